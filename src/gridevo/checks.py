@@ -1,0 +1,111 @@
+"""Checks of what callers pass in. Each raises a ValueError that names the cause."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from gridevo.arrays import Complex
+
+
+class ModelWarning(UserWarning):
+    """The frame that was described does not fit the received grid, or the channel asked for."""
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _unwrap(value: Any) -> Any:
+    """A one-element array, as scalars come out of MAT and NPZ files, stands for its element."""
+    return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+
+
+def whole(name: str, value: Any, least: int = 0) -> int:
+    """`value` as an int of at least `least`."""
+    value = _unwrap(value)
+    if not _is_real(value) or value != int(value) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}; got {value!r}")
+    return int(value)
+
+
+def number(name: str, value: Any, least: float = -math.inf) -> float:
+    """`value` as a finite float of at least `least`."""
+    value = _unwrap(value)
+    if not _is_real(value) or value < least:
+        bound = f" of at least {least:g}" if least > -math.inf else ""
+        raise ValueError(f"{name} must be a finite number{bound}; got {value!r}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """`value` as a finite float above zero."""
+    value = _unwrap(value)
+    if not _is_real(value) or value <= 0:
+        raise ValueError(f"{name} must be a finite number above 0; got {value!r}")
+    return float(value)
+
+
+def nonzero(name: str, value: Any) -> complex:
+    """`value` as a finite complex number other than zero."""
+    value = _unwrap(value)
+    if not isinstance(value, numbers.Complex) or not 0 < abs(complex(value)) < math.inf:
+        raise ValueError(f"{name} must be a finite, non-zero number; got {value!r}")
+    return complex(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """`value` as a bool, refusing text and numbers."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false; got {value!r}")
+    return bool(value)
+
+
+def pair(name: str, value: Any) -> tuple[Any, Any]:
+    """`value` as its Doppler part and its delay part."""
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
+        raise ValueError(f"{name} must be two numbers, Doppler then delay; got {value!r}")
+    return value[0], value[1]
+
+
+def unknown(kind: str, value: object, known: Iterable[str]) -> str:
+    """A message for a name that is not one of `known`, with the nearest that is.
+
+    >>> unknown("method", "gee", ["ge", "omp"])
+    "unknown method 'gee' (did you mean 'ge'?); choose from: ge, omp"
+    """
+    names = list(known)
+    if not names:
+        return f"unknown {kind} {value!r}; there are none"
+    nearest = difflib.get_close_matches(str(value).lower(), names, n=1, cutoff=0.5)
+    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    return f"unknown {kind} {value!r}{hint}; choose from: {', '.join(names)}"
+
+
+def choice(kind: str, value: Any, known: Iterable[str]) -> str:
+    """The name in `known` that `value` spells, in any letter case."""
+    names = list(known)
+    if not isinstance(value, str) or value.strip().lower() not in names:
+        raise ValueError(unknown(kind, value, names))
+    return value.strip().lower()
+
+
+def finite_array(name: str, value: Any) -> Complex:
+    """`value` as a complex array with no NaN or infinity."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be an array of numbers with rows of equal length") from None
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must be an array of numbers; got {array.dtype.name} values")
+    finite = np.isfinite(array)
+    if not finite.all():
+        first = [int(i) for i in np.argwhere(~np.atleast_1d(finite))[0]]
+        raise ValueError(
+            f"{name} holds {finite.size - np.count_nonzero(finite)} NaN or infinite value(s), "
+            f"the first at index {first}; remove or replace them"
+        )
+    return array.astype(np.complex128, copy=False)

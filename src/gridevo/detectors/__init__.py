@@ -1,0 +1,1 @@
+"""Symbols from a received grid and its paths. `detection` holds the entry point."""

@@ -1,0 +1,53 @@
+"""Expectation propagation between a linear equaliser and the constellation.
+
+With one variance shared by all cells this is vector approximate message passing (Rangan, Schniter
+and Fletcher, 2019). It suits OTFS, whose transform spreads every symbol over the whole channel.
+"""
+
+import numpy as np
+
+from gridevo.arrays import Mask
+from gridevo.detectors.equaliser import LEAST_NOISE, Equaliser
+from gridevo.detectors.evidence import Evidence, extrinsic, pooled, posterior
+from gridevo.modulation import Constellation
+
+_DAMPING = 0.8  # the weight of a new message
+_SETTLED = 0.02  # the change in the symbols' means, against their variance
+_FIRST_GUESS = 0.03  # of the noise, when it is not given
+
+
+def propagate_beliefs(
+    equaliser: Equaliser,
+    mask: Mask,
+    constellation: Constellation,
+    noise: float | None,
+    max_iterations: int,
+) -> Evidence:
+    """Iterate until the symbols' means hold still.
+
+    A given `noise` is a floor. What the channel fails to explain above it, such as the error of
+    an estimate, is learnt and added.
+    """
+    floor, cells = noise or LEAST_NOISE, np.full(mask.shape[1], float(len(mask)))
+    noise = max(floor, 1e-4) if noise else _FIRST_GUESS
+    mean = soft = np.zeros(mask.shape, complex)
+    variances = pooled(mask.sum(axis=0, dtype=float), cells, equaliser.whole_columns).clip(1e-9)
+    iterations, converged = 0, False
+    while iterations < max_iterations and not converged:
+        iterations += 1
+        step, explained = equaliser.correct(mean, variances, noise), equaliser.explained(variances, noise)
+        values, blur = mean + step.change / explained, variances * (1 / explained - 1)
+        before, (soft, sums) = soft, posterior(constellation, mask, values, blur)
+        spreads = pooled(sums, cells, equaliser.whole_columns)
+
+        used, learnt = noise, step.misfit / (1 - explained.mean())
+        noise = max(min(learnt, 10 * used), used / 10, floor)
+        moved = np.vdot(soft - before, soft - before).real / soft.size
+        certain = spreads[0] < 1e-6 and noise < 1.2 * used
+        converged = certain or (moved < _SETTLED * spreads[0] + 1e-6 and 0.8 < noise / used < 1.2)
+
+        new_mean, new_variances = extrinsic(values, blur, soft, spreads)
+        weight = _DAMPING if iterations > 1 else 1.0
+        mean = weight * new_mean + (1 - weight) * mean
+        variances = (weight * np.sqrt(new_variances) + (1 - weight) * np.sqrt(variances)) ** 2
+    return Evidence(values, blur, soft, noise, iterations, converged)

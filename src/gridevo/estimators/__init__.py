@@ -1,0 +1,1 @@
+"""Estimators of the channel, one file a method. `registry` names them."""

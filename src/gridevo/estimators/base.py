@@ -1,0 +1,97 @@
+"""What every estimator does around its own method: checks, scaling, warnings and stacks."""
+
+import os
+import warnings
+from abc import ABC, abstractmethod
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridevo import checks, limits
+from gridevo.arrays import Complex
+from gridevo.estimators.diagnosis import pilot_warnings
+from gridevo.estimators.observation import Observation
+from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
+from gridevo.frame import Frame
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(eq=False)
+class Estimator(ABC):
+    """A method prepared for one `Frame`. It keeps nothing between frames, so threads may share it.
+
+    Make one with `gridevo.estimator`. A subclass's other fields are the method's options.
+    """
+
+    frame: Frame
+
+    def estimate(
+        self, received: ArrayLike, noise_var: float | None = None, *, trace: bool = False
+    ) -> Estimate:
+        """The channel of one received grid [N, M].
+
+        `noise_var` is the noise variance of one cell, in the grid's units; None estimates it.
+        `trace` records each iteration. Each of the result's warnings is also issued as a
+        `ModelWarning`.
+        """
+        result = self._estimate(self.frame._grid("received", received), _noise(noise_var), trace)
+        for message in result.warnings:
+            warnings.warn(message, checks.ModelWarning, stacklevel=2)
+        return result
+
+    def estimate_stack(
+        self, received: ArrayLike, noise_var: float | None = None, *, workers: int | None = None
+    ) -> list[Estimate]:
+        """`estimate` for each grid of [frames, N, M], on `workers` threads or on all cores.
+
+        Warnings are only in the results.
+        """
+        stack, noise = self.frame._grids("received", received), _noise(noise_var)
+        if stack.ndim != 3:
+            raise ValueError(f"received must have shape [frames, N, M]; got {stack.shape}")
+        threads = usable_cores() if workers is None else checks.whole("workers", workers, 1)
+        pool = ThreadPoolExecutor(threads)
+        try:
+            return list(pool.map(lambda grid: self._estimate(grid, noise, False), stack))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _estimate(self, received: Complex, noise_var: float | None, trace: bool) -> Estimate:
+        seen = Observation.of(self.frame, received, noise_var)
+        if seen.scale:
+            result = self._fit(seen, trace)
+        else:
+            nothing = ResolvedPaths([], [], [])
+            result = Estimate(nothing, nothing, noise_var or 0.0, iterations=0)
+        if trace and not result.trace:
+            grid = np.column_stack([result.paths.dopplers, result.paths.delays])
+            only = Iteration("estimate", grid, result.paths, result.operations)
+            result = replace(result, trace=(only,))
+        # Without a pilot, whatever else the method has noticed is a mere symptom.
+        misplaced = pilot_warnings(self.frame, received)
+        return replace(result, warnings=misplaced) if misplaced else result
+
+    @abstractmethod
+    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+        """The method itself, for a window that is not zero."""
+
+    def _check_grid_size(self, points: float, option: str) -> None:
+        rows, columns = self.frame.window_shape
+        most = limits.MAX_GRID_BYTES // (48 * rows * columns + 8 * columns**2)
+        if points > most:
+            raise ValueError(
+                f"a grid of {points:.0f} points is past the limit of {most} for this window; "
+                f"raise {option}, or use a smaller window"
+            )
+
+
+def _noise(noise_var: float | None) -> float | None:
+    return None if noise_var is None else checks.number("noise_var", noise_var, 0)

@@ -1,0 +1,163 @@
+"""Dense complex linear algebra for use inside kernels.
+
+Matrices may be views. Those that are written, and `right`, need contiguous rows.
+"""
+
+import numpy as np
+from numba import types
+
+from gridevo.arrays import Complex, Real
+from gridevo.kernels.jit import kernel, typed_kernel
+from gridevo.kernels.simd import ITEM, STRIP, real_strip, strip
+
+_MATRIX, _CONTIGUOUS = types.complex128[:, :], types.complex128[:, ::1]
+
+CONJUGATE, ADD, SUBTRACT, UPPER, LEFT_LOWER = 1, 2, 4, 8, 16
+"""Flags for `multiply`."""
+
+
+@kernel
+def power(value: complex) -> float:
+    """|value|^2."""
+    return value.real * value.real + value.imag * value.imag
+
+
+@typed_kernel(types.float64(types.complex128[::1]))
+def energy(vector: Complex) -> float:
+    """||vector||^2."""
+    total = 0.0
+    for i in range(vector.size):
+        total += power(vector[i])
+    return total
+
+
+@typed_kernel(types.complex128(types.complex128[::1], types.complex128[::1]))
+def inner(left: Complex, right: Complex) -> complex:
+    """left^H right."""
+    total = 0j
+    for i in range(left.size):
+        total += left[i].conjugate() * right[i]
+    return total
+
+
+@typed_kernel(types.intp(types.intp))
+def padded(columns: int) -> int:
+    """The next row length at which every row starts on a cache line."""
+    return (columns + 3) & ~3
+
+
+@typed_kernel(_CONTIGUOUS(types.intp, types.intp))
+def matrix(rows: int, columns: int) -> Complex:
+    """An uninitialised matrix that starts on a cache line."""
+    memory = np.empty(rows * columns + 3, np.complex128)
+    start = (-np.intp(memory.ctypes.data) % 64) // ITEM
+    return memory[start : start + rows * columns].reshape(rows, columns)
+
+
+@typed_kernel(types.void(_MATRIX, _MATRIX, _MATRIX, types.intp))
+def multiply(out: Complex, left: Complex, right: Complex, flags: int) -> None:
+    """out = left @ right.
+
+    CONJUGATE conjugates `left`. ADD and SUBTRACT update `out`. UPPER may skip what lies below
+    the diagonal of `out`. LEFT_LOWER says that `left` is zero above its diagonal.
+    """
+    target, weights, rows = out.ctypes.data, left.ctypes.data, right.ctypes.data
+    scale, sign = -1.0 if flags & SUBTRACT else 1.0, -1.0 if flags & CONJUGATE else 1.0
+    keep = flags & (ADD | SUBTRACT) != 0
+    for first in range(0, out.shape[1], STRIP):
+        last = min(first + STRIP, out.shape[1])
+        for i in range(min(last, out.shape[0]) if flags & UPPER else out.shape[0]):
+            start = max(first, i & ~3) if flags & UPPER else first
+            strip(
+                np.intp(target) + i * out.strides[0] + start * ITEM,
+                np.intp(weights) + i * left.strides[0],
+                left.strides[1],
+                np.intp(rows) + start * ITEM,
+                right.strides[0],
+                i + 1 if flags & LEFT_LOWER else left.shape[1],
+                last - start,
+                scale,
+                sign,
+                keep,
+            )
+
+
+@typed_kernel(types.void(_MATRIX, types.float64[:, :], _MATRIX))
+def multiply_real(out: Complex, left: Real, right: Complex) -> None:
+    """out = left @ right, for a real `left`."""
+    for first in range(0, out.shape[1], STRIP):
+        for i in range(out.shape[0]):
+            real_strip(
+                np.intp(out.ctypes.data) + i * out.strides[0] + first * ITEM,
+                np.intp(left.ctypes.data) + i * left.strides[0],
+                left.strides[1],
+                np.intp(right.ctypes.data) + first * ITEM,
+                right.strides[0],
+                left.shape[1],
+                min(STRIP, out.shape[1] - first),
+                1.0,
+                1.0,
+                False,
+            )
+
+
+@typed_kernel(types.float64(_MATRIX))
+def cholesky(a: Complex) -> float:
+    """Overwrite the upper triangle of `a` with U, where a = U^H U, and return ln det a.
+
+    A pivot that rounding has eaten is raised to the level of that rounding.
+    """
+    size, base, step = a.shape[0], np.intp(a.ctypes.data), a.strides[0]
+    log_det, product = 0.0, 1.0
+    for i in range(size):
+        floor = 1e-15 * a[i, i].real + 1e-200
+        for first in range(i, size, STRIP):
+            column, width = base + first * ITEM, min(STRIP, size - first)
+            strip(column + i * step, base + i * ITEM, step, column, step, i, width, -1.0, -1.0, True)
+        pivot = max(a[i, i].real, floor)
+        product *= pivot
+        if not 1e-100 < product < 1e100:
+            log_det, product = log_det + np.log(product), 1.0
+        scale = 1 / np.sqrt(pivot)
+        for j in range(i + 1, size):
+            a[i, j] = complex(a[i, j].real * scale, a[i, j].imag * scale)
+        a[i, i] = pivot * scale
+    return log_det + np.log(product)
+
+
+@typed_kernel(types.Tuple((_CONTIGUOUS, types.float64))(_MATRIX))
+def whitener(a: Complex) -> tuple[Complex, float]:
+    """The lower triangular X with X a X^H = I, and ln det a. Rows of X are padded with zeros.
+
+    Only the upper triangle of `a` is read, and it is overwritten.
+    """
+    size, log_det = a.shape[0], cholesky(a)
+    x = matrix(size, padded(size))
+    x.fill(0)
+    base, step = np.intp(x.ctypes.data), x.strides[0]
+    for i in range(size):
+        scale = 1 / a[i, i].real
+        for first in range(0, i, STRIP):
+            weights = np.intp(a.ctypes.data) + first * a.strides[0] + i * ITEM
+            column, width = base + first * ITEM, min(STRIP, padded(i) - first)
+            rows = column + first * step
+            strip(column + i * step, weights, a.strides[0], rows, step, i - first, width, -scale, -1.0, False)
+        x[i, i] = scale
+    return x, log_det
+
+
+@typed_kernel(_CONTIGUOUS(_CONTIGUOUS))
+def inverse_from(x: Complex) -> Complex:
+    """X^H X, the inverse of the matrix that `whitener` was given. Rows are padded with zeros."""
+    size, step = x.shape[0], x.strides[0]
+    out = matrix(size, x.shape[1])
+    out.fill(0)
+    for first in range(0, size, STRIP):
+        for i in range(first, size):
+            row, width = np.intp(x.ctypes.data) + i * step, min(STRIP, padded(i + 1) - first)
+            target = np.intp(out.ctypes.data) + i * step + first * ITEM
+            strip(target, row + i * ITEM, step, row + first * ITEM, step, size - i, width, 1.0, -1.0, False)
+    for i in range(size):
+        for j in range(i):
+            out[j, i] = out[i, j].conjugate()
+    return out

@@ -1,0 +1,22 @@
+"""Sizes past which an input is refused, before any memory is taken for it."""
+
+MAX_BINS = 16_384
+"""Bins along either axis of a frame."""
+
+MAX_FRAME_CELLS = 2**22
+"""Cells of one frame, N M."""
+
+MAX_WINDOW_CELLS = 4_096
+"""Cells of the pilot's window."""
+
+MAX_GRID_BYTES = 2**31
+"""Memory for the atoms of an estimator's grid."""
+
+MAX_MATRIX_CELLS = 2**14
+"""Cells of a frame whose channel is exported as a dense matrix."""
+
+MAX_ARRAY_VALUES = 2**26
+"""Values of an array that is read from a file, or simulated, in one piece."""
+
+MAX_TEXT_BYTES = 2**28
+"""Size of a text file."""
