@@ -1,5 +1,6 @@
 """Checks of what callers pass in. Each raises a ValueError that names the cause."""
 
+import dataclasses
 import difflib
 import math
 import numbers
@@ -24,11 +25,13 @@ def _unwrap(value: Any) -> Any:
     return value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
 
 
-def whole(name: str, value: Any, least: int = 0) -> int:
-    """`value` as an int of at least `least`."""
+def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+    """`value` as an int from `least` to `most`."""
     value = _unwrap(value)
     if not _is_real(value) or value != int(value) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}; got {value!r}")
+    if value > most:
+        raise ValueError(f"{name}={value} is past the limit of {most}; lower it")
     return int(value)
 
 
@@ -109,3 +112,16 @@ def finite_array(name: str, value: Any) -> Complex:
             f"the first at index {first}; remove or replace them"
         )
     return array.astype(np.complex128, copy=False)
+
+
+def keys(kind: str, given: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse the first of `given` that is not `known`."""
+    names = list(known)
+    for name in given:
+        if name not in names:
+            raise ValueError(unknown(kind, name, names))
+
+
+def options_of(configurable: Any) -> list[str]:
+    """The keyword-only fields of a dataclass."""
+    return [each.name for each in dataclasses.fields(configurable) if each.init and each.kw_only]

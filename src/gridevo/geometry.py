@@ -70,7 +70,9 @@ def checked_prefix(shape: Pair, reach: Pair, pilot: Pair, waveform: str, prefix:
     length = checks.whole("prefix_length", prefix)
     most = shape[1] if waveform in ("cp", "zp") else shape[0] * shape[1]
     if length > most:
-        raise ValueError(f"prefix_length={length} is longer than what it guards; use at most {most}")
+        raise ValueError(
+            f"prefix_length={length} is longer than what it guards; use at most {most}"
+        )
     if waveform in ("cp", "zp") and length < reach[1]:
         raise ValueError(
             f"prefix_length={length} is shorter than max_delay={reach[1]}, so slots would overlap "

@@ -108,7 +108,9 @@ def _add_rectangle(
         for p in range(paths):
             for p2 in range(paths):
                 for b in range(columns - lag):
-                    delay_pairs[b, p * paths + p2] = by_delay[p * columns + b, p2 * columns + b + lag]
+                    delay_pairs[b, p * paths + p2] = by_delay[
+                        p * columns + b, p2 * columns + b + lag
+                    ]
         multiply(blocks[: columns - lag], delay_pairs, doppler_pairs, 0)
         for b in range(columns - lag):
             for a in range(rows):

@@ -9,6 +9,9 @@ MAX_FRAME_CELLS = 2**22
 MAX_WINDOW_CELLS = 4_096
 """Cells of the pilot's window."""
 
+MAX_PATHS = 100_000
+"""Paths of one simulated channel."""
+
 MAX_GRID_BYTES = 2**31
 """Memory for the atoms of an estimator's grid."""
 
@@ -20,3 +23,6 @@ MAX_ARRAY_VALUES = 2**26
 
 MAX_TEXT_BYTES = 2**28
 """Size of a text file."""
+
+MAX_PREAMBLE = 2**16
+"""Samples of a user's own preamble."""

@@ -1,7 +1,12 @@
 """How far an estimate is from the truth."""
 
 import math
+from dataclasses import dataclass
 
+import numpy as np
+
+from gridevo import checks
+from gridevo.arrays import Real
 from gridevo.frame import Frame
 from gridevo.paths import Paths, joined, scaled
 
@@ -32,4 +37,40 @@ def noise_variance(snr_db: float) -> float:
     >>> noise_variance(20)
     0.01
     """
-    return 10 ** (-snr_db / 10)
+    return 0.0 if snr_db == math.inf else 10 ** (-checks.number("snr_db", snr_db, -300) / 10)
+
+
+def ebn0_db(frame: Frame, snr_db: float, bits_per_symbol: int) -> float:
+    """Eb/N0, where Eb is the grid's energy, pilot included, over its data bits."""
+    cells = np.count_nonzero(frame.data_mask)
+    energy = cells + abs(frame.pilot_value) ** 2
+    return snr_db + decibels(energy / (cells * bits_per_symbol)) if cells else math.inf
+
+
+@dataclass(frozen=True)
+class Matching:
+    """The errors, in bins, of the paths that were found; and counts of those that were not."""
+
+    doppler_errors: Real
+    delay_errors: Real
+    missed: int
+    false: int
+
+
+def match_paths(true: Paths, found: Paths, reach: float = 0.5) -> Matching:
+    """Pair as many paths as possible within `reach` bins on both axes, with least squared error.
+
+    >>> matching = match_paths(Paths([1, 1], [0, 2], [0, 2]), Paths([1], [2.25], [2]))
+    >>> matching.doppler_errors.tolist(), matching.missed, matching.false
+    ([0.25], 1, 0)
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    dopplers, delays = found.dopplers - true.dopplers[:, None], found.delays - true.delays[:, None]
+    near = np.maximum(np.abs(dopplers), np.abs(delays)) <= reach
+    costs = np.where(near, dopplers**2 + delays**2, 2 * reach**2 * (len(true) + 1))
+    rows, columns = linear_sum_assignment(costs)
+    pairs = rows[near[rows, columns]], columns[near[rows, columns]]
+    return Matching(
+        dopplers[pairs], delays[pairs], len(true) - len(pairs[0]), len(found) - len(pairs[0])
+    )

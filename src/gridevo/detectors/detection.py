@@ -70,7 +70,9 @@ def detect(
     if noise_var is not None:
         noise_var = checks.number("noise_var", noise_var, 0)
     if not isinstance(paths, Paths):
-        raise ValueError(f"paths must be gridevo.Paths, such as result.paths; got {type(paths).__name__}")
+        raise ValueError(
+            f"paths must be gridevo.Paths, such as result.paths; got {type(paths).__name__}"
+        )
     if not paths.gains.any() or not mask.any():
         bits = np.zeros(np.count_nonzero(mask) * points.bits_per_symbol, np.uint8)
         blank, sent = frame.embed(), frame.embed(points.modulate(bits))

@@ -13,7 +13,7 @@ from gridevo.modulation import Constellation
 
 _DAMPING = 0.8  # the weight of a new message
 _SETTLED = 0.02  # the change in the symbols' means, against their variance
-_FIRST_GUESS = 0.03  # of the noise, when it is not given
+_FIRST_NOISE = 0.01  # at least; starting lower makes the first solve slow and overconfident
 
 
 def propagate_beliefs(
@@ -29,13 +29,16 @@ def propagate_beliefs(
     an estimate, is learnt and added.
     """
     floor, cells = noise or LEAST_NOISE, np.full(mask.shape[1], float(len(mask)))
-    noise = max(floor, 1e-4) if noise else _FIRST_GUESS
+    noise = max(floor, _FIRST_NOISE)
     mean = soft = np.zeros(mask.shape, complex)
     variances = pooled(mask.sum(axis=0, dtype=float), cells, equaliser.whole_columns).clip(1e-9)
     iterations, converged = 0, False
     while iterations < max_iterations and not converged:
         iterations += 1
-        step, explained = equaliser.correct(mean, variances, noise), equaliser.explained(variances, noise)
+        step, explained = (
+            equaliser.correct(mean, variances, noise),
+            equaliser.explained(variances, noise),
+        )
         values, blur = mean + step.change / explained, variances * (1 / explained - 1)
         before, (soft, sums) = soft, posterior(constellation, mask, values, blur)
         spreads = pooled(sums, cells, equaliser.whole_columns)

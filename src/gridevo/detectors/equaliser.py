@@ -18,7 +18,7 @@ LEAST_NOISE = 1e-9
 
 _WHOLE = 0.9  # of its energy, above which a column counts as received in full
 _MAX_STEPS = 60
-_ERROR = 0.01  # of the posterior variance: what conjugate gradients may leave
+_ERROR = 0.003  # of the posterior variance: what conjugate gradients may leave
 _ICI = 0.03  # of the channel's power: what a slot's own spectrum does not describe
 
 
@@ -99,7 +99,9 @@ class _Iterative(Equaliser):
         super().__init__(frame, received, paths)
         assert isinstance(self.channel, DelayLine)
         line, single = self.channel.reduced(1e-7), np.complex64
-        self._line = replace(line, gains=line.gains.astype(single), filters=line.filters.astype(single))
+        self._line = replace(
+            line, gains=line.gains.astype(single), filters=line.filters.astype(single)
+        )
         self._solution, self._left = np.zeros(frame.shape, single), self.y.astype(single)
 
     def correct(self, mean: Complex, variances: Real, noise: float) -> Correction:
@@ -108,13 +110,16 @@ class _Iterative(Equaliser):
         # Near certainty, the prior is the better start.
         if ratio > 1:
             self._solution, self._left = prior, self.y.astype(np.complex64) - line.apply(prior)
-        self._solution = self._solution + conjugate_gradients(
-            lambda x: line.adjoint(line.apply(x)) + ratios * x,
-            lambda x: self.precondition(x, ratio),
-            line.adjoint(self._left) - ratios * (self._solution - prior),
-            _ERROR * noise * prior.size * self.explained(variances, noise)[0],
-            _MAX_STEPS,
-        )[0]
+        self._solution = (
+            self._solution
+            + conjugate_gradients(
+                lambda x: line.adjoint(line.apply(x)) + ratios * x,
+                lambda x: self.precondition(x, ratio),
+                line.adjoint(self._left) - ratios * (self._solution - prior),
+                _ERROR * noise * prior.size * self.explained(variances, noise)[0],
+                _MAX_STEPS,
+            )[0]
+        )
         self._left = self.y.astype(np.complex64) - line.apply(self._solution)
         misfit = float(np.vdot(self._left, self._left).real) / prior.size
         return Correction(to_grid((self._solution - prior).astype(complex)), misfit)

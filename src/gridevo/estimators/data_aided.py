@@ -57,41 +57,59 @@ class DataAided(Refined):
         noise, before, rounds, converged = model.noise, np.inf, 0, False
         while rounds < self.max_rounds and not converged:
             rounds += 1
-            sent, doubt = self._soft_grid(seen, search, model, noise)
-            regression = Regression.of(self.frame, self._basis, sent, seen.grid)
+            sent, doubt, usable = self._soft_grid(seen, search, model, noise)
+            regression = Regression.of(self.frame, self._basis, sent, seen.grid, usable)
             misfit = max(regression.misfit, seen.noise or LEAST_NOISE)
             if seen.noise is None:
-                noise = max(misfit - doubt, LEAST_NOISE) if doubt < misfit / 2 else min(noise, misfit)
+                noise = (
+                    max(misfit - doubt, LEAST_NOISE) if doubt < misfit / 2 else min(noise, misfit)
+                )
             window = self._window_covariance(search, model, noise, misfit)
-            y, covariance = regression.solve(misfit, window)
-            known = self._disturbance._replace(
-                shape=covariance, noise=1.0, cell_phases=np.ones(y.size, complex)
+            search, model = (
+                self._whole_search,
+                self._refine_whole(*regression.solve(misfit, window)),
             )
-            search, model = self._whole_search, refine(self._whole_search, y, known, self.max_iterations)
-            converged = misfit > _PROGRESS * before or (misfit < 1.1 * noise and doubt < misfit / 10)
+            converged = misfit > _PROGRESS * before or (
+                misfit < 1.1 * noise and doubt < misfit / 10
+            )
             before = misfit
         result = self._report(seen, search, model._replace(noise=noise), dense_is_fine=True)
-        operations = rounds * (seen.grid.size * y.size**2 // 2 + result.operations)
+        operations = rounds * (seen.grid.size * regression.matched.size**2 // 2 + result.operations)
         return replace(result, iterations=rounds, converged=converged, operations=operations)
+
+    def _refine_whole(self, y: Complex, covariance: Complex) -> Refinement:
+        search, phases = self._whole_search, np.ones(y.size, complex)
+        known = self._disturbance._replace(shape=covariance, noise=1.0, cell_phases=phases)
+        model = refine(search, y, known, self.max_iterations)
+        if len(model.fit.weights) < search.max_paths or not model.variances.any():
+            return model
+        # The paths ran out, so the channel is dense. Let the diffuse part go first.
+        return refine(search._replace(guessed_paths=0), y, known, self.max_iterations)
 
     def _soft_grid(
         self, seen: Observation, search: Search, model: Refinement, noise: float
-    ) -> tuple[Complex, float]:
-        """The expected sent grid, for a pilot of 1, and the power of its error in a received cell."""
+    ) -> tuple[Complex, float, int]:
+        """The expected sent grid, for a pilot of 1, and the power of its error in a received cell.
+
+        Last comes the count of columns ahead of those that the receiver partly drops.
+        """
         frame, mask = self.frame, self.frame.data_mask
         gains, positions = all_paths(search, model)
         if not gains.any():
-            return frame.embed() / frame.pilot_value, seen.data_power
+            return frame.embed() / frame.pilot_value, seen.data_power, frame.delay_bins
         paths = Paths(gains, *positions.T)
         equaliser = equaliser_for(frame, seen.grid * frame.pilot_value, paths)
         power = seen.data_power * equaliser.scale**2
-        found = propagate_beliefs(equaliser, mask, self._constellation, noise / power, MAX_ITERATIONS)
+        found = propagate_beliefs(
+            equaliser, mask, self._constellation, noise / power, MAX_ITERATIONS
+        )
         soft, sums = posterior(self._constellation, mask, found.values, found.variances)
         spreads = pooled(sums, mask.sum(axis=0, dtype=float), equaliser.whole_columns)
         means, variances = extrinsic(found.values, found.variances, soft, spreads)
         useful = variances < 1
         sent = frame.embed((means * useful)[mask]) / frame.pilot_value
-        return sent, power * float(np.mean(np.minimum(variances, 1) * mask))
+        usable = equaliser.whole_columns
+        return sent, power * min(variances[0], 1) * mask.mean(), usable
 
     def _window_covariance(
         self, search: Search, model: Refinement, noise: float, misfit: float
@@ -99,5 +117,8 @@ class DataAided(Refined):
         """Noise, plus the leakage of the data's errors, whose power `misfit` shows."""
         gains = gains_of(search.table, model.fit.weights, model.fit.positions)
         leaked = leakage(self._sources, gains, model.fit.positions)
-        diffuse, error = model.variances.sum(), max(misfit - noise, 0.0) / self.frame.data_mask.mean()
+        diffuse, error = (
+            model.variances.sum(),
+            max(misfit - noise, 0.0) / self.frame.data_mask.mean(),
+        )
         return error * leaked + (noise + error * TYPICAL_LEAKAGE * diffuse) * np.eye(len(leaked))

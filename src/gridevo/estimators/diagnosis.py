@@ -64,7 +64,12 @@ def _misplaced(frame: Frame, cell: tuple[int, int]) -> str:
 
 
 def fit_warnings(
-    seen: Observation, echo: Complex, gains: Complex, beyond: Real, diffuse: float, dense_is_fine: bool
+    seen: Observation,
+    echo: Complex,
+    gains: Complex,
+    beyond: Real,
+    diffuse: float,
+    dense_is_fine: bool,
 ) -> tuple[str, ...]:
     """Warnings on a fitted model.
 

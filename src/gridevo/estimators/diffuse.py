@@ -87,7 +87,10 @@ def updated_variances(
         all_seen, all_expected = all_seen + seen[j], all_expected + expected[j]
     ratio = all_seen / all_expected
     share = total * all_expected / cells
-    new_share = max(share + ratio - 1, share * ratio / 4)
+    # A weak diffuse part fills few directions, so full steps would make it swing about.
+    new_share = max(
+        share + (ratio - 1) * (0.5 + min(share, 1.0) / 2 if total else 1), share * ratio / 2
+    )
     if new_share < _SIGNIFICANT / np.sqrt(cells) / (2 if total else 1):
         return np.zeros(len(variances)), share
 

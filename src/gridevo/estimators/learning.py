@@ -11,7 +11,13 @@ import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
 from gridevo.estimators.grid import Grid
-from gridevo.estimators.kronecker import Factors, correlations, factorise, outer_sum, quadratic_forms
+from gridevo.estimators.kronecker import (
+    Factors,
+    correlations,
+    factorise,
+    outer_sum,
+    quadratic_forms,
+)
 from gridevo.estimators.offsets import update_offsets
 from gridevo.kernels.jit import kernel, stage
 from gridevo.kernels.linalg import (

@@ -46,7 +46,7 @@ class Refined(UniformGrid):
 
     resolution: float | tuple[float, float] = 0.5
     threshold: float = 8.0
-    ridge: float = 10.0
+    ridge: float = 12.0
     max_paths: int | None = None
     max_iterations: int = 20
     margin: int = 0
@@ -79,9 +79,9 @@ class Refined(UniformGrid):
         self._data_cells = np.flatnonzero(far if far.sum() >= _ENOUGH_CELLS else frame.data_mask)
 
     def _search_for(self, response: Response) -> Search:
-        cells = response.doppler.weights.shape[1] * response.delay.weights.shape[1]
+        cells = math.prod(self.frame.window_shape)
         most = min(max(cells // 3, 1), _MOST_PATHS) if self.max_paths is None else self.max_paths
-        threshold = self.threshold + max(math.log(math.prod(self.frame.window_shape) / 45), 0)
+        threshold = self.threshold + max(math.log(cells / 45), 0)
         return search_over(response, self._axes, threshold, self.ridge, min(most, cells))
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
@@ -110,7 +110,9 @@ class Refined(UniformGrid):
             "data_power": data_power,
         }
 
-    def _report(self, seen: Observation, search: Search, model: Refinement, dense_is_fine: bool = False) -> Estimate:
+    def _report(
+        self, seen: Observation, search: Search, model: Refinement, dense_is_fine: bool = False
+    ) -> Estimate:
         fit, table = model.fit, search.table
         errors, shown, crowded, beyond = path_errors(search, fit)
         gains = gains_of(table, fit.weights, fit.positions)

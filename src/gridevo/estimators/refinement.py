@@ -12,13 +12,14 @@ from gridevo.estimators.kronecker import correlations, factorise, outer_sum, qua
 from gridevo.estimators.observation import LEAST_NOISE
 from gridevo.estimators.search import TOLERANCE, Search, first_guess, freedom, revise
 from gridevo.estimators.sparse_fit import Fit, fit_paths, residual
-from gridevo.kernels.jit import kernel, stage
+from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import whitener
 from gridevo.leakage import Sources, leakage
 from gridevo.waveforms.response import Response
 
 TYPICAL_LEAKAGE = 0.03  # into one cell, against a data symbol, before the channel is known
 _SETTLED = 0.25  # a relative change in the variances that is not worth another round
+_TURNS = 4
 _PROFILE_WIDTH = 0.5  # bins over which the diffuse part's delay profile is smoothed
 
 
@@ -62,6 +63,7 @@ def search_over(
         threshold,
         ridge,
         max_paths,
+        max_paths,
     )
 
 
@@ -80,7 +82,7 @@ def refine(search: Search, y: Complex, known: Disturbance, max_rounds: int) -> R
         most_noise = most_noise if most_noise / 2 < level < most_noise else noise
         noise = max(min(level, most_noise), LEAST_NOISE)
 
-    stale, rounds, converged = 2 if known.data_power else 1, 0, False
+    stale, rounds, turns, converged = 2 if known.data_power else 1, 0, 0, False
     diffuse = np.zeros(len(variances), np.complex128)
     while rounds < max_rounds and not converged:
         rounds += 1
@@ -99,22 +101,25 @@ def refine(search: Search, y: Complex, known: Disturbance, max_rounds: int) -> R
         if rounds == max_rounds:
             break
 
-        if known.most_noise:
+        # Variances come first, lest paths be fitted to what they explain. They can swing for ever,
+        # though, so each set of paths gives them only a few turns.
+        turns += 1
+        if known.most_noise and turns <= 2 * _TURNS:
             ratio, expected = noise_ratio(known.shape, left, precision)
-            new_noise = min(max(noise * ratio, LEAST_NOISE), most_noise)
-            change = abs(np.log(new_noise / noise)) * min(2 * noise * expected / freedom(fit), 1.0)
-            noise = new_noise
-            if change > _SETTLED:
+            before, noise = noise, min(max(noise * ratio, LEAST_NOISE), most_noise)
+            weight = min(2 * before * expected / freedom(fit), 1.0)
+            if weight * abs(np.log(noise / before)) > _SETTLED:
                 continue
         updated, change = updated_variances(search, fit, variances, matched, norms)
-        if change > _SETTLED or (change > 0 and stale):
+        if change > _SETTLED and turns <= _TURNS * (2 if known.most_noise else 1):
             variances = updated
-            if change > _SETTLED:
-                continue
+            continue
+        if stale:
+            variances = updated
         revised, spent = revise(search, fit, whiten, y, norms)
         trials += spent
         if revised.cost != fit.cost:
-            stale = 1
+            stale, turns = 1, 0
         fit, converged = revised, not stale
     return Refinement(fit, diffuse, variances, noise, rounds, trials, converged)
 

@@ -1,6 +1,5 @@
 """The estimators by name."""
 
-from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
@@ -28,15 +27,15 @@ METHODS = tuple(_CLASSES)
 """The names that `estimator` takes."""
 
 
+def method_module(method: str) -> str:
+    """The module that implements one of `METHODS`."""
+    return f"gridevo.estimators.{_CLASSES[method][0]}"
+
+
 def method_class(method: str) -> type[Estimator]:
     """The class behind a name."""
-    module, name = _CLASSES[checks.choice("method", method, METHODS)]
-    return getattr(import_module(f"gridevo.estimators.{module}"), name)
-
-
-def option_names(method: str) -> list[str]:
-    """The options that a method takes."""
-    return [each.name for each in fields(method_class(method)) if each.init and each.kw_only]
+    name = checks.choice("method", method, METHODS)
+    return getattr(import_module(method_module(name)), _CLASSES[name][1])
 
 
 def estimator(method: str, frame: Frame, **options: Any) -> Estimator:
@@ -49,10 +48,8 @@ def estimator(method: str, frame: Frame, **options: Any) -> Estimator:
     >>> round(float(result.resolved.gains[0].imag), 2)
     0.5
     """
-    known = option_names(method)
+    kind = method_class(method)
     if not isinstance(frame, Frame):
         raise ValueError(f"frame must be a gridevo.Frame; got {type(frame).__name__}")
-    for name in options:
-        if name not in known:
-            raise ValueError(checks.unknown(f"{method} option", name, known))
-    return method_class(method)(frame, **options)
+    checks.keys(f"{method} option", options, checks.options_of(kind))
+    return kind(frame, **options)

@@ -28,8 +28,14 @@ class Regression:
     misfit: float  # a cell's mean power after the best fit, over the whole frame
 
     @classmethod
-    def of(cls, frame: Frame, basis: ChannelBasis, sent: Complex, received: Complex) -> "Regression":
-        filtered, y = frame._waveform.filtered(to_slots(sent), basis.filters), to_slots(received)
+    def of(
+        cls, frame: Frame, basis: ChannelBasis, sent: Complex, received: Complex, usable: int
+    ) -> "Regression":
+        """Only the first `usable` columns of `received` count, and the window's."""
+        used = np.arange(frame.delay_bins) < usable
+        used[frame._window_index[1]] = True
+        filtered = frame._waveform.filtered(to_slots(sent), basis.filters) * used
+        y = to_slots(received) * used
         gram = _gram(basis.gains, filtered)
         weighted = (basis.gains.conj() * y).reshape(len(basis.gains), -1)
         matched = (weighted @ filtered.reshape(len(filtered), -1).conj().T).ravel()
@@ -46,7 +52,7 @@ class Regression:
             matched - inside.conj().T @ window,
             inside,
             window,
-            max(left, 0.0) / max(y.size - matched.size, 1),
+            max(left, 0.0) / max(len(y) * used.sum() - matched.size, 1),
         )
 
     def solve(self, outside: float, inside: Complex) -> tuple[Complex, Complex]:

@@ -28,6 +28,7 @@ class Search(NamedTuple):
     threshold: float
     ridge: float
     max_paths: int
+    guessed_paths: int  # the most that `first_guess` may add
 
 
 @stage
@@ -39,9 +40,12 @@ def first_guess(search: Search, whiten: Complex, y: Complex) -> tuple[Fit, int]:
     norms = quadratic_forms(search.factors, inverse_from(whiten))
     fit = best = fit_paths(search.table, whiten, y, np.empty((0, 2)), search.ridge, TOLERANCE)
     trials = 0
-    while len(fit.weights) < min(search.max_paths, len(best.weights) + _LOOK_AHEAD):
+    while len(fit.weights) < min(search.guessed_paths, len(best.weights) + _LOOK_AHEAD):
         point, _ = _best_point(search, fit, whiten, norms)
-        start, tolerance = _with_point(fit.positions, search.points[point]), max(0.5, fit.cost / 100)
+        start, tolerance = (
+            _with_point(fit.positions, search.points[point]),
+            max(0.5, fit.cost / 100),
+        )
         grown = fit_paths(search.table, whiten, y, start, search.ridge, tolerance)
         trials += grown.trials
         if not _worth_more(search, grown, fit):

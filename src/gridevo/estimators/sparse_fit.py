@@ -78,9 +78,7 @@ def residual(fit: Fit, whiten: Complex) -> Complex:
 
 
 @kernel
-def _evaluate(
-    table: AtomTable, whiten: Complex, y: Complex, positions: Real, ridge: float
-) -> Fit:
+def _evaluate(table: AtomTable, whiten: Complex, y: Complex, positions: Real, ridge: float) -> Fit:
     paths, cells = len(positions), len(y)
     size, atoms = 3 * paths + 1, atoms_at(table, positions)
     columns, white = matrix(cells, padded(size)), matrix(cells, size)
@@ -108,7 +106,9 @@ def _evaluate(
         for j in range(i, 2 * paths):
             value = weights[i // 2].conjugate() * rest[1 + i, 1 + j] * weights[j // 2]
             curvature[i, j] = curvature[j, i] = value.real
-    return Fit(positions, weights, rest[0, 0].real, white, covariance, explained, curvature, pull, 1)
+    return Fit(
+        positions, weights, rest[0, 0].real, white, covariance, explained, curvature, pull, 1
+    )
 
 
 @stage

@@ -113,7 +113,9 @@ def cholesky(a: Complex) -> float:
         floor = 1e-15 * a[i, i].real + 1e-200
         for first in range(i, size, STRIP):
             column, width = base + first * ITEM, min(STRIP, size - first)
-            strip(column + i * step, base + i * ITEM, step, column, step, i, width, -1.0, -1.0, True)
+            strip(
+                column + i * step, base + i * ITEM, step, column, step, i, width, -1.0, -1.0, True
+            )
         pivot = max(a[i, i].real, floor)
         product *= pivot
         if not 1e-100 < product < 1e100:
@@ -141,7 +143,18 @@ def whitener(a: Complex) -> tuple[Complex, float]:
             weights = np.intp(a.ctypes.data) + first * a.strides[0] + i * ITEM
             column, width = base + first * ITEM, min(STRIP, padded(i) - first)
             rows = column + first * step
-            strip(column + i * step, weights, a.strides[0], rows, step, i - first, width, -scale, -1.0, False)
+            strip(
+                column + i * step,
+                weights,
+                a.strides[0],
+                rows,
+                step,
+                i - first,
+                width,
+                -scale,
+                -1.0,
+                False,
+            )
         x[i, i] = scale
     return x, log_det
 
@@ -156,7 +169,18 @@ def inverse_from(x: Complex) -> Complex:
         for i in range(first, size):
             row, width = np.intp(x.ctypes.data) + i * step, min(STRIP, padded(i + 1) - first)
             target = np.intp(out.ctypes.data) + i * step + first * ITEM
-            strip(target, row + i * ITEM, step, row + first * ITEM, step, size - i, width, 1.0, -1.0, False)
+            strip(
+                target,
+                row + i * ITEM,
+                step,
+                row + first * ITEM,
+                step,
+                size - i,
+                width,
+                1.0,
+                -1.0,
+                False,
+            )
     for i in range(size):
         for j in range(i):
             out[j, i] = out[i, j].conjugate()

@@ -75,7 +75,9 @@ class _Emitter:
         turn = builder.fmul(self.splat(sign), self.vector([-1.0, 1.0] * self.lanes))
         results = []
         for offset, (by_real, by_imaginary) in zip(offsets, sums, strict=True):
-            swapped = self.shuffle(builder.load(by_imaginary), [i ^ 1 for i in range(2 * self.lanes)])
+            swapped = self.shuffle(
+                builder.load(by_imaginary), [i ^ 1 for i in range(2 * self.lanes)]
+            )
             total = self.add_product(builder.load(by_real), swapped, turn)
             before = builder.select(keep, self.load(self.vector, out, offset), self.vector(None))
             results.append(self.add_product(before, total, self.splat(scale)))

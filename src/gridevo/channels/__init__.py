@@ -1,0 +1,1 @@
+"""Random channels, and channels from a file. `registry` names them."""

@@ -1,0 +1,97 @@
+"""What all channel models share: units, and a check against the frame."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.arrays import Complex, Real
+from gridevo.frame import LIGHT_KMH, Frame
+from gridevo.paths import Paths
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
+    """Circular Gaussian values of unit variance."""
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+@dataclass(eq=False)
+class Channel(ABC):
+    """A channel model for one `Frame`, of unit mean power. Make one with `gridevo.channel`."""
+
+    frame: Frame
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
+        """The paths of frame number `index`. Only a channel from a file looks at the number."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """How the channel can exceed the frame's window or prefix."""
+        frame, (doppler, earliest, latest) = self.frame, self._reach()
+        found = []
+        if doppler > frame.max_doppler + 1e-9:
+            found.append(
+                f"the channel's Dopplers reach {doppler:.2f} bins, beyond the window: "
+                f"raise max_doppler from {frame.max_doppler}, or slow the channel"
+            )
+        if latest > frame.max_delay + 1e-9 or earliest < 0:
+            found.append(
+                f"the channel's delays span {earliest:.2f} to {latest:.2f} bins, beyond the window "
+                f"of 0 to {frame.max_delay}: raise max_delay, or shorten the channel"
+            )
+        if frame._waveform.sampled and latest > frame.prefix_length + 1e-9:
+            found.append(
+                f"the channel's delays reach {latest:.2f} samples, beyond the prefix: "
+                f"raise prefix_length from {frame.prefix_length}"
+            )
+        return tuple(found)
+
+    @abstractmethod
+    def _reach(self) -> tuple[float, float, float]:
+        """The largest Doppler, the least delay and the largest delay, in bins."""
+
+
+@dataclass(eq=False, kw_only=True)
+class Physical(Channel):
+    """Options:
+
+    fixed_bins: convert hertz to bins as if slots had no prefix, so that every waveform sees the
+        same paths in bins. Otherwise a speed spans more bins under "cp" and "zp".
+    """
+
+    fixed_bins: bool = False
+
+    def __post_init__(self) -> None:
+        checks.flag("fixed_bins", self.fixed_bins)
+
+    @property
+    def _doppler_bin_hz(self) -> float:
+        frame = self.frame
+        return (
+            frame.subcarrier_spacing / frame.doppler_bins
+            if self.fixed_bins
+            else frame.doppler_bin_hz
+        )
+
+
+@dataclass(eq=False, kw_only=True)
+class Moving(Physical):
+    """Options:
+
+    speed_kmh: sets the largest Doppler.
+    """
+
+    speed_kmh: float = 500.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        shift = checks.number("speed_kmh", self.speed_kmh, 0) / LIGHT_KMH
+        self._top_doppler = shift * self.frame.carrier_frequency / self._doppler_bin_hz
+
+
+def decaying(delays: Real, decay: float) -> Real:
+    """Powers in proportion to exp(-decay delay) that sum to 1."""
+    powers = np.exp(-decay * (delays - delays.min()))
+    return powers / powers.sum()

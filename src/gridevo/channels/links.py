@@ -1,0 +1,43 @@
+"""Channels from a CSV of paths, such as a ray tracer's."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gridevo.channels.base import Physical
+from gridevo.files.links import read_links
+from gridevo.paths import Paths
+
+
+@dataclass(eq=False, kw_only=True)
+class Links(Physical):
+    """Frame i gets the file's link i, over and over, with squared gains that sum to 1.
+
+    Options:
+        file: has the columns link, delay_s, doppler_hz, gain_re and gain_im, such that
+            H(t, f) = sum gain exp(j 2 pi (doppler t - f delay)).
+    """
+
+    file: str | Path | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.file, str | Path):
+            raise ValueError("the 'csv' channel needs the option file, the name of a CSV of paths")
+        self._links = []
+        for gains, hertz, seconds in read_links(Path(self.file)):
+            # Paths count Doppler's phase from when a signal leaves, the file from when it arrives.
+            turned = gains / np.abs(gains).max() * np.exp(2j * np.pi * hertz * seconds)
+            dopplers, delays = hertz / self._doppler_bin_hz, seconds / self.frame.delay_bin_s
+            self._links.append(Paths(turned / np.linalg.norm(turned), dopplers, delays))
+
+    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
+        return self._links[index % len(self._links)]
+
+    def _reach(self) -> tuple[float, float, float]:
+        return (
+            max(np.abs(link.dopplers).max() for link in self._links),
+            min(link.delays.min() for link in self._links),
+            max(link.delays.max() for link in self._links),
+        )

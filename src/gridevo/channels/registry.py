@@ -1,0 +1,44 @@
+"""The channel models by name."""
+
+import warnings
+from typing import Any
+
+from gridevo import checks
+from gridevo.channels.base import Channel
+from gridevo.channels.links import Links
+from gridevo.channels.paper import PaperChannel
+from gridevo.channels.profiles import LTE, TDL
+from gridevo.channels.taps import DenseTaps, LteTaps, Taps, TdlTaps
+from gridevo.frame import Frame
+
+_CLASSES: dict[str, type[Channel]] = {
+    "paper": PaperChannel,
+    **dict.fromkeys(LTE, LteTaps),
+    **dict.fromkeys(TDL, TdlTaps),
+    "dense": DenseTaps,
+    "csv": Links,
+}
+
+CHANNELS = tuple(_CLASSES)
+"""The names that `channel` takes."""
+
+
+def channel_options(model: str) -> list[str]:
+    """The options that a model takes."""
+    return checks.options_of(_CLASSES[checks.choice("channel model", model, CHANNELS)])
+
+
+def channel(model: str, frame: Frame, **options: Any) -> Channel:
+    """A channel model for a frame. It issues a `ModelWarning` if it exceeds the window or prefix.
+
+    >>> import numpy as np
+    >>> len(channel("eva", Frame(), rays=20, speed_kmh=120).draw(np.random.default_rng(1)))
+    180
+    """
+    name = checks.choice("channel model", model, CHANNELS)
+    kind = _CLASSES[name]
+    checks.keys(f"{name} channel option", options, channel_options(name))
+    made = kind(frame, name, **options) if issubclass(kind, Taps) else kind(frame, **options)
+    for message in made.warnings:
+        warnings.warn(message, checks.ModelWarning, stacklevel=2)
+    return made

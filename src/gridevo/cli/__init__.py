@@ -1,0 +1,74 @@
+"""The `gridevo` command. Each command imports its libraries when it runs, so help comes at once."""
+
+import logging
+import os
+import signal
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from gridevo import __version__
+from gridevo.cli import bench, demo, estimate, receive, reproduce, simulate, sweep, transmit
+from gridevo.cli.output import note
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for module in (demo, estimate, simulate, sweep, reproduce, transmit, receive, bench):
+    app.command(module.__name__.rpartition(".")[2])(module.command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gridevo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Estimate the fractional delay-Doppler channel of OTFS frames. Try 'gridevo demo' first.
+
+    Exit status: 0 done, 1 the job failed, 2 bad input.
+    """
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note(str(message), "warning")
+
+
+def main() -> None:
+    """Run the command line, turning bad input into one message and exit status 2."""
+    logging.getLogger("gridevo").handlers = [_Notes()]
+    warnings.showwarning = _show_warning
+    # Unwind on a plain kill as on Ctrl-C, so that no partial file stays behind.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # small matrices only lose by BLAS's threads
+    try:
+        app(prog_name="gridevo")
+    except ValueError as error:
+        note(str(error), "error")
+        sys.exit(2)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        note(
+            f"{place}{error.strerror or error}; check the path, its permissions and the free space",
+            "error",
+        )
+        sys.exit(2)

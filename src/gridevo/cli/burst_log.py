@@ -1,0 +1,68 @@
+"""What `gridevo receive` prints, a frame at a time."""
+
+import json
+from dataclasses import dataclass
+
+from gridevo.cli.formatting import estimate_entry
+from gridevo.frame import Frame
+from gridevo.radio.assembly import Assembly
+from gridevo.radio.receiver import Burst
+
+_PATHS_SHOWN = 6
+
+
+@dataclass
+class TableLog:
+    """One line a frame."""
+
+    frame: Frame
+    started: bool = False
+
+    def add(self, sequence: int | None, burst: Burst) -> None:
+        if not self.started:
+            print(
+                "frame  CRC    time ms  SNR dB  offset Hz  EVM %  paths: Doppler,delay in bins (|gain|)"
+            )
+        self.started, paths = True, burst.estimate.resolved
+        listed = " ".join(
+            f"{k:+z.2f},{l:.2f}({abs(gain):.2g})"
+            for gain, k, l in zip(
+                paths.gains[:_PATHS_SHOWN], paths.dopplers, paths.delays, strict=False
+            )
+        )
+        print(
+            f"{'?' if sequence is None else sequence:>5}  {'ok' if burst.packet else 'bad':3}  "
+            f"{1e3 * burst.start / self.frame.sample_rate:9.3f}  {burst.snr_db:6.1f}  "
+            f"{burst.offset_hz:z9.0f}  {100 * burst.evm:5.1f}  {listed}{' ...' * (len(paths) > _PATHS_SHOWN)}"
+        )
+
+    def finish(self, assembly: Assembly) -> None:
+        if assembly.total is not None:
+            whole = assembly.frames - sum(map(len, assembly.lost()))
+            print(
+                f"{whole} of {assembly.frames} frame(s) of a {assembly.total}-byte payload came whole"
+            )
+
+
+class JsonLog(TableLog):
+    """One JSON object, written as it goes so that it is never held in memory."""
+
+    def add(self, sequence: int | None, burst: Burst) -> None:
+        entry = {
+            "sequence": sequence,
+            "ok": burst.packet is not None,
+            "time_s": burst.start / self.frame.sample_rate,
+            "snr_db": burst.snr_db,
+            "offset_hz": burst.offset_hz,
+            "evm": burst.evm,
+        }
+        print(
+            "," if self.started else '{"frames": [',
+            json.dumps(entry | estimate_entry(self.frame, burst.estimate)),
+        )
+        self.started = True
+
+    def finish(self, assembly: Assembly) -> None:
+        damaged, missing = assembly.lost()
+        totals = json.dumps({"bytes": assembly.total, "damaged": damaged, "missing": missing})
+        print("" if self.started else '{"frames": [', "], ", totals[1:], sep="")

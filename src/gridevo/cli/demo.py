@@ -1,0 +1,57 @@
+"""`gridevo demo`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridevo.cli import options
+from gridevo.cli.output import print_table
+
+
+def command(
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=f"Shown beside ge: {options.METHOD_HELP}")
+    ] = "refined",
+    snr_db: options.Snr = 20,
+    seed: options.Seed = 3,
+    out: Annotated[
+        Path, typer.Option("--out", "--plot", metavar="FILE", help="The picture.")
+    ] = Path("demo.png"),
+) -> None:
+    """Estimate one frame of the paper's set-up, and draw how the grid evolves."""
+    import gridevo
+    from gridevo import checks
+    from gridevo.cli.formatting import path_rows
+    from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
+    from gridevo.metrics import decibels
+
+    check_suffix(out, PICTURE_SUFFIXES)
+    check_outputs([out], [])
+    frame, method = gridevo.Frame(), checks.choice("method", method, gridevo.METHODS)
+    trial = gridevo.simulate(gridevo.channel("paper", frame), snr_db, seed)
+    print(
+        f"One 32 x 32 frame of {frame.duration * 1e3:.2f} ms, with QPSK data, at {snr_db:g} dB SNR.\n\ntrue paths"
+    )
+    print_table(path_rows(frame, trial.paths.strongest_first()))
+
+    results = {}
+    for name in dict.fromkeys([method, "ge"]):
+        estimator = gridevo.estimator(name, frame)
+        results[name] = estimator.estimate(trial.received, trace=True)
+        start = time.perf_counter()
+        estimator.estimate(trial.received)
+        seconds, error = (
+            time.perf_counter() - start,
+            gridevo.nmse(frame, trial.paths, results[name].paths),
+        )
+        print(f"\n{name}: NMSE {decibels(error):.1f} dB in {seconds * 1e3:.2f} ms")
+        print_table(path_rows(frame, results[name].resolved))
+
+    from gridevo.plots.canvas import save
+    from gridevo.plots.planes import evolution, stages
+
+    found = {name: result.resolved for name, result in results.items()}
+    save(evolution(frame, trial.paths, stages(results["ge"].trace), found), out)
+    print(f"\nWrote {out}. For a frame of your own: gridevo estimate --help")

@@ -1,0 +1,127 @@
+"""Flags that several commands share."""
+
+import functools
+import inspect
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+METHOD_HELP = (
+    "refined, data-aided, ge, threshold, omp, lmmse, ongrid-sbl, offgrid-1d, offgrid-2d, "
+    "offgrid-2d-combined, ge-lines or ge-fixed."
+)
+FORMAT_HELP = "cf32, ci16, ci8 or cu8"
+MODULATION_HELP = "bpsk, qpsk, 16qam or 64qam."
+
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+Key = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The variable in the file, such as y or results.y."),
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="How many cores to use. Default: all.")
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="Chooses the random frames.")]
+Snr = Annotated[
+    float,
+    typer.Option(
+        "--snr-db", "--snr", metavar="DB", help="Data symbol power over the noise in one cell."
+    ),
+]
+RawFormat = Annotated[
+    str | None,
+    typer.Option("--format", metavar="NAME", help=f"Read the file as raw I/Q: {FORMAT_HELP}."),
+]
+SampleRate = Annotated[
+    float | None,
+    typer.Option(metavar="HZ", help="Of the samples, if not the frame's. SigMF states its own."),
+]
+
+_FRAME_FLAGS = {
+    "doppler_bins": ("N", "Rows of the grid. Default: 32, or the array's."),
+    "delay_bins": ("M", "Columns of the grid. Default: 32, or the array's."),
+    "max_doppler": ("BINS", "The window's reach in Doppler. Default: 4."),
+    "max_delay": ("BINS", "The window's reach in delay. Default: 4."),
+    "pilot": ("K,L", "The pilot's Doppler and delay index, from 0. Default: the centre."),
+    "pilot_value": ("Z", "Such as 22.36+22.36j, against unit-power data. Default: sqrt(1000)."),
+    "guard": ("K,L", "Zero cells on each side of the pilot. Default: 2 max-doppler, max-delay."),
+    "data_mask": (
+        "FILE[:KEY]",
+        "An array that is 1 where data may lie. Default: all but the guard.",
+    ),
+    "waveform": ("NAME", "ideal, rcp, cp or zp. Default: ideal."),
+    "prefix_length": ("SAMPLES", "Of the prefix or padding. Default: 0."),
+    "subcarrier_spacing": ("HZ", "Default: 15e3."),
+    "carrier_frequency": ("HZ", "Default: 4e9."),
+}
+
+
+@dataclass(frozen=True)
+class FrameFlags:
+    """A frame's file, and the flags that override it."""
+
+    file: Path | None
+    flags: dict[str, str]
+
+    def files(self) -> list[Path]:
+        """What must not be written over."""
+        mask = self.flags.get("data_mask", "")
+        return [Path(name) for name in (self.file, mask, mask.rpartition(":")[0]) if name]
+
+    def settings(self) -> dict[str, Any]:
+        """Those of `Frame`'s arguments that the user gave."""
+        from gridevo.files.frames import frame_settings, read_settings
+
+        return (read_settings(self.file) if self.file else {}) | frame_settings(self.flags, Path())
+
+
+def with_frame_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer --frame and a flag for each field; `command` gets them as `frame_flags`."""
+
+    @functools.wraps(command)
+    def gathered(frame: Path | None = None, **given: Any) -> None:
+        flags = {name: text for name in _FRAME_FLAGS if (text := given.pop(name)) is not None}
+        command(frame_flags=FrameFlags(frame, flags), **given)
+
+    def flag(name: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
+        annotation = Annotated[kind, typer.Option(metavar=metavar, help=text)]
+        return inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+        )
+
+    parameters = [
+        *(
+            each
+            for each in inspect.signature(command).parameters.values()
+            if each.name != "frame_flags"
+        ),
+        flag("frame", Path | None, "TOML", "The frame's settings. The flags below override them."),
+        *(flag(name, str | None, metavar, text) for name, (metavar, text) in _FRAME_FLAGS.items()),
+    ]
+    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {each.name: each.annotation for each in parameters}
+    return gathered
+
+
+def assignments(given: list[str] | None) -> dict[str, Any]:
+    """NAME=VALUE flags as options. A value is read as in TOML, as a pair, or else as text."""
+    options = {}
+    for each in given or ():
+        name, equals, text = each.partition("=")
+        if not equals:
+            raise ValueError(f"an option is written NAME=VALUE, such as r_min=0.5; got {each!r}")
+        options[name.strip().replace("-", "_")] = _value(text)
+    return options
+
+
+def _value(text: str) -> Any:
+    for spelling in (text, text.lower(), f"0{text}", f"[{text}]"):
+        try:
+            return tomllib.loads(f"value = {spelling}")["value"]
+        except tomllib.TOMLDecodeError:
+            continue
+    return text

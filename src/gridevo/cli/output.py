@@ -1,0 +1,69 @@
+"""Results go to standard output; notes, warnings and progress to standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import Any, NoReturn
+
+import typer
+
+_QUIET_SECONDS = 10.0  # between lines of progress, where there is no terminal to redraw
+
+
+def note(message: str, kind: str = "note") -> None:
+    """One line on standard error."""
+    print(f"{kind}: {message}", file=sys.stderr, flush=True)
+
+
+def fail(message: str) -> NoReturn:
+    """The job failed: exit status 1."""
+    note(message, "error")
+    raise typer.Exit(1)
+
+
+def print_table(rows: Sequence[Mapping[str, str]], left: int = 0) -> None:
+    """Aligned columns, the first `left` of them flush left. Nothing is wrapped or cut."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    lines = [names, *([row.get(name, "") for name in names] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines if rows else ():
+        cells = (f"{cell:{'<' if i < left else '>'}{widths[i]}}" for i, cell in enumerate(line))
+        print("  ".join(cells).rstrip())
+
+
+@contextmanager
+def sweep_progress() -> Iterator[Callable[[str, Any], None]]:
+    """A function that shows a named sweep's `Progress`. Also reports why a sweep was cut short."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn
+
+    from gridevo.sweep.schedule import SweepError
+
+    console, shown = Console(stderr=True), dict[str, Any]()
+    bars = Progress(BarColumn(), TextColumn("{task.description}", markup=False), console=console)
+
+    def show(name: str, state: Any) -> None:
+        text = f"{name}: {state.done} of {state.total} frames"
+        if state.reused:
+            text += f" ({state.reused} already stored)"
+        if state.done < state.total and state.seconds_left is not None:
+            text += ", {}:{:02} left".format(*divmod(round(state.seconds_left), 60))
+        if console.is_terminal:
+            if name not in shown:
+                shown[name] = bars.add_task(text)
+            bars.update(shown[name], description=text, completed=state.done, total=state.total)
+        elif state.done and shown.get(name) != "done":
+            finished = state.done == state.total
+            if finished or time.monotonic() > shown.get(name, 0):
+                note(text)
+                shown[name] = "done" if finished else time.monotonic() + _QUIET_SECONDS
+
+    try:
+        with bars if console.is_terminal else nullcontext():
+            yield show
+    except SweepError as error:
+        fail(str(error))
+    except KeyboardInterrupt:
+        note("interrupted; finished frames are kept, and the same command resumes")
+        raise typer.Exit(130) from None

@@ -1,0 +1,67 @@
+"""A frame's geometry as users type it, and as gridevo stores it."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from gridevo import checks
+from gridevo.files.text import parse_number
+from gridevo.files.toml import plain_keys, read_toml
+from gridevo.files.variables import read_array
+from gridevo.frame import Frame
+
+FIELDS = tuple(each.name for each in fields(Frame))
+
+
+def read_frame(path: str | Path) -> Frame:
+    """The `Frame` in a TOML file whose top-level keys are its fields."""
+    return Frame(**read_settings(Path(path)))
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """`Frame`'s arguments from a TOML file. They may also stand in a table [frame]."""
+    table = plain_keys(str(path), read_toml(path))
+    try:
+        return frame_settings(table["frame"] if list(table) == ["frame"] else table, path.parent)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def frame_settings(table: Any, folder: Path) -> dict[str, Any]:
+    """`Frame`'s arguments from typed values. A file's name is taken from `folder`."""
+    settings = plain_keys("the frame", table)
+    checks.keys("frame key", settings, FIELDS)
+    for name, value in settings.items():
+        if name == "data_mask" and isinstance(value, str):
+            settings[name] = _mask_from(folder, value)
+        elif name in ("pilot", "guard") and isinstance(value, str):
+            settings[name] = [_number(name, part) for part in value.strip("()[] ").split(",")]
+        elif name == "pilot_value" and isinstance(value, list):
+            if len(value) != 2:
+                raise ValueError(f'pilot_value must be like 31.6, "3+4j" or [3, 4]; got {value}')
+            settings[name] = complex(*(checks.number(name, part) for part in value))
+        elif name != "waveform" and isinstance(value, str):
+            settings[name] = _number(name, value)
+    return settings
+
+
+def stored_settings(frame: Frame) -> Mapping[str, Any]:
+    """Every field of a frame, for an array file."""
+    return {name: getattr(frame, name) for name in FIELDS}
+
+
+def _number(name: str, text: str) -> complex | float:
+    # In a lone number, 1,000 could mean two things.
+    value = None if "," in text else parse_number(text)
+    if value is None:
+        raise ValueError(f"{name} must be a number, written like 4, 15e3 or 3+4j; got {text!r}")
+    return value if value.imag else value.real
+
+
+def _mask_from(folder: Path, text: str) -> Any:
+    """FILE, or FILE:VARIABLE."""
+    name, colon, key = text.rpartition(":")
+    if colon and not (folder / text).exists() and (folder / name).is_file():
+        return read_array(folder / name, key)
+    return read_array(folder / text)

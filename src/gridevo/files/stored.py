@@ -1,0 +1,68 @@
+"""The array files that gridevo writes: simulated frames and estimates."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridevo.files.access import check_suffix, written
+from gridevo.files.frames import FIELDS, stored_settings
+from gridevo.files.variable import Variable
+from gridevo.frame import Frame
+from gridevo.paths import Paths
+
+FORMAT = 1
+ARRAY_SUFFIXES = (".npz", ".mat")
+
+
+def write_arrays(path: Path, frame: Frame, arrays: Mapping[str, Any]) -> None:
+    """Save arrays, with the frame's fields and the format's version, as .npz or .mat."""
+    suffix = check_suffix(path, ARRAY_SUFFIXES)
+    content = {"gridevo_format": FORMAT, **stored_settings(frame), **arrays}
+    with written(path) as file:
+        if suffix == ".npz":
+            np.savez(file, **content)
+        else:
+            from scipy.io import savemat
+
+            # MATLAB rounds whatever it computes from an integer type.
+            doubles = {
+                name: np.asarray(value, float) if np.asarray(value).dtype.kind == "i" else value
+                for name, value in content.items()
+            }
+            savemat(file, doubles)
+
+
+def padded(rows: Sequence[NDArray[Any]], dtype: type) -> NDArray[Any]:
+    """Vectors as the rows of one matrix, filled up with zeros."""
+    matrix: NDArray[Any] = np.zeros((len(rows), max(map(len, rows), default=0)), dtype)
+    for target, row in zip(matrix, rows, strict=True):
+        target[: len(row)] = row
+    return matrix
+
+
+def path_arrays(channels: Sequence[Paths], prefix: str = "") -> dict[str, Any]:
+    """One row for each frame's paths, and how many of its entries are in use."""
+    return {
+        f"{prefix}gains": padded([paths.gains for paths in channels], complex),
+        f"{prefix}dopplers": padded([paths.dopplers for paths in channels], float),
+        f"{prefix}delays": padded([paths.delays for paths in channels], float),
+        f"{prefix}path_counts": np.array([len(paths) for paths in channels]),
+    }
+
+
+def read_stored_settings(found: list[Variable]) -> dict[str, Any] | None:
+    """`Frame`'s arguments, if gridevo wrote the file."""
+    named = {each.name: each for each in found}
+    if "gridevo_format" not in named:
+        return None
+    version = named["gridevo_format"].read().item()
+    if version != FORMAT:
+        raise ValueError(f"{found[0].path} has format {version}; upgrade gridevo to read it")
+    values = {name: named[name].read() for name in FIELDS if name in named}
+    return {
+        name: value if name == "data_mask" else value.squeeze().tolist()
+        for name, value in values.items()
+    }

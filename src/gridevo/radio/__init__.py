@@ -1,0 +1,1 @@
+"""Bytes to a stream of samples, and back."""

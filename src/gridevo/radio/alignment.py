@@ -1,0 +1,104 @@
+"""Choosing timing and carrier offset so that every path falls inside the pilot's window."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.frame import Frame
+from gridevo.paths import Paths
+from gridevo.radio.acquisition import Sighting
+from gridevo.radio.resampling import interpolate, low_pass
+from gridevo.waveforms.response import Response
+
+_STEP = 0.125  # bins
+_MOST_ECHOES = 12
+_ABOVE_DATA = 16.0  # an echo's power over a typical cell's
+_FAINTEST = 0.01  # against the strongest echo
+
+
+@dataclass(frozen=True)
+class Timing:
+    """How a frame is cut out of a sighting's samples."""
+
+    sighting: Sighting
+    start: float
+    offset: float  # cycles a sample
+    clock: float = 0.0  # how much longer the frame is in the recording, as a fraction
+
+
+class Aligner:
+    """Looks for the pilot's echoes far beyond the window, and moves the window over them."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame, self._filter = frame, low_pass(1.0)
+        reach = frame.max_delay + 1
+        rows = np.arange(frame.doppler_bins) - frame.doppler_bins // 2
+        columns = np.arange(-reach, reach + 1)
+        self._cells = np.ix_(
+            (rows + frame.pilot[0]) % rows.size, (columns + frame.pilot[1]) % frame.delay_bins
+        )
+        response = Response.of_pilot(frame._waveform, frame.pilot, rows, columns)
+        self._dopplers = np.arange(rows[0], rows[-1] + 1, 2 * _STEP)
+        self._delays = np.arange(-reach, reach + _STEP, 2 * _STEP)
+        self._rows, self._columns = (
+            response.doppler.at(self._dopplers),
+            response.delay.at(self._delays),
+        )
+        self._columns /= np.linalg.norm(self._columns, axis=1, keepdims=True)
+        self._twist = np.exp(1j * np.outer(self._dopplers, response.twist))
+
+    def grid(self, timing: Timing) -> Complex:
+        """The received grid under a timing."""
+        samples, count = timing.sighting.samples, self._frame.sample_count
+        # The offset goes first: it has moved the band, and interpolation needs it centred.
+        turned = samples * np.exp(
+            -2j * np.pi * timing.offset * (np.arange(samples.size) - timing.start)
+        )
+        if timing.clock or timing.start % 1:
+            cut = interpolate(turned, self._filter, timing.start, 1 + timing.clock, count, 1.0)
+        else:
+            cut = turned[int(timing.start) :][:count]
+        return self._frame.demodulate(np.pad(cut, (0, count - cut.size)))
+
+    def echoes(self, timing: Timing) -> Paths:
+        """Rough paths, by matching pursuit around the pilot, with the data counted as noise."""
+        grid = self.grid(timing)
+        left, floor = grid[self._cells], _ABOVE_DATA * np.median(np.abs(grid) ** 2) / np.log(2)
+        found: list[tuple[complex, float, float]] = []
+        while len(found) < _MOST_ECHOES:
+            matched = (self._rows.conj() @ left * self._twist.conj()) @ self._columns.conj().T
+            k, l = np.unravel_index(np.abs(matched).argmax(), matched.shape)
+            if abs(matched[k, l]) ** 2 <= floor:
+                break
+            floor = max(floor, _FAINTEST * abs(matched[k, l]) ** 2)
+            found.append((matched[k, l], self._dopplers[k], self._delays[l]))
+            left = left - matched[k, l] * np.outer(self._rows[k], self._columns[l] * self._twist[k])
+        return Paths(*np.reshape(found, (-1, 3)).T)
+
+    def centred(self, timing: Timing, paths: Paths) -> Timing:
+        """The timing that puts `paths` in the middle of the window, or as much of them as fits."""
+        frame, sizes = self._frame, np.abs(paths.gains)
+        # Dopplers wrap, so count them from the strongest.
+        strongest, n = paths.dopplers[sizes.argmax()], frame.doppler_bins
+        dopplers = (paths.dopplers - strongest + n / 2) % n - n / 2 + strongest
+        return self.moved(
+            timing,
+            _middle(dopplers, sizes, frame.max_doppler),
+            _middle(paths.delays, sizes, frame.max_delay / 2) - frame.max_delay / 2,
+        )
+
+    def moved(self, timing: Timing, doppler: float, delay: float) -> Timing:
+        """The timing under which a path at (`doppler`, `delay`) comes to (0, 0)."""
+        offset = timing.offset + doppler / self._frame._waveform.period
+        return replace(timing, start=max(timing.start + delay, 0.0), offset=offset)
+
+
+def _middle(positions: Real, sizes: Real, half_width: float) -> float:
+    """The centre that leaves least power outside `half_width`, and then most room at both edges."""
+    centres = np.arange(positions.min(), positions.max() + _STEP / 2, _STEP / 4)
+    distances = np.abs(positions - centres[:, None])
+    outside = (distances - half_width).clip(0, 1) ** 2 + 1e-3 * (distances / (half_width + 1)).clip(
+        max=1
+    ) ** 8
+    return float(centres[(outside @ sizes**2).argmin()])

@@ -1,0 +1,114 @@
+"""From a stream of samples to packets: find, align, estimate, detect."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridevo.arrays import Complex
+from gridevo.detectors.detection import Detection, detect
+from gridevo.estimators.base import Estimator
+from gridevo.estimators.registry import estimator
+from gridevo.estimators.result import Estimate
+from gridevo.metrics import decibels
+from gridevo.radio.acquisition import sightings
+from gridevo.radio.alignment import Aligner, Timing
+from gridevo.radio.packets import Link, Packet
+from gridevo.radio.stream import Stream
+
+_WORST_CLOCK = 100e-6
+_HARMLESS_DRIFT = 0.2  # samples over one frame
+_CLOCK_SEARCHES = 3
+
+
+@dataclass(frozen=True)
+class Burst:
+    """One frame as it was received. `packet` is None if its CRC failed."""
+
+    packet: Packet | None
+    start: float  # of the frame, in samples at the frame's rate
+    offset_hz: float
+    snr_db: float
+    evm: float  # as a fraction
+    estimate: Estimate
+    detection: Detection
+
+
+class Receiver:
+    """Treats each burst on its own, so that a lost one costs nothing but itself."""
+
+    def __init__(self, link: Link, method: str = "refined") -> None:
+        self._link, self._aligner = link, Aligner(link.frame)
+        self._first_choice = (
+            self._last_resort if method.lower() == "data-aided" else estimator(method, link.frame)
+        )
+        self._clock = 0.0
+        drifts = link.frame.sample_count * _WORST_CLOCK > _HARMLESS_DRIFT
+        self._clock_searches = _CLOCK_SEARCHES * drifts
+
+    def bursts(self, blocks: Iterable[Complex]) -> Iterator[Burst]:
+        """Each burst in a stream at the frame's rate with no DC offset."""
+        for sighting in sightings(Stream(blocks), self._link.preamble, self._link.frame):
+            timing = Timing(sighting, sighting.start, sighting.offset, self._clock)
+            echoes = self._aligner.echoes(timing)
+            if len(echoes):
+                yield self._decode(self._aligner.centred(timing, echoes))
+
+    @cached_property
+    def _last_resort(self) -> Estimator:
+        return estimator("data-aided", self._link.frame, modulation=self._link.constellation.name)
+
+    def _decode(self, timing: Timing) -> Burst:
+        if self._clock_searches:
+            timing = self._with_best_clock(timing)
+        burst = self._attempt(timing, self._first_choice)
+        for method in (self._first_choice, None):
+            if burst.packet or not len(burst.estimate.resolved):
+                break
+            timing = self._aligner.centred(timing, burst.estimate.resolved)
+            burst = self._attempt(timing, method or self._last_resort)
+        if self._clock_searches:
+            self._clock_searches = 0 if burst.packet else self._clock_searches - 1
+            self._clock = timing.clock if burst.packet else 0.0
+        return burst
+
+    def _with_best_clock(self, timing: Timing) -> Timing:
+        """A long frame smears unless the clock error is undone. Find it by the detector's misfit."""
+        length = self._link.frame.sample_count
+
+        def with_clock(clock: float) -> Timing:
+            # The middle of the frame stays where it is.
+            return replace(
+                timing, clock=clock, start=timing.start - (clock - timing.clock) * length / 2
+            )
+
+        def misfit(clock: float) -> float:
+            return self._attempt(with_clock(clock), self._first_choice).detection.noise_var
+
+        from scipy.optimize import minimize_scalar
+
+        step = max(1 / length, _WORST_CLOCK / 8)
+        rough = min(step * np.arange(-(_WORST_CLOCK // step), _WORST_CLOCK // step + 1), key=misfit)
+        options = {"xatol": 0.02 / length}
+        return with_clock(
+            minimize_scalar(misfit, bounds=(rough - step, rough + step), options=options).x
+        )
+
+    def _attempt(self, timing: Timing, method: Estimator) -> Burst:
+        link, frame, grid = self._link, self._link.frame, self._aligner.grid(timing)
+        estimate = method._estimate(grid, None, False)
+        detection = detect(frame, grid, estimate.paths, modulation=link.constellation.name)
+        power = np.mean(np.abs(frame._waveform.transfer_function(estimate.paths)) ** 2)
+        errors = (detection.equalized - detection.symbols)[frame.data_mask]
+        return Burst(
+            packet=link.unpack(detection.bits),
+            start=timing.sighting.first + timing.start,
+            offset_hz=timing.offset * frame.sample_rate,
+            snr_db=decibels(
+                max(power / detection.noise_var, 1e-10) if detection.noise_var else 1e-10
+            ),
+            evm=float(np.sqrt(np.mean(np.abs(errors) ** 2))),
+            estimate=estimate,
+            detection=detection,
+        )

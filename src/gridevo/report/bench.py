@@ -1,0 +1,101 @@
+"""Time, accuracy and memory of each method, on one thread."""
+
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gridevo import checks
+from gridevo.channels.registry import channel
+from gridevo.estimators.registry import estimator
+from gridevo.frame import Frame
+from gridevo.metrics import decibels, nmse
+from gridevo.plots.charts import Chart, Curve, draw
+from gridevo.simulation import simulate
+from gridevo.sweep.workers import local_workers
+
+SIZES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "paper": ({}, {}),
+    "large": (
+        {
+            "doppler_bins": 64,
+            "delay_bins": 512,
+            "max_doppler": 6,
+            "max_delay": 34,
+            "pilot_value": 10**2.25,
+        },
+        {"paths": 8, "max_delay_s": 4.4e-6, "speed_kmh": 375, "decay": 0.01},
+    ),
+}
+"""The frame's settings and the channel's. "large" has ten times the paper's window."""
+
+_SEED, _SNR_DB, _MOST_FRAMES = 1, 20, 1000
+
+
+def bench(methods: Sequence[str], sizes: Sequence[str], seconds: float) -> Iterator[dict[str, Any]]:
+    """One row for each size and method. Each runs in a new process, so that the memory is its own."""
+    for size in sizes:
+        for method in methods:
+            with local_workers(1) as worker:
+                yield worker.executor.submit(_measure, method, size, seconds).result()
+
+
+def _measure(method: str, size: str, seconds: float) -> dict[str, Any]:
+    frame = Frame(**SIZES[size][0])
+    model, prepared = channel("paper", frame, **SIZES[size][1]), estimator(method, frame)
+    times, errors = list[float](), []
+    with warnings.catch_warnings(action="ignore", category=checks.ModelWarning):
+        estimator(method, Frame()).estimate(simulate(channel("paper", Frame()), _SNR_DB).received)
+        deadline = time.perf_counter() + seconds
+        while not times or (time.perf_counter() < deadline and len(times) < _MOST_FRAMES):
+            trial = simulate(model, _SNR_DB, _SEED, len(times))
+            start = time.perf_counter()
+            result = prepared.estimate(trial.received, trial.noise_var)
+            times.append(time.perf_counter() - start)
+            errors.append(nmse(frame, trial.paths, result.paths))
+    median, slow = np.percentile(times, [50, 99]).tolist()
+    return {
+        "size": size,
+        "method": method,
+        "frames": len(times),
+        "median_ms": 1e3 * median,
+        "p99_ms": 1e3 * slow,
+        "time_over_duration": median / frame.duration,
+        "nmse_db": decibels(float(np.mean(errors))),
+        "peak_mb": _peak_megabytes(),
+    }
+
+
+def _peak_megabytes() -> float | None:
+    """Of the whole process, with Python and its libraries."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
+
+
+def picture(rows: Sequence[dict[str, Any]]) -> Figure:
+    """Accuracy against time, one panel for each size."""
+    return draw(
+        *(
+            Chart(
+                f"{size} frame, {1e3 * Frame(**SIZES[size][0]).duration:.2f} ms on the air",
+                "median time a frame (ms)",
+                "mean NMSE at 20 dB SNR (dB)",
+                [
+                    Curve(row["method"], [row["median_ms"]], [row["nmse_db"]], dash="none")
+                    for row in rows
+                    if row["size"] == size
+                ],
+                log_x=True,
+            )
+            for size in dict.fromkeys(row["size"] for row in rows)
+        )
+    )

@@ -1,0 +1,1 @@
+"""Monte Carlo comparisons that resume, and give the same figures on any number of workers."""
