@@ -107,10 +107,9 @@ def _add_rectangle(
                         doppler_pairs[pair, a * rows + a2] = by_doppler[top + a, left + a2]
         for p in range(paths):
             for p2 in range(paths):
+                top, left = p * columns, p2 * columns + lag
                 for b in range(columns - lag):
-                    delay_pairs[b, p * paths + p2] = by_delay[
-                        p * columns + b, p2 * columns + b + lag
-                    ]
+                    delay_pairs[b, p * paths + p2] = by_delay[top + b, left + b]
         multiply(blocks[: columns - lag], delay_pairs, doppler_pairs, 0)
         for b in range(columns - lag):
             for a in range(rows):

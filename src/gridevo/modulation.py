@@ -80,7 +80,7 @@ class Constellation:
 
 
 def constellation(modulation: str = "qpsk") -> Constellation:
-    """ "bpsk", "qpsk", "16qam" or "64qam". Spellings such as "16-QAM" and "qam16" work too."""
+    """One of "bpsk", "qpsk", "16qam" and "64qam". Spellings such as "16-QAM" work too."""
     name = modulation
     if isinstance(name, str):
         name = name.lower().replace("-", "").replace("_", "").replace(" ", "")

@@ -68,12 +68,9 @@ class Physical(Channel):
 
     @property
     def _doppler_bin_hz(self) -> float:
-        frame = self.frame
-        return (
-            frame.subcarrier_spacing / frame.doppler_bins
-            if self.fixed_bins
-            else frame.doppler_bin_hz
-        )
+        if self.fixed_bins:
+            return self.frame.subcarrier_spacing / self.frame.doppler_bins
+        return self.frame.doppler_bin_hz
 
 
 @dataclass(eq=False, kw_only=True)

@@ -74,9 +74,8 @@ class TdlTaps(Taps):
 
     def _profile(self) -> tuple[Real, Real]:
         delays, decibels = np.array(TDL[self.name], float)
-        return delays * checks.number("delay_spread_s", self.delay_spread_s, 0), 10 ** (
-            decibels / 10
-        )
+        spread = checks.number("delay_spread_s", self.delay_spread_s, 0)
+        return delays * spread, 10 ** (decibels / 10)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -97,6 +96,5 @@ class DenseTaps(Taps):
     def _profile(self) -> tuple[Real, Real]:
         taps = checks.whole("taps", self.taps, 1, limits.MAX_PATHS)
         delays = np.linspace(0, checks.number("max_delay_s", self.max_delay_s, 0), taps)
-        return delays, decaying(
-            delays / self.frame.delay_bin_s, checks.number("decay", self.decay, 0)
-        )
+        decay = checks.number("decay", self.decay, 0)
+        return delays, decaying(delays / self.frame.delay_bin_s, decay)

@@ -1,4 +1,4 @@
-"""The `gridevo` command. Each command imports its libraries when it runs, so help comes at once."""
+"""The `gridevo` command. Each command imports its libraries when it runs, so help is quick."""
 
 import logging
 import os
@@ -67,8 +67,6 @@ def main() -> None:
         sys.exit(2)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        note(
-            f"{place}{error.strerror or error}; check the path, its permissions and the free space",
-            "error",
-        )
+        remedy = "check the path, its permissions and the free space"
+        note(f"{place}{error.strerror or error}; {remedy}", "error")
         sys.exit(2)

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from gridevo.cli import options
-from gridevo.cli.output import note, print_table
+from gridevo.cli.output import formatted, note, print_table
 
+_PICTURE = Path("bench.png")
 _FORMS = {
     "median_ms": ".2f",
     "p99_ms": ".2f",
@@ -29,15 +30,14 @@ def command(
         float,
         typer.Option(metavar="S", help="Spent on each method, or one frame if that is longer."),
     ] = 3.0,
-    plot: Annotated[Path, typer.Option(metavar="FILE", help="Accuracy against time.")] = Path(
-        "bench.png"
-    ),
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the table as .csv.")
-    ] = None,
+    plot: Annotated[Path, typer.Option(metavar="FILE", help="Accuracy against time.")] = _PICTURE,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The table, as .csv.")] = None,
     json: options.Json = False,
 ) -> None:
-    """Measure each method's time, accuracy and memory, on one thread."""
+    """Measure each method's time, accuracy and memory.
+
+    Each runs on one thread, at 20 dB SNR, with the noise variance given.
+    """
     from json import dumps
 
     from gridevo import checks
@@ -62,15 +62,5 @@ def command(
     if json:
         print(dumps(rows))
     else:
-        print_table(
-            [
-                {
-                    name: format(value, _FORMS.get(name, ""))
-                    for name, value in row.items()
-                    if value is not None
-                }
-                for row in rows
-            ],
-            left=2,
-        )
+        print_table([formatted(row, _FORMS) for row in rows], left=2)
         print(f"Wrote {plot}")

@@ -8,6 +8,7 @@ from gridevo.frame import Frame
 from gridevo.radio.assembly import Assembly
 from gridevo.radio.receiver import Burst
 
+_HEADER = "frame  CRC    time ms  SNR dB  offset Hz  EVM %  paths: Doppler,delay in bins (|gain|)"
 _PATHS_SHOWN = 6
 
 
@@ -20,28 +21,24 @@ class TableLog:
 
     def add(self, sequence: int | None, burst: Burst) -> None:
         if not self.started:
-            print(
-                "frame  CRC    time ms  SNR dB  offset Hz  EVM %  paths: Doppler,delay in bins (|gain|)"
-            )
+            print(_HEADER)
         self.started, paths = True, burst.estimate.resolved
-        listed = " ".join(
+        listed = [
             f"{k:+z.2f},{l:.2f}({abs(gain):.2g})"
-            for gain, k, l in zip(
-                paths.gains[:_PATHS_SHOWN], paths.dopplers, paths.delays, strict=False
-            )
-        )
+            for gain, k, l in zip(paths.gains, paths.dopplers, paths.delays, strict=True)
+        ]
         print(
             f"{'?' if sequence is None else sequence:>5}  {'ok' if burst.packet else 'bad':3}  "
             f"{1e3 * burst.start / self.frame.sample_rate:9.3f}  {burst.snr_db:6.1f}  "
-            f"{burst.offset_hz:z9.0f}  {100 * burst.evm:5.1f}  {listed}{' ...' * (len(paths) > _PATHS_SHOWN)}"
+            f"{burst.offset_hz:z9.0f}  {100 * burst.evm:5.1f} ",
+            *listed[:_PATHS_SHOWN],
+            *["..."] * (len(listed) > _PATHS_SHOWN),
         )
 
     def finish(self, assembly: Assembly) -> None:
         if assembly.total is not None:
-            whole = assembly.frames - sum(map(len, assembly.lost()))
-            print(
-                f"{whole} of {assembly.frames} frame(s) of a {assembly.total}-byte payload came whole"
-            )
+            whole, total = assembly.frames - sum(map(len, assembly.lost())), assembly.total
+            print(f"{whole} of {assembly.frames} frame(s) of a {total}-byte payload came whole")
 
 
 class JsonLog(TableLog):

@@ -20,7 +20,7 @@ def command(
         Path, typer.Option("--out", "--plot", metavar="FILE", help="The picture.")
     ] = Path("demo.png"),
 ) -> None:
-    """Estimate one frame of the paper's set-up, and draw how the grid evolves."""
+    """Estimate one simulated frame, and draw how the grid evolves."""
     import gridevo
     from gridevo import checks
     from gridevo.cli.formatting import path_rows
@@ -31,9 +31,8 @@ def command(
     check_outputs([out], [])
     frame, method = gridevo.Frame(), checks.choice("method", method, gridevo.METHODS)
     trial = gridevo.simulate(gridevo.channel("paper", frame), snr_db, seed)
-    print(
-        f"One 32 x 32 frame of {frame.duration * 1e3:.2f} ms, with QPSK data, at {snr_db:g} dB SNR.\n\ntrue paths"
-    )
+    print(f"One 32 x 32 frame of {frame.duration * 1e3:.2f} ms, with data, at {snr_db:g} dB SNR.")
+    print("\ntrue paths")
     print_table(path_rows(frame, trial.paths.strongest_first()))
 
     results = {}
@@ -42,10 +41,8 @@ def command(
         results[name] = estimator.estimate(trial.received, trace=True)
         start = time.perf_counter()
         estimator.estimate(trial.received)
-        seconds, error = (
-            time.perf_counter() - start,
-            gridevo.nmse(frame, trial.paths, results[name].paths),
-        )
+        seconds = time.perf_counter() - start
+        error = gridevo.nmse(frame, trial.paths, results[name].paths)
         print(f"\n{name}: NMSE {decibels(error):.1f} dB in {seconds * 1e3:.2f} ms")
         print_table(path_rows(frame, results[name].resolved))
 

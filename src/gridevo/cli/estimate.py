@@ -76,7 +76,7 @@ def command(
     sample_rate: options.SampleRate = None,
     workers: options.Workers = None,
 ) -> None:
-    """Find the paths in a received frame, a stack of frames, or time samples."""
+    """Find the paths in a frame, a stack of frames, or time samples."""
     from gridevo import checks
     from gridevo.cli.formatting import save_estimates
     from gridevo.cli.inputs import Source, load_grids
@@ -134,9 +134,8 @@ def _print_tables(loaded: "Loaded", method: str, results: list["Estimate"]) -> N
     for index, result in enumerate(results[:_FRAMES_SHOWN]):
         place = ""
         if loaded.details:
-            place = " at sample {start:.2f}, offset {offset_hz:z.0f} Hz".format(
-                **loaded.details[index]
-            )
+            details = loaded.details[index]
+            place = f" at sample {details['start']:.2f}, offset {details['offset_hz']:z.0f} Hz"
         print("\n" * (index > 0) + f"frame {index}{place}, {method}: {summary(result)}")
         print_table(path_rows(loaded.frame, result.resolved)[:_PATHS_SHOWN])
     if len(results) > _FRAMES_SHOWN:

@@ -14,6 +14,7 @@ from gridevo.frame import Frame
 from gridevo.metrics import decibels
 from gridevo.paths import Paths
 
+_COLUMNS = ("frame", "gain_re", "gain_im", "doppler", "delay", "doppler_hz", "delay_s", "speed_kmh")
 _ERRORS = ("doppler_errors", "delay_errors", "gain_errors")
 
 
@@ -87,22 +88,12 @@ def summary(result: Estimate) -> str:
 def save_estimates(path: Path, frame: Frame, method: str, results: Sequence[Estimate]) -> None:
     """.npz and .mat hold everything. A CSV holds the whole estimate, one path a row."""
     if path.suffix.lower() == ".csv":
-        columns = [
-            "frame",
-            "gain_re",
-            "gain_im",
-            "doppler",
-            "delay",
-            "doppler_hz",
-            "delay_s",
-            "speed_kmh",
-        ]
         rows = (
             {"frame": index, "gain_re": entry["gain"][0], "gain_im": entry["gain"][1], **entry}
             for index, result in enumerate(results)
             for entry in path_entries(frame, result.paths)
         )
-        write_csv(path, columns, rows)
+        write_csv(path, _COLUMNS, rows)
         return
     resolved = [result.resolved for result in results]
     arrays = {

@@ -144,9 +144,9 @@ def _from_samples(source: Source, recording: Recording, frame: Frame) -> Loaded:
         if source.start is None and length % frame.sample_count:
             if not length or length % (frame.doppler_bins * frame.delay_bins):
                 raise ValueError(
-                    f"{source.path} has {length} time samples, and one {frame.shape[0]} x {frame.shape[1]} "
-                    f"frame has {frame.sample_count}; check --doppler-bins, --delay-bins and the "
-                    "prefix, or say where the frame is with --start or --preamble"
+                    f"{source.path} has {length} time samples, and one {frame.doppler_bins} x "
+                    f"{frame.delay_bins} frame has {frame.sample_count}; check --doppler-bins, "
+                    "--delay-bins and the prefix, or say where it is with --start or --preamble"
                 )
             note(f"{length} samples are a multiple of N M, so they are read as having no prefix")
             cut = replace(frame, waveform="rcp", prefix_length=0)

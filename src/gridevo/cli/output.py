@@ -22,6 +22,14 @@ def fail(message: str) -> NoReturn:
     raise typer.Exit(1)
 
 
+def formatted(row: Mapping[str, Any], forms: Mapping[str, str]) -> dict[str, str]:
+    """Each value in the form given for its column. None is blank."""
+    return {
+        name: "" if value is None else format(value, forms.get(name, ""))
+        for name, value in row.items()
+    }
+
+
 def print_table(rows: Sequence[Mapping[str, str]], left: int = 0) -> None:
     """Aligned columns, the first `left` of them flush left. Nothing is wrapped or cut."""
     names = list(dict.fromkeys(name for row in rows for name in row))

@@ -35,7 +35,7 @@ def command(
     raw_format: options.RawFormat = None,
     sample_rate: options.SampleRate = None,
 ) -> None:
-    """Recover the file that 'transmit' sent, and report each frame's channel."""
+    """Recover a transmitted file, and report each frame's channel."""
     from gridevo.cli.burst_log import JsonLog, TableLog
     from gridevo.cli.inputs import Source, load_recording, stream_of
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix, written
@@ -90,7 +90,8 @@ def _report_losses(assembly: "Assembly", out: Path) -> None:
     ]
     if losses:
         fail(
-            f"{'; '.join(losses)} (counted from 0). Their bytes in {out} are zeros, and the rest are in place"
+            f"{'; '.join(losses)} (counted from 0). Their bytes in {out} are zeros, and the rest "
+            "are in place"
         )
 
 

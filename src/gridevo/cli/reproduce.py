@@ -21,7 +21,10 @@ def command(
     ] = None,
     workers: options.Workers = None,
 ) -> None:
-    """Compute the paper's figures. Run it again to resume or extend it."""
+    """Compute the paper's figures.
+
+    Run it again to resume or extend it.
+    """
     from gridevo.report.reproduce import reproduce
 
     count = frames if frames is not None else _QUICK if quick else _FULL

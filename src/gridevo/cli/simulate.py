@@ -62,6 +62,5 @@ def command(
     write_arrays(
         out, frame, {**arrays, **about, "modulation": gridevo.constellation(modulation).name}
     )
-    print(
-        f"Wrote {frames} frame(s) of {frame.doppler_bins} x {frame.delay_bins} at {snr_db:g} dB SNR to {out}"
-    )
+    size = f"{frame.doppler_bins} x {frame.delay_bins}"
+    print(f"Wrote {frames} frame(s) of {size} at {snr_db:g} dB SNR to {out}")

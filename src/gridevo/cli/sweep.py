@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gridevo.cli import options
-from gridevo.cli.output import print_table, sweep_progress
+from gridevo.cli.output import formatted, print_table, sweep_progress
 
 _SHOWN = {
     "frames": "d",
@@ -22,13 +22,7 @@ _SHOWN = {
 
 
 def command(
-    config: Annotated[
-        Path,
-        typer.Argument(
-            metavar="CONFIG.toml",
-            help='Such as: methods = ["ge", "omp"], snr_db = [10, 20], frames = 200, one a line.',
-        ),
-    ],
+    config: Annotated[Path, typer.Argument(metavar="CONFIG.toml", help="What to compare.")],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="For results.csv, plots and the stored frames.")
     ],
@@ -40,26 +34,26 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Compare methods on the same seeded frames. Run it again to resume or extend it."""
+    """Compare methods on the same seeded frames.
+
+    Run it again to resume or extend it. A short CONFIG.toml:
+
+    \b
+        methods = ["refined", "ge", "omp"]
+        snr_db = [0, 10, 20]
+        frames = 200
+        ber = true
+    """
     from gridevo.sweep.run import run_sweep
 
     with sweep_progress() as show:
         result = run_sweep(
             config, out, workers=workers, cluster=cluster, progress=partial(show, "sweep")
         )
-    print_table(
-        [
-            {"method": row["method"], "snr_db": f"{row['snr_db']:g}"}
-            | {name: str(row.get(name, "")) for name in result.swept}
-            | {
-                name: format(row[name], form) if name in row else ""
-                for name, form in _SHOWN.items()
-                if any(name in each for each in result.rows)
-            }
-            for row in result.rows
-        ],
-        left=1,
-    )
+    measured = [name for name in _SHOWN if any(name in row for row in result.rows)]
+    columns, forms = ["method", "snr_db", *result.swept, *measured], {"snr_db": "g", **_SHOWN}
+    shown = [{name: row.get(name) for name in columns} for row in result.rows]
+    print_table([formatted(row, forms) for row in shown], left=1)
     print(f"Wrote {out / 'results.csv'} and plots")
     if result.failures:
         raise typer.Exit(1)

@@ -29,7 +29,11 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Turn a file into I/Q samples: frames with a preamble, a number, a length and a CRC."""
+    """Turn a file into I/Q samples.
+
+    Each frame has a preamble, a number, a length and a CRC. The waveform must be one that a radio
+    sends: try --waveform rcp --prefix-length 4.
+    """
     from gridevo.files.access import check_outputs, input_size
     from gridevo.files.recorder import Recorder
     from gridevo.frame import Frame
@@ -43,8 +47,9 @@ def command(
     with payload.open("rb") as file:
         recorder.write(transmission(link, file), frame.sample_rate, frame.carrier_frequency, ours)
     frames = link.frames_for(size)
+    seconds = frames * link.burst_length / frame.sample_rate
     print(
         f"Wrote {size} bytes as {frames} frame(s) of up to {link.capacity} to "
-        f"{' and '.join(map(str, recorder.files))}: {frames * link.burst_length / frame.sample_rate:.3g} s "
-        f"of {recorder.datatype} at {frame.sample_rate:g} samples/s"
+        f"{' and '.join(map(str, recorder.files))}: "
+        f"{seconds:.3g} s of {recorder.datatype} at {frame.sample_rate:g} samples/s"
     )

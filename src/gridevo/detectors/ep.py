@@ -35,10 +35,8 @@ def propagate_beliefs(
     iterations, converged = 0, False
     while iterations < max_iterations and not converged:
         iterations += 1
-        step, explained = (
-            equaliser.correct(mean, variances, noise),
-            equaliser.explained(variances, noise),
-        )
+        step = equaliser.correct(mean, variances, noise)
+        explained = equaliser.explained(variances, noise)
         values, blur = mean + step.change / explained, variances * (1 / explained - 1)
         before, (soft, sums) = soft, posterior(constellation, mask, values, blur)
         spreads = pooled(sums, cells, equaliser.whole_columns)

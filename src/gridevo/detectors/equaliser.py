@@ -102,7 +102,8 @@ class _Iterative(Equaliser):
         self._line = replace(
             line, gains=line.gains.astype(single), filters=line.filters.astype(single)
         )
-        self._solution, self._left = np.zeros(frame.shape, single), self.y.astype(single)
+        self._solution: Complex = np.zeros(frame.shape, single)
+        self._left: Complex = self.y.astype(single)
 
     def correct(self, mean: Complex, variances: Real, noise: float) -> Correction:
         line, prior = self._line, to_slots(mean).astype(np.complex64)
@@ -110,16 +111,14 @@ class _Iterative(Equaliser):
         # Near certainty, the prior is the better start.
         if ratio > 1:
             self._solution, self._left = prior, self.y.astype(np.complex64) - line.apply(prior)
-        self._solution = (
-            self._solution
-            + conjugate_gradients(
-                lambda x: line.adjoint(line.apply(x)) + ratios * x,
-                lambda x: self.precondition(x, ratio),
-                line.adjoint(self._left) - ratios * (self._solution - prior),
-                _ERROR * noise * prior.size * self.explained(variances, noise)[0],
-                _MAX_STEPS,
-            )[0]
+        step, _ = conjugate_gradients(
+            lambda x: line.adjoint(line.apply(x)) + ratios * x,
+            lambda x: self.precondition(x, ratio),
+            line.adjoint(self._left) - ratios * (self._solution - prior),
+            _ERROR * noise * prior.size * self.explained(variances, noise)[0],
+            _MAX_STEPS,
         )
+        self._solution = self._solution + step
         self._left = self.y.astype(np.complex64) - line.apply(self._solution)
         misfit = float(np.vdot(self._left, self._left).real) / prior.size
         return Correction(to_grid((self._solution - prior).astype(complex)), misfit)

@@ -64,11 +64,9 @@ def denoise(
             for level in levels:
                 excess = (level * (level - 2 * seen) - nearest) / variances[column]
                 weight = 1.0 if excess <= 0 else np.exp(-excess) if excess < 30 else 0.0
-                total, first, second = (
-                    total + weight,
-                    first + weight * level,
-                    second + weight * level**2,
-                )
+                total += weight
+                first += weight * level
+                second += weight * level**2
             means[row, index] = first / total
             spreads[column] += max(second / total - (first / total) ** 2, 0.0)
     return means.view(np.complex128), spreads

@@ -50,8 +50,7 @@ class DataAided(Refined):
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         search, model = self._search, self._refine(seen)
-        levels = self._levels(seen)
-        if levels.get("data_power", 0.0) < seen.data_power:
+        if self._known(seen).data_power < seen.data_power:
             return self._report(seen, search, model)  # the frame carries no data
 
         noise, before, rounds, converged = model.noise, np.inf, 0, False
@@ -61,18 +60,13 @@ class DataAided(Refined):
             regression = Regression.of(self.frame, self._basis, sent, seen.grid, usable)
             misfit = max(regression.misfit, seen.noise or LEAST_NOISE)
             if seen.noise is None:
-                noise = (
-                    max(misfit - doubt, LEAST_NOISE) if doubt < misfit / 2 else min(noise, misfit)
-                )
+                sure = doubt < misfit / 2
+                noise = max(misfit - doubt, LEAST_NOISE) if sure else min(noise, misfit)
             window = self._window_covariance(search, model, noise, misfit)
-            search, model = (
-                self._whole_search,
-                self._refine_whole(*regression.solve(misfit, window)),
-            )
-            converged = misfit > _PROGRESS * before or (
-                misfit < 1.1 * noise and doubt < misfit / 10
-            )
-            before = misfit
+            search = self._whole_search
+            model = self._refine_whole(*regression.solve(misfit, window))
+            at_noise = misfit < 1.1 * noise and doubt < misfit / 10
+            converged, before = at_noise or misfit > _PROGRESS * before, misfit
         result = self._report(seen, search, model._replace(noise=noise), dense_is_fine=True)
         operations = rounds * (seen.grid.size * regression.matched.size**2 // 2 + result.operations)
         return replace(result, iterations=rounds, converged=converged, operations=operations)
@@ -108,8 +102,7 @@ class DataAided(Refined):
         means, variances = extrinsic(found.values, found.variances, soft, spreads)
         useful = variances < 1
         sent = frame.embed((means * useful)[mask]) / frame.pilot_value
-        usable = equaliser.whole_columns
-        return sent, power * min(variances[0], 1) * mask.mean(), usable
+        return sent, power * min(variances[0], 1) * mask.mean(), equaliser.whole_columns
 
     def _window_covariance(
         self, search: Search, model: Refinement, noise: float, misfit: float
@@ -117,8 +110,6 @@ class DataAided(Refined):
         """Noise, plus the leakage of the data's errors, whose power `misfit` shows."""
         gains = gains_of(search.table, model.fit.weights, model.fit.positions)
         leaked = leakage(self._sources, gains, model.fit.positions)
-        diffuse, error = (
-            model.variances.sum(),
-            max(misfit - noise, 0.0) / self.frame.data_mask.mean(),
-        )
+        diffuse = model.variances.sum()
+        error = max(misfit - noise, 0.0) / self.frame.data_mask.mean()
         return error * leaked + (noise + error * TYPICAL_LEAKAGE * diffuse) * np.eye(len(leaked))

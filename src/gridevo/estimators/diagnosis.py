@@ -96,7 +96,7 @@ def fit_warnings(
     left = np.abs(seen.grid - echo)
     left[frame._window_index] = 0
     cell = int(left.argmax())
-    typical = np.vdot(left, left) / max(np.count_nonzero(frame.data_mask), left.size // 2, 1)
+    typical = np.vdot(left, left) / max(int(frame.data_mask.sum()), left.size // 2, 1)
     if left.flat[cell] ** 2 > max(_STANDS_OUT * typical, _STRONG) + diffuse / 4:
         found.append(
             f"an echo of the pilot at cell {divmod(cell, frame.delay_bins)} is unexplained, so the "

@@ -35,9 +35,8 @@ def split(grid: Grid, table: AtomTable, toward: Real, epsilon: float, r_min: flo
         for child in range(first_child, size):
             grown.alpha[child] = grown.alpha[parent]
             grown.offsets[parent, 0] = grown.offsets[parent, 1] = 0.0
-            fill_atom(
-                table, grown.positions[child, 0], grown.positions[child, 1], grown.atoms[child]
-            )
+            k, l = grown.positions[child, 0], grown.positions[child, 1]
+            fill_atom(table, k, l, grown.atoms[child])
     return Grid(
         grown.positions[:size],
         grown.intervals[:size],
@@ -75,10 +74,8 @@ def _point_beside(positions: Real, i: int, axis: int, side: int, distance: float
     """
     along, across = positions[i, axis] + (2 * side - 1) * distance, positions[i, 1 - axis]
     for j in range(len(positions)):
-        if (
-            max(abs(positions[j, axis] - along), abs(positions[j, 1 - axis] - across))
-            < distance / 4
-        ):
+        apart = max(abs(positions[j, axis] - along), abs(positions[j, 1 - axis] - across))
+        if apart < distance / 4:
             return j
     return -1
 

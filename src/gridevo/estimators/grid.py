@@ -23,7 +23,7 @@ class Grid(NamedTuple):
 
 
 def start(positions: Real, intervals: Real, atoms: Complex, y: Complex) -> Grid:
-    """A grid about to learn `y` [snapshots, rows, columns]. It shares the three arrays that it is given."""
+    """A grid about to learn `y` [snapshots, rows, columns]. It shares the other three arrays."""
     alpha = np.abs(atoms[:, 0] @ y.reshape(len(y), -1).conj().T).mean(axis=1)
     noise = np.array([np.vdot(y, y).real / y.size / 100])
     mean = np.zeros((len(positions), len(y)), complex)

@@ -51,10 +51,8 @@ class OffGrid2D(OffGrid1D):
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         done = self._two_stages(seen, DOPPLER)
-        gains, noise = (
-            gains_of(self._table, done.weights, done.positions),
-            float(done.first.grid.noise[0]),
-        )
+        gains = gains_of(self._table, done.weights, done.positions)
+        noise = float(done.first.grid.noise[0])
         return Estimate(
             seen.paths(gains, done.positions),
             *merged_paths(seen, gains, done.positions, noise),

@@ -88,27 +88,27 @@ class Refined(UniformGrid):
         return self._report(seen, self._search, self._refine(seen))
 
     def _refine(self, seen: Observation) -> Refinement:
-        known = self._disturbance._replace(**self._levels(seen))
+        known = self._known(seen)
         y = seen.grid[self._cells].ravel() * known.cell_phases
         return refine(self._search, y, known, self.max_iterations)
 
-    def _levels(self, seen: Observation) -> dict[str, float]:
+    def _known(self, seen: Observation) -> Disturbance:
         """What the data region tells of the noise, and of the power that can leak."""
-        data, given = seen.grid.take(self._data_cells), seen.noise
+        data, given, blank = seen.grid.take(self._data_cells), seen.noise, self._disturbance
         if not data.size:
-            return {"noise": given or 1.0, "most_noise": 0.0 if given else 1.0}
+            return blank._replace(noise=given or 1.0, most_noise=0.0 if given else 1.0)
         power, spread = float(np.vdot(data, data).real) / data.size, 1 / math.sqrt(data.size)
         # The frame may carry no data, or its pilot may not have the stated power.
         as_stated = power > seen.data_power / 2
         data_power = seen.data_power if as_stated else max(power - (given or 0.0), 0.0)
         if given:
-            return {"noise": given, "data_power": data_power}
+            return blank._replace(noise=given, data_power=data_power)
         spare = max(power - seen.data_power, 0.0) if as_stated else power
-        return {
-            "noise": max(spare + spread * power, LEAST_NOISE),
-            "most_noise": max(power + 3 * spread * power, LEAST_NOISE),
-            "data_power": data_power,
-        }
+        return blank._replace(
+            noise=max(spare + spread * power, LEAST_NOISE),
+            most_noise=max(power + 3 * spread * power, LEAST_NOISE),
+            data_power=data_power,
+        )
 
     def _report(
         self, seen: Observation, search: Search, model: Refinement, dense_is_fine: bool = False

@@ -70,9 +70,9 @@ def search_over(
 @kernel
 def refine(search: Search, y: Complex, known: Disturbance, max_rounds: int) -> Refinement:
     """Alternate between the paths and the covariance of everything else, until both hold still."""
-    cells, variances = len(y), np.zeros(len(search.shares))
+    variances: Real = np.zeros(len(search.shares))
     floor = (LEAST_NOISE if known.most_noise else known.noise) + TYPICAL_LEAKAGE * known.data_power
-    leaked = np.zeros((cells, cells), np.complex128)
+    leaked: Complex = np.zeros((len(y), len(y)), np.complex128)
     whiten = _whitening(search, known, floor, leaked, variances)
     fit, trials = first_guess(search, whiten, y)
     # Noise and a diffuse channel look alike here. Unless the level left over accounts for most of

@@ -52,7 +52,7 @@ class Regression:
             matched - inside.conj().T @ window,
             inside,
             window,
-            max(left, 0.0) / max(len(y) * used.sum() - matched.size, 1),
+            max(float(left), 0.0) / max(len(y) * int(used.sum()) - matched.size, 1),
         )
 
     def solve(self, outside: float, inside: Complex) -> tuple[Complex, Complex]:

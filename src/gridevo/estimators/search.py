@@ -42,11 +42,8 @@ def first_guess(search: Search, whiten: Complex, y: Complex) -> tuple[Fit, int]:
     trials = 0
     while len(fit.weights) < min(search.guessed_paths, len(best.weights) + _LOOK_AHEAD):
         point, _ = _best_point(search, fit, whiten, norms)
-        start, tolerance = (
-            _with_point(fit.positions, search.points[point]),
-            max(0.5, fit.cost / 100),
-        )
-        grown = fit_paths(search.table, whiten, y, start, search.ridge, tolerance)
+        start = _with_point(fit.positions, search.points[point])
+        grown = fit_paths(search.table, whiten, y, start, search.ridge, max(0.5, fit.cost / 100))
         trials += grown.trials
         if not _worth_more(search, grown, fit):
             break

@@ -10,9 +10,7 @@ from gridevo.arrays import Complex
 from gridevo.frame import Frame
 
 LAYOUTS = {"doppler-delay": False, "delay-doppler": True}
-_ALIASES = dict.fromkeys(("nm", "nxm"), "doppler-delay") | dict.fromkeys(
-    ("mn", "mxn"), "delay-doppler"
-)
+_ALIASES = {"nm": "doppler-delay", "mn": "delay-doppler"}
 _DECISIVE = 5.0  # in log likelihood
 _NO_PILOT = 25.0  # a reading that explains less than this has found no pilot at all
 _SAMPLED_FRAMES = 8
@@ -44,7 +42,7 @@ def oriented(
     """
     if layout is not None:
         spelt = layout.lower().replace("_", "-")
-        layout = checks.choice("layout", _ALIASES.get(spelt, spelt), LAYOUTS)
+        layout = checks.choice("layout", _ALIASES.get(spelt.replace("x", ""), spelt), LAYOUTS)
     if frame_axis is not None:
         frame_axis = checks.choice("frame axis", frame_axis, ("first", "last"))
     axes = [None] if array.ndim == 2 else [frame_axis] if frame_axis else ["first", "last"]

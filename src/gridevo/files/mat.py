@@ -1,4 +1,4 @@
-"""MAT files of versions 4 to 7. Fields and cells are named as in MATLAB: s.field, s(2).field, c{1}."""
+"""MAT files of versions 4 to 7. Parts are named as in MATLAB: s.field, s(2).field, c{1}."""
 
 import math
 import struct

@@ -73,9 +73,7 @@ class Recording:
     length: int
     blocks: Callable[[], Iterator[Complex]]
     sample_rate: float | None = None
-    extension: dict[str, Any] = field(
-        default_factory=dict
-    )  # SigMF's global fields under "gridevo:"
+    extension: dict[str, Any] = field(default_factory=dict)  # SigMF's "gridevo:" fields
 
 
 def is_recording(path: Path) -> bool:
@@ -92,7 +90,7 @@ def open_recording(path: Path, raw_format: str | None = None) -> Recording:
             "format", raw_format or RAW_SUFFIXES[path.suffix.lower()], RAW_FORMATS
         )
         fields = {"global": {"core:datatype": RAW_FORMATS[chosen]}}
-        return _recording((path,), fields, partial(path.open, "rb"), input_size(path))
+        return _recording((path,), fields, lambda: path.open("rb"), input_size(path))
     if name.endswith(ARCHIVE_SUFFIXES) and path.exists():
         return _archive(path)
     if name.endswith((DATA, *ARCHIVE_SUFFIXES)) and not _sibling(path, META).exists():
@@ -102,7 +100,7 @@ def open_recording(path: Path, raw_format: str | None = None) -> Recording:
     metadata = _metadata(meta, read_text(meta))
     dataset = metadata["global"].get("core:dataset")
     data = meta.with_name(Path(str(dataset)).name) if dataset else _sibling(meta, DATA)
-    return _recording((meta, data), metadata, partial(data.open, "rb"), input_size(data))
+    return _recording((meta, data), metadata, lambda: data.open("rb"), input_size(data))
 
 
 def _sibling(path: Path, suffix: str) -> Path:
@@ -160,14 +158,7 @@ def _recording(
         encoding = Encoding.named(fields.get("core:datatype"))
         if fields.get("core:num_channels", 1) != 1:
             raise ValueError("it has several channels; save one antenna's samples on their own")
-        captures = (
-            [each for each in captures if isinstance(each, dict)]
-            if isinstance(captures, list)
-            else []
-        )
-        skip, *later = [
-            checks.whole("core:header_bytes", each.get("core:header_bytes", 0)) for each in captures
-        ] or [0]
+        skip, *later = _header_bytes(captures) or [0]
         if any(later):
             raise ValueError("it has headers between its samples; convert it to plain I/Q")
         size -= skip + checks.whole("core:trailing_bytes", fields.get("core:trailing_bytes", 0))
@@ -189,6 +180,11 @@ def _recording(
 
     ours = {key[8:]: value for key, value in fields.items() if key.startswith("gridevo:")}
     return Recording(files, length, blocks, rate, ours)
+
+
+def _header_bytes(captures: Any) -> list[int]:
+    name, listed = "core:header_bytes", captures if isinstance(captures, list) else []
+    return [checks.whole(name, each.get(name, 0)) for each in listed if isinstance(each, dict)]
 
 
 def recording_of(path: Path, samples: Complex) -> Recording:

@@ -98,8 +98,8 @@ def read_matrix(path: Path) -> Complex:
     for row in body:
         if len(row.cells) != width:
             raise ValueError(
-                f"{path}, line {row.line}: {len(row.cells)} cell(s) where other lines have {width}; "
-                "mend or remove that line. If it is the last, the file may be cut off"
+                f"{path}, line {row.line}: {len(row.cells)} cell(s) where other lines have "
+                f"{width}; mend or remove that line. If it is the last, the file may be cut off"
             )
     first = 0
     while first < width - 1 and all(parse_number(row.cells[first]) is None for row in body):

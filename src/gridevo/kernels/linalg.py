@@ -113,9 +113,8 @@ def cholesky(a: Complex) -> float:
         floor = 1e-15 * a[i, i].real + 1e-200
         for first in range(i, size, STRIP):
             column, width = base + first * ITEM, min(STRIP, size - first)
-            strip(
-                column + i * step, base + i * ITEM, step, column, step, i, width, -1.0, -1.0, True
-            )
+            target = column + i * step
+            strip(target, base + i * ITEM, step, column, step, i, width, -1.0, -1.0, True)
         pivot = max(a[i, i].real, floor)
         product *= pivot
         if not 1e-100 < product < 1e100:
@@ -136,25 +135,14 @@ def whitener(a: Complex) -> tuple[Complex, float]:
     size, log_det = a.shape[0], cholesky(a)
     x = matrix(size, padded(size))
     x.fill(0)
-    base, step = np.intp(x.ctypes.data), x.strides[0]
+    base, step, a_step = np.intp(x.ctypes.data), x.strides[0], a.strides[0]
     for i in range(size):
         scale = 1 / a[i, i].real
         for first in range(0, i, STRIP):
-            weights = np.intp(a.ctypes.data) + first * a.strides[0] + i * ITEM
+            weights = np.intp(a.ctypes.data) + first * a_step + i * ITEM
             column, width = base + first * ITEM, min(STRIP, padded(i) - first)
-            rows = column + first * step
-            strip(
-                column + i * step,
-                weights,
-                a.strides[0],
-                rows,
-                step,
-                i - first,
-                width,
-                -scale,
-                -1.0,
-                False,
-            )
+            target, rows = column + i * step, column + first * step
+            strip(target, weights, a_step, rows, step, i - first, width, -scale, -1.0, False)
         x[i, i] = scale
     return x, log_det
 
@@ -169,18 +157,8 @@ def inverse_from(x: Complex) -> Complex:
         for i in range(first, size):
             row, width = np.intp(x.ctypes.data) + i * step, min(STRIP, padded(i + 1) - first)
             target = np.intp(out.ctypes.data) + i * step + first * ITEM
-            strip(
-                target,
-                row + i * ITEM,
-                step,
-                row + first * ITEM,
-                step,
-                size - i,
-                width,
-                1.0,
-                -1.0,
-                False,
-            )
+            weights, rows = row + i * ITEM, row + first * ITEM
+            strip(target, weights, step, rows, step, size - i, width, 1.0, -1.0, False)
     for i in range(size):
         for j in range(i):
             out[j, i] = out[i, j].conjugate()

@@ -20,7 +20,7 @@ _DASHES = ("-", "--", "-.", ":")
 
 @dataclass(frozen=True)
 class Curve:
-    """Values `y` at `x`, with an optional interval. Curves of one `style` share colour and marker."""
+    """Values `y` at `x`, with an optional interval. A `style` is a colour and a marker."""
 
     label: str
     x: Sequence[Any]
@@ -62,17 +62,11 @@ def draw(*charts: Chart) -> Figure:
 def write_chart(chart: Chart, path: Path) -> None:
     """The chart's numbers, one point a row."""
     columns = ["curve", chart.x_label, chart.y_label, "low", "high"]
-    rows = (
-        dict(
-            zip(
-                columns,
-                (curve.label, x, curve.y[i], *curve.low[i : i + 1], *curve.high[i : i + 1]),
-                strict=False,
-            )
-        )
-        for curve in chart.curves
-        for i, x in enumerate(curve.x)
-    )
+    rows = []
+    for curve in chart.curves:
+        series = [each for each in (curve.x, curve.y, curve.low, curve.high) if len(each)]
+        for point in zip(*series, strict=True):
+            rows.append(dict(zip(columns, (curve.label, *point), strict=False)))
     write_csv(path, columns, rows)
 
 
@@ -116,12 +110,6 @@ def _draw_curve(axes: Axes, curve: Curve, index: int, log_y: bool) -> Any:
         bounded = shown & np.isfinite(low) & np.isfinite(high)
         axes.vlines(x[bounded], low[bounded], high[bounded], color=colour, linewidth=0.9)
         if log_y and (y == 0).any():
-            axes.plot(
-                x[y == 0],
-                high[y == 0],
-                marker=r"$\downarrow$",
-                markersize=11,
-                linestyle="none",
-                color=colour,
-            )
+            arrow = r"$\downarrow$"
+            axes.plot(x[y == 0], high[y == 0], marker=arrow, ms=11, linestyle="none", color=colour)
     return line

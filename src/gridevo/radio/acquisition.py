@@ -57,7 +57,7 @@ def sightings(stream: Stream, preamble: Complex, frame: Frame) -> Iterator[Sight
                 row, tap = np.unravel_index(near.argmax(), near.shape)
                 first = int(origin + lag + tap) - margin
                 samples = stream.take(first, frame.sample_count + 2 * margin)
-                yield Sighting(samples, first, margin, cycles[row] / length)
+                yield Sighting(samples, first, margin, float(cycles[row]) / length)
         origin += stride
         stream.release(origin - length - margin)
 

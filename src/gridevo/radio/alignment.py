@@ -41,10 +41,8 @@ class Aligner:
         response = Response.of_pilot(frame._waveform, frame.pilot, rows, columns)
         self._dopplers = np.arange(rows[0], rows[-1] + 1, 2 * _STEP)
         self._delays = np.arange(-reach, reach + _STEP, 2 * _STEP)
-        self._rows, self._columns = (
-            response.doppler.at(self._dopplers),
-            response.delay.at(self._delays),
-        )
+        self._rows = response.doppler.at(self._dopplers)
+        self._columns = response.delay.at(self._delays)
         self._columns /= np.linalg.norm(self._columns, axis=1, keepdims=True)
         self._twist = np.exp(1j * np.outer(self._dopplers, response.twist))
 
@@ -98,7 +96,6 @@ def _middle(positions: Real, sizes: Real, half_width: float) -> float:
     """The centre that leaves least power outside `half_width`, and then most room at both edges."""
     centres = np.arange(positions.min(), positions.max() + _STEP / 2, _STEP / 4)
     distances = np.abs(positions - centres[:, None])
-    outside = (distances - half_width).clip(0, 1) ** 2 + 1e-3 * (distances / (half_width + 1)).clip(
-        max=1
-    ) ** 8
-    return float(centres[(outside @ sizes**2).argmin()])
+    outside = (distances - half_width).clip(0, 1) ** 2
+    near_edge = (distances / (half_width + 1)).clip(max=1) ** 8
+    return float(centres[((outside + 1e-3 * near_edge) @ sizes**2).argmin()])

@@ -50,10 +50,8 @@ class Assembly:
 
     def lost(self) -> tuple[list[int], list[int]]:
         """The numbers of the frames that came damaged, and of those that were never seen."""
-        absent = np.flatnonzero(~self._have).tolist()
-        return [n for n in absent if n in self._damaged], [
-            n for n in absent if n not in self._damaged
-        ]
+        absent = set(np.flatnonzero(~self._have).tolist())
+        return sorted(absent & self._damaged), sorted(absent - self._damaged)
 
     def _place(self, start: float) -> int | None:
         if self._anchor is None:

@@ -82,13 +82,11 @@ class Link:
             raise ValueError(f"these frames have format {version}; upgrade gridevo to read them")
         if sequence >= self.frames_for(total):
             return None
-        return Packet(
-            tag, sequence, total, body[_HEADER.size :][: total - sequence * self.capacity]
-        )
+        content = body[_HEADER.size :][: total - sequence * self.capacity]
+        return Packet(tag, sequence, total, content)
 
 
 def _fixed_bits(name: bytes, count: int) -> Bits:
     """Bits that look random and can never change with a library's version."""
-    return np.unpackbits(np.frombuffer(hashlib.shake_128(name).digest(count // 8 + 1), np.uint8))[
-        :count
-    ]
+    digest = hashlib.shake_128(name).digest(count // 8 + 1)
+    return np.unpackbits(np.frombuffer(digest, np.uint8), count=count)

@@ -74,7 +74,7 @@ class Receiver:
         return burst
 
     def _with_best_clock(self, timing: Timing) -> Timing:
-        """A long frame smears unless the clock error is undone. Find it by the detector's misfit."""
+        """A long frame smears unless the clock error is undone. The detector's misfit finds it."""
         length = self._link.frame.sample_count
 
         def with_clock(clock: float) -> Timing:
@@ -100,14 +100,13 @@ class Receiver:
         estimate = method._estimate(grid, None, False)
         detection = detect(frame, grid, estimate.paths, modulation=link.constellation.name)
         power = np.mean(np.abs(frame._waveform.transfer_function(estimate.paths)) ** 2)
+        snr = power / detection.noise_var if detection.noise_var else 0.0
         errors = (detection.equalized - detection.symbols)[frame.data_mask]
         return Burst(
             packet=link.unpack(detection.bits),
             start=timing.sighting.first + timing.start,
             offset_hz=timing.offset * frame.sample_rate,
-            snr_db=decibels(
-                max(power / detection.noise_var, 1e-10) if detection.noise_var else 1e-10
-            ),
+            snr_db=decibels(max(snr, 1e-10)),
             evm=float(np.sqrt(np.mean(np.abs(errors) ** 2))),
             estimate=estimate,
             detection=detection,

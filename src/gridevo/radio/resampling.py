@@ -47,8 +47,8 @@ def at_frame_rate(blocks: Iterable[Complex], rate: float | None, frame: Frame) -
     ratio = 1.0 if rate is None else rate / frame.sample_rate
     if not 0.999 <= ratio <= _MOST_OVERSAMPLING:
         raise ValueError(
-            f"the recording has {rate:g} samples/s and the frame {frame.sample_rate:g}; it needs 1 to "
-            f"{_MOST_OVERSAMPLING} times the frame's. Check --sample-rate and subcarrier_spacing"
+            f"the recording has {rate:g} samples/s and the frame {frame.sample_rate:g}; it needs 1 "
+            f"to {_MOST_OVERSAMPLING} times the frame's. Check --sample-rate and subcarrier_spacing"
         )
     # A carrier offset pushes the outer subcarriers past the band's edge. Let them through.
     bandwidth = min(1.02 + 1.2 / frame.delay_bins, ratio)

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterator
-from typing import BinaryIO
+from io import BufferedIOBase
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _PEAK = 0.7  # of full scale, which leaves room for the peaks between samples
 _SILENCE = 64  # samples at the end, beyond the longest delay, in which the last echo dies away
 
 
-def transmission(link: Link, payload: BinaryIO) -> Iterator[Complex]:
+def transmission(link: Link, payload: BufferedIOBase) -> Iterator[Complex]:
     """The samples for a seekable file, a burst at a time. It is read twice, first for the peak."""
     total = payload.seek(0, os.SEEK_END)
     if total > MAX_PAYLOAD:
@@ -22,7 +22,7 @@ def transmission(link: Link, payload: BinaryIO) -> Iterator[Complex]:
             f"the payload has {total} bytes, past the limit of {MAX_PAYLOAD}; split it"
         )
     payload.seek(0)
-    tag = int.from_bytes(hashlib.file_digest(payload, "sha256").digest()[:2])  # type: ignore[arg-type]
+    tag = int.from_bytes(hashlib.file_digest(payload, "sha256").digest()[:2])
 
     def bursts() -> Iterator[Complex]:
         payload.seek(0)

@@ -37,7 +37,7 @@ _SEED, _SNR_DB, _MOST_FRAMES = 1, 20, 1000
 
 
 def bench(methods: Sequence[str], sizes: Sequence[str], seconds: float) -> Iterator[dict[str, Any]]:
-    """One row for each size and method. Each runs in a new process, so that the memory is its own."""
+    """One row for each size and method. Each has a new process, so that its memory is its own."""
     for size in sizes:
         for method in methods:
             with local_workers(1) as worker:
@@ -76,9 +76,8 @@ def _peak_megabytes() -> float | None:
         return None
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+    per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_megabyte
 
 
 def picture(rows: Sequence[dict[str, Any]]) -> Figure:

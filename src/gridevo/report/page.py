@@ -16,7 +16,8 @@ img { max-width: 100% }
 summary { cursor: pointer; color: #005a8c }
 .numbers { overflow-x: auto }
 table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums }
-th, td { padding: 0.2rem 0.6rem; text-align: right; border-bottom: 1px solid #ddd; white-space: nowrap }
+th, td { padding: 0.2rem 0.6rem; text-align: right; border-bottom: 1px solid #ddd;
+         white-space: nowrap }
 th:first-child, td:first-child { text-align: left }
 """
 

@@ -45,11 +45,11 @@ def reproduce(
                 )
             rows[name] = result.rows
         introduction = (
-            "Li, Fan, Wang and Liu, 'Grid Evolution for Doubly Fractional Channel Estimation in OTFS "
-            "Systems', IEEE Transactions on Vehicular Technology 74(2), 2025, computed by gridevo "
-            f"{__version__}, an independent implementation. Each point is the mean of {frames} frames "
-            "of the paper's set-up, the same for every method; vertical bars are 95% intervals. "
-            f"To make this page again: gridevo reproduce --out DIR --frames {frames}"
+            "Li, Fan, Wang and Liu, 'Grid Evolution for Doubly Fractional Channel Estimation in "
+            "OTFS Systems', IEEE Transactions on Vehicular Technology 74(2), 2025, computed by "
+            f"gridevo {__version__}, an independent implementation. Each point is the mean of "
+            f"{frames} frames of the paper's set-up, the same for every method; vertical bars are "
+            f"95% intervals. To make this page again: gridevo reproduce --out DIR --frames {frames}"
         )
         sections = [fission, *_results(folder, rows, fission_end), _schedules(rows["schedules"])]
         write_page(folder / "report.html", "Grid evolution, reproduced", introduction, sections)
@@ -73,8 +73,8 @@ def _results(folder: Path, rows: dict[str, list[Row]], fission_end: float) -> li
         section(
             "nmse_snr",
             charts.against_snr(rows["snr"], True),
-            "Uniform grids have 561 points, and their '+' variants 112. Fractional paths carry data "
-            "through the guard into the window, which sets a floor at high SNR.",
+            "Uniform grids have 561 points, and their '+' variants 112. Fractional paths carry "
+            "data through the guard into the window, which sets a floor at high SNR.",
         ),
         section(
             "nmse_snr_no_data",
@@ -136,14 +136,16 @@ def _fission(folder: Path) -> tuple[Section, float]:
         ),
     )
     picture = _saved(evolution(frame, true, grids, {}), folder, "fission")
-    text = "One frame at 20 dB SNR. Points are added beside local maxima, and the strong ones then move."
+    text = (
+        "One frame at 20 dB SNR. Points are added beside local maxima; the strong ones then move."
+    )
     return Section("Fission", text, picture), float(end)
 
 
 def _schedules(rows: list[Row]) -> Section:
     table = [
         {
-            "variant": row.get("schedule", row["method"]),
+            "variant": str(row.get("schedule", row["method"])),
             "mean NMSE (dB)": f"{row['nmse_db']:.1f}",
             "95% interval": f"{row['nmse_low_db']:.1f} to {row['nmse_high_db']:.1f}",
             "median (dB)": f"{row['median_nmse_db']:.1f}",

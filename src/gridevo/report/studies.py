@@ -21,32 +21,30 @@ RESOLUTIONS = [1, 0.5, 0.25, 0.125]
 
 def studies(frames: int) -> dict[str, dict[str, Any]]:
     """Each sweep's settings, by the name of its folder. The paper's methods learn the noise."""
-    paper = [{"name": name, "label": label} for name, label in LABELS.items()]
+    paper: list[dict[str, Any]] = [{"name": name, "label": label} for name, label in LABELS.items()]
     plus = [each | {"label": each["label"] + "+", "resolution": _COARSE} for each in paper[1:]]
     spacing = {"sweep": RESOLUTIONS}
     shared = {"frames": frames, "seed": SEED, "snr_db": 20, "noise_known": False}
-    return {
-        name: shared | settings
-        for name, settings in {
-            "iterations": {"methods": [each | {"max_iterations": _ITERATIONS} for each in paper]},
-            "snr": {"methods": paper + plus, "snr_db": _SNRS, "data": [True, False]},
-            "resolution": {
-                "methods": [paper[0] | {"r_min": spacing}]
-                + [each | {"resolution": spacing} for each in paper[1:]]
-            },
-            "schedules": {
-                "methods": [
-                    {"name": "ge", "schedule": ["sequential", "joint", "alternating"]},
-                    {"name": "ge", "label": "ge, no adjustment", "max_adjustments": 0},
-                    {"name": "ge", "label": "ge, 10 steps a fission", "steps_per_fission": 10},
-                    "ge-lines",
-                    "ge-fixed",
-                ]
-            },
-            "bounds": {
-                "methods": ["refined", "oracle", "crb", "crb-no-leakage"],
-                "snr_db": _SNRS,
-                "noise_known": True,
-            },
-        }.items()
+    own: dict[str, dict[str, Any]] = {
+        "iterations": {"methods": [each | {"max_iterations": _ITERATIONS} for each in paper]},
+        "snr": {"methods": paper + plus, "snr_db": _SNRS, "data": [True, False]},
+        "resolution": {
+            "methods": [paper[0] | {"r_min": spacing}]
+            + [each | {"resolution": spacing} for each in paper[1:]]
+        },
+        "schedules": {
+            "methods": [
+                {"name": "ge", "schedule": ["sequential", "joint", "alternating"]},
+                {"name": "ge", "label": "ge, no adjustment", "max_adjustments": 0},
+                {"name": "ge", "label": "ge, 10 steps a fission", "steps_per_fission": 10},
+                "ge-lines",
+                "ge-fixed",
+            ]
+        },
+        "bounds": {
+            "methods": ["refined", "oracle", "crb", "crb-no-leakage"],
+            "snr_db": _SNRS,
+            "noise_known": True,
+        },
     }
+    return {name: shared | settings for name, settings in own.items()}

@@ -4,6 +4,7 @@ import itertools
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -159,22 +160,23 @@ def _combinations(
         key: values for key, value in table.items() if (values := _values(key, value, lists_sweep))
     }
     for chosen in itertools.product(*axes.values()):
-        values = dict(zip(axes, chosen, strict=True))
-        yield table | values, {prefix + key: value for key, value in values.items()}
+        swept = dict(zip(axes, chosen, strict=True))
+        yield table | swept, {prefix + key: value for key, value in swept.items()}
 
 
 def _values(key: str, value: Any, lists_sweep: bool = True) -> list[Any] | None:
     """The values over which a setting is swept, or None if it has just one."""
     if isinstance(value, Mapping) and list(value) == ["sweep"]:
         value = value["sweep"]
-    elif (
-        not lists_sweep
-        or key == "data_mask"
-        or isinstance(value, str | Mapping)
-        or not hasattr(value, "__len__")
-    ) or (key in _PAIRS and len(value) == 2 and all(isinstance(part, int | float) for part in value)):
+    elif not lists_sweep or _is_one_value(key, value):
         return None
     values = value.tolist() if hasattr(value, "tolist") else value
     if not isinstance(values, list | tuple | range) or not values:
         raise ValueError(f"{key} must be swept over a list of at least one value; got {value!r}")
     return list(values)
+
+
+def _is_one_value(key: str, value: Any) -> bool:
+    if key == "data_mask" or isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
+        return True
+    return key in _PAIRS and len(value) == 2 and all(isinstance(part, Real) for part in value)

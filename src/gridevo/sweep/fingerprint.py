@@ -3,7 +3,6 @@
 import ast
 import hashlib
 import sys
-from collections.abc import Iterator
 from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -46,13 +45,10 @@ def _imports(source: bytes, package: str) -> list[str]:
     return names
 
 
-def _files(root: Path, name: str) -> Iterator[Path]:
+def _files(root: Path, name: str) -> list[Path]:
     stem = root.joinpath(*name.split("."))
-    return (
-        filter(Path.is_file, (stem.parent / f"{stem.name}.py", stem / "__init__.py"))
-        if name
-        else iter(())
-    )
+    candidates = stem.parent / f"{stem.name}.py", stem / "__init__.py"
+    return [path for path in candidates if name and path.is_file()]
 
 
 own_fingerprint = cache(fingerprint)

@@ -90,8 +90,8 @@ class Job:
         if self.key not in _prepared:
             if self.code() != self.description["code"]:
                 raise ValueError(
-                    f"a worker has other code for {self.method.name} or for gridevo than this sweep "
-                    "started with; install the same version everywhere, and run it again"
+                    f"a worker has other code for {self.method.name} or for gridevo than this "
+                    "sweep started with; install the same version everywhere, and run it again"
                 )
             if len(_prepared) >= _MOST_PREPARED:
                 _prepared.clear()

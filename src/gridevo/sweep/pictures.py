@@ -32,24 +32,17 @@ def curve_of(
     numeric = all(isinstance(row[x], Real) and not isinstance(row[x], bool) for row in rows)
     ordered = sorted(rows, key=lambda row: row[x]) if numeric else rows
     places = [row[x] if numeric else str(row[x]) for row in ordered]
-    return Curve(
-        label, places, *([row[name] for row in ordered] for name in (y, *interval)), **look
-    )  # type: ignore[arg-type]
+    low, high = ([row[name] for row in ordered] for name in interval) if interval else ([], [])
+    return Curve(label, places, [row[y] for row in ordered], low, high, **look)
 
 
 def write_pictures(rows: list[Row], swept: list[str], folder: Path) -> None:
-    """One PNG for each thing that was measured. An older one of something that was not is removed."""
-    varied = [
-        name
-        for name in ("snr_db", *swept)
-        if len({str(row[name]) for row in rows if name in row}) > 1
-    ]
+    """One PNG for each thing that was measured. That of anything else is removed."""
+    varied = [name for name in ("snr_db", *swept) if len(_distinct(rows, name)) > 1]
     x = varied[0] if varied else "snr_db"
     for name, panels in _PICTURES.items():
-        path, groups = (
-            folder / f"{name}.png",
-            _groups([row for row in rows if panels[0][0] in row], x, varied[1:], rows),
-        )
+        measured = [row for row in rows if panels[0][0] in row]
+        path, groups = folder / f"{name}.png", _groups(measured, x, _distinct(rows, x), varied[1:])
         if not groups:
             path.unlink(missing_ok=True)
             continue
@@ -69,20 +62,15 @@ def write_pictures(rows: list[Row], swept: list[str], folder: Path) -> None:
         save(draw(*charts), path)
 
 
-def _groups(
-    rows: list[Row], x: str, others: list[str], every_row: list[Row]
-) -> dict[str, list[Row]]:
+def _distinct(rows: list[Row], name: str) -> list[Any]:
+    return list({str(row[name]): row[name] for row in rows if name in row}.values())
+
+
+def _groups(rows: list[Row], x: str, places: list[Any], others: list[str]) -> dict[str, list[Row]]:
     """The rows of each curve. A method without the option `x` becomes a level line."""
-    places = list({str(row[x]): row[x] for row in every_row if x in row}.values())
     groups: dict[str, list[Row]] = {}
     for row in rows:
-        title = ", ".join(
-            [
-                row["method"],
-                *(f"{name.rpartition('.')[2]}={row[name]}" for name in others if name in row),
-            ]
-        )
-        groups.setdefault(title, []).extend(
-            [row] if x in row else [row | {x: place} for place in places]
-        )
+        settings = [f"{name.rpartition('.')[2]}={row[name]}" for name in others if name in row]
+        points = [row] if x in row else [row | {x: place} for place in places]
+        groups.setdefault(", ".join([row["method"], *settings]), []).extend(points)
     return groups

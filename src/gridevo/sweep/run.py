@@ -96,16 +96,13 @@ def carry_out(
 
 def _columns(rows: list[Row], swept: list[str]) -> list[str]:
     fullest_first = sorted(rows, key=len, reverse=True)
-    return list(
-        dict.fromkeys(
-            ["method", "snr_db", *swept, *(name for row in fullest_first for name in row)]
-        )
-    )
+    names = ["method", "snr_db", *swept, *(name for row in fullest_first for name in row)]
+    return list(dict.fromkeys(names))
 
 
 def _failure_message(failures: list[Row], folder: Path) -> str:
     first = "; ".join(
-        f"{each['method']} at {each['snr_db']:g} dB, seed {each['seed']}, frame {each['frame']}: {each['error']}"
+        "{method} at {snr_db:g} dB, seed {seed}, frame {frame}: {error}".format(**each)
         for each in failures[:3]
     )
     return (

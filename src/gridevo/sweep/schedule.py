@@ -60,11 +60,7 @@ class Tally:
 
     def batch(self) -> list[int]:
         """The next frames that are neither stored nor handed out."""
-        size = (
-            _FIRST_BATCH
-            if self.seconds is None
-            else min(_BATCH_SECONDS / self.seconds, _LARGEST_BATCH)
-        )
+        size = min(_BATCH_SECONDS / self.seconds, _LARGEST_BATCH) if self.seconds else _FIRST_BATCH
         stored, indices = self.store.records(self.job), list[int]()
         while self.next_index < self.wanted and len(indices) < size:
             if self.next_index not in stored:
@@ -102,18 +98,24 @@ def compute(
     except ValueError:
         raise
     except Exception as error:
-        busy = "; ".join(
-            f"{tally.job.method.name} at {tally.job.snr_db:g} dB, seed {tally.job.seed}, frames {indices[0]} to {indices[-1]}"
-            for tally, indices in list(running.values())[:4]
-        )
-        cause = f"{type(error).__name__}: {str(error).strip().splitlines()[0] if str(error).strip() else ''}"
-        raise SweepError(
-            f"the sweep stopped ({cause}) while running {busy}. Finished frames are kept; run it again to resume"
-        ) from error
+        raise SweepError(_stopped(error, list(running.values()))) from error
     return {
         key: [store.records(tally.job)[i] for i in range(tally.counted)]
         for key, tally in tallies.items()
     }
+
+
+def _stopped(error: Exception, running: list[tuple[Tally, list[int]]]) -> str:
+    busy = "; ".join(
+        f"{tally.job.method.name} at {tally.job.snr_db:g} dB, seed {tally.job.seed}, "
+        f"frames {indices[0]} to {indices[-1]}"
+        for tally, indices in running[:4]
+    )
+    detail = str(error).strip().partition("\n")[0]
+    return (
+        f"the sweep stopped ({type(error).__name__}: {detail}) while running {busy}. "
+        "Finished frames are kept; run it again to resume"
+    )
 
 
 def _timed(job: Job, indices: list[int]) -> tuple[list[Record], float]:
@@ -125,9 +127,6 @@ def _timed(job: Job, indices: list[int]) -> tuple[list[Record], float]:
 def _progress(tallies: list[Tally], reused: int, width: int) -> Progress:
     rates = [tally.seconds for tally in tallies if tally.seconds]
     typical = sum(rates) / len(rates) if rates else 0.0
-    left = (
-        sum((tally.wanted - tally.counted) * (tally.seconds or typical) for tally in tallies)
-        / width
-    )
+    left = sum((tally.wanted - tally.counted) * (tally.seconds or typical) for tally in tallies)
     done, total = sum(each.counted for each in tallies), sum(each.wanted for each in tallies)
-    return Progress(done, total, reused, left if rates else None)
+    return Progress(done, total, reused, left / width if rates else None)

@@ -83,7 +83,7 @@ def open_store(folder: Path) -> Iterator[Store]:
     with exclusive(folder):
         if (folder / "results.csv").exists() and not path.exists():
             raise ValueError(
-                f"{folder} has a results.csv that no sweep here wrote; move it, or choose another folder"
+                f"{folder} has a results.csv that no sweep wrote; move it, or choose another folder"
             )
         with path.open("a+b") as file:
             yield Store(file, path)

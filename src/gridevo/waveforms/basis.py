@@ -1,4 +1,4 @@
-"""A small basis for every channel that fits in a window: a few gains in time, times a few filters."""
+"""A small basis for every channel that fits in a window: gains in time, times filters."""
 
 from dataclasses import dataclass
 

@@ -1,6 +1,7 @@
 """The channel of a sampled waveform, as a few filters each followed by a gain that varies."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy import fft
@@ -39,7 +40,7 @@ class DelayLine:
 
     def adjoint(self, slots: Complex) -> Complex:
         # H^H x is conj(H^T conj(x)), which needs no conjugate of the large arrays.
-        weighted = self.waveform.padded(slots.conj()[..., None, :, :] * self.gains)
+        weighted: Any = self.waveform.padded(slots.conj()[..., None, :, :] * self.gains)
         spectrum = (fft.ifft(weighted, out=weighted) * self.filters).sum(axis=-2)
         return self.waveform.stream_adjoint(fft.fft(spectrum)).conj()
 
