@@ -1,5 +1,6 @@
 """Propagation paths: the description of a channel that every part of the package shares."""
 
+import cmath
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,15 @@ class Paths:
         return Paths(self.gains[order], self.dopplers[order], self.delays[order])
 
 
+def computed(gains: Complex, dopplers: Real, delays: Real) -> Paths:
+    """Paths that take over new vectors of the right types, which spares most of the checks."""
+    if not cmath.isfinite(np.add.reduce(gains + dopplers + delays)):
+        return Paths(gains, dopplers, delays)
+    paths = Paths.__new__(Paths)
+    vars(paths).update(gains=gains, dopplers=dopplers, delays=delays)
+    return paths
+
+
 def joined(*parts: Paths) -> Paths:
     """The sum of several channels."""
     return Paths(
@@ -56,7 +66,7 @@ def joined(*parts: Paths) -> Paths:
 
 def scaled(paths: Paths, factor: complex) -> Paths:
     """The channel times a number."""
-    return Paths(paths.gains * factor, paths.dopplers, paths.delays)
+    return computed(paths.gains * factor, paths.dopplers.copy(), paths.delays.copy())
 
 
 def _vector(name: str, value: ArrayLike) -> Complex:

@@ -45,6 +45,8 @@ def propagate_beliefs(
         noise = max(min(learnt, 10 * used), used / 10, floor)
         moved = np.vdot(soft - before, soft - before).real / soft.size
         certain = spreads[0] < 1e-6 and noise < 1.2 * used
+        if certain and noise > floor:
+            noise = max(equaliser.misfit(soft), floor)
         converged = certain or (moved < _SETTLED * spreads[0] + 1e-6 and 0.8 < noise / used < 1.2)
 
         new_mean, new_variances = extrinsic(values, blur, soft, spreads)

@@ -72,10 +72,10 @@ def _point_beside(positions: Real, i: int, axis: int, side: int, distance: float
 
     Adjusted points are off the lattice, so within a quarter of that distance counts.
     """
-    along, across = positions[i, axis] + (2 * side - 1) * distance, positions[i, 1 - axis]
+    step, reach = (2 * side - 1) * distance, distance / 4
+    k, l = positions[i, 0] + step * (1 - axis), positions[i, 1] + step * axis
     for j in range(len(positions)):
-        apart = max(abs(positions[j, axis] - along), abs(positions[j, 1 - axis] - across))
-        if apart < distance / 4:
+        if abs(positions[j, 0] - k) < reach and abs(positions[j, 1] - l) < reach:
             return j
     return -1
 
@@ -109,7 +109,7 @@ def _with_room(grid: Grid, extra: int) -> Grid:
     grown = Grid(
         np.zeros((size, 2)),
         np.zeros((size, 2, 2)),
-        np.zeros((size, 3, grid.atoms.shape[2]), np.complex128),
+        np.empty((size, 3, grid.atoms.shape[2]), np.complex128),
         np.zeros((size, 2)),
         np.zeros(size),
         np.zeros((size, 1), np.complex128),

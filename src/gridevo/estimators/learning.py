@@ -31,8 +31,12 @@ from gridevo.kernels.linalg import (
     multiply,
     padded,
     power,
+    solve,
     whitener,
 )
+
+
+_CREEP = 0.02  # a relative change in alpha
 
 
 class Priors(NamedTuple):
@@ -44,19 +48,33 @@ class Priors(NamedTuple):
     least_noise: float
     tolerance: float
     off_grid: bool
+    refresh_every: int
+
+
+class Memory(NamedTuple):
+    """What a step hands on to the next on the same grid. It starts as zeros."""
+
+    shares: Real  # [L]: 1 - Sigma_ii / alpha_i
+    spare: Integer  # [1]: how many more steps may reuse those
 
 
 @kernel
-def learn(grid: Grid, y: Complex, priors: Priors, steps: int) -> tuple[int, bool]:
+def learn(grid: Grid, y: Complex, priors: Priors, memory: Memory, steps: int) -> tuple[int, bool]:
     """Take up to `steps` steps on `y` [snapshots, rows, columns].
 
-    Return the number taken, and whether alpha has settled.
+    Return the number taken, and whether alpha has settled. While alpha only creeps, Sigma and the
+    offsets hardly change, so some steps may reuse them. The last step is always a full one.
     """
     factors = factorise(grid.positions, grid.atoms, y.shape[1])
-    snapshots = y.reshape(len(y), -1)
+    snapshots, spare = y.reshape(len(y), -1), memory.spare
     for step in range(steps):
-        if _step(grid, factors, snapshots, priors) < priors.tolerance:
+        full = spare[0] == 0
+        change = _step(grid, factors, snapshots, priors, memory.shares, full)
+        if full and change < priors.tolerance:
             return step + 1, True
+        spare[0] = (priors.refresh_every if full else spare[0]) - 1
+        if change > _CREEP:
+            spare[0] = 0
     return steps, False
 
 
@@ -73,11 +91,16 @@ def moved_count(points: int, cells: int) -> int:
 
 
 @stage
-def _step(grid: Grid, factors: Factors, y: Complex, priors: Priors) -> float:
-    """Update mu, alpha, lambda and the offsets once. Return alpha's relative change."""
+def _step(
+    grid: Grid, factors: Factors, y: Complex, priors: Priors, shares: Real, full: bool
+) -> float:
+    """Update mu, alpha and lambda, and if `full`, `shares` and the offsets.
+
+    Return alpha's relative change.
+    """
     snapshots, cells = y.shape
     noise, before = grid.noise[0], grid.alpha.copy()
-    free = moved_count(len(before), cells) if priors.off_grid else 0
+    free = moved_count(len(before), cells) if priors.off_grid and full else 0
 
     # Rows of `vectors` are y, then the atoms of the points in `listed`, offsets included.
     listed, count = _with_offsets(grid.offsets)
@@ -88,16 +111,24 @@ def _step(grid: Grid, factors: Factors, y: Complex, priors: Priors) -> float:
             vectors[t, w] = y[t, w]
     for j in range(count):
         _shifted_atom(grid, listed[j], vectors[snapshots + j])
-    inverse = _inverse_covariance(grid, factors, listed[:count], vectors[snapshots:])
+    inverse = covariance = _covariance(grid, factors, listed[:count], vectors[snapshots:])
     solved, known = matrix(len(vectors), padded(cells)), snapshots + count
-    multiply(solved[:known], vectors[:known, :cells], inverse, 0)
+    if full:
+        inverse = inverse_from(whitener(covariance)[0])
+        multiply(solved[:known], vectors[:known, :cells], inverse, 0)
+        lengths = quadratic_forms(factors, inverse)
+        for j in range(count):
+            lengths[listed[j]] = inner(vectors[snapshots + j], solved[snapshots + j]).real
+        for i in range(len(shares)):
+            shares[i] = before[i] * lengths[i]
+    else:
+        solve(solved[:snapshots], vectors, covariance)
 
-    matched, lengths = correlations(factors, solved[:snapshots]), quadratic_forms(factors, inverse)
+    matched = correlations(factors, solved[:snapshots])
     for j in range(count):
-        lengths[listed[j]] = inner(vectors[snapshots + j], solved[snapshots + j]).real
         for t in range(snapshots):
             matched[listed[j], t] = inner(vectors[snapshots + j], solved[t])
-    explained, change = _update_alpha(grid, matched, lengths, priors.rho)
+    explained, change = _update_alpha(grid, matched, shares, priors.rho)
 
     if free:
         chosen, count = _choose(grid.alpha, free, listed, count)
@@ -114,8 +145,8 @@ def _step(grid: Grid, factors: Factors, y: Complex, priors: Priors) -> float:
 
 
 @stage
-def _inverse_covariance(grid: Grid, factors: Factors, shifted: Integer, atoms: Complex) -> Complex:
-    """The inverse of Sigma_y = Phi diag(alpha) Phi^H + I / lambda.
+def _covariance(grid: Grid, factors: Factors, shifted: Integer, atoms: Complex) -> Complex:
+    """The upper triangle of Sigma_y = Phi diag(alpha) Phi^H + I / lambda.
 
     The `shifted` points have offsets, so they are no outer products; `atoms` holds their rows.
     """
@@ -129,14 +160,14 @@ def _inverse_covariance(grid: Grid, factors: Factors, shifted: Integer, atoms: C
     multiply(covariance, atoms[: len(shifted), :cells].T, weighted, CONJUGATE | ADD | UPPER)
     for w in range(cells):
         covariance[w, w] += grid.noise[0]
-    return inverse_from(whitener(covariance)[0])
+    return covariance
 
 
 @kernel
-def _update_alpha(grid: Grid, matched: Complex, lengths: Real, rho: float) -> tuple[float, float]:
-    """Set mu and alpha from Phi^H Sigma_y^-1 y and the diagonal of Phi^H Sigma_y^-1 Phi.
+def _update_alpha(grid: Grid, matched: Complex, shares: Real, rho: float) -> tuple[float, float]:
+    """Set mu and alpha from Phi^H Sigma_y^-1 y and `Memory.shares`.
 
-    Return the sum of 1 - Sigma_ii / alpha_i, and alpha's relative change.
+    Return the sum of the shares, and alpha's relative change.
     """
     alpha, mean, snapshots = grid.alpha, grid.mean, matched.shape[1]
     moments = np.zeros(len(alpha))
@@ -147,10 +178,10 @@ def _update_alpha(grid: Grid, matched: Complex, lengths: Real, rho: float) -> tu
     explained = change = size = 0.0
     for i in range(len(alpha)):
         before = alpha[i]
-        moment = moments[i] + before * max(1 - before * lengths[i], 0.0)
+        moment = moments[i] + before * max(1 - shares[i], 0.0)
         # The paper's form of this root cancels to zero for small moments.
         alpha[i] = 2 * moment / (np.sqrt(1 + 4 * rho / snapshots * moment) + 1)
-        explained += before * lengths[i]
+        explained += shares[i]
         change += (alpha[i] - before) ** 2
         size += before**2
     return explained, np.sqrt(change / size) if size else 0.0

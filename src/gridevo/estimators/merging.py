@@ -21,15 +21,11 @@ def merged_paths(
     Also return the noise variance to report. A grid with more points than the window has cells
     fits most of the noise, so the power of the groups that are left out is added back to `noise`.
     """
-    response = seen.frame._response
-    rates = np.array(
-        [response.doppler.rates.mean() + response.twist.mean(), response.delay.rates.mean()]
-    )
-    order = np.argsort(-np.abs(gains))
+    rates, order = seen.frame._response.phase_rates, (-np.abs(gains)).argsort()
     # Neighbours add up only once the phase that turns with position is taken out.
     sums, centres = merge((gains * np.exp(1j * (positions @ rates)))[order], positions[order])
     powers = np.abs(sums) ** 2
-    order = np.argsort(-powers)
+    order = (-powers).argsort()
     kept = order[: _count_above_noise(powers[order], seen.y.size, noise)]
     merged = sums[kept] * np.exp(-1j * (centres[kept] @ rates))
     left = (powers.sum() - powers[kept].sum()) / max(seen.y.size - 2 * kept.size, 1)

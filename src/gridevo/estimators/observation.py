@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.frame import Frame
-from gridevo.paths import Paths
+from gridevo.paths import Paths, computed
 
 LEAST_NOISE = 1e-12
 """The floor under a cell's noise variance, against a window of unit energy."""
@@ -52,8 +52,8 @@ class Observation:
 
     def paths(self, gains: Complex, positions: Real) -> Paths:
         """Paths in the caller's units, strongest first."""
-        order = np.argsort(-np.abs(gains), kind="stable")
-        return Paths(gains[order] * self.scale, positions[order, 0], positions[order, 1])
+        order = (-np.abs(gains)).argsort(kind="stable")
+        return computed(gains[order] * self.scale, positions[order, 0], positions[order, 1])
 
     @property
     def _power_unit(self) -> float:

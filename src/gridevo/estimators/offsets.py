@@ -8,6 +8,7 @@ from gridevo.kernels.jit import kernel, stage
 from gridevo.kernels.linalg import CONJUGATE, UPPER, inner, matrix, multiply, padded
 
 _SWEEPS = 5
+_STILL = 1e-3  # bins: a sweep that moves nothing further is the last
 
 
 @kernel
@@ -26,18 +27,30 @@ def update_offsets(
     for j in chosen:
         dropped[j] = False
     for axis in range(offsets.shape[1]):
-        for turn in range(count + _SWEEPS * len(chosen)):
-            j = turn if turn < count else chosen[(turn - count) % len(chosen)]
-            if turn < count and not dropped[j]:
-                continue
-            i, row, offset = points[j], axis * count + j, 0.0
-            if not dropped[j] and curvature[row, row] > 0:
-                offset = offsets[i, axis] + pull[row] / curvature[row, row]
-                offset = max(offset, -intervals[i, axis, BELOW] / 2)
-                offset = min(offset, intervals[i, axis, ABOVE] / 2)
-            step, offsets[i, axis] = offset - offsets[i, axis], offset
-            for column in range(len(pull)):
-                pull[column] -= curvature[row, column] * step
+        for j in range(count):
+            if dropped[j]:
+                _follow(curvature, pull, axis * count + j, -offsets[points[j], axis])
+                offsets[points[j], axis] = 0.0
+        for _ in range(_SWEEPS):
+            longest = 0.0
+            for j in chosen:
+                i, row, offset = points[j], axis * count + j, 0.0
+                if curvature[row, row] > 0:
+                    offset = offsets[i, axis] + pull[row] / curvature[row, row]
+                    offset = max(offset, -intervals[i, axis, BELOW] / 2)
+                    offset = min(offset, intervals[i, axis, ABOVE] / 2)
+                step, offsets[i, axis] = offset - offsets[i, axis], offset
+                _follow(curvature, pull, row, step)
+                longest = max(longest, abs(step))
+            if longest < _STILL:
+                break
+
+
+@stage
+def _follow(curvature: Real, pull: Real, row: int, step: float) -> None:
+    """Keep v true of the offsets after one of them has moved."""
+    for column in range(len(pull)):
+        pull[column] -= curvature[row, column] * step
 
 
 @stage

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.estimators import grid as grids
 from gridevo.estimators.atoms import AtomTable, gains_of
-from gridevo.estimators.learning import Priors, learn, step_operations
+from gridevo.estimators.learning import Memory, Priors, learn, step_operations
 from gridevo.estimators.merging import merged_paths
 from gridevo.estimators.observation import LEAST_NOISE, Observation
 from gridevo.estimators.result import Estimate, Iteration
@@ -35,12 +37,12 @@ class Learner:
     def learn(self, phase: str = "learning", steps: int | None = None) -> None:
         """Learn until alpha settles, or until `steps` or the budget run out."""
         last = self.budget if steps is None else min(self.budget, self.steps + steps)
-        axes = self.grid.offsets.shape[1] * self.priors.off_grid
-        cost = step_operations(len(self.grid.alpha), self.y[0].size, len(self.y), axes)
-        self.settled = False
+        points, axes = self.grid.offsets.shape
+        cost = step_operations(points, self.y[0].size, len(self.y), axes * self.priors.off_grid)
+        self.settled, memory = False, Memory(np.zeros(points), np.zeros(1, np.intp))
         while self.steps < last and not self.settled:
             allowed = 1 if self.recorded else last - self.steps
-            taken, self.settled = learn(self.grid, self.y, self.priors, allowed)
+            taken, self.settled = learn(self.grid, self.y, self.priors, memory, allowed)
             self.steps += taken
             self.operations += taken * cost
             if self.recorded:
@@ -63,6 +65,8 @@ class OffGrid1D(UniformGrid):
         a, b: the Gamma prior on the noise precision lambda.
         tolerance: the paper's delta. Learning stops when alpha changes by less, relatively.
         max_iterations: the paper's K.
+        refresh_every: once alpha changes by under 2% a step, Sigma and the offsets are computed
+            only this often. With 1, every step is the paper's.
 
     The constants hold for a channel of unit power; the window is scaled to make it so. A known
     noise variance is a floor under the learnt one, which must cover leaked data too.
@@ -73,6 +77,7 @@ class OffGrid1D(UniformGrid):
     b: float = 1e-4
     tolerance: float = 1e-3
     max_iterations: int = 200
+    refresh_every: int = 1
 
     _off_grid = True
 
@@ -81,6 +86,7 @@ class OffGrid1D(UniformGrid):
         for name in ("rho", "a", "b", "tolerance"):
             setattr(self, name, checks.number(name, getattr(self, name), 0))
         self.max_iterations = checks.whole("max_iterations", self.max_iterations, 1)
+        self.refresh_every = checks.whole("refresh_every", self.refresh_every, 1, 1000)
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         learner = self._learner(seen, trace, self._positions, self._intervals, self._atoms)
@@ -89,7 +95,9 @@ class OffGrid1D(UniformGrid):
 
     def _priors(self, seen: Observation) -> Priors:
         least, b = seen.noise or LEAST_NOISE, self.b * seen.data_power
-        return Priors(self.rho, self.a, b, least, self.tolerance, self._off_grid)
+        return Priors(
+            self.rho, self.a, b, least, self.tolerance, self._off_grid, self.refresh_every
+        )
 
     def _learner(
         self, seen: Observation, trace: bool, positions: Real, intervals: Real, atoms: Complex

@@ -126,6 +126,26 @@ def cholesky(a: Complex) -> float:
     return log_det + np.log(product)
 
 
+@kernel
+def solve(out: Complex, rows: Complex, a: Complex) -> None:
+    """out = rows @ a^-1, for a few rows. The upper triangle of `a` is read and overwritten."""
+    cholesky(a)
+    size = a.shape[0]
+    for t in range(len(out)):
+        x = out[t]
+        for j in range(len(x)):
+            x[j] = rows[t, j]
+        for i in range(size):
+            x[i] = value = x[i] * (1 / a[i, i].real)
+            for j in range(np.uintp(i + 1), np.uintp(size)):
+                x[j] -= value * a[i, j]
+        for i in range(size - 1, -1, -1):
+            value = x[i]
+            for j in range(np.uintp(i + 1), np.uintp(size)):
+                value -= x[j] * a[i, j].conjugate()
+            x[i] = value * (1 / a[i, i].real)
+
+
 @typed_kernel(types.Tuple((_CONTIGUOUS, types.float64))(_MATRIX))
 def whitener(a: Complex) -> tuple[Complex, float]:
     """The lower triangular X with X a X^H = I, and ln det a. Rows of X are padded with zeros.

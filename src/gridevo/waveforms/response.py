@@ -1,6 +1,7 @@
 """What one path looks like to an estimator: an outer product over Doppler and delay."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,11 @@ class Response:
             twist=cross * (pilot[1] + columns) * waveform.sampled,
             cross=cross,
         )
+
+    @cached_property
+    def phase_rates(self) -> Real:
+        """The mean turn of phase over the cells, in radians a bin of Doppler and of delay."""
+        return np.array([self.doppler.rates.mean() + self.twist.mean(), self.delay.rates.mean()])
 
     def with_real_rows(self) -> tuple["Response", Complex]:
         """The response to a window whose rows are multiplied by some phases, and those phases.
