@@ -35,7 +35,6 @@ from gridevo.kernels.linalg import (
     whitener,
 )
 
-
 _CREEP = 0.02  # a relative change in alpha
 
 
