@@ -35,7 +35,8 @@ from gridevo.kernels.linalg import (
     whitener,
 )
 
-_CREEP = 0.02  # a relative change in alpha
+_CREEP = 0.05  # a relative change in alpha
+_LONGEST_STRIDE = 3
 
 
 class Priors(NamedTuple):
@@ -54,7 +55,7 @@ class Memory(NamedTuple):
     """What a step hands on to the next on the same grid. It starts as zeros."""
 
     shares: Real  # [L]: 1 - Sigma_ii / alpha_i
-    spare: Integer  # [1]: how many more steps may reuse those
+    counts: Integer  # [2]: the steps that have reused those, and how many more may
 
 
 @kernel
@@ -65,15 +66,14 @@ def learn(grid: Grid, y: Complex, priors: Priors, memory: Memory, steps: int) ->
     offsets hardly change, so some steps may reuse them. The last step is always a full one.
     """
     factors = factorise(grid.positions, grid.atoms, y.shape[1])
-    snapshots, spare = y.reshape(len(y), -1), memory.spare
+    snapshots, counts = y.reshape(len(y), -1), memory.counts
     for step in range(steps):
-        full = spare[0] == 0
-        change = _step(grid, factors, snapshots, priors, memory.shares, full)
-        if full and change < priors.tolerance:
+        stride = 0 if counts[1] else min(counts[0] + 1, _LONGEST_STRIDE)
+        change = _step(grid, factors, snapshots, priors, memory.shares, stride)
+        if stride and change < priors.tolerance:
             return step + 1, True
-        spare[0] = (priors.refresh_every if full else spare[0]) - 1
-        if change > _CREEP:
-            spare[0] = 0
+        counts[0] = 0 if stride else counts[0] + 1
+        counts[1] = priors.refresh_every - 1 - counts[0] if change < _CREEP else 0
     return steps, False
 
 
@@ -91,15 +91,15 @@ def moved_count(points: int, cells: int) -> int:
 
 @stage
 def _step(
-    grid: Grid, factors: Factors, y: Complex, priors: Priors, shares: Real, full: bool
+    grid: Grid, factors: Factors, y: Complex, priors: Priors, shares: Real, stride: int
 ) -> float:
-    """Update mu, alpha and lambda, and if `full`, `shares` and the offsets.
+    """Update mu, alpha and lambda, and return alpha's relative change.
 
-    Return alpha's relative change.
+    Unless `stride` is zero, also refresh `shares`, and move the offsets by that many steps' worth.
     """
     snapshots, cells = y.shape
     noise, before = grid.noise[0], grid.alpha.copy()
-    free = moved_count(len(before), cells) if priors.off_grid and full else 0
+    free = moved_count(len(before), cells) if priors.off_grid and stride else 0
 
     # Rows of `vectors` are y, then the atoms of the points in `listed`, offsets included.
     listed, count = _with_offsets(grid.offsets)
@@ -112,7 +112,7 @@ def _step(
         _shifted_atom(grid, listed[j], vectors[snapshots + j])
     inverse = covariance = _covariance(grid, factors, listed[:count], vectors[snapshots:])
     solved, known = matrix(len(vectors), padded(cells)), snapshots + count
-    if full:
+    if stride:
         inverse = inverse_from(whitener(covariance)[0])
         multiply(solved[:known], vectors[:known, :cells], inverse, 0)
         lengths = quadratic_forms(factors, inverse)
@@ -134,7 +134,7 @@ def _step(
         for row in range(known, snapshots + count):
             _shifted_atom(grid, listed[row - snapshots], vectors[row])
         multiply(solved[known : snapshots + count], vectors[known:, :cells], inverse, 0)
-        update_offsets(grid, listed[:count], chosen, before, vectors[snapshots:], solved)
+        update_offsets(grid, listed[:count], chosen, before, vectors[snapshots:], solved, stride)
 
     # The residual is Sigma_y^-1 y / lambda.
     misfit = noise * (snapshots * explained + noise * energy(solved[:snapshots].ravel()))

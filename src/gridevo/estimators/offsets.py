@@ -13,16 +13,25 @@ _STILL = 1e-3  # bins: a sweep that moves nothing further is the last
 
 @kernel
 def update_offsets(
-    grid: Grid, points: Integer, chosen: Integer, alpha: Real, atoms: Complex, solved: Complex
+    grid: Grid,
+    points: Integer,
+    chosen: Integer,
+    alpha: Real,
+    atoms: Complex,
+    solved: Complex,
+    stride: int,
 ) -> None:
     """Minimise the expected misfit over the offsets, one axis after the other.
 
     Those of `points` whose places are `chosen` stay within their half intervals; the others return
     to zero. `atoms` holds the points' columns of Phi as rows, and `solved` holds Sigma_y^-1 times
-    each snapshot and then times each of them, under the prior variances `alpha`.
+    each snapshot and then times each of them, under the prior variances `alpha`. A `stride` above
+    1 lengthens the move that many times.
     """
     count, offsets, intervals = len(points), grid.offsets, grid.intervals
     curvature, pull = _quadratic(grid, points, alpha, atoms, solved)
+    for row in range(len(pull)):
+        pull[row] *= stride
     dropped = np.ones(count, np.bool_)
     for j in chosen:
         dropped[j] = False
