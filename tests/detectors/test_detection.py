@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+import reference
+from outside import foreign_frames
+from reference import WAVEFORMS, error_db, noise, paper_frame, random_paths, small_frame, trials
+from scipy.stats import norm
+
+import gridevo
+from gridevo import Frame, Paths, constellation, detect
+
+
+def ber(frame, frames, paths=lambda trial: trial.paths, **how):
+    return np.mean(
+        [detect(frame, t.received, paths(t), t.noise_var, **how).bits != t.bits for t in frames]
+    )
+
+
+def closed_form(name, snr):
+    """Gray PAM on each axis: Cho and Yoon's sums."""
+    weights, scale = {
+        "bpsk": ({1: 1}, 2),
+        "qpsk": ({1: 1}, 1),
+        "16qam": ({1: 3 / 4, 3: 2 / 4, 5: -1 / 4}, 1 / 5),
+        "64qam": ({1: 7 / 12, 3: 6 / 12, 5: -1 / 12, 9: 1 / 12, 13: -1 / 12}, 1 / 21),
+    }[name]
+    return sum(weight * norm.sf(step * np.sqrt(scale * snr)) for step, weight in weights.items())
+
+
+@pytest.mark.parametrize("method", ["ep", "lmmse"])
+@pytest.mark.parametrize("waveform", ["ideal", "rcp"])
+@pytest.mark.parametrize(("name", "snr"), [("bpsk", 1.5), ("qpsk", 3), ("16qam", 14), ("64qam", 50)])
+def test_one_path_gives_the_closed_form_ber(method, waveform, name, snr, rng):
+    frame, qam = paper_frame(waveform, doppler_bins=128, delay_bins=256), constellation(name)
+    path, bits = Paths([1j], [1.3], [2.6]), rng.integers(2, size=32615 * qam.bits_per_symbol)
+    received = frame.propagate(frame.embed(qam.modulate(bits)), path)
+    received += noise(rng, *frame.shape) / np.sqrt(snr)
+    found = detect(frame, received, path, 1 / snr, modulation=name, method=method)
+    assert np.mean(found.bits != bits) == pytest.approx(closed_form(name, snr), rel=0.08)
+
+
+@pytest.mark.parametrize("waveform", WAVEFORMS)
+def test_lmmse_is_the_dense_solution(waveform, rng):
+    frame = small_frame(waveform)
+    paths, received, mask = random_paths(rng, frame), noise(rng, 9, 11), frame.data_mask
+    h = reference.matrix(frame, paths)
+    g, y = h[:, mask.ravel()], received.ravel() - h @ frame.embed().ravel()
+    expected = np.linalg.solve(g.conj().T @ g + 0.05 * np.eye(mask.sum()), g.conj().T @ y)
+    assert error_db(detect(frame, received, paths, 0.05, method="lmmse").soft[mask], expected) < -120
+
+
+def test_the_default_halves_lmmses_errors_and_loses_little_to_refined():
+    frame, frames = Frame(), trials(150, 10)
+    refined = gridevo.estimator("refined", frame)
+    true = ber(frame, frames)
+    assert true < ber(frame, frames, method="lmmse") / 2
+    assert ber(frame, frames, lambda t: refined.estimate(t.received, t.noise_var).paths) < 1.1 * true
+    for waveform in ("rcp", "cp"):
+        assert ber(paper_frame(waveform), trials(150, 10, paper_frame(waveform))) < 1.5 * true
+
+
+@pytest.mark.parametrize("method", ["ep", "lmmse"])
+def test_llrs_predict_the_error_rate(method):
+    frames = trials(40, 14, modulation="16qam")
+    found = [
+        detect(Frame(), t.received, t.paths, t.noise_var, modulation="16qam", method=method)
+        for t in frames
+    ]
+    errors = np.mean([each.bits != t.bits for each, t in zip(found, frames, strict=True)])
+    doubt = np.mean([np.exp(-np.logaddexp(0, np.abs(each.llrs))) for each in found])
+    assert doubt == pytest.approx(errors, rel=0.15)
+
+
+@pytest.mark.parametrize("waveform", ["ideal", "rcp", "cp"])
+@pytest.mark.parametrize("snr_db", [15, 25, 50])
+def test_unknown_noise_is_learnt_at_any_scale(waveform, snr_db):
+    frame = paper_frame(waveform)
+    for t in trials(3, snr_db, frame):
+        paths = Paths(t.paths.gains * 1e-9, t.paths.dopplers, t.paths.delays)
+        found = detect(frame, t.received * 1e-9, paths)
+        assert found.noise_var * 1e18 == pytest.approx(t.noise_var, rel=0.3)
+
+
+def test_noiseless_and_empty_channels():
+    (t,) = trials(1, np.inf)
+    assert np.array_equal(detect(Frame(), t.received, t.paths, 0).symbols, t.sent)
+    assert not detect(Frame(), t.received, Paths([], [], [])).llrs.any()
+
+
+def test_other_implementations_frames_decode():
+    wrong = []
+    for each in foreign_frames():
+        frame, received = each.frame, each.arrays["y_dd"]
+        (estimate,) = gridevo.estimator("refined", frame).estimate_stack([received])
+        symbols, sent = detect(frame, received, estimate.paths).symbols, each.arrays["x_dd"]
+        kept = frame.delay_bins - frame.max_delay * (frame.waveform == "zp")
+        mask = frame.data_mask & (np.arange(frame.delay_bins) < kept)
+        wrong += list(symbols[mask].view(float) * sent[mask].view(float) < 0)
+    assert np.mean(wrong) < 1e-3

@@ -1,0 +1,36 @@
+import re
+
+import pytest
+from reference import WAVEFORMS, noise, paper_frame, trials
+
+from gridevo import Frame, ModelWarning, Paths, constellation, estimator
+
+TWO = Paths([0.8, 0.5], [-2.3, 1.4], [0, 2.5])
+
+
+@pytest.mark.parametrize(
+    ("sent_as", "paths", "read_as", "transposed", "cause"),
+    [
+        (Frame(), TWO, Frame(pilot=(17, 17)), False, "MATLAB counts from 1.*16,16"),
+        (Frame(pilot=(5, 8)), TWO, Frame(), False, "pilot's position"),
+        (Frame(), TWO, Frame(), True, "layout"),
+        (Frame(), Paths([0.8, 0.5], [1, 4.6], [1, 2]), Frame(), False, "raise max_doppler"),
+        (Frame(), Paths([0.8, 0.5], [1, 2], [1, 4.5]), Frame(), False, "raise max_delay"),
+        (Frame(), Paths([0.8, 0.5], [1, 2], [1, 7]), Frame(), False, "window may be too small"),
+        (paper_frame("rcp"), Paths([1], [1.3], [1.5]), Frame(), False, "waveform"),
+    ],
+)
+def test_a_misfit_names_its_cause(sent_as, paths, read_as, transposed, cause, rng):
+    sent = sent_as.embed(rng.choice(constellation().points, 871))
+    received = sent_as.propagate(sent, paths) + 0.1 * noise(rng, 32, 32)
+    with pytest.warns(ModelWarning) as caught:
+        estimator("refined", read_as).estimate(received.T if transposed else received)
+    assert any(re.search(cause, str(each.message)) for each in caught)
+
+
+@pytest.mark.parametrize("waveform", WAVEFORMS)
+@pytest.mark.parametrize("snr_db", [0, 20, 40])
+def test_a_frame_that_fits_is_seldom_warned_of(waveform, snr_db):
+    frame = paper_frame(waveform)
+    grids = [trial.received for trial in trials(100, snr_db, frame)]
+    assert sum(bool(r.warnings) for r in estimator("refined", frame).estimate_stack(grids)) <= 2

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from reference import noise
+
+from gridevo.kernels import linalg
+
+SIZES = [1, 2, 3, 4, 5, 8, 15, 16, 17, 33, 45]
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_products(size, rng):
+    left, right, out = noise(rng, 7, size).T, noise(rng, 7, size), noise(rng, size, size)
+    expected = out - left.conj() @ right
+    linalg.multiply(out, left, right, linalg.CONJUGATE | linalg.SUBTRACT)
+    assert np.allclose(out, expected)
+    linalg.multiply(out, left, right, linalg.ADD | linalg.UPPER)
+    assert np.allclose(np.triu(out), np.triu(expected + left @ right))
+    linalg.multiply_real(out, left.real, right)
+    assert np.allclose(out, left.real @ right)
+
+
+def test_a_product_writes_nothing_beside_its_output(rng):
+    for width in range(1, 40):
+        whole = np.zeros((4, 50), complex)
+        linalg.multiply(whole[1:3, 1 : 1 + width], noise(rng, 2, 3), noise(rng, 3, width), 0)
+        assert np.count_nonzero(whole) == 2 * width
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_whitening_inverse_and_solve(size, rng):
+    root, rows = noise(rng, size, size + 3), noise(rng, 2, size)
+    a, solved = root @ root.conj().T, np.empty_like(rows)
+    x, log_det = linalg.whitener(np.triu(a))
+    linalg.solve(solved, rows, np.triu(a))
+    assert np.allclose(x[:, :size], np.linalg.inv(np.linalg.cholesky(a)))
+    assert log_det == pytest.approx(np.linalg.slogdet(a)[1])
+    assert np.allclose(linalg.inverse_from(x)[:, :size], np.linalg.inv(a))
+    assert np.allclose(solved @ a, rows)

@@ -1,0 +1,68 @@
+"""Data that other programs made. It lies beside the checkout; without it, these tests skip."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gridevo
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+def data(name):
+    if not (DATA / name).exists():
+        pytest.skip(f"the third-party data {name} is not beside this checkout")
+    return DATA / name
+
+
+@dataclass
+class Foreign:
+    """One frame from another OTFS implementation, with its paths in gridevo's conventions."""
+
+    path: Path
+    arrays: dict
+    frame: gridevo.Frame
+    paths: gridevo.Paths
+
+    def flags(self):
+        frame = self.frame
+        return [
+            f"--max-doppler={frame.max_doppler}",
+            f"--max-delay={frame.max_delay}",
+            "--pilot={},{}".format(*frame.pilot),
+            "--guard={},{}".format(*frame.guard),
+            f"--pilot-value={frame.pilot_value}",
+            f"--waveform={frame.waveform}",
+            f"--prefix-length={frame.prefix_length}",
+        ]
+
+
+def foreign_frames():
+    return [_foreign(path) for path in sorted(data("frames").glob("*.npz"))]
+
+
+def _foreign(path):
+    a = {name: value if value.ndim else value.item() for name, value in np.load(path).items()}
+    (n, m), source, prefix, length = a["y_dd"].shape, a["source"], a["prefix"], a["cp_len"]
+    waveform = {"none": "ideal", "cp": "cp"}.get(prefix, "rcp")
+    waveform = "zp" if (source, prefix) == ("mathworks", "zp") else waveform
+    frame = gridevo.Frame(
+        n,
+        m,
+        a["max_doppler"],
+        a["max_delay"],
+        (a["pilot_doppler"], a["pilot_delay"]),
+        a["pilot_value"],
+        waveform,
+        length,
+        guard=(a["guard_doppler"], a["guard_delay"]),
+        data_mask=a["data_mask"],
+    )
+    k, l = a["dopplers"], a["delays"]
+    period = n * (m + length * (waveform in ("cp", "zp")))
+    lead = {"powder": l, "mathworks": length * (prefix != "zp")}.get(source, 0)
+    gains = a["gains"] * np.exp(2j * np.pi * k * lead / period)
+    stretch = period / (n * m) if source == "monashbook" else 1
+    return Foreign(path, a, frame, gridevo.Paths(gains, k * stretch, l))

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from gridevo import Frame
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"delay_bins": 8}, "guard"),
+        ({"max_doppler": 17}, "lower max_doppler to 16"),
+        ({"pilot": (16, 28)}, "move the pilot"),
+        ({"pilot": (32, 16)}, "counted from 0"),
+        ({"pilot": 3}, "two numbers"),
+        ({"guard": (2, 4)}, "leaves data inside the window"),
+        ({"waveform": "cp", "prefix_length": 3}, "shorter than max_delay"),
+        ({"waveform": "zp"}, "shorter than max_delay"),
+        ({"waveform": "cp", "prefix_length": 8, "pilot": (3, 25)}, "copy in the prefix"),
+        ({"waveform": "rpc"}, "unknown waveform"),
+        ({"pilot_value": 0}, "non-zero"),
+        ({"max_delay": 2.5}, "whole number"),
+        ({"subcarrier_spacing": float("nan")}, "finite"),
+        ({"data_mask": np.ones((3, 3))}, "data_mask must have shape"),
+        ({"doppler_bins": 10**6, "delay_bins": 10**6}, "past the limit"),
+        ({"delay_bins": 4096, "max_delay": 1000}, "past the limit"),
+    ],
+)
+def test_a_bad_frame_is_refused_with_its_cause(settings, cause):
+    with pytest.raises(ValueError, match=cause):
+        Frame(**settings)
+
+
+def test_the_guard_wraps_on_both_axes():
+    mask = Frame(8, 12, 1, 2, pilot=(0, 1)).data_mask
+    assert np.flatnonzero(~mask[0]).tolist() == [0, 1, 2, 3, 11]
+    assert np.flatnonzero(~mask[:, 1]).tolist() == [0, 1, 2, 6, 7]
+
+
+def test_the_window_holds_each_doppler_once():
+    frame = Frame(8, 32)
+    assert frame.window_shape == (8, 5)
+    assert not frame.data_mask[:, 12:21].any()
+
+
+def test_one_row_masks_whole_columns():
+    assert Frame(data_mask=np.arange(32) < 28).data_mask.sum() == 871 - 4 * 32

@@ -1,0 +1,62 @@
+"""Rules for the package as a whole."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import gridevo
+
+SOURCE = Path(gridevo.__file__).parent
+
+# A part may import only from the rows above its own.
+LAYERS = [
+    "arrays limits",
+    "checks kernels",
+    "paths geometry",
+    "waveforms",
+    "frame",
+    "modulation metrics leakage operators",
+    "bounds files",
+    "channels detectors",
+    "estimators simulation",
+    "radio",
+    "plots",
+    "sweep",
+    "report",
+    "cli",
+    "__init__ __main__",
+]
+ROWS = {name: row for row, names in enumerate(LAYERS) for name in names.split()}
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("gridevo"):
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        for name in names:
+            if name.partition(".")[0] == "gridevo" and name != "gridevo.__version__":
+                yield [*name.split("."), "__init__"][1]
+
+
+def test_imports_go_one_way():
+    for path in SOURCE.rglob("*.py"):
+        part = path.relative_to(SOURCE).parts[0].removesuffix(".py")
+        # Commands may use the public interface, as any user's program does.
+        allowed = {part, "__init__"} if part == "cli" else {part}
+        for other in set(imported_parts(path)) - allowed:
+            assert ROWS[other] < ROWS[part] or path.name == "__init__.py", f"{path} imports {other}"
+
+
+def test_every_public_name_loads_and_is_documented():
+    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in gridevo.__all__:
+        assert getattr(gridevo, name) is not None
+        assert f"`{name}" in manual, name
+
+
+def test_help_needs_no_numerical_library():
+    code = "import sys, gridevo.cli; print(sorted({'numpy', 'numba'} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
