@@ -38,7 +38,7 @@ def test_propagation_reproduces_other_implementations():
     for each in frames:
         error = each.frame.propagate(each.arrays["x_dd"], each.paths) - each.arrays["y_dd_clean"]
         if each.arrays["prefix"] == "rzp":  # its first samples have no prefix behind them
-            error = np.fft.ifft(error, axis=0).ravel()[each.frame.prefix_length :]
+            error = np.fft.ifft(error, axis=0).ravel()[each.frame.max_delay :]
         assert np.abs(error).max() < 1e-9, each.path.name
 
 

@@ -1,9 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import reference
 from reference import WAVEFORMS, error_db, random_paths, small_frame
 
-from dataclasses import replace
 from gridevo.leakage import leakage, pilot_echo, sources_of
 
 

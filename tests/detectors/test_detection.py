@@ -28,7 +28,9 @@ def closed_form(name, snr):
 
 @pytest.mark.parametrize("method", ["ep", "lmmse"])
 @pytest.mark.parametrize("waveform", ["ideal", "rcp"])
-@pytest.mark.parametrize(("name", "snr"), [("bpsk", 1.5), ("qpsk", 3), ("16qam", 14), ("64qam", 50)])
+@pytest.mark.parametrize(
+    ("name", "snr"), [("bpsk", 1.5), ("qpsk", 3), ("16qam", 14), ("64qam", 50)]
+)
 def test_one_path_gives_the_closed_form_ber(method, waveform, name, snr, rng):
     frame, qam = paper_frame(waveform, doppler_bins=128, delay_bins=256), constellation(name)
     path, bits = Paths([1j], [1.3], [2.6]), rng.integers(2, size=32615 * qam.bits_per_symbol)
@@ -45,7 +47,9 @@ def test_lmmse_is_the_dense_solution(waveform, rng):
     h = reference.matrix(frame, paths)
     g, y = h[:, mask.ravel()], received.ravel() - h @ frame.embed().ravel()
     expected = np.linalg.solve(g.conj().T @ g + 0.05 * np.eye(mask.sum()), g.conj().T @ y)
-    assert error_db(detect(frame, received, paths, 0.05, method="lmmse").soft[mask], expected) < -120
+    assert (
+        error_db(detect(frame, received, paths, 0.05, method="lmmse").soft[mask], expected) < -120
+    )
 
 
 def test_the_default_halves_lmmses_errors_and_loses_little_to_refined():
@@ -53,7 +57,9 @@ def test_the_default_halves_lmmses_errors_and_loses_little_to_refined():
     refined = gridevo.estimator("refined", frame)
     true = ber(frame, frames)
     assert true < ber(frame, frames, method="lmmse") / 2
-    assert ber(frame, frames, lambda t: refined.estimate(t.received, t.noise_var).paths) < 1.1 * true
+    assert (
+        ber(frame, frames, lambda t: refined.estimate(t.received, t.noise_var).paths) < 1.1 * true
+    )
     for waveform in ("rcp", "cp"):
         assert ber(paper_frame(waveform), trials(150, 10, paper_frame(waveform))) < 1.5 * true
 

@@ -9,7 +9,10 @@ from gridevo.estimators.atoms import atoms_at, gains_of, tabulate
 @pytest.mark.parametrize("centred", [False, True])
 def test_tabulated_atoms_are_the_pilots_response(waveform, centred, rng):
     frame = small_frame(waveform)
-    paths, table = random_paths(rng, frame), tabulate(frame._response, frame._bounds, centred=centred)
+    paths, table = (
+        random_paths(rng, frame),
+        tabulate(frame._response, frame._bounds, centred=centred),
+    )
     positions = np.column_stack([paths.dopplers, paths.delays])
     atoms = atoms_at(table, positions)
     weights = frame.pilot_value * paths.gains / gains_of(table, np.ones(3, complex), positions)

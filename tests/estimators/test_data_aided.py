@@ -10,7 +10,10 @@ from gridevo import Frame, estimator
 )
 def test_accuracy_with_the_noise_known_or_not(waveform, model, snr_db, most):
     frame = paper_frame(waveform)
-    aided, frames = estimator("data-aided", frame), trials(25, snr_db, frame, model)
+    aided, frames = (
+        estimator("data-aided", frame),
+        trials(100 if waveform == "ideal" else 25, snr_db, frame, model),
+    )
     assert mean_nmse_db(aided, frames) < most + 2 * (waveform == "rcp")
     assert mean_nmse_db(aided, frames, False) < most + 2
 
@@ -18,7 +21,10 @@ def test_accuracy_with_the_noise_known_or_not(waveform, model, snr_db, most):
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam"])
 @pytest.mark.parametrize("snr_db", [-5, 5, 15, 25, 40])
 def test_it_is_never_far_behind_refined(modulation, snr_db):
-    frames, aided = trials(25, snr_db, modulation=modulation), estimator("data-aided", Frame(), modulation=modulation)
+    frames, aided = (
+        trials(25, snr_db, modulation=modulation),
+        estimator("data-aided", Frame(), modulation=modulation),
+    )
     assert mean_nmse_db(aided, frames) < mean_nmse_db(estimator("refined", Frame()), frames) + 0.5
 
 

@@ -15,7 +15,7 @@ TWO = Paths([0.8, 0.5], [-2.3, 1.4], [0, 2.5])
         (Frame(pilot=(5, 8)), TWO, Frame(), False, "pilot's position"),
         (Frame(), TWO, Frame(), True, "layout"),
         (Frame(), Paths([0.8, 0.5], [1, 4.6], [1, 2]), Frame(), False, "raise max_doppler"),
-        (Frame(), Paths([0.8, 0.5], [1, 2], [1, 4.5]), Frame(), False, "raise max_delay"),
+        (Frame(), Paths([0.8, 0.5], [1, 2], [1, 4.5]), Frame(), False, "raise.* max_delay"),
         (Frame(), Paths([0.8, 0.5], [1, 2], [1, 7]), Frame(), False, "window may be too small"),
         (paper_frame("rcp"), Paths([1], [1.3], [1.5]), Frame(), False, "waveform"),
     ],

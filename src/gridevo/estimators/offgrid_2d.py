@@ -41,6 +41,9 @@ class OffGrid2D(OffGrid1D):
     Wei et al., IEEE Transactions on Wireless Communications, 2022; the paper's "2D off-grid-U".
     """
 
+    # Lambda's update leaves out 2 - 2 a cells. On a line of a few, noise would then explain all.
+    a: float = 1.0
+
     def __post_init__(self) -> None:
         super().__post_init__()
         response = self._response
@@ -94,6 +97,8 @@ class Combined2D(OffGrid2D):
     Wang, Liang, Zhang and Fan, 2023; the paper's "2D off-grid". Reconstructed from its abstract
     and from later papers.
     """
+
+    a: float = 1e-4  # the joint stage undoes any shrinking, and gains from a sparser pool
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         passes = [self._two_stages(seen, axis) for axis in (DOPPLER, DELAY)]

@@ -81,7 +81,8 @@ def revise(search: Search, fit: Fit, whiten: Complex, y: Complex, norms: Real) -
         start = _without(fit.positions, weakest)
         shrunk = fit_paths(search.table, whiten, y, start, search.ridge, TOLERANCE)
         trials += shrunk.trials
-        if _worth_more(search, fit, shrunk):
+        # Without noise, rounding can make a path that doubles another look worth its place.
+        if significance(fit, weakest) > search.threshold and _worth_more(search, fit, shrunk):
             break
         fit = shrunk
     return fit, trials

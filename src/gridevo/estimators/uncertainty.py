@@ -6,7 +6,7 @@ from gridevo.arrays import Mask, Real
 from gridevo.estimators.search import Search, significance
 from gridevo.estimators.sparse_fit import Fit
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.linalg import inverse_from, matrix, power, whitener
+from gridevo.kernels.linalg import energy, inverse_from, matrix, power, whitener
 
 _SEPARATE = 4.0  # standard errors between two paths that are told apart
 _SHOWN = 2.0  # above the threshold: noise alone then shows a path in about one frame of 50
@@ -46,7 +46,9 @@ def path_errors(search: Search, fit: Fit) -> tuple[Real, Mask, Mask, Real]:
             for j in range(2 * paths):
                 variance += (by_position[i].conjugate() * by_position[j] * covariance[i, j]).real
         errors[p, 2] = np.sqrt(max(variance, 0.0))
-        shown[p] = significance(fit, p) > search.threshold + _SHOWN
+        # Either of a close pair can nearly stand in for the other, yet together they are plain.
+        alone = power(fit.weights[p]) * energy(fit.white[:, p].copy())
+        shown[p] = max(significance(fit, p), alone / 10) > search.threshold + _SHOWN
         for q in range(p):
             if _too_close(fit, errors, p, q):
                 crowded[p] = crowded[q] = True

@@ -1,0 +1,46 @@
+"""A radio channel that shares no code with gridevo: a linear stream, never a periodic one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+_UP = 8
+
+
+@dataclass(frozen=True)
+class Air:
+    """Delays are in samples, and frequencies in subcarrier spacings."""
+
+    gains: tuple = (0.35j, 1.0, -0.5 + 0.2j, 0.3 - 0.1j)
+    delays: tuple = (0.0, 0.83, 1.91, 3.27)
+    dopplers: tuple = (0.052, -0.031, 0.083, -0.094)
+    offset: float = 0.4
+    clock: float = 20e-6
+    snr_db: float = 25.0
+    lead_in: float = 3217.4
+    oversampling: float = 1.0
+    carriers: int = 32
+
+    def carry(self, sent, rng):
+        """Complex samples with a DC offset, at an RMS of about 0.1."""
+        silence = np.zeros(int(self.lead_in))
+        fine = signal.resample(
+            padded := np.concatenate([silence, sent, np.zeros(999)]), _UP * padded.size
+        )
+        spline = ndimage.spline_filter(fine, output=complex)
+        times = np.arange(0, padded.size - 9, (1 + self.clock) / self.oversampling)
+        received = np.zeros(times.size, complex)
+        for gain, delay, doppler in zip(self.gains, self.delays, self.dopplers, strict=True):
+            places = _UP * (times - delay - self.lead_in % 1)
+            turns = np.exp(2j * np.pi * (doppler + self.offset) * times / self.carriers)
+            received += gain * turns * ndimage.map_coordinates(spline, [places], prefilter=False)
+        power = np.sum(np.abs(received) ** 2) / sent.size / self.oversampling
+        # About half of the sent power is the pilot's, and SNR counts only the data's.
+        deviation = np.sqrt(power / 2 * self.oversampling / 10 ** (self.snr_db / 10) / 2)
+        received += deviation * (rng.normal(size=times.size) + 1j * rng.normal(size=times.size))
+        return 0.1 * received / np.sqrt(power) + (0.02 - 0.035j)
+
+
+def save_ci16(path, samples):
+    (32767 * np.ascontiguousarray(samples).view(float)).round().astype("<i2").tofile(path)

@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+from reference import paper_frame, trials
+
+from gridevo import Frame, Paths
+from gridevo.files.layout import oriented
+
+
+@pytest.mark.parametrize("waveform", ["ideal", "rcp"])
+@pytest.mark.parametrize(("model", "snr_db"), [("paper", 10), ("paper", 30), ("eva", 20)])
+def test_a_square_grid_is_turned_by_its_pilot_and_guard(waveform, model, snr_db):
+    for trial in trials(60, snr_db, paper_frame(waveform), model):
+        for array in (trial.received, trial.received.T):
+            assert np.array_equal(oriented(array, {}, None, None)[0].grids[0], trial.received)
+
+
+def test_the_flag_and_the_size_come_first():
+    grid = trials(1, frame=Frame(16, 32))[0].received
+    reading, reason = oriented(grid.T, {"doppler_bins": 16}, None, None)
+    assert (reading.frame.shape, reason) == ((16, 32), "by the frame's size")
+    assert oriented(grid, {}, "delay-doppler", None)[0].frame.shape == (32, 16)
+
+
+def test_a_true_ambiguity_asks_for_the_flag():
+    grid = Frame().propagate(Frame().embed(), Paths([1], [1], [3]))
+    with pytest.raises(ValueError, match="ambiguous.*--layout"):
+        oriented(grid, {}, None, None)
