@@ -44,10 +44,13 @@ def propagate_beliefs(
         used, learnt = noise, step.misfit / (1 - explained.mean())
         noise = max(min(learnt, 10 * used), used / 10, floor)
         moved = np.vdot(soft - before, soft - before).real / soft.size
-        certain = spreads[0] < 1e-6 and noise < 1.2 * used
-        if certain and noise > floor:
-            noise = max(equaliser.misfit(soft), floor)
-        converged = certain or (moved < _SETTLED * spreads[0] + 1e-6 and 0.8 < noise / used < 1.2)
+        if spreads[0] < 1e-6 and noise < 1.2 * used:
+            # Further iterations would lead here: each symbol with all the others cancelled.
+            step, whole = equaliser.cancel(soft), slice(equaliser.whole_columns)
+            values[:, whole] = (soft + step.change)[:, whole]
+            blur[whole] = noise = max(step.misfit, floor)
+            return Evidence(values, blur, soft, noise, iterations, True)
+        converged = moved < _SETTLED * spreads[0] + 1e-6 and 0.8 < noise / used < 1.2
 
         new_mean, new_variances = extrinsic(values, blur, soft, spreads)
         weight = _DAMPING if iterations > 1 else 1.0

@@ -63,10 +63,11 @@ class Equaliser(ABC):
         weights = (1 / (self.spectrum + (ratio + _ICI))).astype(slots.real.dtype)
         return fft.ifft(fft.fft(slots) * weights, overwrite_x=True)
 
-    def misfit(self, symbols: Complex) -> float:
-        """The mean power that is left of a cell once `symbols` [N, M] are taken out."""
+    def cancel(self, symbols: Complex) -> Correction:
+        """What the matched filter makes of all that `symbols` [N, M] leave unexplained."""
         left = self.y - self.channel.apply(to_slots(symbols))
-        return float(np.vdot(left, left).real) / left.size
+        misfit = float(np.vdot(left, left).real) / left.size
+        return Correction(to_grid(self.channel.adjoint(left)), misfit)
 
     @abstractmethod
     def correct(self, mean: Complex, variances: Real, noise: float) -> Correction:

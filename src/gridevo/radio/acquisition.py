@@ -14,6 +14,7 @@ from gridevo.radio.stream import Stream
 
 _WIDEST_OFFSET = 0.6  # subcarrier spacings, before the Doppler of the paths
 _FALSE_ALARMS = 1e-8  # for each sample and offset, in white noise
+_RIVAL = 0.75  # of a preamble's match, below which a match within its frame is mere chance
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def sightings(stream: Stream, preamble: Complex, frame: Frame) -> Iterator[Sight
     threshold = special.betainccinv(taps, length - taps, _FALSE_ALARMS)
     margin, stride = REACH + 2 * taps + frame.sample_count // 1000, size - 4 * length
 
-    origin = -length
+    origin, busy_until, to_beat = -length, 0, 0.0
     while stream.reaches(origin + length):
         # Each end overlaps the next block, so that a peak is always judged among its neighbours.
         powers = _match(stream.take(origin - length, size), filters, length) * lean
@@ -52,7 +53,10 @@ def sightings(stream: Stream, preamble: Complex, frame: Frame) -> Iterator[Sight
         spread = sum(powers[:, tap : tap + lags] for tap in range(taps))
         best = np.max(spread, axis=0)
         for lag in np.flatnonzero(best[length : length + stride] > threshold) + length:
-            if best[lag - length : lag + length].argmax() == length:
+            # A frame is not white noise, so some part of it may pass the threshold.
+            chance = origin + lag < busy_until and best[lag] < to_beat
+            if not chance and best[lag - length : lag + length].argmax() == length:
+                busy_until, to_beat = origin + lag + frame.sample_count, _RIVAL * best[lag]
                 near = powers[:, lag : lag + taps]
                 row, tap = np.unravel_index(near.argmax(), near.shape)
                 first = int(origin + lag + tap) - margin

@@ -80,16 +80,16 @@ class Aligner:
         # Dopplers wrap, so count them from the strongest.
         strongest, n = paths.dopplers[sizes.argmax()], frame.doppler_bins
         dopplers = (paths.dopplers - strongest + n / 2) % n - n / 2 + strongest
-        return self.moved(
-            timing,
-            _middle(dopplers, sizes, frame.max_doppler),
-            _middle(paths.delays, sizes, frame.max_delay / 2) - frame.max_delay / 2,
+        delay = _middle(paths.delays, sizes, frame.max_delay / 2) - frame.max_delay / 2
+        # Interpolation blurs the band's edges, so start on a sample if the paths then fit.
+        whole = round(timing.start + delay) - timing.start
+        outside = np.abs(paths.delays - whole - frame.max_delay / 2) > frame.max_delay / 2
+        if np.sum(sizes[outside] ** 2) <= _FAINTEST * np.sum(sizes**2):
+            delay = whole
+        offset = (
+            timing.offset + _middle(dopplers, sizes, frame.max_doppler) / frame._waveform.period
         )
-
-    def moved(self, timing: Timing, doppler: float, delay: float) -> Timing:
-        """The timing under which a path at (`doppler`, `delay`) comes to (0, 0)."""
-        offset = timing.offset + doppler / self._frame._waveform.period
-        return replace(timing, start=max(timing.start + delay, 0.0), offset=offset)
+        return replace(timing, start=max(round(timing.start + delay, 6), 0.0), offset=offset)
 
 
 def _middle(positions: Real, sizes: Real, half_width: float) -> float:

@@ -14,12 +14,14 @@ from gridevo.estimators.result import Estimate
 from gridevo.metrics import decibels
 from gridevo.radio.acquisition import sightings
 from gridevo.radio.alignment import Aligner, Timing
+from gridevo.radio.band_edge import BandEdge
 from gridevo.radio.packets import Link, Packet
 from gridevo.radio.stream import Stream
 
 _WORST_CLOCK = 100e-6
 _HARMLESS_DRIFT = 0.2  # samples over one frame
 _CLOCK_SEARCHES = 3
+_EDGE_REPAIRS = 2
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,10 @@ class Receiver:
     def _last_resort(self) -> Estimator:
         return estimator("data-aided", self._link.frame, modulation=self._link.constellation.name)
 
+    @cached_property
+    def _band_edge(self) -> BandEdge:
+        return BandEdge(self._link.frame)
+
     def _decode(self, timing: Timing) -> Burst:
         if self._clock_searches:
             timing = self._with_best_clock(timing)
@@ -84,7 +90,10 @@ class Receiver:
             )
 
         def misfit(clock: float) -> float:
-            return self._attempt(with_clock(clock), self._first_choice).detection.noise_var
+            moved = with_clock(clock)
+            return self._read(
+                moved, self._aligner.grid(moved), self._first_choice
+            ).detection.noise_var
 
         from scipy.optimize import minimize_scalar
 
@@ -96,7 +105,18 @@ class Receiver:
         )
 
     def _attempt(self, timing: Timing, method: Estimator) -> Burst:
-        link, frame, grid = self._link, self._link.frame, self._aligner.grid(timing)
+        """If the CRC fails, trust the decisions over what was received at the band's edge."""
+        grid = self._aligner.grid(timing)
+        burst = self._read(timing, grid, method)
+        for _ in range(_EDGE_REPAIRS):
+            if burst.packet:
+                break
+            expected = self._link.frame.propagate(burst.detection.soft, burst.estimate.paths)
+            burst = self._read(timing, grid - self._band_edge.part_of(grid - expected), method)
+        return burst
+
+    def _read(self, timing: Timing, grid: Complex, method: Estimator) -> Burst:
+        link, frame = self._link, self._link.frame
         estimate = method._estimate(grid, None, False)
         detection = detect(frame, grid, estimate.paths, modulation=link.constellation.name)
         power = np.mean(np.abs(frame._waveform.transfer_function(estimate.paths)) ** 2)
