@@ -21,13 +21,12 @@ class Air:
     lead_in: float = 3217.4
     oversampling: float = 1.0
     carriers: int = 32
+    passband: float = 1.0  # the share of the band that the transmitter's filter leaves flat
 
     def carry(self, sent, rng):
         """Complex samples with a DC offset, at an RMS of about 0.1."""
-        silence = np.zeros(int(self.lead_in))
-        fine = signal.resample(
-            padded := np.concatenate([silence, sent, np.zeros(999)]), _UP * padded.size
-        )
+        padded = np.concatenate([np.zeros(int(self.lead_in)), sent, np.zeros(999)])
+        fine = signal.resample(padded, _UP * padded.size, window=("tukey", 1 - self.passband))
         spline = ndimage.spline_filter(fine, output=complex)
         times = np.arange(0, padded.size - 9, (1 + self.clock) / self.oversampling)
         received = np.zeros(times.size, complex)

@@ -49,7 +49,7 @@ def mean_nmse_db(estimator, frames, noise_known=True):
 
 
 def propagate(frame, sent, paths):
-    n, m = frame.shape
+    n = frame.doppler_bins
     synthesis = np.exp(2j * np.pi * np.outer(np.arange(n), np.arange(n)) / n) / np.sqrt(n)
     through = _ideal if frame.waveform == "ideal" else _sampled
     return synthesis.conj().T @ sum(

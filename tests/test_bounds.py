@@ -34,7 +34,7 @@ def test_the_bound_inverts_a_numerical_fisher_matrix(waveform, leakage):
 
 
 def test_one_path_meets_the_bound_for_a_tones_frequency():
-    """A window over all Doppler bins sees N samples of a tone, whose bound is 6 / (SNR (N^2 - 1))."""
+    """All Doppler bins together are N samples of a tone: the bound is 6 / (SNR (N^2 - 1))."""
     frame = Frame(9, 16, max_doppler=4, max_delay=0)
     bound = cramer_rao(frame, Paths([0.5j], [1.3], [0]), 0.02, leakage=False)
     snr = 1000 * 0.25 / 0.02

@@ -35,7 +35,7 @@ def test_json_holds_the_librarys_result(cli):
 def test_the_table_gives_bins_and_physical_units(cli):
     np.save("y.npy", Frame().propagate(Frame().embed(), Paths([0.5j], [-2], [2.4])))
     row = cli("estimate y.npy --layout doppler-delay").out.splitlines()[2].split()
-    assert row[:4] + row[-3:] == ["1", "0.500", "90", "-2.000", "-937.5", "-253.0", "5.000"]
+    assert row[:4] + row[-3:] == ["1", "0.500", "90", "-2.000", "-937.5", "-252.9", "5.000"]
 
 
 def test_flags_override_the_frames_file(cli):

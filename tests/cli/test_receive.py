@@ -31,6 +31,7 @@ def back():
         ("rcp", 100_000, Air(), 1),
         ("cp", 100_000, Air(offset=-0.4, clock=-20e-6), 0.03j),
         ("zp", 5000, Air(offset=0.17, lead_in=0), 1),
+        ("cp", 10_000, Air(passband=0.93), 1),
     ],
 )
 def test_a_payload_crosses_a_radio_channel(cli, send, rng, waveform, size, air, gain):
@@ -39,7 +40,7 @@ def test_a_payload_crosses_a_radio_channel(cli, send, rng, waveform, size, air, 
     frames = cli(RECEIVE, "--json").json["frames"]
     assert back() == payload
     assert [each["sequence"] for each in frames] == list(range(len(frames)))
-    assert 18 < np.median([each["snr_db"] for each in frames]) < 26
+    assert 17 < np.median([each["snr_db"] for each in frames]) < 26
     strongest = [each["offset_hz"] + each["resolved"][0]["doppler_hz"] for each in frames]
     assert np.median(strongest) == pytest.approx(15e3 * (air.offset - 0.031), abs=20)
 
@@ -96,7 +97,8 @@ def test_noise_alone_holds_no_frame(cli, send, rng, level):
 
 def test_memory_does_not_grow_with_the_recording(cli, send, rng):
     save_ci16("air.ci16", Air().carry(send(1000)[1], rng))
-    bursts, quiet, peaks = Path("air.ci16").read_bytes(), rng.bytes(2**20), []
+    bursts, peaks = Path("air.ci16").read_bytes(), []
+    quiet = bursts[:8000] * 100
     for copies in (1, 2, 20):
         Path("air.ci16").write_bytes((bursts + quiet) * copies)
         tracemalloc.start()

@@ -14,4 +14,4 @@ def test_grid_points_merge_into_the_true_paths(method, waveform, rng):
     # Half of the finest interval.
     assert found.dopplers == pytest.approx(true.dopplers, abs=0.125)
     assert found.delays == pytest.approx(true.delays, abs=0.125)
-    assert np.abs(found.gains - true.gains).max() < 0.15
+    assert np.abs(found.gains) == pytest.approx(np.abs(true.gains), rel=0.1)

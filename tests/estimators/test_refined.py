@@ -107,7 +107,7 @@ def test_standard_errors_cover_the_truth(rng):
     assert np.mean(crowded) < 0.02
     assert 0.9 < np.mean(dopplers < 2) < 0.98
     assert 0.9 < np.mean(delays < 2) < 0.98
-    assert np.mean(gains**2) == pytest.approx(1, abs=0.25)
+    assert 0.9 < np.mean(gains < 2) < 0.995
 
 
 def test_paths_too_close_to_separate_are_marked(rng):

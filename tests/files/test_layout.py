@@ -14,6 +14,16 @@ def test_a_square_grid_is_turned_by_its_pilot_and_guard(waveform, model, snr_db)
             assert np.array_equal(oriented(array, {}, None, None)[0].grids[0], trial.received)
 
 
+def test_a_frame_without_data_is_never_turned_wrongly():
+    refused = 0
+    for trial in trials(200, data=False):
+        try:
+            assert oriented(trial.received, {}, None, None)[0].layout == "doppler-delay"
+        except ValueError:
+            refused += 1
+    assert refused < 15
+
+
 def test_the_flag_and_the_size_come_first():
     grid = trials(1, frame=Frame(16, 32))[0].received
     reading, reason = oriented(grid.T, {"doppler_bins": 16}, None, None)
@@ -23,5 +33,5 @@ def test_the_flag_and_the_size_come_first():
 
 def test_a_true_ambiguity_asks_for_the_flag():
     grid = Frame().propagate(Frame().embed(), Paths([1], [1], [3]))
-    with pytest.raises(ValueError, match="ambiguous.*--layout"):
+    with pytest.raises(ValueError, match=r"ambiguous.*--layout"):
         oriented(grid, {}, None, None)

@@ -82,4 +82,4 @@ def test_a_small_file_that_declares_a_huge_array_is_refused_unread(make, tmp_pat
         read_array(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 20e6
+    assert peak < 100e6

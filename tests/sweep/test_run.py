@@ -97,7 +97,8 @@ def test_an_edited_estimator_is_computed_again(tmp_path):
     )
     for gain in ("0", "0.75"):
         (tmp_path / "edited.py").write_text(
-            f"import gridevo\nmake = lambda frame: lambda y, noise_var: gridevo.Paths([{gain}], [0], [0])"
+            "import gridevo\n"
+            f"make = lambda frame: lambda y, noise_var: gridevo.Paths([{gain}], [0], [0])"
         )
         found += gridevo.run_sweep(tmp_path / "s.toml", tmp_path / "out", workers=1).rows
     assert found[0]["nmse_db"] == pytest.approx(0)

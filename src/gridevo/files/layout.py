@@ -12,6 +12,7 @@ from gridevo.frame import Frame
 LAYOUTS = {"doppler-delay": False, "delay-doppler": True}
 _ALIASES = {"nm": "doppler-delay", "mn": "delay-doppler"}
 _DECISIVE = 5.0  # in log likelihood
+_BEARS_OUT = 2.0  # enough for gridevo's own layout
 _NO_PILOT = 25.0  # a reading that explains less than this has found no pilot at all
 _SAMPLED_FRAMES = 8
 
@@ -63,7 +64,11 @@ def oriented(
     if scores.max() < _NO_PILOT:
         return readings[0], "by default, since no pilot shows either way"
     margin = (scores.max() - np.sort(scores)[-2]) * min(len(best.grids), _SAMPLED_FRAMES)
-    if margin < _DECISIVE and not np.array_equal(best.grids, second.grids):
+    if LAYOUTS[best.layout]:
+        decided = margin > _DECISIVE and not _holds_every_echo(second)
+    else:
+        decided = margin > _BEARS_OUT
+    if not decided and not np.array_equal(best.grids, second.grids):
         flag = (
             "--layout doppler-delay (N x M) or --layout delay-doppler (M x N)"
             if best.layout != second.layout
@@ -119,6 +124,20 @@ def _evidence(reading: Reading) -> float:
         ]
         total += max(fits) - _log_likelihood(power, np.full(frame.shape, typical))
     return total / len(grids)
+
+
+def _holds_every_echo(reading: Reading) -> bool:
+    """Whether the grids carry no data, and so show no guard, and all their peaks are in the window.
+
+    Only side lobes could then speak against this reading, and they prove nothing.
+    """
+    frame, power = reading.frame, np.abs(reading.grids[:_SAMPLED_FRAMES]) ** 2
+    inside = power[:, *frame._window_index]
+    data_power = inside.sum() / len(power) / abs(frame.pilot_value) ** 2
+    shifted = [np.roll(power, step, axis) for step in (-1, 1) for axis in (1, 2)]
+    peaks = (power >= np.max(shifted, axis=0)) & (power > power.max() / 100)
+    peaks[:, *frame._window_index] = False
+    return bool(np.median(power) < data_power / 3 and not peaks.any())
 
 
 def _log_likelihood(power: Any, expected: Any) -> float:

@@ -1,30 +1,23 @@
 """The part of a received grid that lies at the edge of the band, where the model is least true.
 
-A frame fills its band. The model puts the tone at half the sample rate on the lower edge, while
-on the air it lies on both, and a fractional delay turns the two apart.
+A frame fills its band, so any filter on the way bends its edges. And the model puts the tone at
+half the sample rate on the lower edge, while on the air it lies on both.
 """
 
 import numpy as np
 
 from gridevo.arrays import Complex
 from gridevo.frame import Frame
-from gridevo.waveforms.base import phasors, to_grid
+from gridevo.waveforms.base import to_grid, to_slots
 
-_NEIGHBOURS = 2  # tones on each side that a frame's finite length mixes with the edge
+_PASSES = 3  # dropped prefixes leave gaps in the stream, so one pass would miss a little
 
 
-class BandEdge:
-    """The span of the tones at the edge, under every Doppler of the window."""
-
-    def __init__(self, frame: Frame) -> None:
-        waveform, reach = frame._waveform, frame.max_doppler + _NEIGHBOURS
-        tones = waveform.period / 2 + np.arange(-reach, reach + 0.5, 0.5)
-        waves = phasors(tones, np.arange(waveform.period), waveform.period)
-        grids = to_grid(waveform.kept(waves)).reshape(tones.size, -1)
-        values, vectors = np.linalg.eigh(grids @ grids.conj().T)
-        kept = values > 1e-3 * values[-1]
-        self._basis = (vectors[:, kept] / np.sqrt(values[kept])).conj().T @ grids
-
-    def part_of(self, grid: Complex) -> Complex:
-        """The projection of a grid [N, M]."""
-        return (self._basis.conj() @ grid.ravel() @ self._basis).reshape(grid.shape)
+def at_band_edge(frame: Frame, grid: Complex, width: float) -> Complex:
+    """What lies within `width` cycles a sample of either edge, as a grid [N, M]."""
+    waveform = frame._waveform
+    edge = 0.5 - np.abs(waveform.frequencies) <= width + frame.max_doppler / waveform.period
+    left = slots = to_slots(grid)
+    for _ in range(_PASSES):
+        left = left - waveform.kept(np.fft.ifft(edge * np.fft.fft(waveform.padded(left))))
+    return to_grid(slots - left)

@@ -14,14 +14,14 @@ from gridevo.estimators.result import Estimate
 from gridevo.metrics import decibels
 from gridevo.radio.acquisition import sightings
 from gridevo.radio.alignment import Aligner, Timing
-from gridevo.radio.band_edge import BandEdge
+from gridevo.radio.band_edge import at_band_edge
 from gridevo.radio.packets import Link, Packet
 from gridevo.radio.stream import Stream
 
 _WORST_CLOCK = 100e-6
 _HARMLESS_DRIFT = 0.2  # samples over one frame
 _CLOCK_SEARCHES = 3
-_EDGE_REPAIRS = 2
+_EDGE_WIDTHS = (0.03, 0.06, 0.12)  # cycles a sample
 
 
 @dataclass(frozen=True)
@@ -60,10 +60,6 @@ class Receiver:
     @cached_property
     def _last_resort(self) -> Estimator:
         return estimator("data-aided", self._link.frame, modulation=self._link.constellation.name)
-
-    @cached_property
-    def _band_edge(self) -> BandEdge:
-        return BandEdge(self._link.frame)
 
     def _decode(self, timing: Timing) -> Burst:
         if self._clock_searches:
@@ -108,11 +104,12 @@ class Receiver:
         """If the CRC fails, trust the decisions over what was received at the band's edge."""
         grid = self._aligner.grid(timing)
         burst = self._read(timing, grid, method)
-        for _ in range(_EDGE_REPAIRS):
+        for width in _EDGE_WIDTHS:
             if burst.packet:
                 break
             expected = self._link.frame.propagate(burst.detection.soft, burst.estimate.paths)
-            burst = self._read(timing, grid - self._band_edge.part_of(grid - expected), method)
+            spoilt = at_band_edge(self._link.frame, grid - expected, width)
+            burst = self._read(timing, grid - spoilt, method)
         return burst
 
     def _read(self, timing: Timing, grid: Complex, method: Estimator) -> Burst:

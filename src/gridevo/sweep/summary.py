@@ -79,8 +79,8 @@ def _error_rates(errors: Real, bits: Real) -> Row:
         "ber_low": low,
         "ber_high": min(high, 1.0),
         "fer": rate,
-        "fer_low": max((middle - half) / scale, 0.0),
-        "fer_high": min((middle + half) / scale, 1.0),
+        "fer_low": (middle - half) / scale if rate else 0.0,
+        "fer_high": (middle + half) / scale if rate < 1 else 1.0,
     }
 
 
