@@ -42,4 +42,5 @@ class Air:
 
 
 def save_ci16(path, samples):
+    assert np.abs(samples).max() < 1
     (32767 * np.ascontiguousarray(samples).view(float)).round().astype("<i2").tofile(path)

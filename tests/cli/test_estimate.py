@@ -32,6 +32,13 @@ def test_json_holds_the_librarys_result(cli):
     assert np.allclose(paths_of(found["frames"][0]).gains, expected.paths.gains)
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_prints_saves_and_draws(cli, method):
+    np.save("y.npy", trials(1)[0].received)
+    run = cli(f"estimate y.npy --method {method} --json --out a.mat --plot a.svg")
+    assert errors(run, Frame(), trials(1))[0] < 0.2
+
+
 def test_the_table_gives_bins_and_physical_units(cli):
     np.save("y.npy", Frame().propagate(Frame().embed(), Paths([0.5j], [-2], [2.4])))
     row = cli("estimate y.npy --layout doppler-delay").out.splitlines()[2].split()

@@ -48,7 +48,7 @@ def test_a_payload_crosses_a_radio_channel(cli, send, rng, waveform, size, air, 
 def test_a_long_frame_survives_a_clock_error(cli, send, rng):
     more = "doppler_bins = 64\ndelay_bins = 256\nmax_doppler = 8\npilot_value = 100"
     payload, samples = send(20_000, more=more)
-    save_ci16("air.ci16", Air(carriers=256, clock=40e-6).carry(samples, rng))
+    save_ci16("air.ci16", Air(carriers=256, clock=40e-6).carry(samples, rng) / 2)
     assert cli(RECEIVE).status == 0
     assert back() == payload
 

@@ -92,5 +92,5 @@ def detect(
         equalized=frame.embed(found.values[mask]),
         noise_var=float(found.noise * unit),
         iterations=found.iterations,
-        converged=found.converged,
+        converged=bool(found.converged),
     )

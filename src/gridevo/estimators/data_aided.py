@@ -66,7 +66,7 @@ class DataAided(Refined):
             search = self._whole_search
             model = self._refine_whole(*regression.solve(misfit, window))
             at_noise = misfit < 1.1 * noise and doubt < misfit / 10
-            converged, before = at_noise or misfit > _PROGRESS * before, misfit
+            converged, before = bool(at_noise or misfit > _PROGRESS * before), misfit
         result = self._report(seen, search, model._replace(noise=noise), dense_is_fine=True)
         operations = rounds * (seen.grid.size * regression.matched.size**2 // 2 + result.operations)
         return replace(result, iterations=rounds, converged=converged, operations=operations)

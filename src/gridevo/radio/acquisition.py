@@ -56,7 +56,7 @@ def sightings(stream: Stream, preamble: Complex, frame: Frame) -> Iterator[Sight
             # A frame is not white noise, so some part of it may pass the threshold.
             chance = origin + lag < busy_until and best[lag] < to_beat
             if not chance and best[lag - length : lag + length].argmax() == length:
-                busy_until, to_beat = origin + lag + frame.sample_count, _RIVAL * best[lag]
+                busy_until, to_beat = int(origin + lag) + frame.sample_count, _RIVAL * best[lag]
                 near = powers[:, lag : lag + taps]
                 row, tap = np.unravel_index(near.argmax(), near.shape)
                 first = int(origin + lag + tap) - margin
