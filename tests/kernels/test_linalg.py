@@ -30,9 +30,8 @@ def test_a_product_writes_nothing_beside_its_output(rng):
 def test_whitening_inverse_and_solve(size, rng):
     root, rows = noise(rng, size, size + 3), noise(rng, 2, size)
     a, solved = root @ root.conj().T, np.empty_like(rows)
-    x, log_det = linalg.whitener(np.triu(a))
+    x = linalg.whitener(np.triu(a))
     linalg.solve(solved, rows, np.triu(a))
     assert np.allclose(x[:, :size], np.linalg.inv(np.linalg.cholesky(a)))
-    assert log_det == pytest.approx(np.linalg.slogdet(a)[1])
     assert np.allclose(linalg.inverse_from(x)[:, :size], np.linalg.inv(a))
     assert np.allclose(solved @ a, rows)

@@ -41,7 +41,7 @@ def residual_precision(fit: Fit, whiten: Complex, ridge: float) -> Complex:
     multiply(gram, tangents.T, tangents, CONJUGATE)
     for j in range(size):
         gram[j, j] += ridge + 1e-9 * gram[j, j].real
-    mixing = whitener(gram)[0]
+    mixing = whitener(gram)
     for j in range(paths, size):
         for j2 in range(size):
             mixing[j, j2] *= np.sqrt(0.5)

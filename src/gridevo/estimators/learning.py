@@ -113,7 +113,7 @@ def _step(
     inverse = covariance = _covariance(grid, factors, listed[:count], vectors[snapshots:])
     solved, known = matrix(len(vectors), padded(cells)), snapshots + count
     if stride:
-        inverse = inverse_from(whitener(covariance)[0])
+        inverse = inverse_from(whitener(covariance))
         multiply(solved[:known], vectors[:known, :cells], inverse, 0)
         lengths = quadratic_forms(factors, inverse)
         for j in range(count):

@@ -135,4 +135,4 @@ def _whitening(
         for w2 in range(w, len(phases)):
             leak = leaked[w, w2] * turn * phases[w2].conjugate()
             covariance[w, w2] = covariance[w, w2].conjugate() + leak + noise * known.shape[w, w2]
-    return whitener(covariance)[0]
+    return whitener(covariance)

@@ -95,7 +95,7 @@ def _evaluate(table: AtomTable, whiten: Complex, y: Complex, positions: Real, ri
         gram[p, p] += ridge
 
     # What the atoms cannot explain of y and of the slopes is the Schur complement of their block.
-    covariance = inverse_from(whitener(gram[:paths, :paths])[0])
+    covariance = inverse_from(whitener(gram[:paths, :paths]))
     explained, rest = matrix(paths, size - paths), gram[paths:, paths:]
     multiply(explained, covariance[:, :paths], gram[:paths, paths:], 0)
     multiply(rest, gram[:paths, paths:].T, explained, CONJUGATE | SUBTRACT | UPPER)
@@ -124,7 +124,7 @@ def _propose(fit: Fit, bounds: Real, damping: float) -> tuple[Real, float]:
         system[i, i] = max(fit.curvature[i, i], 0.0) * (1 + damping) + 1
         if (place <= low and pull[i] <= 0) or (place >= high and pull[i] >= 0):
             pull[i], system[i, i] = 0.0, 1e30
-    inverse, promised = inverse_from(whitener(system)[0]), 0.0
+    inverse, promised = inverse_from(whitener(system)), 0.0
     for i in range(size):
         step = 0.0
         for j in range(size):

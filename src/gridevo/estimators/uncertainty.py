@@ -30,7 +30,7 @@ def path_errors(search: Search, fit: Fit) -> tuple[Real, Mask, Mask, Real]:
         step = fit.pull[i] / (fit.curvature[i, i] + 1)
         if not low <= place + step <= high and step * fit.pull[i] > _PRESSED:
             beyond[i // 2, i % 2] = step
-    covariance = inverse_from(whitener(information)[0])
+    covariance = inverse_from(whitener(information))
 
     errors, by_position = np.empty((paths, 3)), np.empty(2 * paths, np.complex128)
     shown, crowded = np.empty(paths, np.bool_), np.zeros(paths, np.bool_)

@@ -101,14 +101,13 @@ def multiply_real(out: Complex, left: Real, right: Complex) -> None:
             )
 
 
-@typed_kernel(types.float64(_MATRIX))
-def cholesky(a: Complex) -> float:
-    """Overwrite the upper triangle of `a` with U, where a = U^H U, and return ln det a.
+@typed_kernel(types.void(_MATRIX))
+def cholesky(a: Complex) -> None:
+    """Overwrite the upper triangle of `a` with U, where a = U^H U.
 
     A pivot that rounding has eaten is raised to the level of that rounding.
     """
     size, base, step = a.shape[0], np.intp(a.ctypes.data), a.strides[0]
-    log_det, product = 0.0, 1.0
     for i in range(size):
         floor = 1e-15 * a[i, i].real + 1e-200
         for first in range(i, size, STRIP):
@@ -116,14 +115,10 @@ def cholesky(a: Complex) -> float:
             target = column + i * step
             strip(target, base + i * ITEM, step, column, step, i, width, -1.0, -1.0, True)
         pivot = max(a[i, i].real, floor)
-        product *= pivot
-        if not 1e-100 < product < 1e100:
-            log_det, product = log_det + np.log(product), 1.0
         scale = 1 / np.sqrt(pivot)
         for j in range(i + 1, size):
             a[i, j] = complex(a[i, j].real * scale, a[i, j].imag * scale)
         a[i, i] = pivot * scale
-    return log_det + np.log(product)
 
 
 @kernel
@@ -146,13 +141,14 @@ def solve(out: Complex, rows: Complex, a: Complex) -> None:
             x[i] = value * (1 / a[i, i].real)
 
 
-@typed_kernel(types.Tuple((_CONTIGUOUS, types.float64))(_MATRIX))
-def whitener(a: Complex) -> tuple[Complex, float]:
-    """The lower triangular X with X a X^H = I, and ln det a. Rows of X are padded with zeros.
+@typed_kernel(_CONTIGUOUS(_MATRIX))
+def whitener(a: Complex) -> Complex:
+    """The lower triangular X with X a X^H = I. Rows of X are padded with zeros.
 
     Only the upper triangle of `a` is read, and it is overwritten.
     """
-    size, log_det = a.shape[0], cholesky(a)
+    cholesky(a)
+    size = a.shape[0]
     x = matrix(size, padded(size))
     x.fill(0)
     base, step, a_step = np.intp(x.ctypes.data), x.strides[0], a.strides[0]
@@ -164,7 +160,7 @@ def whitener(a: Complex) -> tuple[Complex, float]:
             target, rows = column + i * step, column + first * step
             strip(target, weights, a_step, rows, step, i - first, width, -scale, -1.0, False)
         x[i, i] = scale
-    return x, log_det
+    return x
 
 
 @typed_kernel(_CONTIGUOUS(_CONTIGUOUS))

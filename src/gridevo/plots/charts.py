@@ -76,7 +76,9 @@ def _draw(axes: Axes, chart: Chart) -> list[Any]:
         axes.plot(
             x, y, "o", markersize=16, markerfacecolor="none", color="black", markeredgewidth=1.6
         )
-        axes.annotate(caption, (x, y), (12, -20), textcoords="offset points", fontsize=9)
+        axes.annotate(
+            caption, (x, y), (0, -34), textcoords="offset points", ha="center", fontsize=9
+        )
     axes.set(title=literal(chart.title), xlabel=literal(chart.x_label), ylabel=chart.y_label)
     if chart.log_x:
         axes.set_xscale("log")

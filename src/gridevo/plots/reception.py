@@ -18,6 +18,7 @@ class ReceptionPicture:
     def __init__(self, frame: Frame) -> None:
         self._frame, self._seen, self._stride = frame, 0, 1
         self._kept: list[tuple[Real, Complex]] = []
+        self._rng = np.random.default_rng(0)
 
     def add(self, burst: Burst) -> None:
         if self._seen % self._stride == 0:
@@ -29,7 +30,10 @@ class ReceptionPicture:
                 paths.dopplers * frame.doppler_bin_hz + burst.offset_hz,
                 20 * np.log10(sizes / sizes.max(initial=1e-300)),
             )
-            symbols = burst.detection.equalized[frame.data_mask][:1000].copy()
+            # A random few, since a frame's first cells, at the band's edge, are not typical.
+            symbols = self._rng.permutation(burst.detection.equalized[frame.data_mask])[
+                :1000
+            ].copy()
             self._kept.append((np.column_stack(columns), symbols))
             if len(self._kept) > _MOST_FRAMES:
                 self._kept, self._stride = self._kept[::2], 2 * self._stride

@@ -34,7 +34,7 @@ def studies(frames: int) -> dict[str, dict[str, Any]]:
         },
         "schedules": {
             "methods": [
-                {"name": "ge", "schedule": ["sequential", "joint", "alternating"]},
+                {"name": "ge", "label": "ge", "schedule": ["sequential", "joint", "alternating"]},
                 {"name": "ge", "label": "ge, no adjustment", "max_adjustments": 0},
                 {"name": "ge", "label": "ge, 10 steps a fission", "steps_per_fission": 10},
                 "ge-lines",

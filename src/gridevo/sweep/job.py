@@ -117,7 +117,7 @@ class Job:
                 return self._bound(trial)
             start = time.perf_counter()
             result = self._estimate(estimate, trial, noise_var)
-            record = {"seconds": time.perf_counter() - start}
+            record = {"seconds": time.perf_counter() - start} if estimate is not None else {}
             record |= {
                 name: float(getattr(result, name)) for name in _COUNTS if hasattr(result, name)
             }
