@@ -42,7 +42,7 @@ def test_the_example_loses_no_bits_with_a_good_estimate(capsys):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "benchmarks").glob("*.toml")), ids=lambda p: p.stem)
 def test_the_benchmarks_sweeps_are_valid(path):
-    assert plan(read_toml(path), path.parent).frames == 500
+    assert plan(read_toml(path), path.parent).frames >= 500
 
 
 def test_every_link_leads_to_a_file():

@@ -1,5 +1,6 @@
 """`gridevo demo`."""
 
+import logging
 import time
 from pathlib import Path
 from typing import Annotated
@@ -35,9 +36,9 @@ def command(
     print("\ntrue paths")
     print_table(path_rows(frame, trial.paths.strongest_first()))
 
-    results = {}
-    for name in dict.fromkeys([method, "ge"]):
-        estimator = gridevo.estimator(name, frame)
+    estimators, results = {name: gridevo.estimator(name, frame) for name in (method, "ge")}, {}
+    _compile_side_by_side(list(estimators))
+    for name, estimator in estimators.items():
         results[name] = estimator.estimate(trial.received, trace=True)
         start = time.perf_counter()
         estimator.estimate(trial.received)
@@ -52,3 +53,24 @@ def command(
     found = {name: result.resolved for name, result in results.items()}
     save(evolution(frame, trial.paths, stages(results["ge"].trace), found), out)
     print(f"\nWrote {out}. For a frame of your own: gridevo estimate --help")
+
+
+def _compile_side_by_side(methods: list[str]) -> None:
+    """On a first run, give the last method's kernels a core of their own."""
+    from gridevo.estimators.base import usable_cores
+    from gridevo.kernels.jit import cache_was_cold
+    from gridevo.sweep.workers import local_workers
+
+    if cache_was_cold() and len(methods) > 1 and usable_cores() > 1:
+        with local_workers(1) as helper:
+            compiled = helper.executor.submit(_compile, methods[-1])
+            _compile(methods[0])
+            compiled.result()
+
+
+def _compile(method: str) -> None:
+    import gridevo
+
+    logging.getLogger("gridevo").setLevel(logging.ERROR)  # the wait has been announced
+    frame = gridevo.Frame()
+    gridevo.estimator(method, frame).estimate(frame.embed())

@@ -80,4 +80,10 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         """Numba asks for this method; there is nothing to add at the end."""
 
 
-event.register("numba:compile", _Announcer())
+_announcer = _Announcer()
+event.register("numba:compile", _announcer)
+
+
+def cache_was_cold() -> bool:
+    """Whether this process has had to compile a kernel."""
+    return _announcer.announced

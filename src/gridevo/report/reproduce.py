@@ -36,7 +36,10 @@ def reproduce(
     plans = {name: plan(settings, folder) for name, settings in studies(frames).items()}
     rows: dict[str, list[Row]] = {}
     with exclusive(folder), local_workers(workers) as pool:
+        # On a first run, a worker compiles refined's kernels while this process compiles ge's.
+        prepared = pool.executor.submit(plans["bounds"].points[0].job.run, [])
         fission, fission_end = _fission(folder)
+        prepared.result()
         for name, wanted in plans.items():
             result = carry_out(wanted, folder / "sweeps" / name, pool, partial(progress, name))
             if result.failures:
