@@ -11,9 +11,11 @@ qam, noise_var = gridevo.constellation("16qam"), 0.002
 
 bits = rng.integers(2, size=frame.data_mask.sum() * qam.bits_per_symbol)
 noise = rng.normal(size=frame.shape) + 1j * rng.normal(size=frame.shape)
-received = frame.propagate(frame.embed(qam.modulate(bits)), channel) + np.sqrt(noise_var / 2) * noise
+sent = frame.embed(qam.modulate(bits))
+received = frame.propagate(sent, channel) + np.sqrt(noise_var / 2) * noise
 
-for method, options in {"threshold": {}, "refined": {}, "data-aided": {"modulation": "16qam"}}.items():
+methods = {"threshold": {}, "refined": {}, "data-aided": {"modulation": "16qam"}}
+for method, options in methods.items():
     paths = gridevo.estimator(method, frame, **options).estimate(received).paths
     errors = np.sum(gridevo.detect(frame, received, paths, modulation="16qam").bits != bits)
     nmse_db = 10 * np.log10(gridevo.nmse(frame, channel, paths))

@@ -8,7 +8,7 @@ import typer
 from gridevo.cli import options
 from gridevo.cli.output import sweep_progress
 
-_FULL, _QUICK = 500, 16
+_FULL, _QUICK = 500, 10
 
 
 def command(
