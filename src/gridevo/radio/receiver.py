@@ -21,7 +21,9 @@ from gridevo.radio.stream import Stream
 _WORST_CLOCK = 100e-6
 _HARMLESS_DRIFT = 0.2  # samples over one frame
 _CLOCK_SEARCHES = 3
-_EDGE_WIDTHS = (0.03, 0.06, 0.12)  # cycles a sample
+# In cycles a sample. Narrow ones come first, since a wide one lets wrong decisions hold.
+_EDGE_WIDTHS = (0.02, 0.02, 0.04, 0.04, 0.06, 0.06)
+_EDGE_TO_BLAME = 0.85  # a repair that leaves more of the misfit than this has found no cause
 
 
 @dataclass(frozen=True)
@@ -103,13 +105,15 @@ class Receiver:
     def _attempt(self, timing: Timing, method: Estimator) -> Burst:
         """If the CRC fails, trust the decisions over what was received at the band's edge."""
         grid = self._aligner.grid(timing)
-        burst = self._read(timing, grid, method)
+        burst = first = self._read(timing, grid, method)
         for width in _EDGE_WIDTHS:
             if burst.packet:
                 break
             expected = self._link.frame.propagate(burst.detection.soft, burst.estimate.paths)
             spoilt = at_band_edge(self._link.frame, grid - expected, width)
             burst = self._read(timing, grid - spoilt, method)
+            if burst.detection.noise_var > _EDGE_TO_BLAME * first.detection.noise_var:
+                break
         return burst
 
     def _read(self, timing: Timing, grid: Complex, method: Estimator) -> Burst:
