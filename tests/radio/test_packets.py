@@ -20,9 +20,18 @@ def test_format_1_is_as_the_manual_gives_it():
     frame, packet = paper_frame("rcp"), Packet(0xBEEF, 1, 205, b"abc")
     body = bytes.fromhex("01 beef 00000001 000000cd") + b"abc".ljust(202, b"\0")
     data = np.frombuffer(body + zlib.crc32(body).to_bytes(4, "big"), np.uint8)
-    bits = np.unpackbits(data, count=1742) ^ shake(b"gridevo scrambler", 1742)
-    burst = [*qpsk(shake(b"gridevo preamble", 256)), *frame.modulate(frame.embed(qpsk(bits)))]
+    choices = np.unpackbits(data, count=1742) ^ shake(b"gridevo scrambler", 4 * 1742).reshape(4, -1)
     link = Link(frame, "qpsk")
-    assert np.allclose(link.burst(packet), burst)
-    assert link.unpack(bits) == packet
-    assert link.unpack(bits ^ (np.arange(1742) == 900)) is None
+    preamble, samples = np.split(link.burst(packet), [128])
+    assert np.allclose(preamble, qpsk(shake(b"gridevo preamble", 256)))
+    assert any(np.allclose(samples, frame.modulate(frame.embed(qpsk(bits)))) for bits in choices)
+    for bits in choices:
+        assert link.unpack(bits) == packet
+        assert link.unpack(bits ^ (np.arange(1742) == 900)) is None
+
+
+def test_the_tone_at_the_bands_edge_is_kept_weak(rng):
+    link = Link(paper_frame("rcp"), "qpsk")
+    frames = [link.burst(Packet(0, i, 10**6, rng.bytes(202)))[-1024:] for i in range(200)]
+    powers = np.mean(np.abs(np.fft.fft(frames)) ** 2, axis=0)
+    assert powers[512] < powers[0] / 2

@@ -1,4 +1,4 @@
-"""The part of a received grid that lies at the edge of the band, where the model is least true.
+"""The part of a grid that lies at the edge of the band, where the model is least true.
 
 A frame fills its band, so any filter on the way bends its edges. And the model puts the tone at
 half the sample rate on the lower edge, while on the air it lies on both.
@@ -6,11 +6,18 @@ half the sample rate on the lower edge, while on the air it lies on both.
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, Real
 from gridevo.frame import Frame
 from gridevo.waveforms.base import to_grid, to_slots
 
 _PASSES = 3  # dropped prefixes leave gaps in the stream, so one pass would miss a little
+
+
+def edge_power(frame: Frame, grids: Complex) -> Real:
+    """For sent grids [..., N, M]: the power of the edge's tone, and a little of those near it."""
+    waveform = frame._waveform
+    tones_away = (0.5 - np.abs(waveform.frequencies)) * waveform.period
+    return np.abs(np.fft.fft(waveform.stream(to_slots(grids)))) ** 2 @ (1 / (1 + 9 * tones_away**2))
 
 
 def at_band_edge(frame: Frame, grid: Complex, width: float) -> Complex:

@@ -10,12 +10,14 @@ import numpy as np
 from gridevo.arrays import Complex
 from gridevo.frame import Frame
 from gridevo.modulation import Bits, Constellation, constellation
+from gridevo.radio.band_edge import edge_power
 
 FORMAT = 1
 MAX_PAYLOAD = 2**32 - 1
 
 _HEADER = struct.Struct(">BHII")  # format, the payload's tag, sequence number, payload length
 _CRC_BYTES = 4
+_SCRAMBLERS = 4
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Link:
                 f"a frame of {bits} data bits cannot hold the header and CRC; use a larger frame "
                 "or modulation, or a smaller guard"
             )
-        self._scrambler = _fixed_bits(b"gridevo scrambler", bits)
+        self._scramblers = _fixed_bits(b"gridevo scrambler", _SCRAMBLERS * bits).reshape(-1, bits)
         length = max(128, 2 * frame.delay_bins, 16 * (frame.max_delay + 1))
         self.preamble = constellation("qpsk").modulate(_fixed_bits(b"gridevo preamble", 2 * length))
 
@@ -63,17 +65,21 @@ class Link:
         return max(-(-total // self.capacity), 1)
 
     def burst(self, packet: Packet) -> Complex:
-        """The preamble, then the packet's frame."""
+        """The preamble, then the packet's frame, scrambled for least power at the band's edge."""
         body = _HEADER.pack(FORMAT, packet.tag, packet.sequence, packet.total)
         body += packet.content.ljust(self.capacity, b"\0")
         data = np.frombuffer(body + zlib.crc32(body).to_bytes(_CRC_BYTES), np.uint8)
-        bits = np.unpackbits(data, count=self._scrambler.size) ^ self._scrambler
-        grid = self.frame.embed(self.constellation.modulate(bits))
+        choices = np.unpackbits(data, count=self._scramblers.shape[1]) ^ self._scramblers
+        grids = np.stack([self.frame.embed(self.constellation.modulate(bits)) for bits in choices])
+        grid = grids[edge_power(self.frame, grids).argmin()]
         return np.concatenate([self.preamble, self.frame.modulate(grid)])
 
     def unpack(self, bits: Bits) -> Packet | None:
-        """The packet in a frame's bits, or None if its CRC fails."""
-        data = np.packbits(bits ^ self._scrambler).tobytes()[: bits.size // 8]
+        """The packet in a frame's bits, or None if its CRC fails under every scrambler."""
+        return next(filter(None, map(self._checked, bits ^ self._scramblers)), None)
+
+    def _checked(self, bits: Bits) -> Packet | None:
+        data = np.packbits(bits).tobytes()[: bits.size // 8]
         body, crc = data[:-_CRC_BYTES], int.from_bytes(data[-_CRC_BYTES:])
         if zlib.crc32(body) != crc:
             return None
