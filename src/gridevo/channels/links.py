@@ -37,7 +37,7 @@ class Links(Physical):
 
     def _reach(self) -> tuple[float, float, float]:
         return (
-            max(np.abs(link.dopplers).max() for link in self._links),
-            min(link.delays.min() for link in self._links),
-            max(link.delays.max() for link in self._links),
+            max(float(np.abs(link.dopplers).max()) for link in self._links),
+            min(float(link.delays.min()) for link in self._links),
+            max(float(link.delays.max()) for link in self._links),
         )

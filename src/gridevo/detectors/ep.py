@@ -41,7 +41,7 @@ def propagate_beliefs(
         before, (soft, sums) = soft, posterior(constellation, mask, values, blur)
         spreads = pooled(sums, cells, equaliser.whole_columns)
 
-        used, learnt = noise, step.misfit / (1 - explained.mean())
+        used, learnt = noise, step.misfit / float(1 - explained.mean())
         noise = max(min(learnt, 10 * used), used / 10, floor)
         moved = np.vdot(soft - before, soft - before).real / soft.size
         if spreads[0] < 1e-6 and noise < 1.2 * used:

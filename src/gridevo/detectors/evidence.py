@@ -42,7 +42,7 @@ def extrinsic(
 def pooled(sums: Real, counts: Real, whole_columns: int) -> Real:
     """Means by column, with one mean over the first `whole_columns`."""
     means = sums / np.maximum(counts, 1)
-    means[:whole_columns] = sums[:whole_columns].sum() / max(counts[:whole_columns].sum(), 1)
+    means[:whole_columns] = sums[:whole_columns].sum() / max(float(counts[:whole_columns].sum()), 1)
     return means
 
 

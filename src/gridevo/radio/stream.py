@@ -46,6 +46,6 @@ def cleaned(blocks: Iterable[Complex]) -> Iterator[Complex]:
         finite = np.abs(block) < 1e100
         count = np.count_nonzero(finite)
         # A short last block leans on the one before it.
-        offset = (offset * weight + block[finite].sum()) / max(weight + count, 1)
+        offset = (offset * weight + complex(block[finite].sum())) / max(weight + count, 1)
         weight = count / 4
         yield np.where(finite, block - offset, 0)
