@@ -32,6 +32,7 @@ def test_format_1_is_as_the_manual_gives_it():
 
 def test_the_tone_at_the_bands_edge_is_kept_weak(rng):
     link = Link(paper_frame("rcp"), "qpsk")
-    frames = [link.burst(Packet(0, i, 10**6, rng.bytes(202)))[-1024:] for i in range(200)]
+    packets = [Packet(*rng.integers(2**16, size=3), rng.bytes(202)) for _ in range(200)]
+    frames = [link.burst(packet)[-1024:] for packet in packets]
     powers = np.mean(np.abs(np.fft.fft(frames)) ** 2, axis=0)
-    assert powers[512] < powers[0] / 2
+    assert powers[512] < np.median(powers) / 2
