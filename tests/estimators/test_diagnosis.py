@@ -12,6 +12,13 @@ TWO = Paths([0.8, 0.5], [-2.3, 1.4], [0, 2.5])
     ("sent_as", "paths", "read_as", "transposed", "cause"),
     [
         (Frame(), TWO, Frame(pilot=(17, 17)), False, "MATLAB counts from 1.*16,16"),
+        (
+            Frame(),
+            Paths([0.4, 0.9], [1, -2], [0, 3]),
+            Frame(pilot=(17, 17)),
+            False,
+            "try pilot 16,16",
+        ),
         (Frame(pilot=(5, 8)), TWO, Frame(), False, "pilot's position"),
         (Frame(), TWO, Frame(), True, "layout"),
         (Frame(), Paths([0.8, 0.5], [1, 4.6], [1, 2]), Frame(), False, "raise max_doppler"),

@@ -22,6 +22,12 @@ def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
         return ("no pilot found: the grid is all zeros; check the file and the variable",)
     size /= peak
     inside_peak, mean_power = inside.max() / peak, np.vdot(size, size) / size.size
+    if _one_cell_off(frame, size, mean_power):
+        return (
+            "the pilot seems one cell off, since an echo comes a bin early: MATLAB counts "
+            f"from 1 and gridevo from 0, so try pilot {(frame.pilot[0] - 1) % frame.doppler_bins},"
+            f"{frame.pilot[1] - 1}. Otherwise check the layout and the timing",
+        )
     if inside_peak**2 < 0.5 and mean_power < 1 / _STANDS_OUT:
         return (_misplaced(frame, divmod(strongest, frame.delay_bins)),)
     outside = size.size - inside.size
@@ -37,17 +43,25 @@ def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
     return ()
 
 
-def _misplaced(frame: Frame, cell: tuple[int, int]) -> str:
-    def in_window(row: int, column: int) -> bool:
-        rows, columns = frame._window_index
-        return row % frame.doppler_bins in rows and column in columns
+def _one_cell_off(frame: Frame, size: Real, mean_power: float) -> bool:
+    """Whether a peak lies just ahead of the window, which a pilot one cell earlier would explain.
 
-    if in_window(cell[0] + 1, cell[1] + 1) and cell[1] == frame.pilot[1] - 1:
-        cause = (
-            f"the pilot seems one cell off; MATLAB counts from 1 and gridevo from 0, so try pilot "
-            f"{frame.pilot[0] - 1},{frame.pilot[1] - 1}"
-        )
-    elif frame.doppler_bins == frame.delay_bins and in_window(cell[1], cell[0]):
+    The guard cannot tell: moving the pilot one way and every path the other leaves it in place.
+    """
+    if not frame.pilot[1]:
+        return False
+    rows, column = frame._window_index[0].ravel() - 1, frame.pilot[1] - 1
+    row = rows[size[rows, column].argmax()]
+    early = size[row, column]
+    if early**2 < max(_STANDS_OUT * mean_power / 2, _STRONG):
+        return False
+    nearby = size[np.ix_(rows, np.arange(column, column + frame.max_delay + 2))]
+    return bool(early > 1.5 * size[row, column + 1 :][:2].max() and nearby.max() == size.max())
+
+
+def _misplaced(frame: Frame, cell: tuple[int, int]) -> str:
+    rows, columns = frame._window_index
+    if frame.doppler_bins == frame.delay_bins and cell[1] in rows and cell[0] in columns:
         cause = (
             "the layout may be delay by Doppler, so try the transpose; "
             "otherwise check the pilot's position, or raise max_doppler and max_delay"
@@ -83,7 +97,7 @@ def fit_warnings(
         remedies = {
             "raise max_doppler, or remove a carrier offset": pressed[:, 0].any(),
             "raise max_delay": (pressed[:, 1] & (beyond[:, 1] > 0)).any(),
-            "check the pilot's delay and the timing, since a path comes early": (
+            "a path comes early, so check the timing and the pilot (MATLAB counts from 1)": (
                 pressed[:, 1] & (beyond[:, 1] < 0)
             ).any(),
         }

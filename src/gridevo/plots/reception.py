@@ -24,9 +24,11 @@ class ReceptionPicture:
         if self._seen % self._stride == 0:
             frame, paths = self._frame, burst.estimate.resolved
             sizes = np.abs(paths.gains)
+            # Each frame has a timing of its own, so only differences of delay carry over.
+            centre = np.average(paths.delays, weights=sizes**2) if len(paths) else 0.0
             columns = (
                 np.full(len(paths), burst.start / frame.sample_rate * 1e3),
-                paths.delays * frame.delay_bin_s * 1e6,
+                (paths.delays - centre) * frame.delay_bin_s * 1e6,
                 paths.dopplers * frame.doppler_bin_hz + burst.offset_hz,
                 20 * np.log10(sizes / sizes.max(initial=1e-300)),
             )
@@ -48,7 +50,7 @@ class ReceptionPicture:
         rows = np.concatenate([paths for paths, _ in self._kept])
         times, delays, dopplers, levels = rows[np.argsort(rows[:, 3])].T
         for name, values, label in (
-            ("delay", delays, "delay (µs)"),
+            ("delay", delays, "delay from the mean (µs)"),
             ("doppler", dopplers, "Doppler + offset (Hz)"),
         ):
             dots = panels[name].scatter(
