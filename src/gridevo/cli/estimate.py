@@ -24,15 +24,7 @@ def command(
         Path, typer.Argument(metavar="FILE", help=".npy, .npz, .mat, text, SigMF or raw I/Q.")
     ],
     method: Annotated[str, typer.Option(metavar="NAME", help=options.METHOD_HELP)] = "refined",
-    option: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--option",
-            "-O",
-            metavar="NAME=VALUE",
-            help="An option of the method, such as r_min=0.5. Repeatable.",
-        ),
-    ] = None,
+    option: Annotated[list[str] | None, options.option_flag("method", "r_min=0.5")] = None,
     key: options.Key = None,
     noise_var: Annotated[
         float | None, typer.Option(metavar="VAR", help="Of one cell. Default: estimated.")
@@ -82,9 +74,10 @@ def command(
     from gridevo.cli.inputs import Source, load_grids
     from gridevo.estimators.registry import METHODS, estimator
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
+    from gridevo.files.stored import ARRAY_SUFFIXES
 
     method, chosen = checks.choice("method", method, METHODS), options.assignments(option)
-    check_suffix(out, (".npz", ".mat", ".csv"))
+    check_suffix(out, (*ARRAY_SUFFIXES, ".csv"))
     check_suffix(plot, PICTURE_SUFFIXES)
     source = Source(
         file, key, raw_format, sample_rate, layout, frame_axis, start, preamble, preamble_key, count

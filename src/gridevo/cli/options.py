@@ -107,6 +107,12 @@ def with_frame_flags(command: Callable[..., None]) -> Callable[..., None]:
     return gathered
 
 
+def option_flag(owner: str, example: str) -> Any:
+    """The flag whose values `assignments` reads."""
+    text = f"An option of the {owner}, such as {example}. Repeatable."
+    return typer.Option("--option", "-O", metavar="NAME=VALUE", help=text)
+
+
 def assignments(given: list[str] | None) -> dict[str, Any]:
     """NAME=VALUE flags as options. A value is read as in TOML, as a pair, or else as text."""
     options = {}

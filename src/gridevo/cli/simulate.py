@@ -22,15 +22,7 @@ def command(
             help="paper, epa, eva, etu, tdl-a to tdl-e, dense, or a .csv file of paths.",
         ),
     ] = "paper",
-    option: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--option",
-            "-O",
-            metavar="NAME=VALUE",
-            help="An option of the channel, such as speed_kmh=120. Repeatable.",
-        ),
-    ] = None,
+    option: Annotated[list[str] | None, options.option_flag("channel", "speed_kmh=120")] = None,
     modulation: Annotated[str, typer.Option(metavar="NAME", help=options.MODULATION_HELP)] = "qpsk",
     data: Annotated[bool, typer.Option(help="Send data around the pilot.")] = True,
 ) -> None:

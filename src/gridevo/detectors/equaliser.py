@@ -12,6 +12,7 @@ from gridevo.frame import Frame
 from gridevo.paths import Paths, scaled
 from gridevo.waveforms.base import SlotChannel, to_grid, to_slots
 from gridevo.waveforms.delay_line import DelayLine
+from gridevo.waveforms.ideal import DiagonalChannel
 
 LEAST_NOISE = 1e-9
 """Against a received data symbol."""
@@ -87,7 +88,8 @@ class _Diagonal(Equaliser):
 
     def __init__(self, frame: Frame, received: Complex, paths: Paths) -> None:
         super().__init__(frame, received, paths)
-        self._transfer = frame._waveform.transfer_function(scaled(paths, 1 / self.scale))
+        assert isinstance(self.channel, DiagonalChannel)
+        self._transfer = self.channel.transfer
         self._spectra = fft.fft(self.y, norm="ortho")
 
     def correct(self, mean: Complex, variances: Real, noise: float) -> Correction:
