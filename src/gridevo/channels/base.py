@@ -7,8 +7,8 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
-from gridevo.frame import LIGHT_KMH, Frame
-from gridevo.paths import Paths
+from gridevo.model.frame import LIGHT_KMH, Frame
+from gridevo.model.paths import Paths
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo.channels.base import Physical
 from gridevo.files.links import read_links
-from gridevo.paths import Paths
+from gridevo.model.paths import Paths
 
 
 @dataclass(eq=False, kw_only=True)

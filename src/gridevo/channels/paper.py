@@ -6,7 +6,7 @@ import numpy as np
 
 from gridevo import checks, limits
 from gridevo.channels.base import Moving, complex_normal, decaying
-from gridevo.paths import Paths
+from gridevo.model.paths import Paths
 
 
 @dataclass(eq=False, kw_only=True)

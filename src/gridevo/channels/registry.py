@@ -9,7 +9,7 @@ from gridevo.channels.links import Links
 from gridevo.channels.paper import PaperChannel
 from gridevo.channels.profiles import LTE, TDL
 from gridevo.channels.taps import DenseTaps, LteTaps, Taps, TdlTaps
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 
 _CLASSES: dict[str, type[Channel]] = {
     "paper": PaperChannel,

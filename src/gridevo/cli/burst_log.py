@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 
 from gridevo.cli.formatting import estimate_entry
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 from gridevo.radio.assembly import Assembly
 from gridevo.radio.receiver import Burst
 

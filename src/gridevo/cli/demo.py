@@ -26,7 +26,7 @@ def command(
     from gridevo import checks
     from gridevo.cli.formatting import path_rows
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
-    from gridevo.metrics import decibels
+    from gridevo.theory.metrics import decibels
 
     check_suffix(out, PICTURE_SUFFIXES)
     check_outputs([out], [])

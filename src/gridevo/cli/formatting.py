@@ -10,9 +10,9 @@ import numpy as np
 from gridevo.estimators.result import Estimate, ResolvedPaths
 from gridevo.files.stored import padded, path_arrays, write_arrays
 from gridevo.files.tables import write_csv
-from gridevo.frame import Frame
-from gridevo.metrics import decibels
-from gridevo.paths import Paths
+from gridevo.model.frame import Frame
+from gridevo.model.paths import Paths
+from gridevo.theory.metrics import decibels
 
 _COLUMNS = ("frame", "gain_re", "gain_im", "doppler", "delay", "doppler_hz", "delay_s", "speed_kmh")
 _ERRORS = ("doppler_errors", "delay_errors", "gain_errors")

@@ -15,7 +15,7 @@ from gridevo.files.layout import oriented
 from gridevo.files.recordings import Recording, is_recording, open_recording, recording_of
 from gridevo.files.stored import read_stored_settings
 from gridevo.files.variables import choose, variables
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def command(
     from gridevo.cli.burst_log import JsonLog, TableLog
     from gridevo.cli.inputs import Source, load_recording, stream_of
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix, written
-    from gridevo.frame import Frame
+    from gridevo.model.frame import Frame
     from gridevo.radio.assembly import Assembly
     from gridevo.radio.packets import Link
     from gridevo.radio.receiver import Receiver

@@ -36,7 +36,7 @@ def command(
     """
     from gridevo.files.access import check_outputs, input_size
     from gridevo.files.recorder import Recorder
-    from gridevo.frame import Frame
+    from gridevo.model.frame import Frame
     from gridevo.radio.packets import FORMAT, Link
     from gridevo.radio.transmitter import transmission
 

@@ -10,9 +10,9 @@ from gridevo.arrays import Complex, Real
 from gridevo.detectors.ep import propagate_beliefs
 from gridevo.detectors.equaliser import LEAST_NOISE, equaliser_for
 from gridevo.detectors.lmmse import equalise
-from gridevo.frame import Frame
-from gridevo.modulation import Bits, constellation
-from gridevo.paths import Paths
+from gridevo.model.frame import Frame
+from gridevo.model.modulation import Bits, constellation
+from gridevo.model.paths import Paths
 
 DETECTORS = {"ep": propagate_beliefs, "lmmse": equalise}
 MAX_ITERATIONS = 20

@@ -9,7 +9,7 @@ import numpy as np
 from gridevo.arrays import Mask
 from gridevo.detectors.equaliser import LEAST_NOISE, Equaliser
 from gridevo.detectors.evidence import Evidence, extrinsic, pooled, posterior
-from gridevo.modulation import Constellation
+from gridevo.model.modulation import Constellation
 
 _DAMPING = 0.8  # the weight of a new message
 _SETTLED = 0.02  # the change in the symbols' means, against their variance

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import fft
 
 from gridevo.arrays import Complex, Real
-from gridevo.frame import Frame
-from gridevo.paths import Paths, scaled
-from gridevo.waveforms.base import SlotChannel, to_grid, to_slots
-from gridevo.waveforms.delay_line import DelayLine
-from gridevo.waveforms.ideal import DiagonalChannel
+from gridevo.model.delay_line import DelayLine
+from gridevo.model.frame import Frame
+from gridevo.model.paths import Paths, scaled
+from gridevo.model.waveforms.base import SlotChannel, to_grid, to_slots
+from gridevo.model.waveforms.ideal import DiagonalChannel
 
 LEAST_NOISE = 1e-9
 """Against a received data symbol."""

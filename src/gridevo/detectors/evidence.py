@@ -6,7 +6,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Mask, Real
 from gridevo.kernels.jit import kernel
-from gridevo.modulation import Constellation
+from gridevo.model.modulation import Constellation
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from gridevo.arrays import Complex, Mask
 from gridevo.detectors.ep import propagate_beliefs
 from gridevo.detectors.equaliser import Equaliser, conjugate_gradients
 from gridevo.detectors.evidence import Evidence, pooled
-from gridevo.modulation import Constellation
-from gridevo.waveforms.base import to_grid, to_slots
+from gridevo.model.modulation import Constellation
+from gridevo.model.waveforms.base import to_grid, to_slots
 
 _MAX_STEPS = 2000
 _ERROR = 1e-16  # of the posterior variance

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from gridevo import checks, limits
 from gridevo.arrays import Complex
-from gridevo.estimators.diagnosis import pilot_warnings
-from gridevo.estimators.observation import Observation
+from gridevo.estimators.diagnosis.symptoms import pilot_warnings
+from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 
 
 def usable_cores() -> int:

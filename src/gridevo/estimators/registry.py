@@ -5,22 +5,22 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.estimators.base import Estimator
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 
 # A module is imported when its method is first used, so nobody waits for kernels they do not need.
 _CLASSES = {
-    "refined": ("refined", "Refined"),
-    "data-aided": ("data_aided", "DataAided"),
-    "ge": ("ge", "GridEvolution"),
-    "threshold": ("threshold", "Threshold"),
-    "omp": ("omp", "MatchingPursuit"),
-    "lmmse": ("lmmse", "Linear"),
-    "ongrid-sbl": ("sbl", "OnGrid"),
-    "offgrid-1d": ("sbl", "OffGrid1D"),
-    "offgrid-2d": ("offgrid_2d", "OffGrid2D"),
-    "offgrid-2d-combined": ("offgrid_2d", "Combined2D"),
-    "ge-lines": ("ge_lines", "LineEvolution"),
-    "ge-fixed": ("ge", "FixedEvolution"),
+    "refined": ("refined.refined", "Refined"),
+    "data-aided": ("refined.data_aided", "DataAided"),
+    "ge": ("evolution.ge", "GridEvolution"),
+    "threshold": ("baselines.threshold", "Threshold"),
+    "omp": ("baselines.omp", "MatchingPursuit"),
+    "lmmse": ("baselines.lmmse", "Linear"),
+    "ongrid-sbl": ("baselines.ongrid_sbl", "OnGrid"),
+    "offgrid-1d": ("evolution.sbl", "OffGrid1D"),
+    "offgrid-2d": ("baselines.offgrid_2d", "OffGrid2D"),
+    "offgrid-2d-combined": ("baselines.offgrid_2d", "Combined2D"),
+    "ge-lines": ("baselines.ge_lines", "LineEvolution"),
+    "ge-fixed": ("evolution.ge", "FixedEvolution"),
 }
 
 METHODS = tuple(_CLASSES)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from gridevo.arrays import Mask, Real
-from gridevo.paths import Paths
+from gridevo.model.paths import Paths
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -9,7 +9,7 @@ from gridevo import checks
 from gridevo.files.text import parse_number
 from gridevo.files.toml import plain_keys, read_toml
 from gridevo.files.variables import read_array
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 
 FIELDS = tuple(each.name for each in fields(Frame))
 

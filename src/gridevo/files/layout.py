@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 
 LAYOUTS = {"doppler-delay": False, "delay-doppler": True}
 _ALIASES = {"nm": "doppler-delay", "mn": "delay-doppler"}

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from gridevo.files.access import check_suffix, written
 from gridevo.files.frames import FIELDS, stored_settings
 from gridevo.files.variable import Variable
-from gridevo.frame import Frame
-from gridevo.paths import Paths
+from gridevo.model.frame import Frame
+from gridevo.model.paths import Paths
 
 FORMAT = 1
 ARRAY_SUFFIXES = (".npz", ".mat")

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate, Iteration
-from gridevo.frame import Frame
-from gridevo.paths import Paths
+from gridevo.model.frame import Frame
+from gridevo.model.paths import Paths
 from gridevo.plots.canvas import new_figure
 
 _RANGE_DB = 40

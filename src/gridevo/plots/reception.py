@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gridevo.arrays import Complex, Real
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 from gridevo.plots.canvas import new_figure
 from gridevo.radio.receiver import Burst
 

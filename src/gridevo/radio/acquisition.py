@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft, special
 
 from gridevo.arrays import Complex, Real
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 from gridevo.radio.resampling import REACH
 from gridevo.radio.stream import Stream
 

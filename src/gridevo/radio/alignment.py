@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.frame import Frame
-from gridevo.paths import Paths
+from gridevo.model.frame import Frame
+from gridevo.model.paths import Paths
+from gridevo.model.response import Response
 from gridevo.radio.acquisition import Sighting
 from gridevo.radio.resampling import interpolate, low_pass
-from gridevo.waveforms.response import Response
 
 _STEP = 0.125  # bins
 _MOST_ECHOES = 12

@@ -7,8 +7,8 @@ half the sample rate on the lower edge, while on the air it lies on both.
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.frame import Frame
-from gridevo.waveforms.base import to_grid, to_slots
+from gridevo.model.frame import Frame
+from gridevo.model.waveforms.base import to_grid, to_slots
 
 _PASSES = 3  # dropped prefixes leave gaps in the stream, so one pass would miss a little
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.frame import Frame
-from gridevo.modulation import Bits, Constellation, constellation
+from gridevo.model.frame import Frame
+from gridevo.model.modulation import Bits, Constellation, constellation
 from gridevo.radio.band_edge import edge_power
 
 FORMAT = 1

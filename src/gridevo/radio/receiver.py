@@ -11,12 +11,12 @@ from gridevo.detectors.detection import Detection, detect
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.registry import estimator
 from gridevo.estimators.result import Estimate
-from gridevo.metrics import decibels
 from gridevo.radio.acquisition import sightings
 from gridevo.radio.alignment import Aligner, Timing
 from gridevo.radio.band_edge import at_band_edge
 from gridevo.radio.packets import Link, Packet
 from gridevo.radio.stream import Stream
+from gridevo.theory.metrics import decibels
 
 _WORST_CLOCK = 100e-6
 _HARMLESS_DRIFT = 0.2  # samples over one frame

@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.frame import Frame
 from gridevo.kernels.jit import kernel
+from gridevo.model.frame import Frame
 
 REACH = 128
 """Output samples that the filter spans on each side. OTFS fills its band, so it must be sharp."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 from gridevo.radio.acquisition import sightings
 from gridevo.radio.alignment import Aligner, Timing
 from gridevo.radio.stream import Stream

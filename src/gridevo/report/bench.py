@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from gridevo import checks
 from gridevo.channels.registry import channel
+from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
-from gridevo.frame import Frame
-from gridevo.metrics import decibels, nmse
+from gridevo.model.frame import Frame
 from gridevo.plots.charts import Chart, Curve, draw
-from gridevo.simulation import simulate
 from gridevo.sweep.workers import local_workers
+from gridevo.theory.metrics import decibels, nmse
 
 SIZES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "paper": ({}, {}),

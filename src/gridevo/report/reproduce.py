@@ -9,16 +9,16 @@ from matplotlib.figure import Figure
 
 from gridevo import __version__
 from gridevo.channels.registry import channel
+from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
 from gridevo.files.tables import write_csv
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 from gridevo.plots.canvas import save
 from gridevo.plots.charts import Chart, draw, write_chart
 from gridevo.plots.planes import evolution, stages
 from gridevo.report import charts
 from gridevo.report.page import Section, write_page
 from gridevo.report.studies import SEED, studies
-from gridevo.simulation import simulate
 from gridevo.sweep.config import plan
 from gridevo.sweep.run import carry_out
 from gridevo.sweep.schedule import Progress, SweepError

@@ -14,11 +14,11 @@ from gridevo.channels.registry import channel, channel_options
 from gridevo.detectors.detection import DETECTORS
 from gridevo.files.frames import frame_settings
 from gridevo.files.toml import plain_keys
-from gridevo.frame import Frame
-from gridevo.metrics import noise_variance
-from gridevo.modulation import constellation
+from gridevo.model.frame import Frame
+from gridevo.model.modulation import constellation
 from gridevo.sweep.job import Job, Scoring
 from gridevo.sweep.methods import TRUE_CHANNEL, Method
+from gridevo.theory.metrics import noise_variance
 
 _DEFAULTS: dict[str, Any] = {
     "methods": None,

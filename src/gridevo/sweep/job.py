@@ -13,16 +13,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gridevo import checks
-from gridevo.bounds import cramer_rao, oracle
 from gridevo.channels.base import Channel
+from gridevo.channels.simulation import Trial, simulate
 from gridevo.detectors.detection import detect
 from gridevo.estimators.registry import METHODS
-from gridevo.frame import Frame
-from gridevo.metrics import match_paths, nmse
-from gridevo.paths import Paths
-from gridevo.simulation import Trial, simulate
+from gridevo.model.frame import Frame
+from gridevo.model.paths import Paths
 from gridevo.sweep.fingerprint import own_fingerprint
 from gridevo.sweep.methods import BOUNDS, TRUE_CHANNEL, Method
+from gridevo.theory.bounds import cramer_rao, oracle
+from gridevo.theory.metrics import match_paths, nmse
 
 Record = dict[str, Any]
 """What was measured on one frame."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.estimators.registry import METHODS, estimator, method_class, method_module
-from gridevo.frame import Frame
+from gridevo.model.frame import Frame
 from gridevo.sweep.fingerprint import fingerprint, own_fingerprint
 
 TRUE_CHANNEL = "true-channel"

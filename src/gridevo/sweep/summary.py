@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from gridevo.arrays import Real
-from gridevo.metrics import decibels, ebn0_db
-from gridevo.modulation import constellation
+from gridevo.model.modulation import constellation
 from gridevo.sweep.config import Point
 from gridevo.sweep.job import Record
 from gridevo.sweep.methods import TRUE_CHANNEL
+from gridevo.theory.metrics import decibels, ebn0_db
 
 Row = dict[str, Any]
 

@@ -1,0 +1,24 @@
+# The whole public interface. `lazy_loader` reads this file at run time.
+from .channels.base import Channel as Channel
+from .channels.registry import CHANNELS as CHANNELS, channel as channel
+from .channels.simulation import Trial as Trial, simulate as simulate
+from .checks import ModelWarning as ModelWarning
+from .detectors.detection import Detection as Detection, detect as detect
+from .estimators.base import Estimator as Estimator
+from .estimators.registry import METHODS as METHODS, estimator as estimator
+from .estimators.result import (
+    Estimate as Estimate,
+    Iteration as Iteration,
+    ResolvedPaths as ResolvedPaths,
+)
+from .files.frames import read_frame as read_frame
+from .files.variables import read_array as read_array
+from .model.frame import Frame as Frame
+from .model.modulation import Constellation as Constellation, constellation as constellation
+from .model.operators import channel_matrix as channel_matrix, channel_operator as channel_operator
+from .model.paths import Paths as Paths
+from .sweep.run import SweepResult as SweepResult, run_sweep as run_sweep
+from .theory.bounds import Bound as Bound, cramer_rao as cramer_rao, oracle as oracle
+from .theory.metrics import nmse as nmse
+
+__version__: str

@@ -1,0 +1,53 @@
+"""Seeded frames with everything that is true of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.arrays import Complex
+from gridevo.channels.base import Channel, complex_normal
+from gridevo.model.modulation import Bits, constellation
+from gridevo.model.paths import Paths
+from gridevo.theory.metrics import noise_variance
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One simulated frame: the grids [N, M], the true paths, the bits and the noise variance."""
+
+    sent: Complex
+    received: Complex
+    paths: Paths
+    bits: Bits
+    noise_var: float
+
+
+def simulate(
+    channel: Channel,
+    snr_db: float,
+    seed: int = 0,
+    index: int = 0,
+    *,
+    modulation: str = "qpsk",
+    data: bool = True,
+) -> Trial:
+    """Frame number `index` of the series `seed`, as sweeps and `gridevo simulate` make it.
+
+    Paths, bits and noise each have a random stream of their own, so changing the SNR or the data
+    leaves the rest as it was. Without `data`, only the pilot is sent. `snr_db` may be infinite.
+
+    >>> import gridevo
+    >>> trial = simulate(gridevo.channel("paper", gridevo.Frame()), snr_db=20, seed=5)
+    >>> trial.received.shape, len(trial.paths), trial.bits.size, trial.noise_var
+    ((32, 32), 5, 1742, 0.01)
+    """
+    frame, points, noise_var = channel.frame, constellation(modulation), noise_variance(snr_db)
+    entropy = [checks.whole("seed", seed), checks.whole("index", index)]
+    for_paths, for_bits, for_noise = np.random.default_rng(entropy).spawn(3)
+    paths = channel.draw(for_paths, index)
+    count = np.count_nonzero(frame.data_mask) * points.bits_per_symbol if data else 0
+    bits = for_bits.integers(2, size=count, dtype=np.uint8)
+    sent = frame.embed(points.modulate(bits) if data else 0)
+    noise = np.sqrt(noise_var) * complex_normal(for_noise, *frame.shape)
+    return Trial(sent, frame.propagate(sent, paths) + noise, paths, bits, noise_var)

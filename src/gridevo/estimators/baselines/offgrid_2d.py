@@ -1,0 +1,115 @@
+"""Off-grid SBL one axis at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.estimators.dictionary.atoms import atoms_at, gains_of
+from gridevo.estimators.dictionary.lattice import lattice
+from gridevo.estimators.dictionary.merging import merged_paths
+from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
+from gridevo.estimators.evolution import grid as grids
+from gridevo.estimators.evolution.sbl import Learner, OffGrid1D
+from gridevo.estimators.result import Estimate
+
+DOPPLER, DELAY = 0, 1
+
+
+@dataclass(frozen=True)
+class _Pass:
+    """The two stages, run in one order."""
+
+    weights: Complex
+    positions: Real
+    first: Learner
+    second: list[Learner]
+
+    @property
+    def steps(self) -> int:
+        """The second stage's runs are independent, so the longest of them counts."""
+        return self.first.steps + max((run.steps for run in self.second), default=0)
+
+    @property
+    def operations(self) -> int:
+        return self.first.operations + sum(run.operations for run in self.second)
+
+
+@dataclass(eq=False, kw_only=True)
+class OffGrid2D(OffGrid1D):
+    """2D off-grid SBL: along Doppler with the window's columns as snapshots, then along delay.
+
+    Wei et al., IEEE Transactions on Wireless Communications, 2022; the paper's "2D off-grid-U".
+    """
+
+    # Lambda's update leaves out 2 - 2 a cells. On a line of a few, noise would then explain all.
+    a: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        response = self._response
+        self._lines = [
+            (*lattice(axis), np.stack([tones.at(axis), tones.at(axis, 1)], axis=1))
+            for axis, tones in zip(self._axes, (response.doppler, response.delay), strict=True)
+        ]
+
+    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+        done = self._two_stages(seen, DOPPLER)
+        gains = gains_of(self._table, done.weights, done.positions)
+        noise = float(done.first.grid.noise[0])
+        return Estimate(
+            seen.paths(gains, done.positions),
+            *merged_paths(seen, gains, done.positions, noise),
+            iterations=done.steps,
+            converged=done.first.settled,
+            grid_points=len(self._positions),
+            operations=done.operations,
+        )
+
+    def _two_stages(self, seen: Observation, axis: int) -> _Pass:
+        window, twist = self._window(seen)[0], self._table.twist
+        if axis == DELAY:
+            # A sampled waveform turns the phase across the columns at the path's Doppler. That is
+            # not known yet, so each row's own Doppler stands in for it.
+            window = window * np.exp(-1j * np.outer(self.frame._offsets[0], twist))
+        first = self._learn_line(seen, axis, window if axis == DELAY else window.T, seen.noise)
+        profiles = first.grid.mean
+        if axis == DOPPLER:
+            profiles = profiles * np.exp(-1j * first.positions * twist)
+        second = [self._learn_line(seen, 1 - axis, row[None], None) for row in profiles]
+        positions = np.empty((len(second), len(self._axes[1 - axis]), 2))
+        positions[..., axis] = first.positions
+        positions[..., 1 - axis] = [run.positions[:, 0] for run in second]
+        weights = np.concatenate([run.grid.mean[:, 0] for run in second])
+        return _Pass(weights, positions.reshape(-1, 2), first, second)
+
+    def _learn_line(self, seen: Observation, axis: int, y: Complex, noise: float | None) -> Learner:
+        y = np.ascontiguousarray(y)[:, None]
+        priors = self._priors(seen)._replace(least_noise=noise or LEAST_NOISE)
+        learner = Learner(grids.start(*self._lines[axis], y), y, priors, self.max_iterations)
+        learner.learn()
+        return learner
+
+
+@dataclass(eq=False, kw_only=True)
+class Combined2D(OffGrid2D):
+    """`offgrid-2d` in both orders; then the strongest points of each learn their gains jointly.
+
+    Wang, Liang, Zhang and Fan, 2023; the paper's "2D off-grid". Reconstructed from its abstract
+    and from later papers.
+    """
+
+    a: float = 1e-4  # the joint stage undoes any shrinking, and gains from a sparser pool
+
+    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+        passes = [self._two_stages(seen, axis) for axis in (DOPPLER, DELAY)]
+        pool = np.concatenate(
+            [done.positions[np.argsort(-np.abs(done.weights))[: seen.y.size]] for done in passes]
+        )
+        intervals, atoms = np.zeros((len(pool), 2, 2)), atoms_at(self._table, pool)
+        learner = self._learner(seen, False, pool, intervals, atoms)
+        learner.priors = learner.priors._replace(off_grid=False)
+        learner.learn()
+        learner.steps += max(done.steps for done in passes)
+        learner.operations += sum(done.operations for done in passes)
+        return self._result(seen, learner)

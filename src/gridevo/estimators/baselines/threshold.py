@@ -1,0 +1,45 @@
+"""The embedded-pilot threshold method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.estimators.base import Estimator
+from gridevo.estimators.baselines.noise import noise_of
+from gridevo.estimators.dictionary.lattice import lattice
+from gridevo.estimators.dictionary.merging import merged_paths
+from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.result import Estimate
+
+
+@dataclass(eq=False, kw_only=True)
+class Threshold(Estimator):
+    """Each window cell above the noise is a path at that whole bin.
+
+    Raviteja, Phan and Hong, IEEE Transactions on Vehicular Technology 68(5), 2019.
+
+    Options:
+        sigmas: the threshold, in standard deviations of the noise.
+    """
+
+    sigmas: float = 3.0
+
+    def __post_init__(self) -> None:
+        self.sigmas = checks.number("sigmas", self.sigmas, 0)
+        rows, columns = self.frame._offsets
+        self._positions = lattice(rows.astype(float), columns.astype(float))[0]
+        atoms = self.frame._response.atoms(*self._positions.T)
+        self._own_phase = atoms.reshape(len(atoms), -1).diagonal().copy()
+
+    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+        noise = noise_of(seen)
+        kept = np.abs(seen.y) > self.sigmas * np.sqrt(noise)
+        gains, positions = seen.y[kept] / self._own_phase[kept], self._positions[kept]
+        return Estimate(
+            paths=seen.paths(gains, positions),
+            resolved=merged_paths(seen, gains, positions, noise)[0],
+            noise_var=seen.reported_noise(noise),
+            grid_points=seen.y.size,
+            operations=seen.y.size,
+        )

@@ -1,0 +1,1 @@
+"""Signs that a received grid is not the frame that was described."""

@@ -1,0 +1,125 @@
+"""Signs that a received grid is not the frame that was described."""
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.estimators.dictionary.observation import Observation
+from gridevo.model.frame import Frame
+
+# The largest of a million cells of Gaussian data has about 14 times their mean power.
+_STANDS_OUT = 20.0
+_STRONG = 0.01  # of the window's energy
+_PRESSED_BINS = 0.03
+_MOSTLY_DIFFUSE = 0.3
+
+
+def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
+    """A warning if the pilot's echo is not in the window."""
+    size = np.abs(received)
+    inside, strongest = size[frame._window_index], int(size.argmax())
+    peak = size.flat[strongest]
+    if not peak:
+        return ("no pilot found: the grid is all zeros; check the file and the variable",)
+    size /= peak
+    inside_peak, mean_power = inside.max() / peak, np.vdot(size, size) / size.size
+    if _one_cell_off(frame, size, mean_power):
+        return (
+            "the pilot seems one cell off, since an echo comes a bin early: MATLAB counts "
+            f"from 1 and gridevo from 0, so try pilot {(frame.pilot[0] - 1) % frame.doppler_bins},"
+            f"{frame.pilot[1] - 1}. Otherwise check the layout and the timing",
+        )
+    if inside_peak**2 < 0.5 and mean_power < 1 / _STANDS_OUT:
+        return (_misplaced(frame, divmod(strongest, frame.delay_bins)),)
+    outside = size.size - inside.size
+    if outside >= inside.size and abs(frame.pilot_value) ** 2 > 2 * inside.size:
+        window_energy = np.vdot(inside / peak, inside / peak)
+        rest_power = (mean_power * size.size - window_energy) / outside
+        if window_energy < 1.6 * inside.size * rest_power and inside_peak**2 < 12 * rest_power:
+            return (
+                f"no pilot found at {frame.pilot}: nothing in the window stands above the other "
+                "cells; check that this is a delay-Doppler grid, its layout, the pilot's "
+                "position, and the SNR",
+            )
+    return ()
+
+
+def _one_cell_off(frame: Frame, size: Real, mean_power: float) -> bool:
+    """Whether a peak lies just ahead of the window, which a pilot one cell earlier would explain.
+
+    The guard cannot tell: moving the pilot one way and every path the other leaves it in place.
+    """
+    if not frame.pilot[1]:
+        return False
+    rows, column = frame._window_index[0].ravel() - 1, frame.pilot[1] - 1
+    row = rows[size[rows, column].argmax()]
+    early = size[row, column]
+    if early**2 < max(_STANDS_OUT * mean_power / 2, _STRONG):
+        return False
+    nearby = size[np.ix_(rows, np.arange(column, column + frame.max_delay + 2))]
+    return bool(early > 1.5 * size[row, column + 1 :][:2].max() and nearby.max() == size.max())
+
+
+def _misplaced(frame: Frame, cell: tuple[int, int]) -> str:
+    rows, columns = frame._window_index
+    if frame.doppler_bins == frame.delay_bins and cell[1] in rows and cell[0] in columns:
+        cause = (
+            "the layout may be delay by Doppler, so try the transpose; "
+            "otherwise check the pilot's position, or raise max_doppler and max_delay"
+        )
+    else:
+        cause = (
+            "check the pilot's position and the layout (Doppler by delay), or, if the window is "
+            "too small, raise max_doppler and max_delay"
+        )
+    return (
+        f"no pilot found at {frame.pilot}: the strongest cell, {cell}, lies outside its "
+        f"window; {cause}"
+    )
+
+
+def fit_warnings(
+    seen: Observation,
+    echo: Complex,
+    gains: Complex,
+    beyond: Real,
+    diffuse: float,
+    dense_is_fine: bool,
+) -> tuple[str, ...]:
+    """Warnings on a fitted model.
+
+    `echo` is the grid that the pilot makes through the distinct paths, `beyond` is how far each
+    would leave the window if it could, and `diffuse` is the share of power in none of them.
+    """
+    frame, found = seen.frame, []
+    waveform = f"check that the waveform is {frame.waveform!r}"
+    if beyond.any():
+        pressed = (np.abs(beyond) > _PRESSED_BINS) & (np.abs(gains[:, None]) ** 2 > _STRONG)
+        remedies = {
+            "raise max_doppler, or remove a carrier offset": pressed[:, 0].any(),
+            "raise max_delay": (pressed[:, 1] & (beyond[:, 1] > 0)).any(),
+            "a path comes early, so check the timing and the pilot (MATLAB counts from 1)": (
+                pressed[:, 1] & (beyond[:, 1] < 0)
+            ).any(),
+        }
+        if pressed.any():
+            advice = "; ".join(remedy for remedy, applies in remedies.items() if applies)
+            found.append(
+                f"paths are pressed against the window's edge, so the window may be too small: "
+                f"{advice}. If they do fit, {waveform}"
+            )
+    left = np.abs(seen.grid - echo)
+    left[frame._window_index] = 0
+    cell = int(left.argmax())
+    typical = np.vdot(left, left) / max(int(frame.data_mask.sum()), left.size // 2, 1)
+    if left.flat[cell] ** 2 > max(_STANDS_OUT * typical, _STRONG) + diffuse / 4:
+        found.append(
+            f"an echo of the pilot at cell {divmod(cell, frame.delay_bins)} is unexplained, so the "
+            f"window may be too small: raise max_doppler or max_delay, check the pilot's position, "
+            f"and {waveform}"
+        )
+    if diffuse > _MOSTLY_DIFFUSE and not dense_is_fine:
+        found.append(
+            f"distinct paths leave {diffuse:.0%} of the channel's power unexplained: {waveform}; "
+            "if it is, the channel is dense, and 'data-aided' will do much better"
+        )
+    return tuple(found)

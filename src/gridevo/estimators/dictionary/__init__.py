@@ -1,0 +1,1 @@
+"""Atoms and their Kronecker sums, and the scaled observation that every family fits them to."""

@@ -1,0 +1,69 @@
+"""From an estimate spread over a grid to the few paths that a person would name."""
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.result import ResolvedPaths
+from gridevo.kernels.jit import kernel
+from gridevo.kernels.linalg import power
+
+_REACH = 0.55  # bins on each axis within which weaker points join a stronger one
+_ABOVE_NOISE = 10.0
+_GRID_ERROR = 10**-2.3  # a grid's own error, against the channel's power
+
+
+def merged_paths(
+    seen: Observation, gains: Complex, positions: Real, noise: float
+) -> tuple[ResolvedPaths, float]:
+    """Merge neighbouring points, and keep the groups that stand above the noise.
+
+    Also return the noise variance to report. A grid with more points than the window has cells
+    fits most of the noise, so the power of the groups that are left out is added back to `noise`.
+    """
+    rates, order = seen.frame._response.phase_rates, (-np.abs(gains)).argsort()
+    # Neighbours add up only once the phase that turns with position is taken out.
+    sums, centres = merge((gains * np.exp(1j * (positions @ rates)))[order], positions[order])
+    powers = np.abs(sums) ** 2
+    order = (-powers).argsort()
+    kept = order[: _count_above_noise(powers[order], seen.y.size, noise)]
+    merged = sums[kept] * np.exp(-1j * (centres[kept] @ rates))
+    left = (powers.sum() - powers[kept].sum()) / max(seen.y.size - 2 * kept.size, 1)
+    return ResolvedPaths._of(seen.paths(merged, centres[kept])), seen.reported_noise(noise + left)
+
+
+def _count_above_noise(powers: Real, cells: int, noise: float) -> int:
+    """The last group that stands above both the noise and what all weaker groups leave a cell."""
+    counts = np.arange(1, len(powers) + 1)
+    left = (powers.sum() - powers.cumsum()) / np.maximum(cells - 2 * counts, 1)
+    stands = powers > np.maximum(_ABOVE_NOISE * np.maximum(left, noise), _GRID_ERROR * powers.sum())
+    return int(counts[stands & (counts <= max(cells // 3, 1))].max(initial=0))
+
+
+@kernel
+def merge(gains: Complex, positions: Real) -> tuple[Complex, Real]:
+    """Each group's gain and centre of power, for points that come strongest first."""
+    sums, centres = np.zeros(len(gains), np.complex128), np.zeros(positions.shape)
+    group, count = np.full(len(gains), -1), 0
+    for first in range(len(gains)):
+        if group[first] >= 0 or not gains[first]:
+            continue
+        total = 0.0
+        for i in range(first, len(gains)):
+            apart = max(
+                abs(positions[i, 0] - positions[first, 0]),
+                abs(positions[i, 1] - positions[first, 1]),
+            )
+            if group[i] < 0 and apart < _REACH:
+                group[i], weight = count, power(gains[i] / gains[first])
+                total += weight
+                centres[count, 0] += weight * positions[i, 0]
+                centres[count, 1] += weight * positions[i, 1]
+        centres[count, 0] /= total
+        centres[count, 1] /= total
+        count += 1
+    for i in range(len(gains)):
+        if group[i] >= 0:
+            k, l = positions[i, 0] - centres[group[i], 0], positions[i, 1] - centres[group[i], 1]
+            sums[group[i]] += gains[i] * np.sinc(k) * np.sinc(l)
+    return sums[:count], centres[:count]

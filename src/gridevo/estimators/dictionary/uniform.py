@@ -1,0 +1,51 @@
+"""What the methods that start from a uniform grid share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.arrays import Complex, Real
+from gridevo.estimators.base import Estimator
+from gridevo.estimators.dictionary.atoms import AtomTable, atoms_at, tabulate
+from gridevo.estimators.dictionary.lattice import lattice
+from gridevo.estimators.dictionary.observation import Observation
+
+
+@dataclass(eq=False, kw_only=True)
+class UniformGrid(Estimator):
+    """Options:
+
+    resolution: the grid's step in bins: one number, or (Doppler, delay). The grid includes the
+        window's edges, so the step is rounded to one that divides the window.
+    """
+
+    resolution: float | tuple[float, float] = 0.25
+
+    def __post_init__(self) -> None:
+        given = self.resolution
+        steps = checks.pair("resolution", given) if np.ndim(given) else (given, given)
+        sizes = [
+            max(np.round((high - low) / checks.positive("resolution", step)), high > low) + 1
+            for step, (low, high) in zip(steps, self.frame._bounds.T, strict=True)
+        ]
+        self._check_grid_size(sizes[0] * sizes[1], "resolution")
+        self._axes: list[Real] = [
+            np.linspace(low, high, int(size))
+            for size, (low, high) in zip(sizes, self.frame._bounds.T, strict=True)
+        ]
+        self._positions, self._intervals = lattice(*self._axes)
+        self._response, self._row_phase = self.frame._response.with_real_rows()
+
+    @cached_property
+    def _table(self) -> AtomTable:
+        return tabulate(self._response, self.frame._bounds, centred=False)
+
+    @cached_property
+    def _atoms(self) -> Complex:
+        return atoms_at(self._table, self._positions)
+
+    def _window(self, seen: Observation) -> Complex:
+        """The window as these atoms describe it: one snapshot [1, rows, columns]."""
+        return seen.y.reshape(1, *self.frame.window_shape) * self._row_phase[:, None]

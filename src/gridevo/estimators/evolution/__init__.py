@@ -1,0 +1,1 @@
+"""The paper's method. Read `learning`, `fission`, `adjustment` and then `ge`."""

@@ -1,0 +1,36 @@
+"""A grid of candidate paths, and what learning knows about each of its points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.kernels.jit import kernel
+
+BELOW, ABOVE = 0, 1
+
+
+class Grid(NamedTuple):
+    """L points on one or two axes, seen in W cells. Kernels change these arrays in place."""
+
+    positions: Real  # [L, axes], in bins
+    intervals: Real  # [L, axes, 2] to the next point below and above; 0 at the window's edge
+    atoms: Complex  # [L, 1 + axes, W]: each atom, then its slope on each axis
+    offsets: Real  # [L, axes]: the paper's kappa and iota
+    alpha: Real  # [L]: prior variances
+    mean: Complex  # [L, snapshots]: the paper's mu
+    noise: Real  # [1]: the paper's 1 / lambda
+
+
+def start(positions: Real, intervals: Real, atoms: Complex, y: Complex) -> Grid:
+    """A grid about to learn `y` [snapshots, rows, columns]. It shares the other three arrays."""
+    alpha = np.abs(atoms[:, 0] @ y.reshape(len(y), -1).conj().T).mean(axis=1)
+    noise = np.array([np.vdot(y, y).real / y.size / 100])
+    mean = np.zeros((len(positions), len(y)), complex)
+    return Grid(positions, intervals, atoms, np.zeros_like(positions), alpha, mean, noise)
+
+
+@kernel
+def above_noise(grid: Grid, i: int, epsilon: float) -> bool:
+    """The paper's condition for fission and for adjustment: |mu| > epsilon / sqrt(lambda)."""
+    return abs(grid.mean[i, 0]) > epsilon * np.sqrt(grid.noise[0])

@@ -1,0 +1,99 @@
+"""The off-grid part of learning: each strong point's offset from its place on the grid."""
+
+import numpy as np
+
+from gridevo.arrays import Complex, Integer, Real
+from gridevo.estimators.evolution.grid import ABOVE, BELOW, Grid
+from gridevo.kernels.jit import kernel, stage
+from gridevo.kernels.linalg import CONJUGATE, UPPER, inner, matrix, multiply, padded
+
+_SWEEPS = 5
+_STILL = 1e-3  # bins: a sweep that moves nothing further is the last
+
+
+@kernel
+def update_offsets(
+    grid: Grid,
+    points: Integer,
+    chosen: Integer,
+    alpha: Real,
+    atoms: Complex,
+    solved: Complex,
+    stride: int,
+) -> None:
+    """Minimise the expected misfit over the offsets, one axis after the other.
+
+    Those of `points` whose places are `chosen` stay within their half intervals; the others return
+    to zero. `atoms` holds the points' columns of Phi as rows, and `solved` holds Sigma_y^-1 times
+    each snapshot and then times each of them, under the prior variances `alpha`. A `stride` above
+    1 lengthens the move that many times.
+    """
+    count, offsets, intervals = len(points), grid.offsets, grid.intervals
+    curvature, pull = _quadratic(grid, points, alpha, atoms, solved)
+    for row in range(len(pull)):
+        pull[row] *= stride
+    dropped = np.ones(count, np.bool_)
+    for j in chosen:
+        dropped[j] = False
+    for axis in range(offsets.shape[1]):
+        for j in range(count):
+            if dropped[j]:
+                _follow(curvature, pull, axis * count + j, -offsets[points[j], axis])
+                offsets[points[j], axis] = 0.0
+        for _ in range(_SWEEPS):
+            longest = 0.0
+            for j in chosen:
+                i, row, offset = points[j], axis * count + j, 0.0
+                if curvature[row, row] > 0:
+                    offset = offsets[i, axis] + pull[row] / curvature[row, row]
+                    offset = max(offset, -intervals[i, axis, BELOW] / 2)
+                    offset = min(offset, intervals[i, axis, ABOVE] / 2)
+                step, offsets[i, axis] = offset - offsets[i, axis], offset
+                _follow(curvature, pull, row, step)
+                longest = max(longest, abs(step))
+            if longest < _STILL:
+                break
+
+
+@stage
+def _follow(curvature: Real, pull: Real, row: int, step: float) -> None:
+    """Keep v true of the offsets after one of them has moved."""
+    for column in range(len(pull)):
+        pull[column] -= curvature[row, column] * step
+
+
+@stage
+def _quadratic(
+    grid: Grid, points: Integer, alpha: Real, atoms: Complex, solved: Complex
+) -> tuple[Real, Real]:
+    """P and v such that changing the offsets by x changes the misfit by x^T P x - 2 v^T x."""
+    count, axes, cells = len(points), grid.offsets.shape[1], grid.atoms.shape[2]
+    mean, snapshots, size = grid.mean, grid.mean.shape[1], axes * count
+    slopes, pull = matrix(cells, padded(size)), np.empty(size)
+    for axis in range(axes):
+        for j, i in enumerate(points):
+            slope = grid.atoms[i, 1 + axis]
+            for w in range(cells):
+                slopes[w, axis * count + j] = slope[w]
+            total = -snapshots * alpha[i] * inner(slope, solved[snapshots + j])
+            for t in range(snapshots):
+                total += mean[i, t].conjugate() * inner(slope, solved[t])
+            pull[axis * count + j] = grid.noise[0] * total.real
+
+    overlaps, curvature = matrix(size, size), np.empty((size, size))
+    multiply(overlaps, slopes[:, :size].T, slopes, CONJUGATE | UPPER)
+    for j, i in enumerate(points):
+        for j2 in range(j, count):
+            i2 = points[j2]
+            product = inner(atoms[j], solved[snapshots + j2])
+            moment = snapshots * alpha[i] * ((j == j2) - alpha[i2] * product)
+            for t in range(snapshots):
+                moment += mean[i, t] * mean[i2, t].conjugate()
+            for row in range(j, size, count):
+                for column in range(j2, size, count):
+                    if row <= column:
+                        value = (overlaps[row, column].conjugate() * moment).real
+                    else:
+                        value = (overlaps[column, row] * moment).real
+                    curvature[row, column] = curvature[column, row] = value
+    return curvature, pull

@@ -1,0 +1,1 @@
+"""How a channel acts on what was sent. Start with `frame`."""

@@ -1,0 +1,1 @@
+"""What can be said without estimating: NMSE, leakage and bounds."""

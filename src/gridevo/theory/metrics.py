@@ -1,0 +1,76 @@
+"""How far an estimate is from the truth."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.arrays import Real
+from gridevo.model.frame import Frame
+from gridevo.model.paths import Paths, joined, scaled
+
+
+def nmse(frame: Frame, true: Paths, estimated: Paths) -> float:
+    """||H - H_est||^2 / ||H||^2 over the channel's whole NM x NM matrix, which is never formed.
+
+    The result is a ratio. Average it over frames before putting it in decibels.
+
+    >>> true, weak = Paths([1.0], [0.3], [1.7]), Paths([0.9], [0.3], [1.7])
+    >>> round(nmse(Frame(), true, weak), 6)
+    0.01
+    """
+    energy = frame._waveform.channel(true).energy()
+    if energy == 0:
+        raise ValueError("the true channel has no power, so its NMSE is undefined")
+    return frame._waveform.channel(joined(true, scaled(estimated, -1))).energy() / energy
+
+
+def decibels(ratio: float) -> float:
+    """10 log10 of a power ratio; minus infinity at zero."""
+    return -math.inf if ratio <= 0 else 10 * math.log10(ratio)
+
+
+def noise_variance(snr_db: float) -> float:
+    """The noise variance of one cell, against data of unit power on a channel of unit power.
+
+    >>> noise_variance(20)
+    0.01
+    """
+    return 0.0 if snr_db == math.inf else 10 ** (-checks.number("snr_db", snr_db, -300) / 10)
+
+
+def ebn0_db(frame: Frame, snr_db: float, bits_per_symbol: int) -> float:
+    """Eb/N0, where Eb is the grid's energy, pilot included, over its data bits."""
+    cells = np.count_nonzero(frame.data_mask)
+    energy = cells + abs(frame.pilot_value) ** 2
+    return snr_db + decibels(energy / (cells * bits_per_symbol)) if cells else math.inf
+
+
+@dataclass(frozen=True)
+class Matching:
+    """The errors, in bins, of the paths that were found; and counts of those that were not."""
+
+    doppler_errors: Real
+    delay_errors: Real
+    missed: int
+    false: int
+
+
+def match_paths(true: Paths, found: Paths, reach: float = 0.5) -> Matching:
+    """Pair as many paths as possible within `reach` bins on both axes, with least squared error.
+
+    >>> matching = match_paths(Paths([1, 1], [0, 2], [0, 2]), Paths([1], [2.25], [2]))
+    >>> matching.doppler_errors.tolist(), matching.missed, matching.false
+    ([0.25], 1, 0)
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    dopplers, delays = found.dopplers - true.dopplers[:, None], found.delays - true.delays[:, None]
+    near = np.maximum(np.abs(dopplers), np.abs(delays)) <= reach
+    costs = np.where(near, dopplers**2 + delays**2, 2 * reach**2 * (len(true) + 1))
+    rows, columns = linear_sum_assignment(costs)
+    pairs = rows[near[rows, columns]], columns[near[rows, columns]]
+    return Matching(
+        dopplers[pairs], delays[pairs], len(true) - len(pairs[0]), len(found) - len(pairs[0])
+    )
