@@ -114,6 +114,25 @@ def finite_array(name: str, value: Any) -> Complex:
     return array.astype(np.complex128, copy=False)
 
 
+def grids(name: str, value: Any, shape: tuple[int, int]) -> Complex:
+    """`value` as a finite grid of `shape`, or as any stack of such grids."""
+    array = finite_array(name, value)
+    if array.shape[-2:] != shape:
+        hint = "; transpose it" if array.shape[-2:] == shape[::-1] else ""
+        raise ValueError(
+            f"{name} must have shape {shape}, Doppler by delay; got {array.shape}{hint}"
+        )
+    return array
+
+
+def grid(name: str, value: Any, shape: tuple[int, int]) -> Complex:
+    """`value` as one finite grid of `shape`."""
+    array = grids(name, value, shape)
+    if array.ndim != 2:
+        raise ValueError(f"{name} must be one grid of shape {shape}; got {array.shape}")
+    return array
+
+
 def keys(kind: str, given: Iterable[str], known: Iterable[str]) -> None:
     """Refuse the first of `given` that is not `known`."""
     names = list(known)

@@ -1,6 +1,7 @@
 import numpy as np
 
 from gridevo import Frame, channel
+from gridevo.model.frame import waveform_of
 
 
 def test_links_take_turns_and_act_as_the_file_says(tmp_path, rng):
@@ -14,5 +15,5 @@ def test_links_take_turns_and_act_as_the_file_says(tmp_path, rng):
     t, f = np.arange(32)[:, None] / 15e3, np.arange(32) * 15e3
     expected = 0.6 * np.exp(2j * np.pi * (900 * t - f * 1e-6))
     expected += 0.8j * np.exp(2j * np.pi * (-1500 * t - f * 7e-6))
-    assert np.allclose(frame._waveform.transfer_function(model.draw(rng, 0)), expected)
+    assert np.allclose(waveform_of(frame).transfer_function(model.draw(rng, 0)), expected)
     assert [len(model.draw(rng, index)) for index in range(4)] == [2, 1, 2, 1]

@@ -5,6 +5,7 @@ import pytest
 import reference
 from reference import WAVEFORMS, error_db, random_paths, small_frame
 
+from gridevo.model.frame import window_of
 from gridevo.theory.leakage import leakage, pilot_echo, sources_of
 
 
@@ -13,7 +14,7 @@ from gridevo.theory.leakage import leakage, pilot_echo, sources_of
 def test_leakage_is_the_covariance_of_the_data_in_the_window(waveform, ragged, rng):
     frame = small_frame(waveform)
     frame = replace(frame, data_mask=rng.random(frame.shape) < 0.7) if ragged else frame
-    paths, sources = random_paths(rng, frame), sources_of(frame, *frame._offsets)
+    paths, sources = random_paths(rng, frame), sources_of(frame, window_of(frame))
     positions = np.column_stack([paths.dopplers, paths.delays])
     responses = reference.matrix(frame, paths).T.reshape(-1, *frame.shape)
     g = frame.window(responses[frame.data_mask.ravel()]).reshape(-1, 9).T

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import LIGHT_KMH, Frame
+from gridevo.model.frame import LIGHT_KMH, Frame, waveform_of
 from gridevo.model.paths import Paths
 
 
@@ -41,7 +41,7 @@ class Channel(ABC):
                 f"the channel's delays span {earliest:.2f} to {latest:.2f} bins, beyond the window "
                 f"of 0 to {frame.max_delay}: raise max_delay, or shorten the channel"
             )
-        if frame._waveform.sampled and latest > frame.prefix_length + 1e-9:
+        if waveform_of(frame).sampled and latest > frame.prefix_length + 1e-9:
             found.append(
                 f"the channel's delays reach {latest:.2f} samples, beyond the prefix: "
                 f"raise prefix_length from {frame.prefix_length}"

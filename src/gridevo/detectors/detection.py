@@ -64,7 +64,7 @@ def detect(
     >>> bool((detect(frame, received, paths, noise_var=0.01).bits == bits).all())
     True
     """
-    grid, points = frame._grid("received", received), constellation(modulation)
+    grid, points = checks.grid("received", received, frame.shape), constellation(modulation)
     detector = DETECTORS[checks.choice("detector", method, DETECTORS)]
     limit, mask = checks.whole("max_iterations", max_iterations, 1), frame.data_mask
     if noise_var is not None:

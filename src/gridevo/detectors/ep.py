@@ -37,8 +37,11 @@ def propagate_beliefs(
         iterations += 1
         step = equaliser.correct(mean, variances, noise)
         explained = equaliser.explained(variances, noise)
-        values, blur = mean + step.change / explained, variances * (1 / explained - 1)
-        before, (soft, sums) = soft, posterior(constellation, mask, values, blur)
+        values, extrinsic_variances = (
+            mean + step.change / explained,
+            variances * (1 / explained - 1),
+        )
+        before, (soft, sums) = soft, posterior(constellation, mask, values, extrinsic_variances)
         spreads = pooled(sums, cells, equaliser.whole_columns)
 
         used, learnt = noise, step.misfit / float(1 - explained.mean())
@@ -48,12 +51,12 @@ def propagate_beliefs(
             # Further iterations would lead here: each symbol with all the others cancelled.
             step, whole = equaliser.cancel(soft), slice(equaliser.whole_columns)
             values[:, whole] = (soft + step.change)[:, whole]
-            blur[whole] = noise = max(step.misfit, floor)
-            return Evidence(values, blur, soft, noise, iterations, True)
+            extrinsic_variances[whole] = noise = max(step.misfit, floor)
+            return Evidence(values, extrinsic_variances, soft, noise, iterations, True)
         converged = moved < _SETTLED * spreads[0] + 1e-6 and 0.8 < noise / used < 1.2
 
-        new_mean, new_variances = extrinsic(values, blur, soft, spreads)
+        new_mean, new_variances = extrinsic(values, extrinsic_variances, soft, spreads)
         weight = _DAMPING if iterations > 1 else 1.0
         mean = weight * new_mean + (1 - weight) * mean
         variances = (weight * np.sqrt(new_variances) + (1 - weight) * np.sqrt(variances)) ** 2
-    return Evidence(values, blur, soft, noise, iterations, converged)
+    return Evidence(values, extrinsic_variances, soft, noise, iterations, converged)

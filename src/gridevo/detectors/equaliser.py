@@ -9,7 +9,7 @@ from scipy import fft
 
 from gridevo.arrays import Complex, Real
 from gridevo.model.delay_line import DelayLine
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.paths import Paths, scaled
 from gridevo.model.waveforms.base import SlotChannel, to_grid, to_slots
 from gridevo.model.waveforms.ideal import DiagonalChannel
@@ -39,7 +39,7 @@ class Equaliser(ABC):
     """
 
     def __init__(self, frame: Frame, received: Complex, paths: Paths) -> None:
-        waveform, largest = frame._waveform, np.abs(paths.gains).max()
+        waveform, largest = waveform_of(frame), np.abs(paths.gains).max()
         spectrum = np.abs(waveform.transfer_function(scaled(paths, 1 / largest))) ** 2
         power = max(spectrum.mean(), 1e-30)
         self.scale: float = largest * np.sqrt(power)
@@ -134,7 +134,7 @@ class _Iterative(Equaliser):
 
 def equaliser_for(frame: Frame, received: Complex, paths: Paths) -> Equaliser:
     """The equaliser that suits the frame's waveform. `paths` must have some power."""
-    return (_Iterative if frame._waveform.sampled else _Diagonal)(frame, received, paths)
+    return (_Iterative if waveform_of(frame).sampled else _Diagonal)(frame, received, paths)
 
 
 def conjugate_gradients(

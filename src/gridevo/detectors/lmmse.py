@@ -39,6 +39,13 @@ def equalise(
     filled = variances = pooled(mask.sum(axis=0, dtype=float), cells, equaliser.whole_columns)
     for _ in range(8):
         variances = variances.clip(1e-9)
-        blur = variances * (1 / equaliser.explained(variances, ratio) - 1)
-        variances = filled * blur / (1 + blur - filled)
-    return Evidence(soft * (1 + blur), blur, soft, ratio, steps, steps < _MAX_STEPS)
+        extrinsic_variances = variances * (1 / equaliser.explained(variances, ratio) - 1)
+        variances = filled * extrinsic_variances / (1 + extrinsic_variances - filled)
+    return Evidence(
+        soft * (1 + extrinsic_variances),
+        extrinsic_variances,
+        soft,
+        ratio,
+        steps,
+        steps < _MAX_STEPS,
+    )

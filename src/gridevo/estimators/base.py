@@ -42,7 +42,9 @@ class Estimator(ABC):
         `trace` records each iteration. Each of the result's warnings is also issued as a
         `ModelWarning`.
         """
-        result = self._estimate(self.frame._grid("received", received), _noise(noise_var), trace)
+        result = self._estimate(
+            checks.grid("received", received, self.frame.shape), _noise(noise_var), trace
+        )
         for message in result.warnings:
             warnings.warn(message, checks.ModelWarning, stacklevel=2)
         return result
@@ -54,7 +56,7 @@ class Estimator(ABC):
 
         Warnings are only in the results.
         """
-        stack, noise = self.frame._grids("received", received), _noise(noise_var)
+        stack, noise = checks.grids("received", received, self.frame.shape), _noise(noise_var)
         if stack.ndim != 3:
             raise ValueError(f"received must have shape [frames, N, M]; got {stack.shape}")
         threads = usable_cores() if workers is None else checks.whole("workers", workers, 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, window_of
 
 LAYOUTS = {"doppler-delay": False, "delay-doppler": True}
 _ALIASES = {"nm": "doppler-delay", "mn": "delay-doppler"}
@@ -113,7 +113,7 @@ def _evidence(reading: Reading) -> float:
         power = np.abs(grid / np.abs(grid).max()) ** 2
         typical = max(float(np.median(power)) / np.log(2), 1e-6 * power.mean())
         echo = np.zeros(frame.shape)
-        echo[frame._window_index] = power[frame._window_index]
+        echo[window_of(frame).index] = power[window_of(frame).index]
         echo[echo < 6 * typical] = 0
         spread = np.fft.rfft2(np.roll(echo, np.negative(frame.pilot), (0, 1)))
         data = np.fft.irfft2(spread * np.fft.rfft2(sent * frame.data_mask), frame.shape).clip(min=0)
@@ -132,11 +132,11 @@ def _holds_every_echo(reading: Reading) -> bool:
     Only side lobes could then speak against this reading, and they prove nothing.
     """
     frame, power = reading.frame, np.abs(reading.grids[:_SAMPLED_FRAMES]) ** 2
-    inside = power[:, *frame._window_index]
+    inside = power[:, *window_of(frame).index]
     data_power = inside.sum() / len(power) / abs(frame.pilot_value) ** 2
     shifted = [np.roll(power, step, axis) for step in (-1, 1) for axis in (1, 2)]
     peaks = (power >= np.max(shifted, axis=0)) & (power > power.max() / 100)
-    peaks[:, *frame._window_index] = False
+    peaks[:, *window_of(frame).index] = False
     return bool(np.median(power) < data_power / 3 and not peaks.any())
 
 

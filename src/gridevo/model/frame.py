@@ -2,19 +2,19 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridevo import checks
-from gridevo.arrays import Complex, Integer, Mask, Real
+from gridevo.arrays import Complex, Mask
 from gridevo.model import geometry
 from gridevo.model.paths import Paths
-from gridevo.model.response import Response
 from gridevo.model.waveforms import WAVEFORMS
 from gridevo.model.waveforms.base import Waveform, to_grid, to_slots
+from gridevo.model.window import Window
 
 LIGHT_KMH = 299_792_458 * 3.6
 
@@ -135,7 +135,7 @@ class Frame:
     @property
     def sample_count(self) -> int:
         """Samples on the air in one frame, with its prefixes or padding."""
-        return self._waveform.length
+        return waveform_of(self).length
 
     @property
     def duration(self) -> float:
@@ -150,7 +150,7 @@ class Frame:
     @property
     def doppler_bin_hz(self) -> float:
         """One Doppler bin, in hertz."""
-        return self.sample_rate / self._waveform.period
+        return self.sample_rate / waveform_of(self).period
 
     @property
     def doppler_bin_kmh(self) -> float:
@@ -168,7 +168,7 @@ class Frame:
 
     def modulate(self, sent: ArrayLike) -> Complex:
         """The time samples [..., sample_count] of grids [..., N, M]."""
-        return self._waveform.modulate(self._grids("sent", sent))
+        return waveform_of(self).modulate(checks.grids("sent", sent, self.shape))
 
     def demodulate(self, samples: ArrayLike) -> Complex:
         """The grids [..., N, M] in time samples [..., sample_count]."""
@@ -178,7 +178,7 @@ class Frame:
                 f"expected {self.sample_count} samples a frame, prefixes included; "
                 f"got shape {array.shape}"
             )
-        return self._waveform.demodulate(array)
+        return waveform_of(self).demodulate(array)
 
     def propagate(self, sent: ArrayLike, paths: Paths) -> Complex:
         """The grids [..., N, M] that arrive through `paths`, without noise.
@@ -188,72 +188,47 @@ class Frame:
         >>> divmod(int(abs(received).argmax()), 32)
         (14, 19)
         """
-        return to_grid(self._waveform.channel(paths).apply(to_slots(self._grids("sent", sent))))
+        return to_grid(
+            waveform_of(self).channel(paths).apply(to_slots(checks.grids("sent", sent, self.shape)))
+        )
 
     def window(self, received: ArrayLike) -> Complex:
         """The pilot's window [..., rows, columns] in grids [..., N, M]."""
-        grids = self._grids("received", received)
-        return grids[..., *self._window_index]
+        grids = checks.grids("received", received, self.shape)
+        return grids[..., *window_of(self).index]
 
     def pilot_response(self, paths: Paths) -> Complex:
         """What each path brings into the window, as [paths, rows, columns]."""
-        return self._weights(paths) * self._response.atoms(paths.dopplers, paths.delays)
+        return self._weights(paths) * window_of(self).response.atoms(paths.dopplers, paths.delays)
 
     def pilot_response_derivatives(self, paths: Paths) -> tuple[Complex, Complex]:
         """The derivatives of `pilot_response` in each path's Doppler and in its delay."""
-        by_doppler, by_delay = self._response.slopes(paths.dopplers, paths.delays)
+        by_doppler, by_delay = window_of(self).response.slopes(paths.dopplers, paths.delays)
         return self._weights(paths) * by_doppler, self._weights(paths) * by_delay
 
     def _weights(self, paths: Paths) -> Complex:
         return self.pilot_value * paths.gains[:, None, None]
-
-    def _grids(self, name: str, value: ArrayLike) -> Complex:
-        array = checks.finite_array(name, value)
-        if array.shape[-2:] != self.shape:
-            hint = "; transpose it" if array.shape[-2:] == self.shape[::-1] else ""
-            raise ValueError(
-                f"{name} must have shape {self.shape}, Doppler by delay; got {array.shape}{hint}"
-            )
-        return array
-
-    def _grid(self, name: str, value: ArrayLike) -> Complex:
-        array = self._grids(name, value)
-        if array.ndim != 2:
-            raise ValueError(f"{name} must be one grid of shape {self.shape}; got {array.shape}")
-        return array
 
     @cached_property
     def _identity(self) -> tuple[object, ...]:
         values = (getattr(self, each.name) for each in fields(self) if each.repr)
         return (*values, self.data_mask.tobytes())
 
-    @cached_property
-    def _waveform(self) -> Waveform:
-        return WAVEFORMS[self.waveform](self.doppler_bins, self.delay_bins, self.prefix_length)
 
-    def _offsets_with(self, margin: int) -> tuple[Integer, Integer]:
-        """Rows and columns, counted from the pilot, of the window and a margin around it."""
-        reach = min(self.max_doppler + margin, self.doppler_bins // 2)
-        last = min(self.max_delay + margin, self.delay_bins - 1 - self.pilot[1])
-        rows = np.arange(-reach, reach + 1)[: self.doppler_bins]
-        return rows, np.arange(-min(margin, self.pilot[1]), last + 1)
+def waveform_of(frame: Frame) -> Waveform:
+    """How a frame goes on the air, and what a channel does to it."""
+    return _waveform(frame.waveform, frame.doppler_bins, frame.delay_bins, frame.prefix_length)
 
-    def _index(self, rows: Integer, columns: Integer) -> tuple[Integer, Integer]:
-        return (rows[:, None] + self.pilot[0]) % self.doppler_bins, columns + self.pilot[1]
 
-    @cached_property
-    def _offsets(self) -> tuple[Integer, Integer]:
-        return self._offsets_with(0)
+def window_of(frame: Frame, margin: int = 0) -> Window:
+    """A frame's window, with `margin` more cells on each side."""
+    reach = -frame.max_doppler, frame.max_doppler, frame.max_delay
+    return _window(waveform_of(frame), frame.pilot, *reach, margin)
 
-    @cached_property
-    def _window_index(self) -> tuple[Integer, Integer]:
-        return self._index(*self._offsets)
 
-    @cached_property
-    def _bounds(self) -> Real:
-        """[[lowest Doppler, lowest delay], [highest Doppler, highest delay]]."""
-        return np.array([[-self.max_doppler, 0], [self.max_doppler, self.max_delay]], float)
+@lru_cache(maxsize=64)
+def _waveform(name: str, slots: int, carriers: int, prefix: int) -> Waveform:
+    return WAVEFORMS[name](slots, carriers, prefix)
 
-    @cached_property
-    def _response(self) -> Response:
-        return Response.of_pilot(self._waveform, self.pilot, *self._offsets)
+
+_window = lru_cache(maxsize=64)(Window)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridevo import limits
 from gridevo.arrays import Complex
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.paths import Paths
 from gridevo.model.waveforms.base import to_grid, to_slots
 
@@ -26,7 +26,7 @@ def channel_operator(frame: Frame, paths: Paths) -> "LinearOperator":
     """
     from scipy.sparse.linalg import LinearOperator
 
-    channel, cells = frame._waveform.channel(paths), frame.doppler_bins * frame.delay_bins
+    channel, cells = waveform_of(frame).channel(paths), frame.doppler_bins * frame.delay_bins
 
     def slots(vector: Complex) -> Complex:
         return to_slots(np.reshape(vector, frame.shape).astype(complex))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate, Iteration
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import Paths
 from gridevo.plots.canvas import new_figure
 
@@ -55,7 +55,7 @@ def estimate_picture(frame: Frame, received: Complex, result: Estimate, method: 
     all_axes = window, grid, paths = figure.subplots(1, 3, sharey=True)
     size = np.abs(frame.window(received))
     level = 20 * np.log10((size / (size.max() or 1)).clip(min=10 ** (-_RANGE_DB / 20)))
-    rows, columns = frame._offsets
+    rows, columns = window_of(frame).rows, window_of(frame).columns
     edges = (np.append(axis, axis[-1] + 1) - 0.5 for axis in (columns, rows))
     image = window.pcolormesh(*edges, level, vmin=-_RANGE_DB, vmax=0, cmap="Greys")
     figure.colorbar(image, ax=window, label="dB from the strongest cell")

@@ -18,7 +18,7 @@ _RIVAL = 0.75  # of a preamble's match, below which a match within its frame is 
 
 
 @dataclass(frozen=True)
-class Sighting:
+class PreambleMatch:
     """A preamble, with the samples around the frame that follows it."""
 
     samples: Complex
@@ -27,7 +27,7 @@ class Sighting:
     offset: float  # the carrier offset, roughly, in cycles a sample
 
 
-def sightings(stream: Stream, preamble: Complex, frame: Frame) -> Iterator[Sighting]:
+def preamble_matches(stream: Stream, preamble: Complex, frame: Frame) -> Iterator[PreambleMatch]:
     """Each place where the preamble explains more of the signal than noise could."""
     length, taps = preamble.size, frame.max_delay + 1
     if length < 4 * taps or not preamble.any():
@@ -61,7 +61,7 @@ def sightings(stream: Stream, preamble: Complex, frame: Frame) -> Iterator[Sight
                 row, tap = np.unravel_index(near.argmax(), near.shape)
                 first = int(origin + lag + tap) - margin
                 samples = stream.take(first, frame.sample_count + 2 * margin)
-                yield Sighting(samples, first, margin, float(cycles[row]) / length)
+                yield PreambleMatch(samples, first, margin, float(cycles[row]) / length)
         origin += stride
         stream.release(origin - length - margin)
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.paths import Paths
 from gridevo.model.response import Response
-from gridevo.radio.acquisition import Sighting
+from gridevo.radio.acquisition import PreambleMatch
 from gridevo.radio.resampling import interpolate, low_pass
 
 _STEP = 0.125  # bins
@@ -19,9 +19,9 @@ _FAINTEST = 0.01  # against the strongest echo
 
 @dataclass(frozen=True)
 class Timing:
-    """How a frame is cut out of a sighting's samples."""
+    """How a frame is cut out of a match's samples."""
 
-    sighting: Sighting
+    match: PreambleMatch
     start: float
     offset: float  # cycles a sample
     clock: float = 0.0  # how much longer the frame is in the recording, as a fraction
@@ -38,7 +38,7 @@ class Aligner:
         self._cells = np.ix_(
             (rows + frame.pilot[0]) % rows.size, (columns + frame.pilot[1]) % frame.delay_bins
         )
-        response = Response.of_pilot(frame._waveform, frame.pilot, rows, columns)
+        response = Response.of_pilot(waveform_of(frame), frame.pilot, rows, columns)
         self._dopplers = np.arange(rows[0], rows[-1] + 1, 2 * _STEP)
         self._delays = np.arange(-reach, reach + _STEP, 2 * _STEP)
         self._rows = response.doppler.at(self._dopplers)
@@ -48,7 +48,7 @@ class Aligner:
 
     def grid(self, timing: Timing) -> Complex:
         """The received grid under a timing."""
-        samples, count = timing.sighting.samples, self._frame.sample_count
+        samples, count = timing.match.samples, self._frame.sample_count
         # The offset goes first: it has moved the band, and interpolation needs it centred.
         turned = samples * np.exp(
             -2j * np.pi * timing.offset * (np.arange(samples.size) - timing.start)
@@ -87,7 +87,7 @@ class Aligner:
         if np.sum(sizes[outside] ** 2) <= _FAINTEST * np.sum(sizes**2):
             delay = whole
         offset = (
-            timing.offset + _middle(dopplers, sizes, frame.max_doppler) / frame._waveform.period
+            timing.offset + _middle(dopplers, sizes, frame.max_doppler) / waveform_of(frame).period
         )
         return replace(timing, start=max(round(timing.start + delay, 6), 0.0), offset=offset)
 

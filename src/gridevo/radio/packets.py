@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.modulation import Bits, Constellation, constellation
 from gridevo.radio.band_edge import edge_power
 
@@ -34,12 +34,12 @@ class Link:
     """All that a transmitter and a receiver must agree on."""
 
     def __init__(self, frame: Frame, modulation: str) -> None:
-        if not frame._waveform.sampled:
+        if not waveform_of(frame).sampled:
             raise ValueError(
                 "no radio sends the 'ideal' waveform; set waveform to 'rcp' or 'cp', with a "
                 f"prefix_length of at least {frame.max_delay}"
             )
-        if frame._waveform.drops_tails:
+        if waveform_of(frame).drops_tails:
             kept = np.arange(frame.delay_bins) < frame.delay_bins - frame.max_delay
             frame = replace(frame, data_mask=frame.data_mask & kept)
         self.frame = frame

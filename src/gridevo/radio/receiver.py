@@ -11,7 +11,8 @@ from gridevo.detectors.detection import Detection, detect
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.registry import estimator
 from gridevo.estimators.result import Estimate
-from gridevo.radio.acquisition import sightings
+from gridevo.model.frame import waveform_of
+from gridevo.radio.acquisition import preamble_matches
 from gridevo.radio.alignment import Aligner, Timing
 from gridevo.radio.band_edge import at_band_edge
 from gridevo.radio.packets import Link, Packet
@@ -53,8 +54,8 @@ class Receiver:
 
     def bursts(self, blocks: Iterable[Complex]) -> Iterator[Burst]:
         """Each burst in a stream at the frame's rate with no DC offset."""
-        for sighting in sightings(Stream(blocks), self._link.preamble, self._link.frame):
-            timing = Timing(sighting, sighting.start, sighting.offset, self._clock)
+        for match in preamble_matches(Stream(blocks), self._link.preamble, self._link.frame):
+            timing = Timing(match, match.start, match.offset, self._clock)
             echoes = self._aligner.echoes(timing)
             if len(echoes):
                 yield self._decode(self._aligner.centred(timing, echoes))
@@ -120,12 +121,12 @@ class Receiver:
         link, frame = self._link, self._link.frame
         estimate = method._estimate(grid, None, False)
         detection = detect(frame, grid, estimate.paths, modulation=link.constellation.name)
-        power = np.mean(np.abs(frame._waveform.transfer_function(estimate.paths)) ** 2)
+        power = np.mean(np.abs(waveform_of(frame).transfer_function(estimate.paths)) ** 2)
         snr = power / detection.noise_var if detection.noise_var else 0.0
         errors = (detection.equalized - detection.symbols)[frame.data_mask]
         return Burst(
             packet=link.unpack(detection.bits),
-            start=timing.sighting.first + timing.start,
+            start=timing.match.first + timing.start,
             offset_hz=timing.offset * frame.sample_rate,
             snr_db=decibels(max(snr, 1e-10)),
             evm=float(np.sqrt(np.mean(np.abs(errors) ** 2))),

@@ -7,8 +7,8 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex
-from gridevo.model.frame import Frame
-from gridevo.radio.acquisition import sightings
+from gridevo.model.frame import Frame, waveform_of
+from gridevo.radio.acquisition import preamble_matches
 from gridevo.radio.alignment import Aligner, Timing
 from gridevo.radio.stream import Stream
 
@@ -36,16 +36,16 @@ def after_preambles(
     Delays and Dopplers are kept as they are where that is possible: the frame starts on the last
     whole sample before its earliest path, and an offset is taken out only if the paths need it.
     """
-    aligner, period = Aligner(frame), frame._waveform.period
-    for sighting in sightings(stream, preamble, frame):
-        rough = Timing(sighting, sighting.start, sighting.offset)
+    aligner, period = Aligner(frame), waveform_of(frame).period
+    for match in preamble_matches(stream, preamble, frame):
+        rough = Timing(match, match.start, match.offset)
         echoes = aligner.echoes(rough)
         if not len(echoes):
             continue
         timing = aligner.centred(rough, echoes)
         if np.abs(echoes.dopplers + rough.offset * period).max() <= frame.max_doppler + _EDGE:
-            timing = Timing(sighting, timing.start, 0.0)
+            timing = Timing(match, timing.start, 0.0)
         earliest = math.floor(echoes.delays.min() + _EDGE)
         if echoes.delays.max() - earliest <= frame.max_delay + _EDGE:
-            timing = Timing(sighting, rough.start + earliest, timing.offset)
-        yield aligner.grid(timing), sighting.first + timing.start, timing.offset * frame.sample_rate
+            timing = Timing(match, rough.start + earliest, timing.offset)
+        yield aligner.grid(timing), match.first + timing.start, timing.offset * frame.sample_rate

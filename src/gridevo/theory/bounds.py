@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, waveform_of, window_of
 from gridevo.model.paths import Paths
 
 _STEP = 1e-3  # bins, for the channel's derivative; its error is a few parts in a million
@@ -41,7 +41,7 @@ def cramer_rao(frame: Frame, paths: Paths, noise_var: float, *, leakage: bool = 
     >>> f"{bound.dopplers[0] ** 0.5:.4f} bins"
     '0.0013 bins'
     """
-    count, energy = len(paths), frame._waveform.channel(paths).energy()
+    count, energy = len(paths), waveform_of(frame).channel(paths).energy()
     noise_var = checks.positive("noise_var", noise_var)
     if not energy:
         raise ValueError("the channel has no power, so it has no bound")
@@ -77,7 +77,7 @@ def oracle(
     noise_var, cells = checks.positive("noise_var", noise_var), int(np.prod(frame.window_shape))
     sizes = np.abs(true.gains)
     atoms = frame.pilot_response(Paths(sizes, true.dopplers, true.delays)).reshape(-1, cells)
-    y = frame.window(frame._grid("received", received)).ravel()
+    y = frame.window(checks.grid("received", received, frame.shape)).ravel()
     white = _whitened(frame, true, noise_var, leakage, np.column_stack([*atoms, y]))
     left, values, right = np.linalg.svd(white[:, :-1], full_matrices=False)
     weights = right.conj().T @ (values / (values**2 + 1) * (left.conj().T @ white[:, -1]))
@@ -93,7 +93,7 @@ def _whitened(
 
     positions = np.column_stack([paths.dopplers, paths.delays])
     values, vectors = np.linalg.eigh(
-        leakage(sources_of(frame, *frame._offsets), paths.gains, positions)
+        leakage(sources_of(frame, window_of(frame)), paths.gains, positions)
     )
     return (vectors / np.sqrt(values.clip(min=0) + noise_var)).conj().T @ columns
 
@@ -107,4 +107,4 @@ def _change_energy(frame: Frame, paths: Paths, change: Real) -> float:
         np.concatenate([paths.dopplers + sign * dopplers for sign in (1, -1)]),
         np.concatenate([paths.delays + sign * delays for sign in (1, -1)]),
     )
-    return frame._waveform.channel(difference).energy() / step**2
+    return waveform_of(frame).channel(difference).energy() / step**2

@@ -11,7 +11,8 @@ import numpy as np
 from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.kernels.jit import kernel, stage
 from gridevo.kernels.linalg import CONJUGATE, matrix, multiply, padded
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.window import Window
 
 
 class Sources(NamedTuple):
@@ -28,16 +29,16 @@ class Sources(NamedTuple):
     copied: Mask  # [rectangles]: whether these symbols are in a cyclic prefix too
 
 
-def sources_of(frame: Frame, rows: Integer, columns: Integer) -> Sources:
-    """For the cells `rows` x `columns`, counted from the pilot."""
-    waveform = frame._waveform
+def sources_of(frame: Frame, window: Window) -> Sources:
+    """For the cells of `window`."""
+    waveform = waveform_of(frame)
     copied = np.arange(waveform.carriers) >= waveform.carriers - waveform.copied_columns
     kinds, which = np.unique(np.vstack([frame.data_mask, copied]), axis=1, return_inverse=True)
     used = np.flatnonzero(kinds[:-1].any(axis=0))
     lists = [np.flatnonzero(part) for i in used for part in (kinds[:-1, i], which.ravel() == i)]
     return Sources(
-        rows + frame.pilot[0],
-        columns + frame.pilot[1],
+        window.rows + frame.pilot[0],
+        window.columns + frame.pilot[1],
         waveform.lowest_tones(np.arange(waveform.slots)),
         waveform.carriers,
         waveform.slot_length,

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Real
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.paths import Paths, joined, scaled
 
 
@@ -20,10 +20,10 @@ def nmse(frame: Frame, true: Paths, estimated: Paths) -> float:
     >>> round(nmse(Frame(), true, weak), 6)
     0.01
     """
-    energy = frame._waveform.channel(true).energy()
+    energy = waveform_of(frame).channel(true).energy()
     if energy == 0:
         raise ValueError("the true channel has no power, so its NMSE is undefined")
-    return frame._waveform.channel(joined(true, scaled(estimated, -1))).energy() / energy
+    return waveform_of(frame).channel(joined(true, scaled(estimated, -1))).energy() / energy
 
 
 def decibels(ratio: float) -> float:

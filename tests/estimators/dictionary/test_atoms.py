@@ -3,6 +3,7 @@ import pytest
 from reference import WAVEFORMS, error_db, random_paths, small_frame
 
 from gridevo.estimators.dictionary.atoms import atoms_at, gains_of, tabulate
+from gridevo.model.frame import window_of
 
 
 @pytest.mark.parametrize("waveform", WAVEFORMS)
@@ -11,7 +12,7 @@ def test_tabulated_atoms_are_the_pilots_response(waveform, centred, rng):
     frame = small_frame(waveform)
     paths, table = (
         random_paths(rng, frame),
-        tabulate(frame._response, frame._bounds, centred=centred),
+        tabulate(window_of(frame).response, window_of(frame).bounds, centred=centred),
     )
     positions = np.column_stack([paths.dopplers, paths.delays])
     atoms = atoms_at(table, positions)

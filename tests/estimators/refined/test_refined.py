@@ -4,6 +4,7 @@ from outside import data
 from reference import db, mean_nmse_db, noise, paper_frame, trials
 
 from gridevo import Frame, Paths, constellation, cramer_rao, estimator
+from gridevo.model.frame import waveform_of
 from gridevo.report.bench import SIZES
 
 FRAME = Frame()
@@ -77,7 +78,7 @@ def test_a_measured_channel(rng):
         received = np.fft.fft(np.fft.ifft(spectra), axis=0) + 0.1 * noise(rng, 32, 19)
         for method, found in errors.items():
             paths = estimator(method, frame).estimate(received).paths
-            found.append(np.mean(np.abs(frame._waveform.transfer_function(paths) - block) ** 2))
+            found.append(np.mean(np.abs(waveform_of(frame).transfer_function(paths) - block) ** 2))
     assert db(np.mean(errors["refined"])) < db(np.mean(errors["offgrid-1d"])) + 1
 
 

@@ -12,6 +12,7 @@ from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
 from gridevo.estimators.evolution import grid as grids
 from gridevo.estimators.evolution.sbl import Learner, OffGrid1D
 from gridevo.estimators.result import Estimate
+from gridevo.model.frame import window_of
 
 DOPPLER, DELAY = 0, 1
 
@@ -71,7 +72,7 @@ class OffGrid2D(OffGrid1D):
         if axis == DELAY:
             # A sampled waveform turns the phase across the columns at the path's Doppler. That is
             # not known yet, so each row's own Doppler stands in for it.
-            window = window * np.exp(-1j * np.outer(self.frame._offsets[0], twist))
+            window = window * np.exp(-1j * np.outer(window_of(self.frame).rows, twist))
         first = self._learn_line(seen, axis, window if axis == DELAY else window.T, seen.noise)
         profiles = first.grid.mean
         if axis == DOPPLER:

@@ -11,6 +11,7 @@ from gridevo.estimators.dictionary.lattice import lattice
 from gridevo.estimators.dictionary.merging import merged_paths
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.result import Estimate
+from gridevo.model.frame import window_of
 
 
 @dataclass(eq=False, kw_only=True)
@@ -27,9 +28,9 @@ class Threshold(Estimator):
 
     def __post_init__(self) -> None:
         self.sigmas = checks.number("sigmas", self.sigmas, 0)
-        rows, columns = self.frame._offsets
+        rows, columns = window_of(self.frame).rows, window_of(self.frame).columns
         self._positions = lattice(rows.astype(float), columns.astype(float))[0]
-        atoms = self.frame._response.atoms(*self._positions.T)
+        atoms = window_of(self.frame).response.atoms(*self._positions.T)
         self._own_phase = atoms.reshape(len(atoms), -1).diagonal().copy()
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:

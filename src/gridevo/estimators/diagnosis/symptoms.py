@@ -4,7 +4,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, window_of
 
 # The largest of a million cells of Gaussian data has about 14 times their mean power.
 _STANDS_OUT = 20.0
@@ -16,7 +16,7 @@ _MOSTLY_DIFFUSE = 0.3
 def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
     """A warning if the pilot's echo is not in the window."""
     size = np.abs(received)
-    inside, strongest = size[frame._window_index], int(size.argmax())
+    inside, strongest = size[window_of(frame).index], int(size.argmax())
     peak = size.flat[strongest]
     if not peak:
         return ("no pilot found: the grid is all zeros; check the file and the variable",)
@@ -50,7 +50,7 @@ def _one_cell_off(frame: Frame, size: Real, mean_power: float) -> bool:
     """
     if not frame.pilot[1]:
         return False
-    rows, column = frame._window_index[0].ravel() - 1, frame.pilot[1] - 1
+    rows, column = window_of(frame).index[0].ravel() - 1, frame.pilot[1] - 1
     row = rows[size[rows, column].argmax()]
     early = size[row, column]
     if early**2 < max(_STANDS_OUT * mean_power / 2, _STRONG):
@@ -60,7 +60,7 @@ def _one_cell_off(frame: Frame, size: Real, mean_power: float) -> bool:
 
 
 def _misplaced(frame: Frame, cell: tuple[int, int]) -> str:
-    rows, columns = frame._window_index
+    rows, columns = window_of(frame).index
     if frame.doppler_bins == frame.delay_bins and cell[1] in rows and cell[0] in columns:
         cause = (
             "the layout may be delay by Doppler, so try the transpose; "
@@ -108,7 +108,7 @@ def fit_warnings(
                 f"{advice}. If they do fit, {waveform}"
             )
     left = np.abs(seen.grid - echo)
-    left[frame._window_index] = 0
+    left[window_of(frame).index] = 0
     cell = int(left.argmax())
     typical = np.vdot(left, left) / max(int(frame.data_mask.sum()), left.size // 2, 1)
     if left.flat[cell] ** 2 > max(_STANDS_OUT * typical, _STRONG) + diffuse / 4:

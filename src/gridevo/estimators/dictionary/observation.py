@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import Paths, computed
 
 LEAST_NOISE = 1e-12
@@ -29,7 +29,7 @@ class Observation:
     @classmethod
     def of(cls, frame: Frame, received: Complex, noise_var: float | None) -> "Observation":
         """`scale` is zero if the window is."""
-        window = received[frame._window_index].ravel()
+        window = received[window_of(frame).index].ravel()
         scale = math.hypot(*np.abs(window).tolist()) / abs(frame.pilot_value)
         factor = 1 / (frame.pilot_value * scale) if scale > 1e-150 else 0.0
         return cls(frame, received * factor, window * factor, scale if factor else 0.0, noise_var)

@@ -11,6 +11,7 @@ from gridevo.estimators.base import Estimator
 from gridevo.estimators.dictionary.atoms import AtomTable, atoms_at, tabulate
 from gridevo.estimators.dictionary.lattice import lattice
 from gridevo.estimators.dictionary.observation import Observation
+from gridevo.model.frame import window_of
 
 
 @dataclass(eq=False, kw_only=True)
@@ -28,19 +29,19 @@ class UniformGrid(Estimator):
         steps = checks.pair("resolution", given) if np.ndim(given) else (given, given)
         sizes = [
             max(np.round((high - low) / checks.positive("resolution", step)), high > low) + 1
-            for step, (low, high) in zip(steps, self.frame._bounds.T, strict=True)
+            for step, (low, high) in zip(steps, window_of(self.frame).bounds.T, strict=True)
         ]
         self._check_grid_size(sizes[0] * sizes[1], "resolution")
         self._axes: list[Real] = [
             np.linspace(low, high, int(size))
-            for size, (low, high) in zip(sizes, self.frame._bounds.T, strict=True)
+            for size, (low, high) in zip(sizes, window_of(self.frame).bounds.T, strict=True)
         ]
         self._positions, self._intervals = lattice(*self._axes)
-        self._response, self._row_phase = self.frame._response.with_real_rows()
+        self._response, self._row_phase = window_of(self.frame).response.with_real_rows()
 
     @cached_property
     def _table(self) -> AtomTable:
-        return tabulate(self._response, self.frame._bounds, centred=False)
+        return tabulate(self._response, window_of(self.frame).bounds, centred=False)
 
     @cached_property
     def _atoms(self) -> Complex:

@@ -18,6 +18,7 @@ from gridevo.estimators.refined.regression import Regression
 from gridevo.estimators.refined.search import Search
 from gridevo.estimators.result import Estimate
 from gridevo.model.basis import ChannelBasis
+from gridevo.model.frame import waveform_of, window_of
 from gridevo.model.modulation import constellation
 from gridevo.model.paths import Paths
 from gridevo.theory.leakage import leakage, sources_of
@@ -44,9 +45,9 @@ class DataAided(Refined):
         super().__post_init__()
         self._constellation = constellation(self.modulation)
         self.max_rounds = checks.whole("max_rounds", self.max_rounds, 1)
-        self._basis = ChannelBasis.over(self.frame._waveform, self.frame._bounds)
+        self._basis = ChannelBasis.over(waveform_of(self.frame), window_of(self.frame).bounds)
         self._whole_search = self._search_for(self._basis.response)
-        self._sources = sources_of(self.frame, *self.frame._offsets)
+        self._sources = sources_of(self.frame, window_of(self.frame))
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         search, model = self._search, self._refine(seen)
@@ -56,16 +57,16 @@ class DataAided(Refined):
         noise, before, rounds, converged = model.noise, np.inf, 0, False
         while rounds < self.max_rounds and not converged:
             rounds += 1
-            sent, doubt, usable = self._soft_grid(seen, search, model, noise)
+            sent, residual_variance, usable = self._soft_grid(seen, search, model, noise)
             regression = Regression.of(self.frame, self._basis, sent, seen.grid, usable)
             misfit = max(regression.misfit, seen.noise or LEAST_NOISE)
             if seen.noise is None:
-                sure = doubt < misfit / 2
-                noise = max(misfit - doubt, LEAST_NOISE) if sure else min(noise, misfit)
+                sure = residual_variance < misfit / 2
+                noise = max(misfit - residual_variance, LEAST_NOISE) if sure else min(noise, misfit)
             window = self._window_covariance(search, model, noise, misfit)
             search = self._whole_search
             model = self._refine_whole(*regression.solve(misfit, window))
-            at_noise = misfit < 1.1 * noise and doubt < misfit / 10
+            at_noise = misfit < 1.1 * noise and residual_variance < misfit / 10
             converged, before = bool(at_noise or misfit > _PROGRESS * before), misfit
         result = self._report(seen, search, model._replace(noise=noise), dense_is_fine=True)
         operations = rounds * (seen.grid.size * regression.matched.size**2 // 2 + result.operations)

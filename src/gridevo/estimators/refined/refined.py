@@ -15,6 +15,7 @@ from gridevo.estimators.refined.refinement import Disturbance, Refinement, refin
 from gridevo.estimators.refined.search import Search
 from gridevo.estimators.refined.uncertainty import path_errors
 from gridevo.estimators.result import Estimate, ResolvedPaths
+from gridevo.model.frame import window_of
 from gridevo.model.response import Response
 from gridevo.theory.leakage import pilot_echo, sources_of
 
@@ -60,22 +61,21 @@ class Refined(UniformGrid):
         if self.max_paths is not None:
             self.max_paths = checks.whole("max_paths", self.max_paths)
 
-        rows, columns = frame._offsets_with(margin)
-        self._cells = frame._index(rows, columns)
-        response = Response.of_pilot(frame._waveform, frame.pilot, rows, columns)
-        response, row_phase = response.with_real_rows()
+        window = window_of(frame, margin)
+        rows, columns, self._cells = window.rows, window.columns, window.index
+        response, row_phase = window.response.with_real_rows()
         self._search = self._search_for(response)
         self._disturbance = Disturbance(
             shape=np.eye(rows.size * columns.size, dtype=complex),
             noise=0.0,
             most_noise=0.0,
-            sources=sources_of(frame, rows, columns),
+            sources=sources_of(frame, window),
             data_power=0.0,
             cell_phases=np.repeat(row_phase, columns.size),
         )
         # Data cells in none of the window's rows or columns hardly hear the pilot.
         far = frame.data_mask.copy()
-        far[frame._window_index[0]], far[:, frame._window_index[1]] = False, False
+        far[window_of(frame).index[0]], far[:, window_of(frame).index[1]] = False, False
         self._data_cells = np.flatnonzero(far if far.sum() >= _ENOUGH_CELLS else frame.data_mask)
 
     def _search_for(self, response: Response) -> Search:

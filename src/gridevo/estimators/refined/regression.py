@@ -7,7 +7,7 @@ from scipy.linalg import blas, lapack
 
 from gridevo.arrays import Complex
 from gridevo.model.basis import ChannelBasis
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, waveform_of, window_of
 from gridevo.model.waveforms.base import phasors, to_slots
 
 _RIDGE = 1e-9  # against the largest diagonal entry: a frame need not excite every direction
@@ -33,15 +33,15 @@ class Regression:
     ) -> "Regression":
         """Only the first `usable` columns of `received` count, and the window's."""
         used = np.arange(frame.delay_bins) < usable
-        used[frame._window_index[1]] = True
-        filtered = frame._waveform.filtered(to_slots(sent), basis.filters) * used
+        used[window_of(frame).index[1]] = True
+        filtered = waveform_of(frame).filtered(to_slots(sent), basis.filters) * used
         y = to_slots(received) * used
         gram = _gram(basis.gains, filtered)
         weighted = (basis.gains.conj() * y).reshape(len(basis.gains), -1)
         matched = (weighted @ filtered.reshape(len(filtered), -1).conj().T).ravel()
         left = np.vdot(y, y).real - np.vdot(matched, _inverse(gram) @ matched).real
 
-        rows, columns = frame._window_index
+        rows, columns = window_of(frame).index
         gains = np.broadcast_to(basis.gains, (len(basis.gains), *frame.shape))[..., columns]
         slots = (gains[:, None] * filtered[..., columns]).reshape(matched.size, -1, columns.size)
         analysis = phasors(rows.ravel(), np.arange(len(y)), -len(y)) / np.sqrt(len(y))

@@ -48,7 +48,9 @@ def first_guess(search: Search, whiten: Complex, y: Complex) -> tuple[Fit, int]:
         if not _worth_more(search, grown, fit):
             break
         fit = grown
-        if _surprise(fit, search.threshold) < _surprise(best, search.threshold):
+        if _negative_log_evidence(fit, search.threshold) < _negative_log_evidence(
+            best, search.threshold
+        ):
             best = fit
     return best, trials
 
@@ -111,7 +113,7 @@ def _worth_more(search: Search, larger: Fit, smaller: Fit) -> bool:
 
 
 @kernel
-def _surprise(fit: Fit, threshold: float) -> float:
+def _negative_log_evidence(fit: Fit, threshold: float) -> float:
     """Minus the log evidence.
 
     A path costs more while much is left over, since a dense channel has peaks that are no paths.

@@ -1,0 +1,54 @@
+"""The cells around the pilot that an estimator reads."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridevo.arrays import Integer, Real
+from gridevo.model.response import Response
+from gridevo.model.waveforms.base import Waveform
+
+
+@dataclass(frozen=True)
+class Window:
+    """The range of Dopplers and delays, in whole bins from the pilot, and the cells that it spans.
+
+    A `margin` adds cells on each side, as far as the frame has them, but leaves the range as it is.
+    """
+
+    waveform: Waveform
+    pilot: tuple[int, int]
+    min_doppler: int
+    max_doppler: int
+    max_delay: int
+    margin: int = 0
+
+    @cached_property
+    def rows(self) -> Integer:
+        """Counted from the pilot. Each Doppler bin comes at most once."""
+        slots, width = self.waveform.slots, self.max_doppler - self.min_doppler
+        margin = min(self.margin, (slots - width) // 2)
+        return np.arange(self.min_doppler - margin, self.max_doppler + margin + 1)[:slots]
+
+    @cached_property
+    def columns(self) -> Integer:
+        """Counted from the pilot. They do not wrap."""
+        last = min(self.max_delay + self.margin, self.waveform.carriers - 1 - self.pilot[1])
+        return np.arange(-min(self.margin, self.pilot[1]), last + 1)
+
+    @cached_property
+    def index(self) -> tuple[Integer, Integer]:
+        """`grid[index]` is the window, as [rows, columns]."""
+        rows = (self.rows[:, None] + self.pilot[0]) % self.waveform.slots
+        return rows, self.columns + self.pilot[1]
+
+    @cached_property
+    def bounds(self) -> Real:
+        """[[lowest Doppler, lowest delay], [highest Doppler, highest delay]]."""
+        return np.array([[self.min_doppler, 0], [self.max_doppler, self.max_delay]], float)
+
+    @cached_property
+    def response(self) -> Response:
+        """What a path makes of a unit pilot in these cells."""
+        return Response.of_pilot(self.waveform, self.pilot, self.rows, self.columns)
