@@ -70,3 +70,6 @@ def main() -> None:
         remedy = "check the path, its permissions and the free space"
         note(f"{place}{error.strerror or error}; {remedy}", "error")
         sys.exit(2)
+    except MemoryError:
+        note("ran out of memory; take fewer or smaller frames, or free some memory", "error")
+        sys.exit(1)
