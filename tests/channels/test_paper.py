@@ -24,3 +24,11 @@ def test_each_axis_can_be_rounded(axis, rng):
     paths = channel("paper", Frame(), **{f"whole_{axis}": True}).draw(rng)
     whole = {name for name in ("delays", "dopplers") if not (getattr(paths, name) % 1).any()}
     assert whole == {axis}
+
+
+def test_slow_is_the_papers_channel_at_6_kmh():
+    slow, paper = (
+        channel(name, Frame()).draw(np.random.default_rng(1)) for name in ("slow", "paper")
+    )
+    assert slow.dopplers == pytest.approx(paper.dopplers * 6 / 500)
+    assert slow.gains == pytest.approx(paper.gains)

@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from gridevo import Frame, ModelWarning, channel
+from gridevo import CHANNELS, Frame, ModelWarning, channel
 
 
 @pytest.mark.parametrize(
@@ -22,3 +23,18 @@ def test_unknown_names_get_the_nearest():
         channel("tdla", Frame())
     with pytest.raises(ValueError, match="did you mean 'rays'"):
         channel("eva", Frame(), ray=3)
+
+
+@pytest.mark.parametrize("axis", ["delays", "dopplers"])
+@pytest.mark.parametrize("model", CHANNELS)
+def test_every_model_rounds_the_axis_asked_for(model, axis, tmp_path):
+    file = tmp_path / "paths.csv"
+    file.write_text("delay_s,doppler_hz,gain_re,gain_im\n3e-6,900,1,0\n")
+    options = {"file": file} if model == "csv" else {}
+    plain, rounded = (
+        channel(model, Frame(), **options, **more).draw(np.random.default_rng(1))
+        for more in ({}, {f"whole_{axis}": True})
+    )
+    other = "delays" if axis == "dopplers" else "dopplers"
+    assert np.array_equal(getattr(rounded, axis), getattr(plain, axis).round())
+    assert np.array_equal(getattr(rounded, other), getattr(plain, other))

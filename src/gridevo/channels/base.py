@@ -29,7 +29,8 @@ class Channel(ABC):
     @property
     def warnings(self) -> tuple[str, ...]:
         """How the channel can exceed the frame's window or prefix."""
-        frame, (doppler, earliest, latest) = self.frame, self._reach()
+        frame, (dopplers, delays) = self.frame, self._reach()
+        doppler, earliest, latest = np.abs(dopplers).max(), delays.min(), delays.max()
         found = []
         if doppler > frame.max_doppler + 1e-9:
             found.append(
@@ -49,8 +50,8 @@ class Channel(ABC):
         return tuple(found)
 
     @abstractmethod
-    def _reach(self) -> tuple[float, float, float]:
-        """The largest Doppler, the least delay and the largest delay, in bins."""
+    def _reach(self) -> tuple[Real, Real]:
+        """Dopplers and delays, in bins, among which are the least and the largest of any draw."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -59,12 +60,23 @@ class Physical(Channel):
 
     fixed_bins: convert hertz to bins as if slots had no prefix, so that every waveform sees the
         same paths in bins. Otherwise a speed spans more bins under "cp" and "zp".
+    whole_delays, whole_dopplers: round to whole bins.
     """
 
     fixed_bins: bool = False
+    whole_delays: bool = False
+    whole_dopplers: bool = False
 
     def __post_init__(self) -> None:
-        checks.flag("fixed_bins", self.fixed_bins)
+        for name in ("fixed_bins", "whole_delays", "whole_dopplers"):
+            checks.flag(name, getattr(self, name))
+
+    def _rounded(self, dopplers: Real, delays: Real) -> tuple[Real, Real]:
+        """Dopplers and delays in bins, each made whole if its option says so."""
+        return (
+            dopplers.round() if self.whole_dopplers else dopplers,
+            delays.round() if self.whole_delays else delays,
+        )
 
     @property
     def _doppler_bin_hz(self) -> float:
@@ -86,6 +98,13 @@ class Moving(Physical):
         super().__post_init__()
         shift = checks.number("speed_kmh", self.speed_kmh, 0) / LIGHT_KMH
         self._top_doppler = shift * self.frame.carrier_frequency / self._doppler_bin_hz
+
+    def _jakes(self, rng: np.random.Generator, count: int) -> Real:
+        """The Dopplers of rays that arrive from uniform angles."""
+        return self._top_doppler * np.cos(rng.uniform(0, 2 * np.pi, count))
+
+    def _reach_up_to(self, delay: float) -> tuple[Real, Real]:
+        return self._rounded(self._top_doppler * np.array([-1, 1]), np.array([0, delay]))
 
 
 def decaying(delays: Real, decay: float) -> Real:

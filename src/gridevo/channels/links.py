@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from gridevo.arrays import Real
 from gridevo.channels.base import Physical
 from gridevo.files.links import read_links
-from gridevo.model.paths import Paths
+from gridevo.model.paths import Paths, joined
 
 
 @dataclass(eq=False, kw_only=True)
@@ -30,14 +31,12 @@ class Links(Physical):
             # Paths count Doppler's phase from when a signal leaves, the file from when it arrives.
             turned = gains / np.abs(gains).max() * np.exp(2j * np.pi * hertz * seconds)
             dopplers, delays = hertz / self._doppler_bin_hz, seconds / self.frame.delay_bin_s
-            self._links.append(Paths(turned / np.linalg.norm(turned), dopplers, delays))
+            places = self._rounded(dopplers, delays)
+            self._links.append(Paths(turned / np.linalg.norm(turned), *places))
 
     def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
         return self._links[index % len(self._links)]
 
-    def _reach(self) -> tuple[float, float, float]:
-        return (
-            max(float(np.abs(link.dopplers).max()) for link in self._links),
-            min(float(link.delays.min()) for link in self._links),
-            max(float(link.delays.max()) for link in self._links),
-        )
+    def _reach(self) -> tuple[Real, Real]:
+        every = joined(*self._links)
+        return every.dopplers, every.delays

@@ -5,8 +5,9 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.channels.base import Channel
+from gridevo.channels.direct import AwgnChannel, RicianChannel
 from gridevo.channels.links import Links
-from gridevo.channels.paper import PaperChannel
+from gridevo.channels.paper import PaperChannel, SlowChannel
 from gridevo.channels.profiles import LTE, TDL
 from gridevo.channels.taps import DenseTaps, LteTaps, Taps, TdlTaps
 from gridevo.model.frame import Frame
@@ -17,6 +18,9 @@ _CLASSES: dict[str, type[Channel]] = {
     **dict.fromkeys(TDL, TdlTaps),
     "dense": DenseTaps,
     "csv": Links,
+    "awgn": AwgnChannel,
+    "rician": RicianChannel,
+    "slow": SlowChannel,
 }
 
 CHANNELS = tuple(_CLASSES)

@@ -36,17 +36,15 @@ class Taps(Moving):
 
     def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
         gains = self._sizes * complex_normal(rng, self._sizes.size)
-        dopplers = self._top_doppler * np.cos(rng.uniform(0, 2 * np.pi, gains.size))
-        if not self._direct:
-            return Paths(gains, dopplers, self._delays)
-        return Paths(
-            np.append(np.sqrt(self._direct) * np.exp(2j * np.pi * rng.random()), gains),
-            np.append(_LINE_OF_SIGHT_DOPPLER * self._top_doppler, dopplers),
-            np.append(0.0, self._delays),
-        )
+        dopplers, delays = self._jakes(rng, gains.size), self._delays
+        if self._direct:
+            gains = np.append(np.sqrt(self._direct) * np.exp(2j * np.pi * rng.random()), gains)
+            dopplers = np.append(_LINE_OF_SIGHT_DOPPLER * self._top_doppler, dopplers)
+            delays = np.append(0.0, delays)
+        return Paths(gains, *self._rounded(dopplers, delays))
 
-    def _reach(self) -> tuple[float, float, float]:
-        return self._top_doppler, 0.0, float(self._delays.max())
+    def _reach(self) -> tuple[Real, Real]:
+        return self._reach_up_to(self._delays.max())
 
     @abstractmethod
     def _profile(self) -> tuple[Real, Real]:

@@ -1,0 +1,68 @@
+"""Channels with a direct path that does not fade."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridevo import checks, limits
+from gridevo.arrays import Real
+from gridevo.channels.base import Moving, Physical, complex_normal, decaying
+from gridevo.model.paths import Paths
+
+
+@dataclass(eq=False, kw_only=True)
+class AwgnChannel(Physical):
+    """One path of gain 1, with no delay and no Doppler: only the noise acts."""
+
+    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
+        return Paths([1], [0], [0])
+
+    def _reach(self) -> tuple[Real, Real]:
+        return np.zeros(1), np.zeros(1)
+
+
+@dataclass(eq=False, kw_only=True)
+class RicianChannel(Moving):
+    """A direct path of random phase, above Rayleigh rays of uniform delay and Jakes Dopplers.
+
+    Options:
+        k_factor_db: the direct path's power over the rays' total.
+        direct_delay: its delay, in bins.
+        direct_doppler: its Doppler, as a share of the largest, from -1 to 1.
+        rays: how many.
+        max_delay_s: their longest delay.
+        decay: a ray's mean power goes as exp(-decay l), l in bins.
+    """
+
+    k_factor_db: float = 10.0
+    direct_delay: float = 0.3
+    direct_doppler: float = 0.7
+    rays: int = 60
+    max_delay_s: float = 8.3e-6
+    decay: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.rays = checks.whole("rays", self.rays, 1, limits.MAX_PATHS - 1)
+        self.decay = checks.number("decay", self.decay, 0)
+        self.direct_delay = checks.number("direct_delay", self.direct_delay, 0)
+        if abs(checks.number("direct_doppler", self.direct_doppler)) > 1:
+            raise ValueError(
+                "direct_doppler is a share of the largest Doppler, from -1 to 1; "
+                f"got {self.direct_doppler!r}"
+            )
+        self._top_delay = checks.number("max_delay_s", self.max_delay_s, 0) / self.frame.delay_bin_s
+        log_factor = checks.number("k_factor_db", self.k_factor_db) * np.log(10) / 10
+        self._scattered = np.exp(-np.logaddexp(0, log_factor))  # 1 / (1 + K), for any K
+
+    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
+        dopplers, delays = self._rounded(
+            np.append(self.direct_doppler * self._top_doppler, self._jakes(rng, self.rays)),
+            np.append(self.direct_delay, rng.uniform(0, self._top_delay, self.rays)),
+        )
+        sizes = np.sqrt(self._scattered * decaying(delays[1:], self.decay))
+        direct = np.sqrt(1 - self._scattered) * np.exp(2j * np.pi * rng.random())
+        return Paths(np.append(direct, sizes * complex_normal(rng, self.rays)), dopplers, delays)
+
+    def _reach(self) -> tuple[Real, Real]:
+        return self._reach_up_to(max(self._top_delay, self.direct_delay))
