@@ -11,7 +11,7 @@ SOURCE = Path(gridevo.__file__).parent
 
 # A part may import only from the rows above its own.
 LAYERS = [
-    "arrays limits",
+    "arrays limits printing",
     "checks kernels",
     "model",
     "theory",

@@ -24,3 +24,18 @@ def test_paths_take_matlab_columns_and_keep_their_own_copy():
     paths = Paths(gains, [[0], [1]], [[2], [3]])
     gains[0] = 9
     assert paths.gains.tolist() == [1, 2]
+
+
+def test_spreads_are_weighted_by_power_at_any_scale():
+    for scale in (1e-200, 1, 1e200):
+        paths = Paths([3 * scale, 1j * scale], dopplers=[-1, 3], delays=[5, 7])
+        assert (paths.doppler_spread, paths.delay_spread) == pytest.approx((1.2, 0.6))
+    assert Paths([], [], []).delay_spread == Paths([0], [1], [1]).doppler_spread == 0
+
+
+def test_many_paths_print_briefly_and_as_a_table_in_a_notebook():
+    paths = Paths([0] * 500, [1] * 500, [2] * 500)
+    assert str(paths).startswith("500 paths")
+    assert len(str(paths).splitlines()) == 22
+    assert paths._repr_html_().count("<td>2.000</td>") == 20
+    assert str(Paths([], [], [])) == "0 paths"

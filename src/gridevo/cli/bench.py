@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from gridevo.cli import options
-from gridevo.cli.output import formatted, note, print_table
+from gridevo.cli.output import note, print_table
+from gridevo.printing import formatted
 
 _PICTURE = Path("bench.png")
 _FORMS = {

@@ -2,11 +2,13 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any, NoReturn
 
 import typer
+
+from gridevo.printing import Cells, Table
 
 _QUIET_SECONDS = 10.0  # between lines of progress, where there is no terminal to redraw
 
@@ -22,22 +24,10 @@ def fail(message: str) -> NoReturn:
     raise typer.Exit(1)
 
 
-def formatted(row: Mapping[str, Any], forms: Mapping[str, str]) -> dict[str, str]:
-    """Each value in the form given for its column. None is blank."""
-    return {
-        name: "" if value is None else format(value, forms.get(name, ""))
-        for name, value in row.items()
-    }
-
-
-def print_table(rows: Sequence[Mapping[str, str]], left: int = 0) -> None:
-    """Aligned columns, the first `left` of them flush left. Nothing is wrapped or cut."""
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    lines = [names, *([row.get(name, "") for name in names] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines if rows else ():
-        cells = (f"{cell:{'<' if i < left else '>'}{widths[i]}}" for i, cell in enumerate(line))
-        print("  ".join(cells).rstrip())
+def print_table(rows: Sequence[Cells], left: int = 0) -> None:
+    """Aligned columns, the first `left` of them flush left."""
+    if rows:
+        print(Table(rows, left=left).text())
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from gridevo.cli import options
-from gridevo.cli.output import formatted, print_table, sweep_progress
+from gridevo.cli.output import print_table, sweep_progress
+from gridevo.printing import formatted
 
 _SHOWN = {
     "frames": "d",
