@@ -1,4 +1,8 @@
-"""Layered belief propagation. The checks of one row share no bit, so they run side by side."""
+"""Layered belief propagation. The checks of one row share no bit, so they run side by side.
+
+Every inner loop covers whole vector registers, since a remainder would cost more than the rest.
+So each column of beliefs is kept twice in a row, and any rotation of it is one contiguous read.
+"""
 
 import numpy as np
 
@@ -9,50 +13,61 @@ from gridevo.kernels.jit import kernel
 _ZERO, _EIGHTH = np.float32(0), np.float32(0.125)
 _ROOT, _SLOPE = np.float32(0.885), np.float32(0.197)
 _LARGEST_MESSAGE = np.float32(100)
+_LANES = 16  # values in the widest register
 
 
 @kernel
 def propagate_beliefs(
-    beliefs: Real, starts: Integer, columns: Integer, shifts: Integer, iterations: int
+    llrs: Real, starts: Integer, columns: Integer, shifts: Integer, iterations: int
 ) -> bool:
     """Turn LLRs [columns, lifting] into posterior ones, in place. True once all checks are met."""
-    lifting = beliefs.shape[1]
-    messages = np.zeros((len(columns), lifting), np.float32)
-    incoming = np.zeros((len(beliefs), lifting), np.float32)
-    running = np.zeros(lifting, np.float32)
-    for _ in range(iterations):
+    count, lifting = llrs.shape
+    width = -(-lifting // _LANES) * _LANES
+    beliefs, turns = np.zeros((count, lifting + width), np.float32), np.zeros(count, np.int64)
+    for column in range(count):
+        for z in range(lifting):
+            beliefs[column, z] = beliefs[column, lifting + z] = llrs[column, z]
+    messages = np.zeros((len(columns), width), np.float32)
+    gathered, running = np.zeros((count, width), np.float32), np.zeros(width, np.float32)
+
+    met = False
+    while iterations and not met:
+        iterations -= 1
         for row in range(len(starts) - 1):
-            first, last = starts[row], starts[row + 1]
-            for block in range(first, last):
-                _turn(beliefs[columns[block]], shifts[block], incoming[block - first])
-            _update_checks(incoming, messages[first:last], running)
-            for block in range(first, last):
-                _turn(incoming[block - first], lifting - shifts[block], beliefs[columns[block]])
-        if _checks_met(beliefs, starts, columns, shifts, incoming[0], running):
-            return True
-    return False
+            first, degree = starts[row], starts[row + 1] - starts[row]
+            for i in range(degree):
+                column, shift = columns[first + i], shifts[first + i]
+                _copy(beliefs, column, (shift - turns[column]) % lifting, gathered, i, 0, width)
+                turns[column] = shift
+            _update_checks(gathered, messages[first : first + degree], running)
+            for i in range(degree):
+                _copy(gathered, i, 0, beliefs, columns[first + i], 0, width)
+                _copy(gathered, i, 0, beliefs, columns[first + i], lifting, width)
+        met = _checks_met(beliefs, turns, starts, columns, shifts, running)
+    for column in range(count):
+        _copy(beliefs, column, -turns[column] % lifting, llrs, column, 0, lifting)
+    return met
 
 
 @kernel
 def _update_checks(beliefs: Real, messages: Real, running: Real) -> None:
     """Replace one row's messages, and their share of its bits' beliefs."""
-    degree, lifting = messages.shape
+    degree, width = messages.shape
     # Each message combines the bits before it, going forward, with those after it, going back.
-    for z in range(lifting):
+    for z in range(width):
         running[z] = _LARGEST_MESSAGE
     for i in range(degree):
-        belief, message = beliefs[i], messages[i]
-        for z in range(lifting):
-            others = belief[z] - message[z]
-            belief[z], message[z] = others, running[z]
+        for z in range(width):
+            others = beliefs[i, z] - messages[i, z]
+            beliefs[i, z], messages[i, z] = others, running[z]
             running[z] = _box_plus(running[z], others)
-    for z in range(lifting):
+    for z in range(width):
         running[z] = _LARGEST_MESSAGE
-    for i in range(degree - 1, -1, -1):
-        belief, message = beliefs[i], messages[i]
-        for z in range(lifting):
-            others, fresh = belief[z], _box_plus(message[z], running[z])
-            belief[z], message[z] = others + fresh, fresh
+    for step in range(1, degree + 1):
+        i = -step % degree  # LLVM would not vectorise the loop below under a falling range
+        for z in range(width):
+            others, fresh = beliefs[i, z], _box_plus(messages[i, z], running[z])
+            beliefs[i, z], messages[i, z] = others + fresh, fresh
             running[z] = _box_plus(running[z], others)
 
 
@@ -71,26 +86,27 @@ def _box_plus(a: np.float32, b: np.float32) -> np.float32:
 
 @kernel
 def _checks_met(
-    beliefs: Real, starts: Integer, columns: Integer, shifts: Integer, turned: Real, signs: Real
+    beliefs: Real, turns: Integer, starts: Integer, columns: Integer, shifts: Integer, signs: Real
 ) -> bool:
     """A bit of which nothing is known meets no check."""
+    lifting = beliefs.shape[1] - len(signs)
     for row in range(len(starts) - 1):
         for z in range(len(signs)):
             signs[z] = 1
         for block in range(starts[row], starts[row + 1]):
-            _turn(beliefs[columns[block]], shifts[block], turned)
+            column = columns[block]
+            turned = beliefs[column, (shifts[block] - turns[column]) % lifting :]
             for z in range(len(signs)):
                 signs[z] *= np.float32(turned[z] > _ZERO) - np.float32(turned[z] < _ZERO)
-        for sign in signs:
-            if sign <= _ZERO:
+        for z in range(lifting):
+            if signs[z] <= _ZERO:
                 return False
     return True
 
 
 @kernel
-def _turn(source: Real, shift: int, target: Real) -> None:
-    head, tail = source[shift:], target[len(source) - shift :]
-    for z in range(len(head)):
-        target[z] = head[z]
-    for z in range(len(tail)):
-        tail[z] = source[z]
+def _copy(
+    source: Real, row: int, start: int, target: Real, to_row: int, to: int, count: int
+) -> None:
+    for z in range(count):
+        target[to_row, np.uint64(to + z)] = source[row, np.uint64(start + z)]
