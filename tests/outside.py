@@ -1,5 +1,6 @@
 """Data that other programs made. It lies beside the checkout; without it, these tests skip."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -66,3 +67,12 @@ def _foreign(path):
     gains = a["gains"] * np.exp(2j * np.pi * k * lead / period)
     stretch = period / (n * m) if source == "monashbook" else 1
     return Foreign(path, a, frame, gridevo.Paths(gains, k * stretch, l))
+
+
+def pulse_file(name):
+    """The arrays of a stack of frames that went through real pulses, its frame, and its paths."""
+    (path,) = data("pulses").glob(f"{name}_N*.npz")
+    arrays = dict(np.load(path))
+    frame = gridevo.Frame(**json.loads(arrays["frame"].item()), pilots=arrays.get("pilots"))
+    columns = (arrays.get(name, ()) for name in ("gains", "dopplers", "delays"))
+    return arrays, frame, [gridevo.Paths(*each) for each in zip(*columns, strict=True)]

@@ -1,10 +1,26 @@
 """The signal model, written out plainly, and frames of awkward sizes to check it on."""
 
+from functools import cache
+
 import numpy as np
 
 import gridevo
 
 WAVEFORMS = ("ideal", "rcp", "cp", "zp")
+
+# Every waveform with every pulse that it takes.
+LINKS = {
+    **{name: {"waveform": name} for name in (*WAVEFORMS, "zak")},
+    **{f"{name}-rrc": {"waveform": name, "pulse": "rrc"} for name in ("rcp", "cp", "zp", "zak")},
+    **{
+        f"{name}-{pulse}": {"waveform": name, "pulse": pulse}
+        for name in ("rcp", "cp")
+        for pulse in ("ofdm", "ofdm-zero-based")
+    },
+    "cp-taps": {"waveform": "cp", "taps": (-6, 10)},
+    "rcp-rrc-taps": {"waveform": "rcp", "pulse": "rrc", "rolloff": 0.5, "taps": (-2, 5)},
+    "zak-gaussian-sinc": {"waveform": "zak", "pulse": "gaussian-sinc"},
+}
 
 
 def db(ratio):
@@ -19,13 +35,13 @@ def noise(rng, *shape):
     return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
 
 
-def paper_frame(waveform="ideal", **settings):
-    return gridevo.Frame(waveform=waveform, prefix_length=4, **settings)
+def paper_frame(link="ideal", **settings):
+    return gridevo.Frame(**{"prefix_length": 4} | LINKS[link] | settings)
 
 
-def small_frame(waveform, n=9, m=11):
+def small_frame(link, n=9, m=11, pilot=(0, 3), **settings):
     """Odd sizes, a complex pilot, and a window that wraps in Doppler."""
-    return gridevo.Frame(n, m, 1, 2, (0, 3), 20 + 15j, waveform, 3)
+    return gridevo.Frame(n, m, 1, 2, pilot, 20 + 15j, prefix_length=3, **LINKS[link] | settings)
 
 
 def random_paths(rng, frame, count=3):
@@ -75,6 +91,39 @@ def _sampled(frame, slots, k, l):
         stream = np.roll(np.hstack([slots[:, m - length :], slots]).ravel(), -length)
     else:
         stream = np.pad(slots, [(0, 0), (0, length * (frame.waveform == "zp"))]).ravel()
-    q = np.arange(stream.size)
-    delayed = np.fft.ifft(np.fft.fft(stream) * np.exp(-2j * np.pi * np.fft.fftfreq(q.size) * l))
-    return (np.exp(2j * np.pi * k * (q - l) / q.size) * delayed).reshape(n, -1)[:, :m]
+    q, period = np.arange(stream.size), stream.size
+    if frame.pulse.startswith("ofdm"):
+        carriers = np.fft.fftfreq(m, 1 / m) if frame.pulse == "ofdm" else np.arange(m)
+        delayed = np.fft.ifft(np.fft.fft(slots) * np.exp(-2j * np.pi * carriers * l / m))
+        if frame.waveform == "rcp":
+            delayed = np.where(np.arange(m) < l, np.roll(delayed, 1, axis=0), delayed)
+    else:
+        spectrum = np.exp(-2j * np.pi * np.fft.fftfreq(period) * l)
+        if frame.pulse != "sinc" or frame.taps or frame.waveform == "zak":
+            spectrum = np.fft.fft(periodic_pulse(frame, l, period))
+        delayed = np.fft.ifft(np.fft.fft(stream) * spectrum).reshape(n, -1)[:, :m]
+    turning = np.exp(2j * np.pi * k * q / period)
+    if frame.waveform == "zak":
+        turning = np.fft.ifft(periodic_pulse(frame, k, period)) * period
+    return np.exp(-2j * np.pi * k * l / period) * turning.reshape(n, -1)[:, :m] * delayed
+
+
+@cache
+def periodic_pulse(frame, shift, period):
+    """The sum of g(d - shift) over the whole d that share each place in a period."""
+    if frame.pulse == "sinc" and not frame.taps:  # its sum converges too slowly
+        t = np.arange(period) - shift
+        return np.sinc(t) / np.sinc(t / period) * np.cos(np.pi * t / period) ** (1 - period % 2)
+    reach = 30 if frame.pulse == "gaussian-sinc" else 20_000
+    first, last = frame.taps or (-reach, reach)
+    d = np.arange(first, last + 1)
+    return np.bincount(d % period, pulse_shape(frame, d - shift), period)
+
+
+def pulse_shape(frame, t):
+    if frame.pulse == "gaussian-sinc":
+        x = np.arange(-60, 60, 0.25)
+        one, other = (np.sinc(u) * np.exp(-0.044 * u**2) for u in (x, x - t[:, None]))
+        return other @ one / (one @ one)
+    b = frame.rolloff * (frame.pulse == "rrc") * (1 + 1e-13)  # off the removable singularities
+    return np.sinc(t) * np.cos(np.pi * b * t) / (1 - (2 * b * t) ** 2)

@@ -74,6 +74,12 @@ def pair(name: str, value: Any) -> tuple[Any, Any]:
     return value[0], value[1]
 
 
+def whole_pair(name: str, value: Any) -> tuple[int, int]:
+    """`value` as two whole numbers, neither below zero."""
+    doppler, delay = pair(name, value)
+    return whole(f"{name} Doppler", doppler), whole(f"{name} delay", delay)
+
+
 def unknown(kind: str, value: object, known: Iterable[str]) -> str:
     """A message for a name that is not one of `known`, with the nearest that is.
 

@@ -12,6 +12,9 @@ MAX_WINDOW_CELLS = 4_096
 MAX_PATHS = 100_000
 """Paths of one simulated channel."""
 
+MAX_CHANNEL_WORK = 2**39
+"""Multiplications that setting up a sampled waveform's channel may take."""
+
 MAX_GRID_BYTES = 2**31
 """Memory for the atoms of an estimator's grid."""
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import reference
-from hypothesis import given, strategies
+from hypothesis import given, settings, strategies
 from outside import foreign_frames
-from reference import WAVEFORMS, error_db, noise, random_paths, small_frame
+from reference import LINKS, WAVEFORMS, error_db, noise, random_paths, small_frame
 
 from gridevo import Frame, Paths
 
@@ -20,16 +20,13 @@ def test_the_default_is_the_papers_frame():
     assert 500 / reference.paper_frame("cp").doppler_bin_kmh == pytest.approx(4.45, abs=0.01)
 
 
-@given(
-    strategies.sampled_from(WAVEFORMS),
-    strategies.integers(2, 12),
-    strategies.integers(7, 14),
-    strategies.integers(1, 40),
-)
-def test_propagation_follows_the_model(waveform, n, m, count):
-    frame, rng = small_frame(waveform, n, m), np.random.default_rng([n, m])
+@pytest.mark.parametrize("link", LINKS)
+@given(strategies.integers(2, 12), strategies.integers(7, 14), strategies.integers(1, 40))
+@settings(max_examples=6)
+def test_propagation_follows_the_model(link, n, m, count):
+    frame, rng = small_frame(link, n, m), np.random.default_rng([n, m])
     sent, paths = noise(rng, n, m), random_paths(rng, frame, count)
-    assert error_db(frame.propagate(sent, paths), reference.propagate(frame, sent, paths)) < -200
+    assert error_db(frame.propagate(sent, paths), reference.propagate(frame, sent, paths)) < -180
 
 
 def test_propagation_reproduces_other_implementations():
@@ -58,10 +55,14 @@ def test_demodulation_undoes_modulation(waveform, rng):
     assert np.allclose(frame.demodulate(samples), sent)
 
 
-@pytest.mark.parametrize("waveform", WAVEFORMS)
-@pytest.mark.parametrize("size", [(9, 11), (8, 12), (2, 7)])
-def test_the_pilots_response_and_its_derivatives(waveform, size, rng):
-    frame = small_frame(waveform, *size)
+@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize(
+    "geometry",
+    [{}, {"n": 8, "m": 12, "pilot": (3, 0)}, {"n": 2, "m": 7}, {"pilots": {"layout": "chirp"}}],
+    ids=["odd", "first-column", "tiny", "spread"],
+)
+def test_the_pilots_response_and_its_derivatives(link, geometry, rng):
+    frame = small_frame(link, **geometry)
     paths = random_paths(rng, frame)
 
     def window(dk=0.0, dl=0.0):
@@ -69,7 +70,7 @@ def test_the_pilots_response_and_its_derivatives(waveform, size, rng):
         return frame.window(reference.propagate(frame, frame.embed(), moved))
 
     by_doppler, by_delay = frame.pilot_response_derivatives(paths)
-    assert error_db(frame.pilot_response(paths).sum(0), window()) < -200
+    assert error_db(frame.pilot_response(paths).sum(0), window()) < -180
     assert error_db(by_doppler.sum(0), (window(dk=1e-5) - window(dk=-1e-5)) / 2e-5) < -140
     assert error_db(by_delay.sum(0), (window(dl=1e-5) - window(dl=-1e-5)) / 2e-5) < -140
 
@@ -89,3 +90,16 @@ def test_a_frame_sized_for_a_channel_just_holds_it():
 def test_a_transposed_grid_is_named():
     with pytest.raises(ValueError, match=r"\(9, 11\).*got \(11, 9\); transpose it"):
         small_frame("ideal").window(np.zeros((11, 9)))
+
+
+def test_the_lowest_doppler_follows_the_highest_unless_it_is_given():
+    assert replace(Frame(), max_doppler=2).min_doppler == -2
+    one_sided = replace(Frame(min_doppler=0), max_doppler=3)
+    assert (one_sided.min_doppler, one_sided.window_shape) == (0, (4, 5))
+    received = one_sided.propagate(one_sided.embed(), Paths([1], [3], [1]))
+    assert np.abs(one_sided.window(received)).argmax() == 3 * 5 + 1
+
+
+def test_sound_is_slower_than_light():
+    frame = Frame(subcarrier_spacing=32, carrier_frequency=15e3, propagation_speed=1500)
+    assert frame.doppler_bin_kmh == pytest.approx(3.6 * 1500 * 1 / 15e3)

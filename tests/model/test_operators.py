@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 import reference
-from reference import WAVEFORMS, noise, random_paths, small_frame
+from reference import LINKS, noise, random_paths, small_frame
 
 from gridevo import Frame, Paths, channel_matrix, channel_operator
 
 
-@pytest.mark.parametrize("waveform", WAVEFORMS)
+@pytest.mark.parametrize("waveform", LINKS)
 def test_the_operator_its_adjoint_and_the_matrix(waveform, rng):
     frame = small_frame(waveform)
     paths, x = random_paths(rng, frame), noise(rng, 99, 2)

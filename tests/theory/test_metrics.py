@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 import reference
-from reference import WAVEFORMS, random_paths, small_frame
+from reference import LINKS, random_paths, small_frame
 
 from gridevo import Frame, Paths, nmse
 from gridevo.theory.metrics import ebn0_db, match_paths
 
 
-@pytest.mark.parametrize("waveform", WAVEFORMS)
+@pytest.mark.parametrize("waveform", LINKS)
 @pytest.mark.parametrize("count", [0, 2, 40])
 def test_nmse_is_that_of_the_whole_matrix(waveform, count, rng):
     frame = small_frame(waveform, 5, 8)

@@ -45,18 +45,24 @@ _FRAME_FLAGS = {
     "doppler_bins": ("N", "Rows of the grid. Default: 32, or the array's."),
     "delay_bins": ("M", "Columns of the grid. Default: 32, or the array's."),
     "max_doppler": ("BINS", "The window's reach in Doppler. Default: 4."),
+    "min_doppler": ("BINS", "The lowest Doppler. Default: minus max-doppler."),
     "max_delay": ("BINS", "The window's reach in delay. Default: 4."),
     "pilot": ("K,L", "The pilot's Doppler and delay index, from 0. Default: the centre."),
     "pilot_value": ("Z", "Such as 22.36+22.36j, against unit-power data. Default: sqrt(1000)."),
     "guard": ("K,L", "Zero cells on each side of the pilot. Default: 2 max-doppler, max-delay."),
+    "pilots": ("FILE[:KEY]", "A known grid that is added to the data, in place of the one pilot."),
     "data_mask": (
         "FILE[:KEY]",
         "An array that is 1 where data may lie. Default: all but the guard.",
     ),
-    "waveform": ("NAME", "ideal, rcp, cp or zp. Default: ideal."),
+    "waveform": ("NAME", "ideal, rcp, cp, zp or zak. Default: ideal."),
+    "pulse": ("NAME", "sinc, rrc, ofdm, ofdm-zero-based or gaussian-sinc. Default: sinc."),
+    "rolloff": ("0..1", "Of the pulse rrc. Default: 0.25."),
+    "taps": ("FIRST,LAST", "Where sinc or rrc is cut off, such as --taps=-6,10. Default: nowhere."),
     "prefix_length": ("SAMPLES", "Of the prefix or padding. Default: 0."),
     "subcarrier_spacing": ("HZ", "Default: 15e3."),
     "carrier_frequency": ("HZ", "Default: 4e9."),
+    "propagation_speed": ("M/S", "Such as 1500 for sound in water. Default: light's."),
 }
 
 
@@ -69,8 +75,9 @@ class FrameFlags:
 
     def files(self) -> list[Path]:
         """What must not be written over."""
-        mask = self.flags.get("data_mask", "")
-        return [Path(name) for name in (self.file, mask, mask.rpartition(":")[0]) if name]
+        grids = [self.flags.get(name, "") for name in ("data_mask", "pilots")]
+        names = self.file, *grids, *(text.rpartition(":")[0] for text in grids)
+        return [Path(name) for name in names if name]
 
     def settings(self) -> dict[str, Any]:
         """Those of `Frame`'s arguments that the user gave."""

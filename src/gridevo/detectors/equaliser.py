@@ -11,7 +11,8 @@ from gridevo.arrays import Complex, Real
 from gridevo.model.delay_line import DelayLine
 from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.paths import Paths, scaled
-from gridevo.model.waveforms.base import SlotChannel, to_grid, to_slots
+from gridevo.model.slots import to_grid, to_slots
+from gridevo.model.waveforms.base import SlotChannel
 from gridevo.model.waveforms.ideal import DiagonalChannel
 
 LEAST_NOISE = 1e-9
@@ -107,8 +108,9 @@ class _Iterative(Equaliser):
         super().__init__(frame, received, paths)
         assert isinstance(self.channel, DelayLine)
         line, single = self.channel.reduced(1e-7), np.complex64
-        self._line = replace(
-            line, gains=line.gains.astype(single), filters=line.filters.astype(single)
+        self._line = DelayLine(
+            replace(line.filters, spectra=line.filters.spectra.astype(single)),
+            {back: gains.astype(single) for back, gains in line.gains.items()},
         )
         self._solution: Complex = np.zeros(frame.shape, single)
         self._left: Complex = self.y.astype(single)

@@ -7,7 +7,7 @@ from gridevo.detectors.ep import propagate_beliefs
 from gridevo.detectors.equaliser import Equaliser, conjugate_gradients
 from gridevo.detectors.evidence import Evidence, pooled
 from gridevo.model.modulation import Constellation
-from gridevo.model.waveforms.base import to_grid, to_slots
+from gridevo.model.slots import to_grid, to_slots
 
 _MAX_STEPS = 2000
 _ERROR = 1e-16  # of the posterior variance

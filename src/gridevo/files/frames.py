@@ -12,6 +12,8 @@ from gridevo.files.variables import read_array
 from gridevo.model.frame import Frame
 
 FIELDS = tuple(each.name for each in fields(Frame))
+GRID_FIELDS = ("data_mask", "pilots")
+"""Those that hold a value for each cell."""
 
 
 def read_frame(path: str | Path) -> Frame:
@@ -33,22 +35,19 @@ def frame_settings(table: Any, folder: Path) -> dict[str, Any]:
     settings = plain_keys("the frame", table)
     checks.keys("frame key", settings, FIELDS)
     for name, value in settings.items():
-        if name == "data_mask" and isinstance(value, str):
-            settings[name] = _mask_from(folder, value)
-        elif name in ("pilot", "guard") and isinstance(value, str):
+        if name in GRID_FIELDS and isinstance(value, str):
+            settings[name] = array_named(folder, value)
+        elif name == "pilots" and isinstance(value, Mapping):
+            settings[name] = plain_keys(name, value)
+        elif name in ("pilot", "guard", "taps") and isinstance(value, str):
             settings[name] = [_number(name, part) for part in value.strip("()[] ").split(",")]
         elif name == "pilot_value" and isinstance(value, list):
             if len(value) != 2:
                 raise ValueError(f'pilot_value must be like 31.6, "3+4j" or [3, 4]; got {value}')
             settings[name] = complex(*(checks.number(name, part) for part in value))
-        elif name != "waveform" and isinstance(value, str):
+        elif name not in ("waveform", "pulse") and isinstance(value, str):
             settings[name] = _number(name, value)
     return settings
-
-
-def stored_settings(frame: Frame) -> Mapping[str, Any]:
-    """Every field of a frame, for an array file."""
-    return {name: getattr(frame, name) for name in FIELDS}
 
 
 def _number(name: str, text: str) -> complex | float:
@@ -59,8 +58,8 @@ def _number(name: str, text: str) -> complex | float:
     return value if value.imag else value.real
 
 
-def _mask_from(folder: Path, text: str) -> Any:
-    """FILE, or FILE:VARIABLE."""
+def array_named(folder: Path, text: str) -> Any:
+    """The array in FILE, or in FILE:VARIABLE."""
     name, colon, key = text.rpartition(":")
     if colon and not (folder / text).exists() and (folder / name).is_file():
         return read_array(folder / name, key)

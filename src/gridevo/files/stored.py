@@ -1,5 +1,6 @@
 """The array files that gridevo writes: simulated frames and estimates."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,19 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridevo.files.access import check_suffix, written
-from gridevo.files.frames import FIELDS, stored_settings
+from gridevo.files.frames import FIELDS, GRID_FIELDS
 from gridevo.files.variable import Variable
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 has only `Frame`'s fields up to `data_mask`. It is written whenever they are enough."""
+
 ARRAY_SUFFIXES = (".npz", ".mat")
 
 
 def write_arrays(path: Path, frame: Frame, arrays: Mapping[str, Any]) -> None:
     """Save arrays, with the frame's fields and the format's version, as .npz or .mat."""
     suffix = check_suffix(path, ARRAY_SUFFIXES)
-    content = {"gridevo_format": FORMAT, **stored_settings(frame), **arrays}
+    content = {**_described(frame), **arrays}
     with written(path) as file:
         if suffix == ".npz":
             np.savez(file, **content)
@@ -33,6 +36,18 @@ def write_arrays(path: Path, frame: Frame, arrays: Mapping[str, Any]) -> None:
                 for name, value in content.items()
             }
             savemat(file, doubles)
+
+
+def _described(frame: Frame) -> dict[str, Any]:
+    """The lowest format that can hold a frame, and its fields."""
+    values = {name: getattr(frame, name) for name in FIELDS}
+    values["min_doppler"] = None if frame.min_doppler == -frame.max_doppler else frame.min_doppler
+    defaults = inspect.signature(Frame).parameters
+    later = FIELDS[FIELDS.index("data_mask") + 1 :]
+    if all(np.array_equal(values[name], defaults[name].default) for name in later):
+        return {"gridevo_format": 1} | {name: values[name] for name in FIELDS if name not in later}
+    given = {name: value for name, value in values.items() if value is not None}
+    return {"gridevo_format": FORMAT, **given}
 
 
 def padded(rows: Sequence[NDArray[Any]], dtype: type) -> NDArray[Any]:
@@ -59,10 +74,10 @@ def read_stored_settings(found: list[Variable]) -> dict[str, Any] | None:
     if "gridevo_format" not in named:
         return None
     version = named["gridevo_format"].read().item()
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise ValueError(f"{found[0].path} has format {version}; upgrade gridevo to read it")
     values = {name: named[name].read() for name in FIELDS if name in named}
     return {
-        name: value if name == "data_mask" else value.squeeze().tolist()
+        name: value if name in GRID_FIELDS else value.squeeze().tolist()
         for name, value in values.items()
     }

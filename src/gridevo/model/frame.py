@@ -1,6 +1,7 @@
 """The geometry of an OTFS frame, and how a channel acts on it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property, lru_cache
 from typing import Any
@@ -11,32 +12,45 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Complex, Mask
 from gridevo.model import geometry
+from gridevo.model.echoes import echo_slopes, echoes
 from gridevo.model.paths import Paths
+from gridevo.model.pilots import around, checked_pilots
+from gridevo.model.pulses.registry import pulse_named
+from gridevo.model.slots import to_grid, to_slots
 from gridevo.model.waveforms import WAVEFORMS
-from gridevo.model.waveforms.base import Waveform, to_grid, to_slots
+from gridevo.model.waveforms.base import Waveform
 from gridevo.model.window import Window
 
-LIGHT_KMH = 299_792_458 * 3.6
+LIGHT_SPEED = 299_792_458.0
+LIGHT_KMH = LIGHT_SPEED * 3.6
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Frame:
-    """An OTFS frame with one embedded pilot. Every default is the paper's value.
+    """An OTFS frame: its size, its pilots and its waveform. Every default is the paper's value.
 
     A grid is a complex array [N Doppler, M delay]; pairs are (Doppler, delay), counted from 0.
 
     Args:
         doppler_bins, delay_bins: N and M.
-        max_doppler, max_delay: the window that estimators read, in whole bins from the pilot:
-            |k - k_p| <= max_doppler and 0 <= l - l_p <= max_delay.
+        max_doppler, max_delay: the range of the paths, in whole bins. With the single pilot it
+            is also the window: min_doppler <= k - k_p <= max_doppler, 0 <= l - l_p <= max_delay.
         pilot: the pilot's cell; (N // 2, M // 2) unless given.
         pilot_value: the pilot, against data of unit mean power. It may be complex.
-        waveform: "ideal", "rcp", "cp" or "zp".
+        waveform: "ideal", "rcp", "cp", "zp" or "zak".
         prefix_length: samples of prefix or padding. "ideal" ignores it.
         subcarrier_spacing, carrier_frequency: in hertz.
         guard: zero cells on each side of the pilot; (2 max_doppler, max_delay) unless given.
         data_mask: true where data may lie, as [N, M] or as one row of M. The guard is always
             left out.
+        pulse: "sinc", "rrc", "ofdm", "ofdm-zero-based" or, under "zak", "gaussian-sinc".
+        rolloff: of "rrc", from 0 to 1. The other pulses ignore it.
+        taps: the first and the last whole delay of a "sinc" or "rrc" that is cut off.
+        min_doppler: the lowest Doppler; -max_doppler unless given.
+        pilots: a known grid [N, M] that is added to the data, in place of `pilot`, `pilot_value`
+            and `guard`; or a named layout, such as {"layout": "chirp", "power_db": -6}. All zeros
+            mean no pilot. The window is then the whole grid.
+        propagation_speed: in metres a second; light's unless given.
 
     >>> frame = Frame()
     >>> frame.window_shape, int(frame.data_mask.sum()), round(frame.duration * 1e3, 2)
@@ -55,6 +69,12 @@ class Frame:
     carrier_frequency: float
     guard: tuple[int, int]
     data_mask: Mask = field(repr=False)
+    pulse: str
+    rolloff: float
+    taps: tuple[int, int] | None
+    min_doppler: int
+    pilots: Complex | None = field(repr=False)
+    propagation_speed: float
 
     def __init__(
         self,
@@ -70,26 +90,47 @@ class Frame:
         carrier_frequency: float = 4e9,
         guard: tuple[int, int] | None = None,
         data_mask: ArrayLike | None = None,
+        pulse: str = "sinc",
+        rolloff: float = 0.25,
+        taps: tuple[int, int] | None = None,
+        min_doppler: int | None = None,
+        pilots: ArrayLike | Mapping[str, Any] | None = None,
+        propagation_speed: float = LIGHT_SPEED,
     ) -> None:
         shape = geometry.checked_shape(doppler_bins, delay_bins)
-        reach = geometry.checked_reach(shape, max_doppler, max_delay)
-        guard = geometry.checked_guard(shape, reach, guard)
-        pilot = geometry.checked_pilot(shape, reach, pilot)
+        dopplers = geometry.checked_dopplers(shape[0], min_doppler, max_doppler)
+        if pilots is None:
+            max_delay, known = checks.whole("max_delay", max_delay), None
+            pilot, guard = geometry.checked_guarded_pilot(shape, dopplers, max_delay, pilot, guard)
+            free = ~around(shape, pilot, guard)
+        else:
+            max_delay = checks.whole("max_delay", max_delay, 0, shape[1] - 1)
+            known, free = checked_pilots(shape, pilots)
+            pilot, guard = (shape[0] // 2, shape[1] // 2), (2 * dopplers[1], max_delay)
         waveform = checks.choice("waveform", waveform, WAVEFORMS)
+        pulse = geometry.checked_pulse(waveform, pulse)
         vars(self).update(
             doppler_bins=shape[0],
             delay_bins=shape[1],
-            max_doppler=reach[0],
-            max_delay=reach[1],
+            max_doppler=dopplers[1],
+            max_delay=max_delay,
             pilot=pilot,
             pilot_value=checks.nonzero("pilot_value", pilot_value),
             waveform=waveform,
-            prefix_length=geometry.checked_prefix(shape, reach, pilot, waveform, prefix_length),
+            prefix_length=geometry.checked_prefix(shape, max_delay, waveform, prefix_length),
             subcarrier_spacing=checks.positive("subcarrier_spacing", subcarrier_spacing),
             carrier_frequency=checks.positive("carrier_frequency", carrier_frequency),
             guard=guard,
-            data_mask=geometry.checked_mask(shape, pilot, guard, data_mask),
+            data_mask=geometry.checked_mask(free, data_mask),
+            pulse=pulse,
+            rolloff=geometry.checked_rolloff(rolloff),
+            taps=geometry.checked_taps(waveform, pulse, max_delay, taps),
+            min_doppler=dopplers[0],
+            pilots=known,
+            propagation_speed=checks.positive("propagation_speed", propagation_speed),
         )
+        if known is None:
+            geometry.check_pilot_is_sent_once(shape[1], waveform_of(self).copied_columns, pilot)
 
     @classmethod
     def for_channel(cls, top_speed_kmh: float, longest_delay_s: float, **settings: Any) -> "Frame":
@@ -105,11 +146,11 @@ class Frame:
             raise ValueError("for_channel chooses max_doppler and max_delay; leave them out")
         speed = checks.number("top_speed_kmh", top_speed_kmh, 0)
         delay = checks.number("longest_delay_s", longest_delay_s, 0)
-        empty = {**settings, "max_doppler": 0, "max_delay": 0}
+        empty: dict[str, Any] = {**settings, "max_doppler": 0, "max_delay": 0, "min_doppler": None}
         max_delay = math.ceil(delay / cls(**empty).delay_bin_s - 1e-9)
-        sized = {"prefix_length": max_delay, **empty}
+        sized: dict[str, Any] = {"prefix_length": max_delay, **empty}
         max_doppler = math.ceil(speed / cls(**sized).doppler_bin_kmh - 1e-9)
-        return cls(**{**sized, "max_doppler": max_doppler, "max_delay": max_delay})
+        return cls(**sized | settings | {"max_doppler": max_doppler, "max_delay": max_delay})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Frame) and self._identity == other._identity
@@ -125,7 +166,9 @@ class Frame:
     @property
     def window_shape(self) -> tuple[int, int]:
         """Rows and columns of the window. It holds each Doppler bin at most once."""
-        return min(2 * self.max_doppler + 1, self.doppler_bins), self.max_delay + 1
+        if self.pilots is not None:
+            return self.shape
+        return min(self.max_doppler - self.min_doppler + 1, self.doppler_bins), self.max_delay + 1
 
     @property
     def sample_rate(self) -> float:
@@ -155,15 +198,18 @@ class Frame:
     @property
     def doppler_bin_kmh(self) -> float:
         """One Doppler bin, as the rate in km/h at which a path shortens."""
-        return self.doppler_bin_hz / self.carrier_frequency * LIGHT_KMH
+        return self.doppler_bin_hz / self.carrier_frequency * (self.propagation_speed * 3.6)
 
     def embed(self, symbols: ArrayLike = 0) -> Complex:
-        """The grid to send: the pilot, its guard, and `symbols` in the data cells, row by row."""
+        """The grid to send: `symbols` in the data cells, row by row, plus the pilots."""
         data, cells = checks.finite_array("symbols", symbols), np.count_nonzero(self.data_mask)
         if data.shape not in ((), (cells,)):
             raise ValueError(f"expected {cells} symbols, one a data cell; got shape {data.shape}")
         grid = np.zeros(self.shape, complex)
-        grid[self.data_mask], grid[self.pilot] = data, self.pilot_value
+        grid[self.data_mask] = data
+        if self.pilots is not None:
+            return grid + self.pilots
+        grid[self.pilot] = self.pilot_value
         return grid
 
     def modulate(self, sent: ArrayLike) -> Complex:
@@ -188,47 +234,72 @@ class Frame:
         >>> divmod(int(abs(received).argmax()), 32)
         (14, 19)
         """
-        return to_grid(
-            waveform_of(self).channel(paths).apply(to_slots(checks.grids("sent", sent, self.shape)))
-        )
+        slots = to_slots(checks.grids("sent", sent, self.shape))
+        return to_grid(waveform_of(self).propagate(slots, paths))
 
     def window(self, received: ArrayLike) -> Complex:
         """The pilot's window [..., rows, columns] in grids [..., N, M]."""
         grids = checks.grids("received", received, self.shape)
-        return grids[..., *window_of(self).index]
+        return grids if self.pilots is not None else grids[..., *window_of(self).index]
 
     def pilot_response(self, paths: Paths) -> Complex:
         """What each path brings into the window, as [paths, rows, columns]."""
-        return self._weights(paths) * window_of(self).response.atoms(paths.dopplers, paths.delays)
+        positions, gains = (paths.dopplers, paths.delays), paths.gains[:, None, None]
+        if self.pilots is None and waveform_of(self).separable:
+            return self.pilot_value * gains * window_of(self).response.atoms(*positions)
+        slots = echoes(waveform_of(self), to_slots(self.embed()), *positions)
+        return gains * self.window(to_grid(slots))
 
     def pilot_response_derivatives(self, paths: Paths) -> tuple[Complex, Complex]:
         """The derivatives of `pilot_response` in each path's Doppler and in its delay."""
-        by_doppler, by_delay = window_of(self).response.slopes(paths.dopplers, paths.delays)
-        return self._weights(paths) * by_doppler, self._weights(paths) * by_delay
-
-    def _weights(self, paths: Paths) -> Complex:
-        return self.pilot_value * paths.gains[:, None, None]
+        positions, gains = (paths.dopplers, paths.delays), paths.gains[:, None, None]
+        if self.pilots is None and waveform_of(self).separable:
+            by_doppler, by_delay = window_of(self).response.slopes(*positions)
+            return self.pilot_value * gains * by_doppler, self.pilot_value * gains * by_delay
+        slopes = echo_slopes(waveform_of(self), to_slots(self.embed()), *positions)
+        by_doppler, by_delay = (gains * self.window(to_grid(each)) for each in slopes)
+        return by_doppler, by_delay
 
     @cached_property
     def _identity(self) -> tuple[object, ...]:
-        values = (getattr(self, each.name) for each in fields(self) if each.repr)
-        return (*values, self.data_mask.tobytes())
+        values = (getattr(self, each.name) for each in fields(self))
+        return tuple(each.tobytes() if isinstance(each, np.ndarray) else each for each in values)
 
 
 def waveform_of(frame: Frame) -> Waveform:
     """How a frame goes on the air, and what a channel does to it."""
-    return _waveform(frame.waveform, frame.doppler_bins, frame.delay_bins, frame.prefix_length)
+    sizes = frame.doppler_bins, frame.delay_bins, frame.prefix_length
+    return _waveform(frame.waveform, sizes, frame.pulse, frame.rolloff, frame.taps)
 
 
-def window_of(frame: Frame, margin: int = 0) -> Window:
-    """A frame's window, with `margin` more cells on each side."""
-    reach = -frame.max_doppler, frame.max_doppler, frame.max_delay
+def window_of(frame: Frame, margin: int | None = 0) -> Window:
+    """The single pilot's window, with `margin` more cells on each side; None for the usual many.
+
+    With `pilots`, only its `bounds` mean anything.
+    """
+    reach = int(frame.min_doppler), frame.max_doppler, frame.max_delay
+    if margin is None:
+        return _window(waveform_of(frame), frame.pilot, *reach, 0).widened
     return _window(waveform_of(frame), frame.pilot, *reach, margin)
 
 
+def lost_data_warnings(frame: Frame) -> tuple[str, ...]:
+    """A warning if the frame puts data where the receiver may never get it."""
+    first = frame.delay_bins - frame.max_delay
+    if not (waveform_of(frame).drops_tails and frame.data_mask[:, first:].any()):
+        return ()
+    return (
+        f"under 'zp', data in the last {frame.max_delay} delay bins is partly or wholly lost, so "
+        "the BER has a floor; leave them empty with "
+        f"data_mask=np.arange({frame.delay_bins}) < {first}",
+    )
+
+
 @lru_cache(maxsize=64)
-def _waveform(name: str, slots: int, carriers: int, prefix: int) -> Waveform:
-    return WAVEFORMS[name](slots, carriers, prefix)
+def _waveform(
+    name: str, sizes: tuple[int, int, int], pulse: str, rolloff: float, taps: Any
+) -> Waveform:
+    return WAVEFORMS[name](*sizes, pulse_named(pulse, rolloff=rolloff, taps=taps))
 
 
 _window = lru_cache(maxsize=64)(Window)

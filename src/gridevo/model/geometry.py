@@ -1,4 +1,4 @@
-"""The rules that a frame's size, window, pilot, guard and prefix must meet."""
+"""The rules that a frame's size, window, pilot, guard, prefix and pulse must meet."""
 
 from typing import Any
 
@@ -6,8 +6,13 @@ import numpy as np
 
 from gridevo import checks, limits
 from gridevo.arrays import Mask
+from gridevo.model.pilots import Pair, checked_cell
+from gridevo.model.pulses.registry import PULSES, pulse_fields
+from gridevo.model.waveforms import WAVEFORMS
 
-Pair = tuple[int, int]
+
+class Implied(int):
+    """A default that follows another field, even through `dataclasses.replace`."""
 
 
 def checked_shape(doppler_bins: Any, delay_bins: Any) -> Pair:
@@ -20,24 +25,37 @@ def checked_shape(doppler_bins: Any, delay_bins: Any) -> Pair:
     return n, m
 
 
-def checked_reach(shape: Pair, max_doppler: Any, max_delay: Any) -> Pair:
-    k, l = checks.whole("max_doppler", max_doppler), checks.whole("max_delay", max_delay)
-    if 2 * k > shape[0]:
+def checked_dopplers(bins: int, min_doppler: Any, max_doppler: Any) -> Pair:
+    """The lowest Doppler and the highest."""
+    high = checks.whole("max_doppler", max_doppler)
+    if min_doppler is None or isinstance(min_doppler, Implied):
+        if 2 * high > bins:
+            raise ValueError(
+                f"the window and guard of max_doppler={high} do not fit in {bins} Doppler bins; "
+                f"lower max_doppler to {bins // 2} or less"
+            )
+        return Implied(-high), high
+    low = checks.whole("min_doppler", min_doppler, -limits.MAX_BINS)
+    if not high - bins <= low <= high:
         raise ValueError(
-            f"the window and guard of max_doppler={k} do not fit in {shape[0]} Doppler bins; "
-            f"lower max_doppler to {shape[0] // 2} or less"
+            f"min_doppler={low} must lie from {high - bins} to max_doppler={high}, so that the "
+            f"range fits in {bins} Doppler bins; change one of them"
         )
-    cells = (2 * k + 1) * (l + 1)
-    if cells > limits.MAX_WINDOW_CELLS and l < shape[1]:
+    return low, high
+
+
+def checked_guarded_pilot(
+    shape: Pair, dopplers: Pair, max_delay: int, pilot: Any, guard: Any
+) -> tuple[Pair, Pair]:
+    """The pilot's cell and its guard."""
+    cells = min(dopplers[1] - dopplers[0] + 1, shape[0]) * (max_delay + 1)
+    if cells > limits.MAX_WINDOW_CELLS and max_delay < shape[1]:
         raise ValueError(
             f"a window of {cells} cells is past the limit of {limits.MAX_WINDOW_CELLS}; "
             "lower max_doppler or max_delay"
         )
-    return k, l
-
-
-def checked_guard(shape: Pair, reach: Pair, guard: Any) -> Pair:
-    k, l = (2 * reach[0], reach[1]) if guard is None else _whole_pair("guard", guard)
+    reach = max(-dopplers[0], dopplers[1]), max_delay
+    k, l = (2 * reach[0], max_delay) if guard is None else checks.whole_pair("guard", guard)
     if k < reach[0] or l < reach[1]:
         raise ValueError(
             f"the guard {(k, l)} leaves data inside the window; "
@@ -48,46 +66,82 @@ def checked_guard(shape: Pair, reach: Pair, guard: Any) -> Pair:
             f"a guard of {l} delay bins on each side of the pilot does not fit in {shape[1]}; "
             f"lower {'max_delay' if guard is None else 'it'} to {(shape[1] - 1) // 2} or less"
         )
-    return k, l
-
-
-def checked_pilot(shape: Pair, reach: Pair, pilot: Any) -> Pair:
-    k, l = (shape[0] // 2, shape[1] // 2) if pilot is None else _whole_pair("pilot", pilot)
-    if k >= shape[0] or l >= shape[1]:
+    cell = (shape[0] // 2, shape[1] // 2) if pilot is None else checked_cell(shape, pilot, "pilot")
+    if cell[1] + max_delay >= shape[1]:
         raise ValueError(
-            f"the pilot {(k, l)} lies outside the {shape[0]} x {shape[1]} frame; "
-            "give it as (Doppler, delay), counted from 0"
+            f"the window and guard do not fit: pilot delay {cell[1]} plus max_delay {max_delay} "
+            f"must stay below {shape[1]}; move the pilot or lower max_delay"
         )
-    if l + reach[1] >= shape[1]:
-        raise ValueError(
-            f"the window and guard do not fit: pilot delay {l} plus max_delay {reach[1]} must stay "
-            f"below {shape[1]}; move the pilot or lower max_delay"
-        )
-    return k, l
+    return cell, (k, l)
 
 
-def checked_prefix(shape: Pair, reach: Pair, pilot: Pair, waveform: str, prefix: Any) -> int:
-    length = checks.whole("prefix_length", prefix)
-    most = shape[1] if waveform in ("cp", "zp") else shape[0] * shape[1]
+def checked_prefix(shape: Pair, max_delay: int, waveform: str, prefix: Any) -> int:
+    length, spaced = checks.whole("prefix_length", prefix), WAVEFORMS[waveform].spaced
+    most = shape[1] if spaced else shape[0] * shape[1]
     if length > most:
         raise ValueError(
             f"prefix_length={length} is longer than what it guards; use at most {most}"
         )
-    if waveform in ("cp", "zp") and length < reach[1]:
+    if spaced and length < max_delay:
         raise ValueError(
-            f"prefix_length={length} is shorter than max_delay={reach[1]}, so slots would overlap "
+            f"prefix_length={length} is shorter than max_delay={max_delay}, so slots would overlap "
             f"under {waveform!r}; raise prefix_length or lower max_delay"
-        )
-    if waveform == "cp" and pilot[1] >= shape[1] - length:
-        raise ValueError(
-            f"under 'cp', a pilot in the last {length} delay bins has a copy in the prefix; "
-            f"move it to a delay below {shape[1] - length}"
         )
     return length
 
 
-def checked_mask(shape: Pair, pilot: Pair, guard: Pair, data_mask: Any) -> Mask:
-    mask = np.ones(shape, bool)
+def check_pilot_is_sent_once(delay_bins: int, copied_columns: int, pilot: Pair) -> None:
+    if pilot[1] >= delay_bins - copied_columns:
+        raise ValueError(
+            f"under 'cp', a pilot in the last {copied_columns} delay bins has a copy in the "
+            f"prefix; move it to a delay below {delay_bins - copied_columns}"
+        )
+
+
+def checked_pulse(waveform: str, pulse: Any) -> str:
+    name = checks.choice("pulse", pulse, PULSES)
+    if waveform not in PULSES[name].waveforms:
+        others = [other for other, kind in PULSES.items() if waveform in kind.waveforms]
+        remedy = f"set pulse to {_either(others)}" if len(others) > 1 else "leave pulse out"
+        raise ValueError(
+            f"the waveform {waveform!r} cannot take the pulse {name!r}; set waveform to "
+            f"{_either(PULSES[name].waveforms)}, or {remedy}"
+        )
+    return name
+
+
+def checked_rolloff(rolloff: Any) -> float:
+    value = checks.number("rolloff", rolloff)
+    if not 0 <= value <= 1:
+        raise ValueError(f"rolloff must lie from 0 to 1, such as 0.25 for 25%; got {value:g}")
+    return value
+
+
+def checked_taps(waveform: str, pulse: str, max_delay: int, taps: Any) -> Pair | None:
+    if taps is None:
+        return None
+    if not WAVEFORMS[waveform].takes_taps or "taps" not in pulse_fields(pulse):
+        waveforms = [name for name, kind in WAVEFORMS.items() if kind.takes_taps]
+        pulses = [name for name in PULSES if "taps" in pulse_fields(name)]
+        raise ValueError(
+            f"taps cut off the pulse {_either(pulses)} under the waveform {_either(waveforms)}, "
+            f"not {pulse!r} under {waveform!r}; choose one of those, or leave taps out"
+        )
+    if not isinstance(taps, list | tuple | np.ndarray) or np.size(taps) != 2:
+        raise ValueError(f"taps must be the first tap and the last, such as (-6, 10); got {taps!r}")
+    most = limits.MAX_BINS
+    first, last = (checks.whole("a tap", each, -most, most) for each in np.ravel(taps).tolist())
+    if first > 0 or last < max_delay:
+        raise ValueError(
+            f"taps {(first, last)} do not cover the delays 0 to max_delay={max_delay}; widen them "
+            f"to at least {(min(first, 0), max(last, max_delay))}, or lower max_delay"
+        )
+    return first, last
+
+
+def checked_mask(free: Mask, data_mask: Any) -> Mask:
+    """Those of the `free` cells that `data_mask` allows."""
+    mask, shape = free.copy(), free.shape
     if data_mask is not None:
         given = checks.finite_array("data_mask", data_mask)
         if given.shape not in (shape, shape[1:], (1, shape[1])):
@@ -97,16 +151,10 @@ def checked_mask(shape: Pair, pilot: Pair, guard: Pair, data_mask: Any) -> Mask:
         if not np.isin(given, (0, 1)).all():
             raise ValueError("data_mask must hold only true and false, or 1 and 0")
         mask &= given != 0
-    mask[np.ix_(*(_around(*axis) for axis in zip(shape, pilot, guard, strict=True)))] = False
     mask.flags.writeable = False
     return mask
 
 
-def _around(size: int, centre: int, reach: int) -> Mask:
-    distance = (np.arange(size) - centre) % size
-    return np.minimum(distance, size - distance) <= reach
-
-
-def _whole_pair(name: str, value: Any) -> Pair:
-    doppler, delay = checks.pair(name, value)
-    return checks.whole(f"{name} Doppler", doppler), checks.whole(f"{name} delay", delay)
+def _either(names: Any) -> str:
+    *others, last = map(repr, names)
+    return f"{', '.join(others)} or {last}" if others else last

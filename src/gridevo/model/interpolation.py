@@ -15,11 +15,17 @@ def interpolation(points: Real, bandwidth: float = 0.5) -> tuple[Real, Real]:
     Chebyshev's, or the distinct points themselves where those are fewer.
     """
     distinct, index = np.unique(points, return_inverse=True)
-    half_span = float(np.ptp(distinct)) / 2 if distinct.size else 0.0
-    radians = 2 * np.pi * bandwidth * half_span
-    count = math.ceil(radians + 9 * np.cbrt(radians) + 4)
-    if distinct.size <= count:
+    count = node_count(distinct, bandwidth)
+    if distinct.size == count:
         return distinct, (np.arange(distinct.size)[:, None] == index).astype(float)
+    half_span = float(np.ptp(distinct)) / 2
     middle, nodes = distinct[0] + half_span, chebpts1(count)
     basis = chebvander((points - middle) / half_span, count - 1)
     return middle + half_span * nodes, np.linalg.solve(chebvander(nodes, count - 1).T, basis.T)
+
+
+def node_count(points: Real, bandwidth: float) -> int:
+    """How many nodes `interpolation` gives."""
+    distinct = np.unique(points)
+    radians = np.pi * bandwidth * float(np.ptp(distinct)) if distinct.size else 0.0
+    return min(math.ceil(radians + 9 * np.cbrt(radians) + 4), distinct.size)

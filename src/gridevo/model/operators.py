@@ -8,7 +8,7 @@ from gridevo import limits
 from gridevo.arrays import Complex
 from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.paths import Paths
-from gridevo.model.waveforms.base import to_grid, to_slots
+from gridevo.model.slots import to_grid, to_slots
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator

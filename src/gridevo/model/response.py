@@ -6,28 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.model.waveforms.base import Waveform, phasors
-
-
-@dataclass(frozen=True)
-class Tones:
-    """Functions of a position x, one a cell: f_c(x) = sum_t weights[t, c] exp(j rates[t] x)."""
-
-    weights: Complex
-    rates: Real
-
-    def at(self, positions: Real, derivative: int = 0) -> Complex:
-        """The functions, or a derivative of them, as [positions, cells]."""
-        waves = np.exp(1j * np.multiply.outer(positions, self.rates))
-        return (waves * (1j * self.rates) ** derivative) @ self.weights
+from gridevo.model.factor import Factor
+from gridevo.model.slots import phasors
+from gridevo.model.waveforms.base import Waveform
 
 
 @dataclass(frozen=True)
 class Response:
     """a(k, l)[a, b] = exp(-j cross k l) doppler_a(k) delay_b(l) exp(j twist[b] k)."""
 
-    doppler: Tones
-    delay: Tones
+    doppler: Factor
+    delay: Factor
     twist: Real
     cross: float
 
@@ -36,46 +25,71 @@ class Response:
         cls, waveform: Waveform, pilot: tuple[int, int], rows: Integer, columns: Integer
     ) -> "Response":
         """The response to a unit pilot at the cells `rows` x `columns`, counted from it."""
-        n, b, q = waveform.slots, waveform.slot_length, waveform.period
-        times = np.arange(n)
-        tones = waveform.lowest_tones(np.array(pilot[0])) + n * np.arange(b)
-        cross = 2 * np.pi / q
+        cross, places = 2 * np.pi / waveform.period, pilot[1] + columns
+        spread = delay_factor(waveform, pilot[0], columns)
+
+        def delay(delays: Real) -> Complex:
+            back = waveform.pulse.slots_back(waveform, delays).take(places, axis=1, mode="wrap")
+            return spread.values(delays) * np.exp(-2j * np.pi * pilot[0] / waveform.slots * back)
+
         return cls(
-            doppler=Tones(phasors(times, rows, -n) / n, 2 * np.pi * times / n),
-            delay=Tones(phasors(tones, columns, q) / b, -cross * tones),
-            twist=cross * (pilot[1] + columns) * waveform.sampled,
-            cross=cross,
+            doppler_factor(waveform, rows, float(places.mean())),
+            Factor(delay, spread.rate),
+            cross * places * waveform.sampled,
+            cross,
         )
 
     @cached_property
     def phase_rates(self) -> Real:
         """The mean turn of phase over the cells, in radians a bin of Doppler and of delay."""
-        return np.array([self.doppler.rates.mean() + self.twist.mean(), self.delay.rates.mean()])
+        return np.array([self.doppler.rate + self.twist.mean(), self.delay.rate])
 
-    def with_real_rows(self) -> tuple["Response", Complex]:
+    def with_real_rows(self, bounds: Real) -> tuple["Response", Complex]:
         """The response to a window whose rows are multiplied by some phases, and those phases.
 
-        Its Doppler factor is real but for one phase that all rows share.
+        Within `bounds`, its Doppler factor is real but for one phase that all rows share.
         """
-        weights = self.doppler.weights
-        # Each row's weights then mirror into their conjugates about the middle tone.
-        phases = np.exp(-0.5j * np.angle(np.sum(weights * weights[::-1], axis=0)))
-        return replace(self, doppler=Tones(weights * phases, self.doppler.rates)), phases
+        probes = self.doppler.centred().values(np.arange(bounds[0, 0], bounds[1, 0] + 1) + 0.3)
+        phases = np.exp(-0.5j * np.angle(np.sum(probes**2, axis=0)))
+        return replace(self, doppler=self.doppler.times(phases)), phases
 
     def atoms(self, dopplers: Real, delays: Real) -> Complex:
         """a(k, l) as [paths, rows, columns]."""
-        return self._outer(dopplers, delays, 0, 0)
+        rows, columns = self.doppler.values(dopplers), self.delay.values(delays)
+        return self._outer(dopplers, delays, rows, columns)
 
     def slopes(self, dopplers: Real, delays: Real) -> tuple[Complex, Complex]:
         """The derivatives of a(k, l) in k and in l."""
-        atoms = self.atoms(dopplers, delays)
+        rows, columns = self.doppler.values(dopplers), self.delay.values(delays)
+        atoms = self._outer(dopplers, delays, rows, columns)
+        by_rows = self._outer(dopplers, delays, self.doppler.slopes(dopplers), columns)
+        by_columns = self._outer(dopplers, delays, rows, self.delay.slopes(delays))
         k, l = dopplers[:, None, None], delays[:, None, None]
         return (
-            self._outer(dopplers, delays, 1, 0) + 1j * (self.twist - self.cross * l) * atoms,
-            self._outer(dopplers, delays, 0, 1) - 1j * self.cross * k * atoms,
+            by_rows + 1j * (self.twist - self.cross * l) * atoms,
+            by_columns - 1j * self.cross * k * atoms,
         )
 
-    def _outer(self, dopplers: Real, delays: Real, by_doppler: int, by_delay: int) -> Complex:
+    def _outer(self, dopplers: Real, delays: Real, rows: Complex, columns: Complex) -> Complex:
         phase = np.exp(1j * dopplers[:, None] * (self.twist - self.cross * delays[:, None]))
-        along_delay = phase * self.delay.at(delays, by_delay)
-        return self.doppler.at(dopplers, by_doppler)[:, :, None] * along_delay[:, None, :]
+        return rows[:, :, None] * (phase * columns)[:, None, :]
+
+
+def doppler_factor(waveform: Waveform, offsets: Integer, column: float) -> Factor:
+    """What a Doppler leaves of a symbol `offsets` rows away, without its turn up to `column`."""
+    n = waveform.slots
+    starts = np.arange(n) / n
+    windows = waveform.time_windows(starts + column / waveform.period)
+    times = np.concatenate([starts + shift for shift, _ in windows])
+    weights = np.concatenate([np.broadcast_to(window, n) for _, window in windows])
+    analysis = phasors(times, offsets, -1) * (weights[:, None] / n)
+    rate = 2 * np.pi * np.average(times, weights=weights**2)
+    return Factor(lambda dopplers: phasors(dopplers, times, 1) @ analysis, float(rate))
+
+
+def delay_factor(waveform: Waveform, row: int, offsets: Integer) -> Factor:
+    """What a delay leaves of a symbol in Doppler row `row`, `offsets` samples after it."""
+    tones = waveform.pulse.tones(waveform, row)
+    synthesis = phasors(tones, offsets, 1) / len(tones)
+    rate = -2 * np.pi * float(tones.mean())
+    return Factor(lambda delays: waveform.pulse.spectra(delays, tones) @ synthesis, rate)

@@ -1,6 +1,6 @@
 """The cells around the pilot that an estimator reads."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +9,16 @@ from gridevo.arrays import Integer, Real
 from gridevo.model.response import Response
 from gridevo.model.waveforms.base import Waveform
 
+_MARGINS = (4, 3, 2)
+_CHEAP_CELLS = 120
+
 
 @dataclass(frozen=True)
 class Window:
     """The range of Dopplers and delays, in whole bins from the pilot, and the cells that it spans.
 
     A `margin` adds cells on each side, as far as the frame has them, but leaves the range as it is.
+    An axis on which the range has no width has no side lobes, and so gets no margin.
     """
 
     waveform: Waveform
@@ -28,14 +32,15 @@ class Window:
     def rows(self) -> Integer:
         """Counted from the pilot. Each Doppler bin comes at most once."""
         slots, width = self.waveform.slots, self.max_doppler - self.min_doppler
-        margin = min(self.margin, (slots - width) // 2)
+        margin = min(self.margin * (width > 0), (slots - width) // 2)
         return np.arange(self.min_doppler - margin, self.max_doppler + margin + 1)[:slots]
 
     @cached_property
     def columns(self) -> Integer:
         """Counted from the pilot. They do not wrap."""
-        last = min(self.max_delay + self.margin, self.waveform.carriers - 1 - self.pilot[1])
-        return np.arange(-min(self.margin, self.pilot[1]), last + 1)
+        margin = self.margin * (self.max_delay > 0)
+        last = min(self.max_delay + margin, self.waveform.carriers - 1 - self.pilot[1])
+        return np.arange(-min(margin, self.pilot[1]), last + 1)
 
     @cached_property
     def index(self) -> tuple[Integer, Integer]:
@@ -52,3 +57,10 @@ class Window:
     def response(self) -> Response:
         """What a path makes of a unit pilot in these cells."""
         return Response.of_pilot(self.waveform, self.pilot, self.rows, self.columns)
+
+    @cached_property
+    def widened(self) -> "Window":
+        """With the margin past which more cells hardly help: 2, or up to 4 where that is cheap."""
+        wider = [replace(self, margin=margin) for margin in _MARGINS]
+        cheap = (each for each in wider if each.rows.size * each.columns.size <= _CHEAP_CELLS)
+        return next(cheap, wider[-1])

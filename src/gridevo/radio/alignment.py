@@ -41,8 +41,8 @@ class Aligner:
         response = Response.of_pilot(waveform_of(frame), frame.pilot, rows, columns)
         self._dopplers = np.arange(rows[0], rows[-1] + 1, 2 * _STEP)
         self._delays = np.arange(-reach, reach + _STEP, 2 * _STEP)
-        self._rows = response.doppler.at(self._dopplers)
-        self._columns = response.delay.at(self._delays)
+        self._rows = response.doppler.values(self._dopplers)
+        self._columns = response.delay.values(self._delays)
         self._columns /= np.linalg.norm(self._columns, axis=1, keepdims=True)
         self._twist = np.exp(1j * np.outer(self._dopplers, response.twist))
 
@@ -70,7 +70,7 @@ class Aligner:
             if abs(matched[k, l]) ** 2 <= floor:
                 break
             floor = max(floor, _FAINTEST * abs(matched[k, l]) ** 2)
-            found.append((matched[k, l], self._dopplers[k], self._delays[l]))
+            found.append((matched[k, l], float(self._dopplers[k]), float(self._delays[l])))
             left = left - matched[k, l] * np.outer(self._rows[k], self._columns[l] * self._twist[k])
         return Paths(*np.reshape(found, (-1, 3)).T)
 

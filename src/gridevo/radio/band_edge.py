@@ -8,7 +8,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.model.frame import Frame, waveform_of
-from gridevo.model.waveforms.base import to_grid, to_slots
+from gridevo.model.slots import to_grid, to_slots
 
 _PASSES = 3  # dropped prefixes leave gaps in the stream, so one pass would miss a little
 

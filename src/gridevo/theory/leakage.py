@@ -39,7 +39,8 @@ def sources_of(frame: Frame, window: Window) -> Sources:
     return Sources(
         window.rows + frame.pilot[0],
         window.columns + frame.pilot[1],
-        waveform.lowest_tones(np.arange(waveform.slots)),
+        np.array([waveform.pulse.tones(waveform, row).min() for row in range(waveform.slots)])
+        * waveform.period,
         waveform.carriers,
         waveform.slot_length,
         waveform.sampled,

@@ -41,9 +41,9 @@ def noise_variance(snr_db: float) -> float:
 
 
 def ebn0_db(frame: Frame, snr_db: float, bits_per_symbol: int) -> float:
-    """Eb/N0, where Eb is the grid's energy, pilot included, over its data bits."""
+    """Eb/N0, where Eb is the grid's energy, pilots included, over its data bits."""
     cells = np.count_nonzero(frame.data_mask)
-    energy = cells + abs(frame.pilot_value) ** 2
+    energy = cells + float(np.sum(np.abs(frame.embed()) ** 2))
     return snr_db + decibels(energy / (cells * bits_per_symbol)) if cells else math.inf
 
 

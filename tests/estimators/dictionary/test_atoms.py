@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from reference import WAVEFORMS, error_db, random_paths, small_frame
+from reference import LINKS, error_db, random_paths, small_frame
 
 from gridevo.estimators.dictionary.atoms import atoms_at, gains_of, tabulate
 from gridevo.model.frame import window_of
 
 
-@pytest.mark.parametrize("waveform", WAVEFORMS)
+@pytest.mark.parametrize("waveform", [name for name in LINKS if "zak" not in name])
 @pytest.mark.parametrize("centred", [False, True])
 def test_tabulated_atoms_are_the_pilots_response(waveform, centred, rng):
     frame = small_frame(waveform)

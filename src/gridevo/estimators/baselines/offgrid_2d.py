@@ -50,8 +50,8 @@ class OffGrid2D(OffGrid1D):
         super().__post_init__()
         response = self._response
         self._lines = [
-            (*lattice(axis), np.stack([tones.at(axis), tones.at(axis, 1)], axis=1))
-            for axis, tones in zip(self._axes, (response.doppler, response.delay), strict=True)
+            (*lattice(axis), np.stack([factor.values(axis), factor.slopes(axis)], axis=1))
+            for axis, factor in zip(self._axes, (response.doppler, response.delay), strict=True)
         ]
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:

@@ -1,7 +1,7 @@
 """Atoms for kernels: what a path of unit gain at (k, l) looks like, with its two slopes.
 
-Each axis is tabulated as Taylor series around nodes a quarter of a bin apart. That is exact to
-rounding, has no removable singularity at whole bins, and serves any `Response`.
+Each axis is a `Factor`'s table. That is exact to rounding, has no removable singularity at whole
+bins, and serves any `Response`.
 """
 
 import math
@@ -12,17 +12,15 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import multiply
-from gridevo.model.response import Response, Tones
-
-NODE_STEP = 0.25
-_TERMS = 14
+from gridevo.model.factor import PIECE, TERMS
+from gridevo.model.response import Response
 
 
 class AtomTable(NamedTuple):
     """A `Response` without the phase that all its cells share; `gains_of` restores it."""
 
-    doppler: Complex  # [nodes, terms, rows]
-    delay: Complex  # [nodes, terms, columns]
+    doppler: Complex  # [pieces, terms, rows]
+    delay: Complex  # [pieces, terms, columns]
     twist: Real  # [columns]
     bounds: Real  # [lowest or highest, axis]
     phase_rates: Real  # of k, of l, and of their product
@@ -35,33 +33,29 @@ def tabulate(response: Response, bounds: Real, *, centred: bool) -> AtomTable:
     not turn its gain. Otherwise gains are the paper's h~.
     """
     twist_rate = response.twist.mean()
-    rates = [tones.rates.mean() * centred for tones in (response.doppler, response.delay)]
+    factors = response.doppler, response.delay
+    rates = [factor.rate * centred for factor in factors]
+    doppler, delay = (factor.centred() if centred else factor for factor in factors)
     return AtomTable(
-        series(Tones(response.doppler.weights, response.doppler.rates - rates[0]), *bounds[:, 0]),
-        series(Tones(response.delay.weights, response.delay.rates - rates[1]), *bounds[:, 1]),
+        doppler.table(*bounds[:, 0]),
+        delay.table(*bounds[:, 1]),
         response.twist - twist_rate,
         bounds,
         np.array([rates[0] + twist_rate, rates[1], -response.cross]),
     )
 
 
-def series(tones: Tones, lowest: float, highest: float) -> Complex:
-    """Taylor coefficients [nodes, terms, cells] of `tones`, for `expand`."""
-    nodes = np.arange(lowest, highest + NODE_STEP / 2, NODE_STEP)
-    return np.stack([tones.at(nodes, d) / math.factorial(d) for d in range(_TERMS)], axis=1)
-
-
 @kernel
 def expand(coefficients: Complex, distance: float, out: Complex) -> None:
-    """Put the value and the slope, at `distance` from the first node, in the rows of `out`."""
-    node = min(max(int(distance / NODE_STEP + 0.5), 0), coefficients.shape[0] - 1)
-    x = distance - node * NODE_STEP
-    powers = np.empty((2, _TERMS), np.complex128)
+    """Put the value and the slope, at `distance` above the lowest bound, in the rows of `out`."""
+    piece = min(max(math.ceil(distance / PIECE), 0), coefficients.shape[0] - 1)
+    x = (distance / PIECE - piece) * 2 + 1
+    powers = np.empty((2, TERMS), np.complex128)
     value, slope = 1.0, 0.0
-    for d in range(_TERMS):
+    for d in range(TERMS):
         powers[0, d], powers[1, d] = value, slope
-        value, slope = value * x, value * (d + 1)
-    multiply(out, powers, coefficients[node], 0)
+        value, slope = value * x, value * (d + 1) * (2 / PIECE)
+    multiply(out, powers, coefficients[piece], 0)
 
 
 @kernel

@@ -37,7 +37,9 @@ class UniformGrid(Estimator):
             for size, (low, high) in zip(sizes, window_of(self.frame).bounds.T, strict=True)
         ]
         self._positions, self._intervals = lattice(*self._axes)
-        self._response, self._row_phase = window_of(self.frame).response.with_real_rows()
+        self._response, self._row_phase = window_of(self.frame).response.with_real_rows(
+            window_of(self.frame).bounds
+        )
 
     @cached_property
     def _table(self) -> AtomTable:

@@ -63,7 +63,7 @@ class Refined(UniformGrid):
 
         window = window_of(frame, margin)
         rows, columns, self._cells = window.rows, window.columns, window.index
-        response, row_phase = window.response.with_real_rows()
+        response, row_phase = window.response.with_real_rows(window.bounds)
         self._search = self._search_for(response)
         self._disturbance = Disturbance(
             shape=np.eye(rows.size * columns.size, dtype=complex),

@@ -7,8 +7,8 @@ from scipy.linalg import blas, lapack
 
 from gridevo.arrays import Complex
 from gridevo.model.basis import ChannelBasis
-from gridevo.model.frame import Frame, waveform_of, window_of
-from gridevo.model.waveforms.base import phasors, to_slots
+from gridevo.model.frame import Frame, window_of
+from gridevo.model.slots import phasors, to_slots
 
 _RIDGE = 1e-9  # against the largest diagonal entry: a frame need not excite every direction
 
@@ -34,7 +34,7 @@ class Regression:
         """Only the first `usable` columns of `received` count, and the window's."""
         used = np.arange(frame.delay_bins) < usable
         used[window_of(frame).index[1]] = True
-        filtered = waveform_of(frame).filtered(to_slots(sent), basis.filters) * used
+        filtered = basis.filters.apply(to_slots(sent)) * used
         y = to_slots(received) * used
         gram = _gram(basis.gains, filtered)
         weighted = (basis.gains.conj() * y).reshape(len(basis.gains), -1)

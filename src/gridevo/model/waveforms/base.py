@@ -1,28 +1,21 @@
-"""What all waveforms share: the step between a grid and its time slots, and one interface."""
+"""What all waveforms answer: how a path's Doppler and its delay act on the slots."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Protocol
 
 import numpy as np
 
-from gridevo.arrays import Complex, Integer, Real
+from gridevo import limits
+from gridevo.arrays import Complex, Mask, Real
+from gridevo.model.delay_line import DelayLine
+from gridevo.model.interpolation import interpolation, node_count
 from gridevo.model.paths import Paths
+from gridevo.model.pulses.base import Pulse
+from gridevo.model.slots import Framing, phasors
 
-
-def to_slots(grid: Complex) -> Complex:
-    """S[n, m] = N^(-1/2) sum_a X[a, m] exp(j 2 pi n a / N), over the last two axes."""
-    return np.fft.ifft(grid, axis=-2, norm="ortho")
-
-
-def to_grid(slots: Complex) -> Complex:
-    """The inverse of `to_slots`."""
-    return np.fft.fft(slots, axis=-2, norm="ortho")
-
-
-def phasors(rows: Real | Integer, columns: Real | Integer, period: float) -> Complex:
-    """exp(j 2 pi rows[i] columns[j] / period)."""
-    return np.exp(np.multiply.outer(rows, columns) * (2j * np.pi / period))
+_AT_ONCE = 2**22  # values of a temporary array
 
 
 class SlotChannel(Protocol):
@@ -39,12 +32,10 @@ class SlotChannel(Protocol):
 
 
 @dataclass(frozen=True)
-class Waveform(ABC):
-    """How N slots of M samples go on the air, with a prefix or padding of L samples."""
+class Waveform(Framing):
+    """r[q] = sum_i h_i exp(-j 2 pi k_i l_i / Q) D(q; k_i) s(q - l_i), where `pulse` gives s."""
 
-    slots: int
-    carriers: int
-    prefix: int
+    pulse: Pulse
 
     sampled: ClassVar[bool] = True
     """Whether Doppler turns the phase within a slot, and not only from one slot to the next."""
@@ -52,90 +43,112 @@ class Waveform(ABC):
     drops_tails: ClassVar[bool] = False
     """Whether the receiver loses what is delayed past a slot's end."""
 
-    @property
-    def slot_length(self) -> int:
-        """B: samples from one slot's start to the next."""
-        return self.carriers
+    separable: ClassVar[bool] = True
+    """Whether `Response` is exact."""
 
-    @property
-    def period(self) -> int:
-        """Q = N B. A Doppler bin is one cycle in Q samples."""
-        return self.slots * self.slot_length
+    takes_taps: ClassVar[bool] = True
 
-    @property
-    def lead(self) -> int:
-        """Samples on the air before the first slot begins."""
-        return 0
-
-    @property
-    def length(self) -> int:
-        """Samples on the air in one frame."""
-        return self.period
-
-    @property
-    def copied_columns(self) -> int:
-        """How many of each slot's last samples are also sent ahead of that slot."""
-        return 0
-
-    def stream(self, slots: Complex) -> Complex:
-        """One period [..., Q] of the sent signal, from the first slot's first sample."""
-        return slots.reshape(*slots.shape[:-2], self.period)
-
-    def stream_adjoint(self, stream: Complex) -> Complex:
-        """The adjoint of `stream`."""
-        return self.kept(stream)
-
-    def kept(self, stream: Complex) -> Complex:
-        """The slots [..., N, M] that a receiver keeps of one period."""
-        shape = (*stream.shape[:-1], self.slots, self.slot_length)
-        return stream.reshape(shape)[..., : self.carriers]
-
-    def padded(self, slots: Complex) -> Complex:
-        """The adjoint of `kept`: each slot, then zeros until the next."""
-        stream = np.zeros((*slots.shape[:-2], self.period), slots.dtype)
-        self.kept(stream)[...] = slots
-        return stream
-
-    def modulate(self, grid: Complex) -> Complex:
-        """The samples on the air [..., length]."""
-        return self.stream(to_slots(grid))[..., (np.arange(self.length) - self.lead) % self.period]
-
-    def demodulate(self, samples: Complex) -> Complex:
-        """The grid [..., N, M] in `length` samples."""
-        starts = self.lead + self.slot_length * np.arange(self.slots)
-        return to_grid(samples[..., starts[:, None] + np.arange(self.carriers)])
-
-    @abstractmethod
-    def lowest_tones(self, rows: Integer) -> Real:
-        """The lowest of the B frequencies, in cycles a period, that carry each Doppler row."""
-
-    @property
-    @abstractmethod
+    @cached_property
     def times(self) -> Real:
         """When each kept sample meets the channel, in periods, as [N, M] or [N, 1]."""
+        starts = self.slot_length * np.arange(self.slots)
+        return np.add.outer(starts, np.arange(self.carriers if self.sampled else 1)) / self.period
 
     @property
-    @abstractmethod
+    def time_centre(self) -> float:
+        """The time, in periods, about which D is symmetric."""
+        return float(self.times[-1, -1]) / 2
+
+    @property
     def frequencies(self) -> Real:
-        """The frequencies at which `filtered` takes a filter, in cycles a sample."""
+        """Those at which the pulse's filters act, in cycles a sample."""
+        return self.pulse.frequencies(self.pulse.span(self))
 
-    @abstractmethod
-    def filtered(self, slots: Complex, filters: Complex) -> Complex:
-        """Slots [..., N, M] through each of `filters` [taps, frequencies], as [..., taps, N, M]."""
+    def time_windows(self, times: Real) -> list[tuple[int, Real | float]]:
+        """The pairs (i, w) such that D(t; k) = sum w(t) exp(j 2 pi k (t + i))."""
+        return [(0, 1.0)]
 
-    @abstractmethod
-    def channel(self, paths: Paths) -> SlotChannel:
-        """The map that `paths` make."""
+    def doppler_gains(self, dopplers: Real, times: Real, derivative: int = 0) -> Complex:
+        """D, or its derivative in k, as [dopplers, *times.shape]."""
+        total = np.zeros((len(dopplers), *times.shape), complex)
+        for shift, window in self.time_windows(times):
+            moved = times + shift
+            total += phasors(dopplers, moved, 1) * (window * (2j * np.pi * moved) ** derivative)
+        return total
 
     def twisted_gains(self, paths: Paths) -> Complex:
         """The paper's h~ = h exp(-j 2 pi k l / Q)."""
         return paths.gains * np.exp(paths.dopplers * paths.delays * (-2j * np.pi / self.period))
 
+    def varying_gains(self, dopplers: Real, weights: Complex) -> Complex:
+        """sum_p weights[t, p] D(q; dopplers[p]) for each row t, as [rows, N, M]."""
+        n, m, q = self.slots, self.carriers, self.period
+        gains = np.zeros((len(weights), n, m), complex)
+        for some in _batches(len(dopplers), max(n, m)):
+            by_slot = phasors(np.arange(n), dopplers[some], n)
+            in_slot = phasors(dopplers[some], np.arange(m), q)
+            for shift, window in self.time_windows(self.times):
+                turned = weights[:, some] * np.exp(2j * np.pi * shift * dopplers[some])
+                for gain, row in zip(gains, turned, strict=True):
+                    gain += (by_slot * row) @ in_slot * window
+        return gains
+
+    def channel(self, paths: Paths) -> SlotChannel:
+        """The map that `paths` make."""
+        return next(self._delay_lines(paths, None))
+
+    def propagate(self, slots: Complex, paths: Paths) -> Complex:
+        """`channel(paths).apply(slots)`, in memory that does not grow with the channel."""
+        parts = (line.apply(slots) for line in self._delay_lines(paths, self.period))
+        return sum(parts, next(parts))
+
     def transfer_function(self, paths: Paths) -> Complex:
         """H[n, m] at the middle of slot n and at bin m of that slot's DFT."""
-        times, tones = np.arange(self.slots, dtype=float), np.arange(self.carriers, dtype=float)
-        if self.sampled:
-            times += (self.carriers - 1) / 2 / self.slot_length
-            tones = np.fft.fftfreq(self.carriers, 1 / self.carriers)
-        over_time = phasors(times, paths.dopplers, self.slots) * self.twisted_gains(paths)
-        return over_time @ phasors(paths.delays, tones, -self.carriers)
+        times, tones = self.times.mean(axis=1), self.pulse.frequencies(self.carriers)
+        total, gains = np.zeros((self.slots, self.carriers), complex), self.twisted_gains(paths)
+        for some in _batches(len(paths), max(total.shape)):
+            over_time = self.doppler_gains(paths.dopplers[some], times).T * gains[some]
+            total += over_time @ self.pulse.spectra(paths.delays[some], tones)
+        return total
+
+    def steady_columns(self, max_delay: int) -> Mask:
+        """[M]: the received columns that change smoothly with any delay up to `max_delay`."""
+        jumps = self.pulse.slots_back(self, np.array([float(max_delay)]))[0] != 0
+        return np.ones(self.carriers, bool) & ~jumps
+
+    def _delay_lines(self, paths: Paths, values_a_filter: int | None) -> Iterator[DelayLine]:
+        """Parts that add up to the channel: one, unless a filter's size is given."""
+        filters = node_count(paths.delays, self.pulse.bandwidth)
+        _check_work(filters, len(paths), self.slots * self.carriers)
+        delays, shares = interpolation(paths.delays, self.pulse.bandwidth)
+        gains = self.twisted_gains(paths)
+        # Paths between the same two whole delays come from the same slots.
+        wholes, groups = np.unique(np.ceil(paths.delays), return_inverse=True)
+        back = self.pulse.slots_back(self, wholes) % self.slots
+        for some in _batches(len(delays), values_a_filter or 0):
+            weights = shares[some] * gains
+            if not back.any():
+                by_slots_back = {0: self.varying_gains(paths.dopplers, weights)}
+            else:
+                by_slots_back = {}
+                for group, columns in enumerate(back):
+                    own = groups == group
+                    part = self.varying_gains(paths.dopplers[own], weights[:, own])
+                    for count in set(columns.tolist()):
+                        taken = part * (columns == count)
+                        by_slots_back[count] = by_slots_back.get(count, 0) + taken
+            yield DelayLine(self.pulse.filters(self, delays[some]), by_slots_back)
+
+
+def _batches(count: int, values_each: int) -> list[slice]:
+    """At least one, even of nothing."""
+    size = max(_AT_ONCE // values_each, 1) if values_each else max(count, 1)
+    return [slice(first, first + size) for first in range(0, max(count, 1), size)]
+
+
+def _check_work(filters: int, paths: int, cells: int) -> None:
+    if filters * paths * cells > limits.MAX_CHANNEL_WORK:
+        raise ValueError(
+            f"{paths} paths over {filters} delays on a frame of {cells} cells are past the limit "
+            f"of {limits.MAX_CHANNEL_WORK:.2g} multiplications; take fewer paths or a smaller frame"
+        )

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridevo.arrays import Complex, Integer, Real
+from gridevo.arrays import Complex
 from gridevo.model.paths import Paths
+from gridevo.model.pulses.ofdm import OfdmZeroBased
 from gridevo.model.waveforms.base import Waveform
 
 
@@ -25,24 +26,19 @@ class DiagonalChannel:
         return float(np.vdot(self.transfer, self.transfer).real)
 
 
+@dataclass(frozen=True)
 class Ideal(Waveform):
-    """Subcarriers are numbered 0 to M - 1, and there is no prefix."""
+    """Subcarriers are numbered 0 to M - 1, there is no prefix, and no slot touches another."""
 
     sampled = False
+    spills = False
+    takes_taps = False
 
-    @property
-    def times(self) -> Real:
-        return np.arange(self.slots)[:, None] / self.slots
-
-    @property
-    def frequencies(self) -> Real:
-        return np.arange(self.carriers) / self.carriers
-
-    def filtered(self, slots: Complex, filters: Complex) -> Complex:
-        return np.fft.ifft(np.fft.fft(slots)[..., None, :, :] * filters[:, None, :])
-
-    def lowest_tones(self, rows: Integer) -> Real:
-        return np.zeros(rows.shape)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pulse", OfdmZeroBased())
 
     def channel(self, paths: Paths) -> DiagonalChannel:
         return DiagonalChannel(self.transfer_function(paths))
+
+    def propagate(self, slots: Complex, paths: Paths) -> Complex:
+        return self.channel(paths).apply(slots)

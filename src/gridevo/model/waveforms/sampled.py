@@ -1,38 +1,12 @@
-"""Rectangular pulses with a prefix or padding: what radios send."""
+"""Streams of samples with a prefix or padding: what radios send."""
 
 import numpy as np
 
-from gridevo.arrays import Complex, Integer, Real
-from gridevo.model.delay_line import DelayLine
-from gridevo.model.paths import Paths
+from gridevo.arrays import Complex
 from gridevo.model.waveforms.base import Waveform
 
 
-class Sampled(Waveform):
-    """A band-limited, Q-periodic stream whose spectrum is centred on zero."""
-
-    @property
-    def times(self) -> Real:
-        starts = self.slot_length * np.arange(self.slots)
-        return np.add.outer(starts, np.arange(self.carriers)) / self.period
-
-    @property
-    def frequencies(self) -> Real:
-        return np.fft.fftfreq(self.period)
-
-    def filtered(self, slots: Complex, filters: Complex) -> Complex:
-        spectra = np.fft.fft(self.stream(slots))[..., None, :] * filters
-        return self.kept(np.fft.ifft(spectra, out=spectra))
-
-    def lowest_tones(self, rows: Integer) -> Real:
-        lowest = -(self.period // 2)
-        return (lowest + (rows - lowest) % self.slots).astype(float)
-
-    def channel(self, paths: Paths) -> DelayLine:
-        return DelayLine.from_paths(self, paths)
-
-
-class ReducedPrefix(Sampled):
+class ReducedPrefix(Waveform):
     """One cyclic prefix for the whole frame."""
 
     @property
@@ -44,10 +18,9 @@ class ReducedPrefix(Sampled):
         return self.period + self.prefix
 
 
-class _Spaced(Sampled):
-    @property
-    def slot_length(self) -> int:
-        return self.carriers + self.prefix
+class _Spaced(Waveform):
+    spaced = True
+    spills = False
 
 
 class ZeroPadded(_Spaced):

@@ -1,0 +1,1 @@
+"""What lies between the samples, and so what a fractional delay does. `registry` names them."""
