@@ -3,6 +3,7 @@ from .channels.base import Channel as Channel
 from .channels.registry import CHANNELS as CHANNELS, channel as channel
 from .channels.simulation import Trial as Trial, simulate as simulate
 from .checks import ModelWarning as ModelWarning
+from .coding.ldpc import LdpcCode as LdpcCode, ldpc as ldpc
 from .detectors.detection import Detection as Detection, detect as detect
 from .estimators.base import Estimator as Estimator
 from .estimators.registry import METHODS as METHODS, estimator as estimator

@@ -150,7 +150,8 @@ class Frame:
         max_delay = math.ceil(delay / cls(**empty).delay_bin_s - 1e-9)
         sized: dict[str, Any] = {"prefix_length": max_delay, **empty}
         max_doppler = math.ceil(speed / cls(**sized).doppler_bin_kmh - 1e-9)
-        return cls(**sized | settings | {"max_doppler": max_doppler, "max_delay": max_delay})
+        sized |= {**settings, "max_doppler": max_doppler, "max_delay": max_delay}
+        return cls(**sized)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Frame) and self._identity == other._identity

@@ -65,7 +65,8 @@ def _laid_out(shape: Pair, table: Mapping[str, Any]) -> tuple[Complex, Mask]:
         guard = checks.whole_pair("the pilots' guard", table["guard"])
         for row, column in np.argwhere(grid):
             free &= ~around(shape, (row, column), guard)
-    return grid * 10 ** (power_db / 20), free
+    grid *= 10 ** (power_db / 20)
+    return grid, free
 
 
 def _chirp(shape: Pair) -> Complex:

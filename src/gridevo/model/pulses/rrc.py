@@ -1,6 +1,7 @@
 """The raised cosine, which a root-raised-cosine filter at each end of a link makes."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,7 +17,7 @@ class RaisedCosine(ShapedPulse):
     rolloff: float
     taps: tuple[int, int] | None = None
 
-    waveforms = ("rcp", "cp", "zp", "zak")
+    waveforms: ClassVar[tuple[str, ...]] = ("rcp", "cp", "zp", "zak")
 
     @property
     def bandwidth(self) -> float:
