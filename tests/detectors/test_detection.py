@@ -102,3 +102,21 @@ def test_other_implementations_frames_decode():
         mask = frame.data_mask & (np.arange(frame.delay_bins) < kept)
         wrong += list(symbols[mask].view(float) * sent[mask].view(float) < 0)
     assert np.mean(wrong) < 1e-3
+
+
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])
+def test_prior_llrs_help_and_are_left_out_of_the_result(modulation, rng):
+    frame, wrong = paper_frame("rcp-rrc"), []
+    for t in trials(10, 8, frame, modulation=modulation):
+        priors = (1 - 2.0 * t.bits) * 8 + 4 * rng.normal(size=t.bits.size)
+        plain, aided = (
+            detect(frame, t.received, t.paths, t.noise_var, modulation=modulation, prior_llrs=p)
+            for p in (None, priors)
+        )
+        decisions = plain.bits, aided.llrs < 0, priors < 0, aided.bits
+        wrong.append([np.mean(bits != t.bits) for bits in decisions])
+        errors = priors - (1 - 2.0 * t.bits) * 8
+        assert abs(np.corrcoef(errors, aided.llrs)[0, 1]) < 0.1
+    plain, extrinsic, prior, both = np.mean(wrong, axis=0)
+    assert extrinsic < 0.9 * plain
+    assert both < 0.8 * min(extrinsic, prior)

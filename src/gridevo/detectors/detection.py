@@ -9,6 +9,7 @@ from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.ep import propagate_beliefs
 from gridevo.detectors.equaliser import LEAST_NOISE, equaliser_for
+from gridevo.detectors.evidence import labels, log_posteriors
 from gridevo.detectors.lmmse import equalise
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Bits, constellation
@@ -51,11 +52,13 @@ def detect(
     modulation: str = "qpsk",
     method: str = "ep",
     max_iterations: int = MAX_ITERATIONS,
+    prior_llrs: ArrayLike | None = None,
 ) -> Detection:
     """Detect the data in one received grid [N, M] that came through `paths`.
 
     `method` is "ep" (expectation propagation) or "lmmse". `noise_var` is that of one cell; None
-    estimates it. A channel of no power gives LLRs of zero.
+    estimates it. A channel of no power gives LLRs of zero. `prior_llrs` are a decoder's beliefs
+    on the bits; the result's `llrs` are then extrinsic, and its `bits` take in both.
 
     >>> import gridevo
     >>> frame, paths = gridevo.Frame(), gridevo.Paths([1, 0.6j], [-1.4, 2.5], [0.3, 2.2])
@@ -73,6 +76,7 @@ def detect(
         raise ValueError(
             f"paths must be gridevo.Paths, such as result.paths; got {type(paths).__name__}"
         )
+    priors = None if prior_llrs is None else checks.finite_array("prior_llrs", prior_llrs).real
     if not paths.gains.any() or not mask.any():
         bits = np.zeros(np.count_nonzero(mask) * points.bits_per_symbol, np.uint8)
         blank, sent = frame.embed(), frame.embed(points.modulate(bits))
@@ -81,9 +85,16 @@ def detect(
     equaliser = equaliser_for(frame, grid, paths)
     unit = equaliser.scale**2
     noise = None if noise_var is None else max(noise_var / unit, LEAST_NOISE)
-    found = detector(equaliser, mask, points, noise, limit)
+    found = detector(equaliser, mask, points, noise, limit, priors)
     llrs = points.llrs(found.values[mask], np.broadcast_to(found.variances, mask.shape)[mask])
-    bits = (llrs < 0).astype(np.uint8)
+    if priors is not None:
+        logs = log_posteriors(points, mask, found.values, found.variances, priors)
+        sums = [
+            np.logaddexp.reduce(logs[:, ~bit], axis=1) - np.logaddexp.reduce(logs[:, bit], axis=1)
+            for bit in labels(points.bits_per_symbol).T
+        ]
+        llrs = np.column_stack(sums).ravel() - priors
+    bits = (llrs + (0 if priors is None else priors) < 0).astype(np.uint8)
     return Detection(
         symbols=frame.embed(points.modulate(bits)),
         bits=bits,

@@ -6,7 +6,7 @@ and Fletcher, 2019). It suits OTFS, whose transform spreads every symbol over th
 
 import numpy as np
 
-from gridevo.arrays import Mask
+from gridevo.arrays import Mask, Real
 from gridevo.detectors.equaliser import LEAST_NOISE, Equaliser
 from gridevo.detectors.evidence import Evidence, extrinsic, pooled, posterior
 from gridevo.model.modulation import Constellation
@@ -22,6 +22,7 @@ def propagate_beliefs(
     constellation: Constellation,
     noise: float | None,
     max_iterations: int,
+    prior_llrs: Real | None = None,
 ) -> Evidence:
     """Iterate until the symbols' means hold still.
 
@@ -41,7 +42,10 @@ def propagate_beliefs(
             mean + step.change / explained,
             variances * (1 / explained - 1),
         )
-        before, (soft, sums) = soft, posterior(constellation, mask, values, extrinsic_variances)
+        before, (soft, sums) = (
+            soft,
+            posterior(constellation, mask, values, extrinsic_variances, prior_llrs),
+        )
         spreads = pooled(sums, cells, equaliser.whole_columns)
 
         used, learnt = noise, step.misfit / float(1 - explained.mean())

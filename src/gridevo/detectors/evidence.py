@@ -22,10 +22,35 @@ class Evidence:
 
 
 def posterior(
-    constellation: Constellation, mask: Mask, values: Complex, variances: Real
+    constellation: Constellation,
+    mask: Mask,
+    values: Complex,
+    variances: Real,
+    prior_llrs: Real | None = None,
 ) -> tuple[Complex, Real]:
     """Each cell's mean, and each column's summed variance. Cells outside `mask` are zero."""
-    return denoise(constellation._levels, constellation._axes, mask, values, variances)
+    if prior_llrs is None:
+        return denoise(constellation._levels, constellation._axes, mask, values, variances)
+    logs = log_posteriors(constellation, mask, values, variances, prior_llrs)
+    weights = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
+    means, spreads = np.zeros(mask.shape, complex), np.zeros(mask.shape)
+    means[mask] = weights @ constellation.points
+    spreads[mask] = weights @ np.abs(constellation.points) ** 2 - np.abs(means[mask]) ** 2
+    return means, spreads.clip(0).sum(axis=0)
+
+
+def log_posteriors(
+    constellation: Constellation, mask: Mask, values: Complex, variances: Real, prior_llrs: Real
+) -> Real:
+    """[data cells, points], up to a constant for each cell."""
+    distances = np.abs(values[..., None] - constellation.points) ** 2 / variances[:, None]
+    width = constellation.bits_per_symbol
+    return -distances[mask] - prior_llrs.reshape(-1, width) @ labels(width).T
+
+
+def labels(width: int) -> Mask:
+    """[points, bits]."""
+    return np.arange(2**width)[:, None] >> np.arange(width)[::-1] & 1 == 1
 
 
 def extrinsic(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridevo.arrays import Complex, Mask
+from gridevo.arrays import Complex, Mask, Real
 from gridevo.detectors.ep import propagate_beliefs
 from gridevo.detectors.equaliser import Equaliser, conjugate_gradients
 from gridevo.detectors.evidence import Evidence, pooled
@@ -19,6 +19,7 @@ def equalise(
     constellation: Constellation,
     noise: float | None,
     max_iterations: int,
+    prior_llrs: Real | None = None,
 ) -> Evidence:
     """Solve by conjugate gradients. An unknown `noise` is learnt by expectation propagation."""
     channel = equaliser.channel

@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+from reference import paper_frame, trials
+
+from gridevo import Paths, constellation
+from gridevo.detectors.moments import sent_moments
+
+
+@pytest.mark.parametrize("link", ["ideal", "rcp-rrc"])
+def test_the_variances_are_those_of_the_errors(link):
+    frame, errors, claimed = paper_frame(link), [], []
+    for t in trials(20, 6, frame):
+        found = sent_moments(frame, t.received, t.paths, t.noise_var, constellation())
+        errors.append([np.mean(abs(x - t.sent) ** 2) for x in (found.mean, found.posterior_mean)])
+        claimed.append([found.variances.mean(), found.posterior_variance])
+    assert np.mean(claimed, axis=0) == pytest.approx(np.mean(errors, axis=0), rel=0.2)
+
+
+def test_symbols_that_never_arrive_keep_their_prior():
+    frame = paper_frame("zp")
+    (t,), paths = trials(1, 20, frame), Paths([1, 0.5], [1.2, -2], [2, 3])
+    found = sent_moments(frame, frame.propagate(t.sent, paths), paths, 0.01, constellation())
+    assert np.allclose(found.mean[:, -2:], 0, atol=1e-3)
+    assert np.allclose(found.variances[-2:], 1, atol=1e-3)
+    assert np.allclose(found.mean[:, :-2], t.sent[:, :-2], atol=0.05)
