@@ -1,8 +1,11 @@
 """A radio channel that shares no code with gridevo: a linear stream, never a periodic one."""
 
-from dataclasses import dataclass
+import subprocess
+from dataclasses import dataclass, replace
 
 import numpy as np
+import outside
+import pytest
 from scipy import ndimage, signal
 
 _UP = 8
@@ -23,6 +26,14 @@ class Air:
     carriers: int = 32
     passband: float = 1.0  # the share of the band that the transmitter's filter leaves flat
 
+    def at(self, ratio):
+        """The same channel, for a signal with `ratio` samples a symbol and a weak pilot."""
+        delays, snr_db = (
+            tuple(ratio * np.array(self.delays)),
+            self.snr_db - 10 * np.log10(2 * ratio),
+        )
+        return replace(self, delays=delays, carriers=ratio * self.carriers, snr_db=snr_db)
+
     def carry(self, sent, rng):
         """Complex samples with a DC offset, at an RMS of about 0.1."""
         padded = np.concatenate([np.zeros(int(self.lead_in)), sent, np.zeros(999)])
@@ -39,6 +50,15 @@ class Air:
         deviation = np.sqrt(power / 2 * self.oversampling / 10 ** (self.snr_db / 10) / 2)
         received += deviation * (rng.normal(size=times.size) + 1j * rng.normal(size=times.size))
         return 0.1 * received / np.sqrt(power) + (0.02 - 0.035j)
+
+
+def through_gnuradio(source, target, flags):
+    """Pass a cf32 file at 1 920 000 samples/s through GNU Radio's blocks, or skip the test."""
+    script, python = outside.data("../gnuradio_channel.py"), "/usr/bin/python3"
+    probe = subprocess.run(f"{python} -c 'import gnuradio'", shell=True, capture_output=True)
+    if probe.returncode:
+        pytest.skip("GNU Radio is not installed")
+    subprocess.run([python, script, source, target, *flags.split()], check=True)
 
 
 def save_ci16(path, samples):

@@ -1,7 +1,10 @@
+import json
 from pathlib import Path
 
 import numpy as np
+import outside
 import pytest
+from scipy import signal
 from sigmf import sigmffile
 
 
@@ -15,6 +18,65 @@ def test_the_sigmf_library_reads_it_and_nothing_clips(cli, name):
     assert np.abs(recording.read_samples()).max() == pytest.approx(0.7, abs=0.01)
 
 
-def test_the_ideal_waveform_cannot_be_sent(cli):
+@pytest.mark.parametrize(
+    ("flags", "names"),
+    [
+        ("--frame {}/frame.toml --modulation 16qam", ["burst.sigmf-meta", "burst.sigmf-data"]),
+        ("--waveform rcp --prefix-length 4", ["burst.ci16"]),
+    ],
+)
+def test_release_1s_commands_give_the_same_bytes(cli, flags, names):
+    stored = outside.data("release-1")
+    cli(f"transmit {stored}/payload.bin --out {names[0]} {flags.format(stored)}")
+    for name in names:
+        assert Path(name).read_bytes() == (stored / name).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("flags", "version", "rate"),
+    [
+        ("", 2, 960e3),
+        ("--delay-bins 64 --modulation 16qam", 2, 1920e3),
+        ("--waveform cp --code 3/4", 2, 960e3),
+        ("--waveform rcp --pulse rrc --sample-rate 6e5", 2, 600e3),
+        ("--waveform rcp", 1, 480e3),
+        ("--waveform rcp --pulse sinc --sample-rate 1e6", 1, 1e6),
+    ],
+)
+def test_the_flags_choose_the_format_and_the_rate(cli, flags, version, rate):
     Path("a.bin").write_bytes(b"a")
-    assert "set waveform to 'rcp'" in cli("transmit a.bin --out a.cf32").refusal()
+    assert cli(f"transmit a.bin --out a.sigmf-meta {flags}").status == 0
+    sigmffile.fromfile("a").validate()
+    stated = json.loads(Path("a.sigmf-meta").read_text())["global"]
+    assert (stated["gridevo:format"], stated["core:sample_rate"]) == (version, rate)
+
+
+@pytest.mark.parametrize(("rolloff", "rate"), [(0.25, 1920e3), (0.05, 1e6), (1, 2.5e6)])
+@pytest.mark.parametrize("zeros", [False, True])
+def test_the_spectrum_is_40_db_down_outside_the_pulses_band(cli, rng, rolloff, rate, zeros):
+    Path("a.bin").write_bytes(bytes(9000) if zeros else rng.bytes(9000))
+    cli(f"transmit a.bin --out a.cf32 --sample-rate {rate} --rolloff {rolloff}")
+    samples = np.fromfile("a.cf32", np.complex64)
+    hertz, density = signal.welch(samples, rate, nperseg=8192, return_onesided=False, detrend=False)
+    inside, outside = np.abs(hertz) < 100e3, np.abs(hertz) >= 240e3 * (1 + rolloff)
+    assert density[outside].max() < 1e-4 * density[inside].mean()
+    assert 0.5 < np.abs(samples).max() < 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--waveform ideal", "set waveform to 'rcp'"),
+        ("--waveform ideal --code 1/2", "set waveform to 'rcp'"),
+        ("--waveform zak --code 1/2", "'rcp', 'cp' or 'zp'"),
+        ("--sample-rate 480000", "600000 Hz wide"),
+        ("--sample-rate nan", "--sample-rate must be"),
+        ("--code 2", "such as 1/2"),
+        ("--code 0.05", "cannot hold the header"),
+        ("--rolloff 0", "use at least 0.02"),
+    ],
+)
+def test_a_link_that_cannot_work_is_refused(cli, flags, message):
+    Path("a.bin").write_bytes(b"a")
+    assert message in cli(f"transmit a.bin --out a.cf32 {flags}").refusal()
+    assert not Path("a.cf32").exists()

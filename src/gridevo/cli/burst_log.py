@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from typing import TextIO
 
 from gridevo.cli.formatting import estimate_entry
 from gridevo.model.frame import Frame
@@ -17,17 +18,18 @@ class TableLog:
     """One line a frame."""
 
     frame: Frame
+    file: TextIO
     started: bool = False
 
     def add(self, sequence: int | None, burst: Burst) -> None:
         if not self.started:
-            print(_HEADER)
+            self._print(_HEADER)
         self.started, paths = True, burst.estimate.resolved
         listed = [
             f"{k:+z.2f},{l:.2f}({abs(gain):.2g})"
             for gain, k, l in zip(paths.gains, paths.dopplers, paths.delays, strict=True)
         ]
-        print(
+        self._print(
             f"{'?' if sequence is None else sequence:>5}  {'ok' if burst.packet else 'bad':3}  "
             f"{1e3 * burst.start / self.frame.sample_rate:9.3f}  {burst.snr_db:6.1f}  "
             f"{burst.offset_hz:z9.0f}  {100 * burst.evm:5.1f} ",
@@ -37,8 +39,14 @@ class TableLog:
 
     def finish(self, assembly: Assembly) -> None:
         if assembly.total is not None:
-            whole, total = assembly.frames - sum(map(len, assembly.lost())), assembly.total
-            print(f"{whole} of {assembly.frames} frame(s) of a {total}-byte payload came whole")
+            payload = "the first {} bytes" if assembly.open_ended else "a {}-byte payload"
+            self._print(
+                f"{assembly.whole} of {assembly.frames} frame(s) of "
+                f"{payload.format(assembly.total)} came whole"
+            )
+
+    def _print(self, *parts: str) -> None:
+        print(" ".join(parts), file=self.file, flush=True)
 
 
 class JsonLog(TableLog):
@@ -53,7 +61,7 @@ class JsonLog(TableLog):
             "offset_hz": burst.offset_hz,
             "evm": burst.evm,
         }
-        print(
+        self._print(
             "," if self.started else '{"frames": [',
             json.dumps(entry | estimate_entry(self.frame, burst.estimate)),
         )
@@ -61,5 +69,6 @@ class JsonLog(TableLog):
 
     def finish(self, assembly: Assembly) -> None:
         damaged, missing = assembly.lost()
-        totals = json.dumps({"bytes": assembly.total, "damaged": damaged, "missing": missing})
-        print("" if self.started else '{"frames": [', "], ", totals[1:], sep="")
+        totals = {"bytes": assembly.total, "damaged": damaged, "missing": missing}
+        ending = json.dumps(totals | {"complete": assembly.complete})[1:]
+        self._print("]," if self.started else '{"frames": [],', ending)

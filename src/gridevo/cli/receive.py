@@ -1,31 +1,46 @@
 """`gridevo receive`."""
 
+import sys
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from gridevo.cli import options
-from gridevo.cli.output import fail, note
-
-if TYPE_CHECKING:
-    from gridevo.radio.assembly import Assembly
+from gridevo.cli import link_options, options
+from gridevo.cli.output import note
 
 
 @options.with_frame_flags
 def command(
     frame_flags: options.FrameFlags,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="SigMF, raw I/Q, or a vector in an array file.")
+        Path,
+        typer.Argument(
+            metavar="FILE",
+            help="SigMF, raw I/Q, a vector in an array file, or - for standard input, which is "
+            "cf32 unless --format says otherwise.",
+        ),
     ],
-    out: Annotated[Path, typer.Option(metavar="PAYLOAD", help="Where the bytes go.")],
+    out: Annotated[
+        Path, typer.Option(metavar="PAYLOAD", help="Where the bytes go; - for standard output.")
+    ],
+    sample_rate: link_options.SampleRate = None,
     modulation: Annotated[
         str | None,
         typer.Option(metavar="NAME", help=f"As sent: {options.MODULATION_HELP} Default: qpsk."),
     ] = None,
+    code: link_options.Code = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help="The estimator to try first.")
     ] = "refined",
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Processes that share the frames. Default: up to 4, for a pipe or a long file.",
+        ),
+    ] = None,
     json: options.Json = False,
     plot: Annotated[
         Path | None,
@@ -33,80 +48,45 @@ def command(
     ] = None,
     key: options.Key = None,
     raw_format: options.RawFormat = None,
-    sample_rate: options.SampleRate = None,
 ) -> None:
-    """Recover a transmitted file, and report each frame's channel."""
-    from gridevo.cli.burst_log import JsonLog, TableLog
-    from gridevo.cli.inputs import Source, load_recording, stream_of
-    from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix, written
-    from gridevo.model.frame import Frame
-    from gridevo.radio.assembly import Assembly
-    from gridevo.radio.packets import Link
-    from gridevo.radio.receiver import Receiver
+    """Recover a transmitted file, and report each frame's channel as it comes.
 
-    source = Source(file, key, raw_format, sample_rate)
-    recording = load_recording(source)
-    link = Link(
-        Frame(**frame_flags.settings()), modulation or recording.extension.get("modulation", "qpsk")
-    )
+    Give the flags that transmit had, unless SigMF states them. Ctrl-C keeps what has arrived.
+    """
+    from gridevo.cli.burst_log import JsonLog, TableLog
+    from gridevo.cli.inputs import Source
+    from gridevo.cli.live import stopped_by_signals
+    from gridevo.cli.losses import refuse_nothing, report_losses
+    from gridevo.cli.reception import Input, payload_sink
+    from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
+    from gridevo.files.pipes import is_pipe
+    from gridevo.radio.assembly import Assembly
+    from gridevo.radio.formats import link_for
+
+    samples = Input.of(Source(file, key, raw_format, sample_rate))
+    link = link_for(frame_flags.settings(), modulation, code, samples.stated)
     check_suffix(plot, PICTURE_SUFFIXES)
-    check_outputs([out, plot], [*recording.files, *frame_flags.files()])
-    receiver, blocks = Receiver(link, method), stream_of(source, recording, link.frame, clean=True)
+    check_outputs([None if is_pipe(out) else out, plot], [*samples.files, *frame_flags.files()])
     if plot:
         from gridevo.plots.canvas import save
         from gridevo.plots.reception import ReceptionPicture
 
         picture = ReceptionPicture(link.frame)
 
-    log = (JsonLog if json else TableLog)(link.frame)
-    with written(out) as payload:
-        assembly = Assembly(link, payload)
-        for burst in receiver.bursts(blocks):
-            log.add(assembly.add(burst), burst)
-            if plot:
-                picture.add(burst)
+    log = (JsonLog if json else TableLog)(link.frame, sys.stderr if is_pipe(out) else sys.stdout)
+    with stopped_by_signals() as stop, payload_sink(out) as sink:
+        assembly, bursts = Assembly(link, sink), samples.bursts(link, method, workers, stop)
+        with suppress(KeyboardInterrupt), closing(bursts):
+            for burst in bursts:
+                waiting = not assembly.complete
+                log.add(assembly.add(burst), burst)
+                if plot:
+                    picture.add(burst)
+                if waiting and assembly.complete and is_pipe(file):
+                    note("the payload is whole; receive ends with its input, or at Ctrl-C")
         log.finish(assembly)
         if plot and assembly.bursts:
             save(picture.draw(), plot)
-        if not assembly.bursts:
-            fail(
-                "no frame found; check the frame's settings, the sample rate and the sample format"
-            )
-        if assembly.total is None:
-            fail(
-                f"{assembly.bursts} frame(s) found, but all are damaged, so nothing was written; "
-                "check --modulation, the frame's settings and the SNR"
-            )
-    _report_losses(assembly, out)
-
-
-def _report_losses(assembly: "Assembly", out: Path) -> None:
-    if assembly.foreign:
-        note(f"{assembly.foreign} frame(s) belong to another payload, and were left out", "warning")
-    losses = [
-        f"{kind} frame(s): {_ranges(numbers)}"
-        for kind, numbers in zip(("damaged", "missing"), assembly.lost(), strict=True)
-        if numbers
-    ]
-    if losses:
-        fail(
-            f"{'; '.join(losses)} (counted from 0). Their bytes in {out} are zeros, and the rest "
-            "are in place"
-        )
-
-
-def _ranges(numbers: list[int]) -> str:
-    """Each number, with long runs shortened.
-
-    >>> _ranges([3, 4, 9, *range(20, 40)])
-    '3, 4, 9, 20 to 39'
-    """
-    from itertools import groupby
-
-    runs = (
-        [n for _, n in run]
-        for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
-    )
-    return ", ".join(
-        f"{run[0]} to {run[-1]}" if len(run) > 5 else ", ".join(map(str, run)) for run in runs
-    )
+        refuse_nothing(assembly, link, stop.status)
+        sink.close(assembly.total or 0)
+    report_losses(assembly, out, stop.status)

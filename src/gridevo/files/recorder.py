@@ -12,12 +12,13 @@ from typing import IO, Any
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.files.access import check_suffix, written
+from gridevo.files.pipes import is_pipe, output_pipe, raw_format_of
 from gridevo.files.recordings import DATA, META, RAW_FORMATS, RAW_SUFFIXES, Encoding
 
 
 @dataclass(frozen=True)
 class Recorder:
-    """Where a recording goes. `files` is a raw file, an archive, or a SigMF pair."""
+    """Where a recording goes. `files` is a pipe, a raw file, an archive, or a SigMF pair."""
 
     files: tuple[Path, ...]
     datatype: str
@@ -25,6 +26,8 @@ class Recorder:
     @classmethod
     def to(cls, path: Path, sample_format: str | None) -> "Recorder":
         """The extension chooses the container and, for a raw file, the format too."""
+        if is_pipe(path):
+            return cls((path,), raw_format_of(path, sample_format))
         suffix = check_suffix(path, (".sigmf", META, DATA, *RAW_SUFFIXES))
         implied = RAW_SUFFIXES.get(suffix)
         chosen = checks.choice("format", sample_format or implied or "cf32", RAW_FORMATS)
@@ -41,13 +44,18 @@ class Recorder:
         ours: Mapping[str, Any],
     ) -> None:
         """Write the samples. Under SigMF, `ours` goes into the extension "gridevo"."""
+        if is_pipe(self.files[0]):
+            with output_pipe(self.files[0]) as pipe:
+                self._samples(pipe, blocks)
+            return
+        version = f"{ours.get('format', 1)}.0.0"
         metadata = {
             "global": {
                 "core:datatype": self.datatype,
                 "core:sample_rate": sample_rate,
                 "core:version": "1.2.0",
                 "core:recorder": "gridevo",
-                "core:extensions": [{"name": "gridevo", "version": "1.0.0", "optional": True}],
+                "core:extensions": [{"name": "gridevo", "version": version, "optional": True}],
                 **{f"gridevo:{key}": value for key, value in ours.items()},
             },
             "captures": [{"core:sample_start": 0, "core:frequency": frequency}],
@@ -67,7 +75,9 @@ class Recorder:
                 self._samples(file, blocks)
 
     def _samples(self, file: IO[bytes], blocks: Iterable[Complex]) -> None:
-        file.writelines(map(Encoding.named(self.datatype).encode, blocks))
+        for data in map(Encoding.named(self.datatype).encode, blocks):
+            file.write(data)
+            file.flush()  # a radio may be waiting
 
 
 def _pack(file: IO[bytes], name: str, members: Mapping[str, IO[bytes]]) -> None:

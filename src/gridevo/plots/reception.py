@@ -33,7 +33,7 @@ class ReceptionPicture:
                 20 * np.log10(sizes / sizes.max(initial=1e-300)),
             )
             # A random few, since a frame's first cells, at the band's edge, are not typical.
-            symbols = self._rng.permutation(burst.detection.equalized[frame.data_mask])
+            symbols = self._rng.permutation(burst.equalized)
             self._kept.append((np.column_stack(columns), symbols[:1000].copy()))
             if len(self._kept) > _MOST_FRAMES:
                 self._kept, self._stride = self._kept[::2], 2 * self._stride

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import chain
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
 from gridevo.model.frame import Frame
+from gridevo.radio import polyphase
+from gridevo.radio.polyphase import Polyphase
 
 REACH = 128
 """Output samples that the filter spans on each side. OTFS fills its band, so it must be sharp."""
 
+_BETA = 4
 _DENSITY = 128  # entries of the filter's table for each output sample
-_MOST_OVERSAMPLING = 1000
+MOST_OVERSAMPLING = 1000
 
 
 def low_pass(bandwidth: float) -> Real:
@@ -45,24 +47,20 @@ def interpolate(
 def at_frame_rate(blocks: Iterable[Complex], rate: float | None, frame: Frame) -> Iterator[Complex]:
     """A stream recorded at `rate`, at the frame's sample rate. None means that it already is."""
     ratio = 1.0 if rate is None else rate / frame.sample_rate
-    if not 0.999 <= ratio <= _MOST_OVERSAMPLING:
+    if not 0.999 <= ratio <= MOST_OVERSAMPLING:
         raise ValueError(
             f"the recording has {rate:g} samples/s and the frame {frame.sample_rate:g}; it needs 1 "
-            f"to {_MOST_OVERSAMPLING} times the frame's. Check --sample-rate and subcarrier_spacing"
+            f"to {MOST_OVERSAMPLING} times the frame's. Check --sample-rate and subcarrier_spacing"
         )
     # A carrier offset pushes the outer subcarriers past the band's edge. Let them through.
     bandwidth = min(1.02 + 1.2 / frame.delay_bins, ratio)
-    return iter(blocks) if abs(ratio - 1) < 1e-9 else _resampled(blocks, ratio, low_pass(bandwidth))
+    if abs(ratio - 1) < 1e-9:
+        return iter(blocks)
+    return Polyphase(polyphase.low_pass(bandwidth), REACH, _BETA, ratio).stream(blocks, ratio)
 
 
-def _resampled(blocks: Iterable[Complex], ratio: float, table: Real) -> Iterator[Complex]:
-    held, dropped, made = np.empty(0, complex), 0, 0
-    reach = math.ceil(REACH * ratio) + 1
-    for block in chain(blocks, [np.zeros(reach, complex)]):
-        held = np.concatenate([held, block])
-        count = math.ceil((dropped + held.size - reach) / ratio) - made
-        if count > 0:
-            yield interpolate(held, table, made * ratio - dropped, ratio, count, ratio)
-            made += count
-            spent = max(int(made * ratio) - reach - dropped, 0)
-            held, dropped = held[spent:], dropped + spent
+def at_radio_rate(blocks: Iterable[Complex], ratio: float) -> Iterator[Complex]:
+    """A stream that fills its band, at `ratio` times its sample rate."""
+    if abs(ratio - 1) < 1e-9:
+        return iter(blocks)
+    return Polyphase(polyphase.low_pass(1), REACH, _BETA).stream(blocks, 1 / ratio)

@@ -1,0 +1,67 @@
+"""How `gridevo receive` ends when frames are lost. A `status` is that of a signal, or 0."""
+
+from itertools import groupby
+from pathlib import Path
+from typing import NoReturn
+
+import typer
+
+from gridevo.cli.output import note
+from gridevo.files.pipes import STANDARD
+from gridevo.radio.assembly import Assembly
+from gridevo.radio.link import Link
+
+
+def refuse_nothing(assembly: Assembly, link: Link, status: int) -> None:
+    """Fail if no frame came whole."""
+    if not assembly.bursts:
+        _end(
+            f"no frame found in {link}; check the frame's settings, --sample-rate and --format",
+            status,
+        )
+    if assembly.total is None:
+        _end(
+            f"{assembly.bursts} frame(s) found, but all are damaged, so nothing was written; "
+            f"check the SNR, the frame's settings, and that they were sent in {link}",
+            status,
+        )
+
+
+def report_losses(assembly: Assembly, out: Path, status: int) -> None:
+    """Fail, naming each frame that did not come whole."""
+    if assembly.foreign:
+        note(f"{assembly.foreign} frame(s) belong to another payload, and were left out", "warning")
+    losses = [
+        f"{kind} frame(s): {_ranges(numbers)}"
+        for kind, numbers in zip(("damaged", "missing"), assembly.lost(), strict=True)
+        if numbers
+    ]
+    if assembly.open_ended:
+        losses.append(f"the payload goes on past frame {assembly.frames - 1}")
+    if losses:
+        place = "the output" if out == STANDARD else out
+        _end(
+            f"{'; '.join(losses)} (counted from 0). Lost bytes in {place} are zeros, and the rest "
+            "are in place",
+            status,
+        )
+
+
+def _end(message: str, status: int) -> NoReturn:
+    note(f"interrupted; {message}" if status else message, "error")
+    raise typer.Exit(status or 1)
+
+
+def _ranges(numbers: list[int]) -> str:
+    """Each number, with long runs shortened.
+
+    >>> _ranges([3, 4, 9, *range(20, 40)])
+    '3, 4, 9, 20 to 39'
+    """
+    runs = (
+        [n for _, n in run]
+        for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
+    )
+    return ", ".join(
+        f"{run[0]} to {run[-1]}" if len(run) > 5 else ", ".join(map(str, run)) for run in runs
+    )

@@ -1,0 +1,1 @@
+"""Packet format 2: an LDPC code, root-raised-cosine filters, and a turbo receiver."""

@@ -1,0 +1,54 @@
+"""What the two radios add to a frame, fitted to the part that the channel does not explain."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridevo.arrays import Complex
+from gridevo.model.paths import Paths
+from gridevo.radio.acquisition import PreambleMatch
+from gridevo.radio.format2.link import CodedLink
+from gridevo.radio.format2.matched_filter import MatchedFilter
+
+_DRIFT = 0.01  # symbols over a frame, for a finite difference
+_LEVELS = (1.0, 1.4, 1.9)  # over the rms
+
+
+class Distortion:
+    """Each fault is small, so it adds a known shape with an unknown weight.
+
+    The transmitter's are its carrier, its I/Q image and its amplifier's compression; they pass
+    through the channel. The receiver's are its DC offset, its I/Q image and its clock's error.
+    """
+
+    def __init__(
+        self, link: CodedLink, matched: MatchedFilter, match: PreambleMatch, clock: float
+    ) -> None:
+        self._link, self._matched = link, matched
+        self._grid = matched.grid(match, clock)
+        faults = np.ones_like(match.samples), match.samples.conj()
+        self._of_receiver = [matched.grid(replace(match, samples=each), clock) for each in faults]
+        drifted = matched.grid(match, clock + _DRIFT / link.frame.sample_count)
+        self._of_receiver.append(drifted - self._grid)
+
+    def removed(self, sent: Complex, paths: Paths) -> Complex:
+        """The received grid without them, given the expected `sent` grid and its channel."""
+        frame = self._link.frame
+        samples = frame.modulate(sent)
+        faults = frame.demodulate([np.ones_like(samples), samples.conj(), *self._peaks(samples)])
+        expected, *of_transmitter = frame.propagate([sent, *faults], paths)
+        shapes = np.reshape([expected, *of_transmitter, *self._of_receiver], (-1, sent.size))
+        shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + 1e-300
+        # Without a carrier offset or Doppler, the two radios' faults have the same shapes.
+        gram = shapes.conj() @ shapes.T + 1e-6 * np.eye(len(shapes))
+        weights = np.linalg.solve(gram, shapes.conj() @ (self._grid - expected).ravel())
+        return self._grid - (weights[1:] @ shapes[1:]).reshape(sent.shape)
+
+    def _peaks(self, samples: Complex) -> list[Complex]:
+        """What lies above a few levels of the envelope, between the symbols too."""
+        oversampling = self._matched.oversampling
+        signal = self._link.pulse.at(samples, 0, 1 / oversampling, oversampling * samples.size)
+        envelope = np.abs(signal)
+        levels = np.multiply(_LEVELS, np.sqrt(np.mean(envelope**2)))
+        excesses = (signal * (1 - level / np.maximum(envelope, level)) for level in levels)
+        return [self._matched.filtered(each, 0, samples.size) for each in excesses]

@@ -1,0 +1,73 @@
+"""Format 2's bursts: scrambled, coded, interleaved and filtered."""
+
+import math
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from gridevo.arrays import Complex
+from gridevo.coding.frame_code import FrameCode
+from gridevo.coding.pseudorandom import fixed_bits
+from gridevo.files.frames import FIELDS, GRID_FIELDS
+from gridevo.model.frame import Frame
+from gridevo.model.modulation import Bits
+from gridevo.radio.format2.shaping import LEAST_ROLLOFF, pulse_filter
+from gridevo.radio.link import Link, Packets
+from gridevo.radio.packets import Packet, PacketLayout
+
+_LIMIT = 0.99  # of full scale: no sample passes it
+_DATA_PEAK = 4.5  # over the rms. Fewer than one Gaussian sample in 10^8 is larger
+
+
+class CodedLink(Link):
+    version = 2
+    oversampling = 2
+    streams = True
+
+    def __init__(self, frame: Frame, modulation: str, rate: object) -> None:
+        super().__init__(frame, modulation, b"gridevo preamble 2")
+        if frame.rolloff < LEAST_ROLLOFF:
+            raise ValueError(
+                f"no filter is as sharp as rolloff={frame.rolloff:g}; use at least {LEAST_ROLLOFF}"
+            )
+        self.code = FrameCode(self.data_bits, rate)
+        self.layout = PacketLayout(self.version, self.code.information_bits)
+        self.pulse = pulse_filter(frame.rolloff)
+        self._scrambler = fixed_bits(b"gridevo scrambler 2", self.code.information_bits)
+
+    def __str__(self) -> str:
+        return f"{super().__str__()} at code rate {self.code.rate}"
+
+    @property
+    def bandwidth(self) -> float:
+        return (1 + self.frame.rolloff) * self.frame.sample_rate
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        frame = {name: getattr(self.frame, name) for name in FIELDS if name not in GRID_FIELDS}
+        frame["pilot_value"] = [self.frame.pilot_value.real, self.frame.pilot_value.imag]
+        stated = {name: value for name, value in frame.items() if value is not None}
+        return super().metadata | {"code": str(self.code.rate), "frame": stated}
+
+    def samples(self, packets: Packets, rate: float) -> Iterator[Complex]:
+        """The gain is fixed in advance, so a packet goes out as soon as it comes."""
+        pilot_peak = abs(self.frame.pilot_value) / math.sqrt(self.frame.doppler_bins)
+        gain = _LIMIT / math.hypot(_DATA_PEAK, pilot_peak)
+        # A pause lets the last burst out of this filter, and then through the receiver's.
+        pause = np.zeros(2 * self.pulse.reach + self.preamble.size, complex)
+        lead = pause[: self.pulse.reach]
+        bursts = (self.burst(each) if each else pause for each in chain(packets(), [None]))
+        for block in self.pulse.stream(chain([lead], bursts), self.frame.sample_rate / rate):
+            yield block * (gain / np.maximum(np.abs(block) * (gain / _LIMIT), 1))
+
+    def burst(self, packet: Packet) -> Complex:
+        """At the frame's rate, before the filter."""
+        bits = self.code.encode(self.layout.pack(packet) ^ self._scrambler)
+        grid = self.frame.embed(self.constellation.modulate(bits))
+        return np.concatenate([self.preamble, self.frame.modulate(grid)])
+
+    def unpack(self, bits: Bits) -> Packet | None:
+        """The packet in a frame's information bits, or None if its CRC fails."""
+        return self.layout.unpack(bits ^ self._scrambler)

@@ -1,0 +1,117 @@
+"""Following bursts through a stream: each preamble says where the next is due."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import special
+
+from gridevo.arrays import Real
+from gridevo.radio.acquisition import PreambleMatch
+from gridevo.radio.format2.clock import WORST_CLOCK
+from gridevo.radio.format2.link import CodedLink
+from gridevo.radio.format2.matched_filter import MatchedFilter
+from gridevo.radio.format2.search import PreambleSearch
+from gridevo.radio.stream import Stream
+
+_PHASES = 4  # timings tried in each symbol
+_TRIAL_TURNS = np.arange(-4, 5) / 4  # trial offsets, in cycles over the preamble
+_FALSE_ALARMS = 1e-8  # for each timing and offset, in white noise
+_NEWEST = 0.3  # a preamble's weight against the average of those before it
+_EDGE_LOSS = 0.1  # a path at the window's edge counts this much less than one in its middle
+
+
+@dataclass(frozen=True)
+class _Lock:
+    """Where a preamble is due, by the window's first tap, and what those before it showed."""
+
+    start: float  # in symbols
+    offset: float  # in cycles a symbol
+    profile: Real | None = None  # the channel's mean power, at `_PHASES` delays a symbol
+
+
+class Synchroniser:
+    """Searches until it finds a preamble, and from then on looks only where the next should be.
+
+    Each preamble gives the channel's taps at one instant. Timing and carrier offset follow their
+    average over several bursts, so that a path which has faded for a moment keeps its place.
+    """
+
+    def __init__(self, link: CodedLink, matched: MatchedFilter) -> None:
+        self._link, self._matched, self._search = link, matched, PreambleSearch(link)
+        taps = link.frame.max_delay + 1
+        # An average would trail behind a timing that drifts far from one burst to the next.
+        self._newest = min(max(_NEWEST, 2 * link.burst_length * WORST_CLOCK), 1)
+        drift = min(math.ceil(link.burst_length * WORST_CLOCK), link.preamble.size // 16)
+        self._slack = taps // 2 + 1 + drift  # taps measured on each side of the window
+        span = taps + 2 * self._slack
+        echoes = sliding_window_view(link.preamble, span)[:, ::-1]
+        self._rows = len(echoes)
+        self._least_squares = np.linalg.pinv(echoes)
+        self._offsets = _TRIAL_TURNS / link.preamble.size
+        self._turns = np.exp(-2j * np.pi * np.outer(np.arange(self._rows), self._offsets))
+        self._threshold = special.betainccinv(taps, self._rows - span, _FALSE_ALARMS)
+        self._weights = 1 - _EDGE_LOSS * np.linspace(-1, 1, taps) ** 2
+
+    def matches(self, stream: Stream) -> Iterator[PreambleMatch]:
+        """Each preamble in a stream of `matched.oversampling` samples a symbol."""
+        link, matched, search = self._link, self._matched, self._search
+        searched, due = -link.preamble.size, None
+        while stream.reaches(searched * matched.oversampling):
+            lock = due and self._measured(stream, due)
+            if not lock:
+                found = search.first_in(matched.read(stream, searched, search.size))
+                guess = found and _Lock(searched + found[0] - link.frame.max_delay // 2, found[1])
+                lock = guess and self._measured(stream, guess)
+                searched += found[0] + 2 * self._slack if found else search.lags
+            due = None
+            if lock:
+                yield matched.match(stream, lock.start + link.preamble.size, lock.offset)
+                due = _Lock(lock.start + link.burst_length, lock.offset, lock.profile)
+                # A radio that drops samples brings the next preamble early, inside this frame.
+                searched = max(searched, int(lock.start) + link.preamble.size)
+            stream.release(
+                (searched - 2 * link.preamble.size) * matched.oversampling - matched.reach
+            )
+
+    def _measured(self, stream: Stream, due: _Lock) -> _Lock | None:
+        """The timing and offset of the preamble near `due`, or None if there is none."""
+        first = due.start + self._link.frame.max_delay + self._slack
+        symbols = self._matched.read(stream, first, _PHASES * self._rows, due.offset, 1 / _PHASES)
+        energy = np.vdot(symbols, symbols).real / symbols.size
+        if not energy:
+            return None
+        turned = symbols.reshape(-1, _PHASES, 1) * self._turns[:, None, :]
+        taps = self._least_squares @ turned.reshape(self._rows, -1)
+        powers = np.abs(taps.reshape(-1, self._offsets.size)) ** 2 / energy  # [delays, offsets]
+        windows = self._windows(powers)
+        best = np.unravel_index(windows.argmax(), windows.shape)
+        if windows[best] < self._threshold:
+            return None
+        offset = np.interp(_peak(windows[best[0]]), range(self._offsets.size), self._offsets)
+        profile = powers[:, best[1]]
+        if due.profile is not None:
+            # After a jump in time, the average belongs to other delays.
+            steady = self._windows(profile)[self._slack * _PHASES] > windows[best] / 2
+            profile = profile + steady * (1 - self._newest) * (due.profile - profile)
+            offset *= self._newest if steady else 1
+        shift = int(self._windows(profile).argmax()) - self._slack * _PHASES
+        moved = np.interp(np.arange(profile.size) + shift, range(profile.size), profile, 0, 0)
+        return _Lock(due.start + shift / _PHASES, due.offset + float(offset), moved)
+
+    def _windows(self, powers: Real) -> Real:
+        """The power that the window's taps take, for each delay at which it could start."""
+        starts = len(powers) - _PHASES * (self._weights.size - 1)
+        cells = np.add.outer(np.arange(starts), _PHASES * np.arange(self._weights.size))
+        return powers[cells].swapaxes(1, -1) @ self._weights
+
+
+def _peak(values: Real) -> float:
+    """The fractional index of the maximum, by a parabola through it and its neighbours."""
+    index = int(values.argmax())
+    if not 0 < index < values.size - 1:
+        return index
+    before, top, after = values[index - 1 : index + 2]
+    return index + float((after - before) / (4 * top - 2 * before - 2 * after))

@@ -1,0 +1,82 @@
+"""Which packet format a command means, and that format's link and receiver."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gridevo import checks
+from gridevo.files.frames import GRID_FIELDS, frame_settings
+from gridevo.model.frame import Frame
+from gridevo.model.pulses.registry import PULSES
+from gridevo.radio.format1.link import UncodedLink
+from gridevo.radio.format2.link import CodedLink
+from gridevo.radio.link import Link
+from gridevo.radio.receiver import Receiver
+
+_WEAKEST_PILOT = 10.0
+_PILOT_PEAK = 1.75  # on the air, over the data's rms: under an amplifier's limit at 6 dB
+
+
+def link_for(
+    settings: Mapping[str, Any],
+    modulation: str | None = None,
+    code: str | None = None,
+    stated: Mapping[str, Any] | None = None,
+) -> Link:
+    """The link that a user's frame `settings` and flags name, over what a recording has `stated`.
+
+    A named waveform, with no code and no other pulse than the default, means format 1.
+    """
+    stated = stated or {}
+    plain = "waveform" in settings and code is None and _pulse(settings, "sinc") == "sinc"
+    version = stated.get("format", 1 if plain else 2)
+    modulation = modulation or stated.get("modulation", "qpsk")
+    if version == 2:
+        frame = _filtered_frame({**_stated_settings(stated), **settings})
+        return CodedLink(frame, modulation, stated.get("code", "1/2") if code is None else code)
+    if version != 1:
+        raise ValueError(f"the recording has format {version!r}; upgrade gridevo to read it")
+    if code is not None:
+        raise ValueError("the recording has format 1, which has no code; leave out --code")
+    return UncodedLink(Frame(**settings), modulation)
+
+
+def receiver_for(link: Link, method: str) -> Receiver:
+    """The receiver of a link's format, with `method` as the estimator that it tries first."""
+    from gridevo.radio.format1.receiver import UncodedReceiver
+    from gridevo.radio.format2.receiver import TurboReceiver
+
+    if isinstance(link, CodedLink):
+        return TurboReceiver(link, method)
+    assert isinstance(link, UncodedLink)
+    return UncodedReceiver(link, method)
+
+
+def _filtered_frame(settings: Mapping[str, Any]) -> Frame:
+    """Format 2's frame, as far as `settings` leave it open."""
+    if (pulse := _pulse(settings, "rrc")) != "rrc":
+        message = f"format 2 filters with 'rrc' at both ends, so that stands in for {pulse!r}"
+        warnings.warn(message, checks.ModelWarning, stacklevel=3)
+    paper = Frame()
+    slots = checks.whole("doppler_bins", settings.get("doppler_bins", paper.doppler_bins), 1)
+    defaults = {
+        "waveform": "rcp",
+        "prefix_length": settings.get("max_delay", paper.max_delay),
+        "pilot_value": max(_WEAKEST_PILOT, _PILOT_PEAK * math.sqrt(slots)),
+    }
+    # The ideal waveform takes no pulse. The link refuses it in clearer words than the frame would.
+    ideal = str(settings.get("waveform")).lower() == "ideal"
+    return Frame(**{**defaults, **settings, "pulse": "sinc" if ideal else "rrc"})
+
+
+def _pulse(settings: Mapping[str, Any], default: str) -> str:
+    return checks.choice("pulse", settings.get("pulse", default), PULSES)
+
+
+def _stated_settings(stated: Mapping[str, Any]) -> dict[str, Any]:
+    table = stated.get("frame", {})
+    if not isinstance(table, dict) or table.keys() & GRID_FIELDS:
+        raise ValueError("gridevo:frame in the SigMF metadata is damaged; restore or remove it")
+    return frame_settings(table, Path())

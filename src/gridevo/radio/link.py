@@ -1,0 +1,86 @@
+"""What the two ends of a link agree on, whatever its packet format."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.arrays import Complex
+from gridevo.coding.pseudorandom import fixed_bits
+from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.modulation import constellation
+from gridevo.radio.packets import Packet, PacketLayout
+from gridevo.radio.resampling import MOST_OVERSAMPLING
+
+Packets = Callable[[], Iterable[Packet | None]]
+"""Gives a payload's packets from the first. None is a pause, in which its source had nothing."""
+
+
+class Link(ABC):
+    """A frame and a modulation. A burst is a preamble and then a frame."""
+
+    version: ClassVar[int]
+    oversampling: ClassVar[int]
+    """The default sample rate, over the frame's."""
+
+    streams: ClassVar[bool]
+    """Whether a payload can be sent before its length is known."""
+
+    layout: PacketLayout
+
+    def __init__(self, frame: Frame, modulation: str, preamble_name: bytes) -> None:
+        if not waveform_of(frame).sampled:
+            raise ValueError(
+                "no radio sends the 'ideal' waveform; set waveform to 'rcp' or 'cp', with a "
+                f"prefix_length of at least {frame.max_delay}"
+            )
+        if frame.pilots is not None or frame.waveform == "zak":
+            raise ValueError(
+                "the link sends one embedded pilot under the waveform 'rcp', 'cp' or 'zp'; choose "
+                "one of those, and leave out pilots"
+            )
+        if waveform_of(frame).drops_tails:
+            kept = np.arange(frame.delay_bins) < frame.delay_bins - frame.max_delay
+            frame = replace(frame, data_mask=frame.data_mask & kept)
+        self.frame, self.constellation = frame, constellation(modulation)
+        self.data_bits = int(frame.data_mask.sum()) * self.constellation.bits_per_symbol
+        length = max(128, 2 * frame.delay_bins, 16 * (frame.max_delay + 1))
+        self.preamble = constellation("qpsk").modulate(fixed_bits(preamble_name, 2 * length))
+
+    def __str__(self) -> str:
+        return f"format {self.version} with {self.constellation.name}"
+
+    @property
+    def burst_length(self) -> int:
+        """Samples of a preamble and its frame, at the frame's rate."""
+        return self.preamble.size + self.frame.sample_count
+
+    @property
+    @abstractmethod
+    def bandwidth(self) -> float:
+        """Of the signal, in hertz."""
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """What a SigMF recording states of the link."""
+        return {"format": self.version, "modulation": self.constellation.name}
+
+    def sample_rate(self, given: float | None) -> float:
+        """The radio's sample rate, which must hold the signal's band."""
+        if given is None:
+            return self.oversampling * self.frame.sample_rate
+        rate, most = checks.positive("--sample-rate", given), MOST_OVERSAMPLING
+        if not 0.999 * self.bandwidth <= rate <= most * self.frame.sample_rate:
+            raise ValueError(
+                f"{rate:.10g} samples/s does not suit a signal {self.bandwidth:.10g} Hz wide; it "
+                f"needs from that many to {most} times the frame's {self.frame.sample_rate:.10g}. "
+                "Check --sample-rate and subcarrier_spacing"
+            )
+        return rate
+
+    @abstractmethod
+    def samples(self, packets: Packets, rate: float) -> Iterator[Complex]:
+        """What goes to a radio of `rate` samples a second. Full scale is 1."""
