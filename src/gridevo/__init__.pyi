@@ -18,7 +18,8 @@ from .model.frame import Frame as Frame
 from .model.modulation import Constellation as Constellation, constellation as constellation
 from .model.operators import channel_matrix as channel_matrix, channel_operator as channel_operator
 from .model.paths import Paths as Paths
-from .sweep.run import SweepResult as SweepResult, run_sweep as run_sweep
+from .sweep.result import SweepResult as SweepResult
+from .sweep.run import run_sweep as run_sweep
 from .theory.bounds import Bound as Bound, cramer_rao as cramer_rao, oracle as oracle
 from .theory.metrics import nmse as nmse
 

@@ -1,29 +1,13 @@
 import csv
 import json
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from reference import db, mean_nmse_db, trials
 
 import gridevo
-from gridevo.sweep.config import plan
-from gridevo.sweep.run import carry_out
-from gridevo.sweep.workers import Workers
 
 BASE = {"methods": ["omp"], "snr_db": 20, "frames": 12, "seed": 314}
-
-
-@pytest.fixture
-def sweep(tmp_path):
-    """A sweep in this process, always into the same folder."""
-
-    def run(**settings):
-        with ThreadPoolExecutor(1) as pool:
-            wanted = plan(BASE | settings, tmp_path)
-            return carry_out(wanted, tmp_path / "out", Workers(pool, lambda: 1), None)
-
-    return run
 
 
 def stored_frames(folder):
@@ -71,7 +55,7 @@ def test_error_rates_stop_at_a_count_and_bounds_are_drawn(sweep, tmp_path):
     assert high["nmse_db"] == pytest.approx(bound["nmse_db"], abs=3)
     assert high["doppler_rmse"] < 0.1
     pictures = {path.stem for path in (tmp_path / "out").glob("*.png")}
-    assert pictures == {"nmse", "time", "ber", "path_errors"}
+    assert pictures == {"nmse", "time", "ber", "delivered", "path_errors"}
 
 
 @pytest.mark.parametrize(("name", "fault"), [("raises", "1 / 0"), ("gives_nan", "float('nan')")])
@@ -109,3 +93,58 @@ def test_a_label_stays_text(sweep, tmp_path):
     sweep(methods=[{"name": "omp", "label": r"=1+1 $\bad$"}])
     (row,) = csv.DictReader((tmp_path / "out" / "results.csv").read_text().splitlines())
     assert row["method"] == r"'=1+1 $\bad$"
+
+
+def test_resuming_retries_failures(sweep, tmp_path):
+    (tmp_path / "unlucky.py").write_text(
+        "import pathlib, gridevo\n"
+        "def make(frame):\n"
+        "    def estimate(received, noise_var):\n"
+        "        pathlib.Path(__file__).with_name('weights').read_text()\n"
+        "        return gridevo.Paths([0.1], [0], [0])\n"
+        "    return estimate\n"
+    )
+    assert sweep(methods=["unlucky:make"]).rows[0]["failures"] == 12
+    (tmp_path / "weights").touch()
+    assert sweep(methods=["unlucky:make"]).rows[0]["failures"] == 0
+    assert not (tmp_path / "out" / "failures.csv").exists()
+
+
+def test_a_damaged_kernel_cache_is_not_the_estimators_failure(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "compiled.py").write_text(
+        "import numba, gridevo\n"
+        "half = numba.njit(cache=True)(lambda: 0.5)\n"
+        "make = lambda frame: lambda y, noise_var: gridevo.Paths([half()], [0], [0])\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    settings = {"methods": ["compiled:make"], "frames": 2}
+    gridevo.run_sweep(settings, "first", workers=1)
+    for index in tmp_path.rglob("*.nbi"):
+        index.write_bytes(b"\0" * 9)
+    with pytest.raises(RuntimeError, match="cache of compiled kernels is damaged"):
+        gridevo.run_sweep(settings, "out", workers=1)
+    assert stored_frames(tmp_path) == 0
+
+
+def test_the_bound_and_the_errors_are_over_the_same_paths(sweep):
+    rows = sweep(methods=["refined", "crb"], snr_db=[5, 25], frames=100, path_errors=True).rows
+    for found, bound in zip(rows[:2], rows[2:], strict=True):
+        assert 3 < found["scored_paths"] == bound["scored_paths"] < 5
+        for axis in ("doppler_rmse", "delay_rmse"):
+            assert 0.5 * found[axis] < bound[axis] < 1.2 * found[axis]
+
+
+def test_a_scored_path_that_is_missed_counts_as_half_a_bin(sweep, tmp_path):
+    (tmp_path / "blind.py").write_text(
+        "import gridevo\nmake = lambda frame: lambda y, noise_var: gridevo.Paths([], [], [])"
+    )
+    (row,) = sweep(methods=["blind:make"], path_errors=True).rows
+    assert (row["doppler_rmse"], row["delay_rmse"], row["missed_paths"]) == (0.5, 0.5, 5)
+
+
+def test_a_result_prints_as_a_table(sweep):
+    result = sweep(methods=[{"name": "omp", "label": "<b>"}], snr_db=[0, 10])
+    head, first, _ = (line.split() for line in repr(result).splitlines())
+    assert dict(zip(head, first, strict=True))["nmse_db"] == f"{result.rows[0]['nmse_db']:.1f}"
+    assert result._repr_html_().count("<td>&lt;b&gt;</td>") == 2

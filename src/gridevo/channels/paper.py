@@ -31,8 +31,8 @@ class PaperChannel(Moving):
         self._top_delay = checks.number("max_delay_s", self.max_delay_s, 0) / self.frame.delay_bin_s
 
     def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
-        delays = rng.uniform(0, self._top_delay, self.paths)
-        dopplers = rng.uniform(-self._top_doppler, self._top_doppler, self.paths)
+        delays: Real = rng.uniform(0, self._top_delay, self.paths)
+        dopplers: Real = rng.uniform(-self._top_doppler, self._top_doppler, self.paths)
         dopplers, delays = self._rounded(dopplers, delays)
         gains = complex_normal(rng, self.paths) * np.sqrt(decaying(delays, self.decay))
         return Paths(gains, dopplers, delays)

@@ -48,7 +48,8 @@ def command(
         print_table(path_rows(frame, results[name].resolved))
 
     from gridevo.plots.canvas import save
-    from gridevo.plots.planes import evolution, stages
+    from gridevo.plots.panels import evolution
+    from gridevo.plots.planes import stages
 
     found = {name: result.resolved for name, result in results.items()}
     save(evolution(frame, trial.paths, stages(results["ge"].trace), found), out)
@@ -63,7 +64,7 @@ def _compile_side_by_side(methods: list[str]) -> None:
 
     if cache_was_cold() and len(methods) > 1 and usable_cores() > 1:
         with local_workers(1) as helper:
-            compiled = helper.executor.submit(_compile, methods[-1])
+            compiled = helper.submit(_compile, methods[-1])
             _compile(methods[0])
             compiled.result()
 

@@ -94,7 +94,7 @@ def command(
         save_estimates(out, loaded.frame, method, results)
     if plot:
         from gridevo.plots.canvas import save
-        from gridevo.plots.planes import estimate_picture
+        from gridevo.plots.panels import estimate_picture
 
         traced = prepared._estimate(loaded.grids[0], noise_var, True)
         save(estimate_picture(loaded.frame, loaded.grids[0], traced, method), plot)

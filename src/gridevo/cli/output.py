@@ -36,7 +36,7 @@ def sweep_progress() -> Iterator[Callable[[str, Any], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn
 
-    from gridevo.sweep.schedule import SweepError
+    from gridevo.sweep.workers import SweepError
 
     console, shown = Console(stderr=True), dict[str, Any]()
     bars = Progress(BarColumn(), TextColumn("{task.description}", markup=False), console=console)

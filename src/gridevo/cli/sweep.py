@@ -7,19 +7,7 @@ from typing import Annotated
 import typer
 
 from gridevo.cli import options
-from gridevo.cli.output import print_table, sweep_progress
-from gridevo.printing import formatted
-
-_SHOWN = {
-    "frames": "d",
-    "nmse_db": ".1f",
-    "nmse_low_db": ".1f",
-    "nmse_high_db": ".1f",
-    "median_nmse_db": ".1f",
-    "time_ms": ".2f",
-    "bit_errors": "d",
-    "ber": ".2e",
-}
+from gridevo.cli.output import sweep_progress
 
 
 def command(
@@ -32,6 +20,13 @@ def command(
         str | None,
         typer.Option(
             metavar="ADDRESS", help="Run on this Dask scheduler, such as tcp://127.0.0.1:8786."
+        ),
+    ] = None,
+    wait: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="How long a cluster may have no workers. Default: 60, once it has had one.",
         ),
     ] = None,
 ) -> None:
@@ -48,13 +43,11 @@ def command(
     from gridevo.sweep.run import run_sweep
 
     with sweep_progress() as show:
+        report = partial(show, "sweep")
         result = run_sweep(
-            config, out, workers=workers, cluster=cluster, progress=partial(show, "sweep")
+            config, out, workers=workers, cluster=cluster, progress=report, wait=wait
         )
-    measured = [name for name in _SHOWN if any(name in row for row in result.rows)]
-    columns, forms = ["method", "snr_db", *result.swept, *measured], {"snr_db": "g", **_SHOWN}
-    shown = [{name: row.get(name) for name in columns} for row in result.rows]
-    print_table([formatted(row, forms) for row in shown], left=1)
+    print(result)
     print(f"Wrote {out / 'results.csv'} and plots")
     if result.failures:
         raise typer.Exit(1)

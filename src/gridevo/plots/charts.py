@@ -1,5 +1,6 @@
 """Line charts that stay legible in grey: each curve has its own marker and dash."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,14 +9,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from gridevo.files.tables import write_csv
-from gridevo.plots.canvas import literal, new_figure
+from gridevo.plots.canvas import COLUMN, literal, printed_figure
 
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#a0458a", "#a67c00", "#3a9bd0", "#666666")
 _MARKERS = "os^DvP*X<>h"
-_DASHES = ("-", "--", "-.", ":")
+_DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (8, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)))
+_LETTERS_AN_INCH = 17  # of a legend's text
+_HANDLE_LETTERS = 9
+_LEGEND_LINE = 0.135  # inches
+_MOST_NAMED = 66  # curves: beyond so many, markers and dashes repeat
 
 
 @dataclass(frozen=True)
@@ -28,7 +34,8 @@ class Curve:
     low: Sequence[float] = ()
     high: Sequence[float] = ()
     style: int | None = None
-    dash: str | None = None
+    dash: int | None = None  # one of six; by default it goes with the style
+    hollow: bool = False
     bare: bool = False  # no markers, as for a bound
 
 
@@ -46,17 +53,65 @@ class Chart:
     rings: Sequence[tuple[float, float, str]] = ()  # points to circle, with their captions
 
 
-def draw(*charts: Chart) -> Figure:
-    """The charts side by side, with the legend of the first."""
-    figure = new_figure(2.6 + 5.2 * len(charts), 4.6)
-    handles = [
-        _draw(figure.add_subplot(1, len(charts), i), chart) for i, chart in enumerate(charts, 1)
-    ]
-    labels = [literal(curve.label[:48]) for curve in charts[0].curves]
-    figure.legend(
-        handles[0], labels, loc="outside right center", frameon=False, fontsize=9, handlelength=3.2
-    )
+def draw(*charts: Chart, width: float = COLUMN) -> Figure:
+    """The charts one above another, and their legend below, at `width` inches."""
+    letters = int(width * _LETTERS_AN_INCH)
+    names = list(dict.fromkeys(curve.label for chart in charts for curve in chart.curves))
+    labels = {name: textwrap.fill(name, letters - _HANDLE_LETTERS) for name in names[:_MOST_NAMED]}
+    longest = max(map(len, labels.values()), default=0)
+    columns = max(min(letters // (longest + _HANDLE_LETTERS), len(labels)), 1)
+    lines = -(-sum(label.count("\n") + 1 for label in labels.values()) // columns)
+    panel = min(width, 5) * (0.72 if len(charts) == 1 else 0.6)
+    with printed_figure(width, len(charts) * panel + _LEGEND_LINE * (lines + 1)) as figure:
+        handles: dict[str, Line2D] = {}
+        for i, chart in enumerate(charts, 1):
+            handles |= draw_on(figure.add_subplot(len(charts), 1, i), chart)
+        figure.legend(
+            [handles[name] for name in labels],
+            [literal(label) for label in labels.values()],
+            title=f"the first {len(labels)} of {len(names)}" if len(labels) < len(names) else None,
+            loc="outside lower center",
+            ncols=columns,
+            handlelength=3.4,
+            columnspacing=1.2,
+            handletextpad=0.5,
+            labelspacing=0.35,
+        )
+        figure.align_ylabels()
     return figure
+
+
+def draw_on(axes: Axes, chart: Chart) -> dict[str, Line2D]:
+    """Draw a chart without a legend. Return each curve's line by its label."""
+    lines = {
+        curve.label: _draw_curve(axes, curve, index, chart.log_y)
+        for index, curve in enumerate(chart.curves)
+    }
+    for x, y, caption in chart.rings:
+        axes.plot(x, y, "o", markersize=11, markerfacecolor="none", color="black", zorder=4)
+        axes.annotate(
+            caption,
+            (x, y),
+            (-4, -12),
+            textcoords="offset points",
+            ha="right",
+            va="top",
+            fontsize="small",
+        )
+    axes.set(xlabel=literal(chart.x_label), ylabel=literal(chart.y_label))
+    if chart.title:
+        axes.set_title(literal(chart.title))
+    if chart.log_x:
+        axes.set_xscale("log")
+    if chart.log_y and any(max([*curve.y, *curve.high], default=0) > 0 for curve in chart.curves):
+        axes.set_yscale("log")
+    if chart.x_ticks:
+        axes.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()))
+        axes.xaxis.set_minor_locator(NullLocator())
+    if any(isinstance(x, str) for curve in chart.curves for x in curve.x):
+        axes.margins(x=0.15)
+    axes.grid(color="0.88", linewidth=0.5)
+    return lines
 
 
 def write_chart(chart: Chart, path: Path) -> None:
@@ -70,48 +125,34 @@ def write_chart(chart: Chart, path: Path) -> None:
     write_csv(path, columns, rows)
 
 
-def _draw(axes: Axes, chart: Chart) -> list[Any]:
-    handles = [_draw_curve(axes, curve, i, chart.log_y) for i, curve in enumerate(chart.curves)]
-    for x, y, caption in chart.rings:
-        axes.plot(
-            x, y, "o", markersize=16, markerfacecolor="none", color="black", markeredgewidth=1.6
-        )
-        axes.annotate(
-            caption, (x, y), (0, -34), textcoords="offset points", ha="center", fontsize=9
-        )
-    axes.set(title=literal(chart.title), xlabel=literal(chart.x_label), ylabel=chart.y_label)
-    if chart.log_x:
-        axes.set_xscale("log")
-    if chart.log_y and any(max([*curve.y, *curve.high], default=0) > 0 for curve in chart.curves):
-        axes.set_yscale("log")
-    if chart.x_ticks:
-        axes.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()))
-        axes.xaxis.set_minor_locator(NullLocator())
-    axes.grid(color="0.88")
-    return handles
-
-
-def _draw_curve(axes: Axes, curve: Curve, index: int, log_y: bool) -> Any:
+def _draw_curve(axes: Axes, curve: Curve, index: int, log_y: bool) -> Line2D:
     style = index if curve.style is None else curve.style
     colour, y = _COLOURS[style % len(_COLOURS)], np.array(curve.y, float)
-    x = np.array([literal(each) if isinstance(each, str) else each for each in curve.x])
+    x = np.array([_category(each) if isinstance(each, str) else each for each in curve.x])
     shown = np.isfinite(y) & ((y > 0) | (not log_y))
-    named = x.dtype.kind == "U"
+    joined = x.dtype.kind != "U" and len(x) > 1
+    dash = _DASHES[(style if curve.dash is None else curve.dash) % len(_DASHES)]
     (line,) = axes.plot(
         x,
         np.where(shown, y, np.nan),
+        label=literal(curve.label),
         color=colour,
-        linestyle="none" if named else curve.dash or _DASHES[style % len(_DASHES)],
-        marker="" if curve.bare and len(x) > 1 else _MARKERS[style % len(_MARKERS)],
-        markerfacecolor="white" if curve.dash == ":" else colour,
-        markersize=5.5,
-        linewidth=1.3,
+        linestyle=dash if joined else "none",
+        marker="" if curve.bare and joined else _MARKERS[style % len(_MARKERS)],
+        markerfacecolor="white" if curve.hollow else colour,
+        markersize=4,
+        markeredgewidth=0.7,
+        linewidth=1,
     )
     if len(curve.high):
         low, high = np.array(curve.low, float), np.array(curve.high, float)
         bounded = shown & np.isfinite(low) & np.isfinite(high)
-        axes.vlines(x[bounded], low[bounded], high[bounded], color=colour, linewidth=0.9)
+        axes.vlines(x[bounded], low[bounded], high[bounded], color=colour, linewidth=0.6)
         if log_y and (y == 0).any():
-            arrow = r"$\downarrow$"
-            axes.plot(x[y == 0], high[y == 0], marker=arrow, ms=11, linestyle="none", color=colour)
+            arrow = {"marker": r"$\downarrow$", "markersize": 7, "markeredgewidth": 0.2}
+            axes.plot(x[y == 0], high[y == 0], linestyle="none", color=colour, **arrow)  # type: ignore[arg-type]
     return line
+
+
+def _category(name: str) -> str:
+    return literal(textwrap.fill(name, 14, break_long_words=False))

@@ -1,19 +1,92 @@
-"""Pictures of the delay-Doppler plane: windows, grids and paths."""
-
-from collections.abc import Mapping
-from typing import Any
+"""The delay-Doppler plane on the caller's axes: a grid, paths, and a grid's evolution."""
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from gridevo.arrays import Complex, Real
+from gridevo import checks
+from gridevo.arrays import Real
 from gridevo.estimators.result import Estimate, Iteration
 from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import Paths
-from gridevo.plots.canvas import new_figure
+from gridevo.plots.canvas import given_or_new
 
-_RANGE_DB = 40
+_RING, _CROSS = "#d55e00", "#0072b2"
+
+
+def plot_grid(
+    grid: ArrayLike, frame: Frame | None = None, *, range_db: float = 50, ax: Axes | None = None
+) -> Axes:
+    """The power of a grid [N, M], in dB from its strongest cell, with `frame`'s window outlined.
+
+    Like the other `plot_` functions, it draws on `ax`, or on a new pyplot figure, and returns the
+    axes.
+    """
+    values, range_db = checks.finite_array("grid", grid), checks.positive("range_db", range_db)
+    if values.ndim != 2 or not values.size:
+        raise ValueError(f"grid must be one array [Doppler, delay]; got shape {values.shape}")
+    if frame is not None:
+        checks.grid("grid", values, frame.shape)
+    axes = given_or_new(ax)
+    draw_cells(axes, values, (0, 0), range_db)
+    if frame is not None:
+        inside = np.zeros(frame.shape)
+        inside[window_of(frame).index] = 1
+        _outline(axes, inside)
+    axes.set(xlabel="delay index", ylabel="Doppler index")
+    axes.locator_params(integer=True, min_n_ticks=1)
+    return axes
+
+
+def plot_paths(
+    estimated: Estimate | Paths | None,
+    true: Paths | None = None,
+    frame: Frame | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Estimated paths as crosses and true ones as rings, each growing with its power.
+
+    Of an `Estimate`, the resolved paths are drawn. With `frame`, the axes span its window, and
+    have second scales in microseconds and hertz.
+    """
+    found = estimated.resolved if isinstance(estimated, Estimate) else estimated
+    given = [_paths(*pair) for pair in (("estimated", found), ("true", true))]
+    axes, strongest = given_or_new(ax), max(np.abs(each.gains).max(initial=0) for each in given)
+    if true is not None:
+        draw_rings(axes, true, "true", strongest)
+    if found is not None:
+        areas = 0.6 * _areas(found, strongest)
+        axes.scatter(found.delays, found.dopplers, areas, _CROSS, marker="x", label="estimated")
+    return _finished(axes, frame)
+
+
+def plot_evolution(
+    estimate: Estimate,
+    true: Paths | None = None,
+    frame: Frame | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """An estimator's grid at its start, after any fission, and at its end, over the `true` paths.
+
+    `estimate` comes from `estimator.estimate(received, trace=True)`.
+    """
+    if not isinstance(estimate, Estimate) or not estimate.trace:
+        raise ValueError("plot_evolution needs the result of estimate(received, trace=True)")
+    axes, (first, split, last) = given_or_new(ax), stages(estimate.trace).values()
+    if len(estimate.trace) > 1:
+        k, l = first.T
+        axes.scatter(l, k, 30, "0.65", marker="+", linewidths=0.7, label="first grid")
+    if any(step.phase == "fission" for step in estimate.trace):
+        k, l = split.T
+        axes.scatter(
+            l, k, 14, "none", marker="s", edgecolors=_CROSS, linewidths=0.6, label="after fission"
+        )
+    draw_points(axes, last, "last grid")
+    if true is not None:
+        draw_rings(axes, _paths("true", true), "true path")
+    return _finished(axes, frame)
 
 
 def stages(trace: tuple[Iteration, ...]) -> dict[str, Real]:
@@ -26,84 +99,84 @@ def stages(trace: tuple[Iteration, ...]) -> dict[str, Real]:
     }
 
 
-def evolution(
-    frame: Frame, true: Paths, grids: Mapping[str, Real], found: Mapping[str, Paths]
-) -> Figure:
-    """One panel for each grid, over the true paths, and a last one for the paths `found`."""
-    panels = len(grids) + bool(found)
-    figure = new_figure(0.6 + 2.75 * panels, 4.9)
-    all_axes = figure.subplots(1, panels, sharey=True, squeeze=False)[0]
-    for axes, (title, grid) in zip(all_axes, grids.items(), strict=False):
-        _points(axes, grid)
-        axes.set_title(f"{title}: {len(grid)} points", fontsize=10)
-    for marker, colour, (name, paths) in zip(
-        "x+", ("#0072b2", "#000000"), found.items(), strict=False
-    ):
-        all_axes[-1].scatter(
-            paths.delays, paths.dopplers, 70, colour, marker=marker, label=name, zorder=3
-        )
-        all_axes[-1].set_title("Resolved paths", fontsize=10)
-    for axes in all_axes:
-        _rings(axes, true, "true path (area: power)")
-        _frame_axes(axes, frame)
-    return _finished(figure, all_axes)
+def draw_cells(axes: Axes, values: ArrayLike, first: tuple[int, int], range_db: float) -> None:
+    """Cells in grey, with a colour bar. `first` is the place of the cell [0, 0]."""
+    size = np.abs(values)
+    level = 20 * np.log10((size / (size.max() or 1)).clip(min=10 ** (-range_db / 20)))
+    low = np.array(first) - 0.5
+    high = low + size.shape
+    image = axes.imshow(
+        level,
+        "Greys",
+        vmin=-range_db,
+        vmax=0,
+        origin="lower",
+        aspect="auto",
+        interpolation="none" if max(size.shape) <= 256 else "antialiased",
+        extent=(low[1], high[1], low[0], high[0]),
+    )
+    axes.figure.colorbar(image, ax=axes, label="dB from the strongest cell")
 
 
-def estimate_picture(frame: Frame, received: Complex, result: Estimate, method: str) -> Figure:
-    """The window, the method's final grid, and the resolved paths. `result` needs its trace."""
-    figure = new_figure(9.6, 4.9)
-    all_axes = window, grid, paths = figure.subplots(1, 3, sharey=True)
-    size = np.abs(frame.window(received))
-    level = 20 * np.log10((size / (size.max() or 1)).clip(min=10 ** (-_RANGE_DB / 20)))
-    rows, columns = window_of(frame).rows, window_of(frame).columns
-    edges = (np.append(axis, axis[-1] + 1) - 0.5 for axis in (columns, rows))
-    image = window.pcolormesh(*edges, level, vmin=-_RANGE_DB, vmax=0, cmap="Greys")
-    figure.colorbar(image, ax=window, label="dB from the strongest cell")
-    window.set_title("Received window", fontsize=10)
-    _points(grid, result.trace[-1].grid)
-    grid.set_title(f"Grid of {method}: {len(result.trace[-1].grid)} points", fontsize=10)
-    for axes in (grid, paths):
-        _rings(axes, result.resolved, "resolved path (area: power)")
-    found = result.resolved
-    for number, place in enumerate(zip(found.delays[:20], found.dopplers, strict=False), 1):
-        paths.annotate(str(number), place, (9, 7), textcoords="offset points", fontsize=9)
-    paths.set_title(f"{len(found)} resolved path{'s' * (len(found) != 1)}", fontsize=10)
-    for axes in all_axes:
-        _frame_axes(axes, frame)
-    return _finished(figure, all_axes)
+def draw_points(axes: Axes, grid: Real, label: str) -> None:
+    size = float(np.clip(600 / max(len(grid), 1), 0.4, 5))
+    axes.scatter(grid[:, 1], grid[:, 0], size, "black", linewidths=0, label=label, zorder=2)
 
 
-def _points(axes: Axes, grid: Real) -> None:
-    size = float(np.clip(1200 / max(len(grid), 1), 0.5, 9))
-    axes.scatter(grid[:, 1], grid[:, 0], size, "0.2", linewidths=0, label="grid point", zorder=2)
-
-
-def _rings(axes: Axes, paths: Paths, label: str) -> None:
-    sizes = np.abs(paths.gains)
-    areas = 50 + 330 * (sizes / sizes.max(initial=1e-300)) ** 2
+def draw_rings(axes: Axes, paths: Paths, label: str, strongest: float | None = None) -> None:
+    areas = _areas(paths, np.abs(paths.gains).max(initial=0) if strongest is None else strongest)
     axes.scatter(
-        paths.delays,
-        paths.dopplers,
-        areas,
-        "none",
-        edgecolors="#d55e00",
-        linewidths=1.6,
-        label=label,
+        paths.delays, paths.dopplers, areas, "none", edgecolors=_RING, linewidths=1, label=label
     )
 
 
-def _frame_axes(axes: Axes, frame: Frame) -> None:
-    reach = frame.max_doppler + 0.5
-    axes.set(xlim=(-0.5, frame.max_delay + 0.5), ylim=(-reach, reach), xlabel="delay (bins)")
+def span_window(axes: Axes, frame: Frame) -> None:
+    """Show the frame's range of delays and Dopplers, and anything drawn beyond it."""
+    low, high = window_of(frame).bounds[:, ::-1]
+    drawn = np.concatenate([np.asarray(each.get_offsets()) for each in axes.collections] + [[low]])
+    low = np.minimum(low - 0.5, drawn.min(axis=0) - 0.25)
+    high = np.maximum(high + 0.5, drawn.max(axis=0) + 0.25)
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.locator_params(integer=True, min_n_ticks=1)
 
 
-def _finished(figure: Figure, all_axes: Any) -> Figure:
-    all_axes[0].set_ylabel("Doppler (bins)")
-    entries = {
-        label: handle
-        for axes in all_axes
-        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False)
-    return figure
+def _paths(name: str, value: object) -> Paths:
+    if value is not None and not isinstance(value, Paths):
+        raise ValueError(f"{name} must be gridevo.Paths; got {type(value).__name__}")
+    return Paths([], [], []) if value is None else value
+
+
+def _areas(paths: Paths, strongest: float) -> Real:
+    least = 30 if len(paths) <= 30 else 6
+    return least + 150 * (np.abs(paths.gains) / (strongest or 1)) ** 2
+
+
+def _outline(axes: Axes, inside: Real) -> None:
+    """The edges between the cells that are `inside` and those that are not."""
+    padded = np.pad(inside, 1)
+    rows, columns = np.nonzero(np.diff(padded, axis=0))
+    axes.hlines(rows - 0.5, columns - 1.5, columns - 0.5, _RING, linewidth=1)
+    rows, columns = np.nonzero(np.diff(padded, axis=1))
+    axes.vlines(columns - 0.5, rows - 1.5, rows - 0.5, _RING, linewidth=1)
+
+
+def _finished(axes: Axes, frame: Frame | None) -> Axes:
+    axes.set(xlabel="delay (bins)", ylabel="Doppler (bins)")
+    if frame is not None:
+        span_window(axes, frame)
+        micro, hertz = frame.delay_bin_s * 1e6, frame.doppler_bin_hz
+        top = axes.secondary_xaxis("top", functions=(lambda l: l * micro, lambda t: t / micro))  # type: ignore[operator]
+        right = axes.secondary_yaxis("right", functions=(lambda k: k * hertz, lambda f: f / hertz))  # type: ignore[operator]
+        top.set_xlabel("delay (µs)")
+        right.set_ylabel("Doppler (Hz)")
+    if axes.get_legend_handles_labels()[0]:
+        # Below the axes, where it hides no path.
+        axes.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=3.6,
+            ncols=2,
+            frameon=False,
+            fontsize="small",
+        )
+    return axes

@@ -41,7 +41,7 @@ def bench(methods: Sequence[str], sizes: Sequence[str], seconds: float) -> Itera
     for size in sizes:
         for method in methods:
             with local_workers(1) as worker:
-                yield worker.executor.submit(_measure, method, size, seconds).result()
+                yield worker.submit(_measure, method, size, seconds).result()
 
 
 def _measure(method: str, size: str, seconds: float) -> dict[str, Any]:
@@ -89,7 +89,7 @@ def picture(rows: Sequence[dict[str, Any]]) -> Figure:
                 "median time a frame (ms)",
                 "mean NMSE at 20 dB SNR (dB)",
                 [
-                    Curve(row["method"], [row["median_ms"]], [row["nmse_db"]], dash="none")
+                    Curve(row["method"], [row["median_ms"]], [row["nmse_db"]])
                     for row in rows
                     if row["size"] == size
                 ],

@@ -11,6 +11,7 @@ from gridevo.sweep.pictures import curve_of
 from gridevo.sweep.summary import Row
 
 _NMSE, _INTERVAL = "mean NMSE (dB)", ("nmse_low_db", "nmse_high_db")
+_SOLID, _DASHED, _DASH_DOT, _DOTTED = range(4)
 
 
 def _curves(
@@ -25,7 +26,8 @@ def _curves(
             y,
             interval,
             style=style,
-            dash=":" if suffix else ("-", "--", "-.")[style % 3],
+            dash=_DOTTED if suffix else style % 3,
+            hollow=bool(suffix),
         )
         for suffix in ("", "+")
         for style, name in enumerate(LABELS.values())
@@ -73,7 +75,7 @@ def against_resolution(rows: list[Row]) -> Chart:
 
 
 def beyond_the_paper(rows: list[Row], paper_rows: list[Row]) -> Chart:
-    def curve(name: str, label: str, style: int, dash: str) -> Curve:
+    def curve(name: str, label: str, style: int, dash: int) -> Curve:
         chosen, bound = [row for row in rows if row["method"] == name], name.startswith("crb")
         return curve_of(
             label,
@@ -90,9 +92,9 @@ def beyond_the_paper(rows: list[Row], paper_rows: list[Row]) -> Chart:
         each for each in against_snr(paper_rows, True).curves if each.label in ("GE", "2D off-grid")
     ]
     curves = [
-        curve("refined", "refined", 2, "-"),
-        curve("crb", "Cramér-Rao bound", 0, "--"),
-        curve("crb-no-leakage", "the same, no leakage", 7, ":"),
-        curve("oracle", "known positions", 3, "-."),
+        curve("refined", "refined", 2, _SOLID),
+        curve("crb", "Cramér-Rao bound", 0, _DASHED),
+        curve("crb-no-leakage", "the same, no leakage", 7, _DOTTED),
+        curve("oracle", "known positions", 3, _DASH_DOT),
     ]
     return Chart("refined and the bounds, with data", "SNR (dB)", _NMSE, best + curves)

@@ -12,7 +12,7 @@ _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem;
        color: #1a1a1a; background: white }
 h2 { margin-top: 2.5rem; font-size: 1.25rem }
-img { max-width: 100% }
+img { max-width: 100%; max-height: 34rem }
 summary { cursor: pointer; color: #005a8c }
 .numbers { overflow-x: auto }
 table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums }

@@ -15,38 +15,41 @@ from gridevo.files.tables import write_csv
 from gridevo.model.frame import Frame
 from gridevo.plots.canvas import save
 from gridevo.plots.charts import Chart, draw, write_chart
-from gridevo.plots.planes import evolution, stages
+from gridevo.plots.panels import evolution
+from gridevo.plots.planes import stages
 from gridevo.report import charts
+from gridevo.report.files import PAGE, TITLE, report_folder
 from gridevo.report.page import Section, write_page
 from gridevo.report.studies import SEED, studies
-from gridevo.sweep.config import plan
+from gridevo.sweep.batch import run_batch
+from gridevo.sweep.config import Sweep, plan
+from gridevo.sweep.folder import Folder
+from gridevo.sweep.outputs import FAILURES, checked_folder
 from gridevo.sweep.run import carry_out
-from gridevo.sweep.schedule import Progress, SweepError
-from gridevo.sweep.store import exclusive
+from gridevo.sweep.schedule import Progress
 from gridevo.sweep.summary import Row
-from gridevo.sweep.workers import local_workers
+from gridevo.sweep.workers import SweepError, Workers, local_workers
 
 _TRACED_FRAMES = 20
 
 
 def reproduce(
-    folder: Path, frames: int, workers: int | None, progress: Callable[[str, Progress], None]
+    out: Path, frames: int, workers: int | None, progress: Callable[[str, Progress], None]
 ) -> Path:
     """Run or resume the studies, draw the figures, and return the page."""
-    plans = {name: plan(settings, folder) for name, settings in studies(frames).items()}
-    rows: dict[str, list[Row]] = {}
-    with exclusive(folder), local_workers(workers) as pool:
+    sweeps = {name: plan(settings, out) for name, settings in studies(frames).items()}
+    folder = report_folder(out)
+    for name, sweep in sweeps.items():
+        checked_folder(sweep, out / "sweeps" / name)
+    with local_workers(workers) as pool, folder.held():
         # On a first run, a worker compiles refined's kernels while this process compiles ge's.
-        prepared = pool.executor.submit(plans["bounds"].points[0].job.run, [])
+        prepared = pool.submit(run_batch, next(iter(sweeps["bounds"].jobs.values())), [])
         fission, fission_end = _fission(folder)
         prepared.result()
-        for name, wanted in plans.items():
-            result = carry_out(wanted, folder / "sweeps" / name, pool, partial(progress, name))
-            if result.failures:
-                raise SweepError(
-                    f"an estimator failed; see {folder / 'sweeps' / name / 'failures.csv'}"
-                )
-            rows[name] = result.rows
+        rows = {
+            name: _rows(sweep, out / "sweeps" / name, pool, partial(progress, name))
+            for name, sweep in sweeps.items()
+        }
         introduction = (
             "Li, Fan, Wang and Liu, 'Grid Evolution for Doubly Fractional Channel Estimation in "
             "OTFS Systems', IEEE Transactions on Vehicular Technology 74(2), 2025, computed by "
@@ -55,11 +58,21 @@ def reproduce(
             f"95% intervals. To make this page again: gridevo reproduce --out DIR --frames {frames}"
         )
         sections = [fission, *_results(folder, rows, fission_end), _schedules(rows["schedules"])]
-        write_page(folder / "report.html", "Grid evolution, reproduced", introduction, sections)
-    return folder / "report.html"
+        with folder.writing(PAGE) as page:
+            write_page(page, TITLE, introduction, sections)
+    return page
 
 
-def _results(folder: Path, rows: dict[str, list[Row]], fission_end: float) -> list[Section]:
+def _rows(
+    sweep: Sweep, path: Path, pool: Workers, progress: Callable[[Progress], None]
+) -> list[Row]:
+    result = carry_out(sweep, path, pool, progress)
+    if result.failures:
+        raise SweepError(f"an estimator failed; see {path / FAILURES}")
+    return result.rows
+
+
+def _results(folder: Folder, rows: dict[str, list[Row]], fission_end: float) -> list[Section]:
     section = partial(_chart_section, folder)
     return [
         section(
@@ -98,8 +111,9 @@ def _results(folder: Path, rows: dict[str, list[Row]], fission_end: float) -> li
     ]
 
 
-def _chart_section(folder: Path, name: str, chart: Chart, text: str) -> Section:
-    write_chart(chart, folder / f"{name}.csv")
+def _chart_section(folder: Folder, name: str, chart: Chart, text: str) -> Section:
+    with folder.writing(f"{name}.csv") as path:
+        write_chart(chart, path)
     table = [
         {chart.x_label: curve.label}
         | {
@@ -111,13 +125,14 @@ def _chart_section(folder: Path, name: str, chart: Chart, text: str) -> Section:
     return Section(chart.title, text, _saved(draw(chart), folder, name), table)
 
 
-def _saved(figure: Figure, folder: Path, name: str) -> Path:
+def _saved(figure: Figure, folder: Folder, name: str) -> Path:
     for suffix in ("pdf", "png"):
-        save(figure, folder / f"{name}.{suffix}")
-    return folder / f"{name}.png"
+        with folder.writing(f"{name}.{suffix}") as path:
+            save(figure, path)
+    return path
 
 
-def _fission(folder: Path) -> tuple[Section, float]:
+def _fission(folder: Folder) -> tuple[Section, float]:
     """The illustration, and the mean iteration at which fission ends."""
     frame = Frame()
     trials = [simulate(channel("paper", frame), 20, SEED, index) for index in range(_TRACED_FRAMES)]
@@ -129,15 +144,13 @@ def _fission(folder: Path) -> tuple[Section, float]:
     first = next(step.grid for step in traces[0] if len(step.grid) > len(start[1]))
     grids = dict([start, ("One fission", first), *later])
     points = {**grids, "true paths": np.column_stack([true.dopplers, true.delays])}
-    write_csv(
-        folder / "fission.csv",
-        ["stage", "doppler", "delay"],
-        (
-            {"stage": name, "doppler": k, "delay": l}
-            for name, grid in points.items()
-            for k, l in grid.tolist()
-        ),
+    rows = (
+        {"stage": name, "doppler": k, "delay": l}
+        for name, grid in points.items()
+        for k, l in grid.tolist()
     )
+    with folder.writing("fission.csv") as path:
+        write_csv(path, ["stage", "doppler", "delay"], rows)
     picture = _saved(evolution(frame, true, grids, {}), folder, "fission")
     text = (
         "One frame at 20 dB SNR. Points are added beside local maxima; the strong ones then move."

@@ -1,24 +1,25 @@
 """Handing out frames in batches, and storing what comes back."""
 
+import math
+import secrets
 import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 
-from gridevo.sweep.config import Plan
-from gridevo.sweep.job import Job, Record
+from gridevo.sweep.batch import run_batch
+from gridevo.sweep.config import Sweep
+from gridevo.sweep.job import Job
+from gridevo.sweep.plan import Plan, Record, bit_errors
 from gridevo.sweep.store import Store
-from gridevo.sweep.workers import Workers
+from gridevo.sweep.workers import SweepError, Workers
 
 _BATCH_SECONDS = 0.4
 _FIRST_BATCH = 4
 _LARGEST_BATCH = 250
-_RECOUNT_SECONDS = 5.0
-
-
-class SweepError(RuntimeError):
-    """The workers could not go on. What they finished is stored."""
+_POLL_SECONDS = 1.0
+_KEPT = "Finished frames are kept; run it again to resume"
 
 
 @dataclass(frozen=True)
@@ -33,95 +34,119 @@ class Progress:
 
 @dataclass
 class Tally:
-    """One job's frames. Only an unbroken run from frame 0 counts, so timing cannot change it."""
+    """One job's frames, of which the first `counted` are stored without a gap."""
 
     job: Job
     plan: Plan
     store: Store
     counted: int = 0
-    bit_errors: int = 0
+    errors: int = 0
     next_index: int = 0
     seconds: float | None = None  # a frame, as last measured
 
     @property
     def finished(self) -> bool:
-        stop = self.plan.stop_at_errors
-        return self.counted >= self.plan.frames or (stop is not None and self.bit_errors >= stop)
+        return self.plan.is_met(self.counted, self.errors)
 
     @property
     def wanted(self) -> int:
         return self.counted if self.finished else self.plan.frames
 
     def catch_up(self) -> None:
-        stored = self.store.records(self.job)
+        stored = self._stored()
         while not self.finished and self.counted in stored:
-            self.bit_errors += stored[self.counted].get("bit_errors", 0)
+            self.errors += bit_errors(stored[self.counted])
             self.counted += 1
 
     def batch(self) -> list[int]:
         """The next frames that are neither stored nor handed out."""
         size = min(_BATCH_SECONDS / self.seconds, _LARGEST_BATCH) if self.seconds else _FIRST_BATCH
-        stored, indices = self.store.records(self.job), list[int]()
+        stored, indices = self._stored(), list[int]()
         while self.next_index < self.wanted and len(indices) < size:
             if self.next_index not in stored:
                 indices.append(self.next_index)
             self.next_index += 1
         return indices
 
+    def add(self, indices: list[int], records: list[Record], seconds: float) -> None:
+        self.store.describe(self.job.key, self.job.description)
+        self.store.add(self.job.key, indices, records)
+        self.seconds = max(seconds / len(indices), 1e-6)
+        self.catch_up()
+
+    def _stored(self) -> dict[int, Record]:
+        return self.store.stored.frames.get(self.job.key, {})
+
+
+class _Batches:
+    """Those that are with the workers. Jobs take turns, so that the time left is soon known."""
+
+    def __init__(self, tallies: list[Tally], workers: Workers) -> None:
+        self._queue, self._workers, self._run = deque(tallies), workers, secrets.token_hex(8)
+        self._running: dict[Future[tuple[list[Record], float]], tuple[Tally, list[int]]] = {}
+
+    @property
+    def unfinished(self) -> bool:
+        return bool(self._queue or self._running)
+
+    def hand_out(self, most: int) -> None:
+        while self._queue and len(self._running) < most:
+            tally = self._queue.popleft()
+            if indices := tally.batch():
+                future = self._workers.submit(run_batch, tally.job, indices, self._run)
+                self._running[future] = tally, indices
+                self._queue.append(tally)
+
+    def collect(self) -> None:
+        done = wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done
+        # Whatever succeeded is stored before a failure is raised.
+        for future in sorted(done, key=lambda each: each.cancelled() or bool(each.exception())):
+            tally, indices = self._running[future]
+            tally.add(indices, *future.result())
+            del self._running[future]
+
+    def __str__(self) -> str:
+        return "; ".join(
+            f"{tally.job.method.name} at {tally.job.snr_db:g} dB, seed {tally.job.seed}, "
+            f"frames {indices[0]} to {indices[-1]}"
+            for tally, indices in list(self._running.values())[:4]
+        )
+
 
 def compute(
-    plan: Plan, store: Store, workers: Workers, report: Callable[[Progress], None]
-) -> dict[str, list[Record]]:
-    """Fill in what the store lacks. Return the records that count, by job key."""
-    tallies = {point.job.key: Tally(point.job, plan, store) for point in plan.points}
-    for tally in tallies.values():
+    sweep: Sweep, store: Store, workers: Workers, report: Callable[[Progress], None]
+) -> None:
+    """Fill in what the store lacks."""
+    tallies = [Tally(job, sweep, store) for job in sweep.jobs.values()]
+    for tally in tallies:
         tally.catch_up()
-    reused, queue = sum(tally.counted for tally in tallies.values()), deque(tallies.values())
-    running: dict[Future[tuple[list[Record], float]], tuple[Tally, list[int]]] = {}
-    width, recounted = workers.count(), time.monotonic()
+        if tally.counted:  # in case its line was damaged
+            store.describe(tally.job.key, tally.job.description)
+    reused, batches = sum(tally.counted for tally in tallies), _Batches(tallies, workers)
+    width, polled = 0, -math.inf
     try:
-        while queue or running:
-            if time.monotonic() > recounted + _RECOUNT_SECONDS:
-                width, recounted = workers.count(), time.monotonic()
-            # Jobs take turns, so that the time left is soon known for each of them.
-            while queue and len(running) < 2 * width:
-                tally = queue.popleft()
-                if indices := tally.batch():
-                    running[workers.executor.submit(_timed, tally.job, indices)] = tally, indices
-                    queue.append(tally)
-            for future in wait(running, 1.0, FIRST_COMPLETED).done:
-                (records, seconds), (tally, indices) = future.result(), running.pop(future)
-                store.add(tally.job, indices, records)
-                tally.seconds = max(seconds / len(indices), 1e-6)
-                tally.catch_up()
-            report(_progress(list(tallies.values()), reused, width))
+        while batches.unfinished:
+            if time.monotonic() > polled + _POLL_SECONDS:
+                width, polled = workers.count(), time.monotonic()
+            batches.hand_out(2 * max(width, 1))
+            batches.collect()
+            if width or not batches.unfinished:
+                report(_progress(tallies, reused, max(width, 1)))
     except ValueError:
         raise
     except Exception as error:
-        raise SweepError(_stopped(error, list(running.values()))) from error
-    return {
-        key: [store.records(tally.job)[i] for i in range(tally.counted)]
-        for key, tally in tallies.items()
-    }
+        raise SweepError(f"{_cause(error, batches, workers)}. {_KEPT}") from error
 
 
-def _stopped(error: Exception, running: list[tuple[Tally, list[int]]]) -> str:
-    busy = "; ".join(
-        f"{tally.job.method.name} at {tally.job.snr_db:g} dB, seed {tally.job.seed}, "
-        f"frames {indices[0]} to {indices[-1]}"
-        for tally, indices in running[:4]
-    )
+def _cause(error: Exception, batches: _Batches, workers: Workers) -> str:
+    if isinstance(error, SweepError):
+        return str(error)
+    try:
+        workers.count()  # a lost scheduler first shows as a cancelled task
+    except SweepError as loss:
+        return str(loss)
     detail = str(error).strip().partition("\n")[0]
-    return (
-        f"the sweep stopped ({type(error).__name__}: {detail}) while running {busy}. "
-        "Finished frames are kept; run it again to resume"
-    )
-
-
-def _timed(job: Job, indices: list[int]) -> tuple[list[Record], float]:
-    job.run([])
-    start = time.perf_counter()
-    return job.run(indices), time.perf_counter() - start
+    return f"the sweep stopped ({type(error).__name__}: {detail}) while running {batches}"
 
 
 def _progress(tallies: list[Tally], reused: int, width: int) -> Progress:

@@ -1,0 +1,71 @@
+"""Whole figures of the delay-Doppler plane, a page wide, as the commands write them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from gridevo.arrays import Complex, Real
+from gridevo.estimators.result import Estimate
+from gridevo.model.frame import Frame, window_of
+from gridevo.model.paths import Paths
+from gridevo.plots.canvas import PAGE, printed_figure
+from gridevo.plots.planes import draw_cells, draw_points, draw_rings, span_window
+
+_HEIGHT = 3.1
+_RANGE_DB = 40
+_NUMBERED = 20
+
+
+def evolution(
+    frame: Frame, true: Paths, grids: Mapping[str, Real], found: Mapping[str, Paths]
+) -> Figure:
+    """One panel for each grid, over the true paths, and a last one for the paths `found`."""
+    with printed_figure(PAGE, _HEIGHT) as figure:
+        panels = figure.subplots(1, len(grids) + bool(found), sharey=True, squeeze=False)[0]
+        for axes, (title, grid) in zip(panels, grids.items(), strict=False):
+            draw_points(axes, grid, "grid point")
+            axes.set_title(f"{title}: {len(grid)} points")
+        for marker, colour, (name, paths) in zip(
+            "x+", ("#0072b2", "#000000"), found.items(), strict=False
+        ):
+            place = paths.delays, paths.dopplers
+            panels[-1].scatter(
+                *place, 30, colour, marker=marker, linewidths=1, label=name, zorder=3
+            )
+            panels[-1].set_title("Resolved paths")
+        for axes in panels:
+            draw_rings(axes, true, "true path (area: power)")
+        _finish(figure, panels, frame)
+    return figure
+
+
+def estimate_picture(frame: Frame, received: Complex, result: Estimate, method: str) -> Figure:
+    """The window, the method's final grid, and the resolved paths. `result` needs its trace."""
+    found, points = result.resolved, result.trace[-1].grid
+    with printed_figure(PAGE, _HEIGHT) as figure:
+        panels = window, grid, paths = figure.subplots(1, 3, sharey=True)
+        first = window_of(frame).rows[0], window_of(frame).columns[0]
+        draw_cells(window, frame.window(received), first, _RANGE_DB)
+        window.set_title("Received window")
+        draw_points(grid, points, "grid point")
+        grid.set_title(f"Grid of {method}: {len(points)} points")
+        for axes in (grid, paths):
+            draw_rings(axes, found, "resolved path (area: power)")
+        places = zip(found.delays[:_NUMBERED], found.dopplers, strict=False)
+        for number, place in enumerate(places, 1):
+            paths.annotate(str(number), place, (6, 5), textcoords="offset points")
+        paths.set_title(f"{len(found)} resolved path{'s' * (len(found) != 1)}")
+        _finish(figure, panels, frame)
+    return figure
+
+
+def _finish(figure: Figure, panels: Any, frame: Frame) -> None:
+    entries: dict[str, Any] = {}
+    for axes in panels:
+        span_window(axes, frame)
+        axes.set_xlabel("delay (bins)")
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    panels[0].set_ylabel("Doppler (bins)")
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4)

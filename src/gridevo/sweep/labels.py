@@ -1,0 +1,96 @@
+"""Words and units for a sweep's columns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """How a column is drawn. `interval` names its lower and upper columns."""
+
+    name: str
+    unit: str = ""
+    log: bool = False
+    interval: tuple[str, ...] = ()
+
+    @property
+    def axis_label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+def _rate(column: str, name: str) -> dict[str, Quantity]:
+    return {column: Quantity(name, "", True, (f"{column}_low", f"{column}_high"))}
+
+
+_KNOWN = {
+    "snr_db": Quantity("SNR", "dB"),
+    "ebn0_db": Quantity("Eb/N0", "dB"),
+    "total_snr_db": Quantity("SNR of the whole frame", "dB"),
+    "nmse_db": Quantity("mean NMSE", "dB", interval=("nmse_low_db", "nmse_high_db")),
+    "median_nmse_db": Quantity("median NMSE", "dB", interval=("median_low_db", "median_high_db")),
+    "time_ms": Quantity("time a frame", "ms", log=True),
+    "operations": Quantity("complex multiplications a frame", log=True),
+    **_rate("ber", "bit error rate"),
+    **_rate("fer", "frame error rate"),
+    **_rate("coded_ber", "coded bit error rate"),
+    **_rate("bler", "block error rate"),
+    "delivered_bits": Quantity(
+        "bits delivered a frame", interval=("delivered_bits_low", "delivered_bits_high")
+    ),
+    "doppler_rmse": Quantity("Doppler RMSE", "bins", log=True),
+    "delay_rmse": Quantity("delay RMSE", "bins", log=True),
+    "matched_doppler_rmse": Quantity("Doppler RMSE, if found", "bins", log=True),
+    "matched_delay_rmse": Quantity("delay RMSE, if found", "bins", log=True),
+    "missed_paths": Quantity("paths missed a frame"),
+    "false_paths": Quantity("false paths a frame"),
+    "frame.label": Quantity("frame"),
+    "channel.label": Quantity("channel"),
+    "channel.model": Quantity("channel"),
+    "code": Quantity("code rate"),
+    "r_min": Quantity("finest interval", "bins"),
+}
+_SUFFIX_UNITS = {"_db": "dB", "_kmh": "km/h", "_hz": "Hz", "_s": "s"}
+_UNITS = {
+    **dict.fromkeys(("max_doppler", "min_doppler", "max_delay", "direct_delay"), "bins"),
+    **dict.fromkeys(("resolution", "margin", "guard"), "bins"),
+    **dict.fromkeys(("subcarrier_spacing", "carrier_frequency"), "Hz"),
+    **dict.fromkeys(("prefix_length", "taps"), "samples"),
+    "propagation_speed": "m/s",
+}
+_SELF_EVIDENT = ("label", "model", "modulation", "waveform", "pulse", "pilots")
+
+
+def quantity(column: str) -> Quantity:
+    """A setting's unit is read from its name.
+
+    >>> quantity("channel.speed_kmh").axis_label, quantity("frame.max_doppler").axis_label
+    ('speed (km/h)', 'max Doppler (bins)')
+    """
+    if column in _KNOWN:
+        return _KNOWN[column]
+    name = column.rpartition(".")[2]
+    unit = "" if column == "channel.taps" else _UNITS.get(name, "")
+    for suffix, its_unit in _SUFFIX_UNITS.items():
+        if name.endswith(suffix):
+            name, unit = name.removesuffix(suffix), its_unit
+    return Quantity(name.replace("_", " ").replace("doppler", "Doppler"), unit)
+
+
+def setting_text(column: str, value: Any) -> str:
+    """A swept value, for a legend.
+
+    >>> setting_text("channel.speed_kmh", 120.0), setting_text("data", False)
+    ('speed 120 km/h', 'no data')
+    """
+    about = quantity(column)
+    if isinstance(value, bool):
+        return about.name if value else f"no {about.name}"
+    if isinstance(value, str) and column.rpartition(".")[2] in _SELF_EVIDENT:
+        return value
+    return f"{about.name} {value_text(value)} {about.unit}".strip()
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"({', '.join(map(value_text, value))})"
+    return f"{value:g}" if isinstance(value, float) else str(value)

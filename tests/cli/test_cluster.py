@@ -1,0 +1,117 @@
+"""Sweeps on a real Dask scheduler and workers, each a process on this machine's loopback."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("distributed")
+
+OWN = """
+import time, gridevo
+
+def make(frame, pause=0):
+    time.sleep(0.005)
+    return lambda received, noise_var: time.sleep(pause) or gridevo.Paths([{gain}], [0], [0])
+"""
+SLOW = 'methods = [{ name = "mine:make", pause = 0.05 }]\nframes = 2000'
+LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+class Cluster:
+    def __init__(self, home):
+        self.home, self.processes, file = home, [], home / "scheduler.json"
+        self.scheduler = self.start("dask_scheduler", "--port=0", f"--scheduler-file={file}")
+        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        self.address = json.loads(file.read_text())["address"]
+
+    def start(self, program, *flags, **how):
+        command = [sys.executable, "-m", f"distributed.cli.{program}", *LOOPBACK, *flags]
+        self.processes.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, **how))
+        return self.processes[-1]
+
+    def worker(self, threads=1, **how):
+        flags = ["--no-nanny", f"--nthreads={threads}", f"--local-directory={self.home}"]
+        return self.start("dask_worker", self.address, *flags, **how)
+
+    def sweep(self, config, *flags):
+        (self.home / "s.toml").write_text(config)
+        command = [sys.executable, "-m", "gridevo", "sweep", "s.toml", "--out=out", *flags]
+        command.append(f"--cluster={self.address}")
+        pipe = {"stderr": subprocess.PIPE, "stdout": subprocess.DEVNULL, "text": True}
+        self.processes.append(subprocess.Popen(command, cwd=self.home, **pipe))
+        return self.processes[-1]
+
+    def records(self):
+        path = self.home / "out" / "records.jsonl"
+        return path.read_text() if path.exists() else ""
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    (tmp_path / "mine.py").write_text(OWN.format(gain=0.5))
+    cluster = Cluster(tmp_path)
+    yield cluster
+    for process in cluster.processes:
+        process.kill()
+        process.communicate()
+
+
+def error_of(sweep):
+    """What a sweep said as it gave up."""
+    message = sweep.communicate(timeout=60)[1]
+    assert sweep.returncode == 1, message
+    assert "Traceback" not in message, message
+    assert "Finished frames are kept" in message
+    return message
+
+
+def test_threads_share_many_jobs_and_follow_an_edit(cluster):
+    cluster.worker(threads=4)
+    config = f'methods = ["mine:make"]\nframes = 5\nsnr_db = {list(range(60))}\n'
+    for gain, nmse_db in ((0.9, -20), (0.0, 0)):
+        (cluster.home / "mine.py").write_text(OWN.format(gain=gain))
+        sweep = cluster.sweep(config + 'channel.model = "awgn"')
+        message = sweep.communicate(timeout=120)[1]
+        assert sweep.returncode == 0, message
+        rows = csv.DictReader(Path(cluster.home, "out", "results.csv").read_text().splitlines())
+        assert [float(row["nmse_db"]) for row in rows] == pytest.approx([nmse_db] * 60)
+
+
+def test_losing_the_last_worker_ends_the_sweep_after_the_stated_wait(cluster):
+    worker = cluster.worker()
+    wait_for(lambda: list(cluster.home.glob("dask-scratch-space/worker-*")))
+    sweep = cluster.sweep(SLOW, "--wait=4")
+    wait_for(lambda: '"records"' in cluster.records())
+    kept = cluster.records()
+    worker.kill()
+    message = error_of(sweep).partition("has no workers left; waiting up to 4 s\n")[2]
+    assert message.startswith("error: the scheduler at")
+    assert cluster.records().startswith(kept)
+
+
+def test_a_lost_scheduler_is_named(cluster):
+    cluster.worker()
+    sweep = cluster.sweep(SLOW)
+    wait_for(lambda: '"records"' in cluster.records())
+    cluster.scheduler.kill()
+    assert f"lost the connection to the scheduler at {cluster.address}" in error_of(sweep)
+
+
+def test_a_worker_without_gridevo_is_named(cluster):
+    (cluster.home / "bare").mkdir()
+    (cluster.home / "bare" / "gridevo.py").write_text("raise ModuleNotFoundError('no gridevo')")
+    cluster.worker(env=os.environ | {"PYTHONPATH": str(cluster.home / "bare")})
+    assert "install the same gridevo on every worker" in error_of(cluster.sweep(SLOW))
