@@ -9,6 +9,7 @@ from gridevo import CHANNELS, Frame, ModelWarning, channel
     [
         (Frame(), {"speed_kmh": 600}, "raise max_doppler"),
         (Frame(waveform="cp", prefix_length=4), {}, "raise max_doppler"),
+        (Frame(min_doppler=0), {}, "lower min_doppler"),
         (Frame(), {"max_delay_s": 9e-6}, "raise max_delay"),
         (Frame(waveform="rcp", prefix_length=2), {}, "raise prefix_length"),
     ],
@@ -38,3 +39,9 @@ def test_every_model_rounds_the_axis_asked_for(model, axis, tmp_path):
     other = "delays" if axis == "dopplers" else "dopplers"
     assert np.array_equal(getattr(rounded, axis), getattr(plain, axis).round())
     assert np.array_equal(getattr(rounded, other), getattr(plain, other))
+
+
+def test_speeds_are_measured_against_the_frames_waves():
+    sonar = Frame(subcarrier_spacing=32, carrier_frequency=15e3, propagation_speed=1500)
+    model = channel("rician", sonar, speed_kmh=0.72, direct_doppler=1)
+    assert model.draw(np.random.default_rng(1)).dopplers[0] == pytest.approx(2)

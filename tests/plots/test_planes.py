@@ -41,5 +41,11 @@ def test_the_evolution_needs_a_trace_and_shows_its_ends(ax):
         plot_evolution(ge.estimate(TRIAL.received), ax=ax)
     result = ge.estimate(TRIAL.received, trace=True)
     drawn = places(plot_evolution(result, TRIAL.paths, ax=ax))
-    assert len(drawn["first grid"]) == len(result.trace[0].grid) < len(drawn["after fission"])
+    assert len(drawn["first grid"]) == len(result.trace[0].grid)
+    assert len(drawn["first grid"] + drawn["from fission"]) == result.grid_points
     assert drawn["last grid"] == result.trace[-1].grid[:, ::-1].tolist()
+
+
+def test_a_one_sided_frame_is_drawn_one_sided(ax):
+    plot_paths(gridevo.Paths([1], [1], [2]), frame=gridevo.Frame(min_doppler=0), ax=ax)
+    assert ax.get_ylim() == (-0.5, 4.5)

@@ -1,6 +1,7 @@
 import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gridevo.sweep.config import plan
@@ -63,3 +64,22 @@ def test_whole_frames_and_channels_are_compared_under_their_labels():
         [5, "frame 2", "still"],
     ]
     assert [job.channel.frame.delay_bins for job in sweep.jobs.values()] == [16] * 2 + [32] * 4
+
+
+def test_pairs_and_grids_are_one_value_and_lists_of_them_sweep(tmp_path):
+    def swept(**frame):
+        settings = {"methods": ["true-channel"], "frame": {"waveform": "rcp"} | frame}
+        points = plan(settings, tmp_path).points
+        assert len({point.key for point in points}) == len(points)
+        return [value for point in points for value in point.swept.values()]
+
+    grid, chirp = np.eye(32), {"layout": "chirp", "power_db": -6}
+    np.save(tmp_path / "known.npy", 2 * grid)
+    for one in ({"taps": [-6, 10]}, *({"pilots": each} for each in (grid, grid.tolist(), chirp))):
+        assert swept(**one) == []
+    assert swept(taps=[[-6, 10], [-2, 6]]) == [[-6, 10], [-2, 6]]
+    assert swept(pilots=[grid, chirp, "known.npy"]) == [
+        "array 1",
+        "chirp, power_db=-6",
+        "known.npy",
+    ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import LIGHT_KMH, Frame, waveform_of
+from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.paths import Paths
 
 
@@ -30,12 +30,15 @@ class Channel(ABC):
     def warnings(self) -> tuple[str, ...]:
         """How the channel can exceed the frame's window or prefix."""
         frame, (dopplers, delays) = self.frame, self._reach()
-        doppler, earliest, latest = np.abs(dopplers).max(), delays.min(), delays.max()
-        found = []
-        if doppler > frame.max_doppler + 1e-9:
+        lowest, highest = dopplers.min(), dopplers.max()
+        earliest, latest, found = delays.min(), delays.max(), []
+        if highest > frame.max_doppler + 1e-9 or lowest < frame.min_doppler - 1e-9:
+            one_sided = frame.min_doppler != -frame.max_doppler and lowest < frame.min_doppler
+            remedy = "lower min_doppler" if one_sided else "raise max_doppler"
             found.append(
-                f"the channel's Dopplers reach {doppler:.2f} bins, beyond the window: "
-                f"raise max_doppler from {frame.max_doppler}, or slow the channel"
+                f"the channel's Dopplers span {lowest:.2f} to {highest:.2f} bins, beyond the "
+                f"window of {frame.min_doppler} to {frame.max_doppler}: {remedy}, "
+                "or slow the channel"
             )
         if latest > frame.max_delay + 1e-9 or earliest < 0:
             found.append(
@@ -96,7 +99,7 @@ class Moving(Physical):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        shift = checks.number("speed_kmh", self.speed_kmh, 0) / LIGHT_KMH
+        shift = checks.number("speed_kmh", self.speed_kmh, 0) / (self.frame.propagation_speed * 3.6)
         self._top_doppler = shift * self.frame.carrier_frequency / self._doppler_bin_hz
 
     def _jakes(self, rng: np.random.Generator, count: int) -> Real:

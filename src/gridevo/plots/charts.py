@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from gridevo.files.tables import write_csv
 from gridevo.plots.canvas import COLUMN, literal, printed_figure
@@ -105,6 +105,7 @@ def draw_on(axes: Axes, chart: Chart) -> dict[str, Line2D]:
         axes.set_xscale("log")
     if chart.log_y and any(max([*curve.y, *curve.high], default=0) > 0 for curve in chart.curves):
         axes.set_yscale("log")
+        _plain_if_narrow(axes)
     if chart.x_ticks:
         axes.set_xticks(list(chart.x_ticks), list(chart.x_ticks.values()))
         axes.xaxis.set_minor_locator(NullLocator())
@@ -152,6 +153,16 @@ def _draw_curve(axes: Axes, curve: Curve, index: int, log_y: bool) -> Line2D:
             arrow = {"marker": r"$\downarrow$", "markersize": 7, "markeredgewidth": 0.2}
             axes.plot(x[y == 0], high[y == 0], linestyle="none", color=colour, **arrow)  # type: ignore[arg-type]
     return line
+
+
+def _plain_if_narrow(axes: Axes) -> None:
+    """Over a decade or so near 1, write 0.06 and not 6 x 10^-2."""
+    low, high = axes.get_ylim()
+    if high < 30 * low and 1e-3 < low < 1e3:
+        steps = (1, 2, 5) if high > 5 * low else range(1, 10)
+        axes.yaxis.set_major_locator(LogLocator(subs=steps))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
 
 
 def _category(name: str) -> str:

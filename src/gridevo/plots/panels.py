@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import Frame, window_of
+from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths
 from gridevo.plots.canvas import PAGE, printed_figure
-from gridevo.plots.planes import draw_cells, draw_points, draw_rings, span_window
+from gridevo.plots.planes import draw_cells, draw_points, draw_rings, plot_grid, span_window
 
 _HEIGHT = 3.1
 _RANGE_DB = 40
@@ -44,10 +45,8 @@ def estimate_picture(frame: Frame, received: Complex, result: Estimate, method: 
     """The window, the method's final grid, and the resolved paths. `result` needs its trace."""
     found, points = result.resolved, result.trace[-1].grid
     with printed_figure(PAGE, _HEIGHT) as figure:
-        panels = window, grid, paths = figure.subplots(1, 3, sharey=True)
-        first = window_of(frame).rows[0], window_of(frame).columns[0]
-        draw_cells(window, frame.window(received), first, _RANGE_DB)
-        window.set_title("Received window")
+        panels = window, grid, paths = figure.subplots(1, 3)
+        _draw_received(window, frame, received)
         draw_points(grid, points, "grid point")
         grid.set_title(f"Grid of {method}: {len(points)} points")
         for axes in (grid, paths):
@@ -56,8 +55,17 @@ def estimate_picture(frame: Frame, received: Complex, result: Estimate, method: 
         for number, place in enumerate(places, 1):
             paths.annotate(str(number), place, (6, 5), textcoords="offset points")
         paths.set_title(f"{len(found)} resolved path{'s' * (len(found) != 1)}")
-        _finish(figure, panels, frame)
+        _finish(figure, panels[1:], frame)
     return figure
+
+
+def _draw_received(axes: Axes, frame: Frame, received: Complex) -> None:
+    if frame.pilots is not None:
+        plot_grid(received, range_db=_RANGE_DB, ax=axes).set_title("Received grid")
+        return
+    draw_cells(axes, frame.window(received), (frame.min_doppler, 0), _RANGE_DB)
+    axes.set(title="Received window", xlabel="delay (bins)", ylabel="Doppler (bins)")
+    axes.locator_params(integer=True, min_n_ticks=1)
 
 
 def _finish(figure: Figure, panels: Any, frame: Frame) -> None:

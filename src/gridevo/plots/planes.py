@@ -29,7 +29,7 @@ def plot_grid(
         checks.grid("grid", values, frame.shape)
     axes = given_or_new(ax)
     draw_cells(axes, values, (0, 0), range_db)
-    if frame is not None:
+    if frame is not None and frame.pilots is None:
         inside = np.zeros(frame.shape)
         inside[window_of(frame).index] = 1
         _outline(axes, inside)
@@ -68,20 +68,20 @@ def plot_evolution(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """An estimator's grid at its start, after any fission, and at its end, over the `true` paths.
+    """An estimator's grid at its start and at its end, and the points that fission added.
 
-    `estimate` comes from `estimator.estimate(received, trace=True)`.
+    `estimate` comes from `estimator.estimate(received, trace=True)`. `true` paths are rings.
     """
     if not isinstance(estimate, Estimate) or not estimate.trace:
         raise ValueError("plot_evolution needs the result of estimate(received, trace=True)")
     axes, (first, split, last) = given_or_new(ax), stages(estimate.trace).values()
     if len(estimate.trace) > 1:
         k, l = first.T
-        axes.scatter(l, k, 30, "0.65", marker="+", linewidths=0.7, label="first grid")
+        axes.scatter(l, k, 50, "0.55", marker="+", linewidths=0.7, label="first grid")
     if any(step.phase == "fission" for step in estimate.trace):
-        k, l = split.T
+        k, l = split[~(split[:, None] == first).all(axis=2).any(axis=1)].T
         axes.scatter(
-            l, k, 14, "none", marker="s", edgecolors=_CROSS, linewidths=0.6, label="after fission"
+            l, k, 14, "none", marker="s", edgecolors=_CROSS, linewidths=0.6, label="from fission"
         )
     draw_points(axes, last, "last grid")
     if true is not None:

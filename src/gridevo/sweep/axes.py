@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-# Settings whose one value may itself be a list: of two numbers, or of a grid's rows.
+from gridevo.files.frames import GRID_FIELDS
+
+# Settings whose one value may itself be a list of two numbers.
 _PAIRS = ("pilot", "guard", "resolution", "pilot_value", "taps")
-_GRIDS = ("data_mask", "pilots")
 
 Table = dict[str, Any]
 
@@ -58,7 +59,7 @@ def swept_values(key: str, value: Any, lists_sweep: bool = True) -> Sequence[Any
 def _is_one_value(key: str, value: Any) -> bool:
     if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
         return True
-    if key in _GRIDS:
+    if key in GRID_FIELDS:
         return not any(_is_whole_grid(each) for each in value)
     return key in _PAIRS and len(value) == 2 and all(isinstance(part, Real) for part in value)
 
@@ -74,6 +75,6 @@ def _shown(key: str, index: int, value: Any) -> Any:
         return ", ".join(
             str(part) if name == "layout" else f"{name}={part}" for name, part in value.items()
         )
-    if key in _GRIDS and isinstance(value, list | tuple | np.ndarray):
+    if key in GRID_FIELDS and isinstance(value, list | tuple | np.ndarray):
         return f"array {index + 1}"
     return value

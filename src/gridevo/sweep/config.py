@@ -13,7 +13,7 @@ from gridevo.channels.base import Channel
 from gridevo.channels.registry import channel, channel_options
 from gridevo.files.frames import frame_settings
 from gridevo.files.toml import plain_keys
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, lost_data_warnings
 from gridevo.sweep.axes import Axes, Table, swept_values
 from gridevo.sweep.job import Job
 from gridevo.sweep.link import Link
@@ -62,9 +62,14 @@ def plan(config: Mapping[str, Any], folder: Path) -> Sweep:
         for label, swept, job in _jobs(settings, folder):
             points.append(Point(label, swept, job.key))
             jobs[job.key] = job
-    models = dict.fromkeys(job.channel for job in jobs.values())
-    notes = dict.fromkeys(note for model in models for note in model.warnings)
-    return Sweep(points, frames, stop, jobs, list(notes))
+    return Sweep(points, frames, stop, jobs, _warnings(list(jobs.values())))
+
+
+def _warnings(jobs: list[Job]) -> list[str]:
+    notes: list[str] = []
+    for model, detector in dict.fromkeys((job.channel, job.link.detector) for job in jobs):
+        notes += [*model.warnings, *(lost_data_warnings(model.frame) if detector else ())]
+    return list(dict.fromkeys(notes))
 
 
 def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:

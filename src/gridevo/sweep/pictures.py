@@ -82,6 +82,8 @@ def chart(result: SweepResult, y: str, x: str | None = None) -> Chart:
         if rows := [row for row in group if x in row and y in row]:
             interval = () if look["bare"] else about.interval
             curves.append(curve_of(label, rows, x, y, interval, **look))
+    if y in PICTURES["ber"] and any("blocks" in row for row in result.rows):
+        about = replace(about, name=f"{y.upper()} before decoding")
     return Chart("", quantity(x).axis_label, about.axis_label, _alike(curves), log_y=about.log)
 
 
