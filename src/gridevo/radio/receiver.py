@@ -1,5 +1,6 @@
 """What the receivers of all formats take and give."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,10 +10,22 @@ import numpy as np
 from gridevo.arrays import Complex
 from gridevo.detectors.detection import Detection
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame
 from gridevo.radio.acquisition import PreambleMatch
 from gridevo.radio.packets import Packet
 from gridevo.theory.metrics import decibels
+
+_LOWEST_SNR = 0.01
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One try at a frame."""
+
+    grid: Complex
+    estimate: Estimate
+    detection: Detection
+    packet: Packet | None
 
 
 @dataclass(frozen=True)
@@ -38,20 +51,16 @@ class Receiver(Protocol):
         """None if no frame follows the preamble after all."""
 
 
-def measured_burst(
-    frame: Frame,
-    packet: Packet | None,
-    start: float,
-    offset: float,
-    estimate: Estimate,
-    detection: Detection,
-) -> Burst:
+def measured_burst(frame: Frame, reading: Reading, start: float, offset: float) -> Burst:
     """A burst with its SNR and EVM. `offset` is in cycles a sample."""
-    response = waveform_of(frame).transfer_function(estimate.paths)
-    power = np.vdot(response, response).real / response.size
-    snr = power / detection.noise_var if detection.noise_var else 0.0
+    detection, noise = reading.detection, reading.detection.noise_var
+    gain = (_power(reading.grid) - noise) / _power(detection.symbols)
+    snr_db = decibels(max(gain / noise if noise else 0, _LOWEST_SNR))
     equalized = detection.equalized[frame.data_mask]
-    errors = equalized - detection.symbols[frame.data_mask]
-    evm = float(np.sqrt(np.vdot(errors, errors).real / errors.size))
-    offset_hz, snr_db = offset * frame.sample_rate, decibels(max(snr, 1e-10))
-    return Burst(packet, start, offset_hz, snr_db, evm, estimate, equalized)
+    evm = math.sqrt(_power(equalized - detection.symbols[frame.data_mask]))
+    offset_hz = offset * frame.sample_rate
+    return Burst(reading.packet, start, offset_hz, snr_db, evm, reading.estimate, equalized)
+
+
+def _power(values: Complex) -> float:
+    return float(np.vdot(values, values).real) / values.size

@@ -1,22 +1,20 @@
 """From a stream of samples to packets: find, align, estimate, detect, repair."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.detectors.detection import Detection, detect
+from gridevo.detectors.detection import detect
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.registry import estimator
-from gridevo.estimators.result import Estimate
 from gridevo.radio.acquisition import PreambleMatch, preamble_matches
 from gridevo.radio.alignment import Aligner, Timing
 from gridevo.radio.format1.band_edge import at_band_edge
 from gridevo.radio.format1.link import UncodedLink
-from gridevo.radio.packets import Packet
-from gridevo.radio.receiver import Burst, measured_burst
+from gridevo.radio.receiver import Burst, Reading, measured_burst
 from gridevo.radio.resampling import at_frame_rate
 from gridevo.radio.stream import Stream, cleaned
 
@@ -27,13 +25,6 @@ _SHORTEST_BLOCK = 2**15
 # In cycles a sample. Narrow ones come first, since a wide one lets wrong decisions hold.
 _EDGE_WIDTHS = (0.02, 0.02, 0.04, 0.04, 0.06, 0.06)
 _EDGE_TO_BLAME = 0.85  # a repair that leaves more of the misfit than this has found no cause
-
-
-@dataclass(frozen=True)
-class _Reading:
-    packet: Packet | None
-    estimate: Estimate
-    detection: Detection
 
 
 class UncodedReceiver:
@@ -74,10 +65,8 @@ class UncodedReceiver:
         if self._clock_searches:
             self._clock_searches = 0 if read.packet else self._clock_searches - 1
             self._clock = timing.clock if read.packet else 0.0
-        frame, start = self._link.frame, timing.match.first + timing.start
-        return measured_burst(
-            frame, read.packet, start, timing.offset, read.estimate, read.detection
-        )
+        start = timing.match.first + timing.start
+        return measured_burst(self._link.frame, read, start, timing.offset)
 
     def _with_best_clock(self, timing: Timing) -> Timing:
         """A long frame smears unless the clock error is undone. The detector's misfit finds it."""
@@ -102,7 +91,7 @@ class UncodedReceiver:
             minimize_scalar(misfit, bounds=(rough - step, rough + step), options=options).x
         )
 
-    def _attempt(self, timing: Timing, method: Estimator) -> _Reading:
+    def _attempt(self, timing: Timing, method: Estimator) -> Reading:
         """If the CRC fails, trust the decisions over what was received at the band's edge."""
         grid = self._aligner.grid(timing)
         read = first = self._read(grid, method)
@@ -116,10 +105,10 @@ class UncodedReceiver:
                 break
         return read
 
-    def _read(self, grid: Complex, method: Estimator) -> _Reading:
+    def _read(self, grid: Complex, method: Estimator) -> Reading:
         link, estimate = self._link, method._estimate(grid, None, False)
         detection = detect(link.frame, grid, estimate.paths, modulation=link.constellation.name)
-        return _Reading(link.unpack(detection.bits), estimate, detection)
+        return Reading(grid, estimate, detection, link.unpack(detection.bits))
 
 
 def _long_blocks(blocks: Iterable[Complex]) -> Iterator[Complex]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.coding.ldpc import Decoding
-from gridevo.detectors.detection import Detection, detect
+from gridevo.detectors.detection import detect
 from gridevo.estimators.registry import estimator
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import waveform_of
@@ -17,8 +17,7 @@ from gridevo.radio.format2.front_end import conditioned
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.format2.matched_filter import MatchedFilter
 from gridevo.radio.format2.synchroniser import Synchroniser
-from gridevo.radio.packets import Packet
-from gridevo.radio.receiver import Burst, measured_burst
+from gridevo.radio.receiver import Burst, Reading, measured_burst
 from gridevo.radio.stream import Stream
 
 _ABOVE_DATA = 5.0  # an echo's power over the mean cell's
@@ -26,12 +25,9 @@ _CARRIER_LLR = 2.0  # the most that a bit is trusted where a leaking carrier wou
 
 
 @dataclass(frozen=True)
-class _Reading:
-    estimate: Estimate
-    detection: Detection
+class _Reading(Reading):
     llrs: Real  # as the decoder got them
     decoding: Decoding
-    packet: Packet | None
 
 
 class TurboReceiver:
@@ -59,10 +55,7 @@ class TurboReceiver:
         read = self._read(grid, self._first_choice._estimate(grid, None, False))
         if not read.packet and not len(read.estimate.resolved):
             return None
-        start = match.first + match.start
-        return measured_burst(
-            frame, read.packet, start, match.offset, read.estimate, read.detection
-        )
+        return measured_burst(frame, read, match.first + match.start, match.offset)
 
     def _doppler_shift(self, grid: Complex) -> int:
         """The whole bins to add to the carrier offset, to centre the echoes in the window."""
@@ -86,4 +79,4 @@ class TurboReceiver:
         llrs = detection.llrs.copy()
         llrs[self._carrier_bits] = llrs[self._carrier_bits].clip(-_CARRIER_LLR, _CARRIER_LLR)
         decoding = link.code.posterior(llrs)
-        return _Reading(estimate, detection, llrs, decoding, link.unpack(decoding.bits))
+        return _Reading(grid, estimate, detection, link.unpack(decoding.bits), llrs, decoding)
