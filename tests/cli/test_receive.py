@@ -141,7 +141,7 @@ def test_dropped_samples_cost_only_their_frame(send, receive, rng, dropped):
 def test_neither_the_gain_nor_a_few_bad_samples_matter(send, receive, rng, gain):
     payload, samples = send(3 * CAPACITY)
     samples = gain * Air().at(2).carry(samples, rng)
-    samples[[5, 4000, 6001]] = np.nan, np.inf, np.nan
+    samples[[5, 900, 4000, 6001]] = np.nan, 1e12 * gain, np.inf, np.nan
     assert receive(samples).status == 0
     assert back() == payload
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
 from gridevo.model.frame import Frame
 from gridevo.radio.polyphase import Polyphase, low_pass
@@ -15,6 +15,7 @@ _TRANSITION, _REACH, _BETA = 0.6, 4.0, 6.0
 _CARRIER_ROOM = 0.15  # in symbol rates, on both sides together
 _DC_MEMORY = 2**15  # samples
 _LARGEST = 1e30
+_GLITCH = 30.0  # mean distances, past which a sample pulls the mean no harder
 
 
 def oversampling_for(frame: Frame) -> int:
@@ -33,25 +34,27 @@ def conditioned(blocks: Iterable[Complex], rate: float, frame: Frame) -> Iterato
 
 
 def _without_dc(blocks: Iterable[Complex], memory: float) -> Iterator[Complex]:
-    mean, weight = 0j, 0.0
-    for block in blocks:
-        out, mean, weight = subtract_mean(np.asarray(block, complex), mean, weight, memory)
-        yield out
+    state = np.zeros(4)
+    return (subtract_mean(np.asarray(block, complex), state, memory) for block in blocks)
 
 
 @kernel
-def subtract_mean(
-    samples: Complex, mean: complex, weight: float, memory: float
-) -> tuple[Complex, complex, float]:
-    """Take out a running mean of `weight` samples, at most `memory`. What is not finite is zero."""
+def subtract_mean(samples: Complex, state: Real, memory: float) -> Complex:
+    """Take out the mean of the last `memory` samples or so. What is not finite becomes zero.
+
+    `state` carries the mean's two parts, the samples' mean distance from it, and their count.
+    """
     out = np.zeros(len(samples), np.complex128)
+    real, imaginary, spread, count = state
     for i, sample in enumerate(samples):
-        if abs(sample.real) + abs(sample.imag) < _LARGEST:
-            weight = min(weight + 1, memory)
-            share = 1 / weight
-            mean = complex(
-                (1 - share) * mean.real + share * sample.real,
-                (1 - share) * mean.imag + share * sample.imag,
-            )
-            out[i] = sample - mean
-    return out, mean, weight
+        x, y = sample.real - real, sample.imag - imaginary
+        size = abs(x) + abs(y)
+        if size < _LARGEST:
+            out[i], count = complex(x, y), min(count + 1, memory)
+            share = 1 / count
+            if size > _GLITCH * spread > 0:
+                share *= _GLITCH * spread / size
+            real, imaginary = real + share * x, imaginary + share * y
+            spread += share * (size - spread)
+    state[0], state[1], state[2], state[3] = real, imaginary, spread, count
+    return out

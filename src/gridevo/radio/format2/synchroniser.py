@@ -53,7 +53,7 @@ class Synchroniser:
         self._offsets = _TRIAL_TURNS / link.preamble.size
         self._turns = np.exp(-2j * np.pi * np.outer(np.arange(self._rows), self._offsets))
         self._threshold = special.betainccinv(taps, self._rows - span, _FALSE_ALARMS)
-        self._weights = 1 - _EDGE_LOSS * np.linspace(-1, 1, taps) ** 2
+        self._windows = _window_weights(taps, _PHASES * span)
 
     def matches(self, stream: Stream) -> Iterator[PreambleMatch]:
         """Each preamble in a stream of `matched.oversampling` samples a symbol."""
@@ -78,34 +78,41 @@ class Synchroniser:
 
     def _measured(self, stream: Stream, due: _Lock) -> _Lock | None:
         """The timing and offset of the preamble near `due`, or None if there is none."""
-        first = due.start + self._link.frame.max_delay + self._slack
-        symbols = self._matched.read(stream, first, _PHASES * self._rows, due.offset, 1 / _PHASES)
-        energy = np.vdot(symbols, symbols).real / symbols.size
-        if not energy:
+        powers = self._tap_powers(stream, due)
+        taken = self._windows @ powers
+        timing, trial = divmod(int(taken.argmax()), self._offsets.size)
+        if taken[timing, trial] < self._threshold:
             return None
-        turned = symbols.reshape(-1, _PHASES, 1) * self._turns[:, None, :]
-        taps = self._least_squares @ turned.reshape(self._rows, -1)
-        powers = np.abs(taps.reshape(-1, self._offsets.size)) ** 2 / energy  # [delays, offsets]
-        windows = self._windows(powers)
-        best = np.unravel_index(windows.argmax(), windows.shape)
-        if windows[best] < self._threshold:
-            return None
-        offset = np.interp(_peak(windows[best[0]]), range(self._offsets.size), self._offsets)
-        profile = powers[:, best[1]]
-        if due.profile is not None:
-            # After a jump in time, the average belongs to other delays.
-            steady = self._windows(profile)[self._slack * _PHASES] > windows[best] / 2
-            profile = profile + steady * (1 - self._newest) * (due.profile - profile)
-            offset *= self._newest if steady else 1
-        shift = int(self._windows(profile).argmax()) - self._slack * _PHASES
-        moved = np.interp(np.arange(profile.size) + shift, range(profile.size), profile, 0, 0)
+        offset = self._offsets[0] + _peak(taken[timing]) * (self._offsets[1] - self._offsets[0])
+        profile, expected = powers[:, trial], self._slack * _PHASES
+        # After a jump in time, the average belongs to other delays.
+        if due.profile is not None and taken[expected, trial] > taken[timing, trial] / 2:
+            profile = due.profile + self._newest * (profile - due.profile)
+            offset *= self._newest
+        shift = int((self._windows @ profile).argmax()) - expected
+        delays = np.arange(profile.size)
+        moved = np.interp(delays + shift, delays, profile, 0, 0)
         return _Lock(due.start + shift / _PHASES, due.offset + float(offset), moved)
 
-    def _windows(self, powers: Real) -> Real:
-        """The power that the window's taps take, for each delay at which it could start."""
-        starts = len(powers) - _PHASES * (self._weights.size - 1)
-        cells = np.add.outer(np.arange(starts), _PHASES * np.arange(self._weights.size))
-        return powers[cells].swapaxes(1, -1) @ self._weights
+    def _tap_powers(self, stream: Stream, due: _Lock) -> Real:
+        """[delays, trial offsets]: each tap's share of the received power, by least squares."""
+        first = due.start + self._link.frame.max_delay + self._slack
+        symbols = self._matched.read(stream, first, _PHASES * self._rows, due.offset, 1 / _PHASES)
+        symbols /= math.sqrt(np.vdot(symbols, symbols).real / symbols.size) or 1
+        turned = symbols.reshape(-1, _PHASES, 1) * self._turns[:, None, :]
+        taps = self._least_squares @ turned.reshape(self._rows, -1)
+        return np.abs(taps.reshape(-1, self._offsets.size)) ** 2
+
+
+def _window_weights(taps: int, delays: int) -> Real:
+    """[timings, delays]: how much each delay counts in the window that starts at each timing."""
+    timings = np.arange(delays - _PHASES * (taps - 1))[:, None]
+    weights, counts = (
+        np.zeros((timings.size, delays)),
+        1 - _EDGE_LOSS * np.linspace(-1, 1, taps) ** 2,
+    )
+    weights[timings, timings + _PHASES * np.arange(taps)] = counts
+    return weights
 
 
 def _peak(values: Real) -> float:
