@@ -57,6 +57,7 @@ def draw(*charts: Chart, width: float = COLUMN) -> Figure:
     """The charts one above another, and their legend below, at `width` inches."""
     letters = int(width * _LETTERS_AN_INCH)
     names = list(dict.fromkeys(curve.label for chart in charts for curve in chart.curves))
+    names += [caption for chart in charts for _, _, caption in chart.rings]
     labels = {name: textwrap.fill(name, letters - _HANDLE_LETTERS) for name in names[:_MOST_NAMED]}
     longest = max(map(len, labels.values()), default=0)
     columns = max(min(letters // (longest + _HANDLE_LETTERS), len(labels)), 1)
@@ -82,21 +83,14 @@ def draw(*charts: Chart, width: float = COLUMN) -> Figure:
 
 
 def draw_on(axes: Axes, chart: Chart) -> dict[str, Line2D]:
-    """Draw a chart without a legend. Return each curve's line by its label."""
+    """Draw a chart without a legend. Return what a legend would show, by label."""
     lines = {
         curve.label: _draw_curve(axes, curve, index, chart.log_y)
         for index, curve in enumerate(chart.curves)
     }
     for x, y, caption in chart.rings:
-        axes.plot(x, y, "o", markersize=11, markerfacecolor="none", color="black", zorder=4)
-        axes.annotate(
-            caption,
-            (x, y),
-            (-4, -12),
-            textcoords="offset points",
-            ha="right",
-            va="top",
-            fontsize="small",
+        (lines[caption],) = axes.plot(
+            x, y, "o", markersize=9, markerfacecolor="none", color="black", zorder=4, label=caption
         )
     axes.set(xlabel=literal(chart.x_label), ylabel=literal(chart.y_label))
     if chart.title:

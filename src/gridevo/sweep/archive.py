@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from gridevo.files.access import reading
 from gridevo.sweep.plan import Plan, Point
 from gridevo.sweep.result import SweepResult, tabulate
 from gridevo.sweep.store import RECORDS, Stored, read_records
@@ -19,22 +20,25 @@ def read_sweep(folder: Path, *, everything: bool = False) -> SweepResult:
     """That of the folder's last sweep or, with `everything`, of all its sweeps together."""
     stored = read_records(folder)
     stored.report_damage(folder)
-    last = stored.plan
-    if last and not everything and (result := tabulate(last, stored)).rows:
-        if unfinished := _unfinished(last, stored):
-            logging.getLogger("gridevo").warning(
-                "%d of %d points lack frames; run the sweep again to finish them",
-                unfinished,
-                len(last.points),
-            )
-        return result
-    if (result := tabulate(_inferred_plan(stored), stored)).rows:
-        return result
-    raise ValueError(f"{folder} has no frames in a {RECORDS}; name the --out folder of a sweep")
+    with reading(folder / RECORDS, "a sweep's records"):
+        result = None if everything else _last_sweep(stored)
+        result = result or tabulate(_inferred_plan(stored), stored)
+    if not result.rows:
+        raise ValueError(f"{folder} has no frames in a {RECORDS}; name the --out folder of a sweep")
+    return result
 
 
-def _unfinished(plan: Plan, stored: Stored) -> int:
-    return sum(not plan.is_finished(stored.frames.get(each.key, {})) for each in plan.points)
+def _last_sweep(stored: Stored) -> SweepResult | None:
+    plan = stored.plan
+    if plan is None or not (result := tabulate(plan, stored)).rows:
+        return None
+    if unfinished := sum(not plan.is_finished(stored.frames.get(p.key, {})) for p in plan.points):
+        logging.getLogger("gridevo").warning(
+            "%d of %d points lack frames; run the sweep again to finish them",
+            unfinished,
+            len(plan.points),
+        )
+    return result
 
 
 def _inferred_plan(stored: Stored) -> Plan:
