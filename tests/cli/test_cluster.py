@@ -16,7 +16,6 @@ OWN = """
 import time, gridevo
 
 def make(frame, pause=0):
-    time.sleep(0.005)
     return lambda received, noise_var: time.sleep(pause) or gridevo.Paths([{gain}], [0], [0])
 """
 SLOW = 'methods = [{ name = "mine:make", pause = 0.05 }]\nframes = 2000'
@@ -54,6 +53,15 @@ class Cluster:
         self.processes.append(subprocess.Popen(command, cwd=self.home, **pipe))
         return self.processes[-1]
 
+    def errors(self, method, snr_db):
+        """The NMSE on a channel of gain 1."""
+        (self.home / "h.csv").write_text("delay_s,doppler_hz,gain_re,gain_im\n0,0,1,0\n")
+        sweep = self.sweep(f'methods="{method}"\nsnr_db={snr_db}\nframes=12\nchannel.file="h.csv"')
+        message = sweep.communicate(timeout=120)[1]
+        assert sweep.returncode == 0, message
+        rows = csv.DictReader(Path(self.home, "out", "results.csv").read_text().splitlines())
+        return [float(row["nmse_db"]) for row in rows]
+
     def records(self):
         path = self.home / "out" / "records.jsonl"
         return path.read_text() if path.exists() else ""
@@ -78,16 +86,18 @@ def error_of(sweep):
     return message
 
 
-def test_threads_share_many_jobs_and_follow_an_edit(cluster):
+def test_a_worker_of_four_threads_takes_many_jobs(cluster):
     cluster.worker(threads=4)
-    config = f'methods = ["mine:make"]\nframes = 5\nsnr_db = {list(range(60))}\n'
+    errors = cluster.errors("omp", list(range(60)))
+    assert len(errors) == 60
+    assert max(errors) < -15
+
+
+def test_a_running_worker_follows_an_edit(cluster):
+    cluster.worker()
     for gain, nmse_db in ((0.9, -20), (0.0, 0)):
         (cluster.home / "mine.py").write_text(OWN.format(gain=gain))
-        sweep = cluster.sweep(config + 'channel.model = "awgn"')
-        message = sweep.communicate(timeout=120)[1]
-        assert sweep.returncode == 0, message
-        rows = csv.DictReader(Path(cluster.home, "out", "results.csv").read_text().splitlines())
-        assert [float(row["nmse_db"]) for row in rows] == pytest.approx([nmse_db] * 60)
+        assert cluster.errors("mine:make", 20) == pytest.approx([nmse_db])
 
 
 def test_losing_the_last_worker_ends_the_sweep_after_the_stated_wait(cluster):

@@ -130,9 +130,9 @@ def test_a_damaged_kernel_cache_is_not_the_estimators_failure(tmp_path, monkeypa
 def test_the_bound_and_the_errors_are_over_the_same_paths(sweep):
     rows = sweep(methods=["refined", "crb"], snr_db=[5, 25], frames=100, path_errors=True).rows
     for found, bound in zip(rows[:2], rows[2:], strict=True):
-        assert 3 < found["scored_paths"] == bound["scored_paths"] < 5
         for axis in ("doppler_rmse", "delay_rmse"):
             assert 0.5 * found[axis] < bound[axis] < 1.2 * found[axis]
+        assert 3 < found["scored_paths"] == bound["scored_paths"] < 5
 
 
 def test_a_scored_path_that_is_missed_counts_as_half_a_bin(sweep, tmp_path):

@@ -89,9 +89,8 @@ def picture(rows: Sequence[dict[str, Any]]) -> Figure:
                 "median time a frame (ms)",
                 "mean NMSE at 20 dB SNR (dB)",
                 [
-                    Curve(row["method"], [row["median_ms"]], [row["nmse_db"]])
-                    for row in rows
-                    if row["size"] == size
+                    Curve(row["method"], [row["median_ms"]], [row["nmse_db"]], hollow=i % 2 == 1)
+                    for i, row in enumerate(row for row in rows if row["size"] == size)
                 ],
                 log_x=True,
             )
