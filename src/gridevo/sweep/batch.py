@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from gridevo import checks
 from gridevo.estimators.registry import METHODS
 from gridevo.sweep.job import Job
-from gridevo.sweep.measure import is_cache_fault, measure
+from gridevo.sweep.measure import is_cache_fault, measure, warm_up
 from gridevo.sweep.plan import Record
 from gridevo.sweep.workers import SweepError
 
@@ -53,7 +53,7 @@ def _estimator(job: Job, run: str) -> Any:
         estimators[run, job.key] = job.method.build(job.channel.frame, job.link.modulation)
         threadpool_limits(1)
         if job.method.name in METHODS:
-            measure(job, estimators[run, job.key], 0)  # loads the kernels, which must not be timed
+            warm_up(job, estimators[run, job.key])
     elif job.method.code:
         job.method.code.load()  # for the imports that it makes as it runs
     return estimators[run, job.key]

@@ -74,9 +74,12 @@ class _Cluster:
         if threads:
             self._had_workers, self._idle_since = True, None
             return threads
-        state = "does not answer" if threads is None else "has no workers"
-        state += "" if threads is None else " left" if self._had_workers else " yet"
-        limit = _WAIT_SECONDS if self._had_workers or threads is None else math.inf
+        if threads is None:
+            state, limit = "does not answer", _WAIT_SECONDS
+        elif self._had_workers:
+            state, limit = "has no workers left", _WAIT_SECONDS
+        else:
+            state, limit = "has no workers yet", math.inf
         limit = limit if self._wait is None else self._wait
         if self._idle_since is None:
             self._idle_since = time.monotonic()

@@ -75,16 +75,11 @@ def _warnings(jobs: list[Job]) -> list[str]:
 def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
     """Each point's label, swept values and work."""
     implied = settings["stop_at_errors"] is not None or settings["code"] is not None
-    ber, seed = (
-        checks.flag("ber", settings["ber"]) or implied,
-        checks.whole("seed", settings["seed"]),
-    )
+    ber = checks.flag("ber", settings["ber"]) or implied
+    seed, (measure, levels) = checks.whole("seed", settings["seed"]), _levels(settings)
     frames, channels = (_alternatives(name, settings[name]) for name in ("frame", "channel"))
     links = Axes.of({name: settings[name] for name in _LINK_SETTINGS})
-    listed, (measure, levels) = (
-        entries(settings["methods"], with_true_channel=ber),
-        _levels(settings),
-    )
+    listed = entries(settings["methods"], with_true_channel=ber)
     _check_count(len(levels), frames, channels, [links], [entry.options for entry in listed])
 
     methods = [(each.label, *made) for each in listed for made in each.methods(settings, folder)]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridevo import checks
+from gridevo.arrays import Mask
 from gridevo.channels.simulation import Trial, simulate
 from gridevo.model.paths import Paths
 from gridevo.sweep.job import Job
@@ -22,10 +23,7 @@ _COUNTS = ("iterations", "grid_points", "operations")
 
 def measure(job: Job, estimate: Any, index: int) -> Record:
     """`estimate` is what the job's method built. Its failure is recorded, not raised."""
-    link = job.link
-    trial = simulate(
-        job.channel, job.snr_db, job.seed, index, modulation=link.modulation, data=link.data
-    )
+    trial = _trial(job, index)
     try:
         if job.method.name in BOUNDS:
             return _bound_record(job, trial)
@@ -45,10 +43,27 @@ def measure(job: Job, estimate: Any, index: int) -> Record:
         return _errors(job, trial, index, nothing, nothing) | {"failure": failure}
 
 
+def warm_up(job: Job, estimate: Any) -> None:
+    """Load the kernels of one of gridevo's estimators, which must not be timed.
+
+    If it refuses the set-up, that is bad input, and not a failure on every frame.
+    """
+    try:
+        _estimate(job, estimate, _trial(job, 0))
+    except Exception as error:
+        if type(error) is ValueError and not is_cache_fault(error):
+            raise ValueError(f"{job.method.name} cannot run in this sweep: {error}") from None
+
+
 def is_cache_fault(error: BaseException) -> bool:
     """Whether it arose in Numba's cache of compiled kernels, which is no estimator's fault."""
     files = (frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__))
     return any(Path(file).match("numba/core/caching.py") for file in files)
+
+
+def _trial(job: Job, index: int) -> Trial:
+    modulation, data = job.link.modulation, job.link.data
+    return simulate(job.channel, job.snr_db, job.seed, index, modulation=modulation, data=data)
 
 
 def _estimate(job: Job, estimate: Any, trial: Trial) -> Any:
@@ -82,7 +97,7 @@ def _bound_record(job: Job, trial: Trial) -> Record:
     return {"nmse": float(bound.nmse), **errors}
 
 
-def _locatable(job: Job, trial: Trial) -> Any:
+def _locatable(job: Job, trial: Trial) -> Mask:
     """Which true paths are scored. No method has a say in it."""
     if not trial.noise_var:
         return np.ones(len(trial.paths), bool)
