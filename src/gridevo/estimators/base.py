@@ -3,8 +3,11 @@
 import os
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import repeat
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +18,9 @@ from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
 from gridevo.model.frame import Frame
+
+NEEDS_SINGLE_PILOT = "needs the single guarded pilot"
+ANY_PILOTS = "use 'refined' or 'data-aided', which take any pilots"
 
 
 def usable_cores() -> int:
@@ -33,41 +39,76 @@ class Estimator(ABC):
 
     frame: Frame
 
+    takes_any_pilots: ClassVar[bool] = False
+    """Whether it works without the single guarded pilot: with `pilots`, or with `sent`."""
+
     def estimate(
-        self, received: ArrayLike, noise_var: float | None = None, *, trace: bool = False
+        self,
+        received: ArrayLike,
+        noise_var: float | None = None,
+        *,
+        trace: bool = False,
+        sent: ArrayLike | None = None,
     ) -> Estimate:
         """The channel of one received grid [N, M].
 
         `noise_var` is the noise variance of one cell, in the grid's units; None estimates it.
-        `trace` records each iteration. Each of the result's warnings is also issued as a
-        `ModelWarning`.
+        `trace` records each iteration. `sent` is the whole sent grid, if it is known. Each of the
+        result's warnings is also issued as a `ModelWarning`.
         """
-        result = self._estimate(
-            checks.grid("received", received, self.frame.shape), _noise(noise_var), trace
-        )
+        grid = checks.grid("received", received, self.frame.shape)
+        (known,) = self._checked_sent(sent, 1)
+        result = self._estimate(grid, _noise(noise_var), trace, known)
         for message in result.warnings:
             warnings.warn(message, checks.ModelWarning, stacklevel=2)
         return result
 
     def estimate_stack(
-        self, received: ArrayLike, noise_var: float | None = None, *, workers: int | None = None
+        self,
+        received: ArrayLike,
+        noise_var: float | None = None,
+        *,
+        workers: int | None = None,
+        sent: ArrayLike | None = None,
     ) -> list[Estimate]:
         """`estimate` for each grid of [frames, N, M], on `workers` threads or on all cores.
 
-        Warnings are only in the results.
+        `sent` is one grid for all frames, or one for each. Warnings are only in the results.
         """
         stack, noise = checks.grids("received", received, self.frame.shape), _noise(noise_var)
         if stack.ndim != 3:
             raise ValueError(f"received must have shape [frames, N, M]; got {stack.shape}")
+        known = self._checked_sent(sent, len(stack))
         threads = usable_cores() if workers is None else checks.whole("workers", workers, 1)
         pool = ThreadPoolExecutor(threads)
         try:
-            return list(pool.map(lambda grid: self._estimate(grid, noise, False), stack))
+            return list(pool.map(self._estimate, stack, repeat(noise), repeat(False), known))
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _estimate(self, received: Complex, noise_var: float | None, trace: bool) -> Estimate:
-        seen = Observation.of(self.frame, received, noise_var)
+    def _checked_sent(self, sent: ArrayLike | None, frames: int) -> Sequence[Complex | None]:
+        if sent is None:
+            if self.frame.pilots is not None and not self.frame.pilots.any():
+                raise ValueError(
+                    "this frame has no pilot, since its pilots are all zeros, so its channel "
+                    "cannot be estimated; give the sent grid as sent (--sent), or add pilots"
+                )
+            return [None] * frames
+        if not self.takes_any_pilots:
+            raise ValueError(f"this method {NEEDS_SINGLE_PILOT}, and cannot use sent; {ANY_PILOTS}")
+        grids = checks.grids("sent", sent, self.frame.shape)
+        if grids.shape[:-2] not in ((), (1,), (frames,)):
+            raise ValueError(
+                f"sent must be one grid, or one for each of {frames} received; got {grids.shape}"
+            )
+        if not grids.any(axis=(-2, -1)).all():
+            raise ValueError("sent is all zeros, so it tells nothing; give the grid that was sent")
+        return list(np.broadcast_to(grids, (frames, *self.frame.shape)))
+
+    def _estimate(
+        self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None = None
+    ) -> Estimate:
+        seen = Observation.of(self.frame, received, noise_var, sent)
         if seen.scale:
             result = self._fit(seen, trace)
         else:
@@ -78,7 +119,7 @@ class Estimator(ABC):
             only = Iteration("estimate", grid, result.paths, result.operations)
             result = replace(result, trace=(only,))
         # Without a pilot, whatever else the method has noticed is a mere symptom.
-        misplaced = pilot_warnings(self.frame, received)
+        misplaced = pilot_warnings(self.frame, received) if sent is None else ()
         return replace(result, warnings=misplaced) if misplaced else result
 
     @abstractmethod

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from gridevo import checks
-from gridevo.estimators.base import Estimator
+from gridevo.estimators.base import ANY_PILOTS, NEEDS_SINGLE_PILOT, Estimator
 from gridevo.model.frame import Frame
 
 # A module is imported when its method is first used, so nobody waits for kernels they do not need.
@@ -51,5 +51,9 @@ def estimator(method: str, frame: Frame, **options: Any) -> Estimator:
     kind = method_class(method)
     if not isinstance(frame, Frame):
         raise ValueError(f"frame must be a gridevo.Frame; got {type(frame).__name__}")
+    if frame.pilots is not None and not kind.takes_any_pilots:
+        raise ValueError(
+            f"{method!r} {NEEDS_SINGLE_PILOT}, and this frame has pilots; {ANY_PILOTS}"
+        )
     checks.keys(f"{method} option", options, checks.options_of(kind))
     return kind(frame, **options)

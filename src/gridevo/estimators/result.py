@@ -1,12 +1,13 @@
 """What an estimator returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 from gridevo.arrays import Mask, Real
 from gridevo.model.paths import Paths
+from gridevo.printing import Table, Tabular
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class ResolvedPaths(Paths):
     """Distinct paths above the noise, strongest first.
 
@@ -15,19 +16,37 @@ class ResolvedPaths(Paths):
     Attributes:
         gain_errors: the root mean square error of each complex gain.
         doppler_errors, delay_errors: standard errors, in bins.
-        crowded: true for a path that is too close to another to be told apart from it.
+        crowded: true for a path that stands for several which cannot be told apart, or whose gain
+            runs together with a neighbour's.
+        doppler_spreads, delay_spreads: the RMS spread, in bins, of what each path stands for;
+            0 for a single one.
     """
 
     gain_errors: Real | None = None
     doppler_errors: Real | None = None
     delay_errors: Real | None = None
     crowded: Mask | None = None
+    doppler_spreads: Real | None = None
+    delay_spreads: Real | None = None
 
     @classmethod
-    def _of(cls, paths: Paths, **details: Real | Mask) -> "ResolvedPaths":
+    def detailed(cls, paths: Paths, **details: Real | Mask) -> "ResolvedPaths":
+        """`paths`, with any of the fields above."""
         resolved = cls.__new__(cls)
         vars(resolved).update(vars(paths), **details)
         return resolved
+
+    def _cells(self, index: int) -> dict[str, str]:
+        cells = super()._cells(index)
+        for axis in ("Doppler", "delay"):
+            errors, spreads = (
+                getattr(self, f"{axis.lower()}_{of}") for of in ("errors", "spreads")
+            )
+            if errors is not None:
+                cells[f"{axis} (bins)"] += f" +-{errors[index]:.3f}"
+            if spreads is not None and spreads.any():
+                cells[f"{axis} spread"] = f"{spreads[index]:.3f}" if spreads[index] else ""
+        return cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +66,8 @@ class Iteration:
     operations: int
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate:
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate(Tabular):
     """The channel of one frame.
 
     Attributes:
@@ -74,4 +93,12 @@ class Estimate:
     operations: int = 0
     diffuse_fraction: float | None = None
     warnings: tuple[str, ...] = ()
-    trace: tuple[Iteration, ...] = field(default=(), repr=False)
+    trace: tuple[Iteration, ...] = ()
+
+    def _table(self) -> Table:
+        table = self.resolved._table()
+        facts = [table.caption, f"noise variance {self.noise_var:.3g}"]
+        facts += [f"{self.diffuse_fraction:.0%} diffuse"] if self.diffuse_fraction else []
+        facts += [] if self.converged else ["not converged"]
+        lines = ["Estimate: " + "; ".join(facts), *(f"warning: {each}" for each in self.warnings)]
+        return replace(table, caption="\n".join(lines))

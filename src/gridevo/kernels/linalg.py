@@ -12,7 +12,7 @@ from gridevo.kernels.simd import ITEM, STRIP, real_strip, strip
 
 _MATRIX, _CONTIGUOUS = types.complex128[:, :], types.complex128[:, ::1]
 
-CONJUGATE, ADD, SUBTRACT, UPPER, LEFT_LOWER = 1, 2, 4, 8, 16
+CONJUGATE, ADD, SUBTRACT, UPPER, LEFT_LOWER, LEFT_UPPER = 1, 2, 4, 8, 16, 32
 """Flags for `multiply`."""
 
 
@@ -59,7 +59,7 @@ def multiply(out: Complex, left: Complex, right: Complex, flags: int) -> None:
     """out = left @ right.
 
     CONJUGATE conjugates `left`. ADD and SUBTRACT update `out`. UPPER may skip what lies below
-    the diagonal of `out`. LEFT_LOWER says that `left` is zero above its diagonal.
+    the diagonal of `out`. LEFT_LOWER and LEFT_UPPER say that `left` is triangular.
     """
     target, weights, rows = out.ctypes.data, left.ctypes.data, right.ctypes.data
     scale, sign = -1.0 if flags & SUBTRACT else 1.0, -1.0 if flags & CONJUGATE else 1.0
@@ -68,13 +68,14 @@ def multiply(out: Complex, left: Complex, right: Complex, flags: int) -> None:
         last = min(first + STRIP, out.shape[1])
         for i in range(min(last, out.shape[0]) if flags & UPPER else out.shape[0]):
             start = max(first, i & ~3) if flags & UPPER else first
+            skipped = i if flags & LEFT_UPPER else 0
             strip(
                 np.intp(target) + i * out.strides[0] + start * ITEM,
-                np.intp(weights) + i * left.strides[0],
+                np.intp(weights) + i * left.strides[0] + skipped * left.strides[1],
                 left.strides[1],
-                np.intp(rows) + start * ITEM,
+                np.intp(rows) + skipped * right.strides[0] + start * ITEM,
                 right.strides[0],
-                i + 1 if flags & LEFT_LOWER else left.shape[1],
+                i + 1 if flags & LEFT_LOWER else left.shape[1] - skipped,
                 last - start,
                 scale,
                 sign,

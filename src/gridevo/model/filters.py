@@ -27,6 +27,10 @@ class FilterBank(ABC):
         """The adjoint of `apply`."""
 
     @abstractmethod
+    def cross_spectra(self, sent: Complex, received: Complex) -> Complex:
+        """[..., frequencies]: its mean times a filter's conjugate is output^H `received`."""
+
+    @abstractmethod
     def products(self) -> Complex:
         """[M or 1, filters, filters]: inner products, over all sent cells, of what reaches m."""
 
@@ -43,6 +47,9 @@ class StreamFilters(FilterBank):
         streams: Any = self.framing.padded(outputs.conj())
         spectrum = (fft.ifft(streams, out=streams) * self.spectra).sum(axis=-2)
         return self.framing.stream_adjoint(fft.fft(spectrum)).conj()
+
+    def cross_spectra(self, sent: Complex, received: Complex) -> Complex:
+        return fft.fft(self.framing.padded(received)) * fft.fft(self.framing.stream(sent)).conj()
 
     def products(self) -> Complex:
         framing, count = self.framing, len(self.spectra)
@@ -70,6 +77,9 @@ class SlotFilters(FilterBank):
 
     def adjoint(self, outputs: Complex) -> Complex:
         return fft.ifft((fft.fft(outputs) * self.spectra.conj()[:, None, :]).sum(axis=-3))
+
+    def cross_spectra(self, sent: Complex, received: Complex) -> Complex:
+        return np.sum(fft.fft(received) * fft.fft(sent).conj(), axis=-2)
 
     def products(self) -> Complex:
         return (self.spectra @ self.spectra.conj().T / self.framing.carriers)[None]

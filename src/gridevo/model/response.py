@@ -58,6 +58,11 @@ class Response:
         rows, columns = self.doppler.values(dopplers), self.delay.values(delays)
         return self._outer(dopplers, delays, rows, columns)
 
+    def superposed(self, gains: Complex, dopplers: Real, delays: Real) -> Complex:
+        """sum_p gains[p] a(k_p, l_p), as [rows, columns]."""
+        phase = np.exp(1j * dopplers[:, None] * (self.twist - self.cross * delays[:, None]))
+        return self.doppler.values(dopplers).T * gains @ (phase * self.delay.values(delays))
+
     def slopes(self, dopplers: Real, delays: Real) -> tuple[Complex, Complex]:
         """The derivatives of a(k, l) in k and in l."""
         rows, columns = self.doppler.values(dopplers), self.delay.values(delays)

@@ -1,4 +1,4 @@
-"""How well any estimator could do from the pilot's window."""
+"""How well any estimator could do from the cells that it reads."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,13 @@ from numpy.typing import ArrayLike
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
+from gridevo.model.echoes import echo_slopes, echoes
 from gridevo.model.frame import Frame, waveform_of, window_of
+from gridevo.model.operators import channel_operator
 from gridevo.model.paths import Paths
+from gridevo.model.slots import to_grid, to_slots
+from gridevo.model.window import Window
+from gridevo.theory.leakage import leakage as leakage_of
 
 _STEP = 1e-3  # bins, for the channel's derivative; its error is a few parts in a million
 
@@ -29,82 +34,139 @@ class Bound:
     nmse: float
 
 
-def cramer_rao(frame: Frame, paths: Paths, noise_var: float, *, leakage: bool = True) -> Bound:
-    """The Cramér-Rao bound for the window's cells, the inverse of 2 Re(J^H C^-1 J).
+def cramer_rao(
+    frame: Frame,
+    paths: Paths,
+    noise_var: float,
+    *,
+    leakage: bool = True,
+    margin: int | None = 0,
+    sent: ArrayLike | None = None,
+) -> Bound:
+    """The Cramér-Rao bound for the cells that are read, the inverse of 2 Re(J^H C^-1 J).
 
-    J holds the derivatives of the pilot's response in each gain, Doppler and delay. C is the noise
-    plus, with `leakage`, the covariance of the data that reaches the window. Data counts as
-    Gaussian, and what its covariance could tell of the paths is left out. Where the window cannot
+    J holds the derivatives of the pilots' response in each gain, Doppler and delay. C is the noise
+    plus, with `leakage`, the covariance of the data that reaches those cells. Data counts as
+    Gaussian, and what its covariance could tell of the paths is left out. Where the cells cannot
     identify the paths (more unknowns than observations, or paths that coincide), all is infinite.
+
+    With the single pilot, the cells are its window and `margin` more on each side; None takes
+    those that `refined` reads by default. With other pilots, or a known `sent` grid, they are all.
 
     >>> bound = cramer_rao(Frame(), Paths([1], [0], [2]), noise_var=0.01, leakage=False)
     >>> f"{bound.dopplers[0] ** 0.5:.4f} bins"
     '0.0013 bins'
     """
-    count, energy = len(paths), waveform_of(frame).channel(paths).energy()
-    noise_var = checks.positive("noise_var", noise_var)
+    waveform, count = waveform_of(frame), len(paths)
+    energy, noise_var = waveform.channel(paths).energy(), checks.positive("noise_var", noise_var)
     if not energy:
         raise ValueError("the channel has no power, so it has no bound")
+    cells = _Cells.of(frame, leakage, margin, sent)
     unknown = Bound(*np.full((3, count), np.inf), nmse=np.inf)  # type: ignore[misc]
-    # An axis on which the window has no width is known to be zero there.
-    free = np.repeat([True, True, frame.max_doppler > 0, frame.max_delay > 0], count)
-    if free.sum() > 2 * np.prod(frame.window_shape):
+    # An axis on which the range has no width is known.
+    free = np.repeat(
+        [True, True, frame.max_doppler > frame.min_doppler, frame.max_delay > 0], count
+    )
+    if free.sum() > 2 * cells.count:
         return unknown
 
-    atoms = frame.pilot_response(Paths(np.ones(count), paths.dopplers, paths.delays))
-    rows = np.concatenate([atoms, 1j * atoms, *frame.pilot_response_derivatives(paths)])[free]
-    white = _whitened(frame, paths, noise_var, leakage, rows.reshape(len(rows), -1).T)
-    jacobian = np.sqrt(2) * np.vstack([white.real, white.imag])
-    lengths = np.linalg.norm(jacobian, axis=0).clip(min=1e-300)
-    _, values, vectors = np.linalg.svd(jacobian / lengths, full_matrices=False)
-    if values[-1] < 1e-9:
+    places, gains = (paths.dopplers, paths.delays), paths.gains[:, None, None]
+    atoms = echoes(waveform, cells.slots, *places)
+    slopes = (gains * each for each in echo_slopes(waveform, cells.slots, *places))
+    rows = cells.read(to_grid(np.concatenate([atoms, 1j * atoms, *slopes])[free]))
+    information = 2 * (rows.conj() @ cells.solve(paths, noise_var, rows).T).real
+    lengths = np.sqrt(information.diagonal().clip(min=1e-300))
+    values, vectors = np.linalg.eigh(information / np.outer(lengths, lengths))
+    if values[0] < 1e-14:
         return unknown
     # Each column is one independent direction of error, at one standard deviation.
     errors = np.zeros((4 * count, len(values)))
-    errors[free] = vectors.T / values / lengths[:, None]
+    errors[free] = vectors / np.sqrt(values) / lengths[:, None]
     real, imaginary, dopplers, delays = np.sum(errors**2, axis=1).reshape(4, count)
-    error_energy = sum(_change_energy(frame, paths, error.reshape(4, count)) for error in errors.T)
+    changes = (_change(paths, error.reshape(4, count)) for error in errors.T)
+    error_energy = sum(waveform.channel(change).energy() for change in changes)
     return Bound(real + imaginary, dopplers, delays, error_energy / energy)
 
 
 def oracle(
-    frame: Frame, received: ArrayLike, true: Paths, noise_var: float, *, leakage: bool = True
+    frame: Frame,
+    received: ArrayLike,
+    true: Paths,
+    noise_var: float,
+    *,
+    leakage: bool = True,
+    margin: int | None = 0,
+    sent: ArrayLike | None = None,
 ) -> Paths:
     """The linear MMSE gains for one received grid, told the true positions and powers.
 
-    It is a reference for comparisons, and no estimator.
+    It is a reference for comparisons, and no estimator. It reads the cells that `cramer_rao` does.
     """
-    noise_var, cells = checks.positive("noise_var", noise_var), int(np.prod(frame.window_shape))
+    noise_var, cells = (
+        checks.positive("noise_var", noise_var),
+        _Cells.of(frame, leakage, margin, sent),
+    )
     sizes = np.abs(true.gains)
-    atoms = frame.pilot_response(Paths(sizes, true.dopplers, true.delays)).reshape(-1, cells)
-    y = frame.window(checks.grid("received", received, frame.shape)).ravel()
-    white = _whitened(frame, true, noise_var, leakage, np.column_stack([*atoms, y]))
-    left, values, right = np.linalg.svd(white[:, :-1], full_matrices=False)
-    weights = right.conj().T @ (values / (values**2 + 1) * (left.conj().T @ white[:, -1]))
+    slots = echoes(waveform_of(frame), cells.slots, true.dopplers, true.delays)
+    atoms = cells.read(to_grid(slots)) * sizes[:, None]
+    solved = cells.solve(true, noise_var, atoms).conj()
+    y = cells.read(checks.grid("received", received, frame.shape)[None])[0]
+    weights = np.linalg.lstsq(solved @ atoms.T + np.eye(len(true)), solved @ y)[0]
     return Paths(sizes * weights, true.dopplers, true.delays)
 
 
-def _whitened(
-    frame: Frame, paths: Paths, noise_var: float, with_leakage: bool, columns: Complex
-) -> Complex:
-    if not with_leakage:
-        return columns / np.sqrt(noise_var)
-    from gridevo.theory.leakage import leakage, sources_of
+@dataclass(frozen=True)
+class _Cells:
+    """What is known to have been sent, which cells are read, and whether data disturbs them."""
 
-    positions = np.column_stack([paths.dopplers, paths.delays])
-    values, vectors = np.linalg.eigh(
-        leakage(sources_of(frame, window_of(frame)), paths.gains, positions)
-    )
-    return (vectors / np.sqrt(values.clip(min=0) + noise_var)).conj().T @ columns
+    frame: Frame
+    slots: Complex
+    window: Window | None
+    with_data: bool
+
+    @classmethod
+    def of(
+        cls, frame: Frame, with_data: bool, margin: int | None, sent: ArrayLike | None
+    ) -> "_Cells":
+        if sent is not None:
+            return cls(frame, to_slots(checks.grid("sent", sent, frame.shape)), None, False)
+        margin = None if margin is None else checks.whole("margin", margin)
+        window = window_of(frame, margin) if frame.pilots is None else None
+        return cls(frame, to_slots(frame.embed()), window, with_data and frame.data_mask.any())
+
+    @property
+    def count(self) -> int:
+        return self.window.rows.size * self.window.columns.size if self.window else self.slots.size
+
+    def read(self, grids: Complex) -> Complex:
+        """[grids, cells]."""
+        return (grids[:, *self.window.index] if self.window else grids).reshape(-1, self.count)
+
+    def solve(self, paths: Paths, noise_var: float, rows: Complex) -> Complex:
+        """C^-1 times each of `rows`."""
+        if not self.with_data:
+            return rows / noise_var
+        if self.window:
+            values, vectors = np.linalg.eigh(leakage_of(self.frame, self.window, paths))
+            return (rows @ vectors.conj() / (values.clip(min=0) + noise_var)) @ vectors.T
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        h, mask = channel_operator(self.frame, paths), self.frame.data_mask.ravel()
+        covariance = LinearOperator(
+            h.shape, lambda x: h.matvec(mask * h.rmatvec(x)) + noise_var * x, dtype=complex
+        )
+        return np.array([cg(covariance, row, rtol=1e-5, maxiter=2000)[0] for row in rows])
 
 
-def _change_energy(frame: Frame, paths: Paths, change: Real) -> float:
-    """||dH||^2, to first order, for a change of [real, imaginary, Doppler, delay] of each path."""
+def _change(paths: Paths, change: Real) -> Paths:
+    """dH, to first order, for a change of [real, imaginary, Doppler, delay] of each path."""
     step = _STEP / max(np.abs(change[2:]).max(), _STEP)
-    real, imaginary, dopplers, delays = step * change / 2
-    difference = Paths(
-        np.concatenate([real + 1j * imaginary + sign * paths.gains for sign in (1, -1)]),
-        np.concatenate([paths.dopplers + sign * dopplers for sign in (1, -1)]),
-        np.concatenate([paths.delays + sign * delays for sign in (1, -1)]),
+    # A delay stays between its two whole numbers, since the channel may jump at those.
+    above = np.ceil(paths.delays)
+    delays = paths.delays.clip(above - 1 + _STEP, above - _STEP)
+    real, imaginary, by_doppler, by_delay = step * change / 2
+    return Paths(
+        np.concatenate([real + 1j * imaginary + sign * paths.gains for sign in (1, -1)]) / step,
+        np.concatenate([paths.dopplers + sign * by_doppler for sign in (1, -1)]),
+        np.concatenate([delays + sign * by_delay for sign in (1, -1)]),
     )
-    return waveform_of(frame).channel(difference).energy() / step**2

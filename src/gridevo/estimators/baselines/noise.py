@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 def noise_of(seen: Observation) -> float:
     """The given variance, or else the one that `refined` estimates."""
-    return seen.noise or _refined(seen.frame)._refine(seen).noise
+    return seen.noise or _refined(seen.frame).model_of(seen).noise
 
 
 @lru_cache(maxsize=4)

@@ -5,6 +5,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.model.frame import Frame, window_of
+from gridevo.model.paths import computed
 
 # The largest of a million cells of Gaussian data has about 14 times their mean power.
 _STANDS_OUT = 20.0
@@ -14,12 +15,15 @@ _MOSTLY_DIFFUSE = 0.3
 
 
 def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
-    """A warning if the pilot's echo is not in the window."""
+    """A warning if the single pilot's echo is not in the window."""
     size = np.abs(received)
-    inside, strongest = size[window_of(frame).index], int(size.argmax())
+    strongest = int(size.argmax())
     peak = size.flat[strongest]
     if not peak:
         return ("no pilot found: the grid is all zeros; check the file and the variable",)
+    if frame.pilots is not None:
+        return ()
+    inside = size[window_of(frame).index]
     size /= peak
     inside_peak, mean_power = inside.max() / peak, np.vdot(size, size) / size.size
     if _one_cell_off(frame, size, mean_power):
@@ -79,43 +83,36 @@ def _misplaced(frame: Frame, cell: tuple[int, int]) -> str:
 
 def fit_warnings(
     seen: Observation,
-    echo: Complex,
     gains: Complex,
+    positions: Real,
     beyond: Real,
     diffuse: float,
     dense_is_fine: bool,
 ) -> tuple[str, ...]:
     """Warnings on a fitted model.
 
-    `echo` is the grid that the pilot makes through the distinct paths, `beyond` is how far each
-    would leave the window if it could, and `diffuse` is the share of power in none of them.
+    `beyond` is how far each distinct path would leave the range if it could. Those come first in
+    `gains` and `positions`. `diffuse` is the share of power in none of them.
     """
     frame, found = seen.frame, []
     waveform = f"check that the waveform is {frame.waveform!r}"
     if beyond.any():
-        pressed = (np.abs(beyond) > _PRESSED_BINS) & (np.abs(gains[:, None]) ** 2 > _STRONG)
-        remedies = {
-            "raise max_doppler, or remove a carrier offset": pressed[:, 0].any(),
-            "raise max_delay": (pressed[:, 1] & (beyond[:, 1] > 0)).any(),
-            "a path comes early, so check the timing and the pilot (MATLAB counts from 1)": (
-                pressed[:, 1] & (beyond[:, 1] < 0)
-            ).any(),
-        }
+        strong = np.abs(gains[: len(beyond), None]) ** 2 > _STRONG
+        pressed = np.sign(beyond) * ((np.abs(beyond) > _PRESSED_BINS) & strong)
         if pressed.any():
-            advice = "; ".join(remedy for remedy, applies in remedies.items() if applies)
             found.append(
-                f"paths are pressed against the window's edge, so the window may be too small: "
-                f"{advice}. If they do fit, {waveform}"
+                "paths are pressed against the window's edge, so the window may be too small: "
+                f"{_wider(frame, pressed)}. If they do fit, {waveform}"
             )
-    left = np.abs(seen.grid - echo)
-    left[window_of(frame).index] = 0
-    cell = int(left.argmax())
-    typical = np.vdot(left, left) / max(int(frame.data_mask.sum()), left.size // 2, 1)
-    if left.flat[cell] ** 2 > max(_STANDS_OUT * typical, _STRONG) + diffuse / 4:
+    guarded = frame.pilots is None and seen.sent is None
+    if guarded and (cell := _unexplained_echo(seen, gains, positions, diffuse)):
+        half, (low, high) = np.array(frame.shape) // 2, window_of(frame).bounds
+        middle = (low + high) / 2
+        place = (np.subtract(cell, frame.pilot) - middle + half) % frame.shape - half + middle
+        sides = (place > high).astype(int) - (place < low)
         found.append(
-            f"an echo of the pilot at cell {divmod(cell, frame.delay_bins)} is unexplained, so the "
-            f"window may be too small: raise max_doppler or max_delay, check the pilot's position, "
-            f"and {waveform}"
+            f"an echo of the pilot at cell {cell} is unexplained, so the window may be too small: "
+            f"{_wider(frame, sides[None])}. Otherwise check the pilot's position, and {waveform}"
         )
     if diffuse > _MOSTLY_DIFFUSE and not dense_is_fine:
         found.append(
@@ -123,3 +120,41 @@ def fit_warnings(
             "if it is, the channel is dense, and 'data-aided' will do much better"
         )
     return tuple(found)
+
+
+def _wider(frame: Frame, sides: Real) -> str:
+    """The settings to change for paths that lie below (-1) or above (1) the range on each axis."""
+    below = "lower min_doppler"
+    if frame.min_doppler == -frame.max_doppler:
+        below = "raise max_doppler or " + below
+    remedies = {
+        (0, 1): "raise max_doppler, or remove a carrier offset",
+        (0, -1): f"{below}, or remove a carrier offset",
+        (1, 1): "raise max_delay",
+        (1, -1): "a path comes early, so check the timing and the pilot (MATLAB counts from 1)",
+    }
+    return "; ".join(text for (axis, side), text in remedies.items() if side in sides[:, axis])
+
+
+def _unexplained_echo(
+    seen: Observation, gains: Complex, positions: Real, diffuse: float
+) -> tuple[int, int] | None:
+    """The cell outside the window, if any, that stands out once the fitted echoes are gone."""
+    frame, window = seen.frame, window_of(seen.frame)
+    near = window_of(frame, None)
+    left = np.abs(seen.grid)
+    left[near.index] = 0
+    cells = max(np.count_nonzero(frame.data_mask), left.size // 2, 1)
+    least = max(_STANDS_OUT * np.vdot(left, left) / cells, _STRONG) + diffuse / 4
+    if left.max() ** 2 > least:
+        echo = frame.propagate(frame.embed() / seen.unit, computed(gains, *positions.T))
+        left = np.abs(seen.grid - echo)
+    else:
+        left[near.index] = np.abs(seen.grid[near.index])
+        left[window.index] = 0
+        if left.max() ** 2 > least:
+            echo = near.response.superposed(gains, *positions.T)
+            left[near.index] = np.abs(seen.grid[near.index] - echo)
+    left[window.index] = 0
+    cell = int(left.argmax())
+    return divmod(cell, frame.delay_bins) if left.flat[cell] ** 2 > least else None

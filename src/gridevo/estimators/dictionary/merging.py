@@ -30,7 +30,9 @@ def merged_paths(
     kept = order[: _count_above_noise(powers[order], seen.y.size, noise)]
     merged = sums[kept] * np.exp(-1j * (centres[kept] @ rates))
     left = (powers.sum() - powers[kept].sum()) / max(seen.y.size - 2 * kept.size, 1)
-    return ResolvedPaths._of(seen.paths(merged, centres[kept])), seen.reported_noise(noise + left)
+    return ResolvedPaths.detailed(seen.paths(merged, centres[kept])), seen.reported_noise(
+        noise + left
+    )
 
 
 def _count_above_noise(powers: Real, cells: int, noise: float) -> int:

@@ -15,29 +15,40 @@ LEAST_NOISE = 1e-12
 
 @dataclass(frozen=True)
 class Observation:
-    """The grid over (pilot value times `scale`), so that its window `y` has unit energy.
+    """The grid over (`unit` times `scale`), so that the channel has an energy of about 1.
 
-    Priors and tolerances then mean the same for an input of any scale.
+    Priors and tolerances then mean the same for an input of any scale. With the single pilot,
+    `unit` is that pilot, and `y` is its window, of unit energy. With other pilots, or a `sent` grid
+    that is known, `unit` is 1 and `y` is the whole grid.
     """
 
     frame: Frame
     grid: Complex
     y: Complex
+    unit: complex
     scale: float
     noise_var: float | None
+    sent: Complex | None = None
 
     @classmethod
-    def of(cls, frame: Frame, received: Complex, noise_var: float | None) -> "Observation":
-        """`scale` is zero if the window is."""
-        window = received[window_of(frame).index].ravel()
-        scale = math.hypot(*np.abs(window).tolist()) / abs(frame.pilot_value)
-        factor = 1 / (frame.pilot_value * scale) if scale > 1e-150 else 0.0
-        return cls(frame, received * factor, window * factor, scale if factor else 0.0, noise_var)
+    def of(
+        cls, frame: Frame, received: Complex, noise_var: float | None, sent: Complex | None = None
+    ) -> "Observation":
+        """`scale` is zero if `y` is."""
+        if frame.pilots is None and sent is None:
+            y, unit = received[window_of(frame).index].ravel(), frame.pilot_value
+            scale = math.hypot(*np.abs(y).tolist()) / abs(unit)
+        else:
+            data = math.sqrt(np.count_nonzero(frame.data_mask))
+            size = math.hypot(_norm(frame.embed()), data) if sent is None else _norm(sent)
+            y, unit, scale = received.ravel(), 1 + 0j, _norm(received) / size
+        scale, factor = (scale, 1 / (unit * scale)) if scale > 1e-150 else (0.0, 0j)
+        return cls(frame, received * factor, y * factor, unit, scale, noise_var, sent)
 
     @property
     def data_power(self) -> float:
-        """The power of a data symbol, against a pilot of 1."""
-        return abs(self.frame.pilot_value) ** -2
+        """The power of a data symbol, against `unit`."""
+        return abs(self.unit) ** -2
 
     @property
     def noise(self) -> float | None:
@@ -58,3 +69,9 @@ class Observation:
     @property
     def _power_unit(self) -> float:
         return self.scale**2 / self.data_power
+
+
+def _norm(grid: Complex) -> float:
+    """Without overflow."""
+    largest = float(np.abs(grid).max())
+    return largest and largest * float(np.linalg.norm(grid / largest))

@@ -1,15 +1,13 @@
 """What the methods that start from a uniform grid share."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from gridevo import checks
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.dictionary.atoms import AtomTable, atoms_at, tabulate
-from gridevo.estimators.dictionary.lattice import lattice
+from gridevo.estimators.dictionary.lattice import axes_over, axis_sizes, checked_resolution, lattice
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.model.frame import window_of
 
@@ -25,21 +23,11 @@ class UniformGrid(Estimator):
     resolution: float | tuple[float, float] = 0.25
 
     def __post_init__(self) -> None:
-        given = self.resolution
-        steps = checks.pair("resolution", given) if np.ndim(given) else (given, given)
-        sizes = [
-            max(np.round((high - low) / checks.positive("resolution", step)), high > low) + 1
-            for step, (low, high) in zip(steps, window_of(self.frame).bounds.T, strict=True)
-        ]
-        self._check_grid_size(sizes[0] * sizes[1], "resolution")
-        self._axes: list[Real] = [
-            np.linspace(low, high, int(size))
-            for size, (low, high) in zip(sizes, window_of(self.frame).bounds.T, strict=True)
-        ]
+        steps, bounds = checked_resolution(self.resolution), window_of(self.frame).bounds
+        self._check_grid_size(math.prod(axis_sizes(bounds, steps)), "resolution")
+        self._axes = axes_over(bounds, steps)
         self._positions, self._intervals = lattice(*self._axes)
-        self._response, self._row_phase = window_of(self.frame).response.with_real_rows(
-            window_of(self.frame).bounds
-        )
+        self._response, self._row_phase = window_of(self.frame).response.with_real_rows(bounds)
 
     @cached_property
     def _table(self) -> AtomTable:

@@ -5,25 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridevo import checks
-from gridevo.arrays import Complex
-from gridevo.detectors.detection import MAX_ITERATIONS
-from gridevo.detectors.ep import propagate_beliefs
-from gridevo.detectors.equaliser import equaliser_for
-from gridevo.detectors.evidence import extrinsic, pooled, posterior
-from gridevo.estimators.dictionary.atoms import gains_of
-from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
-from gridevo.estimators.refined.refined import Refined, all_paths
-from gridevo.estimators.refined.refinement import TYPICAL_LEAKAGE, Refinement, refine
-from gridevo.estimators.refined.regression import Regression
-from gridevo.estimators.refined.search import Search
+from gridevo.detectors.moments import SentMoments, sent_moments
+from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.refined.fitted import Fitted
+from gridevo.estimators.refined.refined import Refined
 from gridevo.estimators.result import Estimate
-from gridevo.model.basis import ChannelBasis
-from gridevo.model.frame import waveform_of, window_of
+from gridevo.model.frame import lost_data_warnings, waveform_of
 from gridevo.model.modulation import constellation
-from gridevo.model.paths import Paths
-from gridevo.theory.leakage import leakage, sources_of
 
-_PROGRESS = 0.9  # another round follows only if the last one cut the misfit to this share
+# A change in the channel, against the noise, that the detector would not notice. After the first
+# round, changes shrink by a steady factor, so more of them is still to come.
+_UNNOTICED_FIRST, _UNNOTICED = 0.08, 0.02
+_LEAKED, _LEAKED_AFTER_WHITENING = 0.03, 0.002  # into a window's cell, against a data symbol
 
 
 @dataclass(eq=False, kw_only=True)
@@ -39,78 +32,89 @@ class DataAided(Refined):
     """
 
     modulation: str = "qpsk"
-    max_rounds: int = 8
+    max_rounds: int = 16
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._constellation = constellation(self.modulation)
         self.max_rounds = checks.whole("max_rounds", self.max_rounds, 1)
-        self._basis = ChannelBasis.over(waveform_of(self.frame), window_of(self.frame).bounds)
-        self._whole_search = self._search_for(self._basis.response)
-        self._sources = sources_of(self.frame, window_of(self.frame))
+        self._lost_data = lost_data_warnings(self.frame)
+        self._shares = self.frame.data_mask.mean(axis=0).clip(min=1e-9)
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        search, model = self._search, self._refine(seen)
-        if self._known(seen).data_power < seen.data_power:
-            return self._report(seen, search, model)  # the frame carries no data
+        first = fitted = self.model_of(seen)
+        if seen.sent is not None or not self._has_data(seen, first):
+            return self._report(seen, first, dense_is_fine=seen.sent is not None)
 
-        noise, before, rounds, converged = model.noise, np.inf, 0, False
+        rounds, operations, converged, moments = 0, first.operations, False, None
+        transfer = waveform_of(self.frame).transfer_function
+        channel = transfer(fitted.paths)
         while rounds < self.max_rounds and not converged:
-            rounds += 1
-            sent, residual_variance, usable = self._soft_grid(seen, search, model, noise)
-            regression = Regression.of(self.frame, self._basis, sent, seen.grid, usable)
-            misfit = max(regression.misfit, seen.noise or LEAST_NOISE)
-            if seen.noise is None:
-                sure = residual_variance < misfit / 2
-                noise = max(misfit - residual_variance, LEAST_NOISE) if sure else min(noise, misfit)
-            window = self._window_covariance(search, model, noise, misfit)
-            search = self._whole_search
-            model = self._refine_whole(*regression.solve(misfit, window))
-            at_noise = misfit < 1.1 * noise and residual_variance < misfit / 10
-            converged, before = bool(at_noise or misfit > _PROGRESS * before), misfit
-        result = self._report(seen, search, model._replace(noise=noise), dense_is_fine=True)
-        operations = rounds * (seen.grid.size * regression.matched.size**2 // 2 + result.operations)
-        return replace(result, iterations=rounds, converged=converged, operations=operations)
+            rounds, moments = rounds + 1, self._detected(seen, fitted, moments)
+            if not self._helps(seen, fitted, moments):
+                converged = True
+                break
+            variances = self.frame.data_mask * (moments.variances / self._shares)
+            fitted = self._whole_frame.fit(seen, moments.mean, variances, fitted)[0]
+            before, channel, operations = (
+                channel,
+                transfer(fitted.paths),
+                operations + fitted.operations,
+            )
+            change = np.mean(np.abs(channel - before) ** 2) * seen.data_power / fitted.noise
+            converged = bool(change < (_UNNOTICED if rounds > 1 else _UNNOTICED_FIRST))
 
-    def _refine_whole(self, y: Complex, covariance: Complex) -> Refinement:
-        search, phases = self._whole_search, np.ones(y.size, complex)
-        known = self._disturbance._replace(shape=covariance, noise=1.0, cell_phases=phases)
-        model = refine(search, y, known, self.max_iterations)
-        if len(model.fit.weights) < search.max_paths or not model.variances.any():
-            return model
-        # The paths ran out, so the channel is dense. Let the diffuse part go first.
-        return refine(search._replace(guessed_paths=0), y, known, self.max_iterations)
-
-    def _soft_grid(
-        self, seen: Observation, search: Search, model: Refinement, noise: float
-    ) -> tuple[Complex, float, int]:
-        """The expected sent grid, for a pilot of 1, and the power of its error in a received cell.
-
-        Last comes the count of columns ahead of those that the receiver partly drops.
-        """
-        frame, mask = self.frame, self.frame.data_mask
-        gains, positions = all_paths(search, model)
-        if not gains.any():
-            return frame.embed() / frame.pilot_value, seen.data_power, frame.delay_bins
-        paths = Paths(gains, *positions.T)
-        equaliser = equaliser_for(frame, seen.grid * frame.pilot_value, paths)
-        power = seen.data_power * equaliser.scale**2
-        found = propagate_beliefs(
-            equaliser, mask, self._constellation, noise / power, MAX_ITERATIONS
+        stuck = self._stuck(seen, fitted, converged)
+        warnings = dict.fromkeys(
+            (
+                *stuck,
+                *self._lost_data,
+                *fitted.warnings,
+                *first.warnings * (self.frame.pilots is not None),
+            )
         )
-        soft, sums = posterior(self._constellation, mask, found.values, found.variances)
-        spreads = pooled(sums, mask.sum(axis=0, dtype=float), equaliser.whole_columns)
-        means, variances = extrinsic(found.values, found.variances, soft, spreads)
-        useful = variances < 1
-        sent = frame.embed((means * useful)[mask]) / frame.pilot_value
-        return sent, power * min(variances[0], 1) * mask.mean(), equaliser.whole_columns
+        fitted = replace(
+            fitted,
+            rounds=rounds,
+            converged=converged and not stuck,
+            operations=operations,
+            warnings=tuple(warnings),
+        )
+        return self._report(seen, fitted, dense_is_fine=True)
 
-    def _window_covariance(
-        self, search: Search, model: Refinement, noise: float, misfit: float
-    ) -> Complex:
-        """Noise, plus the leakage of the data's errors, whose power `misfit` shows."""
-        gains = gains_of(search.table, model.fit.weights, model.fit.positions)
-        leaked = leakage(self._sources, gains, model.fit.positions)
-        diffuse = model.variances.sum()
-        error = max(misfit - noise, 0.0) / self.frame.data_mask.mean()
-        return error * leaked + (noise + error * TYPICAL_LEAKAGE * diffuse) * np.eye(len(leaked))
+    def _has_data(self, seen: Observation, fitted: Fitted) -> bool:
+        """Whether there is a channel to detect through, and the data cells hold its power."""
+        mask = self.frame.data_mask
+        if not mask.any() or not fitted.weights.any():
+            return False
+        return bool(np.mean(np.abs(seen.grid[mask]) ** 2) > 0.3 * seen.data_power * fitted.energy)
+
+    def _detected(
+        self, seen: Observation, fitted: Fitted, previous: SentMoments | None
+    ) -> SentMoments:
+        # Under data that is still unknown, the noise is too hard to tell to serve as a floor.
+        unsure = self.frame.pilots is not None and seen.noise is None
+        noise = None if unsure else fitted.noise / seen.data_power
+        grid, paths = seen.grid * seen.unit, fitted.paths
+        return sent_moments(self.frame, grid, paths, noise, self._constellation, previous)
+
+    def _helps(self, seen: Observation, fitted: Fitted, moments: SentMoments) -> bool:
+        """Whether the data tells more than is lost by taking the window's leakage as white."""
+        if self.frame.pilots is not None:
+            return True
+        noise, pilot = fitted.noise / seen.data_power / fitted.energy, 1 / seen.data_power
+        unknown, known = moments.variances.mean(), np.sum(np.abs(moments.mean) ** 2) - pilot
+        whole = pilot / (noise + _LEAKED * unknown) + known / (noise + unknown)
+        return bool(whole > pilot / (noise + _LEAKED_AFTER_WHITENING))
+
+    def _stuck(self, seen: Observation, fitted: Fitted, converged: bool) -> tuple[str, ...]:
+        """A warning if the rounds ran out, or left the channel less sure than the noise allows."""
+        error = 2 * fitted.distinct * fitted.floor * seen.data_power
+        if converged and (self.frame.pilots is None or error < fitted.noise / 2):
+            return ()
+        if not converged and self.frame.pilots is None:
+            return ()
+        return (
+            "data-aided has not converged, so this frame's channel and data are unsure; raise the "
+            f"pilots' power or max_rounds, or check that the modulation is {self.modulation!r}",
+        )

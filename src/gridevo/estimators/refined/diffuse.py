@@ -1,109 +1,107 @@
 """What the paths leave over: how much of it is noise, and how much is a diffuse channel.
 
-The diffuse part is a variance at each point of the search grid, flat in Doppler and smooth in
-delay. Both it and the noise move toward the maximum of the evidence.
-
-Vectors are kept as rows, so `precision` is the transpose of C^-1.
+The diffuse part is a variance at each point of the lattice: a smooth profile in Doppler times one
+in delay. Both it and the noise move toward the maximum of the evidence.
 """
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.estimators.refined.search import Search, freedom
-from gridevo.estimators.refined.sparse_fit import Fit
-from gridevo.kernels.jit import stage
-from gridevo.kernels.linalg import (
-    CONJUGATE,
-    SUBTRACT,
-    inverse_from,
-    matrix,
-    multiply,
-    padded,
-    power,
-    whitener,
-)
+from gridevo.estimators.refined.candidates import Candidates
+from gridevo.estimators.refined.covariance import Profile
+from gridevo.estimators.refined.sparse_fit import Fit, Prior
+from gridevo.kernels.jit import kernel, stage
+from gridevo.kernels.linalg import CONJUGATE, UPPER, matrix, multiply, power, whitener
 
 _SIGNIFICANT = 1.0  # standard deviations by which a diffuse part must show to be kept
+_DOPPLER_WIDTH, _DELAY_WIDTH = 0.8, 0.5  # bins over which each profile is smoothed
 
 
 @stage
-def residual_precision(fit: Fit, whiten: Complex, ridge: float) -> Complex:
-    """The covariance of C^-1 times the residual: C^-1, less what the paths have absorbed.
+def absorbed(fit: Fit, prior: Prior) -> Complex:
+    """Columns Q [W, 3 P] such that the whitened residual has the covariance I - Q Q^H.
 
-    A slope has one real parameter, so it absorbs half of what an atom does.
+    A slope has one real parameter, so it absorbs half of what an atom does; if it is held, nothing.
     """
-    paths, cells = len(fit.weights), len(whiten)
+    paths, cells = len(fit.weights), len(fit.white)
     size = 3 * paths
     tangents, gram = matrix(cells, size), matrix(size, size)
-    for w in range(cells):
-        for j in range(size):
-            tangents[w, j] = fit.white[w, j + (j >= paths)]
-    multiply(gram, tangents.T, tangents, CONJUGATE)
     for j in range(size):
-        gram[j, j] += ridge + 1e-9 * gram[j, j].real
-    mixing = whitener(gram)
-    for j in range(paths, size):
+        held = j >= paths and (prior.whole_delays if (j - paths) % 2 else prior.whole_dopplers)
+        for w in range(cells):
+            tangents[w, j] = 0 if held else fit.white[w, j + (j >= paths)]
+    multiply(gram, tangents.T, tangents, CONJUGATE | UPPER)
+    for j in range(size):
+        gram[j, j] += prior.ridge + 1e-9 * gram[j, j].real
+    factor, mixing, out = whitener(gram), matrix(size, size), matrix(cells, size)
+    for j in range(size):
         for j2 in range(size):
-            mixing[j, j2] *= np.sqrt(0.5)
-    back, basis = matrix(size, padded(cells)), matrix(size, padded(cells))
-    multiply(back, tangents.T, whiten, CONJUGATE)
-    multiply(basis, mixing[:, :size], back, 0)
-    precision = inverse_from(whiten)
-    multiply(precision, basis[:, :cells].T, basis, CONJUGATE | SUBTRACT)
-    for w in range(cells):
-        for w2 in range(cells):
-            precision[w, w2] = precision[w, w2].conjugate()
-    return precision
+            mixing[j2, j] = factor[j, j2].conjugate() * (1.0 if j < paths else np.sqrt(0.5))
+    multiply(out, tangents, mixing, 0)
+    return out
 
 
 @stage
-def noise_ratio(shape: Complex, left: Complex, precision: Complex) -> tuple[float, float]:
-    """Seen over expected power along the noise's `shape`, and that expected power."""
-    seen = expected = 0.0
-    for w in range(len(shape)):
-        for w2 in range(len(shape)):
-            seen += (left[0, w].conjugate() * shape[w, w2] * left[0, w2]).real
-            expected += (precision[w, w2] * shape[w, w2]).real
-    return seen / max(expected, 1e-300), expected
+def updated_profile(
+    lattice: Candidates, profile: Profile, matched: Complex, norms: Real, cells: float, most: float
+) -> tuple[Profile, float]:
+    """One scoring step, and its size against all the noise. The variances sum to at most `most`.
 
-
-@stage
-def updated_variances(
-    search: Search, fit: Fit, variances: Real, matched: Complex, norms: Real
-) -> tuple[Real, float]:
-    """One scoring step for the diffuse variances, and its size against all the noise."""
-    delays, total = len(search.smoothing), 0.0
-    for i in range(len(variances)):
-        total += variances[i]
-    shape, seen, expected = np.empty(len(variances)), np.zeros(delays), np.zeros(delays)
-    for row in range(0, len(variances), delays):
-        for j in range(delays):
-            i = row + j
-            shape[i] = variances[i] / total if total else search.shares[i]
-            seen[j] += shape[i] * power(matched[i, 0])
-            expected[j] += shape[i] * norms[i]
-    all_seen, all_expected, cells = 0.0, 1e-300, freedom(fit)
-    for j in range(delays):
-        all_seen, all_expected = all_seen + seen[j], all_expected + expected[j]
-    ratio = all_seen / all_expected
-    share = total * all_expected / cells
+    `matched` is a^H C^-1 times the residual, and `norms` its expected power, at each point.
+    """
+    dopplers, delays, total = len(profile.doppler), len(profile.delay), 0.0
+    for l in range(delays):
+        total += profile.delay[l]
+    by_doppler, by_delay = np.zeros((2, dopplers)), np.zeros((2, delays))
+    seen, expected = 0.0, 1e-300
+    for l in range(delays):
+        for k in range(dopplers):
+            weight = profile.doppler[k] * (profile.delay[l] / total if total else 1 / delays)
+            found = weight * power(matched[l * dopplers + k, 0])
+            due = weight * norms[l * dopplers + k]
+            by_doppler[0, k] += found
+            by_doppler[1, k] += due
+            by_delay[0, l] += found
+            by_delay[1, l] += due
+            seen, expected = seen + found, expected + due
+    ratio, share = seen / expected, total * expected / cells
     # A weak diffuse part fills few directions, so full steps would make it swing about.
     new_share = max(
         share + (ratio - 1) * (0.5 + min(share, 1.0) / 2 if total else 1), share * ratio / 2
     )
     if new_share < _SIGNIFICANT / np.sqrt(cells) / (2 if total else 1):
-        return np.zeros(len(variances)), share
+        return Profile(np.full(dopplers, 1 / dopplers), np.zeros(delays)), share
+    new_total = min(new_share * cells / expected, most)
+    change = abs(new_total * expected / cells - share)
+    if not total:
+        return Profile(profile.doppler, np.full(delays, new_total / delays)), change
+    doppler, moved = _reshaped(
+        profile.doppler, lattice.dopplers, _DOPPLER_WIDTH, by_doppler, total, ratio, 1.0
+    )
+    delay, shifted = _reshaped(
+        profile.delay, lattice.delays, _DELAY_WIDTH, by_delay, total, ratio, new_total
+    )
+    return Profile(doppler, delay), change + (moved + shifted) / cells / 2
 
-    new_total = new_share * cells / all_expected
-    change = abs(new_share - share)
-    for j in range(delays):
-        # One cell's worth of prior holds each delay to the common ratio.
-        local_seen, local_expected = ratio / delays, 1 / delays
-        for j2 in range(delays):
-            local_seen += search.smoothing[j, j2] * seen[j2] * total
-            local_expected += search.smoothing[j, j2] * expected[j2] * total
-        factor = local_seen / local_expected / ratio
-        change += abs(factor - 1) * expected[j] * total / cells / 2
-        for i in range(j, len(variances), delays):
-            shape[i] *= new_total * factor
-    return shape, change
+
+@kernel
+def _reshaped(
+    shape: Real, nodes: Real, width: float, sums: Real, total: float, ratio: float, new_total: float
+) -> tuple[Real, float]:
+    """`shape` times the local ratio of seen to expected power, and how many cells' worth moved."""
+    count = len(nodes)
+    out, moved, size = np.empty(count), 0.0, 0.0
+    for i in range(count):
+        seen = expected = weights = 0.0
+        for j in range(count):
+            weight = np.exp(-0.5 * min(((nodes[i] - nodes[j]) / width) ** 2, 60.0))
+            seen, expected = seen + weight * sums[0, j], expected + weight * sums[1, j]
+            weights += weight
+        # One cell's worth of prior holds each node to the common ratio.
+        prior = weights / count / total
+        factor = (seen + ratio * prior) / (expected + prior) / ratio
+        out[i] = shape[i] * factor
+        moved, size = moved + abs(factor - 1) * sums[1, i] * total, size + out[i]
+    for i in range(count):
+        out[i] *= new_total / size
+    return out, moved

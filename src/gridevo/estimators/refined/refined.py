@@ -1,41 +1,42 @@
 """`refined`: grid evolution taken to its limit, where the grid holds only the paths."""
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridevo import checks
-from gridevo.arrays import Complex, Real
+from gridevo.estimators.base import Estimator
 from gridevo.estimators.diagnosis.symptoms import fit_warnings
-from gridevo.estimators.dictionary.atoms import gains_of
-from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
-from gridevo.estimators.dictionary.uniform import UniformGrid
-from gridevo.estimators.refined.refinement import Disturbance, Refinement, refine, search_over
-from gridevo.estimators.refined.search import Search
-from gridevo.estimators.refined.uncertainty import path_errors
-from gridevo.estimators.result import Estimate, ResolvedPaths
-from gridevo.model.frame import window_of
-from gridevo.model.response import Response
-from gridevo.theory.leakage import pilot_echo, sources_of
+from gridevo.estimators.dictionary.lattice import checked_resolution
+from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.refined.fitted import Fitted, Settings
+from gridevo.estimators.refined.jumps import across_jumps
+from gridevo.estimators.refined.near_pilot import NearPilot
+from gridevo.estimators.refined.resolving import resolved_paths
+from gridevo.estimators.result import Estimate
 
-_MOST_PATHS = 48
-_ENOUGH_CELLS = 64
+if TYPE_CHECKING:
+    from gridevo.estimators.refined.whole_frame import WholeFrame
 
 
 @dataclass(eq=False, kw_only=True)
-class Refined(UniformGrid):
+class Refined(Estimator):
     """Fits y = sum_p h_p a(k_p, l_p) + diffuse + leakage + noise, on the exact kernel.
 
     Options:
-        resolution: of the grid on which new paths are sought and the diffuse part is laid.
+        resolution: of the lattice on which new paths are sought and the diffuse part is laid.
         threshold: the rise in log evidence that a path must bring in a window of 45 cells. It
             grows with the logarithm of the window's size.
-        ridge: a gain's prior variance is the window's energy over this.
+        ridge: a gain's prior variance is the channel's energy over this. The strongest path may
+            be a direct one, and has half of that energy.
         max_paths: by default a third of the window's cells, and at most 48.
         max_iterations: rounds of fitting the paths and then the covariance of all else.
-        margin: cells to read beyond the window on each side. Data lands there too, and is
-            modelled as leakage.
+        margin: cells to read beyond the single pilot's window on each side; by default, as many
+            as help. Data lands there too, and is modelled as leakage.
+        priors: also try whole bins, one small span of Dopplers, and a direct path over diffuse
+            scatter, and keep what the evidence favours.
 
     >>> import gridevo
     >>> frame = gridevo.Frame()
@@ -50,104 +51,56 @@ class Refined(UniformGrid):
     ridge: float = 12.0
     max_paths: int | None = None
     max_iterations: int = 20
-    margin: int = 0
+    margin: int | None = None
+    priors: bool = True
+
+    takes_any_pilots = True
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        frame, margin = self.frame, checks.whole("margin", self.margin)
-        self.threshold = checks.positive("threshold", self.threshold)
-        self.ridge = checks.positive("ridge", self.ridge)
-        self.max_iterations = checks.whole("max_iterations", self.max_iterations, 1)
-        if self.max_paths is not None:
-            self.max_paths = checks.whole("max_paths", self.max_paths)
-
-        window = window_of(frame, margin)
-        rows, columns, self._cells = window.rows, window.columns, window.index
-        response, row_phase = window.response.with_real_rows(window.bounds)
-        self._search = self._search_for(response)
-        self._disturbance = Disturbance(
-            shape=np.eye(rows.size * columns.size, dtype=complex),
-            noise=0.0,
-            most_noise=0.0,
-            sources=sources_of(frame, window),
-            data_power=0.0,
-            cell_phases=np.repeat(row_phase, columns.size),
+        self._settings = Settings(
+            checked_resolution(self.resolution),
+            checks.positive("threshold", self.threshold),
+            checks.positive("ridge", self.ridge),
+            None if self.max_paths is None else checks.whole("max_paths", self.max_paths),
+            checks.whole("max_iterations", self.max_iterations, 1),
+            checks.flag("priors", self.priors),
         )
-        # Data cells in none of the window's rows or columns hardly hear the pilot.
-        far = frame.data_mask.copy()
-        far[window_of(frame).index[0]], far[:, window_of(frame).index[1]] = False, False
-        self._data_cells = np.flatnonzero(far if far.sum() >= _ENOUGH_CELLS else frame.data_mask)
+        margin = None if self.margin is None else checks.whole("margin", self.margin)
+        if self.frame.pilots is None:
+            self._near_pilot = NearPilot(self.frame, margin, self._settings)
 
-    def _search_for(self, response: Response) -> Search:
-        cells = math.prod(self.frame.window_shape)
-        most = min(max(cells // 3, 1), _MOST_PATHS) if self.max_paths is None else self.max_paths
-        threshold = self.threshold + max(math.log(cells / 45), 0)
-        return search_over(response, self._axes, threshold, self.ridge, min(most, cells))
+    def model_of(self, seen: Observation) -> Fitted:
+        """The fit to the pilots, or to the whole of a sent grid that is known."""
+        if self.frame.pilots is None and seen.sent is None:
+            return self._near_pilot.fit(seen)
+        return self._whole_frame.fit_known(seen)
+
+    @cached_property
+    def _whole_frame(self) -> "WholeFrame":
+        from gridevo.estimators.refined.whole_frame import WholeFrame
+
+        return WholeFrame(self.frame, self._settings)
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        return self._report(seen, self._search, self._refine(seen))
+        return self._report(seen, self.model_of(seen), dense_is_fine=seen.sent is not None)
 
-    def _refine(self, seen: Observation) -> Refinement:
-        known = self._known(seen)
-        y = seen.grid[self._cells].ravel() * known.cell_phases
-        return refine(self._search, y, known, self.max_iterations)
-
-    def _known(self, seen: Observation) -> Disturbance:
-        """What the data region tells of the noise, and of the power that can leak."""
-        data, given, blank = seen.grid.take(self._data_cells), seen.noise, self._disturbance
-        if not data.size:
-            return blank._replace(noise=given or 1.0, most_noise=0.0 if given else 1.0)
-        power, spread = float(np.vdot(data, data).real) / data.size, 1 / math.sqrt(data.size)
-        # The frame may carry no data, or its pilot may not have the stated power.
-        as_stated = power > seen.data_power / 2
-        data_power = seen.data_power if as_stated else max(power - (given or 0.0), 0.0)
-        if given:
-            return blank._replace(noise=given, data_power=data_power)
-        spare = max(power - seen.data_power, 0.0) if as_stated else power
-        return blank._replace(
-            noise=max(spare + spread * power, LEAST_NOISE),
-            most_noise=max(power + 3 * spread * power, LEAST_NOISE),
-            data_power=data_power,
+    def _report(self, seen: Observation, fitted: Fitted, dense_is_fine: bool) -> Estimate:
+        count = fitted.distinct
+        gains = fitted.gains_of(fitted.weights, fitted.positions)
+        diffuse = fitted.diffuse_power
+        diffuse = diffuse and diffuse / (diffuse + np.vdot(gains[:count], gains[:count]).real)
+        beyond = fitted.uncertainty.beyond
+        symptoms = fit_warnings(
+            seen, gains, fitted.positions, beyond, float(diffuse), dense_is_fine
         )
-
-    def _report(
-        self, seen: Observation, search: Search, model: Refinement, dense_is_fine: bool = False
-    ) -> Estimate:
-        fit, table = model.fit, search.table
-        errors, shown, crowded, beyond = path_errors(search, fit)
-        gains = gains_of(table, fit.weights, fit.positions)
-        order = np.argsort(-np.abs(gains), kind="stable")
-        order = order[shown[order]]
-        resolved = ResolvedPaths._of(
-            seen.paths(gains[order], fit.positions[order]),
-            doppler_errors=errors[order, 0],
-            delay_errors=errors[order, 1],
-            gain_errors=errors[order, 2] * seen.scale,
-            crowded=crowded[order],
-        )
-        diffuse_power = float(model.variances.sum())
-        all_gains, positions = all_paths(search, model)
-        diffuse = diffuse_power and diffuse_power / (diffuse_power + np.vdot(gains, gains).real)
-        echo = pilot_echo(self._disturbance.sources, gains, fit.positions, *self.frame.pilot)
-        cells, columns = len(fit.white), 3 * len(gains) + 1
         return Estimate(
-            paths=seen.paths(all_gains, positions),
-            resolved=resolved,
-            noise_var=seen.reported_noise(model.noise),
-            iterations=model.rounds,
-            converged=model.converged,
-            grid_points=len(all_gains),
-            operations=model.trials * cells * columns * (cells + columns) // 2
-            + model.rounds * cells**2 * (cells // 2 + len(gains) ** 2),
+            paths=seen.paths(*across_jumps(self.frame, fitted, gains)),
+            resolved=resolved_paths(fitted, seen.scale),
+            noise_var=seen.reported_noise(fitted.noise),
+            iterations=fitted.rounds,
+            converged=fitted.converged,
+            grid_points=len(gains),
+            operations=fitted.operations,
             diffuse_fraction=float(diffuse),
-            warnings=fit_warnings(seen, echo, gains, beyond, float(diffuse), dense_is_fine),
+            warnings=(*fitted.warnings, *symptoms),
         )
-
-
-def all_paths(search: Search, model: Refinement) -> tuple[Complex, Real]:
-    """The gains and positions of the distinct paths, then of the diffuse part if there is one."""
-    weights, positions = model.fit.weights, model.fit.positions
-    if model.variances.any():
-        weights = np.concatenate([weights, model.diffuse])
-        positions = np.concatenate([positions, search.points])
-    return gains_of(search.table, weights, positions), positions

@@ -5,139 +5,174 @@ from typing import NamedTuple
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.estimators.dictionary.atoms import atoms_at, gains_of, tabulate
-from gridevo.estimators.dictionary.kronecker import (
-    correlations,
-    factorise,
-    outer_sum,
-    quadratic_forms,
-)
-from gridevo.estimators.dictionary.lattice import lattice
+from gridevo.estimators.dictionary.atoms import AtomTable
 from gridevo.estimators.dictionary.observation import LEAST_NOISE
-from gridevo.estimators.refined.diffuse import noise_ratio, residual_precision, updated_variances
-from gridevo.estimators.refined.search import TOLERANCE, Search, first_guess, freedom, revise
-from gridevo.estimators.refined.sparse_fit import Fit, fit_paths, residual
-from gridevo.kernels.jit import kernel
-from gridevo.kernels.linalg import whitener
-from gridevo.model.response import Response
-from gridevo.theory.leakage import Sources, leakage
+from gridevo.estimators.refined.candidates import (
+    add_powers,
+    candidates_at,
+    correlate,
+    whitened_norms,
+)
+from gridevo.estimators.refined.covariance import (
+    Disturbance,
+    Profile,
+    weights_for,
+    whiten,
+    whitening,
+)
+from gridevo.estimators.refined.diffuse import absorbed, updated_profile
+from gridevo.estimators.refined.search import (
+    TOLERANCE,
+    first_guess,
+    freedom,
+    revise,
+    strongest_first,
+)
+from gridevo.estimators.refined.sparse_fit import Prior, fit_paths, residual
+from gridevo.estimators.refined.uncertainty import Uncertainty, uncertainty
+from gridevo.kernels.jit import kernel, stage
+from gridevo.kernels.linalg import energy, power
 
-TYPICAL_LEAKAGE = 0.03  # into one cell, against a data symbol, before the channel is known
-_SETTLED = 0.25  # a relative change in the variances that is not worth another round
+_SETTLED = 0.25  # a relative change in the diffuse part that is not worth another round
+_NOISE_SETTLED = 0.5  # the same for the noise, whose change can mostly be made up for by a scale
 _TURNS = 4
-_PROFILE_WIDTH = 0.5  # bins over which the diffuse part's delay profile is smoothed
-
-
-class Disturbance(NamedTuple):
-    """What is known beforehand of all that is not the channel."""
-
-    shape: Complex  # [W, W]: the noise's covariance over its variance
-    noise: float  # the variance if it is known, and else a tight bound on it
-    most_noise: float  # a loose bound on an unknown variance; 0 if it is known
-    sources: Sources
-    data_power: float
-    cell_phases: Complex  # [W]: what y's cells have been multiplied by
+_SLIGHT = 5.0  # thresholds: a change of paths that gains less leaves the covariance as it is
 
 
 class Refinement(NamedTuple):
-    """The fitted model."""
+    """The fitted model. Weights are those of the table's atoms."""
 
-    fit: Fit
-    diffuse: Complex  # [L]: the weight of each grid point's atom
-    variances: Real  # [L]: the prior variance of each
+    positions: Real  # [P, 2]
+    weights: Complex  # [P]
+    uncertainty: Uncertainty
+    diffuse: Complex  # [L, K]: the weight of each lattice point
+    diffuse_power: float  # the sum of their prior variances
     noise: float
+    misfit: float  # minus the log likelihood, with the prior's costs
+    diffuse_cells: float  # the effective number of the diffuse part's unknowns
     rounds: int
     trials: int
     converged: bool
 
 
-def search_over(
-    response: Response, axes: list[Real], threshold: float, ridge: float, max_paths: int
-) -> Search:
-    """The search over a uniform grid, for a response with real rows."""
-    table = tabulate(response, np.array([axis[[0, -1]] for axis in axes]).T.copy(), centred=True)
-    points, intervals = lattice(*axes)
-    shares = np.where(intervals > 0, 1.0, 0.0).sum(axis=2).clip(min=1).prod(axis=1)
-    smoothing = np.exp(-0.5 * (np.subtract.outer(axes[1], axes[1]) / _PROFILE_WIDTH) ** 2)
-    return Search(
-        table,
-        points,
-        factorise(points, atoms_at(table, points), table.doppler.shape[2]),
-        shares / shares.sum(),
-        smoothing / smoothing.sum(axis=1, keepdims=True),
-        threshold,
-        ridge,
-        max_paths,
-        max_paths,
-    )
-
-
 @kernel
-def refine(search: Search, y: Complex, known: Disturbance, max_rounds: int) -> Refinement:
-    """Alternate between the paths and the covariance of everything else, until both hold still."""
-    variances: Real = np.zeros(len(search.shares))
-    floor = (LEAST_NOISE if known.most_noise else known.noise) + TYPICAL_LEAKAGE * known.data_power
-    leaked: Complex = np.zeros((len(y), len(y)), np.complex128)
-    whiten = _whitening(search, known, floor, leaked, variances)
-    fit, trials = first_guess(search, whiten, y)
-    # Noise and a diffuse channel look alike here. Unless the level left over accounts for most of
-    # the data region's power, the noise is held to what that region has above the channel's.
-    level, noise, most_noise = floor * fit.cost / freedom(fit), known.noise, known.most_noise
-    if most_noise:
-        most_noise = most_noise if most_noise / 2 < level < most_noise else noise
-        noise = max(min(level, most_noise), LEAST_NOISE)
+def refine(
+    table: AtomTable,
+    dopplers: Real,
+    delays: Real,
+    prior: Prior,
+    known: Disturbance,
+    y: Complex,
+    start: Real,
+    max_rounds: int,
+) -> Refinement:
+    """Alternate between the paths and the covariance of everything else, until both hold still.
 
-    stale, rounds, turns, converged = 2 if known.data_power else 1, 0, 0, False
-    diffuse = np.zeros(len(variances), np.complex128)
+    New paths are sought, and the diffuse part lies, on the lattice `dopplers` x `delays`.
+    """
+    lattice, noise = candidates_at(table, dopplers, delays), known.noise
+    profile = Profile(np.full(len(dopplers), 1 / len(dopplers)), np.zeros(len(delays)))
+    stale = len(known.rough) > 0  # whether `factor` and `full_norms` need to be made again
+    if stale:
+        factor = weights_for(known.rough)
+    else:
+        factor = whitening(table, lattice, known, noise, profile, start[:0], y[:0])
+    full_norms = whitened_norms(lattice, factor)
+    fit, trials = first_guess(table, lattice, prior, factor, full_norms, y, start)
+    if known.most_noise:
+        noise = _first_noise(known, fit.cost / freedom(fit))
+
+    rounds, turns, level, ratio, diffuse_cells, converged = 0, 0, 1.0, 1.0, 0.0, False
+    diffuse = np.zeros((len(delays), len(dopplers)), np.complex128)
     while rounds < max_rounds and not converged:
-        rounds += 1
-        if stale and known.data_power:
-            gains = gains_of(search.table, fit.weights, fit.positions)
-            leaked = leakage(known.sources, gains, fit.positions)
-        stale = max(stale - 1, 0)
-        whiten = _whitening(search, known, noise, leaked, variances)
-        fit = fit_paths(search.table, whiten, y, fit.positions, search.ridge, TOLERANCE)
-        trials += fit.trials
-        left, precision = residual(fit, whiten), residual_precision(fit, whiten, search.ridge)
-        matched = correlations(search.factors, left)
-        norms = quadratic_forms(search.factors, precision)
-        for i in range(len(variances)):
-            diffuse[i] = variances[i] * matched[i, 0]
-        if rounds == max_rounds:
-            break
+        rounds, turns, last = rounds + 1, turns + 1, rounds + 1 == max_rounds
+        if stale:
+            factor = whitening(table, lattice, known, noise, profile, fit.positions, fit.weights)
+        if stale or rounds == 1:
+            fit = fit_paths(
+                table, prior, factor, y, strongest_first(fit, len(fit.weights)), TOLERANCE
+            )
+            trials += fit.trials
+        left, taken = (
+            whiten(factor, residual(fit), True),
+            whiten(factor, absorbed(fit, prior), True),
+        )
 
         # Variances come first, lest paths be fitted to what they explain. They can swing for ever,
         # though, so each set of paths gives them only a few turns.
-        turns += 1
-        if known.most_noise and turns <= 2 * _TURNS:
-            ratio, expected = noise_ratio(known.shape, left, precision)
-            before, noise = noise, min(max(noise * ratio, LEAST_NOISE), most_noise)
-            weight = min(2 * before * expected / freedom(fit), 1.0)
-            if weight * abs(np.log(noise / before)) > _SETTLED:
+        ratio = level = 1.0
+        if known.most_noise:
+            expected = max(_squares(factor) - energy(taken.ravel()), 1e-300)
+            wanted = noise * energy(left.ravel()) / expected
+            ratio = min(max(wanted, LEAST_NOISE), known.most_noise) / noise
+            level = ratio ** min(noise * expected / freedom(fit), 1.0)
+            if abs(np.log(level)) > _NOISE_SETTLED and turns <= _TURNS and not last:
+                noise, stale = noise * ratio, True
                 continue
-        updated, change = updated_variances(search, fit, variances, matched, norms)
-        if change > _SETTLED and turns <= _TURNS * (2 if known.most_noise else 1):
-            variances = updated
-            continue
         if stale:
-            variances = updated
-        revised, spent = revise(search, fit, whiten, y, norms)
-        trials += spent
-        if revised.cost != fit.cost:
-            stale, turns = 1, 0
-        fit, converged = revised, not stale
-    return Refinement(fit, diffuse, variances, noise, rounds, trials, converged)
+            full_norms = whitened_norms(lattice, factor)
+        matched, norms = correlate(lattice, left, 0), np.zeros(len(full_norms))
+        add_powers(norms, correlate(lattice, taken, 0), -1.0)
+        diffuse_cells = 0.0
+        for i in range(len(norms)):
+            norms[i] = max(norms[i] + full_norms[i], 0.0)
+            l, k = divmod(i, len(dopplers))
+            diffuse[l, k] = profile.doppler[k] * profile.delay[l] * matched[i, 0]
+            diffuse_cells += profile.doppler[k] * profile.delay[l] * norms[i]
+            matched[i, 0] *= 1 / np.sqrt(level)
+        if last:
+            break
+        updated, change = updated_profile(
+            lattice, profile, matched, norms, freedom(fit), 2 * known.energy
+        )
+        stale = change > _SETTLED and turns <= 2 * _TURNS
+        if stale:
+            profile, noise = updated, noise * ratio
+            continue
+        revised, spent = revise(table, lattice, prior, factor, norms, y, fit, level)
+        trials, converged = trials + spent, revised.cost == fit.cost
+        if not converged:
+            stale, turns = abs(revised.cost - fit.cost) > _SLIGHT * prior.threshold * level, 0
+        if stale:
+            profile, noise = updated, noise * ratio
+        fit = revised
+
+    misfit, total = fit.cost / level + len(y) * np.log(level), 0.0
+    for w in range(len(y)):
+        misfit -= 2 * np.log(factor[w, w % factor.shape[1]].real)
+    for l in range(len(delays)):
+        total += profile.delay[l]
+    errors = uncertainty(table, fit, level)
+    return Refinement(
+        fit.positions,
+        fit.weights,
+        errors,
+        diffuse,
+        total,
+        noise * ratio,
+        misfit,
+        diffuse_cells,
+        rounds,
+        trials,
+        converged,
+    )
 
 
-@kernel
-def _whitening(
-    search: Search, known: Disturbance, noise: float, leaked: Complex, variances: Real
-) -> Complex:
-    """The whitener of noise + leakage + diffuse."""
-    covariance, phases = outer_sum(search.factors, variances), known.cell_phases
-    for w in range(len(phases)):
-        turn = known.data_power * phases[w]
-        for w2 in range(w, len(phases)):
-            leak = leaked[w, w2] * turn * phases[w2].conjugate()
-            covariance[w, w2] = covariance[w, w2].conjugate() + leak + noise * known.shape[w, w2]
-    return whitener(covariance)
+@stage
+def _first_noise(known: Disturbance, level: float) -> float:
+    """The noise, from the `level` that the first guess leaves against the rough variances."""
+    precision = 0.0
+    for w in range(len(known.rough)):
+        precision += 1 / known.rough[w] / len(known.rough)
+    found, leaked = level / precision, 1 / precision - known.noise
+    return max(min(max(found - leaked, found / 6), known.most_noise), LEAST_NOISE)
+
+
+@stage
+def _squares(factor: Complex) -> float:
+    """The trace of C^-1."""
+    total = 0.0
+    for w in range(len(factor)):
+        for j in range(w % factor.shape[1] + 1):
+            total += power(factor[w, j])
+    return total

@@ -1,75 +1,76 @@
 """Which paths there are: a point joins, or stays, only if it lowers the misfit enough."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.atoms import AtomTable
-from gridevo.estimators.dictionary.kronecker import Factors, correlations, quadratic_forms
-from gridevo.estimators.refined.sparse_fit import Fit, fit_paths, residual
+from gridevo.estimators.refined.candidates import Candidates, correlate
+from gridevo.estimators.refined.covariance import whiten
+from gridevo.estimators.refined.sparse_fit import Fit, Prior, fit_paths, residual
 from gridevo.kernels.jit import kernel, stage
-from gridevo.kernels.linalg import energy, inverse_from, power
+from gridevo.kernels.linalg import energy, power
 
-TOLERANCE = 0.05
+TOLERANCE = 0.1
 """A fall in whitened misfit that is not worth another step."""
 
 _LOOK_AHEAD = 3  # with several equal paths, the first few may not pay for themselves
-
-
-class Search(NamedTuple):
-    """The atoms, the uniform grid on which new paths are sought, and the price of a path."""
-
-    table: AtomTable
-    points: Real  # [L, 2], Doppler by delay
-    factors: Factors
-    shares: Real  # [L]: a uniform prior over the window, summing to 1
-    smoothing: Real  # [delays, delays]: for the diffuse part's delay profile
-    threshold: float
-    ridge: float
-    max_paths: int
-    guessed_paths: int  # the most that `first_guess` may add
+_PROMISING = 0.55  # of the threshold: a point off the lattice's may bring this much less
 
 
 @stage
-def first_guess(search: Search, whiten: Complex, y: Complex) -> tuple[Fit, int]:
+def first_guess(
+    table: AtomTable,
+    lattice: Candidates,
+    prior: Prior,
+    factor: Complex,
+    norms: Real,
+    y: Complex,
+    start: Real,
+) -> tuple[Fit, int]:
     """Add paths one by one, and return the set with the best evidence, and the trials it took.
 
-    Whatever a set leaves above the noise that `whiten` assumes counts as more such noise.
+    Whatever a set leaves above the noise that `factor` whitens counts as more such noise.
     """
-    norms = quadratic_forms(search.factors, inverse_from(whiten))
-    fit = best = fit_paths(search.table, whiten, y, np.empty((0, 2)), search.ridge, TOLERANCE)
-    trials = 0
-    while len(fit.weights) < min(search.guessed_paths, len(best.weights) + _LOOK_AHEAD):
-        point, _ = _best_point(search, fit, whiten, norms)
-        start = _with_point(fit.positions, search.points[point])
-        grown = fit_paths(search.table, whiten, y, start, search.ridge, max(0.5, fit.cost / 100))
+    fit = best = fit_paths(table, prior, factor, y, start, 1.0)
+    trials = fit.trials
+    while len(fit.weights) < min(prior.guessed_paths, len(best.weights) + _LOOK_AHEAD):
+        start, promised = _with_best_point(lattice, prior, fit, factor, norms)
+        if not promised > _PROMISING * prior.threshold:
+            break
+        grown = fit_paths(table, prior, factor, y, start, max(1.0, fit.cost / 100))
         trials += grown.trials
-        if not _worth_more(search, grown, fit):
+        if not _gain(prior, grown, fit) > prior.threshold:
             break
         fit = grown
-        if _negative_log_evidence(fit, search.threshold) < _negative_log_evidence(
-            best, search.threshold
-        ):
+        if _minus_log_evidence(fit, prior.threshold) < _minus_log_evidence(best, prior.threshold):
             best = fit
     return best, trials
 
 
 @stage
-def revise(search: Search, fit: Fit, whiten: Complex, y: Complex, norms: Real) -> tuple[Fit, int]:
+def revise(
+    table: AtomTable,
+    lattice: Candidates,
+    prior: Prior,
+    factor: Complex,
+    norms: Real,
+    y: Complex,
+    fit: Fit,
+    level: float,
+) -> tuple[Fit, int]:
     """Add each path that earns its place, then drop each that does not. Count the trials.
 
-    `norms` is each grid atom's whitened energy outside the span of the present paths.
+    `norms` is each lattice atom's whitened energy outside the span of the present paths, and
+    `level` is the variance of a whitened cell.
     """
-    trials = 0
-    while len(fit.weights) < search.max_paths:
-        point, promised = _best_point(search, fit, whiten, norms)
-        if not promised > search.threshold / 2:
+    trials, threshold = 0, prior.threshold * level
+    while len(fit.weights) < prior.max_paths:
+        start, promised = _with_best_point(lattice, prior, fit, factor, norms)
+        if not promised > _PROMISING * threshold:
             break
-        start = _with_point(fit.positions, search.points[point])
-        grown = fit_paths(search.table, whiten, y, start, search.ridge, TOLERANCE)
+        grown = fit_paths(table, prior, factor, y, start, 3 * TOLERANCE)
         trials += grown.trials
-        if not _worth_more(search, grown, fit):
+        if not _gain(prior, grown, fit) > threshold:
             break
         fit = grown
     while len(fit.weights):
@@ -78,13 +79,12 @@ def revise(search: Search, fit: Fit, whiten: Complex, y: Complex, norms: Real) -
             if significance(fit, p) < significance(fit, weakest):
                 weakest = p
         # The others can move to make up for much of a path, but hardly for this much.
-        if significance(fit, weakest) > 8 * search.threshold:
+        if significance(fit, weakest) > 8 * threshold:
             break
-        start = _without(fit.positions, weakest)
-        shrunk = fit_paths(search.table, whiten, y, start, search.ridge, TOLERANCE)
+        shrunk = fit_paths(table, prior, factor, y, strongest_first(fit, weakest), 3 * TOLERANCE)
         trials += shrunk.trials
         # Without noise, rounding can make a path that doubles another look worth its place.
-        if significance(fit, weakest) > search.threshold and _worth_more(search, fit, shrunk):
+        if min(significance(fit, weakest), _gain(prior, fit, shrunk)) > threshold:
             break
         fit = shrunk
     return fit, trials
@@ -103,17 +103,32 @@ def freedom(fit: Fit) -> float:
 
 
 @kernel
-def _worth_more(search: Search, larger: Fit, smaller: Fit) -> bool:
-    """Whether one more path pays for itself.
-
-    Halving a strong path in two lowers the ridge's penalty, and that is no gain.
-    """
-    relief = search.ridge * max(energy(smaller.weights) - energy(larger.weights), 0.0)
-    return smaller.cost - larger.cost - relief > search.threshold
+def strongest_first(fit: Fit, dropped: int) -> Real:
+    """The positions without path `dropped`, if there is one, and with the strongest leading."""
+    paths, strongest = len(fit.weights), -1
+    for p in range(paths):
+        if p != dropped and (strongest < 0 or abs(fit.weights[p]) > abs(fit.weights[strongest])):
+            strongest = p
+    out, place = np.empty((paths - (dropped < paths), 2)), 1
+    for p in range(paths):
+        if p != dropped:
+            row, place = (0, place) if p == strongest else (place, place + 1)
+            out[row, 0], out[row, 1] = fit.positions[p, 0], fit.positions[p, 1]
+    return out
 
 
 @kernel
-def _negative_log_evidence(fit: Fit, threshold: float) -> float:
+def _gain(prior: Prior, larger: Fit, smaller: Fit) -> float:
+    """The fall in cost that one more path brings.
+
+    Halving a strong path in two lowers the ridge's penalty, and that is no gain.
+    """
+    relief = prior.direct_ridge * max(energy(smaller.weights) - energy(larger.weights), 0.0)
+    return smaller.cost - larger.cost - relief
+
+
+@kernel
+def _minus_log_evidence(fit: Fit, threshold: float) -> float:
     """Minus the log evidence.
 
     A path costs more while much is left over, since a dense channel has peaks that are no paths.
@@ -124,28 +139,19 @@ def _negative_log_evidence(fit: Fit, threshold: float) -> float:
 
 
 @kernel
-def _best_point(search: Search, fit: Fit, whiten: Complex, norms: Real) -> tuple[int, float]:
-    """The grid point that best explains the residual, and the fall in misfit that it promises."""
-    matched, best, most = correlations(search.factors, residual(fit, whiten)), 0, 0.0
+def _with_best_point(
+    lattice: Candidates, prior: Prior, fit: Fit, factor: Complex, norms: Real
+) -> tuple[Real, float]:
+    """The positions plus the point that best explains the residual, and the fall it promises."""
+    matched = correlate(lattice, whiten(factor, residual(fit), True), 0)
+    paths, best, most = len(fit.weights), 0, 0.0
+    ridge = prior.ridge if paths else prior.direct_ridge
     for i in range(len(norms)):
-        if power(matched[i, 0]) > most * (norms[i] + search.ridge):
-            best, most = i, power(matched[i, 0]) / (norms[i] + search.ridge)
-    return best, most
-
-
-@kernel
-def _with_point(positions: Real, point: Real) -> Real:
-    out = np.empty((len(positions) + 1, 2))
-    for p in range(len(out)):
-        for axis in range(2):
-            out[p, axis] = positions[p, axis] if p < len(positions) else point[axis]
-    return out
-
-
-@kernel
-def _without(positions: Real, dropped: int) -> Real:
-    out = np.empty((len(positions) - 1, 2))
-    for p in range(len(out)):
-        for axis in range(2):
-            out[p, axis] = positions[p + (p >= dropped), axis]
-    return out
+        if power(matched[i, 0]) > most * (norms[i] + ridge):
+            best, most = i, power(matched[i, 0]) / (norms[i] + ridge)
+    out = np.empty((paths + 1, 2))
+    for p in range(paths):
+        out[p, 0], out[p, 1] = fit.positions[p, 0], fit.positions[p, 1]
+    delay, doppler = divmod(best, len(lattice.dopplers))
+    out[paths, 0], out[paths, 1] = lattice.dopplers[doppler], lattice.delays[delay]
+    return out, most

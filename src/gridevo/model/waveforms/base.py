@@ -59,7 +59,7 @@ class Waveform(Framing):
         """The time, in periods, about which D is symmetric."""
         return float(self.times[-1, -1]) / 2
 
-    @property
+    @cached_property
     def frequencies(self) -> Real:
         """Those at which the pulse's filters act, in cycles a sample."""
         return self.pulse.frequencies(self.pulse.span(self))
@@ -70,11 +70,15 @@ class Waveform(Framing):
 
     def doppler_gains(self, dopplers: Real, times: Real, derivative: int = 0) -> Complex:
         """D, or its derivative in k, as [dopplers, *times.shape]."""
-        total = np.zeros((len(dopplers), *times.shape), complex)
-        for shift, window in self.time_windows(times):
-            moved = times + shift
-            total += phasors(dopplers, moved, 1) * (window * (2j * np.pi * moved) ** derivative)
-        return total
+        waves = phasors(dopplers, times, 1) if times.ndim == 1 else _over_slots(dopplers, times)
+        terms = [
+            np.multiply.outer(
+                np.exp(2j * np.pi * shift * dopplers),
+                window * (2j * np.pi * (times + shift)) ** derivative,
+            )
+            for shift, window in self.time_windows(times)
+        ]
+        return waves * sum(terms[1:], terms[0])
 
     def twisted_gains(self, paths: Paths) -> Complex:
         """The paper's h~ = h exp(-j 2 pi k l / Q)."""
@@ -111,6 +115,11 @@ class Waveform(Framing):
             total += over_time @ self.pulse.spectra(paths.delays[some], tones)
         return total
 
+    @cached_property
+    def jumps(self) -> bool:
+        """Whether the channel jumps as a delay passes a whole number."""
+        return not self.steady_columns(1).all()
+
     def steady_columns(self, max_delay: int) -> Mask:
         """[M]: the received columns that change smoothly with any delay up to `max_delay`."""
         jumps = self.pulse.slots_back(self, np.array([float(max_delay)]))[0] != 0
@@ -138,6 +147,12 @@ class Waveform(Framing):
                         taken = part * (columns == count)
                         by_slots_back[count] = by_slots_back.get(count, 0) + taken
             yield DelayLine(self.pulse.filters(self, delays[some]), by_slots_back)
+
+
+def _over_slots(dopplers: Real, times: Real) -> Complex:
+    """exp(j 2 pi k t) for times [N, M] that are a slot's start plus a place in it."""
+    starts, places = phasors(dopplers, times[:, 0], 1), phasors(dopplers, times[0] - times[0, 0], 1)
+    return starts[:, :, None] * places[:, None, :]
 
 
 def _batches(count: int, values_each: int) -> list[slice]:

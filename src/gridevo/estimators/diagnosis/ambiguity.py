@@ -1,0 +1,32 @@
+"""Pilots under which two different paths look alike."""
+
+import numpy as np
+
+from gridevo.model.ambiguity import cross_ambiguity, half_bins
+from gridevo.model.echoes import echoes
+from gridevo.model.frame import Frame, waveform_of, window_of
+from gridevo.model.slots import to_slots
+
+_ALIKE = 0.85  # the size of the correlation of two echoes
+_APART = 1.5  # bins, beyond a main lobe
+
+
+def ambiguity_warnings(frame: Frame) -> tuple[str, ...]:
+    """A warning if the pilots cannot tell some two paths within the frame's ranges apart.
+
+    Only the paths' distance matters, and every distance can be had from the two earliest corners.
+    """
+    waveform, bounds, slots = waveform_of(frame), window_of(frame).bounds, to_slots(frame.embed())
+    dopplers, delays = half_bins(bounds)
+    for corner in bounds[:, 0]:
+        (echo,) = echoes(waveform, slots, np.array([corner]), np.zeros(1))
+        sizes = np.abs(cross_ambiguity(waveform, slots, echo, bounds)) / np.vdot(echo, echo).real
+        sizes[np.ix_(np.abs(dopplers - corner) < _APART, delays < _APART)] = 0
+        k, l = np.unravel_index(sizes.argmax(), sizes.shape)
+        if sizes[k, l] > _ALIKE:
+            return (
+                f"the pilots cannot tell two paths {abs(dopplers[k] - corner):g} Doppler bins and "
+                f"{delays[l]:g} delay bins apart, so a path may be reported at the wrong one; "
+                "space or scramble the pilots, or lower max_doppler or max_delay",
+            )
+    return ()

@@ -1,0 +1,87 @@
+"""What every way of fitting the model is told, and what it returns."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.estimators.refined.uncertainty import Uncertainty
+from gridevo.model.paths import Paths, computed
+
+_MOST_PATHS = 48
+_MOST_ENERGY = 1.5  # more can only be close paths whose gains cancel
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`Refined`'s options, checked."""
+
+    resolution: tuple[float, float]
+    threshold: float
+    ridge: float
+    max_paths: int | None
+    max_rounds: int
+    priors: bool
+
+    def threshold_over(self, bounds: Real) -> float:
+        """A wider range gives noise more chances to look like a path."""
+        return self.threshold + 1.25 * max(math.log(_bins(bounds) / 45), 0)
+
+    def paths_over(self, bounds: Real, bins_a_path: int = 3) -> int:
+        """The most paths that a range may hold."""
+        if self.max_paths is not None:
+            return min(self.max_paths, _bins(bounds))
+        return min(-(-_bins(bounds) // bins_a_path), _MOST_PATHS)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Distinct paths, then the points of a diffuse part, in an `Observation`'s units.
+
+    A weight is a gain times the phase that all of its atom's cells share, so that the weights of
+    neighbours add up.
+    """
+
+    weights: Complex
+    positions: Real  # [points, 2]
+    phase_rates: Real  # of k, of l, and of their product
+    uncertainty: Uncertainty  # of the distinct paths
+    threshold: float
+    diffuse_power: float
+    noise: float
+    floor: float  # the variance of a lone path's weight in the noise alone
+    rounds: int
+    converged: bool
+    operations: int
+    diffuse_cells: float = 0.0  # how many cells' worth of the noise the diffuse part has fitted
+    whole_delays: bool = False
+    later_odds: dict[int, float] | None = None  # see `jumps`
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def distinct(self) -> int:
+        """How many of the points are distinct paths."""
+        return len(self.uncertainty.significance)
+
+    @property
+    def energy(self) -> float:
+        """Of the channel, roughly."""
+        distinct = self.weights[: self.distinct]
+        return min(float(np.vdot(distinct, distinct).real) + self.diffuse_power, _MOST_ENERGY)
+
+    @cached_property
+    def paths(self) -> Paths:
+        """The whole channel."""
+        return computed(self.gains_of(self.weights, self.positions), *self.positions.T.copy())
+
+    def gains_of(self, weights: Complex, positions: Real) -> Complex:
+        """The gains h that weights stand for."""
+        k, l = positions.T
+        by_doppler, by_delay, crossed = self.phase_rates.tolist()
+        return weights * np.exp(-1j * (k * (by_doppler + crossed * l) + by_delay * l))
+
+
+def _bins(bounds: Real) -> int:
+    return int(np.prod(bounds[1] - bounds[0] + 1))
