@@ -132,7 +132,9 @@ class _Cells:
             return cls(frame, to_slots(checks.grid("sent", sent, frame.shape)), None, False)
         margin = None if margin is None else checks.whole("margin", margin)
         window = window_of(frame, margin) if frame.pilots is None else None
-        return cls(frame, to_slots(frame.embed()), window, with_data and frame.data_mask.any())
+        return cls(
+            frame, to_slots(frame.embed()), window, with_data and bool(frame.data_mask.any())
+        )
 
     @property
     def count(self) -> int:

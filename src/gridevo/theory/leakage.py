@@ -82,7 +82,7 @@ def _rectangles(frame: Frame) -> tuple[Mask, Mask]:
     for mask in (frame.data_mask, ~around(frame.shape, frame.pilot, frame.guard)):
         kinds: dict[bytes, list[int]] = {}
         for column in np.flatnonzero(mask.any(axis=0)):
-            kinds.setdefault(mask[:, column].tobytes(), []).append(column)
+            kinds.setdefault(mask[:, column].tobytes(), []).append(int(column))
         if len(kinds) <= _MOST_RECTANGLES:
             break
     columns = np.zeros((len(kinds), frame.delay_bins), bool)

@@ -144,7 +144,7 @@ def _unexplained_echo(
     near = window_of(frame, None)
     left = np.abs(seen.grid)
     left[near.index] = 0
-    cells = max(np.count_nonzero(frame.data_mask), left.size // 2, 1)
+    cells = max(int(np.count_nonzero(frame.data_mask)), left.size // 2, 1)
     least = max(_STANDS_OUT * np.vdot(left, left) / cells, _STRONG) + diffuse / 4
     if left.max() ** 2 > least:
         echo = frame.propagate(frame.embed() / seen.unit, computed(gains, *positions.T))

@@ -24,7 +24,7 @@ class _Named(NamedTuple):
     crowded: Mask
 
     def taken(self, which: Mask | Integer) -> "_Named":
-        return self._make(each[which] for each in cast(tuple[Any, ...], self))
+        return _Named(*(each[which] for each in cast(tuple[Any, ...], self)))
 
 
 def resolved_paths(fitted: Fitted, scale: float) -> ResolvedPaths:
