@@ -28,7 +28,8 @@ from gridevo.kernels.linalg import (
 )
 from gridevo.theory.leakage import STEP, LeakageTable
 
-_ACCOUNTED = 0.7  # of the channel's energy; a fit with less leaks the rest from anywhere in range
+ACCOUNTED = 0.7
+"""A fit with less of the channel's energy has surely missed some, which may lie anywhere."""
 
 
 class Disturbance(NamedTuple):
@@ -143,7 +144,7 @@ def _terms(
         for t in range(own.start, own.stop):
             _twist(by_delay[t], table.twist, positions[p, 0])
     rest, own = (
-        max(known.energy - (explained + diffuse) / _ACCOUNTED, 0.0),
+        max(known.energy - (explained + diffuse) / ACCOUNTED, 0.0),
         slice(paths * rectangles, leaking),
     )
     if rest or diffuse:

@@ -8,12 +8,14 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.refined.candidates import Candidates
-from gridevo.estimators.refined.covariance import Profile
+from gridevo.estimators.refined.covariance import ACCOUNTED, Profile
 from gridevo.estimators.refined.sparse_fit import Fit, Prior
 from gridevo.kernels.jit import kernel, stage
-from gridevo.kernels.linalg import CONJUGATE, UPPER, matrix, multiply, power, whitener
+from gridevo.kernels.linalg import CONJUGATE, UPPER, energy, matrix, multiply, power, whitener
 
-_SIGNIFICANT = 1.0  # standard deviations by which a diffuse part must show to be kept
+# Standard deviations by which a diffuse part must show: where the paths account for the channel's
+# energy, and where they do not.
+_SIGNIFICANT, _EXPECTED = 2.5, 0.5
 _DOPPLER_WIDTH, _DELAY_WIDTH = 0.8, 0.5  # bins over which each profile is smoothed
 
 
@@ -43,12 +45,22 @@ def absorbed(fit: Fit, prior: Prior) -> Complex:
 
 @stage
 def updated_profile(
-    lattice: Candidates, profile: Profile, matched: Complex, norms: Real, cells: float, most: float
+    lattice: Candidates,
+    profile: Profile,
+    fit: Fit,
+    matched: Complex,
+    norms: Real,
+    channel_energy: float,
 ) -> tuple[Profile, float]:
-    """One scoring step, and its size against all the noise. The variances sum to at most `most`.
+    """One scoring step, and its size against all the noise.
 
     `matched` is a^H C^-1 times the residual, and `norms` its expected power, at each point.
     """
+    bins = (lattice.dopplers[-1] - lattice.dopplers[0] + 1.5) * (
+        lattice.delays[-1] - lattice.delays[0] + 1.5
+    )
+    cells = max(bins - 2 * len(fit.weights), bins / 3)
+    least = _SIGNIFICANT if energy(fit.weights) > ACCOUNTED * channel_energy else _EXPECTED
     dopplers, delays, total = len(profile.doppler), len(profile.delay), 0.0
     for l in range(delays):
         total += profile.delay[l]
@@ -67,11 +79,11 @@ def updated_profile(
     ratio, share = seen / expected, total * expected / cells
     # A weak diffuse part fills few directions, so full steps would make it swing about.
     new_share = max(
-        share + (ratio - 1) * (0.5 + min(share, 1.0) / 2 if total else 1), share * ratio / 2
+        share + (ratio - 1) * (max(share, 0.5 + share / 2) if total else 1), share * ratio / 2
     )
-    if new_share < _SIGNIFICANT / np.sqrt(cells) / (2 if total else 1):
+    if new_share < least / np.sqrt(cells) / (4 if total else 1):
         return Profile(np.full(dopplers, 1 / dopplers), np.zeros(delays)), share
-    new_total = min(new_share * cells / expected, most)
+    new_total = min(new_share * cells / expected, 2 * channel_energy)
     change = abs(new_total * expected / cells - share)
     if not total:
         return Profile(profile.doppler, np.full(delays, new_total / delays)), change

@@ -1,7 +1,7 @@
 """What every way of fitting the model is told, and what it returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,17 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class Belief:
+    """With no field set, paths lie anywhere in the range, and come before the diffuse part."""
+
+    whole_dopplers: bool = False
+    whole_delays: bool = False
+    centre: float = 0.0  # if `spread` is not 0, the Dopplers are normal about this
+    spread: float = 0.0
+    diffuse_first: bool = False  # a direct path over diffuse scatter
+
+
+@dataclass(frozen=True)
 class Fitted:
     """Distinct paths, then the points of a diffuse part, in an `Observation`'s units.
 
@@ -56,7 +67,8 @@ class Fitted:
     converged: bool
     operations: int
     diffuse_cells: float = 0.0  # how many cells' worth of the noise the diffuse part has fitted
-    whole_delays: bool = False
+    belief: Belief = field(default_factory=Belief)
+    chosen_at: float = math.inf  # the `floor` when the belief was chosen
     later_odds: dict[int, float] | None = None  # see `jumps`
     warnings: tuple[str, ...] = ()
 

@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-3
 
 def _later_odds(frame: Frame, fitted: Fitted) -> dict[int, float]:
     """For each path near a jump, the log odds that it lies after the whole delay."""
-    if fitted.whole_delays or not waveform_of(frame).jumps:
+    if fitted.belief.whole_delays or not waveform_of(frame).jumps:
         return {}
     odds = {}
     for p, error in enumerate(fitted.uncertainty.errors[:, 1].tolist()):

@@ -19,7 +19,7 @@ _BLOCK_CELLS = 230
 _TABLE_VALUES = 2**23
 _ENOUGH_CELLS = 64
 _STANDS_OUT = 16.0  # a cell's power over the data region's, which chance does not reach
-_NO_PATHS, _NOTHING_FIXED = np.empty((0, 2)), np.empty((0, 0), complex)
+_NOTHING_FIXED = np.empty((0, 0), complex)
 
 
 class NearPilot:
@@ -55,7 +55,7 @@ class NearPilot:
 
     def _fit(self, known: Disturbance, y: Complex) -> Fitted:
         leaked = known.data_power * known.energy * self._window_leakage / len(y)
-        return self._inference.fit(known, y, _NO_PATHS, leaked)
+        return self._inference.fit(known, y, None, leaked)
 
     def _known(self, seen: Observation, power: float, noise: float | None) -> Disturbance:
         """What the window and the data region's `power` tell, at a guess of the noise.

@@ -1,12 +1,11 @@
 """Beliefs about the paths, among which the evidence chooses.
 
-The first fit lets paths lie anywhere in the range. Each other belief that this fit leaves plausible
-gets a fit of its own, and Laplace's approximation to the evidence picks the winner.
+The first fit lets paths lie anywhere in the range. Then each other belief that the best fit so far
+leaves plausible is added in turn, and kept if Laplace's approximation to the evidence rises.
 """
 
 import math
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.atoms import tabulate
 from gridevo.estimators.dictionary.lattice import axes_over
 from gridevo.estimators.refined.covariance import Disturbance
-from gridevo.estimators.refined.fitted import Fitted, Settings
+from gridevo.estimators.refined.fitted import Belief, Fitted, Settings
 from gridevo.estimators.refined.refinement import Refinement, refine
 from gridevo.estimators.refined.sparse_fit import Prior
 from gridevo.model.response import Response
@@ -23,21 +22,13 @@ _WHOLE_WITHIN = 9.0  # standard errors: two whole-bin neighbours can pass for on
 _SLOW = 0.2  # bins: the widest spread of Dopplers that counts as a small part of a bin
 _NARROWEST = 0.004
 _MANY_PATHS = 9  # which may be a diffuse part in disguise
+_MANY_CELLS = 6.0  # a diffuse part's unknowns, past which it is more than a faint path or two
+_SIDE_LOBES = 2.5  # times the power that a typical channel's data brings, which any channel's may
 _TYPICAL_PATHS = 5
+_MUCH_MORE = 3.0
 _ODDS = 1.0  # in log evidence, that each special belief must make up
 _NEAR_ALIAS = 0.4  # bins from half the Doppler axis
 _DECISIVE = 7.0  # in log evidence
-
-
-@dataclass(frozen=True)
-class Belief:
-    """With no field set, paths lie anywhere in the range, and come before the diffuse part."""
-
-    whole_dopplers: bool = False
-    whole_delays: bool = False
-    centre: float = 0.0  # if `spread` is not 0, the Dopplers are normal about this
-    spread: float = 0.0
-    diffuse_first: bool = False  # a direct path over diffuse scatter
 
 
 @dataclass(frozen=True)
@@ -47,6 +38,10 @@ class _Model:
     nodes: tuple[Real, Real]
     found: Refinement
 
+    @property
+    def is_dense(self) -> bool:
+        return self.found.diffuse_cells > _MANY_CELLS or len(self.found.weights) >= _MANY_PATHS
+
 
 class Inference:
     """Fits a vector of a `Response`'s cells, column by column, under the best belief."""
@@ -55,20 +50,41 @@ class Inference:
         self._table, self._settings = tabulate(response, bounds, centred=True), settings
         self._axes, self._whole = axes_over(bounds, settings.resolution), axes_over(bounds, (1, 1))
         self._widths = bounds[1] - bounds[0]
-        self._whole_everywhere = Belief(bool(self._widths[0]), bool(self._widths[1]))
+        spans = (
+            factor.values(nodes).T
+            for factor, nodes in zip((response.doppler, response.delay), self._whole, strict=True)
+        )
+        self._beyond_whole_bins = [
+            np.eye(len(span)) - span @ np.linalg.pinv(span, 1e-6) for span in spans
+        ]
         self._alias = slots if self._widths[0] == slots else 0
         self.threshold = settings.threshold_over(bounds)
         self._most = settings.paths_over(bounds), settings.paths_over(bounds, 1)
 
-    def fit(self, known: Disturbance, y: Complex, start: Real, floor: float) -> Fitted:
-        """`start` holds paths to begin with, and `floor` is `Fitted.floor` less the white noise."""
-        tried = [self._run(Belief(), known, y, start)]
-        first, known = tried[0].found, known._replace(noise=tried[0].found.noise)
-        for belief in self._plausible(first) if self._settings.priors else ():
-            tried.append(self._run(belief, known, y, self._start(belief, first)))
-        best = max(tried, key=self._evidence) if len(tried) > 1 else tried[0]
+    def fit(self, known: Disturbance, y: Complex, before: Fitted | None, floor: float) -> Fitted:
+        """`floor` is `Fitted.floor` less the white noise.
+
+        The paths of `before` are the start. Its belief stands unless much more is known now.
+        """
+        start = before.positions[: before.distinct] if before else np.empty((0, 2))
+        kept = before if before and floor > before.chosen_at / _MUCH_MORE else None
+        tried = [self._run(kept.belief if kept else Belief(), known, y, start)]
+        best, known = tried[0], known._replace(noise=tried[0].found.noise)
+        steps = (
+            self._as_diffuse,
+            self._as_slow,
+            self._as_whole_delays,
+            self._as_whole_dopplers,
+            self._as_distinct,
+        )
+        for step in steps if self._settings.priors and not kept else ():
+            belief = step(best, known, y)
+            if belief and all(belief != each.belief for each in tried):
+                tried.append(self._run(belief, known, y, self._start(belief, best)))
+                best = max(best, tried[-1], key=self._evidence)
         best, warnings = self._signed(best, known, y) if self._alias else (best, ())
-        return self._fitted(best, tried, len(y), floor, warnings)
+        fitted = self._fitted(best, tried, len(y), floor, warnings)
+        return replace(fitted, chosen_at=kept.chosen_at) if kept else fitted
 
     def _run(self, belief: Belief, known: Disturbance, y: Complex, start: Real) -> _Model:
         dopplers = (self._whole if belief.whole_dopplers else self._axes)[0]
@@ -76,7 +92,10 @@ class Inference:
         if belief.spread:
             near = belief.centre + belief.spread * np.array([-1.22, 0, 1.22])
             dopplers = near.clip(*self._table.bounds[:, 0])
-        most = self._most[belief == self._whole_everywhere]
+        most = self._most[
+            (belief.whole_dopplers or not self._widths[0])
+            and (belief.whole_delays or not self._widths[1])
+        ]
         prior = Prior(
             belief.whole_dopplers,
             belief.whole_delays,
@@ -92,27 +111,50 @@ class Inference:
         found = refine(self._table, dopplers, delays, prior, known, y, start, rounds)
         return _Model(belief, prior, (dopplers, delays), found)
 
-    def _plausible(self, found: Refinement) -> list[Belief]:
-        """The other beliefs that the free fit does not rule out."""
-        positions, errors = found.positions, found.uncertainty.errors[:, :2]
-        if not len(positions) and not found.diffuse_power:
-            return []
-        off = np.abs(positions - positions.round()) > _WHOLE_WITHIN * errors
-        near = [bool(self._widths[axis] and not off[:, axis].any()) for axis in range(2)]
-        beliefs = [Belief(*axes) for axes in product(*({False, each} for each in near))]
-        dense = found.diffuse_power > 3 * found.noise or len(positions) >= _MANY_PATHS
-        if dense and self._whole_everywhere not in beliefs:
-            beliefs.append(self._whole_everywhere)  # a free fit of many such paths can go astray
-        centre, spread = self._slow(found)
-        if spread:
-            beliefs += [
-                replace(each, centre=centre, spread=spread)
-                for each in beliefs
-                if not each.whole_dopplers
-            ]
-        if dense or spread:
-            beliefs.append(Belief(centre=centre, spread=spread, diffuse_first=True))
-        return [each for each in beliefs if each != Belief()]
+    def _as_diffuse(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
+        return (
+            replace(best.belief, diffuse_first=True)
+            if best.is_dense or self._slow(best.found)[1]
+            else None
+        )
+
+    def _as_slow(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
+        centre, spread = self._slow(best.found)
+        return replace(best.belief, centre=centre, spread=spread) if spread else None
+
+    def _as_whole_delays(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
+        return (
+            replace(best.belief, whole_delays=True)
+            if self._may_be_whole(1, best, known, y)
+            else None
+        )
+
+    def _as_whole_dopplers(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
+        whole = replace(best.belief, whole_dopplers=True, centre=0.0, spread=0.0)
+        return whole if self._may_be_whole(0, best, known, y) else None
+
+    def _as_distinct(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
+        return replace(best.belief, diffuse_first=False) if best.belief.diffuse_first else None
+
+    def _may_be_whole(self, axis: int, best: _Model, known: Disturbance, y: Complex) -> bool:
+        places, errors = best.found.positions[:, axis], best.found.uncertainty.errors[:, axis]
+        if not self._widths[axis] or not (len(places) or best.found.diffuse_power):
+            return False
+        # A free fit of many whole-bin paths can go astray, so then its positions rule nothing out.
+        near = best.is_dense or (np.abs(places - places.round()) <= _WHOLE_WITHIN * errors).all()
+        return bool(near) and self._no_side_lobes(axis, known, y)
+
+    def _no_side_lobes(self, axis: int, known: Disturbance, y: Complex) -> bool:
+        """Whether what whole bins on one axis cannot explain may be mere noise and data."""
+        rest, rows = self._beyond_whole_bins[axis], len(self._beyond_whole_bins[0])
+        variances = known.rough + known.noise if len(known.rough) else known.fixed.diagonal().real
+        cells, variances = (
+            each.reshape(-1, rows).T if not axis else each.reshape(-1, rows)
+            for each in (y, variances)
+        )
+        due = np.abs(rest) ** 2 @ variances
+        scores = (np.abs(rest @ cells) ** 2 / due.clip(min=1e-300))[rest.diagonal().real > 1e-3]
+        return not scores.size or bool(scores.mean() < _SIDE_LOBES * (1 + 4 / scores.size**0.5))
 
     def _slow(self, found: Refinement) -> tuple[float, float]:
         """The Dopplers' centre and spread if they may lie within a small part of a bin; else 0s."""
@@ -127,13 +169,14 @@ class Inference:
         spread = math.sqrt(max(variance, errors.min() ** 2 / 4, _NARROWEST**2))
         return (centre, spread) if spread < _SLOW else (0.0, 0.0)
 
-    def _start(self, belief: Belief, found: Refinement) -> Real:
-        if belief == self._whole_everywhere:
-            return found.positions[:0]
+    def _start(self, belief: Belief, best: _Model) -> Real:
+        found = best.found
         start = found.positions.copy()
         if belief.diffuse_first:
             powers = np.abs(found.weights) ** 2
-            return start[powers > max(powers.sum(), found.diffuse_power) / 2]
+            start = start[powers > (powers.sum() + found.diffuse_power) / 2]
+        elif best.is_dense:
+            start = start[:0]
         for axis, whole in enumerate((belief.whole_dopplers, belief.whole_delays)):
             start[:, axis] = start[:, axis].round() if whole else start[:, axis]
         return start
@@ -215,6 +258,7 @@ class Inference:
             found.converged,
             operations=cells * (trials * columns * (cells + columns) // 2 + rounds * cells**2 // 3),
             diffuse_cells=found.diffuse_cells,
-            whole_delays=model.belief.whole_delays,
+            belief=model.belief,
+            chosen_at=found.noise + floor,
             warnings=warnings,
         )

@@ -122,20 +122,19 @@ def refine(
             matched[i, 0] *= 1 / np.sqrt(level)
         if last:
             break
-        updated, change = updated_profile(
-            lattice, profile, matched, norms, freedom(fit), 2 * known.energy
-        )
-        stale = change > _SETTLED and turns <= 2 * _TURNS
-        if stale:
-            profile, noise = updated, noise * ratio
+        updated, change = updated_profile(lattice, profile, fit, matched, norms, known.energy)
+        waiting = change > _SETTLED and turns <= 2 * _TURNS
+        if waiting and (diffuse_cells or not prior.guessed_paths):
+            profile, noise, stale = updated, noise * ratio, True
             continue
         revised, spent = revise(table, lattice, prior, factor, norms, y, fit, level)
-        trials, converged = trials + spent, revised.cost == fit.cost
-        if not converged:
-            stale, turns = abs(revised.cost - fit.cost) > _SLIGHT * prior.threshold * level, 0
+        gain, trials, fit = abs(revised.cost - fit.cost), trials + spent, revised
+        # A new diffuse part must show beside the paths that were missing, and not for want of them.
+        starts, ends = waiting and not gain, diffuse_cells > 0 and not updated.delay[0]
+        stale = starts or ends or gain > _SLIGHT * prior.threshold * level
+        turns, converged = 0 if gain else turns, not (gain or stale)
         if stale:
-            profile, noise = updated, noise * ratio
-        fit = revised
+            profile, noise = updated if starts or diffuse_cells else profile, noise * ratio
 
     misfit, total = fit.cost / level + len(y) * np.log(level), 0.0
     for w in range(len(y)):

@@ -36,7 +36,7 @@ class Regression:
         self._no_leakage = LeakageTable(*(np.empty((count, 0, 0), complex) for count in nodes))
 
     def fit(
-        self, sent: Complex, received: Complex, weights: Real, energy: float, start: Real
+        self, sent: Complex, received: Complex, weights: Real, energy: float, before: Fitted | None
     ) -> tuple[Fitted, Complex]:
         """The model, and the slots that it makes of `sent`.
 
@@ -64,7 +64,7 @@ class Regression:
             covariance * level, np.empty(0), 0.0, 0.0, self._no_leakage, 0.0, energy, len(flat)
         )
         floor = level / float(np.median(gram.diagonal().real))
-        fitted = self._inference.fit(known, coefficients, start, floor)
+        fitted = self._inference.fit(known, coefficients, before, floor)
         paths = fitted.paths
         mixed = self._basis.response.superposed(paths.gains, paths.dopplers, paths.delays)
         predicted = np.sum(mixed.T @ self._flat_gains * flat, axis=0).reshape(received.shape)

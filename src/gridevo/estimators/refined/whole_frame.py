@@ -64,9 +64,8 @@ class WholeFrame:
         noise = seen.noise or (before.noise if before else power / 100)
         unknown = self._unknown_power(variances * seen.data_power, before, noise)
         energy = before.energy if before else max(1 - noise / power, 0.1)
-        start = before.positions[: before.distinct] if before else np.empty((0, 2))
         weights = self._read / (noise + unknown)
-        fitted, predicted = self._solver.fit(sent, received, weights, energy or 1.0, start)
+        fitted, predicted = self._solver.fit(sent, received, weights, energy or 1.0, before)
 
         left = np.abs(received - to_grid(predicted)) ** 2
         cells = np.count_nonzero(weights)

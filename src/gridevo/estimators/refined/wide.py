@@ -50,9 +50,10 @@ class WideSearch:
         self.threshold, self.most = settings.threshold_over(bounds), settings.paths_over(bounds)
 
     def fit(
-        self, sent: Complex, received: Complex, weights: Real, energy: float, start: Real
+        self, sent: Complex, received: Complex, weights: Real, energy: float, before: Fitted | None
     ) -> tuple[Fitted, Complex]:
         """As `Regression.fit`."""
+        start = before.positions[: before.distinct] if before else np.empty((0, 2))
         problem = _Problem(self, to_slots(sent), received, weights)
         fit, rounds, converged = problem.moved(problem.at(start, problem.y), problem.y), 0, False
         while rounds < self.settings.max_rounds and not converged:
