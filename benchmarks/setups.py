@@ -92,9 +92,8 @@ def report(seed: int, results: list[dict[str, float]]) -> None:
     for title, values in measures.items():
         print(f"{title}: median {np.median(values):+.1f} dB")
         for index in np.argsort(-values)[:5]:
-            print(
-                f"  {values[index]:+6.2f}  #{index} {drawn(seed, int(index))[2]}; {rivals[index]} {best[index]:.1f}"
-            )
+            about = drawn(seed, int(index))[2]
+            print(f"  {values[index]:+6.2f}  #{index} {about}; {rivals[index]} {best[index]:.1f}")
 
 
 def main() -> None:

@@ -20,6 +20,7 @@ from gridevo.kernels.linalg import (
     CONJUGATE,
     LEFT_LOWER,
     LEFT_UPPER,
+    energy,
     matrix,
     multiply,
     padded,
@@ -110,6 +111,20 @@ def whiten(factor: Complex, vectors: Complex, back: bool) -> Complex:
 
 
 @kernel
+def energy_of(positions: Real, weights: Complex) -> float:
+    """The energy of the channel that some paths make, as it would be under the sinc."""
+    total = 0.0
+    for p in range(len(weights)):
+        for q in range(p + 1):
+            overlap = (2 - (p == q)) * (weights[p] * weights[q].conjugate()).real
+            for axis in range(2):
+                angle = math.pi * (positions[p, axis] - positions[q, axis])
+                overlap *= math.sin(angle) / angle if angle else 1.0
+            total += overlap
+    return max(total, 0.0)
+
+
+@kernel
 def _terms(
     table: AtomTable,
     lattice: Candidates,
@@ -122,19 +137,17 @@ def _terms(
     leakage, low, width = known.leakage, table.bounds[0], known.width
     dopplers, height = lattice.rows.shape
     paths, rectangles, columns = len(weights), leakage.doppler.shape[1], len(table.twist)
-    diffuse, explained = 0.0, 0.0
+    diffuse, apart, explained = 0.0, energy(weights), energy_of(positions, weights)
     for l in range(len(profile.delay)):
         diffuse += profile.delay[l]
-    for p in range(paths):
-        explained += power(weights[p])
     leaking = (paths + 1) * rectangles
     count = leaking + (dopplers if diffuse else 0)
     by_doppler, by_delay = matrix(count, height * height), matrix(count, columns * width)
     by_doppler.fill(0)
     by_delay.fill(0)
 
-    # Close paths may have large gains that cancel, and those leak no more than the channel holds.
-    scale = known.data_power * min(1.0, 2 * known.energy / (explained + diffuse + 1e-300))
+    # The gains of close paths add up or cancel, and so does what they leak.
+    scale = known.data_power * explained / (apart + 1e-300)
     for p in range(paths):
         own = slice(p * rectangles, (p + 1) * rectangles)
         _add_between(by_doppler[own], leakage.doppler, positions[p, 0] - low[0], 1.0)
@@ -152,7 +165,7 @@ def _terms(
             share = (diffuse * profile.doppler[k] + rest / dopplers) / (diffuse + rest)
             _add_between(by_doppler[own], leakage.doppler, lattice.dopplers[k] - low[0], share)
         for l in range(len(profile.delay)):
-            share = scale * (profile.delay[l] + rest / len(profile.delay))
+            share = known.data_power * (profile.delay[l] + rest / len(profile.delay))
             _add_between(by_delay[own], leakage.delay, lattice.delays[l] - low[1], share)
 
     for k in range(count - leaking):

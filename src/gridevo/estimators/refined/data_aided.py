@@ -85,7 +85,7 @@ class DataAided(Refined):
     def _has_data(self, seen: Observation, fitted: Fitted) -> bool:
         """Whether there is a channel to detect through, and the data cells hold its power."""
         mask = self.frame.data_mask
-        if not mask.any() or not fitted.weights.any():
+        if not mask.any() or not fitted.energy:
             return False
         return bool(np.mean(np.abs(seen.grid[mask]) ** 2) > 0.3 * seen.data_power * fitted.energy)
 
@@ -102,7 +102,7 @@ class DataAided(Refined):
         """Whether the data tells more than is lost by taking the window's leakage as white."""
         if self.frame.pilots is not None:
             return True
-        noise, pilot = fitted.noise / seen.data_power / fitted.energy, 1 / seen.data_power
+        noise, pilot = fitted.noise / seen.data_power / (fitted.energy + 1e-30), 1 / seen.data_power
         unknown, known = moments.variances.mean(), np.sum(np.abs(moments.mean) ** 2) - pilot
         whole = pilot / (noise + _LEAKED * unknown) + known / (noise + unknown)
         return bool(whole > pilot / (noise + _LEAKED_AFTER_WHITENING))

@@ -8,10 +8,10 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.refined.candidates import Candidates
-from gridevo.estimators.refined.covariance import ACCOUNTED, Profile
+from gridevo.estimators.refined.covariance import ACCOUNTED, Profile, energy_of
 from gridevo.estimators.refined.sparse_fit import Fit, Prior
 from gridevo.kernels.jit import kernel, stage
-from gridevo.kernels.linalg import CONJUGATE, UPPER, energy, matrix, multiply, power, whitener
+from gridevo.kernels.linalg import CONJUGATE, UPPER, matrix, multiply, power, whitener
 
 # Standard deviations by which a diffuse part must show: where the paths account for the channel's
 # energy, and where they do not.
@@ -60,7 +60,11 @@ def updated_profile(
         lattice.delays[-1] - lattice.delays[0] + 1.5
     )
     cells = max(bins - 2 * len(fit.weights), bins / 3)
-    least = _SIGNIFICANT if energy(fit.weights) > ACCOUNTED * channel_energy else _EXPECTED
+    least = (
+        _SIGNIFICANT
+        if energy_of(fit.positions, fit.weights) > ACCOUNTED * channel_energy
+        else _EXPECTED
+    )
     dopplers, delays, total = len(profile.doppler), len(profile.delay), 0.0
     for l in range(delays):
         total += profile.delay[l]

@@ -114,12 +114,12 @@ class Inference:
     def _as_diffuse(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
         return (
             replace(best.belief, diffuse_first=True)
-            if best.is_dense or self._slow(best.found)[1]
+            if best.is_dense or self._slow(best)[1]
             else None
         )
 
     def _as_slow(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
-        centre, spread = self._slow(best.found)
+        centre, spread = self._slow(best)
         return replace(best.belief, centre=centre, spread=spread) if spread else None
 
     def _as_whole_delays(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
@@ -154,16 +154,23 @@ class Inference:
         )
         due = np.abs(rest) ** 2 @ variances
         scores = (np.abs(rest @ cells) ** 2 / due.clip(min=1e-300))[rest.diagonal().real > 1e-3]
-        return not scores.size or bool(scores.mean() < _SIDE_LOBES * (1 + 4 / scores.size**0.5))
+        if not scores.size:
+            return True
+        mean, top = 1 + 4 / math.sqrt(scores.size), 4 + math.log(scores.size)
+        return bool(scores.mean() < _SIDE_LOBES * mean and scores.max() < _SIDE_LOBES * top)
 
-    def _slow(self, found: Refinement) -> tuple[float, float]:
+    def _slow(self, best: _Model) -> tuple[float, float]:
         """The Dopplers' centre and spread if they may lie within a small part of a bin; else 0s."""
+        found = best.found
         dopplers, errors = found.positions[:, 0], found.uncertainty.errors[:, 0]
         if len(dopplers) < 2 - bool(found.diffuse_power) or not self._widths[0]:
             return 0.0, 0.0
         weights = 1 / (errors**2 + _SLOW**2 / 16)
         centre = float(weights @ dopplers / weights.sum())
         if (np.abs(dopplers - centre) > 2 * _SLOW + 3 * errors).any():
+            return 0.0, 0.0
+        diffuse = np.sum(np.abs(found.diffuse) ** 2, axis=0)
+        if best.is_dense and diffuse[np.abs(best.nodes[0] - centre) > 1].sum() > diffuse.sum() / 3:
             return 0.0, 0.0
         variance = weights @ ((dopplers - centre) ** 2 - errors**2 / 2) / weights.sum()
         spread = math.sqrt(max(variance, errors.min() ** 2 / 4, _NARROWEST**2))
