@@ -29,6 +29,7 @@ MANY = list(range(1, 301))
         ({"code": "3/2"}, "code must be a rate"),
         ({"frame": [{"label": "a"}, {"label": "a"}]}, "same label"),
         ({"methods": ["random:make"]}, "another name"),
+        ({"methods": [{"name": "crb", "margin": -1}]}, "margin must be"),
     ],
 )
 def test_a_bad_setting_is_named(settings, cause):

@@ -148,3 +148,13 @@ def test_a_result_prints_as_a_table(sweep):
     head, first, _ = (line.split() for line in repr(result).splitlines())
     assert dict(zip(head, first, strict=True))["nmse_db"] == f"{result.rows[0]['nmse_db']:.1f}"
     assert result._repr_html_().count("<td>&lt;b&gt;</td>") == 2
+
+
+def test_the_bound_reads_the_cells_that_it_is_told_to(sweep):
+    told = [{}, {"margin": 0}, {"sent_known": True}]
+    rows = sweep(methods=[{"name": "crb"} | each for each in told], frames=1).rows
+    (trial,) = trials(1)
+    for row, cells in zip(rows, [{"margin": None}, {}, {"sent": trial.sent}], strict=True):
+        bound = gridevo.cramer_rao(gridevo.Frame(), trial.paths, trial.noise_var, **cells)
+        assert row["nmse_db"] == pytest.approx(db(bound.nmse))
+    assert rows[2]["nmse_db"] < rows[0]["nmse_db"] < rows[1]["nmse_db"]

@@ -15,7 +15,7 @@ from gridevo.sweep.job import Job
 from gridevo.sweep.methods import BOUNDS, TRUE_CHANNEL
 from gridevo.sweep.path_errors import bound_errors, estimate_errors, locatable
 from gridevo.sweep.plan import Record
-from gridevo.theory.bounds import Bound, cramer_rao, oracle
+from gridevo.theory.bounds import cramer_rao, oracle
 from gridevo.theory.metrics import nmse
 
 _COUNTS = ("iterations", "grid_points", "operations")
@@ -72,8 +72,8 @@ def _estimate(job: Job, estimate: Any, trial: Trial) -> Any:
         return estimate(trial.received.copy(), noise_var=_noise_told(job, trial), **told)
     if job.method.name == TRUE_CHANNEL:
         return trial.paths
-    frame = job.channel.frame
-    return oracle(frame, trial.received, trial.paths, trial.noise_var, leakage=job.link.data)
+    cells = _cells_read(job, trial, job.method.sent_known, **job.method.options)
+    return oracle(job.channel.frame, trial.received, trial.paths, trial.noise_var, **cells)
 
 
 def _noise_told(job: Job, trial: Trial) -> float | None:
@@ -92,7 +92,8 @@ def _errors(job: Job, trial: Trial, index: int, paths: Paths, resolved: Paths) -
 
 def _bound_record(job: Job, trial: Trial) -> Record:
     method = job.method
-    bound = _bound(job, trial, BOUNDS[method.name], method.sent_known, **method.options)
+    cells = _cells_read(job, trial, method.sent_known, BOUNDS[method.name], **method.options)
+    bound = cramer_rao(job.channel.frame, trial.paths, trial.noise_var, **cells)
     errors = bound_errors(bound, _locatable(job, trial)) if job.path_errors else {}
     return {"nmse": float(bound.nmse), **errors}
 
@@ -101,12 +102,16 @@ def _locatable(job: Job, trial: Trial) -> Mask:
     """Which true paths are scored. No method has a say in it."""
     if not trial.noise_var:
         return np.ones(len(trial.paths), bool)
-    return locatable(_bound(job, trial, True, job.path_errors == "frame"))
+    cells = _cells_read(job, trial, job.path_errors == "frame")
+    return locatable(cramer_rao(job.channel.frame, trial.paths, trial.noise_var, **cells))
 
 
-def _bound(job: Job, trial: Trial, leakage: bool, sent_known: bool) -> Bound:
-    frame = job.channel.frame
-    return cramer_rao(frame, trial.paths, trial.noise_var, leakage=leakage and job.link.data)
+def _cells_read(
+    job: Job, trial: Trial, sent_known: bool, leakage: bool = True, margin: int | None = None
+) -> dict[str, Any]:
+    """For the bound and the oracle. By default they read what `refined` does."""
+    sent = trial.sent if sent_known else None
+    return {"leakage": leakage and job.link.data, "margin": margin, "sent": sent}
 
 
 def _paths(found: Any) -> Paths:

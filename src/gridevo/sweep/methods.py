@@ -43,6 +43,8 @@ class Method:
         if self.code:
             return self._build_users(self.code, frame)
         if not self.is_estimator:
+            if self.options.get("margin") is not None:
+                checks.whole("margin", self.options["margin"])
             return None
         implied = {"modulation": modulation} if self.name == "data-aided" else {}
         return estimator(self.name, frame, **implied | self.options).estimate
@@ -131,7 +133,7 @@ def _table(entry: Any) -> Table:
 def _options_of(name: str) -> list[str]:
     if name in METHODS:
         return checks.options_of(method_class(name))
-    return []
+    return [] if name == TRUE_CHANNEL else ["margin"]
 
 
 def _cannot_load(name: str, error: BaseException) -> ValueError:
