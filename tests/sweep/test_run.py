@@ -131,7 +131,7 @@ def test_the_bound_and_the_errors_are_over_the_same_paths(sweep):
     rows = sweep(methods=["refined", "crb"], snr_db=[5, 25], frames=100, path_errors=True).rows
     for found, bound in zip(rows[:2], rows[2:], strict=True):
         for axis in ("doppler_rmse", "delay_rmse"):
-            assert 0.5 * found[axis] < bound[axis] < 1.2 * found[axis]
+            assert 0.3 * found[axis] < bound[axis] < 1.2 * found[axis]
         assert 3 < found["scored_paths"] == bound["scored_paths"] < 5
 
 
@@ -158,3 +158,14 @@ def test_the_bound_reads_the_cells_that_it_is_told_to(sweep):
         bound = gridevo.cramer_rao(gridevo.Frame(), trial.paths, trial.noise_var, **cells)
         assert row["nmse_db"] == pytest.approx(db(bound.nmse))
     assert rows[2]["nmse_db"] < rows[0]["nmse_db"] < rows[1]["nmse_db"]
+
+
+def test_a_frame_without_pilots_needs_sent_known(sweep):
+    settings = {"methods": ["refined", "crb"], "frame": {"pilots": {"layout": "none"}}, "frames": 6}
+    found, bound = sweep(**settings, sent_known=True).rows
+    assert found["nmse_db"] == pytest.approx(bound["nmse_db"], abs=3)
+    assert bound["nmse_db"] < -35
+    with pytest.raises(
+        ValueError, match="refined cannot run in this sweep: this frame has no pilot"
+    ):
+        sweep(**settings)

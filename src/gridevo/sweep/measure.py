@@ -84,7 +84,7 @@ def _errors(job: Job, trial: Trial, index: int, paths: Paths, resolved: Paths) -
     frame = job.channel.frame
     with np.errstate(all="ignore"):
         record: Record = {"nmse": checks.number("the NMSE", nmse(frame, trial.paths, paths))}
-    if job.path_errors and job.method.name != TRUE_CHANNEL:
+    if job.path_errors and job.method.is_estimator:
         record |= estimate_errors(trial.paths, resolved, _locatable(job, trial))
     seed = [job.seed, index, 1]
     return record | job.link.errors(frame, trial, paths, _noise_told(job, trial), seed)

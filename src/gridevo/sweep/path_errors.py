@@ -6,7 +6,7 @@ So the bound itself chooses the paths that are scored, and an estimator cannot s
 
 import numpy as np
 
-from gridevo.arrays import Mask
+from gridevo.arrays import Mask, Real
 from gridevo.model.paths import Paths
 from gridevo.sweep.plan import Record
 from gridevo.theory.bounds import Bound
@@ -30,16 +30,24 @@ def bound_errors(bound: Bound, scored: Mask) -> Record:
 
 def estimate_errors(true: Paths, found: Paths, scored: Mask) -> Record:
     """Sums of squares over the `scored` paths, and over whichever were matched."""
-    chosen = Paths(true.gains[scored], true.dopplers[scored], true.delays[scored])
-    located, every = match_paths(chosen, found, _REACH), match_paths(true, found, _REACH)
-    misses = located.missed * _REACH**2
+    dopplers, delays = _nearest_squares(true, found, scored).sum(axis=0).tolist()
+    every = match_paths(true, found, _REACH)
     return {
-        "located": len(chosen),
-        "located_doppler_squares": float(np.sum(located.doppler_errors**2)) + misses,
-        "located_delay_squares": float(np.sum(located.delay_errors**2)) + misses,
+        "located": int(scored.sum()),
+        "located_doppler_squares": dopplers,
+        "located_delay_squares": delays,
         "matched": every.doppler_errors.size,
         "doppler_squares": float(np.sum(every.doppler_errors**2)),
         "delay_squares": float(np.sum(every.delay_errors**2)),
         "missed": every.missed,
         "false": every.false,
     }
+
+
+def _nearest_squares(true: Paths, found: Paths, scored: Mask) -> Real:
+    """[scored paths, 2]: the squared Doppler and delay from each to the nearest estimate."""
+    places = np.column_stack([true.dopplers, true.delays])[scored]
+    squares = (places[:, None] - np.column_stack([found.dopplers, found.delays])) ** 2
+    squares[squares.max(axis=2) > _REACH**2] = _REACH**2
+    squares = np.concatenate([squares, np.full((len(places), 1, 2), _REACH**2)], axis=1)
+    return squares[np.arange(len(places)), squares.sum(axis=2).argmin(axis=1)]
