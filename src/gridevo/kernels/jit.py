@@ -1,89 +1,97 @@
-"""Compilation of kernels: cached on disk, free of the GIL, and announced once."""
+"""Compilation of kernels: at their first call, free of the GIL, cached, and announced once."""
 
-import hashlib
-import inspect
 import logging
-import sys
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba import types
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
+
+from gridevo.kernels.cache import KernelCache
+from gridevo.kernels.linking import deferred
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Reordering is allowed. NaN and infinity keep their meaning, since loops stop on them.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS = {
+    "nopython": True,
+    "nogil": True,
+    # Reordering is allowed. NaN and infinity keep their meaning, since loops stop on them.
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` at its first call. If its name is private, only kernels can call it."""
-    return _compiled(function)
+    """Compile `function`, with all that it calls, when Python first calls it."""
+    return _compiled(function, None)
 
 
-def stage(function: Function) -> Function:
-    """A large part of one kernel, pasted into it so that LLVM optimises it only once."""
-    return _compiled(function, inline="always")
+stage = kernel
+"""A large part of one kernel."""
 
 
 def typed_kernel(signature: Any) -> Callable[[Function], Function]:
-    """Compile a function once, for arrays of any layout, where many callers share it."""
+    """A kernel that is compiled for one signature only, such as one for arrays of any layout."""
     return lambda function: _compiled(function, signature)
-
-
-def _compiled(function: Function, signature: Any = None, inline: str = "never") -> Function:
-    # Numba notices a change in a kernel's own file, but not in the files of those that it
-    # calls. Its cache goes by qualified name, so the name carries a digest of them all.
-    function.__qualname__ += f"_{_digest(function.__module__)}"
-    compiler = numba.njit(
-        signature,
-        cache=True,
-        nogil=True,
-        fastmath=_FAST_MATH,
-        error_model="numpy",
-        inline=inline,
-        no_cfunc_wrapper=True,
-        no_cpython_wrapper=function.__name__.startswith("_"),
-    )
-    return cast(Function, compiler(function))
-
-
-@cache
-def _digest(name: str) -> str:
-    """A hash of a module's source and of the kernels and tuples that it imports by name."""
-    module = sys.modules[name]
-    used = {
-        value.__module__
-        for value in vars(module).values()
-        if (callable(value) and not inspect.isclass(value)) or hasattr(value, "_fields")
-    }
-    below = sorted(other for other in used - {name} if other.startswith("gridevo."))
-    source = Path(inspect.getfile(module)).read_bytes()
-    return hashlib.sha256(source + "".join(map(_digest, below)).encode()).hexdigest()[:8]
-
-
-class _Announcer(event.Listener):  # type: ignore[misc]
-    """Explains the wait when a kernel is not in the cache."""
-
-    announced = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.announced and started.data["dispatcher"].__module__.startswith("gridevo."):
-            self.announced = True
-            logging.getLogger("gridevo").warning(
-                "compiling kernels for this machine; this happens once and takes under a minute"
-            )
-
-    def on_end(self, ended: Any) -> None:
-        """Numba asks for this method; there is nothing to add at the end."""
-
-
-_announcer = _Announcer()
-event.register("numba:compile", _announcer)
 
 
 def cache_was_cold() -> bool:
     """Whether this process has had to compile a kernel."""
-    return _announcer.announced
+    return _Deferring.announced
+
+
+def _compiled(function: Function, signature: Any) -> Function:
+    return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function, signature))
+
+
+class _Deferring(Compiler):  # type: ignore[misc]
+    """Numba's compiler, which also explains the wait."""
+
+    announced = False
+
+    def compile_extra(self, function: Any) -> Any:
+        if not _Deferring.announced:
+            _Deferring.announced = True
+            logging.getLogger("gridevo").warning(
+                "compiling kernels for this machine; this happens once and takes under a minute"
+            )
+        with deferred(self.state.targetctx.codegen()):
+            return super().compile_extra(function)
+
+
+class _Callee(CPUDispatcher):  # type: ignore[misc]
+    """A kernel as other kernels call it. It has no machine code of its own."""
+
+    def __init__(self, function: Any, signature: Any) -> None:
+        options = _OPTIONS | {"no_cpython_wrapper": True}
+        super().__init__(function, targetoptions=options, pipeline_class=_Deferring)
+        if signature is not None:
+            self.compile(signature)
+            self.disable_compile()
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        # Numba would compile it again for each constant that is passed.
+        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """A kernel as Python calls it."""
+
+    def __init__(self, function: Any, signature: Any) -> None:
+        super().__init__(function, targetoptions=dict(_OPTIONS), pipeline_class=_Deferring)
+        self._cache, self._signature = KernelCache(function), signature
+
+    def compile(self, signature: Any) -> Any:
+        return super().compile(self._signature or signature)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._callee)
+
+    @cached_property
+    def _callee(self) -> _Callee:
+        return _Callee(self.py_func, self._signature)
