@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import reference
@@ -40,6 +44,7 @@ def test_one_path_gives_the_closed_form_ber(method, waveform, name, snr, rng):
     assert np.mean(found.bits != bits) == pytest.approx(closed_form(name, snr), rel=0.08)
 
 
+@pytest.mark.filterwarnings("ignore::gridevo.ModelWarning")
 @pytest.mark.parametrize("waveform", WAVEFORMS)
 def test_lmmse_is_the_dense_solution(waveform, rng):
     frame = small_frame(waveform)
@@ -92,6 +97,7 @@ def test_noiseless_and_empty_channels():
     assert not detect(Frame(), t.received, Paths([], [], [])).llrs.any()
 
 
+@pytest.mark.filterwarnings("ignore::gridevo.ModelWarning")
 def test_other_implementations_frames_decode():
     wrong = []
     for each in foreign_frames():
@@ -120,3 +126,78 @@ def test_prior_llrs_help_and_are_left_out_of_the_result(modulation, rng):
     plain, extrinsic, prior, both = np.mean(wrong, axis=0)
     assert extrinsic < 0.9 * plain
     assert both < 0.8 * min(extrinsic, prior)
+
+
+def test_known_bits_may_be_infinitely_sure():
+    (t,) = trials(1, 5, modulation="16qam")
+    priors = np.where(t.bits, -np.inf, np.inf)
+    found = detect(Frame(), t.received, t.paths, t.noise_var, modulation="16qam", prior_llrs=priors)
+    assert np.array_equal(found.bits, t.bits)
+    assert 0.01 < np.mean((found.llrs < 0) != t.bits) < 0.3
+
+
+@pytest.mark.parametrize("link", reference.LINKS)
+@pytest.mark.parametrize("pilots", [None, {"layout": "chirp"}, {"layout": "none"}])
+def test_every_link_decodes_on_a_frame_of_prime_sizes(link, pilots, rng):
+    frame = paper_frame(
+        link, doppler_bins=19, delay_bins=67, pilots=pilots, data_mask=np.arange(67) < 63
+    )
+    qam = constellation("16qam")
+    sent = frame.embed(qam.modulate(rng.integers(2, size=4 * frame.data_mask.sum())))
+    paths = random_paths(rng, frame, 5)
+    received = frame.propagate(sent, paths) + 0.03 * noise(rng, 19, 67)
+    found = detect(frame, received, paths, modulation="16qam")
+    assert np.allclose(found.symbols, sent)
+    assert found.noise_var == pytest.approx(0.03**2, rel=0.15)
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_a_narrow_rolloff_leaves_no_error_floor(known):
+    frame = paper_frame("rcp-rrc", rolloff=0.1)
+    for t in trials(5, 40, frame, modulation="64qam"):
+        found = detect(
+            frame, t.received, t.paths, t.noise_var if known else None, modulation="64qam"
+        )
+        assert np.array_equal(found.bits, t.bits)
+        assert found.noise_var == pytest.approx(t.noise_var, rel=0.12)
+
+
+@pytest.mark.parametrize("snr_db", [25, 60])
+def test_symbols_that_zero_padding_loses_spoil_no_others(snr_db, rng):
+    frame, paths = paper_frame("zp"), Paths([0.8, 0.5j, 0.3], [1.2, -2.4, 0.3], [2, 3, 4])
+    bits, columns = rng.integers(2, size=(871, 4)), frame.data_mask.nonzero()[1]
+    received = frame.propagate(frame.embed(constellation("16qam").modulate(bits)), paths)
+    received += noise(rng, 32, 32) * 10 ** (-snr_db / 20)
+    with pytest.warns(gridevo.ModelWarning, match="last 4 delay bins"):
+        found = detect(frame, received, paths, modulation="16qam")
+    assert np.array_equal(found.bits.reshape(-1, 4)[columns < 30], bits[columns < 30])
+    assert np.abs(found.llrs.reshape(-1, 4)[columns >= 30]).max() < 0.01
+    assert found.noise_var == pytest.approx(10 ** (-snr_db / 10), rel=0.2)
+
+
+@pytest.mark.parametrize("link", ["ideal", "rcp", "zp-rrc"])
+@pytest.mark.parametrize("gain", [0, 1e-200, 1e-5, 1, 1e100])
+@pytest.mark.parametrize("noise_var", [None, 0, 1e30])
+@pytest.mark.filterwarnings("ignore::gridevo.ModelWarning")
+def test_paths_that_do_not_fit_give_finite_results(link, gain, noise_var, rng):
+    for paths in Paths([gain], [1], [2]), Paths([gain, -gain, gain], [1, 1, 1e7], [2, 2, -1e9]):
+        for received in noise(rng, 32, 32), np.zeros((32, 32)):
+            found = detect(paper_frame(link), received, paths, noise_var)
+            assert np.isfinite([*found.llrs, *found.equalized.flat, found.noise_var]).all()
+
+
+def test_a_detection_prints_as_a_few_lines():
+    (t,) = trials(1)
+    text = repr(detect(Frame(), t.received, t.paths, 0.01))
+    assert len(text.splitlines()) == 3
+    assert "1742" in text
+
+
+def test_it_runs_on_a_processor_without_wide_vectors():
+    code = (
+        "import gridevo as g; f = g.Frame(21, 35, waveform='rcp', prefix_length=4);"
+        "t = g.simulate(g.channel('paper', f), 25, 1);"
+        "print((g.detect(f, t.received, t.paths).bits == t.bits).all())"
+    )
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"True"

@@ -23,3 +23,17 @@ def test_symbols_that_never_arrive_keep_their_prior():
     assert np.allclose(found.mean[:, -2:], 0, atol=1e-3)
     assert np.allclose(found.variances[-2:], 1, atol=1e-3)
     assert np.allclose(found.mean[:, :-2], t.sent[:, :-2], atol=0.05)
+
+
+@pytest.mark.parametrize("snr_db", [8, 20])
+def test_a_warm_start_ends_at_the_same_place_sooner(snr_db):
+    frame, qpsk, cold, warm = paper_frame("rcp-rrc"), constellation(), [], []
+    for t in trials(20, snr_db, frame):
+        rough = Paths(t.paths.gains, t.paths.dopplers + 0.02, t.paths.delays)
+        first = sent_moments(frame, t.received, rough, None, qpsk)
+        for results, previous in (cold, None), (warm, first):
+            found = sent_moments(frame, t.received, t.paths, None, qpsk, previous)
+            results.append((np.mean(abs(found.mean - t.sent) ** 2), found.iterations))
+    (cold_error, cold_steps), (warm_error, warm_steps) = np.mean([cold, warm], axis=1)
+    assert warm_error < 1.05 * cold_error + 1e-6
+    assert warm_steps < 0.8 * cold_steps

@@ -1,64 +1,52 @@
-"""From a received grid and its paths to bits."""
+"""From received grids and their paths to bits."""
 
-from dataclasses import dataclass
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.ep import propagate_beliefs
-from gridevo.detectors.equaliser import LEAST_NOISE, equaliser_for
-from gridevo.detectors.evidence import labels, log_posteriors
+from gridevo.detectors.evidence import MAX_ITERATIONS, gather, no_evidence, prior_planes, setting_of
 from gridevo.detectors.lmmse import equalise
-from gridevo.model.frame import Frame
-from gridevo.model.modulation import Bits, constellation
+from gridevo.detectors.result import Detection, detections
+from gridevo.kernels.threads import on_threads, usable_cores
+from gridevo.model.frame import Frame, lost_data_warnings
+from gridevo.model.modulation import constellation
 from gridevo.model.paths import Paths
 
-DETECTORS = {"ep": propagate_beliefs, "lmmse": equalise}
-MAX_ITERATIONS = 20
+__all__ = ["DETECTORS", "Detection", "detect"]
 
+DETECTORS = ("ep", "lmmse")
 
-@dataclass(frozen=True, eq=False)
-class Detection:
-    """The data of one frame. Bits follow the data cells row by row, as `Frame.embed` fills them.
-
-    Attributes:
-        symbols: the grid [N, M] that was most likely sent, with its pilot and guard.
-        bits: the decisions, 0 or 1, as a vector.
-        llrs: ln P(0) / P(1) for each of `bits`.
-        soft: the grid of each symbol's mean; under "lmmse", the linear estimate.
-        equalized: the grid of unbiased estimates, which a constellation plot shows.
-        noise_var: the noise that the detector worked with, the error of `paths` included.
-        iterations, converged: of the detector.
-    """
-
-    symbols: Complex
-    bits: Bits
-    llrs: Real
-    soft: Complex
-    equalized: Complex
-    noise_var: float
-    iterations: int
-    converged: bool
+_CELLS_AT_ONCE = 2**15  # of a stack, so that a thread seldom needs the interpreter
 
 
 def detect(
     frame: Frame,
     received: ArrayLike,
-    paths: Paths,
+    paths: Paths | Sequence[Paths],
     noise_var: float | None = None,
     *,
     modulation: str = "qpsk",
     method: str = "ep",
     max_iterations: int = MAX_ITERATIONS,
     prior_llrs: ArrayLike | None = None,
-) -> Detection:
-    """Detect the data in one received grid [N, M] that came through `paths`.
+    workers: int | None = None,
+) -> Any:
+    """The `Detection` of a grid [N, M] that came through `paths`, or a list for [frames, N, M].
 
-    `method` is "ep" (expectation propagation) or "lmmse". `noise_var` is that of one cell; None
-    estimates it. A channel of no power gives LLRs of zero. `prior_llrs` are a decoder's beliefs
-    on the bits; the result's `llrs` are then extrinsic, and its `bits` take in both.
+    Args:
+        paths: for a stack, one `Paths` for all frames or one for each. A channel of no power gives
+            LLRs of zero.
+        noise_var: that of one cell; None estimates it.
+        method: "ep" (expectation propagation) or "lmmse".
+        prior_llrs: a decoder's ln P(0) / P(1) for each bit, as [bits] or [frames, bits]; infinite
+            for a known bit. The result's `llrs` are then extrinsic, and its `bits` take in both.
+        workers: threads for a stack; all cores unless given.
 
     >>> import gridevo
     >>> frame, paths = gridevo.Frame(), gridevo.Paths([1, 0.6j], [-1.4, 2.5], [0.3, 2.2])
@@ -67,41 +55,61 @@ def detect(
     >>> bool((detect(frame, received, paths, noise_var=0.01).bits == bits).all())
     True
     """
-    grid, points = checks.grid("received", received, frame.shape), constellation(modulation)
-    detector = DETECTORS[checks.choice("detector", method, DETECTORS)]
-    limit, mask = checks.whole("max_iterations", max_iterations, 1), frame.data_mask
-    if noise_var is not None:
-        noise_var = checks.number("noise_var", noise_var, 0)
-    if not isinstance(paths, Paths):
-        raise ValueError(
-            f"paths must be gridevo.Paths, such as result.paths; got {type(paths).__name__}"
-        )
-    priors = None if prior_llrs is None else checks.finite_array("prior_llrs", prior_llrs).real
-    if not paths.gains.any() or not mask.any():
-        bits = np.zeros(np.count_nonzero(mask) * points.bits_per_symbol, np.uint8)
-        blank, sent = frame.embed(), frame.embed(points.modulate(bits))
-        return Detection(sent, bits, np.zeros(bits.size), blank, blank, noise_var or 0.0, 0, True)
+    grids, setting = _grids(frame, received), setting_of(frame, constellation(modulation))
+    stack, channels = grids.reshape(-1, *frame.shape), _each_frames_paths(paths, grids.shape[:-2])
+    linear = checks.choice("detector", method, DETECTORS) == "lmmse"
+    limit = checks.whole("max_iterations", max_iterations, 1, 2**31)
+    noise = None if noise_var is None else checks.number("noise_var", noise_var, 0)
+    llrs = None if prior_llrs is None else _llrs(prior_llrs, (*grids.shape[:-2], setting.bits))
+    threads = None if workers is None else checks.whole("workers", workers, 1)
+    for message in lost_data_warnings(frame):
+        warnings.warn(message, checks.ModelWarning, stacklevel=2)
 
-    equaliser = equaliser_for(frame, grid, paths)
-    unit = equaliser.scale**2
-    noise = None if noise_var is None else max(noise_var / unit, LEAST_NOISE)
-    found = detector(equaliser, mask, points, noise, limit, priors)
-    llrs = points.llrs(found.values[mask], np.broadcast_to(found.variances, mask.shape)[mask])
-    if priors is not None:
-        logs = log_posteriors(points, mask, found.values, found.variances, priors)
-        sums = [
-            np.logaddexp.reduce(logs[:, ~bit], axis=1) - np.logaddexp.reduce(logs[:, bit], axis=1)
-            for bit in labels(points.bits_per_symbol).T
-        ]
-        llrs = np.column_stack(sums).ravel() - priors
-    bits = (llrs + (0 if priors is None else priors) < 0).astype(np.uint8)
-    return Detection(
-        symbols=frame.embed(points.modulate(bits)),
-        bits=bits,
-        llrs=llrs,
-        soft=frame.embed(found.soft[mask]),
-        equalized=frame.embed(found.values[mask]),
-        noise_var=float(found.noise * unit),
-        iterations=found.iterations,
-        converged=bool(found.converged),
-    )
+    def detect_some(some: slice) -> list[Detection]:
+        own, count = (stack[some], channels[some]), len(stack[some])
+        priors = prior_planes(setting, frame.data_mask, None if llrs is None else llrs[some], count)
+        evidence = no_evidence(setting, count)
+        if not linear or noise is None:
+            gather(setting, *own, noise, priors, limit, evidence)
+        if not linear:
+            return detections(setting, evidence, priors)
+        noises = evidence.noise.tolist() if noise is None else [noise] * count
+        return [equalise(frame, setting, *each) for each in zip(*own, noises, priors, strict=True)]
+
+    if grids.ndim == 2:
+        return detect_some(slice(1))[0]
+    threads = threads or usable_cores()
+    size = max(min(_CELLS_AT_ONCE // frame.data_mask.size, math.ceil(len(stack) / threads)), 1)
+    parts = [slice(first, first + size) for first in range(0, len(stack), size)]
+    return [each for part in on_threads(detect_some, parts, threads) for each in part]
+
+
+def _grids(frame: Frame, received: ArrayLike) -> Complex:
+    grids = checks.grids("received", received, frame.shape)
+    if grids.ndim > 3:
+        raise ValueError(f"received must be a grid [N, M] or [frames, N, M]; got {grids.shape}")
+    return grids
+
+
+def _each_frames_paths(paths: Any, frames: tuple[int, ...]) -> list[Paths]:
+    given = list(paths) if frames and isinstance(paths, Sequence) else [paths] * math.prod(frames)
+    for each in given:
+        if not isinstance(each, Paths):
+            raise ValueError(
+                f"paths must be gridevo.Paths, such as result.paths; got {type(each).__name__}"
+            )
+    if len(given) != math.prod(frames):
+        raise ValueError(
+            f"got {len(given)} Paths for {frames[0]} frames; give one for each, or one for all"
+        )
+    return given
+
+
+def _llrs(given: ArrayLike, shape: tuple[int, ...]) -> Real:
+    """As [frames, bits]."""
+    llrs = np.asarray(given)
+    if llrs.dtype.kind not in "iuf" or np.isnan(llrs).any():
+        raise ValueError("prior_llrs must be real numbers, none of them NaN; 0 means no belief")
+    if llrs.shape != shape:
+        raise ValueError(f"prior_llrs must have shape {shape}, one a data bit; got {llrs.shape}")
+    return np.atleast_2d(llrs.astype(float))

@@ -4,63 +4,119 @@ With one variance shared by all cells this is vector approximate message passing
 and Fletcher, 2019). It suits OTFS, whose transform spreads every symbol over the whole channel.
 """
 
+import math
+
 import numpy as np
 
-from gridevo.arrays import Mask, Real
-from gridevo.detectors.equaliser import LEAST_NOISE, Equaliser
-from gridevo.detectors.evidence import Evidence, extrinsic, pooled, posterior
-from gridevo.model.modulation import Constellation
+from gridevo.arrays import Complex, Real
+from gridevo.detectors.equaliser import Equaliser, correct
+from gridevo.detectors.sounding import explained, pooled
+from gridevo.detectors.symbols import Alphabet, denoise
+from gridevo.kernels.jit import kernel
+from gridevo.kernels.lanes import LANES, load, store
+from gridevo.kernels.planes import add, blank, copied, dot, scale_rows
 
 _DAMPING = 0.8  # the weight of a new message
 _SETTLED = 0.02  # the change in the symbols' means, against their variance
-_FIRST_NOISE = 0.01  # at least; starting lower makes the first solve slow and overconfident
+_CERTAIN = 1e-6  # a variance that counts as none
+_SOLVED = 0.003  # of the posterior variance: what conjugate gradients may leave
 
 
+@kernel
 def propagate_beliefs(
     equaliser: Equaliser,
-    mask: Mask,
-    constellation: Constellation,
-    noise: float | None,
+    tail: Real,
+    alphabet: Alphabet,
+    priors: Complex,
+    beliefs: tuple[Complex, Real, Complex, Real],
+    noise: float,
+    floor: float,
     max_iterations: int,
-    prior_llrs: Real | None = None,
-) -> Evidence:
-    """Iterate until the symbols' means hold still.
+) -> tuple[float, int, bool]:
+    """Improve `beliefs` until the means hold still. Gives the noise, the iterations, and success.
 
-    A given `noise` is a floor. What the channel fails to explain above it, such as the error of
-    an estimate, is learnt and added.
+    `beliefs` are the arguments of `denoise`: values, variances, means and spreads. The channel has
+    unit power. The noise is learnt, from `noise` and down to `floor`.
     """
-    floor, cells = noise or LEAST_NOISE, np.full(mask.shape[1], float(len(mask)))
-    noise = max(floor, _FIRST_NOISE)
-    mean = soft = np.zeros(mask.shape, complex)
-    variances = pooled(mask.sum(axis=0, dtype=float), cells, equaliser.whole_columns).clip(1e-9)
-    iterations, converged = 0, False
-    while iterations < max_iterations and not converged:
-        iterations += 1
-        step = equaliser.correct(mean, variances, noise)
-        explained = equaliser.explained(variances, noise)
-        values, extrinsic_variances = (
-            mean + step.change / explained,
-            variances * (1 / explained - 1),
-        )
-        before, (soft, sums) = (
-            soft,
-            posterior(constellation, mask, values, extrinsic_variances, prior_llrs),
-        )
-        spreads = pooled(sums, cells, equaliser.whole_columns)
+    values, variances, means, spreads = beliefs
+    slots, rows = equaliser.channel.layout.slots, len(variances)
+    prior, prior_variances, ratios, cells = (
+        blank(values),
+        np.zeros(rows),
+        np.zeros(rows),
+        np.zeros(rows),
+    )
+    for m in range(rows):
+        cells[m] = slots
+    denoise(alphabet, values, variances, priors, means, spreads)
+    left = pooled(spreads, cells, rows - len(tail))
+    for iteration in range(1, max_iterations + 1):
+        # Once all symbols are certain, a whole step leaves each with all the others cancelled.
+        certain = left[0] < _CERTAIN
+        weight = 1.0 if certain or iteration == 1 else _DAMPING
+        extrinsic(values, variances, means, left, weight, prior, prior_variances)
+        for m in range(rows):
+            prior_variances[m] = max(prior_variances[m], _CERTAIN * noise)
+            ratios[m] = noise / prior_variances[m]
+        shares = explained(equaliser.spectrum, slots, tail, prior_variances, noise)
+        tolerance = _SOLVED * noise * rows * slots * shares[0]
+        change = correct(equaliser, prior, ratios, tolerance, iteration == 1 or ratios[0] > 1)
+        freedom = _unbias(prior, prior_variances, change, shares, values, variances)
 
-        used, learnt = noise, step.misfit / float(1 - explained.mean())
-        noise = max(min(learnt, 10 * used), used / 10, floor)
-        moved = np.vdot(soft - before, soft - before).real / soft.size
-        if spreads[0] < 1e-6 and noise < 1.2 * used:
-            # Further iterations would lead here: each symbol with all the others cancelled.
-            step, whole = equaliser.cancel(soft), slice(equaliser.whole_columns)
-            values[:, whole] = (soft + step.change)[:, whole]
-            extrinsic_variances[whole] = noise = max(step.misfit, floor)
-            return Evidence(values, extrinsic_variances, soft, noise, iterations, True)
-        converged = moved < _SETTLED * spreads[0] + 1e-6 and 0.8 < noise / used < 1.2
+        moved, used = copied(means), noise
+        denoise(alphabet, values, variances, priors, means, spreads)
+        add(moved, moved, -1.0, means)
+        left = pooled(spreads, cells, rows - len(tail))
+        learnt = dot(equaliser.residual, equaliser.residual) / (freedom * slots)
+        noise = max(min(learnt, 10 * used), 0.0 if certain else used / 10, floor)
+        still = dot(moved, moved) / (rows * slots) < _SETTLED * left[0] + _CERTAIN
+        if still and 0.8 < noise / used < 1.2 and (certain or left[0] >= _CERTAIN):
+            return noise, iteration, True
+    return noise, max_iterations, False
 
-        new_mean, new_variances = extrinsic(values, extrinsic_variances, soft, spreads)
-        weight = _DAMPING if iterations > 1 else 1.0
-        mean = weight * new_mean + (1 - weight) * mean
-        variances = (weight * np.sqrt(new_variances) + (1 - weight) * np.sqrt(variances)) ** 2
-    return Evidence(values, extrinsic_variances, soft, noise, iterations, converged)
+
+@kernel
+def extrinsic(
+    values: Complex,
+    variances: Real,
+    means: Complex,
+    spreads: Real,
+    weight: float,
+    out: Complex,
+    out_variances: Real,
+) -> None:
+    """Move `out` by `weight` towards what the constellation adds to `values`.
+
+    That is the posterior, with a mean variance of `spreads`, over `values`. Unlike the posterior's,
+    its mean is not correlated with the noise in `values`.
+    """
+    for m in range(len(variances)):
+        spread = min(spreads[m], 0.95 * variances[m])
+        share = spread / variances[m]
+        gain = weight / (1 - share)
+        for n in range(0, out.shape[1], LANES):
+            new = (load(means, (m, n)) - load(values, (m, n)) * share) * gain
+            store(out, (m, n), new + load(out, (m, n)) * (1 - weight))
+        deviation = weight * math.sqrt(spread / (1 - share))
+        deviation += (1 - weight) * math.sqrt(out_variances[m])
+        out_variances[m] = deviation * deviation
+
+
+@kernel
+def _unbias(
+    prior: Complex,
+    prior_variances: Real,
+    change: Complex,
+    shares: Real,
+    values: Complex,
+    variances: Real,
+) -> float:
+    """Fill in what the equaliser adds to the prior. Gives the sum of the unexplained shares."""
+    gains, freedom = np.zeros(len(shares)), 0.0
+    for m in range(len(shares)):
+        gains[m] = 1 / shares[m]
+        variances[m] = prior_variances[m] * (gains[m] - 1)
+        freedom += 1 - shares[m]
+    scale_rows(change, gains, change)
+    add(values, prior, 1.0, change)
+    return freedom

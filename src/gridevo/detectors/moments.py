@@ -1,14 +1,23 @@
 """What the detector knows of the sent grid, for an estimator that uses the data as pilots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.detection import MAX_ITERATIONS
-from gridevo.detectors.ep import propagate_beliefs
-from gridevo.detectors.equaliser import LEAST_NOISE, equaliser_for
-from gridevo.detectors.evidence import extrinsic, pooled, posterior
+from gridevo.detectors.ep import extrinsic
+from gridevo.detectors.evidence import (
+    MAX_ITERATIONS,
+    Evidence,
+    gather,
+    no_evidence,
+    prior_planes,
+    setting_of,
+)
+from gridevo.detectors.sounding import pooled
+from gridevo.detectors.symbols import Alphabet
+from gridevo.kernels.jit import kernel
+from gridevo.kernels.planes import blank
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation
 from gridevo.model.paths import Paths
@@ -28,6 +37,7 @@ class SentMoments:
         noise_var: what the detector learnt, in the received grid's units. It includes the error
             of the paths.
         iterations, converged: of the detector.
+        evidence: where a later call starts from.
     """
 
     mean: Complex
@@ -37,6 +47,7 @@ class SentMoments:
     noise_var: float
     iterations: int
     converged: bool
+    evidence: Evidence = field(repr=False)
 
 
 def sent_moments(
@@ -52,23 +63,40 @@ def sent_moments(
     `noise_var` is a floor under the noise that is learnt. `previous` is the result for the same
     grid under nearly the same paths, from which the detector may start.
     """
-    mask, shares = frame.data_mask, frame.data_mask.mean(axis=0)
-    if not paths.gains.any() or not mask.any():
-        known = frame.embed()
-        return SentMoments(known, shares, known, float(shares.mean()), noise_var or 0.0, 0, True)
-    equaliser = equaliser_for(frame, received, paths)
-    unit = equaliser.scale**2
-    noise = None if noise_var is None else max(noise_var / unit, LEAST_NOISE)
-    found = propagate_beliefs(equaliser, mask, constellation, noise, MAX_ITERATIONS)
-    soft, sums = posterior(constellation, mask, found.values, found.variances)
-    spreads = pooled(sums, mask.sum(axis=0, dtype=float), equaliser.whole_columns)
-    means, variances = extrinsic(found.values, found.variances, soft, spreads)
+    setting = setting_of(frame, constellation)
+    if previous is not None and paths.gains.any():
+        evidence = Evidence._make(each.copy() for each in previous.evidence)
+    else:
+        evidence = no_evidence(setting, 1)
+    priors = prior_planes(setting, frame.data_mask, None, 1)
+    gather(setting, received[None], [paths], noise_var, priors, MAX_ITERATIONS, evidence)
+    mean, posterior_mean = setting.known.copy(), setting.known.copy()
     return SentMoments(
-        mean=frame.embed((means * (variances < 1))[mask]),
-        variances=np.minimum(variances, 1) * shares,
-        posterior_mean=frame.embed(soft[mask]),
-        posterior_variance=float(sums.sum() / mask.size),
-        noise_var=float(found.noise * unit),
-        iterations=found.iterations,
-        converged=bool(found.converged),
+        mean=mean,
+        variances=add_means(setting.alphabet, evidence, mean, posterior_mean),
+        posterior_mean=posterior_mean,
+        posterior_variance=float(evidence.spreads.sum() / mean.size),
+        noise_var=float(evidence.noise[0]),
+        iterations=int(evidence.iterations[0]),
+        converged=bool(evidence.converged[0]),
+        evidence=evidence,
     )
+
+
+@kernel
+def add_means(alphabet: Alphabet, evidence: Evidence, mean: Complex, posterior: Complex) -> Real:
+    """Add the extrinsic and the posterior means to grids. Gives the former's variances."""
+    (slots, bins), means = mean.shape, evidence.means[0]
+    counts, variances, own = np.zeros(bins), np.zeros(bins), blank(means)
+    for m in range(bins):
+        for n in range(slots):
+            counts[m] += alphabet.used[m, n].real
+    spreads = pooled(evidence.spreads[0], counts, evidence.whole[0])
+    extrinsic(evidence.values[0], evidence.variances[0], means, spreads, 1.0, own, variances)
+    for m in range(bins):
+        for n in range(slots):
+            if alphabet.used[m, n].real:
+                mean[n, m] += own[m, n] if variances[m] < 1 else 0
+                posterior[n, m] += means[m, n]
+        variances[m] = min(variances[m], 1.0) * counts[m] / slots
+    return variances

@@ -1,6 +1,6 @@
 """The channel of a sampled waveform, as a few filters each followed by a gain that varies."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,19 +34,6 @@ class DelayLine:
             by_column = gains.transpose(2, 0, 1)
             total += np.sum(by_column @ by_column.conj().transpose(0, 2, 1) * products).real
         return max(float(total), 0.0)
-
-    def reduced(self, error: float) -> "DelayLine":
-        """The same channel on the fewest filters that lose at most `error` of its energy."""
-        spectra, stacked = self.filters.spectra, np.stack(list(self.gains.values()), axis=1)
-        values, vectors = np.linalg.eigh(spectra @ spectra.conj().T)
-        lengths = np.sqrt(values.clip(min=1e-14 * values.max(initial=0)))
-        gains = (vectors * lengths).T @ stacked.reshape(len(lengths), -1)
-        values, mixes = np.linalg.eigh(gains @ gains.conj().T)
-        mixes = mixes[:, values.cumsum() > error * values.sum()]
-        spectra = mixes.T @ (vectors / lengths).conj().T @ spectra
-        stacked = (mixes.conj().T @ gains).reshape(len(spectra), *stacked.shape[1:])
-        by_slots_back = dict(zip(self.gains, stacked.swapaxes(0, 1), strict=True))
-        return DelayLine(replace(self.filters, spectra=spectra), by_slots_back)
 
 
 def _later(slots: Complex, count: int) -> Complex:

@@ -88,6 +88,11 @@ def constellation(modulation: str = "qpsk") -> Constellation:
     return _named(checks.choice("modulation", name, MODULATIONS))
 
 
+def axis_levels(points: Constellation) -> Real:
+    """The amplitudes on one axis, by label: that axis's bits as a number, the first highest."""
+    return points._levels
+
+
 _named = cache(Constellation)
 
 

@@ -1,0 +1,108 @@
+"""What a detector hands back, and the step from its evidence to that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.detectors.evidence import Evidence, Setting
+from gridevo.detectors.symbols import Alphabet, bit_llrs
+from gridevo.kernels.jit import kernel
+from gridevo.model.modulation import Bits
+from gridevo.printing import Table, Tabular
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Detection(Tabular):
+    """The data of one frame. Bits follow the data cells row by row, as `Frame.embed` fills them.
+
+    Attributes:
+        symbols: the grid [N, M] that was most likely sent, with its pilot and guard.
+        bits: the decisions, 0 or 1, as a vector.
+        llrs: ln P(0) / P(1) for each of `bits`, without that bit's own prior if it had one.
+        soft: the grid of each symbol's mean; under "lmmse", the linear estimate.
+        equalized: the grid of unbiased estimates, which a constellation plot shows.
+        noise_var: the noise that the detector worked with, the error of `paths` included.
+        iterations, converged: of the detector.
+    """
+
+    symbols: Complex
+    bits: Bits
+    llrs: Real
+    soft: Complex
+    equalized: Complex
+    noise_var: float
+    iterations: int
+    converged: bool
+
+    def _table(self) -> Table:
+        errors = np.exp(-np.logaddexp(0, np.abs(self.llrs)))
+        cells = {
+            "bits": str(self.bits.size),
+            "BER by the LLRs": f"{errors.sum() / max(errors.size, 1):.2g}",
+            "noise variance": f"{self.noise_var:.3g}",
+            "iterations": str(self.iterations),
+            "converged": "yes" if self.converged else "no",
+        }
+        return Table([cells], "Detection in a {} x {} frame".format(*self.symbols.shape))
+
+
+def detections(setting: Setting, evidence: Evidence, priors: Complex) -> list[Detection]:
+    """The decisions for each frame of a stack."""
+    frames, count = len(evidence.noise), setting.bits
+    grids = np.empty((frames, 3, *setting.known.shape), complex)
+    grids[:] = setting.known
+    bits, llrs = np.empty((frames, count), np.uint8), np.empty((frames, count))
+    decide(setting.alphabet, evidence, priors, grids, bits, llrs)
+    facts = evidence.noise.tolist(), evidence.iterations.tolist(), evidence.converged.tolist()
+    return [
+        Detection(grids[i, 0], bits[i], llrs[i], grids[i, 1], grids[i, 2], *each)
+        for i, each in enumerate(zip(*facts, strict=True))
+    ]
+
+
+@kernel
+def decide(
+    alphabet: Alphabet, evidence: Evidence, priors: Complex, grids: Complex, bits: Bits, llrs: Real
+) -> None:
+    """Fill in `bits` and `llrs`, and add the decisions, means and values to each frame's grids."""
+    axes, depth = alphabet.axes, alphabet.depth
+    for i in range(len(grids)):
+        for bit in range(depth):
+            planes = bit_llrs(alphabet, evidence.values[i], evidence.variances[i], priors[i], bit)
+            _read_bits(alphabet, planes, priors[i], bit, bits[i], llrs[i])
+        first = 0
+        for n in range(grids.shape[2]):
+            for m in range(grids.shape[3]):
+                if alphabet.used[m, n].real:
+                    real = _level(alphabet, bits[i], first)
+                    imaginary = _level(alphabet, bits[i], first + 1) if axes == 2 else 0.0
+                    grids[i, 0, n, m] += complex(real, imaginary)
+                    grids[i, 1, n, m] += evidence.means[i, m, n]
+                    grids[i, 2, n, m] += evidence.values[i, m, n]
+                    first += axes * depth
+
+
+@kernel
+def _read_bits(
+    alphabet: Alphabet, planes: Complex, priors: Complex, bit: int, bits: Bits, llrs: Real
+) -> None:
+    """Take one bit of each axis from its plane of LLRs, in the order of the data cells."""
+    place = bit * alphabet.axes
+    for n in range(planes.shape[1]):
+        for m in range(len(planes)):
+            if alphabet.used[m, n].real:
+                llr = planes[m, n]
+                belief = llr + priors[bit, m, n] if len(priors) else llr
+                llrs[place], bits[place] = llr.real, belief.real < 0
+                if alphabet.axes == 2:
+                    llrs[place + 1], bits[place + 1] = llr.imag, belief.imag < 0
+                place += alphabet.axes * alphabet.depth
+
+
+@kernel
+def _level(alphabet: Alphabet, bits: Bits, first: int) -> float:
+    label = 0
+    for bit in range(alphabet.depth):
+        label = 2 * label + bits[first + bit * alphabet.axes]
+    return alphabet.levels[label]

@@ -1,0 +1,138 @@
+"""The constellation's half of detection: from symbols seen in Gaussian noise to means and bits.
+
+The two axes of a square constellation are independent, so each part of a lane is one real symbol.
+`priors` are a decoder's LLRs as planes [bits on an axis, M, N], or no planes at all.
+"""
+
+from typing import NamedTuple
+
+from gridevo.arrays import Complex, Mask, Real
+from gridevo.kernels.jit import kernel
+from gridevo.kernels.lanes import LANES, Lanes, load, splat, store, total
+from gridevo.kernels.planes import as_planes, plane
+from gridevo.model.modulation import Constellation, axis_levels
+
+_IMPOSSIBLE = -3e38 * (1 + 1j)
+
+
+class Alphabet(NamedTuple):
+    """What each cell may hold."""
+
+    levels: Real  # on one axis, by label
+    depth: int  # bits on one axis
+    axes: int
+    used: Complex  # a plane, whose parts are 1 where they carry data
+
+
+def alphabet_of(constellation: Constellation, mask: Mask) -> Alphabet:
+    """A constellation in the cells of `mask` [N, M]."""
+    levels = axis_levels(constellation)
+    depth = len(levels).bit_length() - 1
+    axes = constellation.bits_per_symbol // depth
+    return Alphabet(levels, depth, axes, as_planes(mask.T * (1 + 1j * (axes - 1))))
+
+
+@kernel
+def denoise(
+    alphabet: Alphabet,
+    values: Complex,
+    variances: Real,
+    priors: Complex,
+    means: Complex,
+    spreads: Real,
+) -> None:
+    """Fill in each cell's posterior mean, and each delay bin's sum of posterior variances."""
+    levels, weights = alphabet.levels, plane(len(alphabet.levels), LANES)
+    for m in range(len(values)):
+        precision, row = 1 / variances[m], splat(0j)
+        for n in range(0, values.shape[1], LANES):
+            seen, best = load(values, (m, n)), splat(_IMPOSSIBLE)
+            for label in range(len(levels)):
+                metric = _log_likelihood(seen, levels[label], precision)
+                for bit in range(len(priors)):
+                    metric -= _penalty(load(priors, (bit, m, n)), label, alphabet.depth - 1 - bit)
+                store(weights, (label, 0), metric)
+                best = max(best, metric)
+            weight_sum, mean, spread = splat(0j), splat(0j), splat(0j)
+            for label in range(len(levels)):
+                weight = _exp(load(weights, (label, 0)) - best)
+                store(weights, (label, 0), weight)
+                weight_sum, mean = weight_sum + weight, mean + weight * levels[label]
+            scale = load(alphabet.used, (m, n)) / weight_sum
+            mean *= scale
+            for label in range(len(levels)):
+                error = mean - levels[label]
+                spread += load(weights, (label, 0)) * error * error
+            store(means, (m, n), mean)
+            row += spread * scale
+        spreads[m] = total(row)
+
+
+@kernel
+def bit_llrs(
+    alphabet: Alphabet, values: Complex, variances: Real, priors: Complex, bit: int
+) -> Complex:
+    """The plane of one bit's LLRs on both axes. That bit's own prior is left out."""
+    levels, place = alphabet.levels, alphabet.depth - 1 - bit
+    llrs, metrics = plane(len(values), values.shape[1]), plane(len(levels), LANES)
+    for m in range(len(values)):
+        precision = 1 / variances[m]
+        for n in range(0, values.shape[1], LANES):
+            for label in range(len(levels)):
+                metric = _log_likelihood(load(values, (m, n)), levels[label], precision)
+                for other in range(len(priors)):
+                    if other != bit:
+                        metric -= _penalty(
+                            load(priors, (other, m, n)), label, alphabet.depth - 1 - other
+                        )
+                store(metrics, (label, 0), metric)
+            best_zero, zeros = _sum_of_exponentials(metrics, place, 0)
+            best_one, ones = _sum_of_exponentials(metrics, place, 1)
+            store(llrs, (m, n), best_zero - best_one + _log_ratio(zeros, ones))
+    return llrs
+
+
+@kernel
+def _log_likelihood(seen: Lanes, level: float, precision: float) -> Lanes:
+    """But for a term that all levels share."""
+    return (seen - level / 2) * (2 * level * precision)
+
+
+@kernel
+def _penalty(llr: Lanes, label: int, place: int) -> Lanes:
+    """How much less likely, as a logarithm, the label's bit is than the likelier value."""
+    return max(llr * (1 if label >> place & 1 else -1), 0)
+
+
+@kernel
+def _sum_of_exponentials(metrics: Complex, place: int, value: int) -> tuple[Lanes, Lanes]:
+    """The best metric of the labels that have `value` at `place`, and their sum relative to it."""
+    best, result = splat(_IMPOSSIBLE), splat(0j)
+    for label in range(len(metrics)):
+        if label >> place & 1 == value:
+            best = max(best, load(metrics, (label, 0)))
+    for label in range(len(metrics)):
+        if label >> place & 1 == value:
+            result += _exp(load(metrics, (label, 0)) - best)
+    return best, result
+
+
+@kernel
+def _exp(x: Lanes) -> Lanes:
+    """exp(x) for x <= 0, to 1e-5. It stops at exp(-32), short of slow subnormal numbers."""
+    small = max(x, -32) * (1 / 64)
+    result = small * (1 / 720) + 1 / 120
+    for coefficient in (1 / 24, 1 / 6, 0.5, 1.0, 1.0):
+        result = result * small + coefficient
+    for _ in range(6):
+        result *= result
+    return result
+
+
+@kernel
+def _log_ratio(above: Lanes, below: Lanes) -> Lanes:
+    """ln(above / below) for a ratio from 1/4 to 4, by the series for 2 artanh."""
+    z, series = (above - below) / (above + below), splat(0j)
+    for order in range(19, 0, -2):
+        series = series * (z * z) + 2 / order
+    return series * z

@@ -1,0 +1,161 @@
+"""From paths to the cheapest form of their channel that is exact enough, and its products."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.kernels.jit import kernel
+from gridevo.model.compiled.filter_bank import (
+    Span,
+    cut_spectra,
+    filter_bank,
+    frequency_axis,
+    match_bank,
+    span_of,
+)
+from gridevo.model.compiled.layout import Layout, layout_of
+from gridevo.model.compiled.phasors import Axis, axis_of, phasor, phasor_sums
+from gridevo.model.compiled.skeleton import skeleton
+from gridevo.model.compiled.tap_filter import (
+    TapShape,
+    filter_taps,
+    match_taps,
+    tap_range,
+    tap_shape,
+    tap_weights,
+)
+from gridevo.model.waveforms.base import Waveform
+
+_TAPS_A_FILTER = 25  # that take as long as one filter by FFT
+_MOST_TAP_VALUES = 2**24  # past this, taps must also take no more memory than filters
+
+
+class Medium(NamedTuple):
+    """All that kernels need to know of a waveform and its pulse."""
+
+    layout: Layout
+    span: Span
+    shape: TapShape
+    times: Axis
+    frequencies: Axis
+
+
+class Channel(NamedTuple):
+    """A tap filter, or a filter bank if it has `delays`. Ideal pulses have one tap on each tone."""
+
+    layout: Layout
+    span: Span
+    gains: Complex  # [M, taps or filters, N]
+    last: int  # the delay of tap 0
+    spectra: Complex
+    delays: Real
+
+
+@lru_cache(maxsize=8)
+def medium_of(waveform: Waveform) -> Medium:
+    """A waveform's medium."""
+    times = waveform.times
+    windows = [(i, np.broadcast_to(w, times.shape).T) for i, w in waveform.time_windows(times)]
+    return Medium(
+        layout_of(waveform),
+        span_of(waveform),
+        tap_shape(waveform.pulse),
+        axis_of(1 / waveform.period, 1 / waveform.slots, windows),
+        frequency_axis(waveform),
+    )
+
+
+@kernel
+def channel_of(
+    medium: Medium, gains: Complex, dopplers: Real, delays: Real, error: float
+) -> Channel:
+    """The channel of at least one path, but for a part whose power is about `error`."""
+    layout, times, paths = medium.layout, medium.times, len(gains)
+    powers = np.zeros(paths)
+    for p in range(paths):
+        powers[p] = gains[p].real * gains[p].real + gains[p].imag * gains[p].imag
+    by_delay, last, filters = _delay_factor(medium, powers, delays, error / 2)
+    nodes, by_doppler = skeleton(dopplers, powers, times.centre, times.width, error / 2, False)
+    for p in range(paths):
+        twisted = gains[p] * phasor(-dopplers[p] * delays[p] / (layout.slots * layout.slot_length))
+        for k in range(len(nodes)):
+            by_doppler[k, p] *= twisted
+    varying = phasor_sums(times, nodes, _products(by_delay, by_doppler))
+    varying = varying.reshape(layout.carriers, -1, varying.shape[2])
+    return Channel(layout, medium.span, varying, last, _spectra(medium, filters), filters)
+
+
+@kernel
+def apply(channel: Channel, samples: Complex) -> Complex:
+    """H x."""
+    layout, span, gains, last, spectra, delays = channel
+    if len(delays):
+        return filter_bank(layout, span, gains, spectra, delays, samples)
+    return filter_taps(layout, gains, last, samples)
+
+
+@kernel
+def adjoint(channel: Channel, samples: Complex) -> Complex:
+    """H^H x."""
+    layout, span, gains, last, spectra, delays = channel
+    if len(delays):
+        return match_bank(layout, span, gains, spectra, delays, samples)
+    return match_taps(layout, gains, last, samples)
+
+
+@kernel
+def _delay_factor(
+    medium: Medium, powers: Real, delays: Real, error: float
+) -> tuple[Complex, int, Real]:
+    """Each path's share [rows, paths] in each tone, tap or filter; `last`; the filters' delays."""
+    layout, band, power = medium.layout, medium.frequencies, 0.0
+    if not layout.sampled:
+        return _tones(layout.carriers, delays), 0, np.zeros(0)
+    for p in range(len(powers)):
+        power += powers[p]
+    first, last = tap_range(medium.shape, delays, error / power)
+    taps = last - first + 1
+    small = taps * layout.slots * layout.carriers <= _MOST_TAP_VALUES
+    if not (small and taps <= 2 * _TAPS_A_FILTER):
+        filters, shares = skeleton(
+            delays, powers, -band.centre, band.width, error, medium.span.jumps
+        )
+        if not taps <= (len(filters) + 1) * (_TAPS_A_FILTER if small else 2):
+            return shares, 0, filters
+    return tap_weights(medium.shape.rolloff, delays, int(first), int(last)), int(last), np.zeros(0)
+
+
+@kernel
+def _tones(carriers: int, delays: Real) -> Complex:
+    tones = np.zeros((carriers, len(delays)), np.complex128)
+    for p in range(len(delays)):
+        value, step = 1 + 0j, phasor(-delays[p] / carriers)
+        for m in range(carriers):
+            tones[m, p], value = value, value * step
+    return tones
+
+
+@kernel
+def _products(left: Complex, right: Complex) -> Complex:
+    """left @ right.T, in single precision."""
+    out = np.zeros((len(left), len(right)), np.complex64)
+    for i in range(len(left)):
+        for j in range(len(right)):
+            result = 0j
+            for p in range(left.shape[1]):
+                result += left[i, p] * right[j, p]
+            out[i, j] = result
+    return out
+
+
+@kernel
+def _spectra(medium: Medium, delays: Real) -> Complex:
+    count = len(delays)
+    if medium.shape.cut or not count:
+        return cut_spectra(medium.layout, medium.span, medium.shape, delays)
+    advances, own = np.zeros(count), np.zeros((count, count), np.complex64)
+    for k in range(count):
+        advances[k], own[k, k] = -delays[k], 1
+    return phasor_sums(medium.frequencies, advances, own)

@@ -1,0 +1,90 @@
+"""The channel of a raised-cosine pulse, as a short filter whose taps vary in time.
+
+r[m, n] = sum_t gains[m, t, n] s(n B + m - last + t), where `last` is the longest whole delay.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.kernels.jit import kernel
+from gridevo.kernels.lanes import LANES, conjugate_times, load, splat, store, times
+from gridevo.kernels.planes import plane
+from gridevo.model.compiled.layout import Layout, stream_adjoint, stream_of
+from gridevo.model.compiled.phasors import phasor
+from gridevo.model.compiled.skeleton import sinc, span
+from gridevo.model.pulses.base import Pulse
+from gridevo.model.pulses.rrc import RaisedCosine
+
+
+class TapShape(NamedTuple):
+    """A raised cosine, which may be `cut` to the taps from `first` to `last`."""
+
+    rolloff: float
+    cut: bool
+    first: int
+    last: int
+
+
+def tap_shape(pulse: Pulse) -> TapShape:
+    """Any other pulse counts as the whole sinc, which no short filter describes."""
+    if not isinstance(pulse, RaisedCosine):
+        return TapShape(0.0, False, 0, 0)
+    return TapShape(float(pulse.rolloff), pulse.taps is not None, *(pulse.taps or (0, 0)))
+
+
+@kernel
+def tap_range(shape: TapShape, delays: Real, error: float) -> tuple[float, float]:
+    """The first and last tap, perhaps infinite, that leave out `error` of a path's energy."""
+    if shape.cut:
+        return float(shape.first), float(shape.last)
+    # Far out, g(t) swings within 1 / (4 pi b^2 t^3).
+    b, (earliest, latest) = shape.rolloff, span(delays)
+    reach = (80 * math.pi**2 * b**4.0 * error) ** -0.2 + 0.25 / b
+    return np.ceil(earliest - reach), np.floor(latest + reach)
+
+
+@kernel
+def tap_weights(rolloff: float, delays: Real, first: int, last: int) -> Complex:
+    """[taps, paths]: g(last - t - delays[p])."""
+    weights, step = np.zeros((last - first + 1, len(delays)), np.complex128), phasor(-rolloff / 2)
+    for p in range(len(delays)):
+        time = last - delays[p]
+        sine, edge = math.sin(math.pi * time) / math.pi, phasor(rolloff * time / 2)
+        for t in range(len(weights)):
+            scaled = 2 * rolloff * time
+            below = 1 - scaled * scaled
+            taper = edge.real / below if abs(below) > 1e-7 else math.pi / 4
+            weights[t, p] = taper * (sine / time if abs(time) > 1e-3 else sinc(time))
+            time, sine, edge = time - 1, -sine, edge * step
+    return weights
+
+
+@kernel
+def filter_taps(layout: Layout, gains: Complex, last: int, samples: Complex) -> Complex:
+    """H x."""
+    rows, taps, columns = gains.shape
+    stream, out = stream_of(layout, samples, -last, rows + taps - 1), plane(rows, columns)
+    for m in range(rows):
+        for n in range(0, columns, LANES):
+            result = splat(0j)
+            for t in range(taps):
+                result += times(load(gains, (m, t, n)), load(stream, (m + t, n)))
+            store(out, (m, n), result)
+    return out
+
+
+@kernel
+def match_taps(layout: Layout, gains: Complex, last: int, samples: Complex) -> Complex:
+    """H^H x."""
+    rows, taps, columns = gains.shape
+    stream = plane(rows + taps - 1, columns)
+    for m in range(rows):
+        for n in range(0, columns, LANES):
+            value = load(samples, (m, n))
+            for t in range(taps):
+                term = conjugate_times(load(gains, (m, t, n)), value)
+                store(stream, (m + t, n), load(stream, (m + t, n)) + term)
+    return stream_adjoint(layout, stream, -last)
