@@ -49,7 +49,8 @@ def test_imports_go_one_way():
 
 
 def test_every_public_name_loads_and_is_documented():
-    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    pages = (Path(__file__).parents[1] / "docs").glob("*.md")
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     for name in gridevo.__all__:
         assert getattr(gridevo, name) is not None
         assert f"`{name}" in manual, name

@@ -18,6 +18,13 @@ from .model.frame import Frame as Frame
 from .model.modulation import Constellation as Constellation, constellation as constellation
 from .model.operators import channel_matrix as channel_matrix, channel_operator as channel_operator
 from .model.paths import Paths as Paths
+from .plots.planes import (
+    plot_evolution as plot_evolution,
+    plot_grid as plot_grid,
+    plot_paths as plot_paths,
+)
+from .plots.radar import plot_map as plot_map
+from .sweep.pictures import plot_sweep as plot_sweep
 from .sweep.result import SweepResult as SweepResult
 from .sweep.run import run_sweep as run_sweep
 from .theory.bounds import Bound as Bound, cramer_rao as cramer_rao, oracle as oracle

@@ -11,11 +11,18 @@ from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths
 from gridevo.plots.canvas import PAGE, printed_figure
-from gridevo.plots.planes import draw_cells, draw_points, draw_rings, plot_grid, span_window
+from gridevo.plots.planes import (
+    draw_cells,
+    draw_points,
+    draw_rings,
+    number_paths,
+    plot_grid,
+    span_window,
+)
+from gridevo.plots.radar import plot_map
 
 _HEIGHT = 3.1
 _RANGE_DB = 40
-_NUMBERED = 20
 
 
 def evolution(
@@ -51,11 +58,20 @@ def estimate_picture(frame: Frame, received: Complex, result: Estimate, method: 
         grid.set_title(f"Grid of {method}: {len(points)} points")
         for axes in (grid, paths):
             draw_rings(axes, found, "resolved path (area: power)")
-        places = zip(found.delays[:_NUMBERED], found.dopplers, strict=False)
-        for number, place in enumerate(places, 1):
-            paths.annotate(str(number), place, (6, 5), textcoords="offset points")
+        number_paths(paths, found.delays, found.dopplers)
         paths.set_title(f"{len(found)} resolved path{'s' * (len(found) != 1)}")
         _finish(figure, panels[1:], frame)
+    return figure
+
+
+def map_picture(
+    frame: Frame, received: Complex, sent: Complex, result: Estimate, units: str = "bins"
+) -> Figure:
+    """The delay-Doppler map of a known frame, with the resolved paths. `units` are `plot_map`'s."""
+    count = len(result.resolved)
+    with printed_figure(PAGE, 4.2) as figure:
+        axes = plot_map(received, sent, frame, result, units=units, ax=figure.add_subplot())
+        axes.set_title(f"Delay-Doppler map: {count} target{'s' * (count != 1)}")
     return figure
 
 

@@ -11,7 +11,8 @@ from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import Paths
 from gridevo.plots.canvas import given_or_new
 
-_RING, _CROSS = "#d55e00", "#0072b2"
+TRUE, ESTIMATED = "#d55e00", "#0072b2"
+_NUMBERED = 20
 
 
 def plot_grid(
@@ -26,7 +27,7 @@ def plot_grid(
     if values.ndim != 2 or not values.size:
         raise ValueError(f"grid must be one array [Doppler, delay]; got shape {values.shape}")
     if frame is not None:
-        checks.grid("grid", values, frame.shape)
+        checks.grid("grid", values, checked_frame(frame).shape)
     axes = given_or_new(ax)
     draw_cells(axes, values, (0, 0), range_db)
     if frame is not None and frame.pilots is None:
@@ -50,14 +51,14 @@ def plot_paths(
     Of an `Estimate`, the resolved paths are drawn. With `frame`, the axes span its window, and
     have second scales in microseconds and hertz.
     """
-    found = estimated.resolved if isinstance(estimated, Estimate) else estimated
-    given = [_paths(*pair) for pair in (("estimated", found), ("true", true))]
+    given = found, real = checked_paths("estimated", estimated), checked_paths("true", true)
+    frame = None if frame is None else checked_frame(frame)
     axes, strongest = given_or_new(ax), max(np.abs(each.gains).max(initial=0) for each in given)
     if true is not None:
-        draw_rings(axes, true, "true", strongest)
-    if found is not None:
+        draw_rings(axes, real, "true", strongest)
+    if estimated is not None:
         areas = 0.6 * _areas(found, strongest)
-        axes.scatter(found.delays, found.dopplers, areas, _CROSS, marker="x", label="estimated")
+        axes.scatter(found.delays, found.dopplers, areas, ESTIMATED, marker="x", label="estimated")
     return _finished(axes, frame)
 
 
@@ -74,6 +75,7 @@ def plot_evolution(
     """
     if not isinstance(estimate, Estimate) or not estimate.trace:
         raise ValueError("plot_evolution needs the result of estimate(received, trace=True)")
+    frame = None if frame is None else checked_frame(frame)
     axes, (first, split, last) = given_or_new(ax), stages(estimate.trace).values()
     if len(estimate.trace) > 1:
         k, l = first.T
@@ -81,11 +83,11 @@ def plot_evolution(
     if any(step.phase == "fission" for step in estimate.trace):
         k, l = split[~(split[:, None] == first).all(axis=2).any(axis=1)].T
         axes.scatter(
-            l, k, 14, "none", marker="s", edgecolors=_CROSS, linewidths=0.6, label="from fission"
+            l, k, 14, "none", marker="s", edgecolors=ESTIMATED, linewidths=0.6, label="from fission"
         )
     draw_points(axes, last, "last grid")
     if true is not None:
-        draw_rings(axes, _paths("true", true), "true path")
+        draw_rings(axes, checked_paths("true", true), "true path")
     return _finished(axes, frame)
 
 
@@ -99,12 +101,14 @@ def stages(trace: tuple[Iteration, ...]) -> dict[str, Real]:
     }
 
 
-def draw_cells(axes: Axes, values: ArrayLike, first: tuple[int, int], range_db: float) -> None:
-    """Cells in grey, with a colour bar. `first` is the place of the cell [0, 0]."""
+def draw_cells(
+    axes: Axes, values: ArrayLike, first: ArrayLike, range_db: float, step: ArrayLike = 1
+) -> None:
+    """Cells in grey, `step` apart, with a colour bar. `first` is the place of the cell [0, 0]."""
     size = np.abs(values)
     level = 20 * np.log10((size / (size.max() or 1)).clip(min=10 ** (-range_db / 20)))
-    low = np.array(first) - 0.5
-    high = low + size.shape
+    low = np.asarray(first) - np.asarray(step) / 2
+    high = low + np.multiply(step, size.shape)
     image = axes.imshow(
         level,
         "Greys",
@@ -112,7 +116,7 @@ def draw_cells(axes: Axes, values: ArrayLike, first: tuple[int, int], range_db: 
         vmax=0,
         origin="lower",
         aspect="auto",
-        interpolation="none" if max(size.shape) <= 256 else "antialiased",
+        interpolation="none" if max(size.shape) <= 512 else "antialiased",
         extent=(low[1], high[1], low[0], high[0]),
     )
     axes.figure.colorbar(image, ax=axes, label="dB from the strongest cell")
@@ -126,7 +130,7 @@ def draw_points(axes: Axes, grid: Real, label: str) -> None:
 def draw_rings(axes: Axes, paths: Paths, label: str, strongest: float | None = None) -> None:
     areas = _areas(paths, np.abs(paths.gains).max(initial=0) if strongest is None else strongest)
     axes.scatter(
-        paths.delays, paths.dopplers, areas, "none", edgecolors=_RING, linewidths=1, label=label
+        paths.delays, paths.dopplers, areas, "none", edgecolors=TRUE, linewidths=1, label=label
     )
 
 
@@ -140,7 +144,36 @@ def span_window(axes: Axes, frame: Frame) -> None:
     axes.locator_params(integer=True, min_n_ticks=1)
 
 
-def _paths(name: str, value: object) -> Paths:
+def number_paths(axes: Axes, x: Real, y: Real) -> None:
+    """The first few, from 1, as a table lists them."""
+    for number, place in enumerate(zip(x[:_NUMBERED], y, strict=False), 1):
+        axes.annotate(str(number), place, (6, 5), textcoords="offset points")
+
+
+def draw_legend(axes: Axes) -> Axes:
+    """Below the axes, where it hides no path."""
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=4.0,
+            ncols=2,
+            frameon=False,
+            fontsize="small",
+        )
+    return axes
+
+
+def checked_frame(frame: object) -> Frame:
+    if not isinstance(frame, Frame):
+        raise ValueError(f"frame must be a gridevo.Frame; got {type(frame).__name__}")
+    return frame
+
+
+def checked_paths(name: str, value: object) -> Paths:
+    """An estimate stands for its resolved paths, and None for no paths."""
+    if isinstance(value, Estimate):
+        return value.resolved
     if value is not None and not isinstance(value, Paths):
         raise ValueError(f"{name} must be gridevo.Paths; got {type(value).__name__}")
     return Paths([], [], []) if value is None else value
@@ -155,9 +188,9 @@ def _outline(axes: Axes, inside: Real) -> None:
     """The edges between the cells that are `inside` and those that are not."""
     padded = np.pad(inside, 1)
     rows, columns = np.nonzero(np.diff(padded, axis=0))
-    axes.hlines(rows - 0.5, columns - 1.5, columns - 0.5, _RING, linewidth=1)
+    axes.hlines(rows - 0.5, columns - 1.5, columns - 0.5, TRUE, linewidth=1)
     rows, columns = np.nonzero(np.diff(padded, axis=1))
-    axes.vlines(columns - 0.5, rows - 1.5, rows - 0.5, _RING, linewidth=1)
+    axes.vlines(columns - 0.5, rows - 1.5, rows - 0.5, TRUE, linewidth=1)
 
 
 def _finished(axes: Axes, frame: Frame | None) -> Axes:
@@ -169,14 +202,4 @@ def _finished(axes: Axes, frame: Frame | None) -> Axes:
         right = axes.secondary_yaxis("right", functions=(lambda k: k * hertz, lambda f: f / hertz))  # type: ignore[operator]
         top.set_xlabel("delay (µs)")
         right.set_ylabel("Doppler (Hz)")
-    if axes.get_legend_handles_labels()[0]:
-        # Below the axes, where it hides no path.
-        axes.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            borderaxespad=3.6,
-            ncols=2,
-            frameon=False,
-            fontsize="small",
-        )
-    return axes
+    return draw_legend(axes)

@@ -1,0 +1,92 @@
+"""The delay-Doppler map of a frame that is wholly known, with its targets."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from gridevo import checks
+from gridevo.arrays import Real
+from gridevo.estimators.result import Estimate
+from gridevo.model.ambiguity import cross_ambiguity
+from gridevo.model.frame import Frame, waveform_of, window_of
+from gridevo.model.paths import Paths
+from gridevo.model.slots import to_slots
+from gridevo.plots.canvas import given_or_new
+from gridevo.plots.planes import (
+    ESTIMATED,
+    TRUE,
+    checked_frame,
+    checked_paths,
+    draw_cells,
+    draw_legend,
+    number_paths,
+)
+
+_LEGS = {"one-way": 1, "round-trip": 2}
+_MARGIN = 1  # bins beyond the frame's range, so that a target on its edge shows whole
+_MOST_PIXELS = 400  # along an axis
+
+
+def plot_map(
+    received: ArrayLike,
+    sent: ArrayLike,
+    frame: Frame,
+    estimated: Estimate | Paths | None = None,
+    true: Paths | None = None,
+    *,
+    units: str = "bins",
+    range_db: float = 45,
+    ax: Axes | None = None,
+) -> Axes:
+    """The delay-Doppler map: how well each echo of `sent` matches `received`, in dB.
+
+    It spans the frame's range of delays and Dopplers in steps of half a bin. Estimated targets are
+    numbered squares, and true ones rings.
+
+    Args:
+        received, sent: grids [N, M].
+        units: "bins"; or "one-way" or "round-trip" for range and radial speed, by the frame's
+            `propagation_speed`. A positive speed is an approach.
+        range_db: how far under the strongest cell the grey scale ends.
+    """
+    units, frame = checks.choice("units", units, ("bins", *_LEGS)), checked_frame(frame)
+    range_db = checks.positive("range_db", range_db)
+    found, real = checked_paths("estimated", estimated), checked_paths("true", true)
+    heights, first, step = _heights(received, sent, frame)
+    (y, x), (y_label, x_label) = _scales(frame, units)
+    axes = given_or_new(ax)
+    draw_cells(axes, heights, first * (y, x), range_db, step * (y, x))
+    for label, paths, given, look in (
+        ("true", real, true, {"s": 130, "marker": "o", "edgecolors": TRUE}),
+        ("estimated", found, estimated, {"s": 45, "marker": "s", "edgecolors": ESTIMATED}),
+    ):
+        if given is not None:
+            axes.scatter(paths.delays * x, paths.dopplers * y, c="none", label=label, **look)  # type: ignore[arg-type]
+    number_paths(axes, found.delays * x, found.dopplers * y)
+    axes.set(xlabel=x_label, ylabel=y_label)
+    return draw_legend(axes)
+
+
+def _heights(received: ArrayLike, sent: ArrayLike, frame: Frame) -> tuple[Real, Real, Real]:
+    """The map, with the place of its first pixel and the size of each, in bins.
+
+    Where it has too many points to print, a pixel shows its highest, so that no peak fades.
+    """
+    grids = checks.grid("sent", sent, frame.shape), checks.grid("received", received, frame.shape)
+    known, heard = (to_slots(grid / (np.abs(grid).max() or 1)) for grid in grids)
+    bounds = window_of(frame).bounds + np.array([[-_MARGIN], [_MARGIN]])
+    heights = np.abs(cross_ambiguity(waveform_of(frame), known, heard, bounds))
+    points = -(-np.array(heights.shape) // _MOST_PIXELS)
+    for axis, count in enumerate(points):
+        heights = np.maximum.reduceat(heights, np.arange(0, heights.shape[axis], count), axis)
+    return heights, bounds[0] + (points - 1) / 4, points / 2
+
+
+def _scales(frame: Frame, units: str) -> tuple[tuple[float, float], tuple[str, str]]:
+    """What a Doppler bin and a delay bin amount to, and the labels of their axes."""
+    if units == "bins":
+        return (1, 1), ("Doppler (bins)", "delay (bins)")
+    metres = frame.delay_bin_s * frame.propagation_speed / _LEGS[units]
+    unit, size = ("km", 1e3) if metres * frame.max_delay >= 5e3 else ("m", 1)
+    speed = frame.doppler_bin_kmh / _LEGS[units]
+    return (speed, metres / size), ("radial speed (km/h)", f"range ({unit})")
