@@ -6,6 +6,7 @@ from .checks import ModelWarning as ModelWarning
 from .coding.ldpc import LdpcCode as LdpcCode, ldpc as ldpc
 from .detectors.detection import Detection as Detection, detect as detect
 from .estimators.base import Estimator as Estimator
+from .estimators.diagnosis.pulse import identify as identify
 from .estimators.registry import METHODS as METHODS, estimator as estimator
 from .estimators.result import (
     Estimate as Estimate,

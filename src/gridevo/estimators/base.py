@@ -1,12 +1,9 @@
 """What every estimator does around its own method: checks, scaling, warnings and stacks."""
 
-import os
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from itertools import repeat
 from typing import ClassVar
 
 import numpy as np
@@ -17,17 +14,11 @@ from gridevo.arrays import Complex
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
+from gridevo.kernels.threads import on_threads, usable_cores
 from gridevo.model.frame import Frame
 
 NEEDS_SINGLE_PILOT = "needs the single guarded pilot"
 ANY_PILOTS = "use 'refined' or 'data-aided', which take any pilots"
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 @dataclass(eq=False)
@@ -80,30 +71,15 @@ class Estimator(ABC):
             raise ValueError(f"received must have shape [frames, N, M]; got {stack.shape}")
         known = self._checked_sent(sent, len(stack))
         threads = usable_cores() if workers is None else checks.whole("workers", workers, 1)
-        pool = ThreadPoolExecutor(threads)
-        try:
-            return list(pool.map(self._estimate, stack, repeat(noise), repeat(False), known))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        return on_threads(
+            lambda i: self._estimate(stack[i], noise, False, known[i]), range(len(stack)), threads
+        )
 
     def _checked_sent(self, sent: ArrayLike | None, frames: int) -> Sequence[Complex | None]:
-        if sent is None:
-            if self.frame.pilots is not None and not self.frame.pilots.any():
-                raise ValueError(
-                    "this frame has no pilot, since its pilots are all zeros, so its channel "
-                    "cannot be estimated; give the sent grid as sent (--sent), or add pilots"
-                )
-            return [None] * frames
-        if not self.takes_any_pilots:
+        if sent is not None and not self.takes_any_pilots:
             raise ValueError(f"this method {NEEDS_SINGLE_PILOT}, and cannot use sent; {ANY_PILOTS}")
-        grids = checks.grids("sent", sent, self.frame.shape)
-        if grids.shape[:-2] not in ((), (1,), (frames,)):
-            raise ValueError(
-                f"sent must be one grid, or one for each of {frames} received; got {grids.shape}"
-            )
-        if not grids.any(axis=(-2, -1)).all():
-            raise ValueError("sent is all zeros, so it tells nothing; give the grid that was sent")
-        return list(np.broadcast_to(grids, (frames, *self.frame.shape)))
+        grids = checked_sent(self.frame, sent, frames)
+        return [None] * frames if grids is None else list(grids)
 
     def _estimate(
         self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None = None
@@ -134,6 +110,25 @@ class Estimator(ABC):
                 f"a grid of {points:.0f} points is past the limit of {most} for this window; "
                 f"raise {option}, or use a smaller window"
             )
+
+
+def checked_sent(frame: Frame, sent: ArrayLike | None, frames: int) -> Complex | None:
+    """A sent grid for each of `frames`, if any is given. Without one, the frame needs a pilot."""
+    if sent is None:
+        if frame.pilots is not None and not frame.pilots.any():
+            raise ValueError(
+                "this frame has no pilot, since its pilots are all zeros, so its channel "
+                "cannot be estimated; give the sent grid as sent (--sent), or add pilots"
+            )
+        return None
+    grids = checks.grids("sent", sent, frame.shape)
+    if grids.shape[:-2] not in ((), (1,), (frames,)):
+        raise ValueError(
+            f"sent must be one grid, or one for each of {frames} received; got {grids.shape}"
+        )
+    if not grids.any(axis=(-2, -1)).all():
+        raise ValueError("sent is all zeros, so it tells nothing; give the grid that was sent")
+    return np.broadcast_to(grids, (frames, *frame.shape))
 
 
 def _noise(noise_var: float | None) -> float | None:

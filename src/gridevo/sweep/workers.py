@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridevo import checks
-from gridevo.estimators.base import usable_cores
+from gridevo.kernels.threads import usable_cores
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

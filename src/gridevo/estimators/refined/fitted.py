@@ -67,6 +67,7 @@ class Fitted:
     converged: bool
     operations: int
     diffuse_cells: float = 0.0  # how many cells' worth of the noise the diffuse part has fitted
+    evidence: float = 0.0  # its logarithm, for the cells that were fitted
     belief: Belief = field(default_factory=Belief)
     chosen_at: float = math.inf  # the `floor` when the belief was chosen
     later_odds: dict[int, float] | None = None  # see `jumps`

@@ -148,11 +148,9 @@ class Inference:
         """Whether what whole bins on one axis cannot explain may be mere noise and data."""
         rest, rows = self._beyond_whole_bins[axis], len(self._beyond_whole_bins[0])
         variances = known.rough + known.noise if len(known.rough) else known.fixed.diagonal().real
-        cells, variances = (
-            each.reshape(-1, rows).T if not axis else each.reshape(-1, rows)
-            for each in (y, variances)
-        )
-        due = np.abs(rest) ** 2 @ variances
+        order = (0, 1) if axis else (1, 0)
+        cells = y.reshape(-1, rows).transpose(order)
+        due = np.abs(rest) ** 2 @ variances.reshape(-1, rows).transpose(order)
         scores = (np.abs(rest @ cells) ** 2 / due.clip(min=1e-300))[rest.diagonal().real > 1e-3]
         if not scores.size:
             return True
@@ -265,6 +263,7 @@ class Inference:
             found.converged,
             operations=cells * (trials * columns * (cells + columns) // 2 + rounds * cells**2 // 3),
             diffuse_cells=found.diffuse_cells,
+            evidence=self._evidence(model),
             belief=model.belief,
             chosen_at=found.noise + floor,
             warnings=warnings,

@@ -1,0 +1,69 @@
+"""How well a frame's pulse explains some grids: the log evidence of `refined`'s fit to each."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.refined.refined import Refined
+from gridevo.model.frame import Frame, window_of
+from gridevo.model.paths import Paths
+
+_DIFFUSE_PRICE = 3.0  # in log evidence, for each of a diffuse part's unknowns
+
+
+class _Fit(NamedTuple):
+    paths: Paths
+    evidence: float  # but for the cells that `PulseEvidence` scores itself
+
+
+class PulseEvidence:
+    """Scores frames that differ only in their pulse. `sent` holds a grid for each received one.
+
+    The single pilot's window brings the evidence of the fit. Every other cell counts by what is
+    left of it once the known part of the sent grid has gone through the fitted paths.
+    """
+
+    def __init__(self, frame: Frame, grids: Complex, sent: Complex | None) -> None:
+        self.grids, self._sent = grids, sent
+        self._known = np.broadcast_to(frame.embed(), grids.shape) if sent is None else sent
+        self._near_pilot = frame.pilots is None and sent is None
+        rest = np.ones(frame.shape, bool)
+        rest[window_of(frame, None).index] = not self._near_pilot
+        unknown = frame.data_mask & (sent is None)
+        self._regions = [cells for cells in (rest & unknown, rest & ~unknown) if cells.any()]
+        self._methods: dict[Frame, Refined] = {}
+        self._fits: dict[tuple[Frame, int], _Fit] = {}
+        self._scores: dict[tuple[Frame, int], float] = {}
+
+    def of(self, frame: Frame, count: int | None = None) -> Real:
+        """The log evidence of each of the first `count` grids."""
+        return np.array([self._score(frame, i) for i in range(len(self.grids))[:count]])
+
+    def paths(self, frame: Frame, index: int) -> Paths:
+        """The channel of one grid."""
+        return self._fit(frame, index).paths
+
+    def _score(self, frame: Frame, index: int) -> float:
+        if (frame, index) not in self._scores:
+            paths, evidence = self._fit(frame, index)
+            left = np.abs(self.grids[index] - frame.propagate(self._known[index], paths)) ** 2
+            misfit = sum(cells.sum() * np.log(left[cells].mean()) for cells in self._regions)
+            self._scores[frame, index] = evidence - float(misfit)
+        return self._scores[frame, index]
+
+    def _fit(self, frame: Frame, index: int) -> _Fit:
+        """Taps end far from a path's peak, so a cut pulse takes the paths of the uncut one."""
+        frame = replace(frame, taps=None) if frame.taps else frame
+        if (frame, index) not in self._fits:
+            if frame not in self._methods:
+                self._methods[frame] = Refined(frame)
+            sent = None if self._sent is None else self._sent[index]
+            seen = Observation.of(frame, self.grids[index], None, sent)
+            fitted = self._methods[frame].model_of(seen)
+            price = fitted.threshold * fitted.distinct + _DIFFUSE_PRICE * fitted.diffuse_cells
+            paths = seen.paths(fitted.paths.gains, fitted.positions)
+            self._fits[frame, index] = _Fit(paths, fitted.evidence if self._near_pilot else -price)
+        return self._fits[frame, index]
