@@ -24,8 +24,17 @@ MAX_MATRIX_CELLS = 2**14
 MAX_ARRAY_VALUES = 2**26
 """Values of an array that is read from a file, or simulated, in one piece."""
 
+MAX_STORED_PATHS = 2**24
+"""Paths of all the frames that one `simulate` writes."""
+
+MAX_VARIABLES = 50_000
+"""Variables in one file, counting the fields of structs and the elements of cell arrays."""
+
 MAX_TEXT_BYTES = 2**28
-"""Size of a text file."""
+"""Size of a text file, once it is unpacked."""
+
+MAX_STRUCT_BYTES = 2**28
+"""Unpacked size of a compressed struct or cell array in a MAT file before version 7.3."""
 
 MAX_PREAMBLE = 2**16
 """Samples of a user's own preamble."""

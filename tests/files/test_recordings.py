@@ -3,7 +3,7 @@ import pytest
 from outside import data
 
 from gridevo import ModelWarning
-from gridevo.files.recordings import open_recording
+from gridevo.files.iq.opening import open_recording
 
 
 def samples(path):
@@ -31,6 +31,7 @@ def test_sigmf_of_other_programs(name, length, first):
         ("a.cu8", np.array([191, 0], "u1")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*looks like")  # a constant is no signal
 def test_raw_formats_have_a_full_scale_of_one(name, parts, tmp_path):
     np.tile(parts, 70_000).tofile(tmp_path / name)
     assert np.allclose(samples(tmp_path / name), np.full(70_000, 0.5 - 1j), atol=0.006)

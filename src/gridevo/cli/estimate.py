@@ -1,5 +1,6 @@
 """`gridevo estimate`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +10,7 @@ from gridevo.cli import options
 from gridevo.cli.output import note, print_table
 
 if TYPE_CHECKING:
-    from gridevo.cli.inputs import Loaded
+    from gridevo.cli.loaded import Loaded
     from gridevo.estimators.result import Estimate
 
 _FRAMES_SHOWN = 10
@@ -21,7 +22,7 @@ _WARNINGS_SHOWN = 5
 def command(
     frame_flags: options.FrameFlags,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help=".npy, .npz, .mat, text, SigMF or raw I/Q.")
+        Path, typer.Argument(metavar="FILE", help="NumPy, MAT, HDF5, text, SigMF, WAV or raw I/Q.")
     ],
     method: Annotated[str, typer.Option(metavar="NAME", help=options.METHOD_HELP)] = "refined",
     option: Annotated[list[str] | None, options.option_flag("method", "r_min=0.5")] = None,
@@ -41,7 +42,7 @@ def command(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="doppler-delay (N x M) or delay-doppler (M x N). Default: detected.",
+            help="doppler-delay (N x M), delay-doppler (M x N) or time. Default: detected.",
         ),
     ] = None,
     frame_axis: Annotated[
@@ -71,12 +72,14 @@ def command(
     """Find the paths in a frame, a stack of frames, or time samples."""
     from gridevo import checks
     from gridevo.cli.formatting import save_estimates
-    from gridevo.cli.inputs import Source, load_grids
+    from gridevo.cli.grids import load_grids
+    from gridevo.cli.inputs import Source
     from gridevo.estimators.registry import METHODS, estimator
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
     from gridevo.files.stored import ARRAY_SUFFIXES
 
     method, chosen = checks.choice("method", method, METHODS), options.assignments(option)
+    checks.number("--noise-var", noise_var or 0, 0)
     check_suffix(out, (*ARRAY_SUFFIXES, ".csv"))
     check_suffix(plot, PICTURE_SUFFIXES)
     source = Source(
@@ -84,11 +87,13 @@ def command(
     )
     loaded = load_grids(source, frame_flags.settings())
     check_outputs([out, plot], [*loaded.files, *frame_flags.files()])
-    checks.number("--noise-var", noise_var or 0, 0)
+    if loaded.modulation and method == "data-aided":
+        chosen = {"modulation": loaded.modulation} | chosen
     prepared = estimator(method, loaded.frame, **chosen)
-    for remark in loaded.remarks:
-        note(remark)
     results = prepared.estimate_stack(loaded.grids, noise_var, workers=workers)
+    for index, fault in loaded.faults.items():
+        # Whatever else the method has noticed there is a mere symptom.
+        results[index] = replace(results[index], warnings=(fault,))
     _warn(results)
     if out:
         save_estimates(out, loaded.frame, method, results)
@@ -112,17 +117,17 @@ def _warn(results: list["Estimate"]) -> None:
 def _print_json(loaded: "Loaded", method: str, results: list["Estimate"]) -> None:
     import json
 
-    from gridevo.cli.formatting import estimate_entry
+    from gridevo.cli.formatting import bin_sizes, estimate_entry
 
     frames = [
         estimate_entry(loaded.frame, result) | (loaded.details[index] if loaded.details else {})
         for index, result in enumerate(results)
     ]
-    print(json.dumps({"method": method, "frames": frames}))
+    print(json.dumps({"method": method, "bin": bin_sizes(loaded.frame), "frames": frames}))
 
 
 def _print_tables(loaded: "Loaded", method: str, results: list["Estimate"]) -> None:
-    from gridevo.cli.formatting import path_rows, summary
+    from gridevo.cli.formatting import bin_summary, path_rows, summary
 
     for index, result in enumerate(results[:_FRAMES_SHOWN]):
         place = ""
@@ -135,3 +140,4 @@ def _print_tables(loaded: "Loaded", method: str, results: list["Estimate"]) -> N
         print(
             f"\n... and {len(results) - _FRAMES_SHOWN} more frames; --json and --out give them all"
         )
+    print(f"\n{bin_summary(loaded.frame)}")

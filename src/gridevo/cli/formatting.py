@@ -61,6 +61,28 @@ def path_entries(frame: Frame, paths: Paths) -> list[dict[str, Any]]:
     ]
 
 
+def bin_sizes(frame: Frame) -> dict[str, float]:
+    """One Doppler bin and one delay bin, under the names of a path's physical units."""
+    return {
+        "doppler_hz": frame.doppler_bin_hz,
+        "speed_kmh": frame.doppler_bin_kmh,
+        "delay_s": frame.delay_bin_s,
+        "delay_us": frame.delay_bin_s * 1e6,
+    }
+
+
+def bin_summary(frame: Frame) -> str:
+    """`bin_sizes` for people.
+
+    >>> bin_summary(Frame())
+    'One Doppler bin is 468.75 Hz, or 126.5 km/h at 4000 MHz. One delay bin is 2.083 us.'
+    """
+    return (
+        "One Doppler bin is {doppler_hz:.5g} Hz, or {speed_kmh:.4g} km/h at {0:g} MHz. "
+        "One delay bin is {delay_us:.4g} us."
+    ).format(frame.carrier_frequency / 1e6, **bin_sizes(frame))
+
+
 def estimate_entry(frame: Frame, result: Estimate) -> dict[str, Any]:
     """One frame of --json."""
     return {

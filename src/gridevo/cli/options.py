@@ -14,7 +14,7 @@ METHOD_HELP = (
     "refined, data-aided, ge, threshold, omp, lmmse, ongrid-sbl, offgrid-1d, offgrid-2d, "
     "offgrid-2d-combined, ge-lines or ge-fixed."
 )
-FORMAT_HELP = "cf32, ci16, ci8 or cu8"
+FORMAT_HELP = "cf32, cf64, ci16, ci8 or cu8; or UHD's fc32, fc64, sc16 or sc8"
 MODULATION_HELP = "bpsk, qpsk, 16qam or 64qam."
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]

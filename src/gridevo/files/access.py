@@ -1,13 +1,19 @@
 """Opening inputs with clear messages, and writing outputs whole or not at all."""
 
 import os
+import re
 import secrets
+import stat
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+class LimitError(ValueError):
+    """A file is past one of the limits, which does not make it damaged."""
 
 
 def input_size(path: Path, *, may_be_empty: bool = False) -> int:
@@ -27,9 +33,11 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     """Report a library's failure on a damaged file, whatever its type, as one ValueError."""
     try:
         yield
-    except PermissionError:
+    except (PermissionError, MemoryError, LimitError):
         raise
     except Exception as error:
+        if re.search("allocation failed|(unable to|can't) allocate|out of memory", str(error)):
+            raise MemoryError from error  # as HDF5 words it
         raise ValueError(
             f"{path} is cut off, damaged, or not {kind} ({error}); save or copy it again"
         ) from error
@@ -46,9 +54,16 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
                 raise ValueError(f"{path} is also {role}; choose another name for the output")
         if path.exists() and not path.is_file():
             raise ValueError(f"{path} is not a regular file; choose another name for the output")
+        _check_replaceable(path)
         if not path.resolve().parent.is_dir():
             raise ValueError(f"the folder of {path} does not exist; make it first")
         taken[path.resolve()] = "another output"
+
+
+def _check_replaceable(path: Path) -> None:
+    # Renaming over a file asks only its folder for leave.
+    if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+        raise ValueError(f"{path} is read-only; make it writable, or choose another name")
 
 
 def check_suffix(path: Path | None, allowed: Iterable[str]) -> str:
@@ -63,11 +78,17 @@ def check_suffix(path: Path | None, allowed: Iterable[str]) -> str:
 
 @contextmanager
 def written(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the name `path` only once the block has ended without an error."""
+    """A file that takes the name `path` only once the block has ended without an error.
+
+    If it replaces a file, it gets that file's permissions.
+    """
+    _check_replaceable(path)
     target = path.resolve()
     partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         with partial.open("x+b") as file:
+            if target.exists():
+                _copy_permissions(target.stat(), partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -78,3 +99,12 @@ def written(path: Path) -> Iterator[BinaryIO]:
         raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _copy_permissions(old: os.stat_result, path: Path) -> None:
+    # Only some users may give a file away, and only some file systems have modes.
+    for owner in ((-1, old.st_gid), (old.st_uid, -1)) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(path, *owner)
+    with suppress(OSError):
+        path.chmod(stat.S_IMODE(old.st_mode))

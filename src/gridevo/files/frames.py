@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from gridevo import checks
+from gridevo.files.containers.variable import Variable
+from gridevo.files.readings.signal import Signal
 from gridevo.files.text import parse_number
 from gridevo.files.toml import plain_keys, read_toml
-from gridevo.files.variables import read_array
+from gridevo.files.variables import variable_named
 from gridevo.model.frame import Frame
 
 FIELDS = tuple(each.name for each in fields(Frame))
@@ -36,7 +38,7 @@ def frame_settings(table: Any, folder: Path) -> dict[str, Any]:
     checks.keys("frame key", settings, FIELDS)
     for name, value in settings.items():
         if name in GRID_FIELDS and isinstance(value, str):
-            settings[name] = array_named(folder, value)
+            settings[name] = _known_grid(variable_named(value, name, folder))
         elif name == "pilots" and isinstance(value, Mapping):
             settings[name] = plain_keys(name, value)
         elif name in ("pilot", "guard", "taps") and isinstance(value, str):
@@ -58,9 +60,7 @@ def _number(name: str, text: str) -> complex | float:
     return value if value.imag else value.real
 
 
-def array_named(folder: Path, text: str) -> Any:
-    """The array in FILE, or in FILE:VARIABLE."""
-    name, colon, key = text.rpartition(":")
-    if colon and not (folder / text).exists() and (folder / name).is_file():
-        return read_array(folder / name, key)
-    return read_array(folder / text)
+def _known_grid(variable: Variable) -> Any:
+    """A grid or a row, without any index columns, and with its parts joined."""
+    values = Signal.of(variable).values
+    return values if values.ndim else variable.read()

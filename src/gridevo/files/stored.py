@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridevo.files.access import check_suffix, written
+from gridevo.files.containers.variable import Variable
 from gridevo.files.frames import FIELDS, GRID_FIELDS
-from gridevo.files.variable import Variable
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths
 
@@ -73,11 +73,21 @@ def read_stored_settings(found: list[Variable]) -> dict[str, Any] | None:
     named = {each.name: each for each in found}
     if "gridevo_format" not in named:
         return None
-    version = named["gridevo_format"].read().item()
+    version = _plain(named["gridevo_format"])
     if version not in range(1, FORMAT + 1):
         raise ValueError(f"{found[0].path} has format {version}; upgrade gridevo to read it")
-    values = {name: named[name].read() for name in FIELDS if name in named}
     return {
-        name: value if name in GRID_FIELDS else value.squeeze().tolist()
-        for name, value in values.items()
+        name: named[name].read() if name in GRID_FIELDS else _plain(named[name])
+        for name in FIELDS
+        if name in named
     }
+
+
+def read_stored_modulation(found: list[Variable]) -> str | None:
+    """The modulation that a file names, as `simulate`'s do."""
+    stated = [each for each in found if each.name == "modulation" and each.kind == "U"]
+    return str(_plain(stated[0])) if stated else None
+
+
+def _plain(variable: Variable) -> Any:
+    return variable.read().squeeze().tolist()

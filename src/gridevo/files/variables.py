@@ -1,91 +1,91 @@
-"""The arrays in a user's file, whatever its format, and the choice of one."""
+"""The arrays in a user's file, whatever its format."""
 
+import gzip
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
 
-from gridevo import checks
-from gridevo.files.access import input_size
-from gridevo.files.npy import npy_variables, npz_variables
-from gridevo.files.tables import read_matrix
-from gridevo.files.variable import Variable
+from gridevo.files.access import input_size, reading
+from gridevo.files.candidates import choose
+from gridevo.files.containers.mat import mat_variables
+from gridevo.files.containers.npy import npy_variables, npz_variables
+from gridevo.files.containers.octave import OCTAVE_TEXT, octave_variables
+from gridevo.files.containers.table import table_variables
+from gridevo.files.containers.variable import Variable
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_MOST_LISTED = 30
+_GZIP = b"\x1f\x8b\x08"
+_HEAD = 4104  # bytes, enough to reach past an HDF5 user block
+_UNREAD = {
+    (b"Octave-1-L", b"Octave-1-B"): "is in Octave's binary format; save it with save -v7",
+    (b"\x80\x04\x95", b"\x80\x05\x95"): "is a pickle, which is never loaded; save it with np.save",
+    (b"\x89PNG", b"\xff\xd8\xff\xe0", b"%PDF-"): "is a picture; name the file of numbers",
+    (b"PAR1", b"ARROW1"): "is a Parquet or Arrow table; save it as CSV",
+    (b"version https://git-lfs",): "is only a Git LFS pointer; fetch the file with git lfs pull",
+    (b"<!DOCTYPE html", b"<!doctype html", b"<html"): "is a web page; download the file itself",
+}
 
 
 def read_array(path: str | Path, key: str | None = None) -> NDArray[Any]:
-    """An array from .npy, .npz, MAT (versions 4 to 7.3) or text, as its author saw it.
+    """An array from .npy, .npz, MAT (versions 4 to 7.3), HDF5 or text, as its author saw it.
 
     `key` names a variable, as in "y" or "results.y". It is needed only if several are plausible.
     """
     return choose(Path(path), variables(Path(path)), key).read()
 
 
+def variable_named(text: str, role: str, folder: Path = Path()) -> Variable:
+    """The variable that FILE or FILE:KEY names. Without a key, its `role` helps to choose it."""
+    name, colon, key = text.rpartition(":")
+    has_key = colon and not (folder / text).exists() and (folder / name).is_file()
+    path = folder / (name if has_key else text)
+    return choose(path, variables(path), key if has_key else None, role)
+
+
 def variables(path: Path) -> list[Variable]:
     """What a file holds. Its first bytes tell the format, and failing that its extension."""
-    input_size(path)
-    with path.open("rb") as file:
-        head, suffix = file.read(520), path.suffix.lower()
+    (head, is_packed), suffix = _head(path), path.suffix.lower()
+    for marks, cause in _UNREAD.items():
+        if head.startswith(marks):
+            raise ValueError(f"{path} {cause}")
+    if OCTAVE_TEXT.search(head):
+        return octave_variables(path, is_packed)
+    if is_packed:
+        raise ValueError(f"{path} is compressed with gzip; unpack it first")
     if head.startswith(b"\x93NUMPY"):
         return npy_variables(path)
     if suffix in (".xlsx", ".xls", ".ods"):
         raise ValueError(f"{path} is a workbook; save its sheet as CSV")
-    if head.startswith(b"PK"):
-        return npz_variables(path)
-    if head.startswith((_HDF5, b"MATLAB 7.3")) or head[512:] == _HDF5:
-        from gridevo.files.mat73 import mat73_variables
+    if head.startswith(b"PK\x03\x04") or (head.startswith(b"PK") and suffix == ".npz"):
+        return _archive(path)
+    is_mat73 = head.startswith(b"MATLAB 7.3")
+    if is_mat73 or any(head.startswith(_HDF5, place) for place in (0, 512, 1024, 2048, 4096)):
+        from gridevo.files.containers.hdf5 import hdf5_variables
 
-        return mat73_variables(path)
-    if head.startswith(b"# Created by Octave"):
-        raise ValueError(f"{path} is in Octave's own text format; save it with save -v7")
-    if head.startswith(b"MATLAB 5.0") or suffix == ".mat":
-        from gridevo.files.mat import mat_variables
-
+        return hdf5_variables(path, is_mat73)
+    # MATLAB's save -ascii writes text under any name.
+    if head.startswith(b"MATLAB 5.0") or (suffix == ".mat" and b"\0" in head):
         return mat_variables(path)
-    if suffix in (".npy", ".npz"):
-        raise ValueError(f"{path} is cut off, or is not a {suffix} file; save it again with NumPy")
-    table = read_matrix(path)
-    values = table if table.imag.any() else table.real
-    return [Variable(path, path.stem, values.shape, values.dtype.kind, lambda: values)]
+    if suffix in (".npy", ".npz", ".h5", ".hdf5"):
+        raise ValueError(f"{path} is cut off, or is not a {suffix} file; save it again")
+    return table_variables(path)
 
 
-def choose(path: Path, found: list[Variable], key: str | None) -> Variable:
-    """The variable named `key`, or else the only one that could be a signal."""
-    if key is not None:
-        return _named(path, found, key)
-    if len(found) == 1:
-        return found[0]
-    plausible = [each for each in found if each.is_numeric and each.size > 2]
-    plausible = [each for each in plausible if _may_be_complex(each)] or plausible
-    # Beside a signal, a short vector is something like a list of gains.
-    plausible = [each for each in plausible if each.size >= 32] or plausible
-    if len(plausible) == 1:
-        return plausible[0]
-    if not plausible:
-        raise ValueError(f"{path} holds no array of numbers; it has: {_listed(found) or 'nothing'}")
-    raise ValueError(f"{path} holds several arrays; choose one with --key: {_listed(plausible)}")
+def _head(path: Path) -> tuple[bytes, bool]:
+    """The first bytes, unpacked if need be, and whether they were."""
+    input_size(path)
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    if not head.startswith(_GZIP):
+        return head, False
+    with reading(path, "a gzip file"), gzip.open(path) as packed:
+        return packed.read(_HEAD), True
 
 
-def _named(path: Path, found: list[Variable], key: str) -> Variable:
-    for matches in (
-        [each for each in found if each.name == key.replace("/", ".").lstrip(".")],
-        [each for each in found if each.name.endswith(f".{key}")],
-        [each for each in found if each.name.startswith(f"{key}.")],
-        [each for each in found if key.startswith(f"{each.name}.") and each.is_too_large],
-    ):
-        if matches:
-            return choose(path, matches, None)
-    raise ValueError(f"{path}: {checks.unknown('key', key, [each.name for each in found[:200]])}")
-
-
-def _may_be_complex(variable: Variable) -> bool:
-    if variable.kind != "?":
-        return variable.kind == "c"
-    return variable.is_too_large or variable.read().dtype.kind == "c"
-
-
-def _listed(found: list[Variable]) -> str:
-    more = f", and {len(found) - _MOST_LISTED} more" if len(found) > _MOST_LISTED else ""
-    return ", ".join(map(str, found[:_MOST_LISTED])) + more
+def _archive(path: Path) -> list[Variable]:
+    if found := npz_variables(path):
+        return found
+    if path.suffix.lower() in (".pt", ".pth"):
+        raise ValueError(f"{path} is a PyTorch pickle; save it with np.save(name, tensor.numpy())")
+    raise ValueError(f"{path} is a zip archive with no NumPy array in it; unpack it first")

@@ -86,9 +86,9 @@ class Aligner:
         outside = np.abs(paths.delays - whole - frame.max_delay / 2) > frame.max_delay / 2
         if np.sum(sizes[outside] ** 2) <= _FAINTEST * np.sum(sizes**2):
             delay = whole
-        offset = (
-            timing.offset + _middle(dopplers, sizes, frame.max_doppler) / waveform_of(frame).period
-        )
+        half = (frame.max_doppler - frame.min_doppler) / 2
+        doppler = _middle(dopplers, sizes, half) - (frame.max_doppler - half)
+        offset = timing.offset + doppler / waveform_of(frame).period
         return replace(timing, start=max(round(timing.start + delay, 6), 0.0), offset=offset)
 
 

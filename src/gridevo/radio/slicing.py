@@ -1,6 +1,7 @@
 """Grids from the time samples of someone else's transmitter."""
 
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,24 +9,14 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.paths import Paths
 from gridevo.radio.acquisition import preamble_matches
 from gridevo.radio.alignment import Aligner, Timing
+from gridevo.radio.sounding import Sounder
 from gridevo.radio.stream import Stream
 
 _EDGE = 0.13  # bins: the error of a rough path
-
-
-def from_index(stream: Stream, frame: Frame, start: int) -> Iterator[tuple[Complex, float, float]]:
-    """Frames back to back from sample `start`. Each comes with its start and an offset of 0 Hz."""
-    while True:
-        stream.release(start)
-        if not stream.reaches(start + frame.sample_count - 1):
-            return
-        samples = checks.finite_array(
-            f"the frame at sample {start}", stream.take(start, frame.sample_count)
-        )
-        yield frame.demodulate(samples), start, 0.0
-        start += frame.sample_count
+_STRONG_PILOT = 300.0  # the power from which a pilot's weaker echoes stand out of the data
 
 
 def after_preambles(
@@ -36,16 +27,31 @@ def after_preambles(
     Delays and Dopplers are kept as they are where that is possible: the frame starts on the last
     whole sample before its earliest path, and an offset is taken out only if the paths need it.
     """
-    aligner, period = Aligner(frame), waveform_of(frame).period
+    aligner, sounder = Aligner(frame), Sounder(frame, preamble)
+    is_strong = frame.pilots is None and abs(frame.pilot_value) ** 2 >= _STRONG_PILOT
     for match in preamble_matches(stream, preamble, frame):
-        rough = Timing(match, match.start, match.offset)
-        echoes = aligner.echoes(rough)
+        rough, start = Timing(match, match.start, match.offset), match.first + int(match.start)
+        if not stream.reaches(start + frame.sample_count - frame.max_delay - 2):
+            message = f"the frame after the preamble at sample {start} is cut off, and is left out"
+            warnings.warn(message, checks.ModelWarning, stacklevel=2)
+            return
+        echoes, slack = aligner.echoes(rough) if is_strong else Paths([], [], []), 0.0
         if not len(echoes):
-            continue
-        timing = aligner.centred(rough, echoes)
-        if np.abs(echoes.dopplers + rough.offset * period).max() <= frame.max_doppler + _EDGE:
-            timing = Timing(match, timing.start, 0.0)
-        earliest = math.floor(echoes.delays.min() + _EDGE)
-        if echoes.delays.max() - earliest <= frame.max_delay + _EDGE:
-            timing = Timing(match, rough.start + earliest, timing.offset)
+            heard = stream.take(start - preamble.size, preamble.size)
+            echoes, slack = sounder.echoes(heard, match.offset), sounder.doppler_error
+        timing = _least_moved(frame, rough, aligner.centred(rough, echoes), echoes, slack)
         yield aligner.grid(timing), match.first + timing.start, timing.offset * frame.sample_rate
+
+
+def _least_moved(
+    frame: Frame, rough: Timing, centred: Timing, echoes: Paths, slack: float
+) -> Timing:
+    """`centred`, but without an offset and on the earliest path if the echoes then fit."""
+    dopplers = echoes.dopplers + rough.offset * waveform_of(frame).period
+    beyond = np.maximum(dopplers - frame.max_doppler, frame.min_doppler - dopplers)
+    # The weaker an echo, the less sure its Doppler.
+    errors = _EDGE + slack * np.abs(echoes.gains).max() / np.abs(echoes.gains)
+    offset = 0.0 if (beyond <= errors).all() else centred.offset
+    earliest = math.floor(echoes.delays.min() + _EDGE)
+    fits = echoes.delays.max() - earliest <= frame.max_delay + _EDGE
+    return Timing(rough.match, rough.start + earliest if fits else centred.start, offset)

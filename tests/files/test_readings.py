@@ -1,15 +1,26 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from reference import paper_frame, trials
 
 from gridevo import Frame, Paths
-from gridevo.files.layout import oriented
+from gridevo.files.containers.variable import Variable
+from gridevo.files.readings.choice import Hints
+from gridevo.files.readings.frames import Frames
+from gridevo.files.readings.interpretation import interpreted
+from gridevo.files.readings.signal import Signal
+
+
+def choice_for(array, layout=None, **settings):
+    signal = Signal.of(Variable.holding(Path("y.npy"), "y", array))
+    return interpreted(signal, Frames(settings), Hints(layout))[1]
 
 
 def read(array):
     """The grid as it is read, or None if the flag is asked for."""
     try:
-        return oriented(array, {}, None, None)[0].grids[0]
+        return choice_for(array).reading.grids()[0]
     except ValueError:
         return None
 
@@ -31,12 +42,12 @@ def test_a_frame_without_data_is_never_turned_wrongly():
 
 def test_the_flag_and_the_size_come_first():
     grid = trials(1, frame=Frame(16, 32))[0].received
-    reading, reason = oriented(grid.T, {"doppler_bins": 16}, None, None)
-    assert (reading.frame.shape, reason) == ((16, 32), "by the frame's size")
-    assert oriented(grid, {}, "delay-doppler", None)[0].frame.shape == (32, 16)
+    choice = choice_for(grid.T, doppler_bins=16)
+    assert (choice.reading.frame.shape, choice.reason) == ((16, 32), "by the frame's size")
+    assert choice_for(grid, "delay-doppler").reading.frame.shape == (32, 16)
 
 
 def test_a_true_ambiguity_asks_for_the_flag():
     grid = Frame().propagate(Frame().embed(), Paths([1], [1], [3]))
     with pytest.raises(ValueError, match=r"ambiguous.*--layout"):
-        oriented(grid, {}, None, None)
+        choice_for(grid)

@@ -1,0 +1,43 @@
+"""Received grids, and all that was learnt in reading them."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gridevo.arrays import Complex
+from gridevo.cli.output import note
+from gridevo.files.readings.choice import Choice, Hints
+from gridevo.files.readings.reading import TIME
+from gridevo.model.frame import Frame
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """Grids [frames, N, M], and the `files` that they came from.
+
+    Attributes:
+        axes: the layout and frame axis in which they were read.
+        details: for each frame that was cut from time samples, where, and under which offset.
+        faults: what is wrong with a frame's samples, under its index.
+        modulation: of the data, if the file says.
+    """
+
+    frame: Frame
+    grids: Complex
+    files: tuple[Path, ...]
+    axes: Hints
+    details: list[dict[str, float]] | None = None
+    faults: dict[int, str] = field(default_factory=dict)
+    modulation: str | None = None
+
+    @classmethod
+    def of(cls, choice: Choice, files: tuple[Path, ...], count: int | None) -> "Loaded":
+        """The first `count` frames of a reading. Tells the user what was chosen, and why."""
+        reading, grids = choice.reading, choice.reading.grids(count)
+        reason = f", {choice.reason}" if choice.reason else ""
+        if choice.is_guess and reading.layout != TIME and reading.frame.embed().any():
+            note(f"layout: read as {reading}{reason}; check the frame, or give --layout", "warning")
+        elif reason or not (reading.is_plain or reading.stride == reading.frame.sample_count):
+            note(f"layout: read as {reading}{reason}")
+        starts = range(0, len(grids) * reading.stride, reading.stride) if reading.stride else ()
+        details = [{"start": float(start), "offset_hz": 0.0} for start in starts] or None
+        return cls(reading.frame, grids, files, Hints(reading.layout, reading.frame_axis), details)

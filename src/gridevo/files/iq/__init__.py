@@ -1,0 +1,1 @@
+"""The containers of I/Q recordings: raw, SigMF and WAV."""

@@ -1,0 +1,57 @@
+"""What the capture segments of SigMF metadata say of the samples."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from gridevo import checks
+
+
+@dataclass(frozen=True)
+class Captures:
+    """`frequencies` and `gaps` are as in `Recording`. `offset` is the first sample's own index."""
+
+    header_bytes: int
+    offset: int
+    frequencies: dict[int, float]
+    gaps: dict[int, int]
+
+    @classmethod
+    def of(cls, metadata: dict[str, Any]) -> "Captures":
+        segments = sorted(objects_in(metadata.get("captures")), key=_start)
+        header_bytes, *later = [_whole(each, "core:header_bytes") for each in segments] or [0]
+        if any(later):
+            raise ValueError("it has headers between its samples; convert it to plain I/Q")
+        offset = _whole(metadata["global"], "core:offset")
+        # Indices should count from the offset, but many writers count from the file's start.
+        origin = offset if segments and _start(segments[0]) >= offset else 0
+        frequencies = {
+            _start(each) - origin: float(hertz)
+            for each in segments
+            if isinstance(hertz := each.get("core:frequency"), int | float) and 0 < hertz < 1e18
+        }
+        gaps = {place - origin: lost for place, lost in _gaps(segments).items()}
+        return cls(header_bytes, offset, frequencies, gaps)
+
+
+def objects_in(value: Any) -> list[dict[str, Any]]:
+    """The objects in what should be a JSON list of them."""
+    return [each for each in value if isinstance(each, dict)] if isinstance(value, list) else []
+
+
+def _gaps(segments: list[dict[str, Any]]) -> dict[int, int]:
+    """Where the radio's own count of samples runs ahead of the file's."""
+    leads = [
+        (_start(each), _whole(each, "core:global_index", _start(each)) - _start(each))
+        for each in segments
+        if each is segments[0] or "core:global_index" in each
+    ]
+    return {place: lead - before for (_, before), (place, lead) in pairwise(leads) if lead > before}
+
+
+def _start(segment: dict[str, Any]) -> int:
+    return _whole(segment, "core:sample_start")
+
+
+def _whole(fields: dict[str, Any], name: str, default: int = 0) -> int:
+    return checks.whole(name, fields.get(name, default))

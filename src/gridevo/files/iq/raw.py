@@ -1,0 +1,79 @@
+"""Raw I/Q files, which do not say how they are encoded, and a check of what the user says."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.files.access import input_size
+from gridevo.files.recordings import RAW_FORMATS, Encoding, Recording, warn
+
+_GUESSES = ("cf32", "cf64", "ci16", "ci8", "cu8", "cf32_be", "ci16_be")
+_SAMPLED_BYTES = 2**16  # at each of a few places
+_LEAST_BYTES = 256
+_CLEARLY = 0.25  # bits a byte
+_RANDOM = 7.85  # bits a byte, above which an encoding explains nothing
+_NORMAL_BITS = 2.05  # the entropy of a normal distribution of unit variance
+
+
+def open_raw(path: Path, name: str) -> Recording:
+    """The samples under a name from `RAW_FORMATS`, or under any SigMF datatype."""
+    size, encoding = input_size(path), _encoding(name)
+    data = _sample(path)
+    likelier = _likeliest(data, min(_bits_a_byte(data, encoding) - _CLEARLY, _RANDOM))
+    if likelier:
+        message = f"{path} looks like {likelier}, not {name}; give --format {likelier}"
+        if not (np.abs(encoding.decode(data)) < 1e30).all():
+            raise ValueError(f"the format is wrong: {message}")
+        warn(message)
+    return Recording.of_bytes(
+        (path,), lambda: path.open("rb"), range(size), encoding.width, encoding.decode
+    )
+
+
+def format_hint(path: Path) -> str:
+    """What to try with a binary file of no known kind."""
+    likeliest = _likeliest(_sample(path), _RANDOM)
+    guess = f"it looks like {likeliest}" if likeliest else ", ".join(_GUESSES[:5])
+    return f"if it is raw I/Q, give --format ({guess})"
+
+
+def _encoding(name: str) -> Encoding:
+    if name.lower().endswith(("_le", "_be")) or name.lower() in ("ci32", "cu16", "cu32"):
+        return Encoding.named(name)
+    return Encoding.named(RAW_FORMATS[checks.choice("format", name, RAW_FORMATS)])
+
+
+def _sample(path: Path) -> bytes:
+    """Some of the file, in whole samples of any format, and without its silences."""
+    size, data = path.stat().st_size // 16 * 16, b""
+    with path.open("rb") as file:
+        for start in range(0, size, max(size // 64 * 16, _SAMPLED_BYTES)):
+            file.seek(start)
+            data += file.read(min(_SAMPLED_BYTES, size - start))
+    words = np.frombuffer(data, np.uint8).reshape(-1, 16)
+    return words[words.any(axis=1)].tobytes()
+
+
+def _likeliest(data: bytes, to_beat: float) -> str | None:
+    costs = {name: _bits_a_byte(data, _encoding(name)) for name in _GUESSES}
+    best = min(costs, key=costs.__getitem__)
+    return best if costs[best] < to_beat else None
+
+
+def _bits_a_byte(data: bytes, encoding: Encoding) -> float:
+    """What it takes to describe the data as a signal in this encoding. The right one is shortest.
+
+    Integers are taken as normal about their zero, and so are the exponents of floats.
+    """
+    if len(data) < _LEAST_BYTES:
+        return 8.0
+    parts, other_bits = np.frombuffer(data, encoding.part), 0
+    if encoding.part.kind == "f":
+        mantissa = np.finfo(encoding.part).nmant
+        words = parts.view(encoding.part.str.replace("f", "u")) << 1
+        exponents = words[words != 0] >> (mantissa + 1)
+        spread, other_bits = exponents.std() if exponents.size else np.inf, mantissa + 1
+    else:
+        spread = np.sqrt(np.mean((parts - encoding.zero) ** 2))
+    return float(np.log2(max(spread, 0.3)) + _NORMAL_BITS + other_bits) / encoding.part.itemsize

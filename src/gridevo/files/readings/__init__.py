@@ -1,0 +1,1 @@
+"""From an array to frames: the ways to read it, the evidence for each, and the choice."""

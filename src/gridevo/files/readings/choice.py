@@ -1,0 +1,135 @@
+"""Choosing among readings: by the flags and the file's labels, and then by where the pilot fits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.arrays import Complex
+from gridevo.files.readings.evidence import (
+    Evidence,
+    evidence_of,
+    frames_to_sample,
+    holds_every_echo,
+)
+from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
+
+_ALIASES = {"nm": "doppler-delay", "mn": "delay-doppler"}
+_DECISIVE = 5.0  # in log likelihood
+_BEARS_OUT = 2.0  # enough for gridevo's own layout
+_MISMATCH = 0.15  # the share of a known grid's evidence that its rough model may get wrong
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What is known of an array's axes. None leaves it to the evidence."""
+
+    layout: str | None = None
+    frame_axis: str | None = None
+
+    @classmethod
+    def checked(cls, layout: str | None, frame_axis: str | None) -> "Hints":
+        """From the flags."""
+        if layout is not None:
+            spelt = layout.lower().replace("_", "-")
+            named = _ALIASES.get(spelt.replace("x", ""), spelt)
+            layout = checks.choice("layout", named, (*LAYOUTS, TIME))
+        if frame_axis is not None:
+            frame_axis = checks.choice("frame axis", frame_axis, ("first", "last"))
+        return cls(layout, frame_axis)
+
+    def allowed(self, readings: list[Reading]) -> list[Reading]:
+        """Who flattened a grid, and in which order, is too unsure for a layout to rule it out."""
+        kept = [
+            each
+            for each in readings
+            if self.frame_axis in (None, each.frame_axis or self.frame_axis)
+        ]
+        if self.layout == TIME:
+            return [each for each in kept if each.layout == TIME]
+        if self.layout and any(each.is_plain for each in readings):
+            return [each for each in kept if each.is_plain and each.layout == self.layout]
+        return kept
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A reading, and what decided it if others were possible. A guess had no evidence."""
+
+    reading: Reading
+    reason: str | None = None
+    is_guess: bool = False
+
+
+@dataclass
+class _Candidate:
+    reading: Reading
+
+    @cached_property
+    def sample(self) -> Complex:
+        return self.reading.grids(frames_to_sample(self.reading.frame))
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return evidence_of(self.reading.frame, self.sample)
+
+    def beats(self, other: "_Candidate", margin: float) -> bool:
+        if self.reading.frame.pilots is not None:
+            margin += _MISMATCH * self.evidence.gain * len(self.sample)
+        return self.evidence.lead_over(other.evidence) > margin
+
+
+def chosen(readings: list[Reading], layout: str | None = None) -> Choice:
+    """The reading in which the pilot fits, or the first if in none. `layout` breaks a tie."""
+    candidates = _distinct([_Candidate(reading) for reading in readings])
+    if len(candidates) == 1:
+        return Choice(candidates[0].reading)
+    best, second = sorted(candidates, key=lambda each: -each.evidence.fit)[:2]
+    if not best.evidence.shows_pilot:
+        first = next((each for each in readings if each.layout == layout), readings[0])
+        first = readings[0] if readings[0].layout == TIME else first
+        return Choice(first, "by default, since no pilot shows in any reading", is_guess=True)
+    if _is_decided(best, second):
+        return Choice(best.reading, "by where the pilot fits")
+    named = [each.reading for each in (best, second) if each.reading.layout == layout]
+    if len(named) == 1:
+        return Choice(named[0])
+    raise ValueError(
+        f"the layout is ambiguous: the pilot fits {best.reading} and {second.reading}; "
+        f"give {_remedy(best.reading, second.reading)}"
+    )
+
+
+def _distinct(candidates: list[_Candidate]) -> list[_Candidate]:
+    """One of those that give the same grids: the first, unless a later one's frame fits better."""
+    kept: list[_Candidate] = []
+    for each in candidates:
+        same = [i for i, other in enumerate(kept) if np.array_equal(other.sample, each.sample)]
+        if not same:
+            kept.append(each)
+        elif each.beats(kept[same[0]], _DECISIVE):
+            kept[same[0]] = each
+    return kept
+
+
+def _is_decided(best: _Candidate, second: _Candidate) -> bool:
+    if best.reading.layout != LAYOUTS[1] and best.reading.is_plain:
+        return best.beats(second, _BEARS_OUT)
+    frame, is_transpose = (
+        second.reading.frame,
+        TIME not in (best.reading.layout, second.reading.layout),
+    )
+    if is_transpose and frame.pilots is None and holds_every_echo(frame, second.sample):
+        return False
+    return best.beats(second, _DECISIVE)
+
+
+def _remedy(one: Reading, other: Reading) -> str:
+    if one.layout != other.layout:
+        return f"--layout {one.layout} for the first, or --layout {other.layout} for the second"
+    if one.frame.shape != other.frame.shape and not (one.is_plain and other.is_plain):
+        return "--doppler-bins and --delay-bins"
+    if one.frame_axis != other.frame_axis:
+        return "--frame-axis first or --frame-axis last"
+    return "it as complex grids, frames x Doppler x delay"

@@ -1,0 +1,113 @@
+"""The forms in which people save frames. Each function lists the readings that a shape allows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gridevo.arrays import Complex
+from gridevo.files.readings.evidence import shows_pilot
+from gridevo.files.readings.frames import Frames
+from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
+from gridevo.model.frame import Frame
+from gridevo.model.slots import to_grid
+
+_AXES = {"first": 0, "last": -1}
+
+
+def readings_of(array: Complex, frames: Frames, column_major: bool) -> list[Reading]:
+    """Every reading of an array that has no axis of length 1, the commonest first."""
+    if array.ndim == 1:
+        return list(in_vector(array, array.size, frames, column_major))
+    found = list(_as_grids(array, frames)) if array.ndim in (2, 3) else []
+    if array.ndim == 2:
+        for axis, place in _AXES.items():
+            rows = np.moveaxis(array, place, 0)
+            flat = _in_rows(rows, frames, column_major)
+            found += [replace(each, frame_axis=axis) for each in flat]
+    for frame in _usual_frames(frames) if array.ndim in (2, 3) else ():
+        found += _in_blocks(array, frame)
+    return [each for each in found if not each.needs_evidence or shows_pilot(each)]
+
+
+def in_vector(
+    values: Complex, length: int, frames: Frames, column_major: bool
+) -> Iterator[Reading]:
+    """Frames back to back in a vector of `length` values, of which these are the first."""
+    sizes = (size for f in _usual_frames(frames) for size in (f.sample_count, f.data_mask.size))
+    for size in dict.fromkeys(sizes):
+        if length % size == 0 and values.size >= size:
+            rows = values[: values.size // size * size].reshape(-1, size)
+            for each in _in_rows(rows, frames, column_major):
+                yield replace(each, stride=size) if each.layout == TIME else each
+
+
+def _usual_frames(frames: Frames) -> list[Frame]:
+    return [frame for shape in frames.usual_shapes() for frame in frames.of_shape(shape)]
+
+
+def _as_grids(array: Complex, frames: Frames) -> Iterator[Reading]:
+    """A grid, or a stack of them."""
+    for axis in _AXES if array.ndim == 3 else [None]:
+        stack = np.moveaxis(array, _AXES[axis], 0) if axis else array[None]
+        for transposed, layout in enumerate(LAYOUTS):
+            grids = stack.swapaxes(1, 2) if transposed else stack
+            if not frames.allows(grids.shape[1:]):
+                continue
+            for frame in frames.of_shape(grids.shape[1:], bool(transposed)):
+                text, count = _axes(frame, layout), f"{len(grids)} frames"
+                text = {None: text, "first": f"{count} x {text}", "last": f"{text} x {count}"}[axis]
+                yield Reading(frame, grids, None, text, layout, axis, is_plain=True)
+
+
+def _in_rows(rows: Complex, frames: Frames, column_major: bool) -> Iterator[Reading]:
+    """Each row is one frame: its time samples, with or without prefixes, or its flattened grid."""
+    count, size = f"{len(rows)} frame(s)", rows.shape[1]
+    for frame in _usual_frames(frames):
+        if size == frame.sample_count:
+            yield Reading(frame, rows, frame.demodulate, f"{count} of time samples", TIME)
+        if size != frame.data_mask.size:
+            continue
+        n, m = frame.shape
+        by_rows, by_columns = rows.reshape(-1, n, m), rows.reshape(-1, m, n).swapaxes(1, 2)
+        if size != frame.sample_count:
+            yield Reading(frame, by_rows, to_grid, f"{count} of time samples with no prefix", TIME)
+        flattened = (by_columns, by_rows) if column_major else (by_rows, by_columns)
+        for grids, layout in zip(flattened, LAYOUTS, strict=True):
+            order = "column by column" if column_major else "row by row"
+            text = f"{count} of {_axes(frame, layout)}, flattened {order}"
+            yield Reading(frame, grids, None, text, layout)
+
+
+def _in_blocks(array: Complex, frame: Frame) -> Iterator[Reading]:
+    """Grids joined end to end in one matrix, or time samples with a row or column for each slot."""
+    n, m = frame.shape
+    if array.ndim == 2:
+        for matrix, turned in ((array, False), (array.T, True)):
+            for transposed, (height, width) in enumerate([(n, m), (m, n)]):
+                if matrix.shape[1] == width and len(matrix) % height == 0 and len(matrix) > height:
+                    stack, layout = matrix.reshape(-1, height, width), LAYOUTS[transposed ^ turned]
+                    grids = stack.swapaxes(1, 2) if transposed else stack
+                    text = f"{len(grids)} frames of {_axes(frame, layout)}, end to end"
+                    end = "last" if turned else "first"
+                    yield Reading(frame, grids, None, text, layout, end, needs_evidence=True)
+    for axis in _AXES if array.ndim == 3 else [None]:
+        stack = np.moveaxis(array, _AXES[axis], 0) if axis else array[None]
+        for slots, line in ((stack, "row"), (stack.swapaxes(1, 2), "column")):
+            text = f"{len(slots)} frame(s) of time samples, with a {line} for each slot"
+            if slots.shape[1:] == (n, m):
+                yield Reading(frame, slots, to_grid, text, TIME, axis)
+            elif slots.shape[1] == n and slots[0].size == frame.sample_count:
+                yield Reading(
+                    frame,
+                    slots,
+                    lambda s: frame.demodulate(s.reshape(len(s), -1)),
+                    text,
+                    TIME,
+                    axis,
+                )
+
+
+def _axes(frame: Frame, layout: str) -> str:
+    axes = [f"{frame.doppler_bins} Doppler", f"{frame.delay_bins} delay"]
+    return " x ".join(axes if layout == LAYOUTS[0] else axes[::-1])
