@@ -45,6 +45,26 @@ def test_the_table_gives_bins_and_physical_units(cli):
     assert row[:4] + row[-3:] == ["1", "0.500", "90", "-2.000", "-937.5", "-252.9", "5.000"]
 
 
+def test_the_size_of_a_bin_is_given(cli):
+    np.save("y.npy", trials(1)[0].received)
+    sizes = {"doppler_hz": 15e3 / 32, "speed_kmh": 126.475, "delay_us": 1e6 / (32 * 15e3)}
+    found = cli("estimate y.npy --json").json["bin"]
+    assert {name: found[name] for name in sizes} == pytest.approx(sizes, rel=1e-4)
+    assert all(size in cli("estimate y.npy").out for size in ("468.75 Hz", "126.5 km", "2.083 us"))
+
+
+def test_spreads_show_only_where_a_path_has_them(cli):
+    (trial,) = trials(1, model="dense")
+    np.save("dense.npy", trial.received)
+    np.save("sparse.npy", Frame().propagate(Frame().embed(), Paths([1], [-2.2], [2.4])))
+    (expected,) = gridevo.estimator("refined", Frame()).estimate_stack([trial.received])
+    resolved = cli("estimate dense.npy --json").json["frames"][0]["resolved"]
+    spreads = [path.get("doppler_spread", 0) for path in resolved]
+    assert any(spreads) and spreads == pytest.approx(expected.resolved.doppler_spreads)
+    assert "Doppler spread" in cli("estimate dense.npy").out
+    assert "spread" not in cli("estimate sparse.npy").out + cli("estimate sparse.npy --json").out
+
+
 def test_flags_override_the_frames_file(cli):
     frame = Frame(16, 40, 2, 3, (3, 9), 20 + 20j, "cp", 5)
     frames = trials(1, 30, frame, options={"max_delay_s": 4e-6, "speed_kmh": 400})

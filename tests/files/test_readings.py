@@ -43,7 +43,7 @@ def test_a_frame_without_data_is_never_turned_wrongly():
 def test_the_flag_and_the_size_come_first():
     grid = trials(1, frame=Frame(16, 32))[0].received
     choice = choice_for(grid.T, doppler_bins=16)
-    assert (choice.reading.frame.shape, choice.reason) == ((16, 32), "by the frame's size")
+    assert np.array_equal(choice.reading.grids()[0], grid)
     assert choice_for(grid, "delay-doppler").reading.frame.shape == (32, 16)
 
 

@@ -10,7 +10,18 @@ from typing import Annotated, Any
 import typer
 
 from gridevo import __version__
-from gridevo.cli import bench, demo, estimate, plot, receive, reproduce, simulate, sweep, transmit
+from gridevo.cli import (
+    bench,
+    demo,
+    detect,
+    estimate,
+    plot,
+    receive,
+    reproduce,
+    simulate,
+    sweep,
+    transmit,
+)
 from gridevo.cli.output import note
 
 app = typer.Typer(
@@ -20,7 +31,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (demo, estimate, simulate, sweep, plot, reproduce, transmit, receive, bench):
+_COMMANDS = demo, estimate, detect, simulate, sweep, plot, reproduce, transmit, receive, bench
+for module in _COMMANDS:
     app.command(module.__name__.rpartition(".")[2])(module.command)
 
 

@@ -1,13 +1,12 @@
 """`gridevo estimate`."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gridevo.cli import options
-from gridevo.cli.output import note, print_table
+from gridevo.cli.output import print_table
 
 if TYPE_CHECKING:
     from gridevo.cli.loaded import Loaded
@@ -15,20 +14,29 @@ if TYPE_CHECKING:
 
 _FRAMES_SHOWN = 10
 _PATHS_SHOWN = 20
-_WARNINGS_SHOWN = 5
 
 
 @options.with_frame_flags
+@options.with_source_flags
 def command(
     frame_flags: options.FrameFlags,
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="NumPy, MAT, HDF5, text, SigMF, WAV or raw I/Q.")
-    ],
+    source_flags: dict[str, Any],
+    file: options.Received,
     method: Annotated[str, typer.Option(metavar="NAME", help=options.METHOD_HELP)] = "refined",
     option: Annotated[list[str] | None, options.option_flag("method", "r_min=0.5")] = None,
-    key: options.Key = None,
-    noise_var: Annotated[
-        float | None, typer.Option(metavar="VAR", help="Of one cell. Default: estimated.")
+    noise_var: options.NoiseVar = None,
+    sent: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE[:KEY]", help="The whole sent grid, or one a frame, as a radar knows it."
+        ),
+    ] = None,
+    round_trip: Annotated[
+        bool | None,
+        typer.Option(
+            "--round-trip/--one-way",
+            help="Give range and radial speed: of an echo, or of a link. With --sent: one-way.",
+        ),
     ] = None,
     json: options.Json = False,
     out: Annotated[
@@ -38,43 +46,18 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="Draw the first frame as .png, .pdf or .svg."),
     ] = None,
-    layout: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME",
-            help="doppler-delay (N x M), delay-doppler (M x N) or time. Default: detected.",
-        ),
-    ] = None,
-    frame_axis: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Of a stack: first or last. Default: detected."),
-    ] = None,
-    start: Annotated[
-        int | None,
-        typer.Option(
-            metavar="INDEX", help="Of the first frame's first time sample, prefix included, from 0."
-        ),
-    ] = None,
-    preamble: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The time samples that come right before each frame."),
-    ] = None,
-    preamble_key: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The variable in that file.")
-    ] = None,
-    count: Annotated[
-        int | None, typer.Option(metavar="N", help="Estimate only the first N frames.")
-    ] = None,
-    raw_format: options.RawFormat = None,
-    sample_rate: options.SampleRate = None,
     workers: options.Workers = None,
 ) -> None:
     """Find the paths in a frame, a stack of frames, or time samples."""
     from gridevo import checks
+    from gridevo.cli.estimating import estimates
     from gridevo.cli.formatting import save_estimates
     from gridevo.cli.grids import load_grids
     from gridevo.cli.inputs import Source
-    from gridevo.estimators.registry import METHODS, estimator
+    from gridevo.cli.known import Sent
+    from gridevo.cli.referees import by_estimate
+    from gridevo.estimators.base import ANY_PILOTS, NEEDS_SINGLE_PILOT
+    from gridevo.estimators.registry import METHODS, estimator, method_class
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
     from gridevo.files.stored import ARRAY_SUFFIXES
 
@@ -82,62 +65,65 @@ def command(
     checks.number("--noise-var", noise_var or 0, 0)
     check_suffix(out, (*ARRAY_SUFFIXES, ".csv"))
     check_suffix(plot, PICTURE_SUFFIXES)
-    source = Source(
-        file, key, raw_format, sample_rate, layout, frame_axis, start, preamble, preamble_key, count
-    )
-    loaded = load_grids(source, frame_flags.settings())
-    check_outputs([out, plot], [*loaded.files, *frame_flags.files()])
+    if sent and not method_class(method).takes_any_pilots:
+        raise ValueError(f"{method!r} {NEEDS_SINGLE_PILOT}, and cannot use --sent; {ANY_PILOTS}")
+    source, trip = Source(file, **source_flags), _trip(round_trip, sent is not None)
+    known = None if sent is None else Sent.named(sent, source.hints.frame_axis)
+    # A known frame needs no pilot, and so none of the guard's rules.
+    defaults = {"pilots": {"layout": "none"}} if known else {}
+    loaded = load_grids(source, frame_flags.settings(), defaults, by_estimate(known))
+    frame, first = loaded.frame, loaded.grids[0]
+    check_outputs([out, plot], [*loaded.files, *frame_flags.files(), *options.files_named(sent)])
+    grids = known.grids(frame, loaded.axes, len(loaded.grids)) if known else None
     if loaded.modulation and method == "data-aided":
         chosen = {"modulation": loaded.modulation} | chosen
-    prepared = estimator(method, loaded.frame, **chosen)
-    results = prepared.estimate_stack(loaded.grids, noise_var, workers=workers)
-    for index, fault in loaded.faults.items():
-        # Whatever else the method has noticed there is a mere symptom.
-        results[index] = replace(results[index], warnings=(fault,))
-    _warn(results)
+    prepared = estimator(method, frame, **chosen)
+    results = estimates(loaded, prepared, noise_var, workers, grids)
     if out:
-        save_estimates(out, loaded.frame, method, results)
+        save_estimates(out, frame, method, results, trip)
     if plot:
         from gridevo.plots.canvas import save
-        from gridevo.plots.panels import estimate_picture
+        from gridevo.plots.panels import estimate_picture, map_picture
 
-        traced = prepared._estimate(loaded.grids[0], noise_var, True)
-        save(estimate_picture(loaded.frame, loaded.grids[0], traced, method), plot)
-    (_print_json if json else _print_tables)(loaded, method, results)
-
-
-def _warn(results: list["Estimate"]) -> None:
-    found = [(index, text) for index, result in enumerate(results) for text in result.warnings]
-    for index, text in found[:_WARNINGS_SHOWN]:
-        note(f"frame {index}: {text}" if len(results) > 1 else text, "warning")
-    if len(found) > _WARNINGS_SHOWN:
-        note(f"{len(found) - _WARNINGS_SHOWN} more like these; --json lists them all", "warning")
+        if grids is None:
+            traced = prepared._estimate(first, noise_var, True)
+            save(estimate_picture(frame, first, traced, method), plot)
+        else:
+            save(map_picture(frame, first, grids[0], results[0], trip or "bins"), plot)
+    (_print_json if json else _print_tables)(loaded, method, results, trip)
 
 
-def _print_json(loaded: "Loaded", method: str, results: list["Estimate"]) -> None:
+def _trip(round_trip: bool | None, is_known: bool) -> str | None:
+    """How ranges are meant, if they are wanted."""
+    if round_trip is None and not is_known:
+        return None
+    return "round-trip" if round_trip else "one-way"
+
+
+def _print_json(loaded: "Loaded", method: str, results: list["Estimate"], trip: str | None) -> None:
     import json
 
     from gridevo.cli.formatting import bin_sizes, estimate_entry
 
-    frames = [
-        estimate_entry(loaded.frame, result) | (loaded.details[index] if loaded.details else {})
-        for index, result in enumerate(results)
-    ]
-    print(json.dumps({"method": method, "bin": bin_sizes(loaded.frame), "frames": frames}))
+    frame, trip = loaded.frame, trip or "one-way"
+    frames = [estimate_entry(frame, each, trip) | loaded.place(i) for i, each in enumerate(results)]
+    about = {"method": method, "trip": trip, "bin": bin_sizes(frame, trip)}
+    print(json.dumps(about | {"frames": frames}))
 
 
-def _print_tables(loaded: "Loaded", method: str, results: list["Estimate"]) -> None:
+def _print_tables(
+    loaded: "Loaded", method: str, results: list["Estimate"], trip: str | None
+) -> None:
     from gridevo.cli.formatting import bin_summary, path_rows, summary
 
     for index, result in enumerate(results[:_FRAMES_SHOWN]):
         place = ""
-        if loaded.details:
-            details = loaded.details[index]
+        if details := loaded.place(index):
             place = f" at sample {details['start']:.2f}, offset {details['offset_hz']:z.0f} Hz"
         print("\n" * (index > 0) + f"frame {index}{place}, {method}: {summary(result)}")
-        print_table(path_rows(loaded.frame, result.resolved)[:_PATHS_SHOWN])
+        print_table(path_rows(loaded.frame, result.resolved, trip)[:_PATHS_SHOWN])
     if len(results) > _FRAMES_SHOWN:
         print(
             f"\n... and {len(results) - _FRAMES_SHOWN} more frames; --json and --out give them all"
         )
-    print(f"\n{bin_summary(loaded.frame)}")
+    print(f"\n{bin_summary(loaded.frame, trip)}")

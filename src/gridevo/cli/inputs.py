@@ -9,6 +9,7 @@ from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.cli.output import note
 from gridevo.files.candidates import choose, is_named_as
+from gridevo.files.containers.variable import Variable
 from gridevo.files.iq.opening import open_recording
 from gridevo.files.iq.raw import format_hint
 from gridevo.files.readings.choice import Hints
@@ -47,6 +48,7 @@ class ArrayFile:
     signal: Signal
     stored: dict[str, Any] | None
     modulation: str | None
+    beside: tuple[Variable, ...]
 
 
 def open_source(source: Source, role: str = "received") -> Recording | ArrayFile:
@@ -66,7 +68,9 @@ def open_source(source: Source, role: str = "received") -> Recording | ArrayFile
     if by_default and is_named_as("sent", variable) and not is_named_as(role, variable):
         note(f"{variable.name} sounds like what was sent; give --key if it is", "warning")
     signal = Signal.of(variable, source.hints.frame_axis)
-    return ArrayFile(signal, stored, None if stored is None else read_stored_modulation(found))
+    modulation = None if stored is None else read_stored_modulation(found)
+    beside = tuple(each for each in found if each.name != variable.name and not each.is_alias)
+    return ArrayFile(signal, stored, modulation, beside)
 
 
 def as_recording(signal: Signal) -> Recording:

@@ -3,8 +3,11 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from gridevo.arrays import Complex
+import numpy as np
+
+from gridevo.arrays import Complex, Real
 from gridevo.cli.output import note
+from gridevo.files.containers.variable import Variable
 from gridevo.files.readings.choice import Choice, Hints
 from gridevo.files.readings.reading import TIME
 from gridevo.model.frame import Frame
@@ -19,6 +22,8 @@ class Loaded:
         details: for each frame that was cut from time samples, where, and under which offset.
         faults: what is wrong with a frame's samples, under its index.
         modulation: of the data, if the file says.
+        beside: the file's other variables, unread.
+        seconds: when each frame starts, after the first, if the file tells.
     """
 
     frame: Frame
@@ -28,6 +33,8 @@ class Loaded:
     details: list[dict[str, float]] | None = None
     faults: dict[int, str] = field(default_factory=dict)
     modulation: str | None = None
+    beside: tuple[Variable, ...] = ()
+    seconds: Real | None = None
 
     @classmethod
     def of(cls, choice: Choice, files: tuple[Path, ...], count: int | None) -> "Loaded":
@@ -40,4 +47,13 @@ class Loaded:
             note(f"layout: read as {reading}{reason}")
         starts = range(0, len(grids) * reading.stride, reading.stride) if reading.stride else ()
         details = [{"start": float(start), "offset_hz": 0.0} for start in starts] or None
-        return cls(reading.frame, grids, files, Hints(reading.layout, reading.frame_axis), details)
+        return cls(reading.frame, grids, files, Hints.of(reading), details)
+
+    def place(self, index: int) -> dict[str, float]:
+        """A frame's `details`; empty if it has none."""
+        return self.details[index] if self.details else {}
+
+    def times(self) -> Real:
+        """`seconds`, or else those of frames that follow back to back."""
+        back_to_back = np.arange(len(self.grids)) * self.frame.duration
+        return back_to_back if self.seconds is None else self.seconds

@@ -40,6 +40,33 @@ SampleRate = Annotated[
     float | None,
     typer.Option(metavar="HZ", help="Of the samples, if not the frame's. SigMF states its own."),
 ]
+Received = Annotated[
+    Path, typer.Argument(metavar="FILE", help="NumPy, MAT, HDF5, text, SigMF, WAV or raw I/Q.")
+]
+NoiseVar = Annotated[
+    float | None, typer.Option(metavar="VAR", help="Of one cell. Default: estimated.")
+]
+
+
+def _flag(kind: Any, metavar: str, text: str) -> Any:
+    return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
+
+
+_SOURCE_FLAGS = {
+    "key": Key,
+    "layout": _flag(
+        str, "NAME", "doppler-delay (N x M), delay-doppler (M x N) or time. Default: detected."
+    ),
+    "frame_axis": _flag(str, "NAME", "Of a stack: first or last. Default: detected."),
+    "start": _flag(
+        int, "INDEX", "Of the first frame's first time sample, prefix included, from 0."
+    ),
+    "preamble": _flag(Path, "FILE", "The time samples that come right before each frame."),
+    "preamble_key": _flag(str, "NAME", "The variable in that file."),
+    "count": _flag(int, "N", "Take only the first N frames."),
+    "raw_format": RawFormat,
+    "sample_rate": SampleRate,
+}
 
 _FRAME_FLAGS = {
     "doppler_bins": ("N", "Rows of the grid. Default: 32, or the array's."),
@@ -50,7 +77,11 @@ _FRAME_FLAGS = {
     "pilot": ("K,L", "The pilot's Doppler and delay index, from 0. Default: the centre."),
     "pilot_value": ("Z", "Such as 22.36+22.36j, against unit-power data. Default: sqrt(1000)."),
     "guard": ("K,L", "Zero cells on each side of the pilot. Default: 2 max-doppler, max-delay."),
-    "pilots": ("FILE[:KEY]", "A known grid that is added to the data, in place of the one pilot."),
+    "pilots": (
+        "FILE[:KEY]",
+        "A known grid that is added to the data, in place of the one pilot; or none, chirp or "
+        "training.",
+    ),
     "data_mask": (
         "FILE[:KEY]",
         "An array that is 1 where data may lie. Default: all but the guard.",
@@ -58,7 +89,7 @@ _FRAME_FLAGS = {
     "waveform": ("NAME", "ideal, rcp, cp, zp or zak. Default: ideal."),
     "pulse": ("NAME", "sinc, rrc, ofdm, ofdm-zero-based or gaussian-sinc. Default: sinc."),
     "rolloff": ("0..1", "Of the pulse rrc. Default: 0.25."),
-    "taps": ("FIRST,LAST", "Where sinc or rrc is cut off, such as --taps=-6,10. Default: nowhere."),
+    "taps": ("FIRST,LAST", "Where sinc or rrc is cut off, such as --taps=-6,10. Default: none."),
     "prefix_length": ("SAMPLES", "Of the prefix or padding. Default: 0."),
     "subcarrier_spacing": ("HZ", "Default: 15e3."),
     "carrier_frequency": ("HZ", "Default: 4e9."),
@@ -75,9 +106,10 @@ class FrameFlags:
 
     def files(self) -> list[Path]:
         """What must not be written over."""
-        grids = [self.flags.get(name, "") for name in ("data_mask", "pilots")]
-        names = self.file, *grids, *(text.rpartition(":")[0] for text in grids)
-        return [Path(name) for name in names if name]
+        from gridevo.files.frames import GRID_FIELDS, files_in
+
+        flagged = files_named(*map(self.flags.get, GRID_FIELDS))
+        return [self.file, *files_in(self.file), *flagged] if self.file else flagged
 
     def settings(self) -> dict[str, Any]:
         """Those of `Frame`'s arguments that the user gave."""
@@ -86,31 +118,49 @@ class FrameFlags:
         return (read_settings(self.file) if self.file else {}) | frame_settings(self.flags, Path())
 
 
-def with_frame_flags(command: Callable[..., None]) -> Callable[..., None]:
+def files_named(*texts: str | None) -> list[Path]:
+    """The files that flags of the form FILE[:KEY] name."""
+    from gridevo.files.variables import file_and_key
+
+    return [file_and_key(text)[0] for text in texts if text]
+
+
+Command = Callable[..., None]
+
+
+def with_frame_flags(command: Command) -> Command:
     """Offer --frame and a flag for each field; `command` gets them as `frame_flags`."""
 
+    def gather(frame: Path | None, **given: str | None) -> FrameFlags:
+        return FrameFlags(frame, {name: text for name, text in given.items() if text is not None})
+
+    flags = {"frame": _flag(Path, "TOML", "The frame's settings. The flags below override them.")}
+    flags |= {name: _flag(str, *words) for name, words in _FRAME_FLAGS.items()}
+    return _with_flags(command, "frame_flags", flags, gather)
+
+
+def with_source_flags(command: Command) -> Command:
+    """Offer the flags on how to read a file; `command` gets `Source`'s as `source_flags`."""
+    return _with_flags(command, "source_flags", _SOURCE_FLAGS, dict)
+
+
+def _with_flags(
+    command: Command, name: str, flags: dict[str, Any], gather: Callable[..., Any]
+) -> Command:
+    """`command` with optional `flags` in place of one parameter, which `gather` makes of them."""
+
     @functools.wraps(command)
-    def gathered(frame: Path | None = None, **given: Any) -> None:
-        flags = {name: text for name in _FRAME_FLAGS if (text := given.pop(name)) is not None}
-        command(frame_flags=FrameFlags(frame, flags), **given)
+    def gathered(**given: Any) -> None:
+        value = gather(**{flag: given.pop(flag) for flag in flags})
+        command(**{name: value}, **given)
 
-    def flag(name: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
-        annotation = Annotated[kind, typer.Option(metavar=metavar, help=text)]
-        return inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-        )
-
-    parameters = [
-        *(
-            each
-            for each in inspect.signature(command).parameters.values()
-            if each.name != "frame_flags"
-        ),
-        flag("frame", Path | None, "TOML", "The frame's settings. The flags below override them."),
-        *(flag(name, str | None, metavar, text) for name, (metavar, text) in _FRAME_FLAGS.items()),
+    kept = [each for each in inspect.signature(command).parameters.values() if each.name != name]
+    added = [
+        inspect.Parameter(flag, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for flag, kind in flags.items()
     ]
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {each.name: each.annotation for each in parameters}
+    gathered.__signature__ = inspect.Signature(kept + added)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {each.name: each.annotation for each in kept + added}
     return gathered
 
 

@@ -28,7 +28,9 @@ from gridevo.files.recordings import Recording
 from gridevo.model.frame import Frame
 
 
-def from_samples(source: Source, recording: Recording, settings: dict[str, Any]) -> Loaded:
+def from_samples(
+    source: Source, recording: Recording, settings: dict[str, Any], hints: Hints
+) -> Loaded:
     """The frames in a recording. Zeros stand in for lost samples, so later frames are right."""
     if source.preamble and source.start is not None:
         raise ValueError("give --start or --preamble, not both")
@@ -45,15 +47,26 @@ def from_samples(source: Source, recording: Recording, settings: dict[str, Any])
         for place, lost in recording.gaps.items()
         if place > start
     }
-    cut = _after_preambles if source.preamble else _back_to_back
-    loaded = cut(source, recording.padded(zeros) if zeros else recording, frames, ratio)
-    return _with_losses(loaded, recording, zeros, period) if zeros else loaded
+    whole = recording.padded(zeros) if zeros else recording
+    if source.preamble:
+        loaded = _after_preambles(source, whole, frames, ratio)
+    else:
+        loaded = _back_to_back(source, whole, frames, ratio, hints)
+    loaded = _with_losses(loaded, recording, zeros, period) if zeros else loaded
+    if not loaded.details:
+        return loaded
+    starts = np.array([each["start"] for each in loaded.details])
+    places, lost = np.reshape(sorted(recording.gaps.items()), (-1, 2)).T
+    starts += np.append(0, lost.cumsum())[np.searchsorted(places, starts, "right")]
+    return replace(loaded, seconds=(starts - starts[0]) / (ratio * frame.sample_rate))
 
 
-def _back_to_back(source: Source, recording: Recording, frames: Frames, ratio: float) -> Loaded:
+def _back_to_back(
+    source: Source, recording: Recording, frames: Frames, ratio: float, hints: Hints
+) -> Loaded:
     frame, start = frames.usual(), round((source.start or 0) / ratio)
     length, size, cells = round(recording.length / ratio), frame.sample_count, frame.data_mask.size
-    hints = Hints(TIME) if source.start is not None or ratio != 1 else source.hints
+    hints = Hints(TIME) if source.start is not None or ratio != 1 else hints
     if source.start is None and (not length or (length % size and length % cells)):
         raise ValueError(
             f"{source.path} has {length} time samples, and one {frame.doppler_bins} x "
@@ -77,7 +90,7 @@ def _back_to_back(source: Source, recording: Recording, frames: Frames, ratio: f
     checks.finite_array(f"{source.path}, from sample {start},", samples)
     readings = hints.allowed(list(in_vector(samples, length, frames, False)))
     readings = [each for each in readings if source.start is None or each.stride == size]
-    loaded = Loaded.of(chosen(readings, hints.layout), recording.files, source.count)
+    loaded = Loaded.of(chosen(readings, hints), recording.files, source.count)
     details = [each | {"start": (start + each["start"]) * ratio} for each in loaded.details or ()]
     return replace(loaded, details=details or None)
 

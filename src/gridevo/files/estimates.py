@@ -8,6 +8,7 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.files.access import reading
+from gridevo.files.containers.variable import Variable
 from gridevo.files.links import read_groups
 from gridevo.files.stored import read_stored_settings
 from gridevo.files.text import read_text, text_blocks
@@ -19,20 +20,21 @@ _COLUMNS = ("gain_re", "gain_im", "doppler", "delay")
 _MOST_FRAMES = 2**20
 
 
-def read_paths(path: Path) -> list[Paths]:
-    """Each frame's paths, in bins, from an array file, a CSV, or what --json printed.
+def read_paths(path: Path) -> tuple[list[Paths], dict[str, Any] | None]:
+    """Each frame's paths in bins, and `Frame`'s arguments if they are stored with them.
 
-    A CSV has no row for a frame without paths, so it cannot tell of such frames at its end.
+    It takes an array file, a CSV, or what --json printed. A CSV has no row for a frame without
+    paths, so it cannot tell of such frames at its end.
     """
-    if path.suffix.lower() in (".npz", ".mat", ".h5", ".hdf5"):
-        return _from_arrays(path)
+    if path.suffix.lower() in (".npz", ".npy", ".mat", ".h5", ".hdf5"):
+        found = variables(path)
+        settings = read_stored_settings(found)
+        return _from_arrays(path, found), settings
     is_json = next(text_blocks(path), "").lstrip().startswith("{")
-    return _from_json(path) if is_json else _from_table(path)
+    return (_from_json if is_json else _from_table)(path), None
 
 
-def _from_arrays(path: Path) -> list[Paths]:
-    found = variables(path)
-    read_stored_settings(found)  # refuses a later format
+def _from_arrays(path: Path, found: list[Variable]) -> list[Paths]:
     named = {each.name: each for each in found}
     if missing := [name for name in _ARRAYS if name not in named]:
         raise ValueError(f"{path} has no variable {missing[0]}; save paths with estimate --out")

@@ -5,17 +5,22 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gridevo import checks
 from gridevo.files.containers.variable import Variable
 from gridevo.files.readings.signal import Signal
 from gridevo.files.text import parse_number
 from gridevo.files.toml import plain_keys, read_toml
-from gridevo.files.variables import variable_named
+from gridevo.files.variables import file_and_key, variable_named
 from gridevo.model.frame import Frame
 
 FIELDS = tuple(each.name for each in fields(Frame))
 GRID_FIELDS = ("data_mask", "pilots")
 """Those that hold a value for each cell."""
+
+_SINGLE_PILOT = {"pilot", "pilot_value", "guard"}
+_PLAIN_LAYOUTS = ("none", "chirp", "training")
 
 
 def read_frame(path: str | Path) -> Frame:
@@ -25,11 +30,34 @@ def read_frame(path: str | Path) -> Frame:
 
 def read_settings(path: Path) -> dict[str, Any]:
     """`Frame`'s arguments from a TOML file. They may also stand in a table [frame]."""
-    table = plain_keys(str(path), read_toml(path))
+    table = _table(path)
     try:
-        return frame_settings(table["frame"] if list(table) == ["frame"] else table, path.parent)
+        return frame_settings(table, path.parent)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def files_in(path: Path) -> list[Path]:
+    """The files of arrays that a frame's TOML file names."""
+    texts = map(plain_keys("the frame", _table(path)).get, GRID_FIELDS)
+    return [file_and_key(text, path.parent)[0] for text in texts if isinstance(text, str)]
+
+
+def _table(path: Path) -> Any:
+    table = plain_keys(str(path), read_toml(path))
+    return table["frame"] if list(table) == ["frame"] else table
+
+
+def overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """`Frame`'s arguments. Other pilots replace the stored ones, and their data cells too."""
+    if "pilots" in given:
+        differ = not np.array_equal(given["pilots"], stored.get("pilots", ()))
+    else:
+        differ = "pilots" in stored and bool(_SINGLE_PILOT & given.keys())
+    if differ:
+        dropped = {*_SINGLE_PILOT, *GRID_FIELDS}
+        stored = {name: value for name, value in stored.items() if name not in dropped}
+    return {**stored, **given}
 
 
 def frame_settings(table: Any, folder: Path) -> dict[str, Any]:
@@ -37,10 +65,14 @@ def frame_settings(table: Any, folder: Path) -> dict[str, Any]:
     settings = plain_keys("the frame", table)
     checks.keys("frame key", settings, FIELDS)
     for name, value in settings.items():
-        if name in GRID_FIELDS and isinstance(value, str):
+        if name == "pilots" and isinstance(value, str) and value.lower() in _PLAIN_LAYOUTS:
+            settings[name] = {"layout": value.lower()}
+        elif name in GRID_FIELDS and isinstance(value, str):
             settings[name] = _known_grid(variable_named(value, name, folder))
         elif name == "pilots" and isinstance(value, Mapping):
             settings[name] = plain_keys(name, value)
+        elif name == "taps" and isinstance(value, str) and value.lower() == "none":
+            settings[name] = None
         elif name in ("pilot", "guard", "taps") and isinstance(value, str):
             settings[name] = [_number(name, part) for part in value.strip("()[] ").split(",")]
         elif name == "pilot_value" and isinstance(value, list):

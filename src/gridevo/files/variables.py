@@ -37,10 +37,15 @@ def read_array(path: str | Path, key: str | None = None) -> NDArray[Any]:
 
 def variable_named(text: str, role: str, folder: Path = Path()) -> Variable:
     """The variable that FILE or FILE:KEY names. Without a key, its `role` helps to choose it."""
+    path, key = file_and_key(text, folder)
+    return choose(path, variables(path), key, role)
+
+
+def file_and_key(text: str, folder: Path = Path()) -> tuple[Path, str | None]:
+    """The parts of FILE or FILE:KEY. A file's own name may have a colon."""
     name, colon, key = text.rpartition(":")
     has_key = colon and not (folder / text).exists() and (folder / name).is_file()
-    path = folder / (name if has_key else text)
-    return choose(path, variables(path), key if has_key else None, role)
+    return (folder / name, key) if has_key else (folder / text, None)
 
 
 def variables(path: Path) -> list[Variable]:

@@ -1,5 +1,6 @@
 """Choosing among readings: by the flags and the file's labels, and then by where the pilot fits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,15 +19,26 @@ from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
 _ALIASES = {"nm": "doppler-delay", "mn": "delay-doppler"}
 _DECISIVE = 5.0  # in log likelihood
 _BEARS_OUT = 2.0  # enough for gridevo's own layout
-_MISMATCH = 0.15  # the share of a known grid's evidence that its rough model may get wrong
+
+Referee = Callable[[Reading], float]
+"""The log likelihood of a reading's first frame under a whole fit, over that of noise alone."""
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What is known of an array's axes. None leaves it to the evidence."""
+    """What is known of an array's axes. None leaves it to the evidence.
+
+    Without the single pilot's guard, only a whole fit tells readings apart: `referee` makes it.
+    """
 
     layout: str | None = None
     frame_axis: str | None = None
+    referee: Referee | None = None
+
+    @classmethod
+    def of(cls, reading: Reading) -> "Hints":
+        """The axes of a reading."""
+        return cls(reading.layout, reading.frame_axis)
 
     @classmethod
     def checked(cls, layout: str | None, frame_axis: str | None) -> "Hints":
@@ -65,6 +77,7 @@ class Choice:
 @dataclass
 class _Candidate:
     reading: Reading
+    referee: Referee | None
 
     @cached_property
     def sample(self) -> Complex:
@@ -72,31 +85,33 @@ class _Candidate:
 
     @cached_property
     def evidence(self) -> Evidence:
-        return evidence_of(self.reading.frame, self.sample)
+        if self.referee is None or self.reading.frame.pilots is None:
+            return evidence_of(self.reading.frame, self.sample)
+        gain, cells = self.referee(self.reading), self.sample[0].size
+        return Evidence(gain / cells, gain, cells)
 
     def beats(self, other: "_Candidate", margin: float) -> bool:
-        if self.reading.frame.pilots is not None:
-            margin += _MISMATCH * self.evidence.gain * len(self.sample)
         return self.evidence.lead_over(other.evidence) > margin
 
 
-def chosen(readings: list[Reading], layout: str | None = None) -> Choice:
-    """The reading in which the pilot fits, or the first if in none. `layout` breaks a tie."""
-    candidates = _distinct([_Candidate(reading) for reading in readings])
+def chosen(readings: list[Reading], hints: Hints) -> Choice:
+    """The reading in which the pilot fits; the first, if it shows in none."""
+    candidates = _distinct([_Candidate(reading, hints.referee) for reading in readings])
     if len(candidates) == 1:
         return Choice(candidates[0].reading)
     best, second = sorted(candidates, key=lambda each: -each.evidence.fit)[:2]
     if not best.evidence.shows_pilot:
-        first = next((each for each in readings if each.layout == layout), readings[0])
+        first = next((each for each in readings if each.layout == hints.layout), readings[0])
         first = readings[0] if readings[0].layout == TIME else first
         return Choice(first, "by default, since no pilot shows in any reading", is_guess=True)
     if _is_decided(best, second):
-        return Choice(best.reading, "by where the pilot fits")
-    named = [each.reading for each in (best, second) if each.reading.layout == layout]
+        is_guarded = best.reading.frame.pilots is None
+        return Choice(best.reading, "by where the pilot fits" if is_guarded else "by the best fit")
+    named = [each.reading for each in (best, second) if each.reading.layout == hints.layout]
     if len(named) == 1:
         return Choice(named[0])
     raise ValueError(
-        f"the layout is ambiguous: the pilot fits {best.reading} and {second.reading}; "
+        f"the layout is ambiguous: the frame fits {best.reading} and {second.reading}; "
         f"give {_remedy(best.reading, second.reading)}"
     )
 

@@ -21,12 +21,12 @@ def interpreted(signal: Signal, frames: Frames, hints: Hints) -> tuple[Signal, C
     if signal.is_real and signal.values.size <= _MOST_REARRANGED:
         found = list(_rearranged(signal, frames, hints))
         if found:
-            choice = chosen([reading for reading, _ in found], hints.layout)
+            choice = chosen([reading for reading, _ in found], hints)
             return next(each for reading, each in found if reading is choice.reading), choice
     every = readings_of(signal.complex(), frames, variable.column_major)
     if not (readings := hints.allowed(every)):
         return signal, None
-    choice = chosen(readings, hints.layout)
+    choice = chosen(readings, hints)
     if not choice.reason and not hints.layout and choice.reading.is_plain:
         choice = replace(choice, reason="by the frame's size")
     return signal, choice

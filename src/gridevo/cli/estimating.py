@@ -1,0 +1,69 @@
+"""Estimating loaded frames, with every warning: the step that `estimate` and `detect` share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gridevo.arrays import Complex
+from gridevo.cli.loaded import Loaded
+from gridevo.cli.output import note
+from gridevo.estimators.base import Estimator
+from gridevo.estimators.diagnosis.pulse import better_pulse
+from gridevo.estimators.diagnosis.symptoms import pilot_warnings
+from gridevo.estimators.result import Estimate
+from gridevo.model.frame import Frame
+from gridevo.model.pulses.registry import pulse_fields
+
+_PULSE_FRAMES = 16
+_WARNINGS_SHOWN = 5
+
+
+def estimates(
+    loaded: Loaded,
+    estimator: Estimator,
+    noise_var: float | None,
+    workers: int | None,
+    sent: Complex | None = None,
+) -> list[Estimate]:
+    """Each frame's estimate. Its warnings go to standard error too."""
+    results = estimator.estimate_stack(loaded.grids, noise_var, workers=workers, sent=sent)
+    for index, fault in loaded.faults.items():
+        # Whatever else the method has noticed there is a mere symptom.
+        results[index] = replace(results[index], warnings=(fault,))
+    if pulse := _pulse_warnings(loaded, sent):
+        note(pulse[0], "warning")
+    show_warnings([result.warnings for result in results])
+    return [replace(result, warnings=pulse + result.warnings) for result in results]
+
+
+def _pulse_warnings(loaded: Loaded, sent: Complex | None) -> tuple[str, ...]:
+    """A warning if another pulse fits the first frames clearly better. Faulty ones say nothing."""
+    frame, sound = loaded.frame, []
+    for index, grid in enumerate(loaded.grids[:_PULSE_FRAMES]):
+        if index not in loaded.faults and (sent is not None or not pilot_warnings(frame, grid)):
+            sound.append(index)
+    known = None if sent is None else sent[sound]
+    if not sound or (better := better_pulse(frame, loaded.grids[sound], known)) is None:
+        return ()
+    flags = [f"--pulse {better.pulse}"]
+    flags += [f"--rolloff {better.rolloff:g}"] * ("rolloff" in pulse_fields(better.pulse))
+    if better.taps != frame.taps or better.taps:
+        flags.append("--taps=" + ("{},{}".format(*better.taps) if better.taps else "none"))
+    return (
+        f"the pulse {_pulse(better)} fits clearly better than the stated {_pulse(frame)}, so "
+        f"these paths are biased; give {' '.join(flags)}",
+    )
+
+
+def _pulse(frame: Frame) -> str:
+    given = [name for name in pulse_fields(frame.pulse) if getattr(frame, name) is not None]
+    details = ", ".join(f"{name} {getattr(frame, name)}" for name in given)
+    return f"{frame.pulse!r} with {details}" if details else repr(frame.pulse)
+
+
+def show_warnings(frames: Sequence[Sequence[str]]) -> None:
+    """The first few of all frames' warnings."""
+    found = [(index, text) for index, texts in enumerate(frames) for text in texts]
+    for index, text in found[:_WARNINGS_SHOWN]:
+        note(f"frame {index}: {text}" if len(frames) > 1 else text, "warning")
+    if len(found) > _WARNINGS_SHOWN:
+        note(f"{len(found) - _WARNINGS_SHOWN} more like these; --json lists them all", "warning")

@@ -1,0 +1,61 @@
+"""Judges of a reading by a whole fit of its first frame, for where no guard shows the layout."""
+
+import math
+import warnings
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.arrays import Complex
+from gridevo.cli.known import Sent
+from gridevo.files.readings.choice import Hints, Referee
+from gridevo.files.readings.reading import Reading
+from gridevo.model.paths import Paths
+
+_EXACT = 1e-6  # of a grid's energy: fits that leave less are equally good
+_PATH_COST = 4.0  # what one more path gains from noise alone, in log likelihood
+
+
+def by_estimate(sent: Sent | None = None) -> Referee:
+    """By how well the default method explains it from the pilots, or from `sent`."""
+
+    def judge(reading: Reading) -> float:
+        from gridevo.estimators.registry import estimator
+
+        frame, grid, known = reading.frame, reading.grids(1), None
+        if sent is not None:
+            try:
+                known = sent.reading(frame, Hints.of(reading), 1).grids(1)[0]
+            except ValueError:
+                return 0.0
+        expected = frame.embed() if known is None else known
+        if not expected.any():
+            return 0.0
+        (result,) = estimator("refined", frame).estimate_stack(grid, workers=1, sent=known)
+        explained = _log_likelihood(grid[0], frame.propagate(expected, result.resolved))
+        return explained - _PATH_COST * len(result.resolved)
+
+    return judge
+
+
+def by_detection(paths: Paths, modulation: str) -> Referee:
+    """By how well the symbols that are detected through `paths` explain it."""
+
+    def judge(reading: Reading) -> float:
+        from gridevo.detectors.detection import detect
+
+        frame, grid = reading.frame, reading.grids(1)[0]
+        with warnings.catch_warnings(action="ignore", category=checks.ModelWarning):
+            symbols = detect(frame, grid, paths, modulation=modulation).symbols
+        return _log_likelihood(grid, frame.propagate(symbols, paths))
+
+    return judge
+
+
+def _log_likelihood(grid: Complex, fitted: Complex) -> float:
+    """In white noise of unknown power, over that of noise alone."""
+    size = np.abs(grid).max()
+    if not size:
+        return 0.0
+    left = np.linalg.norm((grid - fitted) / size) / np.linalg.norm(grid / size)
+    return -grid.size * math.log(left**2 + _EXACT)

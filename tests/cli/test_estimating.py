@@ -1,0 +1,46 @@
+"""The check of the stated pulse."""
+
+import numpy as np
+import pytest
+from outside import foreign_frames, pulse_file
+from reference import trials
+
+from gridevo import Frame
+
+CP = "--waveform cp --prefix-length 4"
+
+
+def advice(run):
+    return [line.rpartition("; give ")[2] for line in run.err.splitlines() if "pulse" in line]
+
+
+@pytest.mark.parametrize("command", ["estimate", "detect"])
+@pytest.mark.parametrize(
+    ("true", "stated", "flags"),
+    [
+        ({"pulse": "ofdm-zero-based"}, "", "--pulse ofdm-zero-based"),
+        ({"pulse": "rrc", "rolloff": 0.5}, "--taps=-3,7", "--pulse rrc --rolloff 0."),
+    ],
+)
+def test_the_flags_that_the_warning_names_end_it(cli, command, true, stated, flags):
+    frame = Frame(waveform="cp", prefix_length=4, **true)
+    np.save("y.npy", [trial.received for trial in trials(2, 25, frame)])
+    run = cli(f"{command} y.npy {CP} {stated} --json")
+    (given,) = advice(run)
+    assert given.startswith(flags)
+    assert given in run.json["frames"][1]["warnings"][0]
+    again = cli(f"{command} y.npy {CP} {stated} {given}")
+    assert (again.status, advice(again)) == (0, [])
+
+
+def test_gnu_radios_filter_is_named(cli):
+    np.save("y.npy", pulse_file("gnuradio_cp_rrc35")[0]["y_dd"])
+    (given,) = advice(cli(f"estimate y.npy {CP}"))
+    assert given.split()[:3] == ["--pulse", "rrc", "--rolloff"]
+    assert float(given.split()[3]) == pytest.approx(0.35, abs=0.05)
+
+
+def test_other_programs_frames_get_no_warning_of_the_pulse(cli):
+    for each in foreign_frames():
+        run = cli("estimate --key y_dd", each.path, *each.flags())
+        assert (run.status, advice(run)) == (0, []), each.path.name
