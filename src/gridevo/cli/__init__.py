@@ -1,5 +1,7 @@
 """The `gridevo` command. Each command imports its libraries when it runs, so help is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -72,6 +74,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # small matrices only lose by BLAS's threads
+    atexit.register(gc.freeze)  # collecting Numba's objects on the way out takes 0.2 s
     try:
         app(prog_name="gridevo")
     except ValueError as error:

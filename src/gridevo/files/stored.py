@@ -19,6 +19,8 @@ FORMAT = 2
 
 ARRAY_SUFFIXES = (".npz", ".mat")
 
+_FORMAT_1_WAVEFORMS = ("ideal", "rcp", "cp", "zp")
+
 
 def write_arrays(path: Path, frame: Frame, arrays: Mapping[str, Any]) -> None:
     """Save arrays, with the frame's fields and the format's version, as .npz or .mat."""
@@ -44,7 +46,8 @@ def _described(frame: Frame) -> dict[str, Any]:
     values["min_doppler"] = None if frame.min_doppler == -frame.max_doppler else frame.min_doppler
     defaults = inspect.signature(Frame).parameters
     later = FIELDS[FIELDS.index("data_mask") + 1 :]
-    if all(np.array_equal(values[name], defaults[name].default) for name in later):
+    is_plain = all(np.array_equal(values[name], defaults[name].default) for name in later)
+    if is_plain and frame.waveform in _FORMAT_1_WAVEFORMS:
         return {"gridevo_format": 1} | {name: values[name] for name in FIELDS if name not in later}
     given = {name: value for name, value in values.items() if value is not None}
     return {"gridevo_format": FORMAT, **given}

@@ -44,8 +44,9 @@ def frames_to_sample(frame: Frame) -> int:
 
 
 def shows_pilot(reading: Reading) -> bool:
-    """Whether the pilot shows in a reading's first frames."""
-    return evidence_of(reading.frame, reading.grids(frames_to_sample(reading.frame))).shows_pilot
+    """Whether the pilot shows in most of a reading's first frames."""
+    grids = reading.grids(max(frames_to_sample(reading.frame), 2))
+    return bool(np.mean([evidence_of(reading.frame, g[None]).shows_pilot for g in grids]) > 0.5)
 
 
 def evidence_of(frame: Frame, grids: Complex) -> Evidence:

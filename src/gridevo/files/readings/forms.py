@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from gridevo.model.frame import Frame
 from gridevo.model.slots import to_grid
 
 _AXES = {"first": 0, "last": -1}
+_FEW = range(2, 17)
+_MOST_DIVIDED = 2**18  # values of a matrix that is tried as a few frames of unstated size
 
 
 def readings_of(array: Complex, frames: Frames, column_major: bool) -> list[Reading]:
@@ -25,9 +28,10 @@ def readings_of(array: Complex, frames: Frames, column_major: bool) -> list[Read
             rows = np.moveaxis(array, place, 0)
             flat = _in_rows(rows, frames, column_major)
             found += [replace(each, frame_axis=axis) for each in flat]
+        found += filter(shows_pilot, _end_to_end(array, frames))  # too far-fetched for a guess
     for frame in _usual_frames(frames) if array.ndim in (2, 3) else ():
-        found += _in_blocks(array, frame)
-    return [each for each in found if not each.needs_evidence or shows_pilot(each)]
+        found += _in_slots(array, frame)
+    return found
 
 
 def in_vector(
@@ -79,18 +83,26 @@ def _in_rows(rows: Complex, frames: Frames, column_major: bool) -> Iterator[Read
             yield Reading(frame, grids, None, text, layout)
 
 
-def _in_blocks(array: Complex, frame: Frame) -> Iterator[Reading]:
-    """Grids joined end to end in one matrix, or time samples with a row or column for each slot."""
-    n, m = frame.shape
-    if array.ndim == 2:
-        for matrix, turned in ((array, False), (array.T, True)):
-            for transposed, (height, width) in enumerate([(n, m), (m, n)]):
-                if matrix.shape[1] == width and len(matrix) % height == 0 and len(matrix) > height:
-                    stack, layout = matrix.reshape(-1, height, width), LAYOUTS[transposed ^ turned]
-                    grids = stack.swapaxes(1, 2) if transposed else stack
+def _end_to_end(array: Complex, frames: Frames) -> Iterator[Reading]:
+    """Grids joined in one matrix, along either axis: of a usual size, or a few of any size."""
+    for (end, place), (transposed, layout) in product(_AXES.items(), enumerate(LAYOUTS)):
+        matrix, is_turned = np.moveaxis(array, place, 0), transposed != (end == "last")
+        (length, width), order = matrix.shape, -1 if is_turned else 1
+        heights = [shape[::order][0] for shape in frames.usual_shapes()]
+        heights += [length // count for count in _FEW if array.size <= _MOST_DIVIDED]
+        for height in dict.fromkeys(heights):
+            shape = (height, width)[::order]
+            if 0 < height < length and length % height == 0 and frames.allows(shape):
+                stack = matrix.reshape(-1, height, width)
+                grids = stack.swapaxes(1, 2) if is_turned else stack
+                for frame in frames.of_shape(shape, bool(transposed)):
                     text = f"{len(grids)} frames of {_axes(frame, layout)}, end to end"
-                    end = "last" if turned else "first"
-                    yield Reading(frame, grids, None, text, layout, end, needs_evidence=True)
+                    yield Reading(frame, grids, None, text, layout, end)
+
+
+def _in_slots(array: Complex, frame: Frame) -> Iterator[Reading]:
+    """Time samples with a row or a column for each slot."""
+    n, m = frame.shape
     for axis in _AXES if array.ndim == 3 else [None]:
         stack = np.moveaxis(array, _AXES[axis], 0) if axis else array[None]
         for slots, line in ((stack, "row"), (stack.swapaxes(1, 2), "column")):

@@ -23,7 +23,6 @@ class Reading:
         layout: one of `LAYOUTS`, or `TIME`.
         frame_axis: "first" or "last", if the array has an axis for its frames.
         is_plain: whether the grids have their own two axes in the array.
-        needs_evidence: whether it is too far-fetched to be taken unless the pilot shows in it.
         stride: time samples from one frame to the next, if the array is one stream of them.
     """
 
@@ -34,7 +33,6 @@ class Reading:
     layout: str
     frame_axis: str | None = None
     is_plain: bool = False
-    needs_evidence: bool = False
     stride: int | None = None
 
     def __str__(self) -> str:

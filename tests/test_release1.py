@@ -1,0 +1,98 @@
+"""What users wrote and stored with release 1 keeps working. It made the files in release1/."""
+
+import inspect
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+from outside import data
+from scipy.io import loadmat
+
+import gridevo
+from gridevo.cli import app
+from gridevo.files.estimates import read_paths
+
+OWN = Path(__file__).parent / "release1"
+LINES = (OWN / "interface.txt").read_text().splitlines()[1:]
+
+
+def spelt(parameter):
+    mark = {parameter.KEYWORD_ONLY: "*", parameter.VAR_KEYWORD: "**"}.get(parameter.kind, "")
+    default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+    return mark + parameter.name + default
+
+
+def test_every_public_name_takes_its_arguments_in_their_places():
+    for line in (line for line in LINES if not line.startswith("gridevo ")):
+        name, bracket, arguments = line.removesuffix(")").partition("(")
+        top, _, member = name.partition(".")
+        assert top in gridevo.__all__
+        found = getattr(gridevo, top)
+        if member not in getattr(found, "__dataclass_fields__", ()):
+            found = getattr(found, member) if member else found
+        if bracket:
+            now = [
+                spelt(p) for p in inspect.signature(found).parameters.values() if p.name != "self"
+            ]
+            old = arguments.split(", ") if arguments else []
+            placed = [each for each in old if not each.startswith("*")]
+            assert now[: len(placed)] == placed and set(old) <= set(now), line
+            assert all("=" in each for each in set(now) - set(old)), line
+
+
+def test_every_command_takes_its_flags():
+    commands = typer.main.get_command(app).commands
+    for _, name, *flags in (line.split() for line in LINES if line.startswith("gridevo ")):
+        now = {flag for each in commands[name].params for flag in each.opts + each.secondary_opts}
+        assert set(flags) <= now, name
+
+
+@pytest.fixture(params=["own", "users"])
+def stored(request):
+    """A folder, and the flags beside --frame with which its frames were simulated."""
+    if request.param == "own":
+        return OWN, "--frames 2 --seed 9 --snr 30 --modulation 16qam -O paths=2"
+    return data("release-1"), "--frames 2 --seed 9"
+
+
+@pytest.mark.parametrize(("name", "load"), [("simulated.npz", np.load), ("simulated.mat", loadmat)])
+def test_a_seed_gives_the_same_file(cli, stored, name, load):
+    folder, flags = stored
+    cli(f"simulate {flags} --out {name} --frame", folder / "frame.toml")
+    old, new = load(folder / name), load(name)
+    assert set(old) == set(new)
+    for key in (key for key in old if not key.startswith("__")):
+        assert (old[key].shape, old[key].dtype) == (new[key].shape, new[key].dtype), key
+        same = np.array_equal if old[key].dtype.kind == "U" else np.allclose
+        assert same(old[key], new[key]), key
+
+
+@pytest.mark.parametrize("name", ["simulated.npz", "simulated.mat"])
+def test_stored_frames_give_the_stored_paths_under_the_same_names(cli, stored, name):
+    folder, _ = stored
+    old = json.loads((folder / "estimate.json").read_text())
+    new = cli("estimate --json --out a.npz", folder / name).json
+    for was, now in zip(old["frames"], new["frames"], strict=True):
+        assert was.keys() <= now.keys() and was["resolved"][0].keys() <= now["resolved"][0].keys()
+        for key in ("gain", "doppler", "delay"):
+            assert now["resolved"][0][key] == pytest.approx(was["resolved"][0][key], abs=0.05)
+    assert set(np.load(folder / "estimate.npz")) <= set(np.load("a.npz"))
+    cli("estimate --out a.csv", folder / name)
+    assert Path("a.csv").read_text().split()[0] == (folder / "estimate.csv").read_text().split()[0]
+
+
+@pytest.mark.parametrize("name", ["estimate.npz", "estimate.csv", "estimate.json"])
+def test_stored_paths_open_whole(stored, name):
+    old, (channels, _) = np.load(stored[0] / "estimate.npz"), read_paths(stored[0] / name)
+    for paths, gains, count in zip(channels, old["gains"], old["path_counts"], strict=True):
+        assert np.array_equal(paths.gains, gains[:count])
+
+
+@pytest.mark.parametrize(
+    "flags", ["--pulse rrc", "--taps=-6,10", "--min-doppler=-3", "--pilots chirp", "--waveform zak"]
+)
+def test_a_frame_that_release_1_would_misread_has_a_format_that_it_refuses(cli, flags):
+    cli(f"simulate --waveform rcp --prefix-length 4 {flags} -O speed_kmh=100")
+    assert np.load("frames.npz")["gridevo_format"] == 2
