@@ -29,7 +29,7 @@ from gridevo.kernels.linalg import (
 )
 from gridevo.theory.leakage import STEP, LeakageTable
 
-ACCOUNTED = 0.7
+ACCOUNTED = 0.8
 """A fit with less of the channel's energy has surely missed some, which may lie anywhere."""
 
 

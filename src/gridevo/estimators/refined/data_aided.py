@@ -49,13 +49,17 @@ class DataAided(Refined):
         rounds, operations, converged, moments = 0, first.operations, False, None
         transfer = waveform_of(self.frame).transfer_function
         channel = transfer(fitted.paths)
+        most_energy = 1.5 * np.mean(np.abs(seen.grid[self.frame.data_mask]) ** 2) / seen.data_power
         while rounds < self.max_rounds and not converged:
             rounds, moments = rounds + 1, self._detected(seen, fitted, moments)
             if not self._helps(seen, fitted, moments):
                 converged = True
                 break
             variances = self.frame.data_mask * (moments.variances / self._shares)
-            fitted = self._whole_frame.fit(seen, moments.mean, variances, fitted)[0]
+            refitted = self._whole_frame.fit(seen, moments.mean, variances, fitted)[0]
+            if np.mean(np.abs(transfer(refitted.paths)) ** 2) > most_energy:
+                break
+            fitted = refitted
             before, channel, operations = (
                 channel,
                 transfer(fitted.paths),

@@ -13,9 +13,7 @@ from gridevo.estimators.refined.sparse_fit import Fit, Prior
 from gridevo.kernels.jit import kernel, stage
 from gridevo.kernels.linalg import CONJUGATE, UPPER, matrix, multiply, power, whitener
 
-# Standard deviations by which a diffuse part must show: where the paths account for the channel's
-# energy, and where they do not.
-_SIGNIFICANT, _EXPECTED = 2.5, 0.5
+_SIGNIFICANT = 3.0  # standard deviations by which a diffuse part must show, if nothing is missing
 _DOPPLER_WIDTH, _DELAY_WIDTH = 0.8, 0.5  # bins over which each profile is smoothed
 
 
@@ -60,11 +58,7 @@ def updated_profile(
         lattice.delays[-1] - lattice.delays[0] + 1.5
     )
     cells = max(bins - 2 * len(fit.weights), bins / 3)
-    least = (
-        _SIGNIFICANT
-        if energy_of(fit.positions, fit.weights) > ACCOUNTED * channel_energy
-        else _EXPECTED
-    )
+    missing = ACCOUNTED * channel_energy - energy_of(fit.positions, fit.weights)
     dopplers, delays, total = len(profile.doppler), len(profile.delay), 0.0
     for l in range(delays):
         total += profile.delay[l]
@@ -85,12 +79,12 @@ def updated_profile(
     new_share = max(
         share + (ratio - 1) * (max(share, 0.5 + share / 2) if total else 1), share * ratio / 2
     )
-    if new_share < least / np.sqrt(cells) / (4 if total else 1):
+    if missing <= 0 and new_share < _SIGNIFICANT / np.sqrt(cells) / (4 if total else 1):
         return Profile(np.full(dopplers, 1 / dopplers), np.zeros(delays)), share
-    new_total = min(new_share * cells / expected, 2 * channel_energy)
+    new_total = min(max(new_share * cells / expected, missing), 2 * channel_energy)
     change = abs(new_total * expected / cells - share)
     if not total:
-        return Profile(profile.doppler, np.full(delays, new_total / delays)), change
+        return Profile(profile.doppler, np.full(delays, new_total / delays)), max(change, 1.0)
     doppler, moved = _reshaped(
         profile.doppler, lattice.dopplers, _DOPPLER_WIDTH, by_doppler, total, ratio, 1.0
     )

@@ -10,7 +10,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.estimators.refined.uncertainty import Uncertainty
 from gridevo.model.paths import Paths, computed
 
-_MOST_PATHS = 48
+_FEW_PATHS, _MOST_PATHS = 5, 48
 _MOST_ENERGY = 1.5  # more can only be close paths whose gains cancel
 
 
@@ -27,13 +27,13 @@ class Settings:
 
     def threshold_over(self, bounds: Real) -> float:
         """A wider range gives noise more chances to look like a path."""
-        return self.threshold + 1.25 * max(math.log(_bins(bounds) / 45), 0)
+        return self.threshold + max(1.25 * math.log(_bins(bounds) / 45), -self.threshold / 2)
 
     def paths_over(self, bounds: Real, bins_a_path: int = 3) -> int:
         """The most paths that a range may hold."""
         if self.max_paths is not None:
             return min(self.max_paths, _bins(bounds))
-        return min(-(-_bins(bounds) // bins_a_path), _MOST_PATHS)
+        return min(max(-(-_bins(bounds) // bins_a_path), _FEW_PATHS), _bins(bounds), _MOST_PATHS)
 
 
 @dataclass(frozen=True)

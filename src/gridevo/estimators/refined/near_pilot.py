@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from gridevo import limits
-from gridevo.arrays import Complex, Integer, Real
-from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
+from gridevo.arrays import Real
+from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.refined.budget import PowerBudget
 from gridevo.estimators.refined.covariance import Disturbance
 from gridevo.estimators.refined.fitted import Fitted, Settings
 from gridevo.estimators.refined.priors import Inference
@@ -17,8 +18,6 @@ from gridevo.theory.leakage import STEP, LeakageTable, leakage_table
 
 _BLOCK_CELLS = 230
 _TABLE_VALUES = 2**23
-_ENOUGH_CELLS = 64
-_STANDS_OUT = 16.0  # a cell's power over the data region's, which chance does not reach
 _NOTHING_FIXED = np.empty((0, 0), complex)
 
 
@@ -33,68 +32,24 @@ class NearPilot:
         self._width = _block_width(window)
         self._leakage = leakage_table(frame, window, self._width)
         self._typical_leakage = _typical(self._leakage, window, self._width)
-        inside = np.isin(self._cells, np.ravel_multi_index(window_of(frame).index, frame.shape))
-        self._window_leakage = float(self._typical_leakage[inside].sum())
-        self._data_cells, self._side_lobes = _data_region(frame)
+        self._budget = PowerBudget(frame, window, self._typical_leakage)
 
     def fit(self, seen: Observation) -> Fitted:
-        """Fit once, and again if the noise that is found changes what the data region tells."""
-        y, data = seen.grid.take(self._cells), seen.grid.take(self._data_cells)
-        power = float(np.vdot(data, data).real) / data.size if data.size else 0.0
-        known = self._known(seen, power, seen.noise)
-        fitted = self._fit(known, y)
-        if seen.noise is None:
-            again = self._known(seen, power, fitted.noise)
-            changes = (
-                again.energy / known.energy,
-                (again.data_power + 1e-30) / (known.data_power + 1e-30),
-            )
-            if not all(0.5 < change < 2 for change in changes):
-                fitted = self._fit(again, y)
-        return fitted
-
-    def _fit(self, known: Disturbance, y: Complex) -> Fitted:
-        leaked = known.data_power * known.energy * self._window_leakage / len(y)
-        return self._inference.fit(known, y, None, leaked)
-
-    def _known(self, seen: Observation, power: float, noise: float | None) -> Disturbance:
-        """What the window and the data region's `power` tell, at a guess of the noise.
-
-        The data region holds noise + data_power * energy, and some of the pilot's side lobes.
-        """
-        cells, stated = seen.y.size, seen.data_power
-        chance = 1.5 / math.sqrt(max(self._data_cells.size, 1))
-        peak = float(np.abs(seen.y).max()) ** 2
-        spare = power - stated - self._side_lobes
-        most = min(
-            max(spare, 0.0) + 2 * chance * power if spare > -stated / 2 else math.inf,
-            power * (1 + 3 * chance),
-        )
-        pilot_shows = peak > _STANDS_OUT * power or cells * power * (1 + 5 / cells**0.5) < 1
-        if noise is None:
-            noise = (
-                max(spare - 2 * chance * power, 0.0) if pilot_shows else min(power, 1 / cells) / 2
-            )
-        if pilot_shows:
-            energy = max((1 - cells * noise) / (1 + stated * self._window_leakage), peak / 2)
-            # The frame may carry no data, or its pilot may be weaker than is stated.
-            heard = (power * (1 - 3 * chance) - 1.5 * noise - 3 * self._side_lobes) / energy
-            data_power = power / energy if power < 0.3 * stated * energy else stated
-            data_power = heard if heard > 3 * stated else data_power
-        else:
-            energy, data_power = min(max(power - noise, chance * power) / stated, 1.0), stated
-        most = most if pilot_shows and power else max(power * (1 + 3 * chance), 1 / cells)
-        noise = max(noise, LEAST_NOISE)
-        return Disturbance(
+        """The model of one grid."""
+        y = seen.grid.take(self._cells)
+        levels = self._budget.levels(seen, y)
+        leaked = levels.data_power * levels.energy
+        known = Disturbance(
             fixed=_NOTHING_FIXED,
-            rough=noise + data_power * energy * self._typical_leakage,
-            noise=noise,
-            most_noise=0.0 if seen.noise else max(most, noise),
+            rough=levels.noise + leaked * self._typical_leakage,
+            noise=levels.noise,
+            most_noise=0.0 if seen.noise else levels.most_noise,
             leakage=self._leakage,
-            data_power=data_power,
-            energy=energy,
+            data_power=levels.data_power,
+            energy=levels.energy,
             width=self._width,
         )
+        return self._inference.fit(known, y, None, leaked * self._budget.window_leakage / len(y))
 
 
 def _check_size(window: Window) -> None:
@@ -127,17 +82,3 @@ def _typical(table: LeakageTable, window: Window, width: int) -> Real:
     by_doppler = table.doppler[:-1, :, :: rows + 1].real.mean(axis=0)
     by_delay = table.delay[:-1, :, columns * width + columns % width].real.mean(axis=0)
     return (by_delay.T @ by_doppler).ravel()
-
-
-def _data_region(frame: Frame) -> tuple[Integer, float]:
-    """The data cells that hardly hear the pilot, and the mean power at which they may."""
-    rows, columns = window_of(frame).index
-    far = frame.data_mask.copy()
-    far[rows], far[:, columns] = False, False
-    far = far if far.sum() >= _ENOUGH_CELLS else frame.data_mask
-    lobes = []
-    for size, cells in zip(frame.shape, (rows.ravel(), columns), strict=True):
-        away = np.abs((np.arange(size)[:, None] - cells + size // 2) % size - size // 2).min(axis=1)
-        tails = (size * np.sin(np.pi * (away + 0.5) / size)) ** -2.0 * (len(cells) > 1)
-        lobes.append(np.where(away, tails, 1 / len(cells)))
-    return np.flatnonzero(far), float(np.outer(*lobes)[far].mean()) if far.any() else 0.0

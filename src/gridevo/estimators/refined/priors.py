@@ -6,6 +6,7 @@ leaves plausible is added in turn, and kept if Laplace's approximation to the ev
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,11 +19,11 @@ from gridevo.estimators.refined.refinement import Refinement, refine
 from gridevo.estimators.refined.sparse_fit import Prior
 from gridevo.model.response import Response
 
-_WHOLE_WITHIN = 9.0  # standard errors: two whole-bin neighbours can pass for one path so far off
 _SLOW = 0.2  # bins: the widest spread of Dopplers that counts as a small part of a bin
 _NARROWEST = 0.004
 _MANY_PATHS = 9  # which may be a diffuse part in disguise
 _MANY_CELLS = 6.0  # a diffuse part's unknowns, past which it is more than a faint path or two
+_SLIGHT = 0.003  # of the paths' power: a diffuse part that may be chance
 _SIDE_LOBES = 2.5  # times the power that a typical channel's data brings, which any channel's may
 _TYPICAL_PATHS = 5
 _MUCH_MORE = 3.0
@@ -36,11 +37,58 @@ class _Model:
     belief: Belief
     prior: Prior
     nodes: tuple[Real, Real]
+    widths: Real  # of the range
     found: Refinement
 
-    @property
+    @cached_property
     def is_dense(self) -> bool:
-        return self.found.diffuse_cells > _MANY_CELLS or len(self.found.weights) >= _MANY_PATHS
+        """Whether some of its paths may be mere peaks of a diffuse part."""
+        found, powers = self.found, np.abs(self.found.weights) ** 2
+        slight = min(powers.min(initial=math.inf) / 4, _SLIGHT * powers.sum())
+        return len(powers) >= _MANY_PATHS or (
+            found.diffuse_cells > _MANY_CELLS and found.diffuse_power > slight
+        )
+
+    @cached_property
+    def slow(self) -> tuple[float, float]:
+        """The Dopplers' centre and spread if they may lie within a small part of a bin; else 0s."""
+        found = self.found
+        dopplers, errors = found.positions[:, 0], found.uncertainty.errors[:, 0]
+        if len(dopplers) < 2 - bool(found.diffuse_power) or not self.widths[0]:
+            return 0.0, 0.0
+        weights = 1 / (errors**2 + _SLOW**2 / 16)
+        centre = float(weights @ dopplers / weights.sum())
+        if (np.abs(dopplers - centre) > 2 * _SLOW + 3 * errors).any():
+            return 0.0, 0.0
+        diffuse = np.sum(np.abs(found.diffuse) ** 2, axis=0)
+        if self.is_dense and diffuse[np.abs(self.nodes[0] - centre) > 1].sum() > diffuse.sum() / 3:
+            return 0.0, 0.0
+        variance = weights @ ((dopplers - centre) ** 2 - errors**2 / 2) / weights.sum()
+        spread = math.sqrt(max(variance, errors.min() ** 2 / 4, _NARROWEST**2))
+        return (centre, spread) if spread < _SLOW else (0.0, 0.0)
+
+    @cached_property
+    def evidence(self) -> float:
+        """The log likelihood, less what each unknown costs by how far the data narrowed it."""
+        belief, found = self.belief, self.found
+        errors, among = (
+            found.uncertainty.errors.clip(min=1e-12),
+            found.uncertainty.weight_covariance,
+        )
+        costs = np.log(1 + 1 / (self.prior.ridge * among.diagonal().real)) - math.log(
+            _TYPICAL_PATHS
+        )
+        for axis, whole in enumerate((belief.whole_dopplers, belief.whole_delays)):
+            width = self.widths[axis]
+            if belief.spread and not axis:
+                costs += np.log1p((belief.spread / errors[:, 0]) ** 2) / 2
+            else:
+                costs += np.log1p(width if whole else width / (errors[:, axis] * math.tau**0.5))
+        # A path that costs more than it brings might as well be left out.
+        total = np.minimum(costs, found.uncertainty.significance).sum()
+        total += math.log1p(self.widths[0] / belief.spread / 2.5) if belief.spread else 0.0
+        special = belief.whole_dopplers + belief.whole_delays + bool(belief.spread)
+        return float(-found.misfit - total - _ODDS * special - 3 * bool(found.diffuse_power))
 
 
 class Inference:
@@ -78,10 +126,10 @@ class Inference:
             self._as_distinct,
         )
         for step in steps if self._settings.priors and not kept else ():
-            belief = step(best, known, y)
-            if belief and all(belief != each.belief for each in tried):
-                tried.append(self._run(belief, known, y, self._start(belief, best)))
-                best = max(best, tried[-1], key=self._evidence)
+            for belief in step(best, known, y):
+                if all(belief != each.belief for each in tried):
+                    tried.append(self._run(belief, known, y, self._start(belief, best)))
+            best = max(tried, key=lambda each: each.evidence)
         best, warnings = self._signed(best, known, y) if self._alias else (best, ())
         fitted = self._fitted(best, tried, len(y), floor, warnings)
         return replace(fitted, chosen_at=kept.chosen_at) if kept else fitted
@@ -109,40 +157,35 @@ class Inference:
         )
         rounds = self._settings.max_rounds
         found = refine(self._table, dopplers, delays, prior, known, y, start, rounds)
-        return _Model(belief, prior, (dopplers, delays), found)
+        return _Model(belief, prior, (dopplers, delays), self._widths, found)
 
-    def _as_diffuse(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
-        return (
-            replace(best.belief, diffuse_first=True)
-            if best.is_dense or self._slow(best)[1]
-            else None
+    def _as_diffuse(self, best: _Model, known: Disturbance, y: Complex) -> list[Belief]:
+        plausible = best.is_dense or best.slow[1]
+        return [replace(best.belief, diffuse_first=True)] if plausible else []
+
+    def _as_slow(self, best: _Model, known: Disturbance, y: Complex) -> list[Belief]:
+        centre, spread = best.slow
+        return [replace(best.belief, centre=centre, spread=spread)] if spread else []
+
+    def _as_whole_delays(self, best: _Model, known: Disturbance, y: Complex) -> list[Belief]:
+        if not self._may_be_whole(1, best, known, y):
+            return []
+        return _either_first(replace(best.belief, whole_delays=True), best)
+
+    def _as_whole_dopplers(self, best: _Model, known: Disturbance, y: Complex) -> list[Belief]:
+        if not self._may_be_whole(0, best, known, y):
+            return []
+        return _either_first(
+            replace(best.belief, whole_dopplers=True, centre=0.0, spread=0.0), best
         )
 
-    def _as_slow(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
-        centre, spread = self._slow(best)
-        return replace(best.belief, centre=centre, spread=spread) if spread else None
-
-    def _as_whole_delays(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
-        return (
-            replace(best.belief, whole_delays=True)
-            if self._may_be_whole(1, best, known, y)
-            else None
-        )
-
-    def _as_whole_dopplers(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
-        whole = replace(best.belief, whole_dopplers=True, centre=0.0, spread=0.0)
-        return whole if self._may_be_whole(0, best, known, y) else None
-
-    def _as_distinct(self, best: _Model, known: Disturbance, y: Complex) -> Belief | None:
-        return replace(best.belief, diffuse_first=False) if best.belief.diffuse_first else None
+    def _as_distinct(self, best: _Model, known: Disturbance, y: Complex) -> list[Belief]:
+        return [replace(best.belief, diffuse_first=False)] if best.belief.diffuse_first else []
 
     def _may_be_whole(self, axis: int, best: _Model, known: Disturbance, y: Complex) -> bool:
-        places, errors = best.found.positions[:, axis], best.found.uncertainty.errors[:, axis]
-        if not self._widths[axis] or not (len(places) or best.found.diffuse_power):
-            return False
-        # A free fit of many whole-bin paths can go astray, so then its positions rule nothing out.
-        near = best.is_dense or (np.abs(places - places.round()) <= _WHOLE_WITHIN * errors).all()
-        return bool(near) and self._no_side_lobes(axis, known, y)
+        """The paths so far rule nothing out, since two whole-bin neighbours can pass for one."""
+        found = len(best.found.weights) or best.found.diffuse_power
+        return bool(self._widths[axis] and found) and self._no_side_lobes(axis, known, y)
 
     def _no_side_lobes(self, axis: int, known: Disturbance, y: Complex) -> bool:
         """Whether what whole bins on one axis cannot explain may be mere noise and data."""
@@ -157,23 +200,6 @@ class Inference:
         mean, top = 1 + 4 / math.sqrt(scores.size), 4 + math.log(scores.size)
         return bool(scores.mean() < _SIDE_LOBES * mean and scores.max() < _SIDE_LOBES * top)
 
-    def _slow(self, best: _Model) -> tuple[float, float]:
-        """The Dopplers' centre and spread if they may lie within a small part of a bin; else 0s."""
-        found = best.found
-        dopplers, errors = found.positions[:, 0], found.uncertainty.errors[:, 0]
-        if len(dopplers) < 2 - bool(found.diffuse_power) or not self._widths[0]:
-            return 0.0, 0.0
-        weights = 1 / (errors**2 + _SLOW**2 / 16)
-        centre = float(weights @ dopplers / weights.sum())
-        if (np.abs(dopplers - centre) > 2 * _SLOW + 3 * errors).any():
-            return 0.0, 0.0
-        diffuse = np.sum(np.abs(found.diffuse) ** 2, axis=0)
-        if best.is_dense and diffuse[np.abs(best.nodes[0] - centre) > 1].sum() > diffuse.sum() / 3:
-            return 0.0, 0.0
-        variance = weights @ ((dopplers - centre) ** 2 - errors**2 / 2) / weights.sum()
-        spread = math.sqrt(max(variance, errors.min() ** 2 / 4, _NARROWEST**2))
-        return (centre, spread) if spread < _SLOW else (0.0, 0.0)
-
     def _start(self, belief: Belief, best: _Model) -> Real:
         found = best.found
         start = found.positions.copy()
@@ -185,28 +211,6 @@ class Inference:
         for axis, whole in enumerate((belief.whole_dopplers, belief.whole_delays)):
             start[:, axis] = start[:, axis].round() if whole else start[:, axis]
         return start
-
-    def _evidence(self, model: _Model) -> float:
-        """The log likelihood, less what each unknown costs by how far the data narrowed it."""
-        belief, found = model.belief, model.found
-        errors, among = (
-            found.uncertainty.errors.clip(min=1e-12),
-            found.uncertainty.weight_covariance,
-        )
-        costs = np.log(1 + 1 / (model.prior.ridge * among.diagonal().real)) - math.log(
-            _TYPICAL_PATHS
-        )
-        for axis, whole in enumerate((belief.whole_dopplers, belief.whole_delays)):
-            width = self._widths[axis]
-            if belief.spread and not axis:
-                costs += np.log1p((belief.spread / errors[:, 0]) ** 2) / 2
-            else:
-                costs += np.log1p(width if whole else width / (errors[:, axis] * math.tau**0.5))
-        # A path that costs more than it brings might as well be left out.
-        total = np.minimum(costs, found.uncertainty.significance).sum()
-        total += math.log1p(self._widths[0] / belief.spread / 2.5) if belief.spread else 0.0
-        special = belief.whole_dopplers + belief.whole_delays + bool(belief.spread)
-        return float(-found.misfit - total - _ODDS * special - 3 * bool(found.diffuse_power))
 
     def _signed(
         self, model: _Model, known: Disturbance, y: Complex
@@ -220,7 +224,7 @@ class Inference:
             doppler, delay = start[p]
             start[p, 0] = low if doppler > (low + high) / 2 else high
             other = self._run(model.belief, known, y, start)
-            gain = self._evidence(other) - self._evidence(model)
+            gain = other.evidence - model.evidence
             moved = np.abs(other.found.positions - start[p]).max(axis=1) < 2 * _NEAR_ALIAS
             if abs(gain) < _DECISIVE and moved.any():
                 unsure.append(delay)
@@ -263,8 +267,14 @@ class Inference:
             found.converged,
             operations=cells * (trials * columns * (cells + columns) // 2 + rounds * cells**2 // 3),
             diffuse_cells=found.diffuse_cells,
-            evidence=self._evidence(model),
+            evidence=model.evidence,
             belief=model.belief,
             chosen_at=found.noise + floor,
             warnings=warnings,
         )
+
+
+def _either_first(belief: Belief, best: _Model) -> list[Belief]:
+    """`belief` and, where `best` has much that is diffuse, the same with that coming first."""
+    dense = best.is_dense or best.found.diffuse_cells > len(best.found.weights)
+    return [belief, replace(belief, diffuse_first=True)] if dense else [belief]
