@@ -155,7 +155,7 @@ def test_a_repeated_transmission_fills_the_gaps_and_another_payload_is_left_out(
 
 def test_below_the_codes_threshold_no_wrong_byte_is_called_good(send, receive, rng):
     payload, samples = send(30 * CAPACITY)
-    run = receive(replace(Air().at(2), snr_db=-2.5).carry(samples, rng), "--json")
+    run = receive(replace(Air().at(2), snr_db=-3.7).carry(samples, rng), "--json")
     report = json.loads(run.out)
     lost = report["damaged"] + report["missing"]
     assert 0 < len(lost) < 30

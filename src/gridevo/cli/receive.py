@@ -32,8 +32,13 @@ def command(
     ] = None,
     code: link_options.Code = None,
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="The estimator to try first.")
-    ] = "refined",
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The estimator to try first. Default: refined, in format 2 with quick settings; "
+            "name it to get the most accurate paths.",
+        ),
+    ] = None,
     workers: Annotated[
         int | None,
         typer.Option(

@@ -46,7 +46,7 @@ class Input:
         return self.recording.extension if self.recording else {}
 
     def bursts(
-        self, link: Link, method: str, workers: int | None, stop: Stop
+        self, link: Link, method: str | None, workers: int | None, stop: Stop
     ) -> Generator[Burst, None, None]:
         """Each burst until the samples end, or until `stop`."""
         source, recording, frame = self.source, self.recording, link.frame

@@ -43,8 +43,8 @@ def link_for(
     return UncodedLink(Frame(**settings), modulation)
 
 
-def receiver_for(link: Link, method: str) -> Receiver:
-    """The receiver of a link's format, with `method` as the estimator that it tries first."""
+def receiver_for(link: Link, method: str | None) -> Receiver:
+    """The receiver of a link's format. It tries the estimator `method` first, or its own choice."""
     from gridevo.radio.format1.receiver import UncodedReceiver
     from gridevo.radio.format2.receiver import TurboReceiver
 

@@ -31,7 +31,7 @@ class Pipeline:
     At most `depth` steps wait at a time, so memory does not grow with the stream.
     """
 
-    def __init__(self, link: Link, method: str, workers: int, depth: int) -> None:
+    def __init__(self, link: Link, method: str | None, workers: int, depth: int) -> None:
         self._link, self._method, self._workers = link, method, workers
         self._receiver = receiver_for(link, method)
         self._steps: queue.Queue[Step | BaseException | None] = queue.Queue(depth + 4 * workers)
@@ -41,7 +41,7 @@ class Pipeline:
         """Decode a burst of our own, so that no kernel is compiled or loaded while samples wait."""
         receiver = receiver_for(self._link, self._method)
         samples = self._link.samples(lambda: [Packet(0, 0, 0, b"")], rate)
-        deque(map(receiver.decode, receiver.matches(samples, rate)), 0)
+        deque(map(receiver.rehearse, receiver.matches(samples, rate)), 0)
 
     def bursts(self, blocks: Iterable[Complex], rate: float) -> Iterator[Burst]:
         """Each burst, as soon as it and all before it are decoded."""
@@ -88,7 +88,7 @@ class Pipeline:
             pool.shutdown(cancel_futures=True)
 
 
-def _start(link: Link, method: str) -> None:
+def _start(link: Link, method: str | None) -> None:
     """Leave it to the parent to stop the work, and end when it does, even if it is killed."""
 
     def watch() -> None:

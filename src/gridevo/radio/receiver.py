@@ -1,6 +1,7 @@
 """What the receivers of all formats take and give."""
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -8,7 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from gridevo.arrays import Complex
+from gridevo.checks import ModelWarning
 from gridevo.detectors.detection import Detection
+from gridevo.estimators.base import Estimator
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.radio.acquisition import PreambleMatch
@@ -49,6 +52,17 @@ class Receiver(Protocol):
 
     def decode(self, match: PreambleMatch) -> Burst | None:
         """None if no frame follows the preamble after all."""
+
+    def rehearse(self, match: PreambleMatch) -> None:
+        """Run the steps that only a damaged frame needs too, so that their kernels are ready."""
+
+
+def estimate_quietly(method: Estimator, grid: Complex, sent: Complex | None = None) -> Estimate:
+    """On the air, a model's warnings belong in each frame's report, not on the terminal."""
+    with warnings.catch_warnings():
+        # Filters hold for all threads, and the one that reads the samples has warnings to give.
+        warnings.filterwarnings("ignore", category=ModelWarning, module=__name__)
+        return method.estimate(grid, sent=sent)
 
 
 def measured_burst(frame: Frame, reading: Reading, start: float, offset: float) -> Burst:

@@ -14,7 +14,7 @@ from gridevo.radio.acquisition import PreambleMatch, preamble_matches
 from gridevo.radio.alignment import Aligner, Timing
 from gridevo.radio.format1.band_edge import at_band_edge
 from gridevo.radio.format1.link import UncodedLink
-from gridevo.radio.receiver import Burst, Reading, measured_burst
+from gridevo.radio.receiver import Burst, Reading, estimate_quietly, measured_burst
 from gridevo.radio.resampling import at_frame_rate
 from gridevo.radio.stream import Stream, cleaned
 
@@ -30,8 +30,8 @@ _EDGE_TO_BLAME = 0.85  # a repair that leaves more of the misfit than this has f
 class UncodedReceiver:
     """Treats each burst on its own, so that a lost one costs nothing but itself."""
 
-    def __init__(self, link: UncodedLink, method: str = "refined") -> None:
-        self._link, self._aligner = link, Aligner(link.frame)
+    def __init__(self, link: UncodedLink, method: str | None = None) -> None:
+        self._link, self._aligner, method = link, Aligner(link.frame), method or "refined"
         self._first_choice = (
             self._last_resort if method.lower() == "data-aided" else estimator(method, link.frame)
         )
@@ -48,6 +48,10 @@ class UncodedReceiver:
         timing = Timing(match, match.start, match.offset, self._clock)
         echoes = self._aligner.echoes(timing)
         return self._decode(self._aligner.centred(timing, echoes)) if len(echoes) else None
+
+    def rehearse(self, match: PreambleMatch) -> None:
+        self.decode(match)
+        self._attempt(Timing(match, match.start, match.offset, 0.0), self._last_resort)
 
     @cached_property
     def _last_resort(self) -> Estimator:
@@ -106,7 +110,7 @@ class UncodedReceiver:
         return read
 
     def _read(self, grid: Complex, method: Estimator) -> Reading:
-        link, estimate = self._link, method._estimate(grid, None, False)
+        link, estimate = self._link, estimate_quietly(method, grid)
         detection = detect(link.frame, grid, estimate.paths, modulation=link.constellation.name)
         return Reading(grid, estimate, detection, link.unpack(detection.bits))
 

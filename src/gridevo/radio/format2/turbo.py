@@ -1,0 +1,86 @@
+"""From a received grid to a packet: estimate, detect, decode, and feed the beliefs back."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.detectors.detection import detect
+from gridevo.estimators.registry import estimator
+from gridevo.estimators.result import Estimate
+from gridevo.radio.format2.distortion import Distortion
+from gridevo.radio.format2.link import CodedLink
+from gridevo.radio.receiver import Reading, estimate_quietly
+
+_CARRIER_LLR = 2.0  # the most that a bit is trusted where a leaking carrier would fall
+_ROUNDS = 10
+_PROGRESS = 0.97  # another round follows only if the last one cut the bits' variance to this share
+
+
+@dataclass(frozen=True)
+class CodedReading(Reading):
+    """With what the decoder made of the frame's coded bits, as LLRs."""
+
+    posterior: Real
+    extrinsic: Real
+
+    @cached_property
+    def variance(self) -> float:
+        """Of a bit taken as +-1: 1 if nothing is known."""
+        return float(1 - np.mean(np.tanh(self.posterior / 2) ** 2))
+
+
+class TurboDecoder:
+    """Tries from the pilot alone, and then rounds in which the data serves as pilots too.
+
+    With no `method` named, the first try reads only the pilot's window and compares no priors.
+    That is a few times faster than `refined` in full, and the code mends most of what it costs.
+    """
+
+    def __init__(self, link: CodedLink, method: str | None) -> None:
+        frame, points = link.frame, link.constellation
+        self._link, self._refined = link, estimator("refined", frame)
+        if method is None:
+            quick = estimator("refined", frame, margin=0, priors=False)
+            self._from_pilot = [quick, self._refined]
+        else:
+            options = {"modulation": points.name} if method.lower() == "data-aided" else {}
+            self._from_pilot = [estimator(method, frame, **options)]
+        # A constant added to the samples falls on Doppler row 0, which comes first in the bits.
+        self._carrier_bits = slice(points.bits_per_symbol * int(frame.data_mask[0].sum()))
+
+    def tries(self, grid: Complex, distortion: Callable[[], Distortion]) -> Iterator[Reading]:
+        """Ever costlier readings, for as long as the decoder grows surer."""
+        for method in self._from_pilot:
+            yield (read := self._read(grid, estimate_quietly(method, grid)))
+        if not len(read.estimate.paths):
+            return
+        faults = distortion()
+        for _ in range(_ROUNDS):
+            sent = self._link.frame.embed(self._expected_symbols(read.posterior))
+            grid = faults.removed(sent, read.estimate.paths)
+            estimate = estimate_quietly(self._refined, grid, sent)
+            before, read = read, self._read(grid, estimate, read.extrinsic)
+            yield read
+            if read.variance >= _PROGRESS * before.variance:
+                return
+
+    def _read(self, grid: Complex, estimate: Estimate, prior: Real | None = None) -> CodedReading:
+        link = self._link
+        detection = detect(
+            link.frame, grid, estimate.paths, modulation=link.constellation.name, prior_llrs=prior
+        )
+        llrs = detection.llrs.copy()
+        llrs[self._carrier_bits] = llrs[self._carrier_bits].clip(-_CARRIER_LLR, _CARRIER_LLR)
+        decoding = link.code.posterior(llrs)
+        packet = link.unpack(decoding.bits)
+        return CodedReading(grid, estimate, detection, packet, decoding.llrs, decoding.llrs - llrs)
+
+    def _expected_symbols(self, llrs: Real) -> Complex:
+        points, width = self._link.constellation.points, self._link.constellation.bits_per_symbol
+        labels = np.arange(points.size) >> np.arange(width)[::-1, None] & 1
+        logs = -llrs.reshape(-1, width) @ labels
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return weights @ points / weights.sum(axis=1)
