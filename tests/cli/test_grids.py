@@ -93,6 +93,11 @@ def test_three_frames(cli, form):
     found(cli, "y.npy", 3)
 
 
+def test_a_few_rows_of_samples_with_their_times(cli):
+    table("y.csv", "", [0, 0.002, 0.004], *FRAME.modulate(frames()[1]).T)
+    found(cli, "y.csv", 3)
+
+
 def test_what_was_chosen_is_said(cli):
     savemat("parts.mat", {"X": frames()[0][0], "Y_re": grid().real, "Y_im": grid().imag})
     assert "Y_re + j Y_im" in found(cli, "parts.mat").err

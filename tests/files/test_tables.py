@@ -22,6 +22,8 @@ def table(separator=",", cell="{0.real:g}{0.imag:+g}i", end="\n"):
         table(cell='"{0.real:g}{0.imag:+g}i"').replace(".", ","),
         table("   ").replace("+", " + "),
         "Réception 2, run 7\n\n" + table(end=",\n,,,\n"),
+        table().replace("\n", ",checked\n", 1),
+        "```\n" + table() + "```\n",
         "sep=;\n" + table(";").upper(),
         ",0,1,2\n" + "".join(f"{i},{line}\n" for i, line in enumerate(table().split())),
     ],

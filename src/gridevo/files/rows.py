@@ -14,7 +14,7 @@ SAMPLE = 40
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _FILLING = ' \t;|,"'
-_COMMENT = re.compile(r"\s*(?:%|//|#(?!\w+[!?/])|\"?sep=)", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*(?:%|//|```|#(?!\w+[!?/])|\"?sep=)", re.IGNORECASE)
 _PAIR = re.compile(r"\( *([-+.\w]+) *, *\+?([-+.\w]+) *\)")
 
 

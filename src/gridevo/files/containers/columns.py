@@ -75,6 +75,8 @@ def without_indices(array: NDArray[Any]) -> NDArray[Any]:
                 if placed is not None:
                     return placed.squeeze()
     for _ in range(2):
+        if 1 < len(array) < _LEAST_RUN < array.shape[1] and _labels_complex_rows(array):
+            array = array[:, 1:]
         # The corner belongs to the other index, if there are two.
         while array.shape[1] > 1 and _is_ramp(array[1:, 0]):
             array = array[:, 1:]
@@ -82,6 +84,12 @@ def without_indices(array: NDArray[Any]) -> NDArray[Any]:
             array = array[:, :-1]
         array = array.T
     return array.squeeze()
+
+
+def _labels_complex_rows(array: NDArray[Any]) -> bool:
+    """Whether the first column is real and climbs, in front of nothing but complex numbers."""
+    first, rest = array[:, 0], array[:, 1 : _LEAST_RUN + 1]
+    return bool(not first.imag.any() and (np.diff(first.real) > 0).all() and rest.imag.all())
 
 
 def _is_ramp(values: NDArray[Any]) -> bool:

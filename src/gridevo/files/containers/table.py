@@ -70,7 +70,7 @@ def _under_parts(path: Path, dialect: Dialect, head: list[Row]) -> Parsed | None
 
 
 def _plain(path: Path, dialect: Dialect, head: list[Row]) -> Parsed:
-    """A table of numbers, perhaps with labels at the start of its rows."""
+    """A table of numbers, perhaps with labels at the start of its rows and remarks at their end."""
     rows = [row for row in head if not row.is_comment]
     width = int(np.median([len(dialect.cells(row.text)) for row in rows[-SAMPLE:]]) + 0.5)
     start = next(
@@ -85,12 +85,13 @@ def _plain(path: Path, dialect: Dialect, head: list[Row]) -> Parsed:
     cells = [dialect.cells(row.text) for row in rows[start : start + SAMPLE]]
     if _numbers_the_columns(cells):
         start, cells = start + 1, cells[1:]
-    labels = 0
-    while labels < width - 1 and not any(_has_number(each, labels) for each in cells):
-        labels += 1
+    widest = max(map(len, cells))
+    numeric = [i for i in range(widest) if any(_has_number(each, i) for each in cells)] or [0]
+    has_remarks = numeric[-1] < widest - 1 and dialect.separator != " " and len(cells) > 2
+    width, end = (widest, numeric[-1] + 1) if has_remarks else (width, width)
     above = [row for row in head if row.line < rows[start].line]
     names = dialect.cells(above[-1].text) if above else []
-    reader = NumberReader(path, dialect, width, range(labels, width))
+    reader = NumberReader(path, dialect, width, range(min(numeric[0], end - 1), end), has_remarks)
     return reader, names if len(names) == width else [], rows[start:]
 
 
