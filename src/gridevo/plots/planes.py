@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
 from gridevo import checks
@@ -12,6 +13,9 @@ from gridevo.model.paths import Paths
 from gridevo.plots.canvas import given_or_new
 
 TRUE, ESTIMATED = "#d55e00", "#0072b2"
+HALO = [withStroke(linewidth=2.2, foreground="white")]
+"""Keeps a mark legible on dark cells."""
+
 _NUMBERED = 20
 
 
@@ -147,7 +151,7 @@ def span_window(axes: Axes, frame: Frame) -> None:
 def number_paths(axes: Axes, x: Real, y: Real) -> None:
     """The first few, from 1, as a table lists them."""
     for number, place in enumerate(zip(x[:_NUMBERED], y, strict=False), 1):
-        axes.annotate(str(number), place, (6, 5), textcoords="offset points")
+        axes.annotate(str(number), place, (6, 5), textcoords="offset points", path_effects=HALO)
 
 
 def draw_legend(axes: Axes) -> Axes:

@@ -14,6 +14,7 @@ from gridevo.model.slots import to_slots
 from gridevo.plots.canvas import given_or_new
 from gridevo.plots.planes import (
     ESTIMATED,
+    HALO,
     TRUE,
     checked_frame,
     checked_paths,
@@ -61,7 +62,8 @@ def plot_map(
         ("estimated", found, estimated, {"s": 45, "marker": "s", "edgecolors": ESTIMATED}),
     ):
         if given is not None:
-            axes.scatter(paths.delays * x, paths.dopplers * y, c="none", label=label, **look)  # type: ignore[arg-type]
+            places = paths.delays * x, paths.dopplers * y
+            axes.scatter(*places, c="none", label=label, path_effects=HALO, **look)  # type: ignore[arg-type]
     number_paths(axes, found.delays * x, found.dopplers * y)
     axes.set(xlabel=x_label, ylabel=y_label)
     return draw_legend(axes)
