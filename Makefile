@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test install
+.PHONY: demo test docs pictures install
 
 demo: install
 	$(BIN)/gridevo demo
@@ -11,6 +11,14 @@ test: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# The variable hides the theme's notice of its successor, which says nothing of this site.
+docs: install
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "Open site/index.html. For its search, run $(BIN)/mkdocs serve"
+
+pictures: install
+	$(BIN)/python docs/tools/pictures.py
 
 install: .venv/installed
 

@@ -2,35 +2,56 @@
 
 import re
 import runpy
+import shlex
 import shutil
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 from gridevo.files.toml import read_toml
 from gridevo.sweep.config import plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUNNABLE = [
+    "README.md",
+    *(f"docs/{x}.md" for x in ("tutorial", "pilots", "plots", "own-estimator")),
+]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/own-estimator.md"])
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", "").splitlines()
+    return [shlex.split(line, comments=True) for line in lines if line.startswith("gridevo ")]
+
+
+@pytest.mark.parametrize("page", RUNNABLE)
 def test_the_pages_code_and_commands_run(page, cli, capsys):
     shutil.copytree(ROOT / "examples", "examples")
     shutil.copy(ROOT / "README.md", ".")
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    commands = [line.partition("#")[0] for line in lines if line.startswith("gridevo ")]
-    assert commands
-    for command in commands:
-        if "reproduce" not in command:  # it has a test of its own
-            assert cli(command.removeprefix("gridevo")).status == 0, command
+    for sweep in Path("examples").glob("*.toml"):
+        sweep.write_text(re.sub(r"(?m)^frames = \d+", "frames = 2", sweep.read_text("utf-8")))
+    assert commands(page)
+    for _, name, *arguments in commands(page):
+        if name != "reproduce":  # it has a test of its own
+            run = cli(name, *arguments)
+            assert run.status == 0, (name, arguments, run.err)
     Path("page.py").write_text(code := "".join(blocks(page, "python")), "utf-8")
     runpy.run_path("page.py")
+    pyplot.close("all")
     assert bool(capsys.readouterr().out) == bool(code)
+
+
+def test_the_radar_example_finds_its_five_targets(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    made = runpy.run_path(str(ROOT / "examples" / "radar.py"))
+    assert made["found"].delays == pytest.approx(made["targets"].delays, abs=0.15)
+    assert made["found"].dopplers == pytest.approx(made["targets"].dopplers, abs=0.15)
+    assert Path("radar.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_example_loses_no_bits_with_a_good_estimate(capsys):

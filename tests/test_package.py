@@ -3,10 +3,12 @@
 import ast
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import gridevo
 
+ROOT = Path(__file__).parents[1]
 SOURCE = Path(gridevo.__file__).parent
 
 # A part may import only from the rows above its own.
@@ -49,7 +51,7 @@ def test_imports_go_one_way():
 
 
 def test_every_public_name_loads_and_is_documented():
-    pages = (Path(__file__).parents[1] / "docs").glob("*.md")
+    pages = (ROOT / "docs").glob("*.md")
     manual = "".join(page.read_text(encoding="utf-8") for page in pages)
     for name in gridevo.__all__:
         assert getattr(gridevo, name) is not None
@@ -59,3 +61,16 @@ def test_every_public_name_loads_and_is_documented():
 def test_help_needs_no_numerical_library():
     code = "import sys, gridevo.cli; print(sorted({'numpy', 'numba'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_the_wheel_holds_every_source_and_table_and_no_cache(tmp_path):
+    command = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(tmp_path / f"gridevo-{gridevo.__version__}-py3-none-any.whl") as wheel:
+        packed = {name for name in wheel.namelist() if name.startswith("gridevo/")}
+    files = [path for path in SOURCE.rglob("*.*") if "__pycache__" not in path.parts]
+    assert packed == {path.relative_to(SOURCE.parent).as_posix() for path in files}
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {gridevo.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

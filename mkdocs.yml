@@ -1,0 +1,82 @@
+site_name: gridevo
+site_description: Fractional delay-Doppler channel estimation for OTFS
+use_directory_urls: false # so that site/index.html opens without a server
+exclude_docs: /tools/
+not_in_nav: /source/
+watch: [README.md, examples, src]
+
+nav:
+  - Home: index.md
+  - tutorial.md
+  - Frames and methods:
+      - conventions.md
+      - methods.md
+      - pilots.md
+      - channels.md
+  - Your data:
+      - files.md
+      - recordings.md
+      - link.md
+      - packets.md
+  - Comparing methods:
+      - sweeps.md
+      - plots.md
+      - own-estimator.md
+  - Evidence:
+      - results.md
+      - paper.md
+      - limits.md
+  - Python:
+      - python.md
+      - api/model.md
+      - api/estimators.md
+      - api/detectors.md
+      - api/channels.md
+      - api/sweep.md
+      - api/plots.md
+  - architecture.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false # nothing is fetched from another host
+  palette:
+    primary: blue grey
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+extra_css: [style.css]
+
+hooks: [docs/tools/pages.py]
+
+markdown_extensions:
+  - admonition
+  - toc: { permalink: true }
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            extensions: [docs/tools/docstrings.py]
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+            docstring_section_style: list
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_signature_annotations: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            show_labels: false
