@@ -1,15 +1,24 @@
-"""Time a frame, on one thread: python benchmarks/speed.py [BASELINE.py]
+"""Time frames, stacks and a first answer: python benchmarks/speed.py [OTHER_BASELINE.py]
 
-BASELINE.py defines estimate(received) for the paper's frame. It takes turns with the other work,
-so that the ratios hold on a machine whose speed drifts.
+Each time is also set against baseline.py's time for one frame, and against that of any other
+script that defines estimate(received) for the paper's frame. Frames are timed in CPU time on one
+thread, in turns with the baselines, so their ratios hold on a busy machine. Stacks and commands
+are timed on the clock, and need an idle one.
 """
 
+import argparse
+import os
 import runpy
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,83 +26,155 @@ import scipy.linalg  # noqa: F401 - its BLAS must be loaded to be limited
 from threadpoolctl import threadpool_limits
 
 import gridevo
-from gridevo.report.bench import SIZES
+from gridevo.report.bench import SIZES, bench
 
-TURNS, FRAMES_A_TURN, SEED = 20, 10, 2026
-Work = tuple[Callable[[gridevo.Trial], Any], gridevo.Channel, int]
+TURNS, SEED = 20, 2026
+STACK_FRAMES, STACK_TRIES = 256, 7
+
+IDEAL, SINC, RRC = (
+    gridevo.channel("paper", gridevo.Frame(**settings))
+    for settings in (
+        {},
+        {"waveform": "rcp", "prefix_length": 4},
+        {"waveform": "rcp", "prefix_length": 4, "pulse": "rrc"},
+    )
+)
+LARGE = gridevo.channel("paper", gridevo.Frame(**SIZES["large"][0]), **SIZES["large"][1])
 
 
-def estimating(method: str, channel: gridevo.Channel, frames: int, known: bool = True) -> Work:
+@dataclass
+class Work:
+    run: Callable[[gridevo.Trial], Any]
+    channel: gridevo.Channel
+    snr_db: float
+    frames_a_turn: int = 10
+
+
+def estimating(method: str, channel: gridevo.Channel, frames_a_turn: int = 10) -> Work:
     estimate = gridevo.estimator(method, channel.frame).estimate
-    return (
-        lambda trial: estimate(trial.received, trial.noise_var if known else None),
-        channel,
-        frames,
-    )
+    return Work(lambda trial: estimate(trial.received), channel, 20, frames_a_turn)
 
 
-def detecting(channel: gridevo.Channel) -> Work:
-    return (
-        lambda t: gridevo.detect(channel.frame, t.received, t.paths, t.noise_var),
-        channel,
-        FRAMES_A_TURN,
-    )
+def detecting(channel: gridevo.Channel, noise_given: bool) -> Work:
+    def run(trial: gridevo.Trial) -> Any:
+        noise_var = trial.noise_var if noise_given else None
+        return gridevo.detect(channel.frame, trial.received, trial.paths, noise_var)
+
+    return Work(run, channel, 10)
+
+
+def receiving(channel: gridevo.Channel) -> Work:
+    paths_in = estimating("refined", channel).run
+    return Work(lambda t: gridevo.detect(channel.frame, t.received, paths_in(t).paths), channel, 20)
+
+
+def baseline(script: Path) -> Work:
+    estimate = runpy.run_path(str(script))["estimate"]
+    return Work(lambda trial: estimate(trial.received), IDEAL, 20, 1)
 
 
 def all_work() -> dict[str, Work]:
-    paper = gridevo.channel("paper", gridevo.Frame())
-    rcp = gridevo.channel("paper", gridevo.Frame(waveform="rcp", prefix_length=4))
-    large = gridevo.channel("paper", gridevo.Frame(**SIZES["large"][0]), **SIZES["large"][1])
-    work = {
-        "refined": estimating("refined", paper, FRAMES_A_TURN),
-        "refined, noise unknown": estimating("refined", paper, FRAMES_A_TURN, False),
-        "refined, large frame": estimating("refined", large, 1),
-        "ge": estimating("ge", paper, FRAMES_A_TURN),
-        "ge, noise unknown": estimating("ge", paper, FRAMES_A_TURN, False),
-        "offgrid-1d": estimating("offgrid-1d", paper, FRAMES_A_TURN, False),
-        "data-aided": estimating("data-aided", paper, FRAMES_A_TURN),
-        "detect, ideal": detecting(paper),
-        "detect, rcp": detecting(rcp),
+    channels = {"ideal": IDEAL, "rcp rrc": RRC, "rcp sinc": SINC}
+    return {
+        **{f"detect, {name}": detecting(each, True) for name, each in channels.items()},
+        **{f"detect, {name}, noise unknown": detecting(c, False) for name, c in channels.items()},
+        "refined, ideal": estimating("refined", IDEAL),
+        "refined, rcp rrc": estimating("refined", RRC),
+        "refined and detect, rcp rrc": receiving(RRC),
+        "data-aided, rcp rrc": estimating("data-aided", RRC, 5),
+        "ge, ideal": estimating("ge", IDEAL),
+        "offgrid-1d, ideal": estimating("offgrid-1d", IDEAL, 2),
+        "refined, large frame": estimating("refined", LARGE, 1),
     }
-    if len(sys.argv) > 1:
-        baseline = runpy.run_path(sys.argv[1])["estimate"]
-        work["baseline"] = lambda trial: baseline(trial.received), paper, 1
-    return work
 
 
-def matmul_gflops(size: int) -> float:
-    """NumPy's best rate for complex matrices."""
-    a, best = np.ones((size, size), complex), np.inf
-    for _ in range(30):
-        start = time.perf_counter()
-        a @ a
-        best = min(best, time.perf_counter() - start)
-    return 8 * size**3 / best / 1e9
+def seconds_a_frame(work: dict[str, Work]) -> dict[str, float]:
+    """The mean CPU time of each."""
+    times = defaultdict(list)
+    for each in work.values():
+        each.run(gridevo.simulate(each.channel, each.snr_db))
+    for turn in range(TURNS):
+        for name, each in work.items():
+            indices = range(turn * each.frames_a_turn, (turn + 1) * each.frames_a_turn)
+            trials = [gridevo.simulate(each.channel, each.snr_db, SEED, i) for i in indices]
+            start = time.process_time()
+            for trial in trials:
+                each.run(trial)
+            times[name].append((time.process_time() - start) / len(trials))
+    return {name: float(np.mean(each)) for name, each in times.items()}
+
+
+def on_the_clock(job: Callable[[], Any]) -> float:
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+def stack_gains() -> dict[str, float]:
+    """The best time on one thread over the best time on two."""
+    trials = [gridevo.simulate(RRC, 10, SEED, i) for i in range(4 * STACK_FRAMES)]
+    stack, paths = np.array([each.received for each in trials]), [each.paths for each in trials]
+    refined = gridevo.estimator("refined", RRC.frame)
+    jobs = {
+        "estimate_stack, rcp rrc": partial(refined.estimate_stack, stack[:STACK_FRAMES]),
+        "detect, rcp rrc": partial(gridevo.detect, RRC.frame, stack, paths),
+    }
+    gains = {}
+    for name, job in jobs.items():
+        times = [
+            [on_the_clock(partial(job, workers=workers)) for workers in (1, 2)]
+            for _ in range(STACK_TRIES)
+        ]
+        gains[name] = float(np.divide(*np.min(times, axis=0)))
+    return gains
+
+
+def answer_seconds() -> dict[str, tuple[float, float]]:
+    """Of `gridevo estimate` on one frame, in a new process: on the clock, and of CPU."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(file := Path(folder, "frame.npy"), gridevo.simulate(IDEAL, 20, SEED).received)
+        command = [sys.executable, "-m", "gridevo", "estimate", file]
+        environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        answer = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
+        times = []
+        for _ in range(4):
+            before = sum(os.times()[2:4])
+            times.append((on_the_clock(answer), sum(os.times()[2:4]) - before))
+    return {"empty kernel cache": times[0], "later": min(times[1:])}
+
+
+def show(name: str, *cells: str) -> None:
+    print(f"{name:38}", *(f"{cell:>15}" for cell in cells), flush=True)
 
 
 def main() -> None:
-    work, seconds, operations = all_work(), defaultdict(list), defaultdict(list)
-    for run, channel, _ in work.values():
-        run(gridevo.simulate(channel, 20))
-    for turn in range(TURNS):
-        for name, (run, channel, count) in work.items():
-            snr_db = 10 if name.startswith("detect") else 20
-            for trial in [
-                gridevo.simulate(channel, snr_db, SEED, turn * count + i) for i in range(count)
-            ]:
-                start = time.perf_counter()
-                result = run(trial)
-                seconds[name].append(time.perf_counter() - start)
-                operations[name].append(getattr(result, "operations", 0))
-    for name, times in seconds.items():
-        line = f"{name:24}{1e3 * np.mean(times):8.2f} ms"
-        if "baseline" in seconds:
-            line += f"{np.mean(seconds['baseline']) / np.mean(times):7.0f} x"
-        if any(operations[name]):
-            line += f"{8 * sum(operations[name]) / sum(times) / 1e9:7.1f} GFLOP/s"
-        print(line)
-    for size in (45, 512):
-        print(f"{size} x {size} matrix product: {matmul_gflops(size):.0f} GFLOP/s")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", nargs="?", type=Path, metavar="OTHER_BASELINE.py")
+    other = parser.parse_args().other
+    if other and not other.is_file():
+        parser.error(f"{other} is not a file; give a script that defines estimate(received)")
+    baselines = {"baseline": baseline(Path(__file__).with_name("baseline.py"))}
+    if other:
+        baselines[other.name] = baseline(other)
+
+    seconds = seconds_a_frame(baselines | all_work())
+    units = [seconds[name] for name in baselines]
+    show(f"A frame, which lasts {1e3 * IDEAL.frame.duration:.2f} ms", "CPU ms", *baselines)
+    for name, each in seconds.items():
+        show(name, f"{1e3 * each:.2f}", *(f"{unit / each:.1f} x" for unit in units))
+    if megabytes := next(bench(["refined"], ["large"], 1))["peak_mb"]:
+        show("refined, large frame, whole process", f"{megabytes:.0f} MB")
+
+    print()
+    show("A stack", "2 threads")
+    for name, gain in stack_gains().items():
+        show(name, f"{gain:.2f} x")
+
+    print()
+    show("gridevo estimate on one frame", "s", *baselines)
+    for name, times in answer_seconds().items():
+        for kind, each in zip(("clock", "CPU"), times, strict=True):
+            show(f"{name}, {kind}", f"{each:.2f}", *(f"{each / unit:.1f} units" for unit in units))
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import sys
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,9 @@ def _peak_megabytes() -> float | None:
     """Of the whole process, with Python and its libraries."""
     if sys.platform == "win32":
         return None
+    if sys.platform == "linux":  # where getrusage would count the parent's peak too
+        status = Path("/proc/self/status").read_text().split()
+        return int(status[status.index("VmHWM:") + 1]) / 2**10
     import resource
 
     per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
