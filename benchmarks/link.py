@@ -1,11 +1,11 @@
 """Measure `transmit` and `receive` as a user runs them.
 
-    python benchmarks/link.py frames CHANNEL.py              frames that arrive whole
-    python benchmarks/link.py speed CHANNEL.py BASELINE.py   time and memory (Linux)
-    python benchmarks/link.py spectrum PICTURE.png           the transmitted spectrum
+    python benchmarks/link.py frames [CHANNEL.py]                 frames that arrive whole
+    python benchmarks/link.py speed [CHANNEL.py [BASELINE.py]]    time and memory (Linux)
+    python benchmarks/link.py spectrum PICTURE.png                the transmitted spectrum
 
-CHANNEL.py SOURCE TARGET [flags] passes a cf32 file through GNU Radio, under the system's Python.
-BASELINE.py defines paper_frame(seed, snr_db) and estimate(received), whose time is the unit.
+The first two need Debian's `gnuradio`. Other scripts may stand in for flowgraph.py, the channel,
+and for baseline.py, whose time for a frame is the unit.
 """
 
 import json
@@ -15,16 +15,20 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
+import gridevo
 from gridevo.plots.canvas import new_figure, save
 from gridevo.radio.formats import link_for
 
 RATE, FRAMES, SEEDS = 1_920_000, 200, range(1, 6)
+CHANNEL, BASELINE = (Path(__file__).with_name(name) for name in ("flowgraph.py", "baseline.py"))
 GRIDEVO = [sys.executable, "-m", "gridevo"]
 RADIO = "--fading 800 --offset 5000 --ppm 20 --leak -20 --clip 6 --phase-noise 3 --iq 0.5 3"
 CASES = [
@@ -41,10 +45,24 @@ def transmit(folder: Path, size: int, seed: int, *flags: str) -> Path:
     return folder / "sent.cf32"
 
 
-def carry(script: str, sent: Path, flags: str) -> Path:
+def through_gnuradio(script: Path | str, flags: str, sent: Path, seed: int) -> Path:
     received = sent.with_name("received.cf32")
-    subprocess.run(["/usr/bin/python3", script, sent, received, *flags.split()], check=True)
+    command = ["/usr/bin/python3", script, sent, received, *flags.split(), "--seed", str(seed)]
+    subprocess.run(command, check=True)
     return received
+
+
+def through_cut_sinc(sent: Path, seed: int) -> Path:
+    """Two paths as Sionna makes them, from taps -6 to 9 at the recording's rate, at 28 dB."""
+    rng, samples = np.random.default_rng(seed), np.fromfile(sent, np.complex64)
+    taps = np.arange(-6, 10)
+    seconds = np.arange(samples.size + taps.size - 1) / RATE
+    received = rng.normal(size=(seconds.size, 2)) @ [1, 1j] * samples.std() / 10**1.4 / 2**0.5
+    for gain in 0.8, 0.6:
+        turns = np.exp(2j * np.pi * (rng.uniform(-800, 800) * seconds + rng.uniform()))
+        received += gain * turns * np.convolve(samples, np.sinc(taps - rng.uniform(0, 3)))
+    received.astype(np.complex64).tofile(path := sent.with_name("received.cf32"))
+    return path
 
 
 def receive(source: Path | str, folder: Path, *flags: str) -> list[str]:
@@ -52,19 +70,25 @@ def receive(source: Path | str, folder: Path, *flags: str) -> list[str]:
     return [*GRIDEVO, *map(str, command), *flags]
 
 
-def frames(folder: Path, script: str) -> None:
-    for modulation, flags in CASES:
-        capacity, whole = link_for({}, modulation).layout.capacity, 0
-        for seed in SEEDS:
-            sent = transmit(folder, FRAMES * capacity, seed, "--modulation", modulation)
-            received = carry(script, sent, f"{flags} --seed {seed}")
-            command = receive(received, folder, "--modulation", modulation, "--json")
-            report = json.loads(subprocess.run(command, capture_output=True).stdout)
-            good = sorted({each["sequence"] for each in report["frames"] if each["ok"]})
-            before, after = (np.fromfile(folder / name, np.uint8) for name in ("sent", "back"))
-            assert (before == after).reshape(FRAMES, -1)[good].all(), "a wrong byte passed as good"
-            whole += len(good)
-        print(f"{whole:5} of {FRAMES * len(SEEDS)}  {modulation:6} {flags}", flush=True)
+def whole_frames(folder: Path, modulation: str, carry: Callable[..., Path], seed: int) -> int:
+    """Also checks that each frame is either right, or reported by number and left as zeros."""
+    size = FRAMES * link_for({}, modulation).layout.capacity
+    received = carry(transmit(folder, size, seed, "--modulation", modulation), seed)
+    command = receive(received, folder, "--modulation", modulation, "--json")
+    report = json.loads(subprocess.run(command, capture_output=True).stdout)
+    lost = report["damaged"] + report["missing"]
+    expected = np.fromfile(folder / "sent", np.uint8).reshape(FRAMES, -1)
+    expected[lost] = 0
+    assert (folder / "back").read_bytes() == expected.tobytes(), "a wrong byte passed as good"
+    return FRAMES - len(lost)
+
+
+def frames(folder: Path, script: Path | str = CHANNEL) -> None:
+    cases = [(m, flags, partial(through_gnuradio, script, flags)) for m, flags in CASES]
+    for modulation, name, carry in [*cases, ("qpsk", "a sinc that is cut off", through_cut_sinc)]:
+        whole = [whole_frames(folder, modulation, carry, seed) for seed in SEEDS]
+        share = f"{sum(whole) / FRAMES / len(SEEDS):6.1%}, worst seed {min(whole) / FRAMES:6.1%}"
+        print(f"{share}  {modulation:6} {name}", flush=True)
 
 
 def piped(samples: bytes, copies: int, command: list[str]) -> tuple[float, float, float]:
@@ -79,21 +103,24 @@ def piped(samples: bytes, copies: int, command: list[str]) -> tuple[float, float
     return usage.ru_utime + usage.ru_stime, time.monotonic() - started, memory
 
 
-def baseline_seconds(path: str) -> float:
-    baseline = runpy.run_path(path)
-    grids = [baseline["paper_frame"](seed, 20)[0] for seed in range(20)]
+def baseline_seconds(script: Path | str) -> float:
+    estimate, paper = (
+        runpy.run_path(str(script))["estimate"],
+        gridevo.channel("paper", gridevo.Frame()),
+    )
+    grids = [gridevo.simulate(paper, 20, 1, index).received for index in range(20)]
     with threadpool_limits(1):
         started = time.thread_time()
         for grid in grids:
-            baseline["estimate"](grid)
+            estimate(grid)
         return (time.thread_time() - started) / len(grids)
 
 
-def speed(folder: Path, script: str, baseline: str) -> None:
+def speed(folder: Path, script: Path | str = CHANNEL, baseline: Path | str = BASELINE) -> None:
     """The difference between a stream and one ten times as long leaves out the start-up."""
     link = link_for({})
     sent = transmit(folder, 400 * link.layout.capacity, 1)
-    samples = carry(script, sent, "--snr 20 --fading 800").read_bytes()
+    samples = through_gnuradio(script, "--snr 20 --fading 800", sent, 1).read_bytes()
     count, unit = 9 * len(samples) / 8 * link.frame.sample_rate / RATE, baseline_seconds(baseline)
     print(f"the baseline takes {1e3 * unit:.0f} ms")
     for workers in "12":
@@ -126,7 +153,7 @@ def spectrum(folder: Path, picture: str) -> None:
 
 if __name__ == "__main__":
     jobs = {job.__name__: job for job in (frames, speed, spectrum)}
-    if len(sys.argv) < 3 or sys.argv[1] not in jobs:
+    if len(sys.argv) < 2 or sys.argv[1] not in jobs or sys.argv[1:] == ["spectrum"]:
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as scratch:
         jobs[sys.argv[1]](Path(scratch), *sys.argv[2:])
