@@ -18,3 +18,10 @@ def test_paths_depend_only_on_seed_and_index():
 
     assert delays(0, 1, 2) == delays(30, 1, 2, data=False) == delays(9, 1, 2, modulation="64qam")
     assert delays(0, 2, 1) != delays(0, 1, 2) != delays(0, 1, 3)
+
+
+def test_a_trial_prints_its_paths_and_not_its_grids():
+    trial = gridevo.simulate(CHANNEL, 20)
+    caption, *rows = repr(trial).splitlines()
+    assert caption == "Trial: 32 x 32 cells, 1742 bits, noise variance 0.01; 5 paths"
+    assert rows == repr(trial.paths).splitlines()[1:]

@@ -1,6 +1,6 @@
 """Seeded frames with everything that is true of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from gridevo.arrays import Complex
 from gridevo.channels.base import Channel, complex_normal
 from gridevo.model.modulation import Bits, constellation
 from gridevo.model.paths import Paths
+from gridevo.printing import Table, Tabular
 from gridevo.theory.metrics import noise_variance
 
 
-@dataclass(frozen=True, eq=False)
-class Trial:
+@dataclass(frozen=True, eq=False, repr=False)
+class Trial(Tabular):
     """One simulated frame: the grids [N, M], the true paths, the bits and the noise variance."""
 
     sent: Complex
@@ -21,6 +22,11 @@ class Trial:
     paths: Paths
     bits: Bits
     noise_var: float
+
+    def _table(self) -> Table:
+        table, (n, m) = self.paths._table(), self.sent.shape
+        about = f"{n} x {m} cells, {self.bits.size} bits, noise variance {self.noise_var:.3g}"
+        return replace(table, caption=f"Trial: {about}; {table.caption}")
 
 
 def simulate(
