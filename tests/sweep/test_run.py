@@ -169,3 +169,18 @@ def test_a_frame_without_pilots_needs_sent_known(sweep):
         ValueError, match="refined cannot run in this sweep: this frame has no pilot"
     ):
         sweep(**settings)
+
+
+def test_one_estimator_serves_every_snr(sweep, tmp_path):
+    (tmp_path / "costly.py").write_text(
+        "import pathlib, gridevo\n"
+        "def make(frame):\n"
+        "    with pathlib.Path(__file__).with_name('made').open('a') as log:\n"
+        "        log.write('x')\n"
+        "    return lambda y, noise_var: gridevo.Paths([noise_var], [0], [0])\n"
+    )
+    rows = sweep(methods=["costly:make"], channel={"model": "awgn"}, snr_db=[*range(1, 21)]).rows
+    assert [row["nmse_db"] for row in rows] == pytest.approx(
+        [db((1 - 10 ** (-snr / 10)) ** 2) for snr in range(1, 21)]
+    )
+    assert len((tmp_path / "made").read_text()) <= 2  # the check of the settings, and the worker

@@ -40,23 +40,23 @@ def run_batch(job: Job, indices: list[int], run: str = "") -> tuple[list[Record]
             raise
         raise SweepError(
             f"a worker's cache of compiled kernels is damaged ({error!r}). Delete the .nbi and "
-            ".nbc files in gridevo's __pycache__ folders, or set NUMBA_CACHE_DIR to a new folder"
+            ".nbc files in your estimator's __pycache__, or set NUMBA_CACHE_DIR to a new folder"
         ) from None
 
 
 def _estimator(job: Job, run: str) -> Any:
     estimators = _prepared.estimators
-    if (run, job.key) not in estimators:
+    if (run, job.setup) not in estimators:
         _check_code(job)
         if len(estimators) >= _MOST_PREPARED:
             estimators.clear()
-        estimators[run, job.key] = job.method.build(job.channel.frame, job.link.modulation)
+        estimators[run, job.setup] = job.method.build(job.channel.frame, job.link.modulation)
         threadpool_limits(1)
         if job.method.name in METHODS:
-            warm_up(job, estimators[run, job.key])
+            warm_up(job, estimators[run, job.setup])
     elif job.method.code:
         job.method.code.load()  # for the imports that it makes as it runs
-    return estimators[run, job.key]
+    return estimators[run, job.setup]
 
 
 def _check_code(job: Job) -> None:

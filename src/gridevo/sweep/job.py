@@ -55,6 +55,12 @@ class Job:
         """The name under which its records are stored."""
         return _hash(json.dumps(self.description, sort_keys=True).encode())
 
+    @cached_property
+    def setup(self) -> str:
+        """The same for jobs that differ only in their noise, and so can share an estimator."""
+        content = self.description | {"snr_db": None, "ebn0_db": None}
+        return _hash(json.dumps(content, sort_keys=True).encode())
+
     def own_code(self) -> list[str]:
         """Fingerprints of gridevo's part of the work in this process. The channel's is last."""
         shared = "gridevo.sweep.measure", type(self.channel).__module__
