@@ -17,10 +17,10 @@ def choice_for(array, layout=None, **settings):
     return interpreted(signal, Frames(settings), Hints(layout))[1]
 
 
-def read(array):
+def read(array, **settings):
     """The grid as it is read, or None if the flag is asked for."""
     try:
-        return choice_for(array).reading.grids()[0]
+        return choice_for(array, **settings).reading.grids()[0]
     except ValueError:
         return None
 
@@ -51,3 +51,13 @@ def test_a_true_ambiguity_asks_for_the_flag():
     grid = Frame().propagate(Frame().embed(), Paths([1], [1], [3]))
     with pytest.raises(ValueError, match=r"ambiguous.*--layout"):
         choice_for(grid)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("pilot", [(15, 13), (16, 16)])
+def test_a_matrix_is_as_many_grids_as_it_has_pilots(pilot, count):
+    grids = np.array([trial.received for trial in trials(60, frame=Frame(pilot=pilot))])
+    stacks = grids.reshape(-1, count, 32, 32)
+    found = [read(np.vstack(stack), pilot=pilot) for stack in stacks]
+    assert all(each is None or each.shape == (32, 32) for each in found)
+    assert sum(each is None for each in found) <= count - 1

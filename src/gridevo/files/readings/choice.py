@@ -12,6 +12,7 @@ from gridevo.files.readings.evidence import (
     Evidence,
     evidence_of,
     frames_to_sample,
+    has_stray_echo,
     holds_every_echo,
 )
 from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
@@ -19,6 +20,7 @@ from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
 _ALIASES = {"nm": "doppler-delay", "mn": "delay-doppler"}
 _DECISIVE = 5.0  # in log likelihood
 _BEARS_OUT = 2.0  # enough for gridevo's own layout
+_A_GUARD = 25.0  # what one more guard explains, where its pilot is too weak to stand out
 
 Referee = Callable[[Reading], float]
 """The log likelihood of a reading's first frame under a whole fit, over that of noise alone."""
@@ -96,9 +98,9 @@ class _Candidate:
 
 def chosen(readings: list[Reading], hints: Hints) -> Choice:
     """The reading in which the pilot fits; the first, if it shows in none."""
-    candidates = _distinct([_Candidate(reading, hints.referee) for reading in readings])
-    if len(candidates) == 1:
-        return Choice(candidates[0].reading)
+    every = _distinct([_Candidate(reading, hints.referee) for reading in readings])
+    if len(candidates := _fewest_grids(every)) == 1:
+        return Choice(candidates[0].reading, "by where the pilot fits" if len(every) > 1 else None)
     best, second = sorted(candidates, key=lambda each: -each.evidence.fit)[:2]
     if not best.evidence.shows_pilot:
         first = next((each for each in readings if each.layout == hints.layout), readings[0])
@@ -126,6 +128,28 @@ def _distinct(candidates: list[_Candidate]) -> list[_Candidate]:
         elif each.beats(kept[same[0]], _DECISIVE):
             kept[same[0]] = each
     return kept
+
+
+def _fewest_grids(candidates: list[_Candidate]) -> list[_Candidate]:
+    """A matrix is cut into no more grids than its echoes need, since half a window shows too."""
+    if not any(each.reading.is_joined for each in candidates):
+        return candidates
+    enough = [
+        each
+        for each in candidates
+        if (each.reading.is_joined or each.reading.is_plain)
+        and each.evidence.shows_pilot
+        and not has_stray_echo(each.reading.frame, each.sample)
+    ]
+    if not enough:
+        return candidates
+    fewest = min(enough, key=lambda each: (len(each.reading), -each.evidence.fit))
+    count = len(fewest.reading)
+    kept = [each for each in enough if len(each.reading) == count]
+    if count == 1:
+        kept = [each for each in candidates if not each.reading.is_joined]
+    more = [each for each in enough if len(each.reading) > count]
+    return kept + [each for each in more if each.reading.is_joined and each.beats(fewest, _A_GUARD)]
 
 
 def _is_decided(best: _Candidate, second: _Candidate) -> bool:

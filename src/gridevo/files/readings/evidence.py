@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Mask, Real
 from gridevo.files.readings.reading import Reading
 from gridevo.model.frame import Frame, window_of
 
@@ -13,6 +13,7 @@ SAMPLED_FRAMES = 8
 _SAMPLED_CELLS = 2**20
 _NO_PILOT = 25.0  # a reading that explains less than this has found no pilot at all
 _STANDS_OUT = 6.0  # an echo's power over a typical cell's
+_NO_DATA = 18.0  # the same, where a cell of data never gets
 
 
 @dataclass(frozen=True)
@@ -99,10 +100,23 @@ def holds_every_echo(frame: Frame, grids: Complex) -> bool:
     """
     power, window = np.abs(grids) ** 2, window_of(frame).index
     data_power = power[:, *window].sum() / len(power) / abs(frame.pilot_value) ** 2
+    return bool(np.median(power) < data_power / 3 and not _peaks_outside(frame, power).any())
+
+
+def has_stray_echo(frame: Frame, grids: Complex) -> bool:
+    """Whether a peak that is too high for data lies outside the single pilot's window."""
+    if frame.pilots is not None:
+        return False
+    power = np.abs(grids / np.abs(grids).max()) ** 2
+    typical = np.median(power, axis=(1, 2), keepdims=True) / np.log(2)
+    return bool((_peaks_outside(frame, power) & (power > _NO_DATA * typical)).any())
+
+
+def _peaks_outside(frame: Frame, power: Real) -> Mask:
     shifted = [np.roll(power, step, axis) for step in (-1, 1) for axis in (1, 2)]
     peaks = (power >= np.max(shifted, axis=0)) & (power > power.max() / 100)
-    peaks[:, *window] = False
-    return bool(np.median(power) < data_power / 3 and not peaks.any())
+    peaks[:, *window_of(frame).index] = False
+    return np.asarray(peaks)
 
 
 def _log_likelihood(power: Real, expected: Real) -> float:

@@ -97,7 +97,7 @@ def _end_to_end(array: Complex, frames: Frames) -> Iterator[Reading]:
                 grids = stack.swapaxes(1, 2) if is_turned else stack
                 for frame in frames.of_shape(shape, bool(transposed)):
                     text = f"{len(grids)} frames of {_axes(frame, layout)}, end to end"
-                    yield Reading(frame, grids, None, text, layout, end)
+                    yield Reading(frame, grids, None, text, layout, end, is_joined=True)
 
 
 def _in_slots(array: Complex, frame: Frame) -> Iterator[Reading]:

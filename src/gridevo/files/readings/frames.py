@@ -54,6 +54,10 @@ class Frames:
                 self.faults.setdefault(shape, error)
         return frames
 
+    def fault_of(self, shape: Shape) -> ValueError | None:
+        """Why a shape makes no frame."""
+        return None if self.of_shape(shape) else self.faults[shape]
+
     def usual(self) -> Frame:
         """The likeliest frame for an array that does not show N and M."""
         for shape in self.usual_shapes():

@@ -68,7 +68,8 @@ def misfit(signal: Signal, frames: Frames) -> ValueError:
         )
     for tried, fault in frames.faults.items():
         if set(tried) <= set(shape):
-            return ValueError(f"{fault} (the array's shape is {shape})")
+            at_any_size = str(fault) == str(frames.fault_of((2 * tried[0], 2 * tried[1])))
+            return fault if at_any_size else ValueError(f"{fault} (the array's shape is {shape})")
     wanted = " and ".join(f"{size}={bins}" for size, bins in frames.stated().items())
     return ValueError(
         f"the array's shape {shape} does not fit a frame with {wanted or 'that layout'}; "

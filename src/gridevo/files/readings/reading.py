@@ -23,6 +23,7 @@ class Reading:
         layout: one of `LAYOUTS`, or `TIME`.
         frame_axis: "first" or "last", if the array has an axis for its frames.
         is_plain: whether the grids have their own two axes in the array.
+        is_joined: whether the grids lie end to end in one matrix.
         stride: time samples from one frame to the next, if the array is one stream of them.
     """
 
@@ -33,6 +34,7 @@ class Reading:
     layout: str
     frame_axis: str | None = None
     is_plain: bool = False
+    is_joined: bool = False
     stride: int | None = None
 
     def __str__(self) -> str:
