@@ -44,3 +44,8 @@ def test_other_programs_frames_get_no_warning_of_the_pulse(cli):
     for each in foreign_frames():
         run = cli("estimate --key y_dd", each.path, *each.flags())
         assert (run.status, advice(run)) == (0, []), each.path.name
+
+
+def test_sionnas_taps_are_named(cli):
+    np.save("y.npy", pulse_file("sionna_cp")[0]["y_dd"])
+    assert advice(cli(f"estimate y.npy {CP}")) == ["--pulse sinc --taps=-6,10"]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.estimators.base import checked_sent
-from gridevo.estimators.diagnosis.pulse_evidence import PulseEvidence
+from gridevo.estimators.diagnosis.pulse_evidence import USUAL_TAILS, PulseEvidence
 from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.modulation import constellation
 from gridevo.model.pulses.registry import PULSES, pulse_fields
@@ -20,7 +20,6 @@ _GLANCE = 3  # grids, which rank the pulses
 _FLOOR = 1e-4  # of the received power: no pulse is told from another by less than this
 _ROLLOFFS = (0.2, 0.5)
 _ROLLOFF_STEPS = (0.2, 0.1, 0.05, 0.02, 0.01)
-_USUAL_TAILS = 6  # taps on each side of the delays
 _MOST_TAILS = 24
 _PRICES = {"rolloff": 3.0, "taps": 5.0}  # in log evidence, for a setting that was searched for
 _CLEAR, _JITTER = 8.0, 4.0  # the lead that is clear, and what one grid's fit adds by chance
@@ -84,7 +83,7 @@ def _rivals(frame: Frame) -> list[Frame]:
         if frame.waveform in pulse.waveforms:
             rolloffs = _ROLLOFFS if "rolloff" in pulse_fields(name) else (frame.rolloff,)
             rivals += [replace(frame, pulse=name, rolloff=each, taps=None) for each in rolloffs]
-    usual = -_USUAL_TAILS, frame.max_delay + _USUAL_TAILS
+    usual = -USUAL_TAILS, frame.max_delay + USUAL_TAILS
     rivals += [cut for each in (frame, rivals[0]) for cut in _cut(each, [usual])]
     if "rolloff" in pulse_fields(frame.pulse):
         rivals += _rolled(frame, 0.1)
@@ -118,7 +117,7 @@ def _rolled(frame: Frame, step: float) -> list[Frame]:
 
 def _recut(frame: Frame) -> list[Frame]:
     """Uncut, or with one end of its taps moved."""
-    first, last = frame.taps or (-_USUAL_TAILS, frame.max_delay + _USUAL_TAILS)
+    first, last = frame.taps or (-USUAL_TAILS, frame.max_delay + USUAL_TAILS)
     moves = (0, -1, 1, -2, 2, -4, 4, -8, 8)
     ends = [each for move in moves for each in ((first + move, last), (first, last + move))]
     return [replace(frame, taps=None), *_cut(frame, ends)]

@@ -11,6 +11,9 @@ from gridevo.estimators.refined.refined import Refined
 from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import Paths
 
+USUAL_TAILS = 6
+"""Taps on each side of the delays."""
+
 _DIFFUSE_PRICE = 3.0  # in log evidence, for each of a diffuse part's unknowns
 
 
@@ -55,8 +58,13 @@ class PulseEvidence:
         return self._scores[frame, index]
 
     def _fit(self, frame: Frame, index: int) -> _Fit:
-        """Taps end far from a path's peak, so a cut pulse takes the paths of the uncut one."""
-        frame = replace(frame, taps=None) if frame.taps else frame
+        """Taps end far from a path's peak, so one fit serves every cut of a pulse.
+
+        The pilot's window does not see the cut at all. A whole known grid does.
+        """
+        if frame.taps:
+            usual = -USUAL_TAILS, frame.max_delay + USUAL_TAILS
+            frame = replace(frame, taps=None if self._sent is None else usual)
         if (frame, index) not in self._fits:
             if frame not in self._methods:
                 self._methods[frame] = Refined(frame)
