@@ -32,3 +32,9 @@ def test_a_bad_table_names_the_cause(text, cause, tmp_path):
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(ValueError, match=cause):
         read_links(tmp_path / "p.csv")
+
+
+@pytest.mark.parametrize("name", ["Link ID", "link_id", "linkNo", "frame", "UE index"])
+def test_links_are_told_apart_under_any_usual_name(name, tmp_path):
+    (tmp_path / "p.csv").write_text(CLEAN.replace("link", name) + "2,0,1,1,0\n")
+    assert [len(gains) for gains, *_ in read_links(tmp_path / "p.csv")] == [2, 1]

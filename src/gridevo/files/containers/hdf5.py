@@ -1,5 +1,6 @@
 """HDF5 files. MATLAB's (version 7.3) and Octave's hold every array transposed; others do not."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -9,17 +10,34 @@ from typing import Any
 import h5py
 import numpy as np
 
+from gridevo import limits
 from gridevo.files.access import reading
 from gridevo.files.containers.mat import from_sparse
 from gridevo.files.containers.parts import joined, part_fields
-from gridevo.files.containers.variable import DEEPEST, LONGEST_TEXT, MOST_ELEMENTS, Variable, listed
+from gridevo.files.containers.variable import (
+    DEEPEST,
+    LONGEST_TEXT,
+    MOST_ELEMENTS,
+    Variable,
+    check_variable_count,
+    listed,
+)
 
 
 def hdf5_variables(path: Path, has_matlab_header: bool) -> list[Variable]:
     """Each dataset under each of its names, which are spelt as in `mat`."""
     with reading(path, "an HDF5 or MAT 7.3 file"), h5py.File(path, "r") as file:
+        check_variable_count(path, _link_count(file))
         is_matlab = has_matlab_header or (path.suffix.lower() == ".mat" and file.userblock_size > 0)
-        return listed(path, _Walk(path, file).inside(file, "", is_matlab, ()))
+        walk = _Walk(path, file).inside(file, "", is_matlab, ())
+        return listed(path, itertools.islice(walk, 1, None))  # the root is no variable
+
+
+def _link_count(file: Any) -> int:
+    """Up to just past the limit. It opens nothing, so it is far quicker than the walk."""
+    counter = itertools.count(1)
+    file.id.links.visit(lambda _: next(counter) > limits.MAX_VARIABLES or None)
+    return next(counter) - 1
 
 
 @dataclass
