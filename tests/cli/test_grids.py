@@ -178,6 +178,13 @@ def test_frames_are_found_by_their_preamble_however_weak_the_pilot(cli, rng, pil
     assert all(is_right(each, 0.08) for each in entries["frames"])
 
 
+def test_the_longest_preamble(cli, rng):
+    np.save("p.npy", preamble := noise(rng, 2**16) / 12)
+    np.concatenate([np.zeros(99), preamble, samples(), np.zeros(99)]).tofile("rx.cf64")
+    (entry,) = found(cli, "rx.cf64 --preamble p.npy").json["frames"]
+    assert entry["start"] == 99 + 2**16
+
+
 @pytest.mark.parametrize(
     ("arguments", "count"),
     [

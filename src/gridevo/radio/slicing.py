@@ -17,6 +17,8 @@ from gridevo.radio.stream import Stream
 
 _EDGE = 0.13  # bins: the error of a rough path
 _STRONG_PILOT = 300.0  # the power from which a pilot's weaker echoes stand out of the data
+_LONG_ENOUGH = 4096  # samples of a preamble: they show 20 dB under the noise
+_ALONE = 0.3  # of a match, below which another is no rival
 
 
 def after_preambles(
@@ -27,6 +29,7 @@ def after_preambles(
     Delays and Dopplers are kept as they are where that is possible: the frame starts on the last
     whole sample before its earliest path, and an offset is taken out only if the paths need it.
     """
+    preamble = _telling_end(preamble, max(_LONG_ENOUGH, 2 * frame.sample_count))
     aligner, sounder = Aligner(frame), Sounder(frame, preamble)
     is_strong = frame.pilots is None and abs(frame.pilot_value) ** 2 >= _STRONG_PILOT
     for match in preamble_matches(stream, preamble, frame):
@@ -41,6 +44,16 @@ def after_preambles(
             echoes, slack = sounder.echoes(heard, match.offset), sounder.doppler_error
         timing = _least_moved(frame, rough, aligner.centred(rough, echoes), echoes, slack)
         yield aligner.grid(timing), match.first + timing.start, timing.offset * frame.sample_rate
+
+
+def _telling_end(preamble: Complex, length: int) -> Complex:
+    """The last `length` samples, if they match nowhere else in it. The search costs by length."""
+    end = preamble[-length:]
+    if end.size == preamble.size:
+        return preamble
+    spectra = np.fft.fft(preamble, 2 * preamble.size), np.fft.fft(end, 2 * preamble.size)
+    matches = np.sort(np.abs(np.fft.ifft(spectra[0] * spectra[1].conj())))
+    return end if matches[-2] < _ALONE * np.vdot(end, end).real else preamble
 
 
 def _least_moved(
