@@ -1,7 +1,9 @@
 """Compilation of kernels: at their first call, free of the GIL, cached, and announced once."""
 
+import gc
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
@@ -48,6 +50,17 @@ def _compiled(function: Function, signature: Any) -> Function:
     return function if numba.config.DISABLE_JIT else cast(Function, _Kernel(function, signature))
 
 
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """The compiler makes millions of objects that live on, and Python would keep walking them."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, 100_000), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)
+
+
 class _Deferring(Compiler):  # type: ignore[misc]
     """Numba's compiler, which also explains the wait."""
 
@@ -59,7 +72,7 @@ class _Deferring(Compiler):  # type: ignore[misc]
             logging.getLogger("gridevo").warning(
                 "compiling kernels for this machine; this happens once and takes under a minute"
             )
-        with deferred(self.state.targetctx.codegen()):
+        with _few_collections(), deferred(self.state.targetctx.codegen()):
             return super().compile_extra(function)
 
 
