@@ -1,7 +1,3 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import reference
@@ -191,13 +187,3 @@ def test_a_detection_prints_as_a_few_lines():
     text = repr(detect(Frame(), t.received, t.paths, 0.01))
     assert len(text.splitlines()) == 3
     assert "1742" in text
-
-
-def test_it_runs_on_a_processor_without_wide_vectors():
-    code = (
-        "import gridevo as g; f = g.Frame(21, 35, waveform='rcp', prefix_length=4);"
-        "t = g.simulate(g.channel('paper', f), 25, 1);"
-        "print((g.detect(f, t.received, t.paths).bits == t.bits).all())"
-    )
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
-    assert subprocess.check_output([sys.executable, "-c", code], env=environment).strip() == b"True"

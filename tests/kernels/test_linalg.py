@@ -35,3 +35,13 @@ def test_whitening_inverse_and_solve(size, rng):
     assert np.allclose(x[:, :size], np.linalg.inv(np.linalg.cholesky(a)))
     assert np.allclose(linalg.inverse_from(x)[:, :size], np.linalg.inv(a))
     assert np.allclose(solved @ a, rows)
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_inner_products_and_triangular_factors(size, rng):
+    square, right, out = noise(rng, size, size), noise(rng, size, 7), noise(rng, size, 7)
+    assert linalg.energy(square[0]) == pytest.approx(np.linalg.norm(square[0]) ** 2)
+    assert linalg.inner(square[0], square[-1]) == pytest.approx(np.vdot(square[0], square[-1]))
+    for flag, part in (linalg.LEFT_LOWER, np.tril), (linalg.LEFT_UPPER, np.triu):
+        linalg.multiply(out, square, right, flag)
+        assert np.allclose(out, part(square) @ right)
