@@ -29,7 +29,7 @@ import gridevo
 from gridevo.report.bench import SIZES, bench
 
 TURNS, SEED = 20, 2026
-STACK_FRAMES, STACK_TRIES = 256, 7
+ESTIMATED, DETECTED, STACK_TRIES = 96, 512, 8
 
 IDEAL, SINC, RRC = (
     gridevo.channel("paper", gridevo.Frame(**settings))
@@ -112,11 +112,11 @@ def on_the_clock(job: Callable[[], Any]) -> float:
 
 def stack_gains() -> dict[str, float]:
     """The best time on one thread over the best time on two."""
-    trials = [gridevo.simulate(RRC, 10, SEED, i) for i in range(4 * STACK_FRAMES)]
+    trials = [gridevo.simulate(RRC, 10, SEED, i) for i in range(DETECTED)]
     stack, paths = np.array([each.received for each in trials]), [each.paths for each in trials]
     refined = gridevo.estimator("refined", RRC.frame)
     jobs = {
-        "estimate_stack, rcp rrc": partial(refined.estimate_stack, stack[:STACK_FRAMES]),
+        "estimate_stack, rcp rrc": partial(refined.estimate_stack, stack[:ESTIMATED]),
         "detect, rcp rrc": partial(gridevo.detect, RRC.frame, stack, paths),
     }
     gains = {}
