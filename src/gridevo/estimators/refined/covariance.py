@@ -39,7 +39,8 @@ class Disturbance(NamedTuple):
     fixed: Complex  # [W, W]: a covariance that is known; or [0, 0]
     rough: Real  # [W]: each cell's variance before any path is known; or [0]
     noise: float  # white: its variance, or a first guess at it
-    most_noise: float  # a bound on an unknown variance; 0 if it is known
+    least_noise: float
+    most_noise: float  # 0 if the variance is known
     leakage: LeakageTable
     data_power: float  # against the pilot's
     energy: float  # of the channel, roughly

@@ -57,14 +57,10 @@ class DataAided(Refined):
                 break
             variances = self.frame.data_mask * (moments.variances / self._shares)
             refitted = self._whole_frame.fit(seen, moments.mean, variances, fitted)[0]
-            if np.mean(np.abs(transfer(refitted.paths)) ** 2) > most_energy:
-                break
-            fitted = refitted
-            before, channel, operations = (
-                channel,
-                transfer(fitted.paths),
-                operations + fitted.operations,
-            )
+            before, channel = channel, transfer(refitted.paths)
+            if np.mean(np.abs(channel) ** 2) > most_energy:
+                break  # the fit has run away from what the grid can hold
+            fitted, operations = refitted, operations + refitted.operations
             change = np.mean(np.abs(channel - before) ** 2) * seen.data_power / fitted.noise
             converged = bool(change < (_UNNOTICED if rounds > 1 else _UNNOTICED_FIRST))
 

@@ -14,6 +14,7 @@ from gridevo.kernels.jit import kernel, stage
 from gridevo.kernels.linalg import CONJUGATE, UPPER, matrix, multiply, power, whitener
 
 _SIGNIFICANT = 3.0  # standard deviations by which a diffuse part must show, if nothing is missing
+_FADING = 2.0  # nepers over the range of delays: the profile that a diffuse part starts from
 _DOPPLER_WIDTH, _DELAY_WIDTH = 0.8, 0.5  # bins over which each profile is smoothed
 
 
@@ -81,10 +82,16 @@ def updated_profile(
     )
     if missing <= 0 and new_share < _SIGNIFICANT / np.sqrt(cells) / (4 if total else 1):
         return Profile(np.full(dopplers, 1 / dopplers), np.zeros(delays)), share
-    new_total = min(max(new_share * cells / expected, missing), 2 * channel_energy)
+    new_total = min(max(new_share * cells / expected, missing), 1.3 * channel_energy)
     change = abs(new_total * expected / cells - share)
     if not total:
-        return Profile(profile.doppler, np.full(delays, new_total / delays)), max(change, 1.0)
+        fading, size = np.empty(delays), 0.0
+        for l in range(delays):
+            fading[l] = np.exp(-_FADING * l / delays)
+            size += fading[l]
+        for l in range(delays):
+            fading[l] *= new_total / size
+        return Profile(profile.doppler, fading), max(change, 1.0)
     doppler, moved = _reshaped(
         profile.doppler, lattice.dopplers, _DOPPLER_WIDTH, by_doppler, total, ratio, 1.0
     )

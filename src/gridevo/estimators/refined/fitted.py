@@ -44,6 +44,7 @@ class Belief:
     whole_delays: bool = False
     centre: float = 0.0  # if `spread` is not 0, the Dopplers are normal about this
     spread: float = 0.0
+    sparse: bool = False  # no diffuse part
     diffuse_first: bool = False  # a direct path over diffuse scatter
 
 
@@ -65,12 +66,13 @@ class Fitted:
     floor: float  # the variance of a lone path's weight in the noise alone
     rounds: int
     converged: bool
-    operations: int
+    operations: int = 0
     diffuse_cells: float = 0.0  # how many cells' worth of the noise the diffuse part has fitted
     evidence: float = 0.0  # its logarithm, for the cells that were fitted
     belief: Belief = field(default_factory=Belief)
     chosen_at: float = math.inf  # the `floor` when the belief was chosen
     later_odds: dict[int, float] | None = None  # see `jumps`
+    alternatives: tuple[tuple[float, "Fitted"], ...] = ()  # other beliefs, with their odds
     warnings: tuple[str, ...] = ()
 
     @property
@@ -86,7 +88,7 @@ class Fitted:
 
     @cached_property
     def paths(self) -> Paths:
-        """The whole channel."""
+        """The whole channel, under its own belief."""
         return computed(self.gains_of(self.weights, self.positions), *self.positions.T.copy())
 
     def gains_of(self, weights: Complex, positions: Real) -> Complex:

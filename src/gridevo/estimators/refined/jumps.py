@@ -50,7 +50,8 @@ def across_jumps(frame: Frame, fitted: Fitted, gains: Complex) -> tuple[Complex,
     for p, each in odds.items():
         shares = (1 + np.tanh(each / 2) * np.array([-1, 1])) / 2
         kept = shares > _NEGLIGIBLE
-        weights = fitted.weights[p] * shares[kept] / shares[kept].sum()
+        weight = gains[p] / fitted.gains_of(np.ones(1, complex), positions[p : p + 1])
+        weights = weight * shares[kept] / shares[kept].sum()
         sides = _sides_of(positions[p])[kept]
         parts.append((fitted.gains_of(weights, sides), sides))
     all_gains, all_positions = map(np.concatenate, zip(*parts, strict=True))

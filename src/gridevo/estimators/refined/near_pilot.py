@@ -43,6 +43,7 @@ class NearPilot:
             fixed=_NOTHING_FIXED,
             rough=levels.noise + leaked * self._typical_leakage,
             noise=levels.noise,
+            least_noise=levels.least_noise,
             most_noise=0.0 if seen.noise else levels.most_noise,
             leakage=self._leakage,
             data_power=levels.data_power,

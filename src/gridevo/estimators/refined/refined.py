@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridevo import checks
+from gridevo.arrays import Complex, Real
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.diagnosis.symptoms import fit_warnings
 from gridevo.estimators.dictionary.lattice import checked_resolution
@@ -94,7 +95,7 @@ class Refined(Estimator):
             seen, gains, fitted.positions, beyond, float(diffuse), dense_is_fine
         )
         return Estimate(
-            paths=seen.paths(*across_jumps(self.frame, fitted, gains)),
+            paths=seen.paths(*self._posterior_mean(fitted, gains)),
             resolved=resolved_paths(fitted, seen.scale),
             noise_var=seen.reported_noise(fitted.noise),
             iterations=fitted.rounds,
@@ -104,3 +105,18 @@ class Refined(Estimator):
             diffuse_fraction=float(diffuse),
             warnings=(*fitted.warnings, *symptoms),
         )
+
+    def _posterior_mean(self, fitted: Fitted, gains: Complex) -> tuple[Complex, Real]:
+        """The gains and positions of the channel, averaged over the likely beliefs."""
+        own = across_jumps(self.frame, fitted, gains)
+        if not fitted.alternatives:
+            return own
+        parts, total = [own], 1.0
+        for odds, other in fitted.alternatives:
+            parts.append(across_jumps(self.frame, other, odds * other.paths.gains))
+            total += odds
+        gains, positions = map(np.concatenate, zip(*parts, strict=True))
+        places, index = np.unique(positions @ [1, 1j], return_inverse=True)
+        sums = np.zeros(len(places), complex)
+        np.add.at(sums, index, gains / total)
+        return sums, np.column_stack([places.real, places.imag])

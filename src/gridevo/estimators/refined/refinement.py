@@ -6,7 +6,6 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.atoms import AtomTable
-from gridevo.estimators.dictionary.observation import LEAST_NOISE
 from gridevo.estimators.refined.candidates import (
     add_powers,
     candidates_at,
@@ -104,7 +103,7 @@ def refine(
         if known.most_noise:
             expected = max(_squares(factor) - energy(taken.ravel()), 1e-300)
             wanted = noise * energy(left.ravel()) / expected
-            ratio = min(max(wanted, LEAST_NOISE), known.most_noise) / noise
+            ratio = min(max(wanted, known.least_noise), known.most_noise) / noise
             level = ratio ** min(noise * expected / freedom(fit), 1.0)
             if abs(np.log(level)) > _NOISE_SETTLED and turns <= _TURNS and not last:
                 noise, stale = noise * ratio, True
@@ -123,7 +122,7 @@ def refine(
         if last:
             break
         updated, change = updated_profile(lattice, profile, fit, matched, norms, known.energy)
-        waiting = change > _SETTLED and turns <= 2 * _TURNS
+        waiting = prior.diffuse and change > _SETTLED and turns <= 2 * _TURNS
         if waiting and (diffuse_cells or not prior.guessed_paths):
             profile, noise, stale = updated, noise * ratio, True
             continue
@@ -164,7 +163,7 @@ def _first_noise(known: Disturbance, level: float) -> float:
     for w in range(len(known.rough)):
         precision += 1 / known.rough[w] / len(known.rough)
     found, leaked = level / precision, 1 / precision - known.noise
-    return max(min(max(found - leaked, found / 6), known.most_noise), LEAST_NOISE)
+    return max(min(max(found - leaked, found / 6), known.most_noise), known.least_noise)
 
 
 @stage

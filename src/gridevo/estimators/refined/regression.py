@@ -61,7 +61,7 @@ class Regression:
         )
         level = max(level, 1e-10 * total / received.size)
         known = Disturbance(
-            covariance * level, np.empty(0), 0.0, 0.0, self._no_leakage, 0.0, energy, len(flat)
+            covariance * level, np.empty(0), 0.0, 0.0, 0.0, self._no_leakage, 0.0, energy, len(flat)
         )
         floor = level / float(np.median(gram.diagonal().real))
         fitted = self._inference.fit(known, coefficients, before, floor)

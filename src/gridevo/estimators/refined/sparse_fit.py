@@ -38,6 +38,7 @@ class Prior(NamedTuple):
     ridge: float  # the same for each of the others
     threshold: float  # the fall in cost that a path must bring
     max_paths: int
+    diffuse: bool  # whether there may be a diffuse part
     guessed_paths: int  # the most that may be added before the diffuse part has had its turn
 
 

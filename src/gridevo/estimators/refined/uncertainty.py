@@ -23,6 +23,7 @@ class Uncertainty(NamedTuple):
     alone: Real  # [P]: its whitened energy
     weight_covariance: Complex  # [P, P], with the positions held
     beyond: Real  # [P, 2]: how far beyond the range each position would go if it could
+    chained: Real  # as `errors`, but each given some others, so that they multiply to their volume
 
 
 @stage
@@ -39,7 +40,8 @@ def uncertainty(table: AtomTable, fit: Fit, level: float) -> Uncertainty:
         step = fit.pull[i] / (fit.curvature[i, i] + 1)
         if not low <= place + step <= high and step * fit.pull[i] > PRESSED * level:
             beyond[i // 2, i % 2] = step
-    covariance = inverse_from(whitener(information))
+    factor = whitener(information)
+    covariance = inverse_from(factor)
 
     errors, by_position = np.empty((paths, 3)), np.empty(2 * paths, np.complex128)
     significances, alone, among = np.empty(paths), np.zeros(paths), matrix(paths, paths)
@@ -59,4 +61,8 @@ def uncertainty(table: AtomTable, fit: Fit, level: float) -> Uncertainty:
             alone[p] += power(fit.white[w, p] * fit.weights[p]) / level
         for q in range(paths):
             among[p, q] = level * fit.weight_covariance[p, q]
-    return Uncertainty(errors, significances, alone, among, beyond)
+    chained, gains = np.empty((paths, 3)), whitener(among.copy())
+    for p in range(paths):
+        chained[p, 0], chained[p, 1] = factor[2 * p, 2 * p].real, factor[2 * p + 1, 2 * p + 1].real
+        chained[p, 2] = 1 / gains[p, p].real
+    return Uncertainty(errors, significances, alone, among, beyond, chained)

@@ -185,7 +185,12 @@ class _Problem:
         alone = np.sum(np.abs(fit.atoms) ** 2, axis=1) * np.abs(fit.gains) ** 2 / fit.level
         among = among * np.outer(turns, turns.conj())
         return Uncertainty(
-            np.sqrt(errors), fit.significance, alone, among, steps.reshape(count, 2) * pressed
+            np.sqrt(errors),
+            fit.significance,
+            alone,
+            among,
+            steps.reshape(count, 2) * pressed,
+            np.sqrt(errors),
         )
 
     def _whitened(self, slots: Complex) -> Complex:

@@ -1,0 +1,228 @@
+"""The default's accuracy on other pulses, channels, frames and pilots.
+
+    python benchmarks/accuracy.py [SECTION ...] [--frames 300] [--seed 2026]
+
+Frames carry QPSK at 20 dB unless a row says otherwise, and no method is given the noise.
+Figures are mean NMSE in dB.
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import gridevo
+from gridevo import Frame, Trial
+
+OURS = ("refined", "data-aided")
+CHIRP = {"layout": "chirp", "power_db": -6}
+THREE = {"layout": "cells", "at": [[5, 5], [16, 16], [27, 26]], "power_db": 20 * np.log10(9)}
+
+
+def link(waveform: str = "rcp", pulse: str = "sinc", **settings: Any) -> Frame:
+    return Frame(**{"waveform": waveform, "prefix_length": 4, "pulse": pulse} | settings)
+
+
+def db(ratios: Iterable[float]) -> float:
+    return float(10 * np.log10(np.mean(list(ratios))))
+
+
+def percent(flags: Any) -> float:
+    return 100 * float(np.mean(flags))
+
+
+def show(title: str, figures: dict[str, float], digits: int = 1) -> None:
+    print(f"  {title:30}", *(f"{name} {x:.{digits}f} " for name, x in figures.items()), flush=True)
+
+
+@dataclass(frozen=True)
+class Bench:
+    frames: int
+    seed: int
+
+    def trials(
+        self, frame: Frame, model: str = "paper", snr_db: float = 20, **options: Any
+    ) -> list[Trial]:
+        channel = gridevo.channel(model, frame, **{"fixed_bins": True} | options)
+        return [gridevo.simulate(channel, snr_db, self.seed, i) for i in range(self.frames)]
+
+
+def estimates(frame: Frame, trials: list[Trial], method: str) -> list[gridevo.Estimate]:
+    return gridevo.estimator(method, frame).estimate_stack([t.received for t in trials], workers=1)
+
+
+def error(frame: Frame, trials: list[Trial], found: list[gridevo.Estimate]) -> float:
+    return db(gridevo.nmse(frame, t.paths, e.paths) for t, e in zip(trials, found, strict=True))
+
+
+def errors(frame: Frame, trials: list[Trial], *methods: str) -> dict[str, float]:
+    return {name: error(frame, trials, estimates(frame, trials, name)) for name in methods}
+
+
+def pulses(bench: Bench) -> None:
+    links = {
+        f"{waveform} rrc {rolloff}": link(waveform, "rrc", rolloff=rolloff)
+        for waveform in ("rcp", "cp")
+        for rolloff in (0.1, 0.25, 0.5)
+    }
+    for waveform in ("cp", "rcp"):
+        links |= {f"{waveform} {p}": link(waveform, p) for p in ("ofdm", "ofdm-zero-based")}
+    links |= {f"{waveform} sinc": link(waveform) for waveform in ("rcp", "cp", "zp", "zak")}
+    for title, frame in links.items():
+        show(title, errors(frame, bench.trials(frame), *OURS, "ge"))
+
+
+def channels(bench: Bench) -> None:
+    for model in ("paper", "eva", "dense", "rician", "slow"):
+        for frame in (link(), link("rcp", "rrc"), link("ideal")):
+            title = f"{model}, {frame.waveform} {frame.pulse}"
+            show(title, errors(frame, bench.trials(frame, model), *OURS))
+
+
+def shapes(bench: Bench) -> None:
+    """Five paths spread over the window."""
+    for sizes in [(8, 16, 1, 2), (12, 48, 2, 4), (14, 256, 2, 8), (16, 64, 3, 5), (32, 32, 0, 4)]:
+        frame = Frame(*sizes, waveform="rcp", prefix_length=sizes[3])
+        reach = {
+            "speed_kmh": 0.99 * frame.max_doppler * frame.doppler_bin_kmh,
+            "max_delay_s": 0.99 * frame.max_delay * frame.delay_bin_s,
+        }
+        trials = bench.trials(frame, **reach)
+        found = estimates(frame, trials, "refined")
+        figures = {"refined": error(frame, trials, found), **errors(frame, trials, "ge")}
+        figures["% with nothing resolved"] = percent([not len(e.resolved) for e in found])
+        show("{} x {}, window ({}, {})".format(*sizes), figures)
+
+
+def whole(bench: Bench) -> None:
+    """Whole delays and Dopplers."""
+    frame = link()
+    for model, snr_db in [("paper", 0), ("paper", 10), ("paper", 20), ("paper", 30), ("eva", 20)]:
+        trials = bench.trials(frame, model, snr_db, whole_delays=True, whole_dopplers=True)
+        show(f"{model}, {snr_db} dB", errors(frame, trials, "refined", "threshold"))
+
+
+def padding(bench: Bench) -> None:
+    """`zp`, with data in the columns that it loses."""
+    frame = link("zp")
+    for snr_db in range(0, 41, 10):
+        show(f"{snr_db} dB", errors(frame, bench.trials(frame, snr_db=snr_db), *OURS))
+
+
+def signs(bench: Bench) -> None:
+    """One path at Doppler 1.93 or -1.93 in 4 bins, at 15 dB."""
+    rng = np.random.default_rng(bench.seed)
+    for waveform in ("rcp", "cp", "ideal"):
+        frame = link(waveform, doppler_bins=4, delay_bins=160, max_doppler=2)
+        refined, wrong, warned = gridevo.estimator("refined", frame), [], []
+        for trial in bench.trials(frame, "awgn", 15):
+            doppler, gain = rng.choice([-1.93, 1.93]), np.exp(2j * np.pi * rng.random())
+            echo = frame.propagate(trial.sent, gridevo.Paths([gain], [doppler], [4 * rng.random()]))
+            found = refined.estimate(echo + trial.received - trial.sent)
+            warned.append(any("sign" in each for each in found.warnings))
+            wrong.append(found.resolved.dopplers[0] * doppler < 0 and not warned[-1])
+        show(
+            waveform,
+            {"% wrong in silence": percent(wrong), "% warned": percent(warned)},
+        )
+
+
+def reports(bench: Bench) -> None:
+    """Resolved paths with no true one within half a bin, and error bars that cover the truth."""
+    frame = link()
+    for snr_db in (0, 10, 20, 30):
+        trials, false, scores = bench.trials(frame, snr_db=snr_db), 0, []
+        for trial, found in zip(trials, estimates(frame, trials, "refined"), strict=True):
+            paths, true = found.resolved, trial.paths
+            apart = np.abs(
+                [paths.dopplers[:, None] - true.dopplers, paths.delays[:, None] - true.delays]
+            )
+            nearest = apart[:, range(len(paths)), apart.max(axis=0).argmin(axis=1)]
+            false += np.count_nonzero(nearest.max(axis=0) > 0.5)
+            bars = np.array([paths.doppler_errors, paths.delay_errors])
+            scores += list((nearest / bars)[:, ~np.asarray(paths.crowded)].ravel())
+        covered = percent(np.less(scores, 2))
+        show(f"{snr_db} dB", {"false a frame": false / len(trials), "% covered": covered}, 3)
+
+
+def pilots(bench: Bench) -> None:
+    """No guard, and data in every cell."""
+    for title, layout in {"chirp at -6 dB": CHIRP, "three of amplitude 9": THREE}.items():
+        frame = link("rcp", "rrc", pilots=layout)
+        show(title, errors(frame, bench.trials(frame), *OURS))
+        trials, wrong = bench.trials(frame, snr_db=11), np.zeros(2)
+        found = estimates(frame, trials, "data-aided")
+        for trial, each in zip(trials, found, strict=True):
+            for i, known in enumerate((each, trial)):
+                bits = gridevo.detect(frame, trial.received, known.paths, known.noise_var).bits
+                wrong[i] += np.count_nonzero(bits != trial.bits)
+        figures = {
+            "bit errors over the true channel's": wrong[0] / wrong[1],
+            "% not converged": percent([not each.converged for each in found]),
+        }
+        show("  at 11 dB", figures, 2)
+
+
+def known(bench: Bench) -> None:
+    """No pilot, and the sent grid given."""
+    frame = link("rcp", "rrc", pilots={"layout": "none"})
+    trials, refined = bench.trials(frame), gridevo.estimator("refined", frame)
+    found = [refined.estimate(t.received, sent=t.sent) for t in trials]
+    bounds = (gridevo.cramer_rao(frame, t.paths, t.noise_var, sent=t.sent).nmse for t in trials)
+    show("sent", {"refined": error(frame, trials, found), "bound": db(bounds)})
+
+
+def radar(bench: Bench) -> None:
+    """Five targets over 30 dB in a known 64 x 256 frame; the weakest integrates to 20 dB."""
+    frame = Frame(64, 256, 16, 128, None, 1, "rcp", 128, pulse="rrc", pilots={"layout": "none"})
+    rng, refined = np.random.default_rng(bench.seed), gridevo.estimator("refined", frame)
+    noise_var, complete, alarms, scores = 1e-3 * frame.data_mask.size / 100, [], [], []
+    for trial in bench.trials(frame, "awgn", -10 * np.log10(noise_var)):
+        levels = np.array([0, *rng.uniform(-30, 0, 3), -30])
+        gains = 10 ** (levels / 20) * np.exp(2j * np.pi * rng.random(5))
+        true = gridevo.Paths(gains, rng.uniform(-16, 16, 5), rng.uniform(0, 128, 5))
+        noise = trial.received - trial.sent
+        found = refined.estimate(
+            frame.propagate(trial.sent, true) + noise, sent=trial.sent
+        ).resolved
+        apart = np.abs(
+            [true.dopplers[:, None] - found.dopplers, true.delays[:, None] - found.delays]
+        )
+        nearest = apart[:, range(5), apart.max(axis=0).argmin(axis=1)]
+        complete.append(nearest.max() < 0.5)
+        if complete[-1]:
+            bound = gridevo.cramer_rao(frame, true, noise_var, sent=trial.sent)
+            scores.append(nearest**2 / [bound.dopplers, bound.delays])
+        alarms.append(len(refined.estimate(noise, sent=trial.sent).resolved) > 0)
+    doppler, delay = np.sqrt(np.mean(scores, axis=(0, 2)))
+    show("% of frames", {"all found": percent(complete), "noise alarms": percent(alarms)})
+    show("RMS error over the bound's", {"Doppler": doppler, "delay": delay}, 2)
+
+
+SECTIONS: dict[str, Callable[[Bench], None]] = {
+    each.__name__: each
+    for each in (pulses, channels, shapes, whole, padding, signs, reports, pilots, known, radar)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("--frames", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=2026)
+    given = parser.parse_args()
+    if unknown := set(given.sections) - set(SECTIONS):
+        parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
+    warnings.simplefilter("ignore", gridevo.ModelWarning)
+    with threadpool_limits(1):
+        for name in given.sections or SECTIONS:
+            print(f"{name}: {SECTIONS[name].__doc__ or ''}")
+            SECTIONS[name](Bench(given.frames, given.seed))
+
+
+if __name__ == "__main__":
+    main()
