@@ -98,6 +98,7 @@ def draw_windows(left, right, frame, paths, sent):
     for axes, title, each in ((left, "Whole bins", whole), (right, "Fractional", paths)):
         draw_cells(axes, frame.window(frame.propagate(sent, each)), (frame.min_doppler, 0), 35)
         draw_rings(axes, each, "true")
+        axes.collections[-1].set_path_effects(HALO)
         axes.set(title=title, xlabel="delay (bins)", ylabel="Doppler (bins)")
 
 

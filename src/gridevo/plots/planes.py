@@ -191,10 +191,11 @@ def _areas(paths: Paths, strongest: float) -> Real:
 def _outline(axes: Axes, inside: Real) -> None:
     """The edges between the cells that are `inside` and those that are not."""
     padded = np.pad(inside, 1)
-    rows, columns = np.nonzero(np.diff(padded, axis=0))
-    axes.hlines(rows - 0.5, columns - 1.5, columns - 0.5, TRUE, linewidth=1)
-    rows, columns = np.nonzero(np.diff(padded, axis=1))
-    axes.vlines(columns - 0.5, rows - 1.5, rows - 0.5, TRUE, linewidth=1)
+    for colour, width in (("white", 2.6), (TRUE, 1)):  # in grey, TRUE alone is lost among cells
+        rows, columns = np.nonzero(np.diff(padded, axis=0))
+        axes.hlines(rows - 0.5, columns - 1.5, columns - 0.5, colour, linewidth=width)
+        rows, columns = np.nonzero(np.diff(padded, axis=1))
+        axes.vlines(columns - 0.5, rows - 1.5, rows - 0.5, colour, linewidth=width)
 
 
 def _finished(axes: Axes, frame: Frame | None) -> Axes:
