@@ -1,5 +1,6 @@
 """How well a frame's pulse explains some grids: the log evidence of `refined`'s fit to each."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,10 +16,12 @@ USUAL_TAILS = 6
 """Taps on each side of the delays."""
 
 _DIFFUSE_PRICE = 3.0  # in log evidence, for each of a diffuse part's unknowns
+_LARGE_WINDOW, _LARGE_GRID = 256, 4096  # cells, beyond which each further path is costly
 
 
 class _Fit(NamedTuple):
     paths: Paths
+    distinct: int
     evidence: float  # but for the cells that `PulseEvidence` scores itself
 
 
@@ -37,9 +40,16 @@ class PulseEvidence:
         rest[window_of(frame, None).index] = not self._near_pilot
         unknown = frame.data_mask & (sent is None)
         self._regions = [cells for cells in (rest & unknown, rest & ~unknown) if cells.any()]
-        self._methods: dict[Frame, Refined] = {}
+        self._is_large = (
+            math.prod(frame.window_shape) > _LARGE_WINDOW
+            if self._near_pilot
+            else rest.size > _LARGE_GRID
+        )
+        self._methods: dict[tuple[Frame, int | None], Refined] = {}
         self._fits: dict[tuple[Frame, int], _Fit] = {}
         self._scores: dict[tuple[Frame, int], float] = {}
+        if self._is_large:
+            self.of(frame)  # it sets the pace for its rivals
 
     def of(self, frame: Frame, count: int | None = None) -> Real:
         """The log evidence of each of the first `count` grids."""
@@ -51,7 +61,7 @@ class PulseEvidence:
 
     def _score(self, frame: Frame, index: int) -> float:
         if (frame, index) not in self._scores:
-            paths, evidence = self._fit(frame, index)
+            paths, _, evidence = self._fit(frame, index)
             left = np.abs(self.grids[index] - frame.propagate(self._known[index], paths)) ** 2
             misfit = sum(cells.sum() * np.log(left[cells].mean()) for cells in self._regions)
             self._scores[frame, index] = evidence - float(misfit)
@@ -64,14 +74,22 @@ class PulseEvidence:
         """
         if frame.taps:
             usual = -USUAL_TAILS, frame.max_delay + USUAL_TAILS
-            frame = replace(frame, taps=None if self._sent is None else usual)
+            frame = replace(frame, taps=None if self._sent is None or self._is_large else usual)
         if (frame, index) not in self._fits:
-            if frame not in self._methods:
-                self._methods[frame] = Refined(frame)
+            if (key := (frame, self._most_paths(index))) not in self._methods:
+                self._methods[key] = Refined(frame, max_paths=key[1])
             sent = None if self._sent is None else self._sent[index]
             seen = Observation.of(frame, self.grids[index], None, sent)
-            fitted = self._methods[frame].model_of(seen)
+            fitted = self._methods[key].model_of(seen)
             price = fitted.threshold * fitted.distinct + _DIFFUSE_PRICE * fitted.diffuse_cells
             paths = seen.paths(fitted.paths.gains, fitted.positions)
-            self._fits[frame, index] = _Fit(paths, fitted.evidence if self._near_pilot else -price)
+            evidence = fitted.evidence if self._near_pilot else -price
+            self._fits[frame, index] = _Fit(paths, fitted.distinct, evidence)
         return self._fits[frame, index]
+
+    def _most_paths(self, index: int) -> int | None:
+        """A wrong pulse patches its fit with dozens of paths. A better one needs no more."""
+        scored = [key for key in self._scores if key[1] == index]
+        if not (self._is_large and scored):
+            return None
+        return self._fit(*max(scored, key=self._scores.__getitem__)).distinct + 1
