@@ -70,8 +70,16 @@ def part_fields(dtype: np.dtype[Any]) -> list[str]:
     return []
 
 
+def _take_turns(real: NDArray[Any], imaginary: NDArray[Any]) -> bool:
+    """Whether two columns already lie in memory as complex numbers do."""
+    fit = all((each.dtype, each.strides) == (np.float64, (16,)) for each in (real, imaginary))
+    return fit and real.size == imaginary.size and imaginary.ctypes.data - real.ctypes.data == 8
+
+
 def joined(real: NDArray[Any], imaginary: NDArray[Any]) -> Complex:
     """real + j imaginary, with no temporary array. Unsigned parts are offset binary."""
+    if _take_turns(real, imaginary):
+        return np.lib.stride_tricks.as_strided(real, (2 * real.size,), (8,)).view(complex)
     values = np.empty(real.shape, complex)
     values.real, values.imag = real, imaginary
     if real.dtype.kind == "u":
