@@ -104,3 +104,18 @@ def test_bad_input_gets_one_message(cli, rng, arguments, cause):
     np.savez("x.npz", x=x)
     Path("f.toml").write_text('pilots = "x.npz:x"')
     assert cause in cli(f"estimate y.npy --layout doppler-delay {arguments}").refusal()
+
+
+def test_settings_that_pilots_cannot_use_are_named(cli):
+    assert "--pilot-value is for the single" in cli("simulate --pilots chirp --pilot-value 3").err
+    assert 'layout = "block"' in cli("simulate --pilots block").refusal()
+
+
+def test_a_wrong_pulse_on_a_large_known_frame_is_named(cli, rng):
+    frame = Frame(32, 160, 8, 40, waveform="rcp", pulse="ofdm", pilots={"layout": "none"})
+    sent = noise(rng, *frame.shape)
+    received = frame.propagate(sent, Paths([1, 0.3], [3.3, -6.2], [20.4, 7.7]))
+    np.savez("a.npz", x=sent, y=received + 0.3 * noise(rng, *frame.shape))
+    line = "estimate a.npz --sent a.npz --waveform rcp --max-doppler 8 --max-delay 40"
+    assert "give --pulse ofdm\n" in cli(line).err
+    assert "warning" not in cli(line, "--pulse", "ofdm").err

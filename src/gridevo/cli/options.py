@@ -10,6 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
+from gridevo.cli.output import note
+
 METHOD_HELP = (
     "refined, data-aided, ge, threshold, omp, lmmse, ongrid-sbl, offgrid-1d, offgrid-2d, "
     "offgrid-2d-combined, ge-lines or ge-fixed."
@@ -113,9 +115,14 @@ class FrameFlags:
 
     def settings(self) -> dict[str, Any]:
         """Those of `Frame`'s arguments that the user gave."""
-        from gridevo.files.frames import frame_settings, read_settings
+        from gridevo.files.frames import SINGLE_PILOT, frame_settings, read_settings
 
-        return (read_settings(self.file) if self.file else {}) | frame_settings(self.flags, Path())
+        settings = read_settings(self.file) if self.file else {}
+        settings |= frame_settings(self.flags, Path())
+        for name in sorted(SINGLE_PILOT & self.flags.keys()) if "pilots" in settings else ():
+            flag = "--" + name.replace("_", "-")
+            note(f"{flag} is for the single pilot, and has no effect beside pilots", "warning")
+        return settings
 
 
 def files_named(*texts: str | None) -> list[Path]:

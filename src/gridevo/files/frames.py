@@ -19,7 +19,9 @@ FIELDS = tuple(each.name for each in fields(Frame))
 GRID_FIELDS = ("data_mask", "pilots")
 """Those that hold a value for each cell."""
 
-_SINGLE_PILOT = {"pilot", "pilot_value", "guard"}
+SINGLE_PILOT = {"pilot", "pilot_value", "guard"}
+"""Those that `pilots` takes the place of."""
+
 _PLAIN_LAYOUTS = ("none", "chirp", "training")
 
 
@@ -53,9 +55,9 @@ def overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
     if "pilots" in given:
         differ = not np.array_equal(given["pilots"], stored.get("pilots", ()))
     else:
-        differ = "pilots" in stored and bool(_SINGLE_PILOT & given.keys())
+        differ = "pilots" in stored and bool(SINGLE_PILOT & given.keys())
     if differ:
-        dropped = {*_SINGLE_PILOT, *GRID_FIELDS}
+        dropped = {*SINGLE_PILOT, *GRID_FIELDS}
         stored = {name: value for name, value in stored.items() if name not in dropped}
     return {**stored, **given}
 
@@ -67,6 +69,12 @@ def frame_settings(table: Any, folder: Path) -> dict[str, Any]:
     for name, value in settings.items():
         if name == "pilots" and isinstance(value, str) and value.lower() in _PLAIN_LAYOUTS:
             settings[name] = {"layout": value.lower()}
+        elif name == "pilots" and isinstance(value, str) and _names_no_file(value, folder):
+            raise ValueError(
+                f"pilots {value!r} is not a file, nor one of {', '.join(_PLAIN_LAYOUTS)}; other "
+                'layouts go in the frame\'s TOML file, as pilots = { layout = "block", size = '
+                "[4, 4] }"
+            )
         elif name in GRID_FIELDS and isinstance(value, str):
             settings[name] = _known_grid(variable_named(value, name, folder))
         elif name == "pilots" and isinstance(value, Mapping):
@@ -82,6 +90,10 @@ def frame_settings(table: Any, folder: Path) -> dict[str, Any]:
         elif name not in ("waveform", "pulse") and isinstance(value, str):
             settings[name] = _number(name, value)
     return settings
+
+
+def _names_no_file(text: str, folder: Path) -> bool:
+    return text.isalpha() and not (folder / text).exists()
 
 
 def _number(name: str, text: str) -> complex | float:
