@@ -39,7 +39,7 @@ class Inference:
         self._widths, self._side_lobes = bounds[1] - bounds[0], SideLobes(response, self._whole)
         self._alias = slots if self._widths[0] == slots else 0
         if self._alias:  # a path that began at either end could not tell which way to go
-            self._axes = (self._axes[0][1:] + self._axes[0][:-1]) / 2, self._axes[1]
+            self._axes[0] = (self._axes[0][1:] + self._axes[0][:-1]) / 2
         self.threshold = settings.threshold_over(bounds)
         self._most = settings.paths_over(bounds), settings.paths_over(bounds, 1)
 

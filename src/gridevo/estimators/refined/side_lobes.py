@@ -13,12 +13,12 @@ _SLACK = 2.5  # times the power that a typical channel's data brings, which any 
 class SideLobes:
     """For the cells of a `Response`, column by column. `whole` holds each axis's whole bins."""
 
-    def __init__(self, response: Response, whole: tuple[Real, Real]) -> None:
+    def __init__(self, response: Response, whole: list[Real]) -> None:
         self._rows = len(response.doppler.values(whole[0][:1]).T)
         self._beyond: list[tuple[Complex, Real]] = []
         for factor, nodes in zip((response.doppler, response.delay), whole, strict=True):
             span = factor.values(nodes).T
-            rest = np.eye(len(span)) - span @ np.linalg.pinv(span, 1e-6)
+            rest = np.eye(len(span), dtype=complex) - span @ np.linalg.pinv(span, 1e-6)
             rest = rest[rest.diagonal().real > 1e-3]
             self._beyond.append((rest, np.abs(rest) ** 2))
 
