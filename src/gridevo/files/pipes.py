@@ -16,7 +16,7 @@ from gridevo.files.recordings import RAW_FORMATS, RAW_SUFFIXES, Encoding
 
 STANDARD = Path("-")
 
-_CHUNK = 2**17
+_CHUNK = 2**19
 _PIPE_BYTES = 2**20  # the most that Linux grants to any user
 _POLL_SECONDS = 0.1
 

@@ -22,6 +22,10 @@ from gridevo.radio.receiver import Burst, Receiver
 Step = Callable[[], Burst | None]
 """Work that is queued behind the bursts found so far."""
 
+_Decoding = Callable[[list[PreambleMatch]], list[Step]]
+
+_BATCH = 8  # bursts that go to a worker at once, since each trip costs half as much as a burst
+
 _in_worker: Receiver
 
 
@@ -34,7 +38,9 @@ class Pipeline:
     def __init__(self, link: Link, method: str | None, workers: int, depth: int) -> None:
         self._link, self._method, self._workers = link, method, workers
         self._receiver = receiver_for(link, method)
-        self._steps: queue.Queue[Step | BaseException | None] = queue.Queue(depth + 4 * workers)
+        self._steps: queue.Queue[Step | BaseException | None] = queue.Queue(
+            depth + 2 * _BATCH * workers
+        )
         self._abandoned = threading.Event()
 
     def warm_up(self, rate: float) -> None:
@@ -46,8 +52,7 @@ class Pipeline:
     def bursts(self, blocks: Iterable[Complex], rate: float) -> Iterator[Burst]:
         """Each burst, as soon as it and all before it are decoded."""
         with self._decoder() as decoding:
-            steps = map(decoding, self._receiver.matches(blocks, rate))
-            threading.Thread(target=self._feed, args=[steps], daemon=True).start()
+            threading.Thread(target=self._feed, args=[blocks, rate, decoding], daemon=True).start()
             try:
                 while (step := self._steps.get()) is not None:
                     if isinstance(step, BaseException):
@@ -65,25 +70,41 @@ class Pipeline:
             sys.exit()  # ends the feeding thread
         self._steps.put(step)
 
-    def _feed(self, steps: Iterable[Step]) -> None:
-        try:
-            for step in steps:
+    def _feed(self, blocks: Iterable[Complex], rate: float, decoding: _Decoding) -> None:
+        """Hand on what has been found before each read, so that no burst waits for samples."""
+        found: list[PreambleMatch] = []
+
+        def hand_on() -> None:
+            for step in decoding(found.copy()) if found else []:
                 self.enqueue(step)
+            found.clear()
+
+        def read() -> Iterator[Complex]:
+            for block in blocks:
+                yield block
+                hand_on()
+
+        try:
+            for match in self._receiver.matches(read(), rate):
+                found.append(match)
+                if len(found) == _BATCH:
+                    hand_on()
+            hand_on()
         except Exception as error:
             self.enqueue(error)
         self.enqueue(None)
 
     @contextmanager
-    def _decoder(self) -> Iterator[Callable[[PreambleMatch], Step]]:
+    def _decoder(self) -> Iterator[_Decoding]:
         if self._workers == 1:
-            yield lambda match: partial(self._receiver.decode, match)
+            yield lambda matches: [partial(self._receiver.decode, each) for each in matches]
             return
         # A forked worker has the kernels loaded, and is ready in milliseconds instead of seconds.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
         pool = ProcessPoolExecutor(self._workers, context, _start, (self._link, self._method))
         try:
             pool.submit(int).result()  # fork now, before there is a second thread
-            yield lambda match: pool.submit(_decode, match).result
+            yield partial(_submit, pool)
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -103,5 +124,10 @@ def _start(link: Link, method: str | None) -> None:
     _in_worker = receiver_for(link, method)
 
 
-def _decode(match: PreambleMatch) -> Burst | None:
-    return _in_worker.decode(match)
+def _submit(pool: ProcessPoolExecutor, matches: list[PreambleMatch]) -> list[Step]:
+    batch = pool.submit(_decode, matches)
+    return [partial(lambda i: batch.result()[i], i) for i in range(len(matches))]
+
+
+def _decode(matches: list[PreambleMatch]) -> list[Burst | None]:
+    return [_in_worker.decode(match) for match in matches]
