@@ -35,8 +35,8 @@ def command(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="The estimator to try first. Default: refined, in format 2 with quick settings; "
-            "name it to get the most accurate paths.",
+            help="The estimator to try first. Default: refined, in format 2 after a quicker "
+            "look; name it to get the most accurate paths, with their errors.",
         ),
     ] = None,
     workers: Annotated[

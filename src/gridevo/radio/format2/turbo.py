@@ -11,6 +11,7 @@ from gridevo.detectors.detection import detect
 from gridevo.estimators.registry import estimator
 from gridevo.estimators.result import Estimate
 from gridevo.radio.format2.distortion import Distortion
+from gridevo.radio.format2.first_look import FirstLook
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.receiver import Reading, estimate_quietly
 
@@ -35,26 +36,23 @@ class CodedReading(Reading):
 class TurboDecoder:
     """Tries from the pilot alone, and then rounds in which the data serves as pilots too.
 
-    With no `method` named, the first try reads only the pilot's window and compares no priors.
-    That is a few times faster than `refined` in full, and the code mends most of what it costs.
+    With no `method` named, a `FirstLook` comes before `refined`.
     """
 
     def __init__(self, link: CodedLink, method: str | None) -> None:
         frame, points = link.frame, link.constellation
         self._link, self._refined = link, estimator("refined", frame)
-        if method is None:
-            quick = estimator("refined", frame, margin=0, priors=False)
-            self._from_pilot = [quick, self._refined]
-        else:
-            options = {"modulation": points.name} if method.lower() == "data-aided" else {}
-            self._from_pilot = [estimator(method, frame, **options)]
+        options = {"modulation": points.name} if str(method).lower() == "data-aided" else {}
+        self._first_look = None if method else FirstLook(frame)
+        self._from_pilot = estimator(method, frame, **options) if method else self._refined
         # A constant added to the samples falls on Doppler row 0, which comes first in the bits.
         self._carrier_bits = slice(points.bits_per_symbol * int(frame.data_mask[0].sum()))
 
     def tries(self, grid: Complex, distortion: Callable[[], Distortion]) -> Iterator[Reading]:
         """Ever costlier readings, for as long as the decoder grows surer."""
-        for method in self._from_pilot:
-            yield (read := self._read(grid, estimate_quietly(method, grid)))
+        if self._first_look and (rough := self._first_look(grid)):
+            yield self._read(grid, rough)
+        yield (read := self._read(grid, estimate_quietly(self._from_pilot, grid)))
         if not len(read.estimate.paths):
             return
         faults = distortion()

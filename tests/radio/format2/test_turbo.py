@@ -1,0 +1,36 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from air import Air
+from reference import db, trials
+
+from gridevo import nmse
+from gridevo.radio.format2.first_look import FirstLook
+from gridevo.radio.format2.receiver import TurboReceiver
+from gridevo.radio.formats import link_for
+from gridevo.radio.packets import Packet
+
+
+def test_a_first_look_finds_the_channel_and_nothing_in_silence():
+    frame = link_for({}).frame
+    look, frames = FirstLook(frame), trials(20, 20, frame)
+    assert db(np.median([nmse(frame, t.paths, look(t.received).paths) for t in frames])) < -20
+    assert look(np.zeros(frame.shape, complex)) is None
+
+
+@pytest.mark.parametrize(("modulation", "snr_db", "limit"), [("qpsk", -3.5, 9), ("16qam", 30, 0.7)])
+def test_the_decoders_beliefs_rescue_frames(modulation, snr_db, limit, rng):
+    """From noise that spoils the pilot, and from an amplifier that clips."""
+    link = link_for({}, modulation)
+    size = link.layout.capacity
+    packets = [Packet(1, i, 12 * size, rng.bytes(size)) for i in range(12)]
+    sent = np.concatenate(list(link.samples(lambda: packets, 960e3)))
+    sent /= np.maximum(np.abs(sent) / (limit * sent.std()), 1)
+    received = replace(Air().at(2), snr_db=snr_db).carry(sent, rng)
+    receiver = TurboReceiver(link, "refined")
+    matches = list(receiver.matches([received], 960e3))
+    first_tries = [next(receiver._aligned(each)[1]).packet for each in matches]
+    decoded = [receiver.decode(each).packet for each in matches]
+    assert sum(map(bool, decoded)) >= sum(map(bool, first_tries)) + 3
+    assert all(each in packets for each in decoded if each)
