@@ -16,6 +16,7 @@ nav:
   - Your data:
       - files.md
       - recordings.md
+      - detection.md
       - link.md
       - packets.md
   - Comparing methods:

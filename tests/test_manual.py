@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = [
     "README.md",
-    *(f"docs/{x}.md" for x in ("tutorial", "pilots", "plots", "own-estimator")),
+    *(f"docs/{x}.md" for x in ("tutorial", "pilots", "detection", "plots", "own-estimator")),
 ]
 
 
