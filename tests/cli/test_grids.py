@@ -62,6 +62,7 @@ KINDS = {
     "octave.mat": lambda n: saving.octave(n, grid()),
     "octave_zip.mat": lambda n: saving.octave(n, grid(), zipped=True),
     "usrp.dat --format sc16": lambda n: bytes_of(n, "<i2", 2**15),
+    "usrp.dat --format short": lambda n: bytes_of(n, "<i2", 2**15),
     "hackrf.dat --format ci8": lambda n: bytes_of(n, "i1", 128),
     "rtl.dat --format cu8": lambda n: bytes_of(n, "u1", 128, 127.5),
     "doubles.cf32 --format cf64": lambda n: bytes_of(n, "<f8", 1),

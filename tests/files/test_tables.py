@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -24,6 +26,7 @@ def table(separator=",", cell="{0.real:g}{0.imag:+g}i", end="\n"):
         "Réception 2, run 7\n\n" + table(end=",\n,,,\n"),
         table().replace("\n", ",checked\n", 1),
         "```\n" + table() + "```\n",
+        re.sub(r"([\d.]+)i", r"j\1", table()),
         "sep=;\n" + table(";").upper(),
         ",0,1,2\n" + "".join(f"{i},{line}\n" for i, line in enumerate(table().split())),
     ],

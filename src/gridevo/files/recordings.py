@@ -22,6 +22,7 @@ _OTHER_NAMES |= {"cs16": "ci16", "cs8": "ci8"}
 RAW_SUFFIXES = {f".{name}": name for name in RAW_FORMATS} | {".cfile": "cf32"}
 RAW_SUFFIXES |= {f".{other}": name for other, name in _OTHER_NAMES.items()}
 RAW_FORMATS |= {other: RAW_FORMATS[name] for other, name in _OTHER_NAMES.items()}
+RAW_FORMATS |= {"double": "cf64_le", "float": "cf32_le", "short": "ci16_le"}  # UHD's --type
 META, DATA = ".sigmf-meta", ".sigmf-data"
 BLOCK = 2**16
 

@@ -27,6 +27,7 @@ _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)"
 _COMPLEX = re.compile(
     rf"[-+]?{_REAL}|(?:[-+]?{_REAL}[-+]|[-+]?){_REAL}j|[-+]?{_REAL}[-+]j", re.ASCII
 )
+_UNIT_FIRST = re.compile(r"(?<=[\d.][-+])[ij] ?\*? ?([\d.]+(?:e[-+]?\d+)?)$")  # as in 1+j2
 
 
 class NotTextError(ValueError):
@@ -98,6 +99,7 @@ def parse_number(cell: str) -> complex | None:
     if " " in text or "*" in text:
         text = re.sub(r" *([-+]) *", r"\1", re.sub(r" *\*? *(?=[ij]$)", "", text))
     text = text.replace(",", ".").replace("+-", "-")
+    text = _UNIT_FIRST.sub(r"\1j", text)
     if text.endswith("i"):
         text = text[:-1] + "j"
     return complex(text) if _COMPLEX.fullmatch(text) else None
