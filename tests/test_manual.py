@@ -14,10 +14,8 @@ from gridevo.sweep.config import plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNABLE = [
-    "README.md",
-    *(f"docs/{x}.md" for x in ("tutorial", "pilots", "detection", "plots", "own-estimator")),
-]
+RUNNABLE = ["README.md"]
+RUNNABLE += [f"docs/{x}.md" for x in ("tutorial", "pilots", "detection", "plots", "own-estimator")]
 
 
 def blocks(page, language):
