@@ -12,8 +12,8 @@ from gridevo.files.readings.evidence import (
     Evidence,
     evidence_of,
     frames_to_sample,
-    has_stray_echo,
     holds_every_echo,
+    holds_its_echoes,
 )
 from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
 
@@ -139,7 +139,7 @@ def _fewest_grids(candidates: list[_Candidate]) -> list[_Candidate]:
         for each in candidates
         if (each.reading.is_joined or each.reading.is_plain)
         and each.evidence.shows_pilot
-        and not has_stray_echo(each.reading.frame, each.sample)
+        and holds_its_echoes(each.reading.frame, each.sample)
     ]
     if not enough:
         return candidates

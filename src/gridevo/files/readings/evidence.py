@@ -14,6 +14,7 @@ _SAMPLED_CELLS = 2**20
 _NO_PILOT = 25.0  # a reading that explains less than this has found no pilot at all
 _STANDS_OUT = 6.0  # an echo's power over a typical cell's
 _NO_DATA = 18.0  # the same, where a cell of data never gets
+_SIDE_LOBE = 0.01  # of the highest peak
 
 
 @dataclass(frozen=True)
@@ -103,18 +104,19 @@ def holds_every_echo(frame: Frame, grids: Complex) -> bool:
     return bool(np.median(power) < data_power / 3 and not _peaks_outside(frame, power).any())
 
 
-def has_stray_echo(frame: Frame, grids: Complex) -> bool:
-    """Whether a peak that is too high for data lies outside the single pilot's window."""
+def holds_its_echoes(frame: Frame, grids: Complex) -> bool:
+    """Whether each grid has more than side lobes, and no echo outside the single pilot's window."""
     if frame.pilots is not None:
-        return False
+        return True
     power = np.abs(grids / np.abs(grids).max()) ** 2
     typical = np.median(power, axis=(1, 2), keepdims=True) / np.log(2)
-    return bool((_peaks_outside(frame, power) & (power > _NO_DATA * typical)).any())
+    strays = _peaks_outside(frame, power) & (power > _NO_DATA * typical)
+    return bool(power.max(axis=(1, 2)).min() > _SIDE_LOBE and not strays.any())
 
 
 def _peaks_outside(frame: Frame, power: Real) -> Mask:
     shifted = [np.roll(power, step, axis) for step in (-1, 1) for axis in (1, 2)]
-    peaks = (power >= np.max(shifted, axis=0)) & (power > power.max() / 100)
+    peaks = (power >= np.max(shifted, axis=0)) & (power > _SIDE_LOBE * power.max())
     peaks[:, *window_of(frame).index] = False
     return np.asarray(peaks)
 
