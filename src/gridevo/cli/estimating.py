@@ -14,6 +14,7 @@ from gridevo.model.frame import Frame
 from gridevo.model.pulses.registry import pulse_fields
 
 _PULSE_FRAMES = 16
+_PULSE_CELLS = 2**18  # of a frame, beyond which the check takes minutes and gigabytes
 _WARNINGS_SHOWN = 5
 
 
@@ -38,6 +39,9 @@ def estimates(
 def _pulse_warnings(loaded: Loaded, sent: Complex | None) -> tuple[str, ...]:
     """A warning if another pulse fits the first frames clearly better. Faulty ones say nothing."""
     frame, sound = loaded.frame, []
+    if frame.data_mask.size > _PULSE_CELLS:
+        note("the pulse is not checked on so large a frame; gridevo.identify does that")
+        return ()
     for index, grid in enumerate(loaded.grids[:_PULSE_FRAMES]):
         if index not in loaded.faults and (sent is not None or not pilot_warnings(frame, grid)):
             sound.append(index)
