@@ -72,7 +72,7 @@ def part_fields(dtype: np.dtype[Any]) -> list[str]:
 
 def _take_turns(real: NDArray[Any], imaginary: NDArray[Any]) -> bool:
     """Whether two columns already lie in memory as complex numbers do."""
-    fit = all((each.dtype, each.strides) == (np.float64, (16,)) for each in (real, imaginary))
+    fit = all(each.dtype == float and each.strides == (16,) for each in (real, imaginary))
     return fit and real.size == imaginary.size and imaginary.ctypes.data - real.ctypes.data == 8
 
 
