@@ -8,7 +8,7 @@ from numba import types
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel, typed_kernel
-from gridevo.kernels.simd import ITEM, STRIP, real_strip, strip
+from gridevo.kernels.simd import ITEM, REAL_STRIP, STRIP, real_strip, strip
 
 _MATRIX, _CONTIGUOUS = types.complex128[:, :], types.complex128[:, ::1]
 
@@ -86,7 +86,7 @@ def multiply(out: Complex, left: Complex, right: Complex, flags: int) -> None:
 @typed_kernel(types.void(_MATRIX, types.float64[:, :], _MATRIX))
 def multiply_real(out: Complex, left: Real, right: Complex) -> None:
     """out = left @ right, for a real `left`."""
-    for first in range(0, out.shape[1], STRIP):
+    for first in range(0, out.shape[1], REAL_STRIP):
         for i in range(out.shape[0]):
             real_strip(
                 np.intp(out.ctypes.data) + i * out.strides[0] + first * ITEM,
@@ -95,7 +95,7 @@ def multiply_real(out: Complex, left: Real, right: Complex) -> None:
                 np.intp(right.ctypes.data) + first * ITEM,
                 right.strides[0],
                 left.shape[1],
-                min(STRIP, out.shape[1] - first),
+                min(REAL_STRIP, out.shape[1] - first),
                 1.0,
                 1.0,
                 False,
@@ -169,7 +169,6 @@ def inverse_from(x: Complex) -> Complex:
     """X^H X, the inverse of the matrix that `whitener` was given. Rows are padded with zeros."""
     size, step = x.shape[0], x.strides[0]
     out = matrix(size, x.shape[1])
-    out.fill(0)
     for first in range(0, size, STRIP):
         for i in range(first, size):
             row, width = np.intp(x.ctypes.data) + i * step, min(STRIP, padded(i + 1) - first)
@@ -179,4 +178,6 @@ def inverse_from(x: Complex) -> Complex:
     for i in range(size):
         for j in range(i):
             out[j, i] = out[i, j].conjugate()
+        for j in range(size, out.shape[1]):
+            out[i, j] = 0
     return out

@@ -21,6 +21,9 @@ VECTOR = 4 if "+avx512f" in _FEATURES else 2
 STRIP = 4 * VECTOR
 """The most complex numbers that `strip` takes."""
 
+REAL_STRIP = 2 * STRIP
+"""The same for `real_strip`, which needs twice the width to keep as many sums under way."""
+
 ITEM = 16
 """Bytes in a complex number."""
 
@@ -90,7 +93,8 @@ def _strip_for(real_weights: bool) -> Any:
         width, end = arguments[6], builder.append_basic_block()
         switch = builder.switch(width, end)
         narrow = [(count, 1) for count in range(1, VECTOR)]
-        for count, lanes in narrow + [(count, VECTOR) for count in range(1, 5)]:
+        most = (REAL_STRIP if real_weights else STRIP) // VECTOR
+        for count, lanes in narrow + [(count, VECTOR) for count in range(1, most + 1)]:
             block = builder.append_basic_block()
             for served in range(max((count - 1) * lanes + 1, lanes), count * lanes + 1):
                 switch.add_case(width.type(served), block)
@@ -118,4 +122,4 @@ conjugates the weights.
 """
 
 real_strip = _strip_for(real_weights=True)
-"""`strip` for real weights."""
+"""`strip` for real weights, and a `width` of at most REAL_STRIP."""

@@ -14,6 +14,7 @@ import numpy as np
 from gridevo.arrays import Complex, Integer, Real
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import matrix, multiply_real, padded, power
+from gridevo.kernels.simd import VECTOR
 
 
 class Factors(NamedTuple):
@@ -49,15 +50,19 @@ def factorise(positions: Real, atoms: Complex, rows: int) -> Factors:
                 pair += 1
 
     v = np.zeros((points, columns), np.complex128)
-    v_pairs = np.zeros((points, 2 * padded((columns * columns + 1) // 2)))
+    v_pairs = np.zeros((points, -(-columns * columns // (2 * VECTOR)) * 2 * VECTOR))
     for i in range(points):
-        for a in range(rows):
-            for b in range(columns):
-                v[i, b] += r[groups[i], a] * atoms[i, 0, a * columns + b]
+        group = groups[i]
+        for b in range(columns):
+            x = y = 0.0
+            for a in range(rows):
+                cell = atoms[i, 0, np.uintp(a * columns + b)]
+                x, y = x + r[group, a] * cell.real, y + r[group, a] * cell.imag
+            v[i, b] = complex(x, y)
         for b in range(columns):
             for b2 in range(columns):
                 product = v[i, b].conjugate() * v[i, b2]
-                v_pairs[i, b * columns + b2] = product.real + product.imag
+                v_pairs[i, np.uintp(b * columns + b2)] = product.real + product.imag
     return Factors(groups, r, r_pairs, v, v_pairs)
 
 
@@ -77,7 +82,7 @@ def _row_factor(atom: Complex, r: Real) -> None:
 
 @kernel
 def outer_sum(factors: Factors, weights: Real) -> Complex:
-    """The upper triangle of sum_i weights[i] conj(phi_i) phi_i^T, with padded rows."""
+    """The upper triangle of sum_i weights[i] conj(phi_i) phi_i^T. The rest is not set."""
     groups, r, r_pairs, v, v_pairs = factors
     rows, columns, width = r.shape[1], v.shape[1], v_pairs.shape[1]
     sums, blocks = matrix(len(r), width // 2), matrix(r_pairs.shape[1], width // 2)
@@ -90,13 +95,14 @@ def outer_sum(factors: Factors, weights: Real) -> Complex:
     multiply_real(blocks, r_pairs.T, sums)
 
     out, packed, pair = matrix(rows * columns, padded(rows * columns)), blocks.view(np.float64), 0
-    out.fill(0)
     for a in range(rows):
         for a2 in range(a, rows):
             for b in range(columns):
                 for b2 in range(columns):
-                    x, mirror = packed[pair, b * columns + b2], packed[pair, b2 * columns + b]
-                    out[a * columns + b, a2 * columns + b2] = complex(x + mirror, x - mirror)
+                    x = packed[pair, np.uintp(b * columns + b2)]
+                    mirror = packed[pair, np.uintp(b2 * columns + b)]
+                    row, column = np.uintp(a * columns + b), np.uintp(a2 * columns + b2)
+                    out[row, column] = complex(x + mirror, x - mirror)
             pair += 1
     return out
 
@@ -113,10 +119,10 @@ def quadratic_forms(factors: Factors, hermitian: Complex) -> Real:
         for a2 in range(a, rows):
             for b in range(columns):
                 for b2 in range(columns):
-                    value = hermitian[a * columns + b, a2 * columns + b2]
+                    value = hermitian[a * columns + b, np.uintp(a2 * columns + b2)]
                     if a2 > a:
-                        value += hermitian[a2 * columns + b, a * columns + b2]
-                    packed[pair, b * columns + b2] = value.real + value.imag
+                        value += hermitian[a2 * columns + b, np.uintp(a * columns + b2)]
+                    packed[pair, np.uintp(b * columns + b2)] = value.real + value.imag
             pair += 1
     multiply_real(sums, r_pairs, blocks)
 

@@ -27,7 +27,7 @@ def merged_paths(
     sums, centres = merge((gains * np.exp(1j * (positions @ rates)))[order], positions[order])
     powers = np.abs(sums) ** 2
     order = (-powers).argsort()
-    kept = order[: _count_above_noise(powers[order], seen.y.size, noise)]
+    kept = order[: _count_above_noise(powers[order], seen.y.size, float(noise))]
     merged = sums[kept] * np.exp(-1j * (centres[kept] @ rates))
     left = (powers.sum() - powers[kept].sum()) / max(seen.y.size - 2 * kept.size, 1)
     return ResolvedPaths.detailed(seen.paths(merged, centres[kept])), seen.reported_noise(
@@ -35,12 +35,19 @@ def merged_paths(
     )
 
 
+@kernel
 def _count_above_noise(powers: Real, cells: int, noise: float) -> int:
     """The last group that stands above both the noise and what all weaker groups leave a cell."""
-    counts = np.arange(1, len(powers) + 1)
-    left = (powers.sum() - powers.cumsum()) / np.maximum(cells - 2 * counts, 1)
-    stands = powers > np.maximum(_ABOVE_NOISE * np.maximum(left, noise), _GRID_ERROR * powers.sum())
-    return int(counts[stands & (counts <= max(cells // 3, 1))].max(initial=0))
+    total, last = 0.0, 0
+    for i in range(len(powers)):
+        total += powers[i]
+    weaker = total
+    for count in range(1, min(len(powers), max(cells // 3, 1)) + 1):
+        weaker -= powers[count - 1]
+        left = weaker / max(cells - 2 * count, 1)
+        if powers[count - 1] > max(_ABOVE_NOISE * max(left, noise), _GRID_ERROR * total):
+            last = count
+    return last
 
 
 @kernel

@@ -5,6 +5,7 @@ Yang, Xie and Zhang, IEEE Transactions on Signal Processing 61(1), 2013.
 Vectors are kept as rows, so the matrix at hand is the transpose of the paper's Sigma_y.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +78,7 @@ def learn(grid: Grid, y: Complex, priors: Priors, memory: Memory, steps: int) ->
     return steps, False
 
 
+@lru_cache(maxsize=1024)
 def step_operations(points: int, cells: int, snapshots: int, axes: int) -> int:
     """Complex multiplications in one step as the paper writes it, with offsets on `axes` axes."""
     moved = moved_count(points, cells) if axes else 0
@@ -108,8 +110,7 @@ def _step(
     for t in range(snapshots):
         for w in range(cells):
             vectors[t, w] = y[t, w]
-    for j in range(count):
-        _shifted_atom(grid, listed[j], vectors[snapshots + j])
+    _shifted_atoms(grid, listed[:count], vectors[snapshots:])
     inverse = covariance = _covariance(grid, factors, listed[:count], vectors[snapshots:])
     solved, known = matrix(len(vectors), padded(cells)), snapshots + count
     if stride:
@@ -131,8 +132,7 @@ def _step(
 
     if free:
         chosen, count = _choose(grid.alpha, free, listed, count)
-        for row in range(known, snapshots + count):
-            _shifted_atom(grid, listed[row - snapshots], vectors[row])
+        _shifted_atoms(grid, listed[known - snapshots : count], vectors[known:])
         multiply(solved[known : snapshots + count], vectors[known:, :cells], inverse, 0)
         update_offsets(grid, listed[:count], chosen, before, vectors[snapshots:], solved, stride)
 
@@ -187,15 +187,17 @@ def _update_alpha(grid: Grid, matched: Complex, shares: Real, rho: float) -> tup
 
 
 @kernel
-def _shifted_atom(grid: Grid, i: int, out: Complex) -> None:
-    """Point i's column of Phi: its atom, plus each slope times its offset."""
-    atoms, flat = grid.atoms[i].view(np.float64), out.view(np.float64)
-    for w in range(atoms.shape[1]):
-        flat[w] = atoms[0, w]
-    for axis in range(grid.offsets.shape[1]):
-        offset = grid.offsets[i, axis]
-        for w in range(atoms.shape[1]):
-            flat[w] += offset * atoms[1 + axis, w]
+def _shifted_atoms(grid: Grid, points: Integer, out: Complex) -> None:
+    """The points' columns of Phi, as rows: each atom, plus each slope times its offset."""
+    atoms, flat = grid.atoms.view(np.float64), out.view(np.float64)
+    for j in range(len(points)):
+        i = points[j]
+        for w in range(atoms.shape[2]):
+            flat[j, w] = atoms[i, 0, w]
+        for axis in range(grid.offsets.shape[1]):
+            offset = grid.offsets[i, axis]
+            for w in range(atoms.shape[2]):
+                flat[j, w] += offset * atoms[i, 1 + axis, w]
 
 
 @kernel

@@ -74,7 +74,7 @@ def _quadratic(
         for j, i in enumerate(points):
             slope = grid.atoms[i, 1 + axis]
             for w in range(cells):
-                slopes[w, axis * count + j] = slope[w]
+                slopes[w, np.uintp(axis * count + j)] = slope[w]
             total = -snapshots * alpha[i] * inner(slope, solved[snapshots + j])
             for t in range(snapshots):
                 total += mean[i, t].conjugate() * inner(slope, solved[t])
@@ -89,8 +89,9 @@ def _quadratic(
             moment = snapshots * alpha[i] * ((j == j2) - alpha[i2] * product)
             for t in range(snapshots):
                 moment += mean[i, t] * mean[i2, t].conjugate()
-            for row in range(j, size, count):
-                for column in range(j2, size, count):
+            for first in range(axes):
+                for second in range(axes):
+                    row, column = np.uintp(first * count + j), np.uintp(second * count + j2)
                     if row <= column:
                         value = (overlaps[row, column].conjugate() * moment).real
                     else:
