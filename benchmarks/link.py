@@ -119,7 +119,7 @@ def baseline_seconds(script: Path | str) -> float:
 def speed(folder: Path, script: Path | str = CHANNEL, baseline: Path | str = BASELINE) -> None:
     """The difference between a stream and one ten times as long leaves out the start-up."""
     link = link_for({})
-    sent = transmit(folder, 400 * link.layout.capacity, 1)
+    sent = transmit(folder, 800 * link.layout.capacity, 1)
     samples = through_gnuradio(script, "--snr 20 --fading 800", sent, 1).read_bytes()
     count, unit = 9 * len(samples) / 8 * link.frame.sample_rate / RATE, baseline_seconds(baseline)
     print(f"the baseline takes {1e3 * unit:.0f} ms")
