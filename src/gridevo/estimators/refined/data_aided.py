@@ -1,10 +1,12 @@
 """`data-aided`: the detected data serves as more pilots."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridevo import checks
+from gridevo.arrays import Complex, Real
 from gridevo.detectors.moments import SentMoments, sent_moments
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.refined.fitted import Fitted
@@ -16,6 +18,7 @@ from gridevo.model.modulation import constellation
 # A change in the channel, against the noise, that the detector would not notice. After the first
 # round, changes shrink by a steady factor, so more of them is still to come.
 _UNNOTICED_FIRST, _UNNOTICED = 0.08, 0.02
+_MOSTLY_KNOWN = 0.1  # of the data's power: less variance needs no calibration
 _LEAKED, _LEAKED_AFTER_WHITENING = 0.03, 0.002  # into a window's cell, against a data symbol
 
 
@@ -56,7 +59,8 @@ class DataAided(Refined):
                 converged = True
                 break
             variances = self.frame.data_mask * (moments.variances / self._shares)
-            refitted = self._whole_frame.fit(seen, moments.mean, variances, fitted)[0]
+            mean = self._calibrated(moments.mean, variances)
+            refitted = self._whole_frame.fit(seen, mean, variances, fitted)[0]
             before, channel = channel, transfer(refitted.paths)
             if np.mean(np.abs(channel) ** 2) > most_energy:
                 break  # the fit has run away from what the grid can hold
@@ -97,6 +101,17 @@ class DataAided(Refined):
         noise = None if unsure else fitted.noise / seen.data_power
         grid, paths = seen.grid * seen.unit, fitted.paths
         return sent_moments(self.frame, grid, paths, noise, self._constellation, previous)
+
+    def _calibrated(self, mean: Complex, variances: Real) -> Complex:
+        """`mean`, scaled so that the data's known and unknown power add up to what was sent.
+
+        Otherwise the channel's size takes up the difference, and swings from round to round.
+        """
+        if variances.mean() < _MOSTLY_KNOWN:
+            return mean
+        pilots = self.frame.embed()
+        data, due = mean - pilots, np.sum(self.frame.data_mask - variances).clip(min=0)
+        return pilots + data * math.sqrt(due / (np.vdot(data, data).real + 1e-30))
 
     def _helps(self, seen: Observation, fitted: Fitted, moments: SentMoments) -> bool:
         """Whether the data tells more than is lost by taking the window's leakage as white."""

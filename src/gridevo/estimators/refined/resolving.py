@@ -9,7 +9,7 @@ from gridevo.estimators.refined.fitted import Fitted
 from gridevo.estimators.result import ResolvedPaths
 from gridevo.model.paths import computed
 
-_SHOWN = 3.0  # above the threshold: noise alone then shows a path in under one frame of 100
+_SHOWN = 4.5  # above the threshold: noise alone then shows a path in under one frame of 100
 _SEPARATE = 4.0  # standard errors between two paths that are told apart
 _MUCH = 0.3  # of the channel's power: so much must not go unreported
 _MOST_PEAKS = 8
