@@ -23,7 +23,7 @@ from gridevo.estimators.refined.side_lobes import SideLobes
 from gridevo.estimators.refined.sparse_fit import Prior
 from gridevo.model.response import Response
 
-_MUCH_MORE = 3.0
+_MORE, _MUCH_MORE = 1.4, 3.0  # falls in the floor that reopen a belief, diffuse or not
 _NEAR_ALIAS = 0.4  # bins from half the Doppler axis
 _DECISIVE = 7.0  # in log evidence
 _ROUGHNESS = 2.0  # in log evidence: how far Laplace's approximation may be off
@@ -49,7 +49,8 @@ class Inference:
         The paths of `before` are the start. Its belief stands unless much more is known now.
         """
         start = before.positions[: before.distinct] if before else np.empty((0, 2))
-        kept = before if before and floor > before.chosen_at / _MUCH_MORE else None
+        gain = _MORE if before and before.diffuse_power else _MUCH_MORE
+        kept = before if before and floor > before.chosen_at / gain else None
         tried = [self._run(kept.belief if kept else Belief(), known, y, start)]
         known = known._replace(noise=tried[0].found.noise)
 
