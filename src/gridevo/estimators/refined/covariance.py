@@ -15,7 +15,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.atoms import AtomTable
 from gridevo.estimators.refined.candidates import Candidates
-from gridevo.kernels.jit import kernel
+from gridevo.kernels.jit import kernel, stage
 from gridevo.kernels.linalg import (
     CONJUGATE,
     LEFT_LOWER,
@@ -89,6 +89,27 @@ def whitening(
         for w in range(size):
             for w2 in range(size):
                 out[top + w, w2] = factor[w, w2]
+    return out
+
+
+@stage
+def leaked_powers(
+    table: AtomTable,
+    lattice: Candidates,
+    known: Disturbance,
+    profile: Profile,
+    positions: Real,
+    weights: Complex,
+) -> Real:
+    """The diagonal of leakage + diffuse."""
+    height, columns, width = lattice.rows.shape[1], lattice.columns.shape[1], known.width
+    by_doppler, by_delay = _terms(table, lattice, known, profile, positions, weights)
+    out = np.zeros(height * columns)
+    for t in range(len(by_doppler)):
+        for b in range(columns):
+            share = by_delay[t, b * width + b % width].real
+            for a in range(height):
+                out[b * height + a] += share * by_doppler[t, a * height + a].real
     return out
 
 

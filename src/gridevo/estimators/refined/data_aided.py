@@ -12,7 +12,7 @@ from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.refined.fitted import Fitted
 from gridevo.estimators.refined.refined import Refined
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import lost_data_warnings, waveform_of
+from gridevo.model.frame import lost_data_warnings
 from gridevo.model.modulation import constellation
 
 # A change in the channel, against the noise, that the detector would not notice. After the first
@@ -50,8 +50,6 @@ class DataAided(Refined):
             return self._report(seen, first, dense_is_fine=seen.sent is not None)
 
         rounds, operations, converged, moments = 0, first.operations, False, None
-        transfer = waveform_of(self.frame).transfer_function
-        channel = transfer(fitted.paths)
         most_energy = 1.5 * np.mean(np.abs(seen.grid[self.frame.data_mask]) ** 2) / seen.data_power
         while rounds < self.max_rounds and not converged:
             rounds, moments = rounds + 1, self._detected(seen, fitted, moments)
@@ -61,11 +59,10 @@ class DataAided(Refined):
             variances = self.frame.data_mask * (moments.variances / self._shares)
             mean = self._calibrated(moments.mean, variances)
             refitted = self._whole_frame.fit(seen, mean, variances, fitted)[0]
-            before, channel = channel, transfer(refitted.paths)
-            if np.mean(np.abs(channel) ** 2) > most_energy:
+            if refitted.energy_beyond(None) > most_energy:
                 break  # the fit has run away from what the grid can hold
+            change = refitted.energy_beyond(fitted) * seen.data_power / refitted.noise
             fitted, operations = refitted, operations + refitted.operations
-            change = np.mean(np.abs(channel - before) ** 2) * seen.data_power / fitted.noise
             converged = bool(change < (_UNNOTICED if rounds > 1 else _UNNOTICED_FIRST))
 
         stuck = self._stuck(seen, fitted, converged)

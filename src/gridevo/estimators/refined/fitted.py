@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gridevo.arrays import Complex, Real
+from gridevo.estimators.refined.covariance import energy_of
 from gridevo.estimators.refined.uncertainty import Uncertainty
 from gridevo.model.paths import Paths, computed
 
@@ -90,6 +91,14 @@ class Fitted:
     def paths(self) -> Paths:
         """The whole channel, under its own belief."""
         return computed(self.gains_of(self.weights, self.positions), *self.positions.T.copy())
+
+    def energy_beyond(self, other: "Fitted | None") -> float:
+        """The energy of this channel less the `other`, as it would be under the sinc."""
+        if other is None:
+            return energy_of(self.positions, self.weights)
+        theirs = other.paths.gains / self.gains_of(np.ones(1, complex), other.positions)
+        positions = np.concatenate([self.positions, other.positions])
+        return energy_of(positions, np.concatenate([self.weights, -theirs]))
 
     def gains_of(self, weights: Complex, positions: Real) -> Complex:
         """The gains h that weights stand for."""

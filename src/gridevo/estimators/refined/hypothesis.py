@@ -11,14 +11,11 @@ from gridevo.estimators.refined.fitted import Belief
 from gridevo.estimators.refined.refinement import Refinement
 from gridevo.estimators.refined.sparse_fit import Prior
 
-TYPICAL_PATHS = 5
-
 _SLOW = 0.2  # bins: the widest spread of Dopplers that counts as a small part of a bin
 _NARROWEST = 0.004
 _MANY_PATHS = 9  # which may be a diffuse part in disguise
 _MANY_CELLS = 6.0  # a diffuse part's unknowns, past which it is more than a faint path or two
 _SLIGHT = 0.003  # of the paths' power: a diffuse part that may be chance
-_DIFFUSE_COST = 3.0  # in log evidence, for its power and its two profiles
 
 
 @dataclass(frozen=True)
@@ -28,13 +25,16 @@ class Hypothesis:
     belief: Belief
     prior: Prior
     nodes: tuple[Real, Real]
-    widths: Real  # of the range
+    bounds: Real
     found: Refinement
 
     @cached_property
     def is_dense(self) -> bool:
         """Whether some of its paths may be mere peaks of a diffuse part."""
-        found, powers = self.found, np.abs(self.found.weights) ** 2
+        found = self.found
+        if not found.diffuse_power:
+            return len(found.weights) >= _MANY_PATHS
+        powers = np.abs(found.weights) ** 2
         slight = min(powers.min(initial=math.inf) / 4, _SLIGHT * powers.sum())
         return len(powers) >= _MANY_PATHS or (
             found.diffuse_cells > _MANY_CELLS and found.diffuse_power > slight
@@ -45,7 +45,10 @@ class Hypothesis:
         """The Dopplers' centre and spread if they may lie within a small part of a bin; else 0s."""
         found = self.found
         dopplers, errors = found.positions[:, 0], found.uncertainty.errors[:, 0]
-        if len(dopplers) < 2 - bool(found.diffuse_power) or not self.widths[0]:
+        if len(dopplers) < 2 - bool(found.diffuse_power) or self.bounds[0, 0] == self.bounds[1, 0]:
+            return 0.0, 0.0
+        reach = 2 * _SLOW + 3 * errors
+        if max((dopplers - reach).tolist()) > min((dopplers + reach).tolist()):
             return 0.0, 0.0
         weights = 1 / (errors**2 + _SLOW**2 / 16)
         centre = float(weights @ dopplers / weights.sum())
@@ -58,22 +61,24 @@ class Hypothesis:
         spread = math.sqrt(max(variance, errors.min() ** 2 / 4, _NARROWEST**2))
         return (centre, spread) if spread < _SLOW else (0.0, 0.0)
 
-    @cached_property
+    @property
     def evidence(self) -> float:
-        """The log likelihood, less what each unknown costs by how far the data narrowed it."""
-        belief, found = self.belief, self.found
-        errors = found.uncertainty.chained.clip(min=1e-12)
-        costs = np.log1p(1 / (self.prior.ridge * errors[:, 2] ** 2)) - math.log(TYPICAL_PATHS)
-        for axis, whole in enumerate((belief.whole_dopplers, belief.whole_delays)):
-            width = self.widths[axis]
-            if belief.spread and not axis:
-                costs += np.log1p((belief.spread / errors[:, 0]) ** 2) / 2
-            else:
-                costs += np.log1p(width if whole else width / (errors[:, axis] * math.tau**0.5))
-        # A path that costs more than it brings might as well be left out.
-        total = np.minimum(costs, found.uncertainty.significance).sum()
-        total += math.log1p(self.widths[0] / belief.spread / 2.5) if belief.spread else 0.0
-        return float(-found.misfit - total - _DIFFUSE_COST * bool(found.diffuse_power))
+        """Its logarithm."""
+        return self.found.evidence
+
+    def has_few_taps(self, axis: int) -> bool:
+        """Whether whole bins on one axis could stand in for its paths without being many more."""
+        found, taps, least = self.found, set(), 2 * math.pi**2 * self.prior.threshold
+        if found.diffuse_power:
+            return True
+        low, high = self.bounds[:, axis].tolist()
+        places, snrs = found.positions.tolist(), found.uncertainty.alone.tolist()
+        for place, snr in zip(places, snrs, strict=True):
+            own, other = place[axis], round(place[1 - axis])
+            reach = abs(math.sin(math.pi * own)) * math.sqrt(snr / least)
+            first, last = math.ceil(max(own - reach, low)), math.floor(min(own + reach, high))
+            taps.update((other, tap) for tap in (round(own), *range(first, last + 1)))
+        return 0 < len(taps) <= 1.5 * len(found.weights) + 2
 
     def points(self) -> tuple[Complex, Real]:
         """The weights and positions of the distinct paths, and then of any diffuse part."""

@@ -17,10 +17,11 @@ from gridevo.estimators.dictionary.atoms import tabulate
 from gridevo.estimators.dictionary.lattice import axes_over
 from gridevo.estimators.refined.covariance import Disturbance
 from gridevo.estimators.refined.fitted import Belief, Fitted, Settings
-from gridevo.estimators.refined.hypothesis import TYPICAL_PATHS, Hypothesis
+from gridevo.estimators.refined.hypothesis import Hypothesis
 from gridevo.estimators.refined.refinement import refine
 from gridevo.estimators.refined.side_lobes import SideLobes
 from gridevo.estimators.refined.sparse_fit import Prior
+from gridevo.estimators.refined.uncertainty import TYPICAL_PATHS
 from gridevo.model.response import Response
 
 _MORE, _MUCH_MORE = 1.4, 3.0  # falls in the floor that reopen a belief, diffuse or not
@@ -105,13 +106,14 @@ class Inference:
         )
         rounds = self._settings.max_rounds
         found = refine(self._table, dopplers, delays, prior, known, y, start, rounds)
-        return Hypothesis(belief, prior, (dopplers, delays), self._widths, found)
+        return Hypothesis(belief, prior, (dopplers, delays), self._table.bounds, found)
 
     def _may_be_whole(self, first: Hypothesis, known: Disturbance, y: Complex) -> list[bool]:
-        """The paths so far rule nothing out, since two whole-bin neighbours can pass for one."""
-        found, variances = len(first.found.weights) or first.found.diffuse_power, _variances(known)
+        """For each axis. A path between bins rules nothing out: two neighbours can pass for one."""
         return [
-            bool(found and width) and self._side_lobes.absent(axis, y, variances + known.noise)
+            bool(width)
+            and first.has_few_taps(axis)
+            and self._side_lobes.absent(axis, y, _variances(known) + known.noise)
             for axis, width in enumerate(self._widths)
         ]
 
@@ -173,8 +175,8 @@ def _beliefs(
         yield from _either_first(
             replace(best().belief, whole_dopplers=True, centre=0.0, spread=0.0), best()
         )
-    widths = best().widths
-    if (whole_dopplers or not widths[0]) and (whole_delays or not widths[1]):
+    low, high = best().bounds.tolist()
+    if (whole_dopplers or low[0] == high[0]) and (whole_delays or low[1] == high[1]):
         yield Belief(whole_dopplers, whole_delays, sparse=True), best()
     if (so_far := best()).belief.diffuse_first:
         yield replace(so_far.belief, diffuse_first=False), so_far

@@ -15,6 +15,7 @@ from gridevo.estimators.refined.candidates import (
 from gridevo.estimators.refined.covariance import (
     Disturbance,
     Profile,
+    leaked_powers,
     weights_for,
     whiten,
     whitening,
@@ -27,14 +28,15 @@ from gridevo.estimators.refined.search import (
     revise,
     strongest_first,
 )
-from gridevo.estimators.refined.sparse_fit import Prior, fit_paths, residual
+from gridevo.estimators.refined.sparse_fit import Fit, Prior, fit_paths, residual
 from gridevo.estimators.refined.uncertainty import Uncertainty, uncertainty
 from gridevo.kernels.jit import kernel, stage
 from gridevo.kernels.linalg import energy, power
 
 _SETTLED = 0.25  # a relative change in the diffuse part that is not worth another round
-_NOISE_SETTLED = 0.5  # the same for the noise, whose change can mostly be made up for by a scale
-_TURNS = 4
+_NOISE_SETTLED = 0.3  # the same for the noise, whose change can mostly be made up for by a scale
+_TURNS, _NOISE_STEPS = 4, 8
+_DIFFUSE_COST = 3.0  # in log evidence, for its power and its two profiles
 _SLIGHT = 5.0  # thresholds: a change of paths that gains less leaves the covariance as it is
 
 
@@ -47,7 +49,7 @@ class Refinement(NamedTuple):
     diffuse: Complex  # [L, K]: the weight of each lattice point
     diffuse_power: float  # the sum of their prior variances
     noise: float
-    misfit: float  # minus the log likelihood, with the prior's costs
+    evidence: float  # its logarithm, by Laplace's approximation
     diffuse_cells: float  # the effective number of the diffuse part's unknowns
     rounds: int
     trials: int
@@ -79,7 +81,8 @@ def refine(
     full_norms = whitened_norms(lattice, factor)
     fit, trials = first_guess(table, lattice, prior, factor, full_norms, y, start)
     if known.most_noise:
-        noise = _first_noise(known, fit.cost / freedom(fit))
+        leaked = leaked_powers(table, lattice, known, profile, fit.positions, fit.weights)
+        noise = _first_noise(known, fit, leaked)
 
     rounds, turns, level, ratio, diffuse_cells, converged = 0, 0, 1.0, 1.0, 0.0, False
     diffuse = np.zeros((len(delays), len(dopplers)), np.complex128)
@@ -140,7 +143,7 @@ def refine(
         misfit -= 2 * np.log(factor[w, w % factor.shape[1]].real)
     for l in range(len(delays)):
         total += profile.delay[l]
-    errors = uncertainty(table, fit, level)
+    errors, cost = uncertainty(table, prior, fit, level)
     return Refinement(
         fit.positions,
         fit.weights,
@@ -148,7 +151,7 @@ def refine(
         diffuse,
         total,
         noise * ratio,
-        misfit,
+        -misfit - cost - _DIFFUSE_COST * (total > 0),
         diffuse_cells,
         rounds,
         trials,
@@ -157,13 +160,18 @@ def refine(
 
 
 @stage
-def _first_noise(known: Disturbance, level: float) -> float:
-    """The noise, from the `level` that the first guess leaves against the rough variances."""
-    precision = 0.0
-    for w in range(len(known.rough)):
-        precision += 1 / known.rough[w] / len(known.rough)
-    found, leaked = level / precision, 1 / precision - known.noise
-    return max(min(max(found - leaked, found / 6), known.most_noise), known.least_noise)
+def _first_noise(known: Disturbance, fit: Fit, leaked: Real) -> float:
+    """The likeliest noise, if the cells that the first guess leaves were independent."""
+    left, noise = residual(fit), known.most_noise
+    unfitted = max(1 - 4 * len(fit.weights) / len(left), 0.5)
+    for _ in range(_NOISE_STEPS):
+        seen = expected = 0.0
+        for w in range(len(left)):
+            precision = 1 / (noise + leaked[w])
+            seen += power(left[w, 0]) * known.rough[w] * precision**2
+            expected += precision * unfitted
+        noise = max(min(noise * seen / expected, known.most_noise), known.least_noise)
+    return noise
 
 
 @stage

@@ -63,7 +63,7 @@ class Regression:
         known = Disturbance(
             covariance * level, np.empty(0), 0.0, 0.0, 0.0, self._no_leakage, 0.0, energy, len(flat)
         )
-        floor = level / float(np.median(gram.diagonal().real))
+        floor = level / float(gram.trace().real / len(gram))
         fitted = self._inference.fit(known, coefficients, before, floor)
         paths = fitted.paths
         mixed = self._basis.response.superposed(paths.gains, paths.dopplers, paths.delays)

@@ -7,9 +7,11 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.atoms import AtomTable
 from gridevo.estimators.refined.search import significance
-from gridevo.estimators.refined.sparse_fit import Fit
+from gridevo.estimators.refined.sparse_fit import Fit, Prior
 from gridevo.kernels.jit import stage
 from gridevo.kernels.linalg import inverse_from, matrix, power, whitener
+
+TYPICAL_PATHS = 5
 
 PRESSED = 9.0
 """The fall in misfit that a path at the range's edge must promise beyond it."""
@@ -23,12 +25,13 @@ class Uncertainty(NamedTuple):
     alone: Real  # [P]: its whitened energy
     weight_covariance: Complex  # [P, P], with the positions held
     beyond: Real  # [P, 2]: how far beyond the range each position would go if it could
-    chained: Real  # as `errors`, but each given some others, so that they multiply to their volume
 
 
 @stage
-def uncertainty(table: AtomTable, fit: Fit, level: float) -> Uncertainty:
-    """`level` is the variance of a whitened cell."""
+def uncertainty(
+    table: AtomTable, prior: Prior, fit: Fit, level: float
+) -> tuple[Uncertainty, float]:
+    """And the paths' cost in log evidence. `level` is the variance of a whitened cell."""
     paths, bounds, rates = len(fit.weights), table.bounds, table.phase_rates
     information, beyond = matrix(2 * paths, 2 * paths), np.zeros((paths, 2))
     for i in range(2 * paths):
@@ -61,8 +64,21 @@ def uncertainty(table: AtomTable, fit: Fit, level: float) -> Uncertainty:
             alone[p] += power(fit.white[w, p] * fit.weights[p]) / level
         for q in range(paths):
             among[p, q] = level * fit.weight_covariance[p, q]
-    chained, gains = np.empty((paths, 3)), whitener(among.copy())
+    # Each unknown costs as much as the data has narrowed it, given the unknowns before it.
+    gains, total = whitener(among.copy()), 0.0
     for p in range(paths):
-        chained[p, 0], chained[p, 1] = factor[2 * p, 2 * p].real, factor[2 * p + 1, 2 * p + 1].real
-        chained[p, 2] = 1 / gains[p, p].real
-    return Uncertainty(errors, significances, alone, among, beyond, chained)
+        cost = np.log1p(gains[p, p].real ** 2 / prior.ridge) - np.log(TYPICAL_PATHS)
+        for axis in range(2):
+            width = bounds[1, axis] - bounds[0, axis]
+            error = factor[2 * p + axis, 2 * p + axis].real
+            if prior.stiffness and not axis:
+                cost += np.log1p(0.5 / prior.stiffness / error**2) / 2
+            elif prior.whole_delays if axis else prior.whole_dopplers:
+                cost += np.log1p(width)
+            else:
+                cost += np.log1p(width / (error * np.sqrt(2 * np.pi)))
+        # A path that costs more than it brings might as well be left out.
+        total += min(cost, significances[p])
+    if prior.stiffness:
+        total += np.log1p((bounds[1, 0] - bounds[0, 0]) * np.sqrt(prior.stiffness / np.pi))
+    return Uncertainty(errors, significances, alone, among, beyond), total

@@ -184,14 +184,8 @@ class _Problem:
         )
         alone = np.sum(np.abs(fit.atoms) ** 2, axis=1) * np.abs(fit.gains) ** 2 / fit.level
         among = among * np.outer(turns, turns.conj())
-        return Uncertainty(
-            np.sqrt(errors),
-            fit.significance,
-            alone,
-            among,
-            steps.reshape(count, 2) * pressed,
-            np.sqrt(errors),
-        )
+        beyond = steps.reshape(count, 2) * pressed
+        return Uncertainty(np.sqrt(errors), fit.significance, alone, among, beyond)
 
     def _whitened(self, slots: Complex) -> Complex:
         """[count, cells]. Even weights are the same on the slots as on the grid."""
