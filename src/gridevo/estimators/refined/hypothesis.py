@@ -78,7 +78,9 @@ class Hypothesis:
             reach = abs(math.sin(math.pi * own)) * math.sqrt(snr / least)
             first, last = math.ceil(max(own - reach, low)), math.floor(min(own + reach, high))
             taps.update((other, tap) for tap in (round(own), *range(first, last + 1)))
-        return 0 < len(taps) <= 1.5 * len(found.weights) + 2
+            if len(taps) > 1.5 * len(places) + 2:
+                return False
+        return bool(places)
 
     def points(self) -> tuple[Complex, Real]:
         """The weights and positions of the distinct paths, and then of any diffuse part."""

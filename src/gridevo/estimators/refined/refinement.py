@@ -34,7 +34,8 @@ from gridevo.kernels.jit import kernel, stage
 from gridevo.kernels.linalg import energy, power
 
 _SETTLED = 0.25  # a relative change in the diffuse part that is not worth another round
-_NOISE_SETTLED = 0.3  # the same for the noise, whose change can mostly be made up for by a scale
+_NOISE_SETTLED = 1.8  # the same for the noise, whose change can mostly be made up for by a scale
+_CAUTION = 1.25  # too little noise lets in false paths, which costs more than too much
 _TURNS, _NOISE_STEPS = 4, 8
 _DIFFUSE_COST = 3.0  # in log evidence, for its power and its two profiles
 _SLIGHT = 5.0  # thresholds: a change of paths that gains less leaves the covariance as it is
@@ -108,7 +109,11 @@ def refine(
             wanted = noise * energy(left.ravel()) / expected
             ratio = min(max(wanted, known.least_noise), known.most_noise) / noise
             level = ratio ** min(noise * expected / freedom(fit), 1.0)
-            if abs(np.log(level)) > _NOISE_SETTLED and turns <= _TURNS and not last:
+            if (
+                abs(np.log(level)) * max(len(fit.weights), 4) > _NOISE_SETTLED
+                and turns <= _TURNS
+                and not last
+            ):
                 noise, stale = noise * ratio, True
                 continue
         if stale:
@@ -163,7 +168,7 @@ def refine(
 def _first_noise(known: Disturbance, fit: Fit, leaked: Real) -> float:
     """The likeliest noise, if the cells that the first guess leaves were independent."""
     left, noise = residual(fit), known.most_noise
-    unfitted = max(1 - 4 * len(fit.weights) / len(left), 0.5)
+    unfitted = max(1 - 4 * len(fit.weights) / len(left), 0.5) / _CAUTION
     for _ in range(_NOISE_STEPS):
         seen = expected = 0.0
         for w in range(len(left)):
