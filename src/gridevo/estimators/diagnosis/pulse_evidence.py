@@ -77,7 +77,9 @@ class PulseEvidence:
             frame = replace(frame, taps=None if self._sent is None or self._is_large else usual)
         if (frame, index) not in self._fits:
             if (key := (frame, self._most_paths(index))) not in self._methods:
-                self._methods[key] = Refined(frame, max_paths=key[1])
+                # With its margin stated, every pulse's evidence comes from the same covariance.
+                margin = window_of(frame, None).margin
+                self._methods[key] = Refined(frame, max_paths=key[1], margin=margin)
             sent = None if self._sent is None else self._sent[index]
             seen = Observation.of(frame, self.grids[index], None, sent)
             fitted = self._methods[key].model_of(seen)

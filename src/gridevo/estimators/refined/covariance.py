@@ -33,11 +33,16 @@ ACCOUNTED = 0.8
 """A fit with less of the channel's energy has surely missed some, which may lie anywhere."""
 
 
+ABSENT = np.empty((0, 0), complex)
+
+
 class Disturbance(NamedTuple):
     """What is known beforehand of the noise, of the data, and of the channel's energy."""
 
+    whitener: Complex  # [W, W], if that is known and nothing diffuse is sought; or [0, 0]
     fixed: Complex  # [W, W]: a covariance that is known; or [0, 0]
     rough: Real  # [W]: each cell's variance before any path is known; or [0]
+    quietest: float  # the least of the cells' variances
     noise: float  # white: its variance, or a first guess at it
     least_noise: float
     most_noise: float  # 0 if the variance is known

@@ -66,21 +66,11 @@ class Hypothesis:
         """Its logarithm."""
         return self.found.evidence
 
-    def has_few_taps(self, axis: int) -> bool:
-        """Whether whole bins on one axis could stand in for its paths without being many more."""
-        found, taps, least = self.found, set(), 2 * math.pi**2 * self.prior.threshold
-        if found.diffuse_power:
-            return True
-        low, high = self.bounds[:, axis].tolist()
-        places, snrs = found.positions.tolist(), found.uncertainty.alone.tolist()
-        for place, snr in zip(places, snrs, strict=True):
-            own, other = place[axis], round(place[1 - axis])
-            reach = abs(math.sin(math.pi * own)) * math.sqrt(snr / least)
-            first, last = math.ceil(max(own - reach, low)), math.floor(min(own + reach, high))
-            taps.update((other, tap) for tap in (round(own), *range(first, last + 1)))
-            if len(taps) > 1.5 * len(places) + 2:
-                return False
-        return bool(places)
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is so clearly a few scattered paths that no other belief is worth a try."""
+        found = self.found
+        return not (found.wants_diffuse or any(found.few_taps) or self.is_dense or self.slow[1])
 
     def points(self) -> tuple[Complex, Real]:
         """The weights and positions of the distinct paths, and then of any diffuse part."""

@@ -1,6 +1,7 @@
 """The single guarded pilot: the model fitted to its window and to the cells around that."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,17 +9,18 @@ from gridevo import limits
 from gridevo.arrays import Real
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.refined.budget import PowerBudget
-from gridevo.estimators.refined.covariance import Disturbance
+from gridevo.estimators.refined.covariance import ABSENT, Disturbance
 from gridevo.estimators.refined.fitted import Fitted, Settings
 from gridevo.estimators.refined.priors import Inference
 from gridevo.model.factor import PIECE, TERMS
-from gridevo.model.frame import Frame, window_of
+from gridevo.model.frame import Frame, waveform_of, window_of
+from gridevo.model.response import delay_factor
 from gridevo.model.window import Window
 from gridevo.theory.leakage import STEP, LeakageTable, leakage_table
 
 _BLOCK_CELLS = 230
 _TABLE_VALUES = 2**23
-_NOTHING_FIXED = np.empty((0, 0), complex)
+_FAINT_TAILS = 0.04  # of a path's energy, beyond the four nearest columns
 
 
 class NearPilot:
@@ -33,6 +35,12 @@ class NearPilot:
         self._leakage = leakage_table(frame, window, self._width)
         self._typical_leakage = _typical(self._leakage, window, self._width)
         self._budget = PowerBudget(frame, window, self._typical_leakage)
+        self._least_leakage = float(self._typical_leakage.min())
+        self._halves: dict[str, Any] = {}
+        costly = self._width * window.rows.size > _BLOCK_CELLS / 3
+        if margin is None and costly and _has_faint_tails(frame):
+            half = math.ceil(self._width / 2)
+            self._halves = {"leakage": leakage_table(frame, window, half), "width": half}
 
     def fit(self, seen: Observation) -> Fitted:
         """The model of one grid."""
@@ -40,8 +48,10 @@ class NearPilot:
         levels = self._budget.levels(seen, y)
         leaked = levels.data_power * levels.energy
         known = Disturbance(
-            fixed=_NOTHING_FIXED,
+            whitener=ABSENT,
+            fixed=ABSENT,
             rough=levels.noise + leaked * self._typical_leakage,
+            quietest=levels.noise + leaked * self._least_leakage,
             noise=levels.noise,
             least_noise=levels.least_noise,
             most_noise=0.0 if seen.noise else levels.most_noise,
@@ -50,7 +60,16 @@ class NearPilot:
             energy=levels.energy,
             width=self._width,
         )
-        return self._inference.fit(known, y, None, leaked * self._budget.window_leakage / len(y))
+        cheap = known._replace(**self._halves) if self._halves else None
+        floor = leaked * self._budget.window_leakage / len(y)
+        return self._inference.fit(y, lambda: known, cheap, None, floor)
+
+
+def _has_faint_tails(frame: Frame) -> bool:
+    """Whether the pulse is so short that data leaks into far columns nearly independently."""
+    spread = delay_factor(waveform_of(frame), frame.pilot[0], np.arange(-8, 10))
+    powers = np.abs(spread.values(np.array([0.5]))[0]) ** 2
+    return bool(powers[7:11].sum() > (1 - _FAINT_TAILS) * powers.sum())
 
 
 def _check_size(window: Window) -> None:

@@ -44,41 +44,59 @@ class Inference:
         self.threshold = settings.threshold_over(bounds)
         self._most = settings.paths_over(bounds), settings.paths_over(bounds, 1)
 
-    def fit(self, known: Disturbance, y: Complex, before: Fitted | None, floor: float) -> Fitted:
-        """`floor` is `Fitted.floor` less the white noise.
+    def fit(
+        self,
+        y: Complex,
+        exact: Callable[[], Disturbance],
+        cheap: Disturbance | None,
+        before: Fitted | None,
+        floor: float,
+    ) -> Fitted:
+        """`cheap` is enough for a few scattered paths, and `exact` is called only if it is not.
 
         The paths of `before` are the start. Its belief stands unless much more is known now.
+        `floor` is `Fitted.floor` less the white noise.
         """
         start = before.positions[: before.distinct] if before else np.empty((0, 2))
-        gain = _MORE if before and before.diffuse_power else _MUCH_MORE
-        kept = before if before and floor > before.chosen_at / gain else None
-        tried = [self._run(kept.belief if kept else Belief(), known, y, start)]
+        was_diffuse = bool(before and before.diffuse_power)
+        reopens = (
+            before is None or floor * (_MORE if was_diffuse else _MUCH_MORE) < before.chosen_at
+        )
+        kept = None if reopens else before
+        belief = kept.belief if kept else Belief()
+        if cheap and self._settings.priors and not (self._alias or was_diffuse):
+            quick = self._run(replace(belief, sparse=True, diffuse_first=False), cheap, y, start)
+            if not quick.found.wants_diffuse if kept else quick.is_plain:
+                return self._result([replace(quick, belief=belief)], len(y), floor, kept)
+        known = exact()
+        tried = [self._run(belief, known, y, start)]
         known = known._replace(noise=tried[0].found.noise)
-
-        def best() -> Hypothesis:
-            return max(tried, key=lambda each: each.evidence) if tried[1:] else tried[0]
-
         if self._settings.priors and not kept:
-            for belief, source in _beliefs(best, *self._may_be_whole(tried[0], known, y)):
+            for belief, source in _beliefs(tried, *self._may_be_whole(tried[0], known, y)):
                 if not any(each.answers(belief) for each in tried):
                     tried.append(self._run(belief, known, y, _start(belief, source)))
-        chosen, warnings = self._signed(best(), known, y) if self._alias else (best(), ())
+        tried.sort(key=lambda each: -each.evidence)
+        tried[0], warnings = self._signed(tried[0], known, y) if self._alias else (tried[0], ())
+        return replace(self._result(tried, len(y), floor, kept), warnings=warnings)
+
+    def _result(
+        self, tried: list[Hypothesis], cells: int, floor: float, kept: Fitted | None
+    ) -> Fitted:
+        """The first of `tried` is the one chosen."""
+        chosen = tried[0]
         close = [
             (math.exp((each.evidence - chosen.evidence) / _ROUGHNESS), each)
-            for each in tried
-            if each is not best() and each.evidence > chosen.evidence - _DECISIVE
+            for each in tried[1:]
+            if each.evidence > chosen.evidence - _DECISIVE
         ]
-        rounds, trials = (
-            sum(getattr(each.found, name) for each in tried) for name in ("rounds", "trials")
-        )
-        cells, columns = len(y), 3 * len(chosen.found.weights) + 1
+        rounds, trials = sum(h.found.rounds for h in tried), sum(h.found.trials for h in tried)
+        columns = 3 * len(chosen.found.weights) + 1
         return self._fitted(
             chosen,
             floor,
             operations=cells * (trials * columns * (cells + columns) // 2 + rounds * cells**2 // 3),
             chosen_at=kept.chosen_at if kept else chosen.found.noise + floor,
             alternatives=tuple((odds, self._fitted(each, floor)) for odds, each in close),
-            warnings=warnings,
         )
 
     def _run(self, belief: Belief, known: Disturbance, y: Complex, start: Real) -> Hypothesis:
@@ -91,7 +109,7 @@ class Inference:
             (belief.whole_dopplers or not self._widths[0])
             and (belief.whole_delays or not self._widths[1])
         ]
-        snr = known.energy / TYPICAL_PATHS / _variances(known).min()
+        snr = known.energy / TYPICAL_PATHS / known.quietest
         prior = Prior(
             belief.whole_dopplers,
             belief.whole_delays,
@@ -110,11 +128,10 @@ class Inference:
 
     def _may_be_whole(self, first: Hypothesis, known: Disturbance, y: Complex) -> list[bool]:
         """For each axis. A path between bins rules nothing out: two neighbours can pass for one."""
+        variances = (known.rough if len(known.rough) else known.fixed.diagonal().real) + known.noise
         return [
-            bool(width)
-            and first.has_few_taps(axis)
-            and self._side_lobes.absent(axis, y, _variances(known) + known.noise)
-            for axis, width in enumerate(self._widths)
+            few and bool(self._widths[axis]) and self._side_lobes.absent(axis, y, variances)
+            for axis, few in enumerate(first.found.few_taps)
         ]
 
     def _signed(
@@ -162,9 +179,13 @@ class Inference:
 
 
 def _beliefs(
-    best: Callable[[], Hypothesis], whole_dopplers: bool, whole_delays: bool
+    tried: list[Hypothesis], whole_dopplers: bool, whole_delays: bool
 ) -> Iterator[tuple[Belief, Hypothesis]]:
-    """Each belief that is worth a try, and the fit that it starts from. `best` may change."""
+    """Each belief that is worth a try, and the fit that it starts from. `tried` may grow."""
+
+    def best() -> Hypothesis:
+        return max(tried, key=lambda each: each.evidence)
+
     if (so_far := best()).is_dense or so_far.slow[1]:
         yield replace(so_far.belief, diffuse_first=True), so_far
     if (so_far := best()).slow[1]:
@@ -187,11 +208,6 @@ def _either_first(belief: Belief, source: Hypothesis) -> Iterator[tuple[Belief, 
     yield belief, source
     if source.is_dense or source.found.diffuse_cells > len(source.found.weights):
         yield replace(belief, diffuse_first=True), source
-
-
-def _variances(known: Disturbance) -> Real:
-    """Of each cell, before any path is known."""
-    return known.rough if len(known.rough) else known.fixed.diagonal().real
 
 
 def _start(belief: Belief, best: Hypothesis) -> Real:

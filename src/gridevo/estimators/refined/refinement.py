@@ -28,13 +28,14 @@ from gridevo.estimators.refined.search import (
     revise,
     strongest_first,
 )
+from gridevo.estimators.refined.side_lobes import has_few_taps
 from gridevo.estimators.refined.sparse_fit import Fit, Prior, fit_paths, residual
 from gridevo.estimators.refined.uncertainty import Uncertainty, uncertainty
 from gridevo.kernels.jit import kernel, stage
 from gridevo.kernels.linalg import energy, power
 
 _SETTLED = 0.25  # a relative change in the diffuse part that is not worth another round
-_NOISE_SETTLED = 1.8  # the same for the noise, whose change can mostly be made up for by a scale
+_NOISE_SETTLED = 1.8  # over the number of paths: a change of noise that a scale can make up for
 _CAUTION = 1.25  # too little noise lets in false paths, which costs more than too much
 _TURNS, _NOISE_STEPS = 4, 8
 _DIFFUSE_COST = 3.0  # in log evidence, for its power and its two profiles
@@ -52,6 +53,8 @@ class Refinement(NamedTuple):
     noise: float
     evidence: float  # its logarithm, by Laplace's approximation
     diffuse_cells: float  # the effective number of the diffuse part's unknowns
+    wants_diffuse: bool  # whether the residual calls for one, allowed or not
+    few_taps: tuple[bool, bool]  # for each axis, whether whole bins might do instead
     rounds: int
     trials: int
     converged: bool
@@ -77,6 +80,8 @@ def refine(
     stale = len(known.rough) > 0  # whether `factor` and `full_norms` need to be made again
     if stale:
         factor = weights_for(known.rough)
+    elif len(known.whitener):
+        factor = known.whitener
     else:
         factor = whitening(table, lattice, known, noise, profile, start[:0], y[:0])
     full_norms = whitened_norms(lattice, factor)
@@ -86,7 +91,7 @@ def refine(
         noise = _first_noise(known, fit, leaked)
 
     rounds, turns, level, ratio, diffuse_cells, converged = 0, 0, 1.0, 1.0, 0.0, False
-    diffuse = np.zeros((len(delays), len(dopplers)), np.complex128)
+    wants_diffuse, diffuse = True, np.zeros((len(delays), len(dopplers)), np.complex128)
     while rounds < max_rounds and not converged:
         rounds, turns, last = rounds + 1, turns + 1, rounds + 1 == max_rounds
         if stale:
@@ -109,11 +114,8 @@ def refine(
             wanted = noise * energy(left.ravel()) / expected
             ratio = min(max(wanted, known.least_noise), known.most_noise) / noise
             level = ratio ** min(noise * expected / freedom(fit), 1.0)
-            if (
-                abs(np.log(level)) * max(len(fit.weights), 4) > _NOISE_SETTLED
-                and turns <= _TURNS
-                and not last
-            ):
+            unsettled = abs(np.log(level)) * max(len(fit.weights), 4) > _NOISE_SETTLED
+            if unsettled and turns <= _TURNS and not last:
                 noise, stale = noise * ratio, True
                 continue
         if stale:
@@ -130,6 +132,7 @@ def refine(
         if last:
             break
         updated, change = updated_profile(lattice, profile, fit, matched, norms, known.energy)
+        wants_diffuse = updated.delay[0] > 0
         waiting = prior.diffuse and change > _SETTLED and turns <= 2 * _TURNS
         if waiting and (diffuse_cells or not prior.guessed_paths):
             profile, noise, stale = updated, noise * ratio, True
@@ -149,6 +152,11 @@ def refine(
     for l in range(len(delays)):
         total += profile.delay[l]
     errors, cost = uncertainty(table, prior, fit, level)
+    bounds, places, least = table.bounds, fit.positions, prior.threshold
+    few_taps = (
+        total > 0 or has_few_taps(bounds, places, errors.alone, least, 0),
+        total > 0 or has_few_taps(bounds, places, errors.alone, least, 1),
+    )
     return Refinement(
         fit.positions,
         fit.weights,
@@ -158,6 +166,8 @@ def refine(
         noise * ratio,
         -misfit - cost - _DIFFUSE_COST * (total > 0),
         diffuse_cells,
+        wants_diffuse,
+        few_taps,
         rounds,
         trials,
         converged,

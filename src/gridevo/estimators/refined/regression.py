@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from gridevo.arrays import Complex, Real
-from gridevo.estimators.refined.covariance import Disturbance
+from gridevo.estimators.refined.covariance import ABSENT, Disturbance
 from gridevo.estimators.refined.fitted import Fitted, Settings
 from gridevo.estimators.refined.priors import Inference
 from gridevo.model.basis import ChannelBasis
@@ -31,6 +31,7 @@ class Regression:
         )
         self._flat_gains = self._gains.reshape(len(basis.gains), -1)
         self._functions, self._products = _products_of(basis.gains.reshape(len(basis.gains), -1))
+        self._pairs = np.triu_indices(len(basis.filters.spectra))
         self.unknowns = len(basis.gains) * len(basis.filters.spectra)
         nodes = ((bounds[1] - bounds[0]) / STEP + 2).astype(int)
         self._no_leakage = LeakageTable(*(np.empty((count, 0, 0), complex) for count in nodes))
@@ -47,8 +48,8 @@ class Regression:
         back = to_slots(received * weighted).ravel()
         matched = ((flat * back.conj()) @ self._flat_gains.T).conj().ravel()
         gram = self._gram(filtered, weighted)
-        covariance = _inverse(gram)
-        coefficients = covariance @ matched
+        factor = _reversed_factor(gram)
+        coefficients = lapack.zpotrs(factor, matched[::-1], lower=True)[0][::-1].copy()
 
         total, spare = (
             np.vdot(received, received * weighted).real,
@@ -60,11 +61,25 @@ class Regression:
             else 1.0
         )
         level = max(level, 1e-10 * total / received.size)
-        known = Disturbance(
-            covariance * level, np.empty(0), 0.0, 0.0, 0.0, self._no_leakage, 0.0, energy, len(flat)
-        )
         floor = level / float(gram.trace().real / len(gram))
-        fitted = self._inference.fit(known, coefficients, before, floor)
+        cheap = Disturbance(
+            whitener=np.ascontiguousarray(factor.T[::-1, ::-1].conj() * level**-0.5),
+            fixed=ABSENT,
+            rough=np.empty(0),
+            quietest=floor,
+            noise=0.0,
+            least_noise=0.0,
+            most_noise=0.0,
+            leakage=self._no_leakage,
+            data_power=0.0,
+            energy=energy,
+            width=len(flat),
+        )
+
+        def exact() -> Disturbance:
+            return cheap._replace(whitener=ABSENT, fixed=_inverse(factor) * level)
+
+        fitted = self._inference.fit(coefficients, exact, cheap, before, floor)
         paths = fitted.paths
         mixed = self._basis.response.superposed(paths.gains, paths.dopplers, paths.delays)
         predicted = np.sum(mixed.T @ self._flat_gains * flat, axis=0).reshape(received.shape)
@@ -84,29 +99,25 @@ class Regression:
         """
         (count, n, _), gains = filtered.shape, len(self._gains)
         even = (weights == weights[0]).all(axis=0)
-        scaled, sums = (
-            filtered * np.sqrt(weights[0] * even),
-            np.zeros((count, count, len(self._products)), complex),
-        )
+        scaled, upper = filtered * np.sqrt(weights[0] * even), []
         for j, one in enumerate(scaled.conj()):
             pairs = one * scaled[j:]
             if len(self._functions) == n:
                 pairs = pairs.sum(axis=2)
             pairs = pairs.reshape(count - j, -1)
             parts = np.concatenate([pairs.real, pairs.imag]) @ self._functions
-            sums[j, j:] = parts[: count - j] + 1j * parts[count - j :]
-        gram = (sums.reshape(count**2, -1) @ self._products).reshape(count, count, gains, gains)
-        gram = np.asfortranarray(gram.transpose(0, 2, 1, 3).reshape(count * gains, -1))
+            upper.append(parts[: count - j] + 1j * parts[count - j :])
+        blocks = (np.concatenate(upper) @ self._products).reshape(-1, gains, gains)
+        transposed = np.zeros((count, gains, count, gains), complex)
+        transposed[self._pairs[1], :, self._pairs[0]] = blocks.transpose(0, 2, 1)
+        gram = transposed.reshape(count * gains, -1).T
 
         uneven = np.flatnonzero(~even)
-        for some in np.array_split(uneven, len(uneven) * n * len(gram) // _AT_ONCE + 1):
-            if some.size:
-                cells = to_grid(filtered[:, None, :, some] * self._gains[..., some]) * np.sqrt(
-                    weights[:, some]
-                )
-                gram = blas.zherk(
-                    1.0, cells.reshape(len(gram), -1).T, 1.0, gram, trans=2, overwrite_c=True
-                )
+        step = max(_AT_ONCE // (n * len(gram)), 1)
+        for some in (uneven[first : first + step] for first in range(0, len(uneven), step)):
+            cells = to_grid(filtered[:, None, :, some] * self._gains[..., some])
+            cells = (cells * np.sqrt(weights[:, some])).reshape(len(gram), -1)
+            gram = blas.zherk(1.0, cells.T, 1.0, gram, trans=2, overwrite_c=True)
         return gram
 
 
@@ -120,19 +131,28 @@ def _products_of(gains: Complex) -> tuple[Real, Complex]:
         rng.standard_normal((count, 2 * len(gains))).view(complex) @ gains for _ in range(2)
     )
     mixtures = left.conj() * right
-    functions = np.linalg.qr(np.concatenate([mixtures.real, mixtures.imag]).T)[0]
+    functions, sizes, _ = np.linalg.svd(np.concatenate([mixtures.real, mixtures.imag]).T, False)
+    functions = np.ascontiguousarray(functions[:, sizes > 1e-11 * sizes[0]])
     products = [(gains.conj() * function) @ gains.T for function in functions.T]
     return functions, np.reshape(products, (len(products), -1))
 
 
-def _inverse(upper: Complex) -> Complex:
-    """Of the Hermitian matrix whose upper triangle is given."""
-    ridged, diagonal = upper.copy("F"), np.diag_indices(len(upper))
+def _reversed_factor(upper: Complex) -> Complex:
+    """The lower Cholesky factor of a Hermitian matrix whose rows and columns are reversed.
+
+    Reversed again, its adjoint whitens the matrix's inverse, which then need not be formed.
+    """
     for ridge in _RIDGE * upper.diagonal().real.max() * np.array([1, 1e2, 1e4, 1e6]):
-        ridged[diagonal] = upper.diagonal().real + ridge
-        factor, failed = lapack.zpotrf(ridged)
+        ridged = upper[::-1, ::-1].copy("F")
+        ridged.ravel("F")[:: len(upper) + 1] += ridge
+        factor, failed = lapack.zpotrf(ridged, lower=True, overwrite_a=True)
         if not failed:
             break
-    inverse = lapack.zpotri(factor, overwrite_c=True)[0]
-    inverse[diagonal] /= 2
+    return np.asarray(factor)
+
+
+def _inverse(factor: Complex) -> Complex:
+    """Of the matrix that `_reversed_factor` was given."""
+    inverse = lapack.zpotri(factor, lower=True)[0][::-1, ::-1]
+    inverse[np.diag_indices(len(inverse))] /= 2
     return np.ascontiguousarray(inverse + inverse.conj().T)

@@ -1,10 +1,11 @@
-"""A quick test for whole bins: a path between two bins spills beyond the range, and they do not."""
+"""Quick tests for whole bins. A path between two bins has side lobes, and they have none."""
 
 import math
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
+from gridevo.kernels.jit import kernel
 from gridevo.model.response import Response
 
 _SLACK = 2.5  # times the power that a typical channel's data brings, which any channel's may
@@ -32,3 +33,30 @@ class SideLobes:
         scores = np.abs(left) ** 2 / (due + 1e-300)
         mean, top = 1 + 4 / math.sqrt(scores.size), 4 + math.log(scores.size)
         return bool(scores.max() < _SLACK * top and scores.mean() < _SLACK * mean)
+
+
+@kernel
+def has_few_taps(bounds: Real, positions: Real, snrs: Real, threshold: float, axis: int) -> bool:
+    """Whether not many more paths than these, on whole bins of one axis, could stand in for them.
+
+    Each needs a tap wherever its side lobes are well above the `threshold`.
+    """
+    paths, taps = len(positions), 0
+    spans = np.empty((paths, 3))
+    for p in range(paths):
+        own = positions[p, axis]
+        reach = max(
+            abs(math.sin(math.pi * own)) * math.sqrt(snrs[p] / threshold / 2) / math.pi, 0.5
+        )
+        first, last = max(own - reach, bounds[0, axis]), min(own + reach, bounds[1, axis])
+        spans[p, 0], spans[p, 1], spans[p, 2] = (
+            first,
+            last,
+            math.floor(positions[p, 1 - axis] + 0.5),
+        )
+        for tap in range(math.ceil(first), math.floor(last) + 1):
+            shared = False
+            for q in range(p):
+                shared |= spans[q, 2] == spans[p, 2] and spans[q, 0] <= tap <= spans[q, 1]
+            taps += not shared
+    return 0 < taps <= 1.5 * paths + 2
