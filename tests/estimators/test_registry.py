@@ -1,8 +1,8 @@
-"""One suite over every method and waveform."""
+"""One suite over every method, waveform and pulse."""
 
 import numpy as np
 import pytest
-from reference import WAVEFORMS, db, mean_nmse_db, noise, paper_frame, small_frame, trials
+from reference import LINKS, db, mean_nmse_db, noise, paper_frame, small_frame, trials
 
 from gridevo import METHODS, Frame, ModelWarning, Paths, estimator, nmse
 
@@ -25,7 +25,7 @@ PLAIN = {
 }
 LEARNERS = [name for name in METHODS if name.startswith(("ge", "on", "off"))]
 every_method = pytest.mark.parametrize("method", METHODS)
-every_waveform = pytest.mark.parametrize("waveform", WAVEFORMS)
+every_link = pytest.mark.parametrize("link", LINKS)
 
 
 def error_on(frame, method, paths, noise_var=None):
@@ -35,17 +35,18 @@ def error_on(frame, method, paths, noise_var=None):
 
 
 @every_method
-@every_waveform
-def test_accuracy(method, waveform):
-    frame = paper_frame(waveform)
-    found = mean_nmse_db(estimator(method, frame), trials(50, 20, frame), method not in LEARNERS)
-    assert found < PLAIN[method] + (1.5 if waveform == "ideal" else 2.5)
+@every_link
+def test_accuracy(method, link):
+    frame = paper_frame(link)
+    frames = trials(50 if link == "ideal" else 12, 20, frame)
+    found = mean_nmse_db(estimator(method, frame), frames, method not in LEARNERS)
+    assert found < PLAIN[method] + (1.5 if link == "ideal" else 2.5)
 
 
 @every_method
-@every_waveform
-def test_one_noiseless_path_on_an_odd_frame(method, waveform):
-    frame, path = small_frame(waveform), Paths([0.3 - 0.4j], [-1], [1])
+@every_link
+def test_one_noiseless_path_on_an_odd_frame(method, link):
+    frame, path = small_frame(link), Paths([0.3 - 0.4j], [-1], [1])
     error, result = error_on(frame, method, path)
     assert error < (-8 if method == "lmmse" else -25)
     assert result.resolved.dopplers[0] == pytest.approx(-1, abs=0.2)

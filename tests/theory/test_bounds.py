@@ -1,32 +1,42 @@
 import numpy as np
 import pytest
 import reference
-from reference import WAVEFORMS, db, small_frame, trials
+from reference import WAVEFORMS, db, noise, small_frame, trials
 
 from gridevo import Frame, Paths, cramer_rao, nmse, oracle
 
 
-@pytest.mark.parametrize("waveform", WAVEFORMS)
-@pytest.mark.parametrize("leakage", [False, True])
-def test_the_bound_inverts_a_numerical_fisher_matrix(waveform, leakage):
-    frame, truth = small_frame(waveform), np.array([1, 0.3, 0.2, -0.7, -0.6, 0.7, 0.4, 1.7])
+@pytest.mark.parametrize(
+    ("link", "reading"),
+    [
+        *((link, {"leakage": leakage}) for link in WAVEFORMS for leakage in (False, True)),
+        *((link, {"margin": 1}) for link in ("cp-ofdm", "cp-taps", "rcp-rrc-taps")),
+        ("rcp", {"sent": noise(np.random.default_rng(1), 9, 11)}),
+        ("cp", {"pilots": {"layout": "chirp"}}),
+    ],
+)
+def test_the_bound_inverts_a_numerical_fisher_matrix(link, reading):
+    reading = dict(reading)
+    frame = small_frame(link, pilots=reading.pop("pilots", None))
+    truth = np.array([1, 0.3, 0.2, -0.7, -0.6, 0.7, 0.4, 1.7])
+    sent, cells = reading.get("sent", frame.embed()), np.arange(99).reshape(9, 11)
+    if frame.pilots is None and "sent" not in reading:
+        margin = reading.get("margin", 0)
+        cells = cells[np.arange(-1 - margin, 2 + margin), 3 - margin : 6 + margin]
 
     def paths(x):
         return Paths(x[:2] + 1j * x[2:4], x[4:6], x[6:])
-
-    def window(h):
-        return frame.window(h.T.reshape(-1, *frame.shape)).reshape(-1, 9).T
 
     h = reference.matrix(frame, paths(truth))
     slopes = np.array(
         [(reference.matrix(frame, paths(truth + step)) - h) / 1e-7 for step in 1e-7 * np.eye(8)]
     )
-    jacobian = np.column_stack([window(each) @ frame.embed().ravel() for each in slopes])
-    g = window(h)[:, frame.data_mask.ravel()] * leakage
-    covariance = 0.01 * np.eye(9) + g @ g.conj().T
+    jacobian = (slopes[:, cells.ravel()] @ sent.ravel()).T
+    g = h[cells.ravel()][:, frame.data_mask.ravel()] * reading.get("leakage", "sent" not in reading)
+    covariance = 0.01 * np.eye(cells.size) + g @ g.conj().T
     inverse = np.linalg.inv(2 * (jacobian.conj().T @ np.linalg.solve(covariance, jacobian)).real)
     overlaps = (slopes.reshape(8, -1).conj() @ slopes.reshape(8, -1).T).real
-    bound, variances = cramer_rao(frame, paths(truth), 0.01, leakage=leakage), inverse.diagonal()
+    bound, variances = cramer_rao(frame, paths(truth), 0.01, **reading), inverse.diagonal()
     assert bound.gains == pytest.approx(variances[:2] + variances[2:4], rel=1e-4)
     assert bound.dopplers == pytest.approx(variances[4:6], rel=1e-4)
     assert bound.delays == pytest.approx(variances[6:], rel=1e-4)

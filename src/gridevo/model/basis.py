@@ -11,7 +11,8 @@ from gridevo.model.filters import FilterBank
 from gridevo.model.response import Response
 from gridevo.model.waveforms.base import Waveform
 
-_LOSS = 1e-6  # of a path's energy, on average, on each axis
+LOSS = 1e-6
+"""The share of a path's energy that the basis misses, on average, on each axis."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def _axis(
     turns = np.exp(-2j * np.pi * centre * nodes)[:, None]
     waves = family(nodes, few) * turns
     values, vectors = np.linalg.eigh((waves @ waves.conj().T).real / few.size)
-    kept = values.cumsum() > _LOSS * values.sum()
+    kept = values.cumsum() > LOSS * values.sum()
     mixing = (vectors[:, kept] / np.sqrt(values[kept])).T
     analysis = np.linalg.pinv(mixing @ waves)
     functions = (mixing * turns.T) @ family(nodes, samples)

@@ -13,13 +13,14 @@ from gridevo.model.operators import channel_operator
 from gridevo.model.paths import Paths
 from gridevo.model.slots import to_grid, to_slots
 from gridevo.model.window import Window
+from gridevo.printing import Table, Tabular
 from gridevo.theory.leakage import leakage as leakage_of
 
 _STEP = 1e-3  # bins, for the channel's derivative; its error is a few parts in a million
 
 
-@dataclass(frozen=True, eq=False)
-class Bound:
+@dataclass(frozen=True, eq=False, repr=False)
+class Bound(Tabular):
     """Lower bounds on the variance of any unbiased estimate.
 
     Attributes:
@@ -32,6 +33,12 @@ class Bound:
     dopplers: Real
     delays: Real
     nmse: float
+
+    def _table(self) -> Table:
+        names = "gain", "Doppler (bins)", "delay (bins)"
+        errors = np.sqrt([self.gains, self.dopplers, self.delays]).T
+        rows = [{name: f"{x:.2g}" for name, x in zip(names, row, strict=True)} for row in errors]
+        return Table(rows, f"Bound: NMSE {10 * np.log10(self.nmse):.1f} dB, and these RMS errors")
 
 
 def cramer_rao(
@@ -53,9 +60,10 @@ def cramer_rao(
     With the single pilot, the cells are its window and `margin` more on each side; None takes
     those that `refined` reads by default. With other pilots, or a known `sent` grid, they are all.
 
-    >>> bound = cramer_rao(Frame(), Paths([1], [0], [2]), noise_var=0.01, leakage=False)
-    >>> f"{bound.dopplers[0] ** 0.5:.4f} bins"
-    '0.0013 bins'
+    >>> cramer_rao(Frame(), Paths([1], [0], [2]), noise_var=0.01, leakage=False)
+    Bound: NMSE -46.7 dB, and these RMS errors
+      gain  Doppler (bins)  delay (bins)
+    0.0065          0.0013        0.0014
     """
     waveform, count = waveform_of(frame), len(paths)
     energy, noise_var = waveform.channel(paths).energy(), checks.positive("noise_var", noise_var)

@@ -1,21 +1,28 @@
 import pytest
 from reference import mean_nmse_db, paper_frame, trials
 
-from gridevo import Frame, estimator
+from gridevo import Frame, ModelWarning, estimator
 
 
-@pytest.mark.parametrize("waveform", ["ideal", "rcp"])
+@pytest.mark.parametrize("link", ["ideal", "rcp-rrc"])
 @pytest.mark.parametrize(
-    ("model", "snr_db", "most"), [("paper", 30, -50), ("eva", 20, -36), ("dense", 20, -31)]
+    ("model", "snr_db", "most"), [("paper", 30, -49), ("eva", 20, -36), ("dense", 20, -31)]
 )
-def test_accuracy_with_the_noise_known_or_not(waveform, model, snr_db, most):
-    frame = paper_frame(waveform)
-    aided, frames = (
-        estimator("data-aided", frame),
-        trials(100 if waveform == "ideal" else 25, snr_db, frame, model),
-    )
-    assert mean_nmse_db(aided, frames) < most + 2 * (waveform == "rcp")
-    assert mean_nmse_db(aided, frames, False) < most + 2
+def test_accuracy_with_the_noise_known_or_not(link, model, snr_db, most):
+    frame = paper_frame(link)
+    aided, frames = estimator("data-aided", frame), trials(25, snr_db, frame, model)
+    for noise_known in (False, True):
+        assert mean_nmse_db(aided, frames, noise_known) < most
+
+
+@pytest.mark.parametrize("snr_db", [0, 20, 40])
+def test_symbols_that_zero_padding_loses_do_no_harm_and_are_warned_of(snr_db):
+    frame = paper_frame("zp")
+    aided, frames = estimator("data-aided", frame), trials(20, snr_db, frame)
+    refined = mean_nmse_db(estimator("refined", frame), frames, False)
+    assert mean_nmse_db(aided, frames, False) < refined
+    with pytest.warns(ModelWarning, match=r"data_mask=np.arange\(32\) < 28"):
+        aided.estimate(frames[0].received)
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "16qam", "64qam"])

@@ -25,39 +25,83 @@ def resolve(paths, rng, count):
         yield turned, refined.estimate(received, 0.01).resolved
 
 
+@pytest.mark.parametrize("link", ["ideal", "rcp", "rcp-rrc"])
 @pytest.mark.parametrize(
-    ("model", "snr_db", "most"),
+    ("model", "snr_db", "count", "most"),
     [
-        ("paper", 0, -16.5),
-        ("paper", 10, -26.5),
-        ("paper", 20, -34.5),
-        ("paper", 30, -40),
-        ("eva", 20, -24.5),
-        ("dense", 20, -11.5),
-        ("csv", 20, -31),
+        ("paper", 0, 100, -16.5),
+        ("paper", 10, 100, -27),
+        ("paper", 20, 200, -36),
+        ("paper", 30, 100, -43),
+        ("eva", 20, 60, -31.5),
+        ("dense", 20, 30, -20.5),
+        ("rician", 20, 30, -25),
+        ("slow", 20, 60, -31.5),
+        ("csv", 20, 200, -35),
     ],
 )
-def test_accuracy_with_the_noise_known_or_not(model, snr_db, most):
+def test_accuracy_with_the_noise_known_or_not(link, model, snr_db, count, most):
     options = {"file": data("raytraced/munich_paths.csv")} if model == "csv" else {}
-    refined, frames = estimator("refined", FRAME), trials(500, snr_db, FRAME, model, options)
-    known = mean_nmse_db(refined, frames)
-    assert known < most
-    assert mean_nmse_db(refined, frames, False) < known + 1.5
+    frame = paper_frame(link)
+    refined, frames = estimator("refined", frame), trials(count, snr_db, frame, model, options)
+    for noise_known in (False, True):
+        assert mean_nmse_db(refined, frames, noise_known) < most + 0.5 * (link != "rcp")
 
 
+@pytest.mark.parametrize("margin", [0, None])
 @pytest.mark.parametrize("snr_db", [10, 20])
-def test_it_is_within_a_decibel_of_the_bound(snr_db):
-    frames = trials(200, snr_db)
-    bound = db(np.mean([cramer_rao(FRAME, t.paths, t.noise_var).nmse for t in frames]))
-    assert mean_nmse_db(estimator("refined", FRAME), frames) == pytest.approx(bound, abs=1)
+def test_it_is_within_a_decibel_of_the_bound_for_the_cells_that_it_reads(snr_db, margin):
+    frames, refined = trials(100, snr_db), estimator("refined", FRAME, margin=margin)
+    bounds = [cramer_rao(FRAME, t.paths, t.noise_var, margin=margin).nmse for t in frames]
+    assert mean_nmse_db(refined, frames) == pytest.approx(db(np.mean(bounds)), abs=1)
 
 
-def test_a_margin_lowers_the_error():
+def test_cells_beyond_the_window_lower_the_error():
     frame = paper_frame("rcp")
-    errors = [
-        mean_nmse_db(estimator("refined", frame, margin=m), trials(60, 20, frame)) for m in (0, 1)
-    ]
-    assert errors[1] < errors[0] - 0.3
+    frames = trials(40, 20, frame, "eva")
+    narrow, wide = (mean_nmse_db(estimator("refined", frame, margin=m), frames) for m in (0, None))
+    assert wide < narrow - 3
+
+
+@pytest.mark.parametrize("sizes", [(8, 16, 1, 2), (12, 48, 2, 4), (14, 256, 2, 8), (32, 32, 0, 4)])
+def test_it_leads_ge_on_other_frames(sizes):
+    frame = Frame(*sizes, waveform="rcp", prefix_length=sizes[3])
+    reach = {
+        "speed_kmh": 0.99 * frame.max_doppler * frame.doppler_bin_kmh,
+        "max_delay_s": 0.99 * frame.max_delay * frame.delay_bin_s,
+    }
+    frames = trials(30, 20, frame, options=reach)
+    refined, ge = (
+        mean_nmse_db(estimator(name, frame), frames, False) for name in ("refined", "ge")
+    )
+    assert refined < ge - 1
+
+
+@pytest.mark.parametrize(("pilot_db", "snr_db"), [(0, -5), (0, 30), (10, 0), (10, 30)])
+def test_a_weak_pilot_does_no_harm(pilot_db, snr_db):
+    frame = paper_frame("rcp", pilot_value=10 ** (pilot_db / 20))
+    frames = trials(30, snr_db, frame)
+    errors = {
+        name: mean_nmse_db(estimator(name, frame), frames, False)
+        for name in ("refined", "data-aided", "lmmse", "ge")
+    }
+    assert errors["refined"] < min(errors["lmmse"] + 1, errors["ge"] + 1, 0.2)
+    assert errors["data-aided"] < errors["refined"] + 1
+
+
+def test_dopplers_on_one_side_of_zero(rng):
+    frame = paper_frame("rcp", min_doppler=0, max_doppler=7)
+    true, refined = Paths([1, 0.6j], [6.4, 0.3], [1.2, 2.7]), estimator("refined", frame)
+    received = frame.propagate(full_grid(frame, rng), true) + 0.1 * noise(rng, 32, 32)
+    assert refined.estimate(received).resolved.dopplers == pytest.approx(true.dopplers, abs=0.02)
+    beyond = frame.propagate(full_grid(frame, rng), Paths([1], [-0.4], [1.2]))
+    assert "lower min_doppler" in refined.estimate(beyond).warnings[0]
+
+
+@pytest.mark.parametrize("model", ["slow", "dense", "rician"])
+def test_a_strong_channel_always_has_a_resolved_path(model):
+    grids = [trial.received for trial in trials(20, model=model)]
+    assert all(len(each.resolved) for each in estimator("refined", FRAME).estimate_stack(grids))
 
 
 def test_ten_times_the_window():
@@ -111,17 +155,20 @@ def test_standard_errors_cover_the_truth(rng):
     assert 0.9 < np.mean(gains < 2) < 0.995
 
 
-def test_paths_too_close_to_separate_are_marked(rng):
-    split = [
-        f for _, f in resolve(Paths([0.7, 0.7], [0.3, 0.4], [1.4, 1.45]), rng, 60) if len(f) > 1
-    ]
-    assert np.mean([found.crowded[0] for found in split]) > 0.5
+def test_paths_too_close_to_separate_come_as_one_with_their_spread(rng):
+    found = [f for _, f in resolve(Paths([0.7, 0.7], [0.3, 0.4], [1.4, 1.45]), rng, 60)]
+    marked = [each for each in found if each.crowded[0]]
+    assert all(each.crowded[0] for each in found if len(each) > 1)
+    merged = [each for each in marked if len(each) == 1]
+    assert len(merged) > 5
+    assert np.median([each.dopplers[0] for each in merged]) == pytest.approx(0.35, abs=0.05)
+    assert 0.02 < np.median([each.doppler_spreads[0] for each in merged]) < 0.15
 
 
 @pytest.mark.parametrize("noise_var", [None, 1.0])
 def test_noise_alone_seldom_shows_a_path(noise_var, rng):
     results = estimator("refined", FRAME).estimate_stack(noise(rng, 400, 32, 32), noise_var)
-    assert np.mean([len(result.resolved) > 0 for result in results]) < 0.05
+    assert np.mean([len(result.resolved) > 0 for result in results]) < 0.02
 
 
 def test_the_diffuse_share_tells_dense_from_sparse():

@@ -8,7 +8,7 @@ from gridevo.estimators.refined.sparse_fit import Prior, fit_paths, residual
 from gridevo.model.frame import window_of
 
 WINDOW = window_of(paper_frame("cp"))
-FREE = Prior(False, False, 0.0, 0.0, 2.0, 12.0, 8.0, 15, 15)
+FREE = Prior(False, False, 0.0, 0.0, 2.0, 12.0, 8.0, 15, True, 15)
 TRUTH, START = np.array([[-1.3, 1.2], [-0.8, 1.9]]), np.array([[-1.5, 1.0], [-0.5, 2.0]])
 
 

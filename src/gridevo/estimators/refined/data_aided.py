@@ -12,6 +12,7 @@ from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.refined.fitted import Fitted
 from gridevo.estimators.refined.refined import Refined
 from gridevo.estimators.result import Estimate
+from gridevo.model.basis import LOSS
 from gridevo.model.frame import lost_data_warnings
 from gridevo.model.modulation import constellation
 
@@ -114,6 +115,8 @@ class DataAided(Refined):
         """Whether the data tells more than is lost by taking the window's leakage as white."""
         if self.frame.pilots is not None:
             return True
+        if not fitted.diffuse_power and np.sum(fitted.uncertainty.errors[:, 2] ** 2) < 2 * LOSS:
+            return False  # the whole frame's basis is no more exact than this fit is already
         noise, pilot = fitted.noise / seen.data_power / (fitted.energy + 1e-30), 1 / seen.data_power
         unknown, known = moments.variances.mean(), np.sum(np.abs(moments.mean) ** 2) - pilot
         whole = pilot / (noise + _LEAKED * unknown) + known / (noise + unknown)

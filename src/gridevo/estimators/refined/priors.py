@@ -63,13 +63,15 @@ class Inference:
             before is None or floor * (_MORE if was_diffuse else _MUCH_MORE) < before.chosen_at
         )
         kept = None if reopens else before
-        belief = kept.belief if kept else Belief()
+        belief = replace(kept.belief, sparse=False) if kept else Belief()
+        tried = []
         if cheap and self._settings.priors and not (self._alias or was_diffuse):
             quick = self._run(replace(belief, sparse=True, diffuse_first=False), cheap, y, start)
             if not quick.found.wants_diffuse if kept else quick.is_plain:
                 return self._result([replace(quick, belief=belief)], len(y), floor, kept)
+            tried += [quick] if len(cheap.whitener) else []  # its evidence is then exact too
         known = exact()
-        tried = [self._run(belief, known, y, start)]
+        tried.insert(0, self._run(belief, known, y, start))
         known = known._replace(noise=tried[0].found.noise)
         if self._settings.priors and not kept:
             for belief, source in _beliefs(tried, *self._may_be_whole(tried[0], known, y)):
@@ -186,8 +188,10 @@ def _beliefs(
     def best() -> Hypothesis:
         return max(tried, key=lambda each: each.evidence)
 
+    if not tried[0].found.converged:
+        yield replace(tried[0].belief, sparse=True), tried[0]
     if (so_far := best()).is_dense or so_far.slow[1]:
-        yield replace(so_far.belief, diffuse_first=True), so_far
+        yield replace(so_far.belief, sparse=False, diffuse_first=True), so_far
     if (so_far := best()).slow[1]:
         yield replace(so_far.belief, centre=so_far.slow[0], spread=so_far.slow[1]), so_far
     if whole_delays:
@@ -207,7 +211,7 @@ def _either_first(belief: Belief, source: Hypothesis) -> Iterator[tuple[Belief, 
     """`belief` and, where `source` has much that is diffuse, the same with that coming first."""
     yield belief, source
     if source.is_dense or source.found.diffuse_cells > len(source.found.weights):
-        yield replace(belief, diffuse_first=True), source
+        yield replace(belief, sparse=False, diffuse_first=True), source
 
 
 def _start(belief: Belief, best: Hypothesis) -> Real:
