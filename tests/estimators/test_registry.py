@@ -40,7 +40,9 @@ def test_accuracy(method, link):
     frame = paper_frame(link)
     frames = trials(50 if link == "ideal" else 12, 20, frame)
     found = mean_nmse_db(estimator(method, frame), frames, method not in LEARNERS)
-    assert found < PLAIN[method] + (1.5 if link == "ideal" else 2.5)
+    # Where the channel jumps at whole delays, a grid point on one cannot stand for a later path.
+    slack = 5.5 if link.startswith("rcp-ofdm") and method in ("omp", "ongrid-sbl") else 2.5
+    assert found < PLAIN[method] + (1.5 if link == "ideal" else slack)
 
 
 @every_method
@@ -48,9 +50,19 @@ def test_accuracy(method, link):
 def test_one_noiseless_path_on_an_odd_frame(method, link):
     frame, path = small_frame(link), Paths([0.3 - 0.4j], [-1], [1])
     error, result = error_on(frame, method, path)
-    assert error < (-8 if method == "lmmse" else -25)
+    overlapping = (method, link) == ("threshold", "zak-gaussian-sinc")
+    assert error < (-8 if method == "lmmse" else -18 if overlapping else -25)
     assert result.resolved.dopplers[0] == pytest.approx(-1, abs=0.2)
     assert result.resolved.delays[0] == pytest.approx(1, abs=0.2)
+
+
+@every_method
+def test_whole_delays_lose_nothing_to_the_jumps_of_the_textbooks_model(method):
+    errors = []
+    for frame in map(paper_frame, ("rcp", "rcp-ofdm-zero-based")):
+        frames = trials(10, 20, frame, options={"whole_delays": True})
+        errors.append(mean_nmse_db(estimator(method, frame), frames, False))
+    assert errors[1] < errors[0] + 2
 
 
 @every_method

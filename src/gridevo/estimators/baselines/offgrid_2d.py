@@ -9,6 +9,7 @@ from gridevo.estimators.dictionary.atoms import atoms_at, gains_of
 from gridevo.estimators.dictionary.lattice import lattice
 from gridevo.estimators.dictionary.merging import merged_paths
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
+from gridevo.estimators.dictionary.whole_delays import before_jumps
 from gridevo.estimators.evolution import grid as grids
 from gridevo.estimators.evolution.sbl import Learner, OffGrid1D
 from gridevo.estimators.result import Estimate
@@ -59,7 +60,7 @@ class OffGrid2D(OffGrid1D):
         gains = gains_of(self._table, done.weights, done.positions)
         noise = float(done.first.grid.noise[0])
         return Estimate(
-            seen.paths(gains, done.positions),
+            before_jumps(self.frame, seen.paths(gains, done.positions)),
             *merged_paths(seen, gains, done.positions, noise),
             iterations=done.steps,
             converged=done.first.settled,

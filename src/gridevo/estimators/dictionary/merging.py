@@ -4,6 +4,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.dictionary.whole_delays import before_jumps
 from gridevo.estimators.result import ResolvedPaths
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import power
@@ -30,9 +31,8 @@ def merged_paths(
     kept = order[: _count_above_noise(powers[order], seen.y.size, float(noise))]
     merged = sums[kept] * np.exp(-1j * (centres[kept] @ rates))
     left = (powers.sum() - powers[kept].sum()) / max(seen.y.size - 2 * kept.size, 1)
-    return ResolvedPaths.detailed(seen.paths(merged, centres[kept])), seen.reported_noise(
-        noise + left
-    )
+    paths = before_jumps(seen.frame, seen.paths(merged, centres[kept]))
+    return ResolvedPaths.detailed(paths), seen.reported_noise(noise + left)
 
 
 @kernel

@@ -10,6 +10,7 @@ from gridevo.estimators.dictionary.atoms import AtomTable, gains_of
 from gridevo.estimators.dictionary.merging import merged_paths
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
 from gridevo.estimators.dictionary.uniform import UniformGrid
+from gridevo.estimators.dictionary.whole_delays import before_jumps
 from gridevo.estimators.evolution import grid as grids
 from gridevo.estimators.evolution.learning import Memory, Priors, learn, step_operations
 from gridevo.estimators.result import Estimate, Iteration
@@ -110,7 +111,7 @@ class OffGrid1D(UniformGrid):
         positions, noise = learner.positions, float(learner.grid.noise[0])
         gains = gains_of(self._table, learner.grid.mean.ravel(), positions)
         return Estimate(
-            seen.paths(gains, positions),
+            before_jumps(self.frame, seen.paths(gains, positions)),
             *merged_paths(seen, gains, positions, noise),
             iterations=learner.steps,
             converged=learner.settled,
