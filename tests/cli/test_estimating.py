@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from outside import foreign_frames, pulse_file
-from reference import trials
+from reference import paper_frame, trials
 
 from gridevo import Frame
 
@@ -49,3 +49,10 @@ def test_other_programs_frames_get_no_warning_of_the_pulse(cli):
 def test_sionnas_taps_are_named(cli):
     np.save("y.npy", pulse_file("sionna_cp")[0]["y_dd"])
     assert advice(cli(f"estimate y.npy {CP}")) == ["--pulse sinc --taps=-6,10"]
+
+
+@pytest.mark.parametrize("true", ["ideal", "rcp", "cp-rrc"])
+def test_a_sampled_frame_does_not_pass_for_the_default_waveform(cli, true):
+    for trial in trials(3, 15, paper_frame(true)):
+        np.save("y.npy", trial.received)
+        assert ("give --waveform" in cli("estimate y.npy").err) == (true != "ideal")

@@ -7,7 +7,7 @@ from gridevo.arrays import Complex
 from gridevo.cli.loaded import Loaded
 from gridevo.cli.output import note
 from gridevo.estimators.base import Estimator
-from gridevo.estimators.diagnosis.pulse import better_pulse
+from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
@@ -46,6 +46,11 @@ def _pulse_warnings(loaded: Loaded, sent: Complex | None) -> tuple[str, ...]:
         if index not in loaded.faults and (sent is not None or not pilot_warnings(frame, grid)):
             sound.append(index)
     known = None if sent is None else sent[sound]
+    if sound and is_sampled(frame, loaded.grids[sound], known):
+        return (
+            "a sampled waveform fits clearly better than the stated 'ideal', so these paths are "
+            "biased; give --waveform (rcp, cp or zp) and --prefix-length",
+        )
     if not sound or (better := better_pulse(frame, loaded.grids[sound], known)) is None:
         return ()
     flags = [f"--pulse {better.pulse}"]

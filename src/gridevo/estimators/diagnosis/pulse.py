@@ -62,6 +62,14 @@ def better_pulse(frame: Frame, grids: ArrayLike, sent: ArrayLike | None = None) 
     return None if found == frame else found
 
 
+def is_sampled(frame: Frame, grids: ArrayLike, sent: ArrayLike | None = None) -> bool:
+    """Whether a frame that is called `ideal`, and so has no pulse, fits clearly better as `rcp`."""
+    if waveform_of(frame).sampled:
+        return False
+    rival = replace(frame, waveform="rcp", prefix_length=frame.max_delay)
+    return _lead(_evidence(frame, grids, sent, _CHECKED_CELLS), rival, frame) > 1
+
+
 def _evidence(
     frame: Frame, received: ArrayLike, sent: ArrayLike | None, cells: int
 ) -> PulseEvidence:

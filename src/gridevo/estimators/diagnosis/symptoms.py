@@ -1,17 +1,22 @@
 """Signs that a received grid is not the frame that was described."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import computed
+from gridevo.model.window import Window
 
 # The largest of a million cells of Gaussian data has about 14 times their mean power.
 _STANDS_OUT = 20.0
 _STRONG = 0.01  # of the window's energy
 _PRESSED_BINS = 0.03
 _MOSTLY_DIFFUSE = 0.3
+_LOBE_COLUMNS = 4  # on each side of the window
 
 
 def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
@@ -119,7 +124,36 @@ def fit_warnings(
             f"distinct paths leave {diffuse:.0%} of the channel's power unexplained: {waveform}; "
             "if it is, the channel is dense, and 'data-aided' will do much better"
         )
+    if guarded and not found and _side_lobes_are_turned(seen):
+        found.append(
+            "the side lobes of the pilot's echoes have the wrong signs, so these paths are false: "
+            f"{waveform} and the pulse {frame.pulse!r}. 'ideal' and 'ofdm-zero-based' count "
+            "subcarriers from 0, and all others centre them"
+        )
     return tuple(found)
+
+
+def _side_lobes_are_turned(seen: Observation) -> bool:
+    """Whether the columns beside the window fit better with every other sign changed.
+
+    That is what moving the spectrum by half its width does to any fractional delay.
+    """
+    wide = window_of(seen.frame, _LOBE_COLUMNS)
+    rows = seen.grid[window_of(seen.frame).index[0], wide.index[1]]
+    shares = np.square(seen.y.view(float)).reshape(len(rows), -1).sum(axis=1)
+    matched = shares @ np.abs(rows @ _side_lobes(wide)) ** 2
+    own, turned = matched.reshape(2, -1).sum(axis=1).tolist()
+    others = max(float(np.vdot(seen.grid, seen.grid).real) - 1, 0) / seen.grid.size
+    return turned > 2 * own + _STRONG / 5 + others * (1.5 + 8 * math.sqrt(shares @ shares))
+
+
+@lru_cache(maxsize=64)
+def _side_lobes(wide: Window) -> Complex:
+    """[columns, 4]: matched filters for a typical path's lobes on each side, then both turned."""
+    lobes = wide.response.delay.values(np.array([wide.max_delay // 2 + 0.5]))[0].conj()
+    sides = lobes[:, None] * np.column_stack([wide.columns < 0, wide.columns > wide.max_delay])
+    sides /= np.linalg.norm(sides, axis=0) + 1e-12
+    return np.hstack([sides, sides * (-1.0) ** wide.columns[:, None]])
 
 
 def _wider(frame: Frame, sides: Real) -> str:
