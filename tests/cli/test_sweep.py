@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -50,7 +51,9 @@ def home(tmp_path_factory):
 
 def start(folder, flags):
     command = [sys.executable, "-m", "gridevo", "sweep", "s.toml", *flags.split()]
-    return subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True)
+    # A background job ignores Ctrl-C, and its children would too.
+    heed = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
+    return subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True, preexec_fn=heed)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -61,9 +61,9 @@ def cramer_rao(
     those that `refined` reads by default. With other pilots, or a known `sent` grid, they are all.
 
     >>> cramer_rao(Frame(), Paths([1], [0], [2]), noise_var=0.01, leakage=False)
-    Bound: NMSE -46.7 dB, and these RMS errors
+    Bound: NMSE -46.5 dB, and these RMS errors
       gain  Doppler (bins)  delay (bins)
-    0.0065          0.0013        0.0014
+    0.0067          0.0013        0.0014
     """
     waveform, count = waveform_of(frame), len(paths)
     energy, noise_var = waveform.channel(paths).energy(), checks.positive("noise_var", noise_var)

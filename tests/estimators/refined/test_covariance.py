@@ -23,7 +23,7 @@ from gridevo.theory.leakage import leakage, leakage_table
 
 DOPPLERS, DELAYS = np.array([-1, -0.3, 0.5]), np.array([0, 0.7, 1.25, 2])
 NO_DIFFUSE = Profile(np.full(3, 1 / 3), np.zeros(4))
-frames = pytest.mark.parametrize("frame", [small_frame("cp"), paper_frame("rcp-rrc")])
+frames = pytest.mark.parametrize("frame", [small_frame("rcp", 13, 17), paper_frame("rcp-rrc")])
 widths = pytest.mark.parametrize("width", [1, 2, None])
 
 

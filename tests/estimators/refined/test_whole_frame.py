@@ -31,13 +31,18 @@ def test_they_cost_few_bit_errors():
     assert errors[0] < 1.15 * errors[1]
 
 
-def test_rounds_that_do_not_converge_say_so():
-    frame = paper_frame("rcp-rrc", pilots={"layout": "chirp", "power_db": -18})
-    frames = trials(10, 5, frame, modulation="16qam")
-    aided = estimator("data-aided", frame, modulation="16qam")
-    for result in aided.estimate_stack([trial.received for trial in frames]):
-        assert not result.converged
-        assert any("not converged" in each for each in result.warnings)
+@pytest.mark.parametrize(("power_db", "snr_db"), [(-18, 5), (-18, 25), (-12, 10)])
+def test_a_frame_that_has_not_converged_says_so(power_db, snr_db):
+    frame = paper_frame("rcp-rrc", pilots={"layout": "chirp", "power_db": power_db})
+    frames = trials(20, snr_db, frame)
+    results = estimator("data-aided", frame).estimate_stack([trial.received for trial in frames])
+    errors = np.array(
+        [db(nmse(frame, t.paths, e.paths)) for t, e in zip(frames, results, strict=True)]
+    )
+    converged = np.array([each.converged for each in results])
+    assert (errors > -7).any() and not converged[errors > -7].any()
+    assert converged[errors < -25].all()
+    assert [not any("not converged" in w for w in e.warnings) for e in results] == list(converged)
 
 
 def test_a_known_frame_is_within_a_decibel_of_the_bound():

@@ -19,6 +19,7 @@ from gridevo.model.modulation import constellation
 # A change in the channel, against the noise, that the detector would not notice. After the first
 # round, changes shrink by a steady factor, so more of them is still to come.
 _UNNOTICED_FIRST, _UNNOTICED = 0.08, 0.02
+_STRONG_PATH = 0.08  # of the channel's energy: so much must not be able to hide under the data
 _MOSTLY_KNOWN = 0.1  # of the data's power: less variance needs no calibration
 _LEAKED, _LEAKED_AFTER_WHITENING = 0.03, 0.002  # into a window's cell, against a data symbol
 
@@ -48,6 +49,12 @@ class DataAided(Refined):
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         first = fitted = self.model_of(seen)
         if seen.sent is not None or not self._has_data(seen, first):
+            if (
+                seen.sent is None
+                and not first.energy
+                and (stuck := self._stuck(seen, first, False))
+            ):
+                first = replace(first, converged=False, warnings=stuck + first.warnings)
             return self._report(seen, first, dense_is_fine=seen.sent is not None)
 
         rounds, operations, converged, moments = 0, first.operations, False, None
@@ -123,11 +130,10 @@ class DataAided(Refined):
         return bool(whole > pilot / (noise + _LEAKED_AFTER_WHITENING))
 
     def _stuck(self, seen: Observation, fitted: Fitted, converged: bool) -> tuple[str, ...]:
-        """A warning if the rounds ran out, or left the channel less sure than the noise allows."""
+        """A warning if, under other pilots, the rounds ran out or left the channel unsure."""
         error = 2 * fitted.distinct * fitted.floor * seen.data_power
-        if converged and (self.frame.pilots is None or error < fitted.noise / 2):
-            return ()
-        if not converged and self.frame.pilots is None:
+        hidden = fitted.threshold * fitted.floor > _STRONG_PATH * fitted.energy
+        if self.frame.pilots is None or (converged and error < fitted.noise / 2 and not hidden):
             return ()
         return (
             "data-aided has not converged, so this frame's channel and data are unsure; raise the "
