@@ -22,6 +22,8 @@ RESOLUTIONS = [1, 0.5, 0.25, 0.125]
 def studies(frames: int) -> dict[str, dict[str, Any]]:
     """Each sweep's settings, by the name of its folder. The paper's methods learn the noise."""
     paper: list[dict[str, Any]] = [{"name": name, "label": label} for name, label in LABELS.items()]
+    ge = paper[0]
+    ge["refresh_every"] = 1  # every step is then the paper's, and so are their counts
     plus = [each | {"label": each["label"] + "+", "resolution": _COARSE} for each in paper[1:]]
     spacing = {"sweep": RESOLUTIONS}
     shared = {"frames": frames, "seed": SEED, "snr_db": 20, "noise_known": False}
@@ -34,10 +36,10 @@ def studies(frames: int) -> dict[str, dict[str, Any]]:
         },
         "schedules": {
             "methods": [
-                {"name": "ge", "label": "ge", "schedule": ["sequential", "joint", "alternating"]},
-                {"name": "ge", "label": "ge, no adjustment", "max_adjustments": 0},
-                {"name": "ge", "label": "ge, 10 steps a fission", "steps_per_fission": 10},
-                "ge-lines",
+                ge | {"label": "ge", "schedule": ["sequential", "joint", "alternating"]},
+                ge | {"label": "ge, no adjustment", "max_adjustments": 0},
+                ge | {"label": "ge, 10 steps a fission", "steps_per_fission": 10},
+                ge | {"name": "ge-lines", "label": "ge-lines"},
                 "ge-fixed",
             ]
         },

@@ -80,7 +80,7 @@ class GridEvolution(FixedEvolution):
     """
 
     resolution: float | tuple[float, float] = 1.0
-    refresh_every: int = 3
+    refresh_every: int = 4
     r_min: float = 0.25
     max_fissions: int = 5
     steps_per_fission: int = 2

@@ -37,7 +37,7 @@ from gridevo.kernels.linalg import (
 )
 
 _CREEP = 0.05  # a relative change in alpha
-_LONGEST_STRIDE = 3
+_LONGEST_STRIDE, _REPEATS = 3, 2
 
 
 class Priors(NamedTuple):
@@ -56,6 +56,7 @@ class Memory(NamedTuple):
     """What a step hands on to the next on the same grid. It starts as zeros."""
 
     shares: Real  # [L]: 1 - Sigma_ii / alpha_i
+    ratios: Real  # [L]: what the last computed step multiplied alpha by
     counts: Integer  # [2]: the steps that have reused those, and how many more may
 
 
@@ -64,13 +65,18 @@ def learn(grid: Grid, y: Complex, priors: Priors, memory: Memory, steps: int) ->
     """Take up to `steps` steps on `y` [snapshots, rows, columns].
 
     Return the number taken, and whether alpha has settled. While alpha only creeps, Sigma and the
-    offsets hardly change, so some steps may reuse them. The last step is always a full one.
+    offsets hardly change, so some steps may reuse them, and the first of those simply repeat
+    alpha's change. Only a full step can settle it.
     """
     factors = factorise(grid.positions, grid.atoms, y.shape[1])
     snapshots, counts = y.reshape(len(y), -1), memory.counts
     for step in range(steps):
-        stride = 0 if counts[1] else min(counts[0] + 1, _LONGEST_STRIDE)
-        change = _step(grid, factors, snapshots, priors, memory.shares, stride)
+        stride, change = 0 if counts[1] else min(counts[0] + 1, _LONGEST_STRIDE), 0.0
+        if counts[1] > 1 and counts[0] < _REPEATS:
+            for i in range(len(grid.alpha)):
+                grid.alpha[i] *= memory.ratios[i]
+        else:
+            change = _step(grid, factors, snapshots, priors, memory, stride)
         if stride and change < priors.tolerance:
             return step + 1, True
         counts[0] = 0 if stride else counts[0] + 1
@@ -93,14 +99,14 @@ def moved_count(points: int, cells: int) -> int:
 
 @stage
 def _step(
-    grid: Grid, factors: Factors, y: Complex, priors: Priors, shares: Real, stride: int
+    grid: Grid, factors: Factors, y: Complex, priors: Priors, memory: Memory, stride: int
 ) -> float:
     """Update mu, alpha and lambda, and return alpha's relative change.
 
-    Unless `stride` is zero, also refresh `shares`, and move the offsets by that many steps' worth.
+    Unless `stride` is zero, refresh the shares, and move the offsets by that many steps' worth.
     """
     snapshots, cells = y.shape
-    noise, before = grid.noise[0], grid.alpha.copy()
+    noise, before, shares = grid.noise[0], grid.alpha.copy(), memory.shares
     free = moved_count(len(before), cells) if priors.off_grid and stride else 0
 
     # Rows of `vectors` are y, then the atoms of the points in `listed`, offsets included.
@@ -128,7 +134,7 @@ def _step(
     for j in range(count):
         for t in range(snapshots):
             matched[listed[j], t] = inner(vectors[snapshots + j], solved[t])
-    explained, change = _update_alpha(grid, matched, shares, priors.rho)
+    explained, change = _update_alpha(grid, matched, memory, priors.rho)
 
     if free:
         chosen, count = _choose(grid.alpha, free, listed, count)
@@ -163,13 +169,13 @@ def _covariance(grid: Grid, factors: Factors, shifted: Integer, atoms: Complex) 
 
 
 @kernel
-def _update_alpha(grid: Grid, matched: Complex, shares: Real, rho: float) -> tuple[float, float]:
+def _update_alpha(grid: Grid, matched: Complex, memory: Memory, rho: float) -> tuple[float, float]:
     """Set mu and alpha from Phi^H Sigma_y^-1 y and `Memory.shares`.
 
     Return the sum of the shares, and alpha's relative change.
     """
     alpha, mean, snapshots = grid.alpha, grid.mean, matched.shape[1]
-    moments = np.zeros(len(alpha))
+    moments, shares = np.zeros(len(alpha)), memory.shares
     for t in range(snapshots):
         for i in range(len(alpha)):
             mean[i, t] = alpha[i] * matched[i, t]
@@ -180,6 +186,7 @@ def _update_alpha(grid: Grid, matched: Complex, shares: Real, rho: float) -> tup
         moment = moments[i] + before * max(1 - shares[i], 0.0)
         # The paper's form of this root cancels to zero for small moments.
         alpha[i] = 2 * moment / (np.sqrt(1 + 4 * rho / snapshots * moment) + 1)
+        memory.ratios[i] = alpha[i] / (before + 1e-300)
         explained += shares[i]
         change += (alpha[i] - before) ** 2
         size += before**2

@@ -40,7 +40,7 @@ class Learner:
         last = self.budget if steps is None else min(self.budget, self.steps + steps)
         points, axes = self.grid.offsets.shape
         cost = step_operations(points, self.y[0].size, len(self.y), axes * self.priors.off_grid)
-        self.settled, memory = False, Memory(np.zeros(points), np.zeros(2, np.intp))
+        self.settled, memory = False, Memory(*np.zeros((2, points)), np.zeros(2, np.intp))
         while self.steps < last and not self.settled:
             allowed = 1 if self.recorded else last - self.steps
             taken, self.settled = learn(self.grid, self.y, self.priors, memory, allowed)
@@ -67,7 +67,8 @@ class OffGrid1D(UniformGrid):
         tolerance: the paper's delta. Learning stops when alpha changes by less, relatively.
         max_iterations: the paper's K.
         refresh_every: once alpha changes by under 5% a step, Sigma and the offsets are computed
-            only this often. With 1, every step is the paper's.
+            only this often, and up to two steps in between just repeat alpha's last change. With
+            1, every step is the paper's.
 
     The constants hold for a channel of unit power; the window is scaled to make it so. A known
     noise variance is a floor under the learnt one, which must cover leaked data too.
