@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +17,7 @@ _STANDS_OUT = 20.0
 _STRONG = 0.01  # of the window's energy
 _PRESSED_BINS = 0.03
 _MOSTLY_DIFFUSE = 0.3
+_SAME_DOPPLER = 0.05  # bins
 _LOBE_COLUMNS = 4  # on each side of the window
 
 
@@ -124,13 +126,19 @@ def fit_warnings(
             f"distinct paths leave {diffuse:.0%} of the channel's power unexplained: {waveform}; "
             "if it is, the channel is dense, and 'data-aided' will do much better"
         )
-    if guarded and not found and _side_lobes_are_turned(seen):
+    if guarded and not found and _may_be_split(positions) and _side_lobes_are_turned(seen):
         found.append(
             "the side lobes of the pilot's echoes have the wrong signs, so these paths are false: "
             f"{waveform} and the pulse {frame.pulse!r}. 'ideal' and 'ofdm-zero-based' count "
             "subcarriers from 0, and all others centre them"
         )
     return tuple(found)
+
+
+def _may_be_split(positions: Real) -> bool:
+    """Whether two points share a Doppler, as the parts of one path under the wrong kernel do."""
+    dopplers = sorted(positions[:, 0].tolist())
+    return any(high - low < _SAME_DOPPLER for low, high in pairwise(dopplers))
 
 
 def _side_lobes_are_turned(seen: Observation) -> bool:

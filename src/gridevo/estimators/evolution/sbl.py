@@ -40,7 +40,8 @@ class Learner:
         last = self.budget if steps is None else min(self.budget, self.steps + steps)
         points, axes = self.grid.offsets.shape
         cost = step_operations(points, self.y[0].size, len(self.y), axes * self.priors.off_grid)
-        self.settled, memory = False, Memory(*np.zeros((2, points)), np.zeros(2, np.intp))
+        memory = Memory(np.zeros(points), np.zeros(points), np.zeros(2, np.intp))
+        self.settled = False
         while self.steps < last and not self.settled:
             allowed = 1 if self.recorded else last - self.steps
             taken, self.settled = learn(self.grid, self.y, self.priors, memory, allowed)

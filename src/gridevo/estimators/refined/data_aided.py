@@ -19,7 +19,7 @@ from gridevo.model.modulation import constellation
 # A change in the channel, against the noise, that the detector would not notice. After the first
 # round, changes shrink by a steady factor, so more of them is still to come.
 _UNNOTICED_FIRST, _UNNOTICED = 0.08, 0.02
-_STRONG_PATH = 0.08  # of the channel's energy: so much must not be able to hide under the data
+_STRONG = 0.08  # of the channel's energy: so much must not be able to hide under the data
 _MOSTLY_KNOWN = 0.1  # of the data's power: less variance needs no calibration
 _LEAKED, _LEAKED_AFTER_WHITENING = 0.03, 0.002  # into a window's cell, against a data symbol
 
@@ -49,12 +49,8 @@ class DataAided(Refined):
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         first = fitted = self.model_of(seen)
         if seen.sent is not None or not self._has_data(seen, first):
-            if (
-                seen.sent is None
-                and not first.energy
-                and (stuck := self._stuck(seen, first, False))
-            ):
-                first = replace(first, converged=False, warnings=stuck + first.warnings)
+            if seen.sent is None and self.frame.pilots is not None and not first.energy:
+                first = replace(first, converged=False, warnings=(self._unsure, *first.warnings))
             return self._report(seen, first, dense_is_fine=seen.sent is not None)
 
         rounds, operations, converged, moments = 0, first.operations, False, None
@@ -73,21 +69,16 @@ class DataAided(Refined):
             fitted, operations = refitted, operations + refitted.operations
             converged = bool(change < (_UNNOTICED if rounds > 1 else _UNNOTICED_FIRST))
 
-        stuck = self._stuck(seen, fitted, converged)
-        warnings = dict.fromkeys(
-            (
-                *stuck,
-                *self._lost_data,
-                *fitted.warnings,
-                *first.warnings * (self.frame.pilots is not None),
-            )
-        )
+        warnings = (*self._lost_data, *fitted.warnings)
+        if self.frame.pilots is not None and moments:
+            converged = converged and self._is_sure(seen, fitted, moments)
+            warnings = (*[self._unsure] * (not converged), *warnings, *first.warnings)
         fitted = replace(
             fitted,
             rounds=rounds,
-            converged=converged and not stuck,
+            converged=converged,
             operations=operations,
-            warnings=tuple(warnings),
+            warnings=tuple(dict.fromkeys(warnings)),
         )
         return self._report(seen, fitted, dense_is_fine=True)
 
@@ -129,13 +120,20 @@ class DataAided(Refined):
         whole = pilot / (noise + _LEAKED * unknown) + known / (noise + unknown)
         return bool(whole > pilot / (noise + _LEAKED_AFTER_WHITENING))
 
-    def _stuck(self, seen: Observation, fitted: Fitted, converged: bool) -> tuple[str, ...]:
-        """A warning if, under other pilots, the rounds ran out or left the channel unsure."""
+    def _is_sure(self, seen: Observation, fitted: Fitted, moments: SentMoments) -> bool:
+        """Whether the data is known well enough, and the pilots come through the channel found.
+
+        Data alone fits as well when it is turned by a right angle, or moved by whole bins.
+        """
         error = 2 * fitted.distinct * fitted.floor * seen.data_power
-        hidden = fitted.threshold * fitted.floor > _STRONG_PATH * fitted.energy
-        if self.frame.pilots is None or (converged and error < fitted.noise / 2 and not hidden):
-            return ()
+        if error > fitted.noise / 2 or fitted.threshold * fitted.floor > _STRONG * fitted.energy:
+            return False
+        pilots, whole = self.frame.propagate([self.frame.embed(), moments.mean], fitted.paths)
+        return bool(abs(np.vdot(pilots, seen.grid - whole)) < np.vdot(pilots, pilots).real / 2)
+
+    @property
+    def _unsure(self) -> str:
         return (
             "data-aided has not converged, so this frame's channel and data are unsure; raise the "
-            f"pilots' power or max_rounds, or check that the modulation is {self.modulation!r}",
+            f"pilots' power or max_rounds, or check that the modulation is {self.modulation!r}"
         )
