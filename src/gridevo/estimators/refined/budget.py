@@ -17,8 +17,8 @@ from gridevo.model.window import Window
 
 _ENOUGH_CELLS = 64
 _STANDS_OUT = 16.0  # a cell's power over the data region's, which chance does not reach
-_SNRS = 10 ** (np.arange(-20, 41, 1.5) / 10)
-_TRUSTED = 0.5  # of the cells' log likelihood, since no channel is spread as evenly as it assumes
+_SNRS = 10 ** (np.arange(-14, 41, 1.5) / 10)
+_TRUSTED = 0.3  # of the cells' log likelihood, since no channel is spread as evenly as it assumes
 _STRUCTURE, _STRUCTURE_SPREAD = 0.6, 0.21  # what `_structure` gives without noise, over channels
 _FLOOR = 0.05  # of the data region's power: less noise than this hides under the leakage
 _NO_DATA = 3.0  # in log likelihood, that a frame without data must make up
@@ -90,9 +90,9 @@ class PowerBudget:
         if seen.noise:
             scores -= np.minimum(np.log(noises / seen.noise) ** 2 / 0.1, 1e3)
         shares = np.exp(scores - scores.max()) * (data_powers == data_powers[scores.argmax()])
-        floored = np.log([noises + _FLOOR * power, energies])
-        noise, energy = np.exp(floored @ shares / shares.sum()).tolist()
-        noise -= _FLOOR * power
+        shares /= shares.sum()
+        noise = math.exp(np.log(noises + _FLOOR * power) @ shares) - _FLOOR * power
+        energy = float(np.sqrt(energies) @ shares) ** 2
         # The few cells of the window must not drag the noise far from what the whole grid says.
         possible, chance = noises[scores > scores.max() - _RULED_OUT], 1 + 2 * self._chance
         least = possible.min() / chance - 2 * _FLOOR * power

@@ -27,6 +27,7 @@ class Hypothesis:
     nodes: tuple[Real, Real]
     bounds: Real
     found: Refinement
+    evidence: float  # its logarithm, with the odds of the belief itself
 
     @cached_property
     def is_dense(self) -> bool:
@@ -60,11 +61,6 @@ class Hypothesis:
         variance = weights @ ((dopplers - centre) ** 2 - errors**2 / 2) / weights.sum()
         spread = math.sqrt(max(variance, errors.min() ** 2 / 4, _NARROWEST**2))
         return (centre, spread) if spread < _SLOW else (0.0, 0.0)
-
-    @property
-    def evidence(self) -> float:
-        """Its logarithm."""
-        return self.found.evidence
 
     @property
     def is_plain(self) -> bool:

@@ -27,7 +27,8 @@ from gridevo.model.response import Response
 _MORE, _MUCH_MORE = 1.4, 3.0  # falls in the floor that reopen a belief, diffuse or not
 _NEAR_ALIAS = 0.4  # bins from half the Doppler axis
 _DECISIVE = 7.0  # in log evidence
-_ROUGHNESS = 2.0  # in log evidence: how far Laplace's approximation may be off
+_ROUGHNESS = 1.6  # in log evidence: how far Laplace's approximation may be off
+_SPARSE_PRICE = 1.5  # in log evidence, for ruling out a diffuse part on whole bins
 _PLAIN = 5.0  # the log of a typical path's SNR, below which it costs less than the threshold
 
 
@@ -42,6 +43,8 @@ class Inference:
         if self._alias:  # a path that began at either end could not tell which way to go
             self._axes[0] = (self._axes[0][1:] + self._axes[0][:-1]) / 2
         self.threshold = settings.threshold_over(bounds)
+        self._bins = int(np.prod(self._widths + 1))
+        self._ridge = min(settings.ridge, 1.5 * self._bins)  # few bins must each hold much
         self._most = settings.paths_over(bounds), settings.paths_over(bounds, 1)
 
     def fit(
@@ -107,18 +110,18 @@ class Inference:
         if belief.spread:
             near = belief.centre + belief.spread * np.array([-1.22, 0, 1.22])
             dopplers = near.clip(*self._table.bounds[:, 0])
-        most = self._most[
-            (belief.whole_dopplers or not self._widths[0])
-            and (belief.whole_delays or not self._widths[1])
-        ]
+        on_bins = (belief.whole_dopplers or not self._widths[0]) and (
+            belief.whole_delays or not self._widths[1]
+        )
+        most = self._most[on_bins]
         snr = known.energy / TYPICAL_PATHS / known.quietest
         prior = Prior(
             belief.whole_dopplers,
             belief.whole_delays,
             belief.centre,
             0.5 / belief.spread**2 if belief.spread else 0.0,
-            min(2.0, self._settings.ridge) / known.energy,
-            self._settings.ridge / known.energy,
+            min(2.0, self._ridge) / known.energy,
+            self._ridge / known.energy,
             max(self.threshold - max(_PLAIN - math.log1p(snr), 0), self.threshold / 3),
             most,
             not belief.sparse,
@@ -126,7 +129,12 @@ class Inference:
         )
         rounds = self._settings.max_rounds
         found = refine(self._table, dopplers, delays, prior, known, y, start, rounds)
-        return Hypothesis(belief, prior, (dopplers, delays), self._table.bounds, found)
+        # Paths that fall on one bin count as one, so few bins are soon all taken.
+        crowding = (
+            -2 * on_bins * sum(math.log1p(-p / self._bins) for p in range(len(found.weights)))
+        )
+        evidence = found.evidence + crowding - _SPARSE_PRICE * (belief.sparse and on_bins)
+        return Hypothesis(belief, prior, (dopplers, delays), self._table.bounds, found, evidence)
 
     def _may_be_whole(self, first: Hypothesis, known: Disturbance, y: Complex) -> list[bool]:
         """For each axis. A path between bins rules nothing out: two neighbours can pass for one."""
