@@ -1,6 +1,6 @@
 """The default's accuracy on other pulses, channels, frames and pilots.
 
-    python benchmarks/accuracy.py [SECTION ...] [--frames 300] [--seed 2026]
+    python benchmarks/accuracy.py [SECTION ...] [--frames 300] [--seed 2026] [--links PATHS.csv]
 
 Frames carry QPSK at 20 dB unless a row says otherwise, and no method is given the noise.
 Figures are mean NMSE in dB.
@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import gridevo
 from gridevo import Frame, Trial
+from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled
 
 OURS = ("refined", "data-aided")
 CHIRP = {"layout": "chirp", "power_db": -6}
@@ -43,6 +44,7 @@ def show(title: str, figures: dict[str, float], digits: int = 1) -> None:
 class Bench:
     frames: int
     seed: int
+    links: str | None  # a CSV of paths, as one more channel
 
     def trials(
         self, frame: Frame, model: str = "paper", snr_db: float = 20, **options: Any
@@ -77,10 +79,27 @@ def pulses(bench: Bench) -> None:
 
 
 def channels(bench: Bench) -> None:
-    for model in ("paper", "eva", "dense", "rician", "slow"):
+    models: dict[str, Any] = {name: {} for name in ("paper", "eva", "dense", "rician", "slow")}
+    for model, options in (
+        models | ({"csv": {"file": bench.links}} if bench.links else {})
+    ).items():
         for frame in (link(), link("rcp", "rrc"), link("ideal")):
             title = f"{model}, {frame.waveform} {frame.pulse}"
-            show(title, errors(frame, bench.trials(frame, model), *OURS))
+            show(title, errors(frame, bench.trials(frame, model, **options), *OURS))
+
+
+def alarms(bench: Bench) -> None:
+    """Runs of 1 to 8 frames, from 0 to 40 dB, in which the right pulse is called wrong."""
+    rng, false = np.random.default_rng(bench.seed), []
+    frames = [link(), link("cp", "rrc"), link("rcp", "rrc", rolloff=0.5), link("cp", "ofdm")]
+    frames += [link("rcp", "ofdm-zero-based"), link("cp", taps=(-6, 10)), link("ideal")]
+    for run in range(bench.frames):
+        frame, model = frames[run % len(frames)], rng.choice(["paper", "eva", "dense"])
+        channel, snr_db = gridevo.channel(model, frame, fixed_bins=True), rng.uniform(0, 40)
+        indices = 8 * run + np.arange(rng.choice([1, 2, 8]))
+        grids = [gridevo.simulate(channel, snr_db, bench.seed, i).received for i in indices]
+        false.append(is_sampled(frame, grids) or better_pulse(frame, grids) is not None)
+    show("right pulse", {"% warned": percent(false)})
 
 
 def shapes(bench: Bench) -> None:
@@ -180,7 +199,7 @@ def radar(bench: Bench) -> None:
     """Five targets over 30 dB in a known 64 x 256 frame; the weakest integrates to 20 dB."""
     frame = Frame(64, 256, 16, 128, None, 1, "rcp", 128, pulse="rrc", pilots={"layout": "none"})
     rng, refined = np.random.default_rng(bench.seed), gridevo.estimator("refined", frame)
-    noise_var, complete, alarms, scores = 1e-3 * frame.data_mask.size / 100, [], [], []
+    noise_var, complete, false, scores = 1e-3 * frame.data_mask.size / 100, [], [], []
     for trial in bench.trials(frame, "awgn", -10 * np.log10(noise_var)):
         levels = np.array([0, *rng.uniform(-30, 0, 3), -30])
         gains = 10 ** (levels / 20) * np.exp(2j * np.pi * rng.random(5))
@@ -197,16 +216,14 @@ def radar(bench: Bench) -> None:
         if complete[-1]:
             bound = gridevo.cramer_rao(frame, true, noise_var, sent=trial.sent)
             scores.append(nearest**2 / [bound.dopplers, bound.delays])
-        alarms.append(len(refined.estimate(noise, sent=trial.sent).resolved) > 0)
+        false.append(len(refined.estimate(noise, sent=trial.sent).resolved) > 0)
     doppler, delay = np.sqrt(np.mean(scores, axis=(0, 2)))
-    show("% of frames", {"all found": percent(complete), "noise alarms": percent(alarms)})
+    show("% of frames", {"all found": percent(complete), "noise alarms": percent(false)})
     show("RMS error over the bound's", {"Doppler": doppler, "delay": delay}, 2)
 
 
-SECTIONS: dict[str, Callable[[Bench], None]] = {
-    each.__name__: each
-    for each in (pulses, channels, shapes, whole, padding, signs, reports, pilots, known, radar)
-}
+_ALL = pulses, channels, alarms, shapes, whole, padding, signs, reports, pilots, known, radar
+SECTIONS: dict[str, Callable[[Bench], None]] = {each.__name__: each for each in _ALL}
 
 
 def main() -> None:
@@ -214,6 +231,7 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
     parser.add_argument("--frames", type=int, default=300)
     parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--links", metavar="PATHS.csv")
     given = parser.parse_args()
     if unknown := set(given.sections) - set(SECTIONS):
         parser.error(f"no section {unknown.pop()!r}; choose from {', '.join(SECTIONS)}")
@@ -221,7 +239,7 @@ def main() -> None:
     with threadpool_limits(1):
         for name in given.sections or SECTIONS:
             print(f"{name}: {SECTIONS[name].__doc__ or ''}")
-            SECTIONS[name](Bench(given.frames, given.seed))
+            SECTIONS[name](Bench(given.frames, given.seed, given.links))
 
 
 if __name__ == "__main__":

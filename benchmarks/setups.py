@@ -90,7 +90,7 @@ def report(seed: int, results: list[dict[str, float]]) -> None:
         "data-aided": aided,
     }
     for title, values in measures.items():
-        print(f"{title}: median {np.median(values):+.1f} dB")
+        print(f"{title}: median {np.median(values):+.1f} dB; {np.sum(values > 1)} are over +1")
         for index in np.argsort(-values)[:5]:
             about = drawn(seed, int(index))[2]
             print(f"  {values[index]:+6.2f}  #{index} {about}; {rivals[index]} {best[index]:.1f}")
