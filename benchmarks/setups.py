@@ -103,7 +103,7 @@ def main() -> None:
     given = parser.parse_args()
     with local_workers(None) as workers:
         tasks = [
-            workers.executor.submit(measured, given.seed, index, given.frames, gridevo.METHODS)
+            workers.submit(measured, given.seed, index, given.frames, gridevo.METHODS)
             for index in range(given.setups)
         ]
         report(given.seed, [task.result() for task in tasks])

@@ -4,6 +4,8 @@ import re
 import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -62,6 +64,17 @@ def test_the_example_loses_no_bits_with_a_good_estimate(capsys):
 @pytest.mark.parametrize("path", sorted((ROOT / "benchmarks").glob("*.toml")), ids=lambda p: p.stem)
 def test_the_benchmarks_sweeps_are_valid(path):
     assert plan(read_toml(path), path.parent).frames >= 500
+
+
+@pytest.mark.parametrize(
+    "line", ["setups.py --setups 1 --frames 1", "accuracy.py known --frames 2"]
+)
+def test_the_benchmarks_scripts_run(line):
+    done = subprocess.run(
+        [sys.executable, *line.split()], cwd=ROOT / "benchmarks", capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "refined" in done.stdout
 
 
 def test_every_link_leads_to_a_file():
