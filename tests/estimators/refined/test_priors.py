@@ -29,6 +29,15 @@ def test_priors_help_where_they_hold_and_cost_nothing_elsewhere(model, options, 
     assert chosen < plain - gain
 
 
+def test_scatter_under_a_faint_pilot_does_not_pass_for_noise():
+    frame = paper_frame("rcp-rrc", pilot_value=1.5)
+    frames = trials(15, 40, frame, "rician", {"whole_delays": True})
+    refined, rival = (
+        mean_nmse_db(estimator(name, frame), frames, False) for name in ("refined", "ongrid-sbl")
+    )
+    assert refined < rival
+
+
 @pytest.mark.parametrize("snr_db", [0, 10, 30])
 def test_on_whole_bins_it_keeps_up_with_the_threshold(snr_db):
     frames = trials(60, snr_db, FRAME, options=WHOLE)

@@ -18,7 +18,7 @@ from gridevo.model.window import Window
 _ENOUGH_CELLS = 64
 _STANDS_OUT = 16.0  # a cell's power over the data region's, which chance does not reach
 _SNRS = 10 ** (np.arange(-14, 41, 1.5) / 10)
-_TRUSTED = 0.3  # of the cells' log likelihood, since no channel is spread as evenly as it assumes
+_TRUSTED = 0.4  # of the cells' log likelihood, since no channel is spread as evenly as it assumes
 _STRUCTURE, _STRUCTURE_SPREAD = 0.6, 0.21  # what `_structure` gives without noise, over channels
 _FLOOR = 0.05  # of the data region's power: less noise than this hides under the leakage
 _NO_DATA = 3.0  # in log likelihood, that a frame without data must make up

@@ -47,6 +47,7 @@ class Belief:
     spread: float = 0.0
     sparse: bool = False  # no diffuse part
     diffuse_first: bool = False  # a direct path over diffuse scatter
+    quiet: bool = False  # far less noise than the first fit found
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,8 @@ _MORE, _MUCH_MORE = 1.4, 3.0  # falls in the floor that reopen a belief, diffuse
 _NEAR_ALIAS = 0.4  # bins from half the Doppler axis
 _DECISIVE = 7.0  # in log evidence
 _ROUGHNESS = 1.6  # in log evidence: how far Laplace's approximation may be off
-_SPARSE_PRICE = 1.5  # in log evidence, for ruling out a diffuse part on whole bins
+_SPARSE_PRICE, _QUIET_PRICE = 1.5, 5.0  # in log evidence, for beliefs that chance often favours
+_NOTICEABLE = 0.01  # of the channel's energy
 _PLAIN = 5.0  # the log of a typical path's SNR, below which it costs less than the threshold
 
 
@@ -77,9 +78,11 @@ class Inference:
         tried.insert(0, self._run(belief, known, y, start))
         known = known._replace(noise=tried[0].found.noise)
         if self._settings.priors and not kept:
-            for belief, source in _beliefs(tried, *self._may_be_whole(tried[0], known, y)):
+            hidden = self._may_hide_scatter(known)
+            for belief, source in _beliefs(tried, hidden, *self._may_be_whole(tried[0], known, y)):
                 if not any(each.answers(belief) for each in tried):
-                    tried.append(self._run(belief, known, y, _start(belief, source)))
+                    quieter = _quieter(known, belief, source)
+                    tried.append(self._run(belief, quieter, y, _start(belief, source)))
         tried.sort(key=lambda each: -each.evidence)
         tried[0], warnings = self._signed(tried[0], known, y) if self._alias else (tried[0], ())
         return replace(self._result(tried, len(y), floor, kept), warnings=warnings)
@@ -122,7 +125,7 @@ class Inference:
             0.5 / belief.spread**2 if belief.spread else 0.0,
             min(2.0, self._ridge) / known.energy,
             self._ridge / known.energy,
-            max(self.threshold - max(_PLAIN - math.log1p(snr), 0), self.threshold / 3),
+            max(self.threshold - max(_PLAIN - math.log1p(snr), 0), self.threshold / 2),
             most,
             not belief.sparse,
             0 if belief.diffuse_first else most,
@@ -133,8 +136,14 @@ class Inference:
         crowding = (
             -2 * on_bins * sum(math.log1p(-p / self._bins) for p in range(len(found.weights)))
         )
-        evidence = found.evidence + crowding - _SPARSE_PRICE * (belief.sparse and on_bins)
+        price = _SPARSE_PRICE * (belief.sparse and on_bins) + _QUIET_PRICE * belief.quiet
+        evidence = found.evidence + crowding - price
         return Hypothesis(belief, prior, (dopplers, delays), self._table.bounds, found, evidence)
+
+    def _may_hide_scatter(self, known: Disturbance) -> bool:
+        """Whether what passed for noise might as well be a noticeable part of the channel."""
+        unsure = known.most_noise and known.least_noise < known.noise / 2
+        return bool(unsure and known.noise * self._bins > _NOTICEABLE * known.energy)
 
     def _may_be_whole(self, first: Hypothesis, known: Disturbance, y: Complex) -> list[bool]:
         """For each axis. A path between bins rules nothing out: two neighbours can pass for one."""
@@ -189,7 +198,7 @@ class Inference:
 
 
 def _beliefs(
-    tried: list[Hypothesis], whole_dopplers: bool, whole_delays: bool
+    tried: list[Hypothesis], hidden_scatter: bool, whole_dopplers: bool, whole_delays: bool
 ) -> Iterator[tuple[Belief, Hypothesis]]:
     """Each belief that is worth a try, and the fit that it starts from. `tried` may grow."""
 
@@ -200,6 +209,8 @@ def _beliefs(
         yield replace(tried[0].belief, sparse=True), tried[0]
     if (so_far := best()).is_dense or so_far.slow[1]:
         yield replace(so_far.belief, sparse=False, diffuse_first=True), so_far
+    if hidden_scatter:
+        yield Belief(diffuse_first=True, quiet=True), tried[0]
     if (so_far := best()).slow[1]:
         yield replace(so_far.belief, centre=so_far.slow[0], spread=so_far.slow[1]), so_far
     if whole_delays:
@@ -213,6 +224,15 @@ def _beliefs(
         yield Belief(whole_dopplers, whole_delays, sparse=True), best()
     if (so_far := best()).belief.diffuse_first:
         yield replace(so_far.belief, diffuse_first=False), so_far
+
+
+def _quieter(known: Disturbance, belief: Belief, source: Hypothesis) -> Disturbance:
+    """With little more noise than `source` needed, lest it take up what is yet to be found."""
+    if not known.most_noise:
+        return known
+    most = source.found.noise * (0.1 if belief.quiet > source.belief.quiet else 2.5)
+    most = min(max(most, known.least_noise), known.most_noise)
+    return known._replace(noise=min(known.noise, most), most_noise=most)
 
 
 def _either_first(belief: Belief, source: Hypothesis) -> Iterator[tuple[Belief, Hypothesis]]:
