@@ -29,6 +29,7 @@ _NEAR_ALIAS = 0.4  # bins from half the Doppler axis
 _DECISIVE = 7.0  # in log evidence
 _ROUGHNESS = 1.6  # in log evidence: how far Laplace's approximation may be off
 _SPARSE_PRICE, _QUIET_PRICE = 1.5, 5.0  # in log evidence, for beliefs that chance often favours
+_CELLS_A_PATH = 6  # with fewer, a fit may leave far less noise than there is
 _NOTICEABLE = 0.01  # of the channel's energy
 _PLAIN = 5.0  # the log of a typical path's SNR, below which it costs less than the threshold
 
@@ -228,9 +229,11 @@ def _beliefs(
 
 def _quieter(known: Disturbance, belief: Belief, source: Hypothesis) -> Disturbance:
     """With little more noise than `source` needed, lest it take up what is yet to be found."""
-    if not known.most_noise:
+    factor = 0.1 if belief.quiet > source.belief.quiet else 2.5
+    overfitted = len(known.rough) < _CELLS_A_PATH * len(source.found.weights)
+    if not known.most_noise or (overfitted and not belief.quiet):
         return known
-    most = source.found.noise * (0.1 if belief.quiet > source.belief.quiet else 2.5)
+    most = factor * source.found.noise
     most = min(max(most, known.least_noise), known.most_noise)
     return known._replace(noise=min(known.noise, most), most_noise=most)
 
