@@ -8,7 +8,7 @@ from gridevo.cli.loaded import Loaded
 from gridevo.cli.output import note
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled
-from gridevo.estimators.diagnosis.symptoms import pilot_warnings
+from gridevo.estimators.diagnosis.symptoms import TURNED_SIDE_LOBES, pilot_warnings
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.pulses.registry import pulse_fields
@@ -32,6 +32,9 @@ def estimates(
         results[index] = replace(results[index], warnings=(fault,))
     if pulse := _pulse_warnings(loaded, sent):
         note(pulse[0], "warning")
+        for index, result in enumerate(results):  # the cause replaces its symptom
+            others = (each for each in result.warnings if TURNED_SIDE_LOBES not in each)
+            results[index] = replace(result, warnings=tuple(others))
     show_warnings([result.warnings for result in results])
     return [replace(result, warnings=pulse + result.warnings) for result in results]
 

@@ -12,6 +12,8 @@ from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import computed
 from gridevo.model.window import Window
 
+TURNED_SIDE_LOBES = "the side lobes of the pilot's echoes have the wrong signs"
+
 # The largest of a million cells of Gaussian data has about 14 times their mean power.
 _STANDS_OUT = 20.0
 _STRONG = 0.01  # of the window's energy
@@ -128,7 +130,7 @@ def fit_warnings(
         )
     if guarded and not found and _may_be_split(positions) and _side_lobes_are_turned(seen):
         found.append(
-            "the side lobes of the pilot's echoes have the wrong signs, so these paths are false: "
+            f"{TURNED_SIDE_LOBES}, so these paths are false: "
             f"{waveform} and the pulse {frame.pulse!r}. 'ideal' and 'ofdm-zero-based' count "
             "subcarriers from 0, and all others centre them"
         )
