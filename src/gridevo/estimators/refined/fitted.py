@@ -28,13 +28,15 @@ class Settings:
 
     def threshold_over(self, bounds: Real) -> float:
         """A wider range gives noise more chances to look like a path."""
-        return self.threshold + max(1.25 * math.log(_bins(bounds) / 45), -self.threshold / 2)
+        return self.threshold + max(1.25 * math.log(bins_in(bounds) / 45), -self.threshold / 2)
 
     def paths_over(self, bounds: Real, bins_a_path: int = 3) -> int:
         """The most paths that a range may hold."""
         if self.max_paths is not None:
-            return min(self.max_paths, _bins(bounds))
-        return min(max(-(-_bins(bounds) // bins_a_path), _FEW_PATHS), _bins(bounds), _MOST_PATHS)
+            return min(self.max_paths, bins_in(bounds))
+        return min(
+            max(-(-bins_in(bounds) // bins_a_path), _FEW_PATHS), bins_in(bounds), _MOST_PATHS
+        )
 
 
 @dataclass(frozen=True)
@@ -108,5 +110,6 @@ class Fitted:
         return weights * np.exp(-1j * (k * (by_doppler + crossed * l) + by_delay * l))
 
 
-def _bins(bounds: Real) -> int:
+def bins_in(bounds: Real) -> int:
+    """The whole bins that a range holds."""
     return int(np.prod(bounds[1] - bounds[0] + 1))

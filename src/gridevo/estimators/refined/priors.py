@@ -16,7 +16,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.atoms import tabulate
 from gridevo.estimators.dictionary.lattice import axes_over
 from gridevo.estimators.refined.covariance import Disturbance
-from gridevo.estimators.refined.fitted import Belief, Fitted, Settings
+from gridevo.estimators.refined.fitted import Belief, Fitted, Settings, bins_in
 from gridevo.estimators.refined.hypothesis import Hypothesis
 from gridevo.estimators.refined.refinement import refine
 from gridevo.estimators.refined.side_lobes import SideLobes
@@ -45,7 +45,7 @@ class Inference:
         if self._alias:  # a path that began at either end could not tell which way to go
             self._axes[0] = (self._axes[0][1:] + self._axes[0][:-1]) / 2
         self.threshold = settings.threshold_over(bounds)
-        self._bins = int(np.prod(self._widths + 1))
+        self._bins = bins_in(bounds)
         self._ridge = min(settings.ridge, 1.5 * self._bins)  # few bins must each hold much
         self._most = settings.paths_over(bounds), settings.paths_over(bounds, 1)
 
