@@ -4,7 +4,7 @@ from reference import mean_nmse_db, paper_frame, trials
 from gridevo import Frame, ModelWarning, estimator
 
 
-@pytest.mark.parametrize("link", ["ideal", "rcp-rrc"])
+@pytest.mark.parametrize("link", ["ideal", "rcp", "rcp-rrc"])
 @pytest.mark.parametrize(
     ("model", "snr_db", "most"), [("paper", 30, -49), ("eva", 20, -36), ("dense", 20, -31)]
 )
@@ -13,6 +13,10 @@ def test_accuracy_with_the_noise_known_or_not(link, model, snr_db, most):
     aided, frames = estimator("data-aided", frame), trials(25, snr_db, frame, model)
     for noise_known in (False, True):
         assert mean_nmse_db(aided, frames, noise_known) < most
+
+
+def test_at_high_snr_with_the_noise_known():
+    assert mean_nmse_db(estimator("data-aided", Frame()), trials(100, 30)) < -50
 
 
 @pytest.mark.parametrize("snr_db", [0, 20, 40])

@@ -44,8 +44,9 @@ def test_accuracy_with_the_noise_known_or_not(link, model, snr_db, count, most):
     options = {"file": data("raytraced/munich_paths.csv")} if model == "csv" else {}
     frame = paper_frame(link)
     refined, frames = estimator("refined", frame), trials(count, snr_db, frame, model, options)
-    for noise_known in (False, True):
-        assert mean_nmse_db(refined, frames, noise_known) < most + 0.5 * (link != "rcp")
+    unknown, known = (mean_nmse_db(refined, frames, given) for given in (False, True))
+    assert max(unknown, known) < most + 0.5 * (link != "rcp")
+    assert unknown < known + 1.5
 
 
 @pytest.mark.parametrize("margin", [0, None])
@@ -158,7 +159,7 @@ def test_standard_errors_cover_the_truth(rng):
 def test_paths_too_close_to_separate_come_as_one_with_their_spread(rng):
     found = [f for _, f in resolve(Paths([0.7, 0.7], [0.3, 0.4], [1.4, 1.45]), rng, 60)]
     marked = [each for each in found if each.crowded[0]]
-    assert np.mean([each.crowded[0] for each in found if len(each) > 1] or [1]) > 0.5
+    assert np.mean([each.crowded[0] for each in found if len(each) > 1]) > 0.5
     merged = [each for each in marked if len(each) == 1]
     assert len(merged) > 5
     assert np.median([each.dopplers[0] for each in merged]) == pytest.approx(0.35, abs=0.05)
