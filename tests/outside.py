@@ -76,3 +76,25 @@ def pulse_file(name):
     frame = gridevo.Frame(**json.loads(arrays["frame"].item()), pilots=arrays.get("pilots"))
     columns = (arrays.get(name, ()) for name in ("gains", "dopplers", "delays"))
     return arrays, frame, [gridevo.Paths(*each) for each in zip(*columns, strict=True)]
+
+
+OFDM_SETS = ("tdl-c_120kmh", "tdl-d_500kmh", "cdl-c_500kmh", "sparse_500kmh")
+
+
+def ofdm_set(name):
+    """The arrays of one of Sionna's sets of OFDM frames, its frame, and its modulation."""
+    a = {key: v if v.ndim else v.item() for key, v in np.load(data(f"ofdm/{name}.npz")).items()}
+    frame = gridevo.Frame(
+        *a["pilots"].shape,
+        a["max_doppler"],
+        a["max_delay"],
+        scheme="ofdm",
+        waveform="cp",
+        prefix_length=a["cp"],
+        taps=(a["l_min"], a["l_max"]),
+        window_advance=-a["l_min"],
+        pilots=a["pilots"],
+        data_mask=a["data_mask"],
+        subcarrier_spacing=a["spacing_hz"],
+    )
+    return a, frame, {2: "qpsk", 4: "16qam"}[json.loads(a["settings"])["bits"]]

@@ -22,6 +22,27 @@ LINKS = {
     "zak-gaussian-sinc": {"waveform": "zak", "pulse": "gaussian-sinc"},
 }
 
+# Each other scheme under what is most awkward for it, and OTFS with an early window.
+SCHEMES = {
+    "otfs-early": {"waveform": "cp", "pulse": "rrc", "window_advance": 1},
+    "ofdm-ideal": {"scheme": "ofdm"},
+    "ofdm-cp": {"scheme": "ofdm", "waveform": "cp"},
+    "ofdm-modem": {"scheme": "ofdm", "waveform": "cp", "pulse": "ofdm", "window_advance": 1},
+    "ofdm-early": {"scheme": "ofdm", "waveform": "cp", "taps": (-2, 5), "window_advance": 1},
+    "ofdm-zp": {"scheme": "ofdm", "waveform": "zp", "pulse": "rrc"},
+    "afdm-cp": {"scheme": "afdm", "waveform": "cp", "chirp_rates": (0.13, 0.01)},
+    "afdm-early": {
+        "scheme": "afdm",
+        "waveform": "cp",
+        "pulse": "rrc",
+        "chirp_rates": (0.13, 0.01),
+        "window_advance": 1,
+    },
+    "afdm-rcp": {"scheme": "afdm", "waveform": "rcp", "pulse": "rrc"},
+    "single-cp": {"scheme": "single-carrier", "waveform": "cp", "pulse": "rrc"},
+    "single-rcp": {"scheme": "single-carrier", "waveform": "rcp"},
+}
+
 
 def db(ratio):
     return 10 * np.log10(ratio)
@@ -44,6 +65,11 @@ def small_frame(link, n=9, m=11, pilot=(0, 3), **settings):
     return gridevo.Frame(n, m, 1, 2, pilot, 20 + 15j, prefix_length=3, **LINKS[link] | settings)
 
 
+def scheme_frame(name, n=9, m=11, max_doppler=1, max_delay=2, **settings):
+    settings = {"prefix_length": max_delay + 1} | SCHEMES[name] | settings
+    return gridevo.Frame(n, m, max_doppler, max_delay, **settings)
+
+
 def random_paths(rng, frame, count=3):
     dopplers = rng.uniform(-frame.max_doppler, frame.max_doppler, count)
     return gridevo.Paths(noise(rng, count), dopplers, rng.uniform(0, frame.max_delay, count))
@@ -64,14 +90,30 @@ def mean_nmse_db(estimator, frames, noise_known=True):
     return db(np.mean(errors))
 
 
+def e(cycles):
+    return np.exp(2j * np.pi * cycles)
+
+
+def transforms(frame):
+    """The matrices for which slots = left @ grid @ right."""
+    (n, m), c = frame.shape, np.arange(frame.delay_bins)
+    if frame.scheme == "otfs":
+        return e(np.outer(np.arange(n), np.arange(n)) / n) / np.sqrt(n), np.eye(m)
+    if frame.scheme == "ofdm":
+        return np.eye(n), e(np.outer(c - m // 2, c) / m) / np.sqrt(m)
+    if frame.scheme == "afdm":
+        c1, c2 = frame.chirp_rates
+        return np.eye(n), e(c2 * c[:, None] ** 2 + np.outer(c, c) / m + c1 * c**2) / np.sqrt(m)
+    return np.eye(n), np.eye(m)
+
+
 def propagate(frame, sent, paths):
-    n = frame.doppler_bins
-    synthesis = np.exp(2j * np.pi * np.outer(np.arange(n), np.arange(n)) / n) / np.sqrt(n)
-    through = _ideal if frame.waveform == "ideal" else _sampled
-    return synthesis.conj().T @ sum(
-        h * through(frame, synthesis @ sent, k, l)
+    (left, right), through = transforms(frame), _ideal if frame.waveform == "ideal" else _sampled
+    slots = sum(
+        h * through(frame, left @ sent @ right, k, l)
         for h, k, l in zip(paths.gains, paths.dopplers, paths.delays, strict=True)
     )
+    return left.conj().T @ slots @ right.conj().T
 
 
 def matrix(frame, paths):
@@ -81,17 +123,22 @@ def matrix(frame, paths):
 
 def _ideal(frame, slots, k, l):
     n, m = frame.shape
-    cycles = np.arange(n)[:, None] * k / n - np.arange(m) * l / m - k * l / (n * m)
+    tones = np.fft.fftfreq(m, 1 / m) if frame.scheme == "ofdm" else np.arange(m)
+    cycles = np.arange(n)[:, None] * k / n - tones * l / m - k * l / (n * m)
     return np.fft.ifft(np.fft.fft(slots) * np.exp(2j * np.pi * cycles))
 
 
 def _sampled(frame, slots, k, l):
     (n, m), length = frame.shape, frame.prefix_length
+    c1 = frame.chirp_rates[0] if frame.scheme == "afdm" else 0
+    places = np.roll(np.arange(m) - frame.window_advance, -frame.window_advance)
     if frame.waveform == "cp":
-        stream = np.roll(np.hstack([slots[:, m - length :], slots]).ravel(), -length)
+        prefixes = slots[:, m - length :] * e(-c1 * (m**2 + 2 * m * np.arange(-length, 0)))
+        stream = np.roll(np.hstack([prefixes, slots]).ravel(), -length)
     else:
         stream = np.pad(slots, [(0, 0), (0, length * (frame.waveform == "zp"))]).ravel()
-    q, period = np.arange(stream.size), stream.size
+    period = stream.size
+    read = np.add.outer(period // n * np.arange(n), places)
     if frame.pulse.startswith("ofdm"):
         carriers = np.fft.fftfreq(m, 1 / m) if frame.pulse == "ofdm" else np.arange(m)
         delayed = np.fft.ifft(np.fft.fft(slots) * np.exp(-2j * np.pi * carriers * l / m))
@@ -101,11 +148,12 @@ def _sampled(frame, slots, k, l):
         spectrum = np.exp(-2j * np.pi * np.fft.fftfreq(period) * l)
         if frame.pulse != "sinc" or frame.taps or frame.waveform == "zak":
             spectrum = np.fft.fft(periodic_pulse(frame, l, period))
-        delayed = np.fft.ifft(np.fft.fft(stream) * spectrum).reshape(n, -1)[:, :m]
-    turning = np.exp(2j * np.pi * k * q / period)
+        delayed = np.fft.ifft(np.fft.fft(stream) * spectrum)[read]
+        delayed *= e(c1 * (m**2 + 2 * m * places) * (places < 0))
+    turning = e(k * read / period)
     if frame.waveform == "zak":
-        turning = np.fft.ifft(periodic_pulse(frame, k, period)) * period
-    return np.exp(-2j * np.pi * k * l / period) * turning.reshape(n, -1)[:, :m] * delayed
+        turning = np.fft.ifft(periodic_pulse(frame, k, period))[read] * period
+    return np.exp(-2j * np.pi * k * l / period) * turning * delayed
 
 
 @cache

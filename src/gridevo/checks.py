@@ -67,10 +67,10 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def pair(name: str, value: Any) -> tuple[Any, Any]:
-    """`value` as its Doppler part and its delay part."""
+def pair(name: str, value: Any, order: str = "Doppler then delay") -> tuple[Any, Any]:
+    """`value` as its two parts."""
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
-        raise ValueError(f"{name} must be two numbers, Doppler then delay; got {value!r}")
+        raise ValueError(f"{name} must be two numbers, {order}; got {value!r}")
     return value[0], value[1]
 
 

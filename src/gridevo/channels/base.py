@@ -45,10 +45,15 @@ class Channel(ABC):
                 f"the channel's delays span {earliest:.2f} to {latest:.2f} bins, beyond the window "
                 f"of 0 to {frame.max_delay}: raise max_delay, or shorten the channel"
             )
-        if waveform_of(frame).sampled and latest > frame.prefix_length + 1e-9:
+        if (
+            waveform_of(frame).sampled
+            and latest > frame.prefix_length - frame.window_advance + 1e-9
+        ):
             found.append(
                 f"the channel's delays reach {latest:.2f} samples, beyond the prefix: "
                 f"raise prefix_length from {frame.prefix_length}"
+                + f", or lower window_advance from {frame.window_advance}"
+                * (frame.window_advance > 0)
             )
         return tuple(found)
 
@@ -83,7 +88,7 @@ class Physical(Channel):
 
     @property
     def _doppler_bin_hz(self) -> float:
-        if self.fixed_bins:
+        if self.fixed_bins and waveform_of(self.frame).spaced:
             return self.frame.subcarrier_spacing / self.frame.doppler_bins
         return self.frame.doppler_bin_hz
 

@@ -81,18 +81,22 @@ _FRAME_FLAGS = {
     "guard": ("K,L", "Zero cells on each side of the pilot. Default: 2 max-doppler, max-delay."),
     "pilots": (
         "FILE[:KEY]",
-        "A known grid that is added to the data, in place of the one pilot; or none, chirp or "
-        "training.",
+        "A known grid that is added to the data, in place of the one pilot; or none, chirp, "
+        "training, or a scheme's default: comb, guarded or bursts.",
     ),
     "data_mask": (
         "FILE[:KEY]",
         "An array that is 1 where data may lie. Default: all but the guard.",
     ),
+    "scheme": ("NAME", "otfs, ofdm, afdm or single-carrier. Default: otfs."),
+    "chirp_rates": ("C1,C2", "AFDM's. Default: the slowest chirp that covers the Dopplers."),
     "waveform": ("NAME", "ideal, rcp, cp, zp or zak. Default: ideal."),
     "pulse": ("NAME", "sinc, rrc, ofdm, ofdm-zero-based or gaussian-sinc. Default: sinc."),
     "rolloff": ("0..1", "Of the pulse rrc. Default: 0.25."),
     "taps": ("FIRST,LAST", "Where sinc or rrc is cut off, such as --taps=-6,10. Default: none."),
     "prefix_length": ("SAMPLES", "Of the prefix or padding. Default: 0."),
+    "window_advance": ("SAMPLES", "How early the receiver reads each slot, under cp. Default: 0."),
+    "slot_duration": ("SECONDS", "Between the rows of a measured response. Default: 1 / spacing."),
     "subcarrier_spacing": ("HZ", "Default: 15e3."),
     "carrier_frequency": ("HZ", "Default: 4e9."),
     "propagation_speed": ("M/S", "Such as 1500 for sound in water. Default: light's."),

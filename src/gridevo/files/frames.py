@@ -19,10 +19,13 @@ FIELDS = tuple(each.name for each in fields(Frame))
 GRID_FIELDS = ("data_mask", "pilots")
 """Those that hold a value for each cell."""
 
+SCHEME_FIELDS = FIELDS[FIELDS.index("scheme") : FIELDS.index("slot_duration") + 1]
+"""Those that a reader of format 2 does not know."""
+
 SINGLE_PILOT = {"pilot", "pilot_value", "guard"}
 """Those that `pilots` takes the place of."""
 
-_PLAIN_LAYOUTS = ("none", "chirp", "training")
+_PLAIN_LAYOUTS = ("none", "chirp", "training", "comb", "guarded", "bursts")
 
 
 def read_frame(path: str | Path) -> Frame:
@@ -81,13 +84,13 @@ def frame_settings(table: Any, folder: Path) -> dict[str, Any]:
             settings[name] = plain_keys(name, value)
         elif name == "taps" and isinstance(value, str) and value.lower() == "none":
             settings[name] = None
-        elif name in ("pilot", "guard", "taps") and isinstance(value, str):
+        elif name in ("pilot", "guard", "taps", "chirp_rates") and isinstance(value, str):
             settings[name] = [_number(name, part) for part in value.strip("()[] ").split(",")]
         elif name == "pilot_value" and isinstance(value, list):
             if len(value) != 2:
                 raise ValueError(f'pilot_value must be like 31.6, "3+4j" or [3, 4]; got {value}')
             settings[name] = complex(*(checks.number(name, part) for part in value))
-        elif name not in ("waveform", "pulse") and isinstance(value, str):
+        elif name not in ("waveform", "pulse", "scheme") and isinstance(value, str):
             settings[name] = _number(name, value)
     return settings
 

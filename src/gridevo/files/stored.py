@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from gridevo.files.access import check_suffix, written
 from gridevo.files.containers.variable import Variable
-from gridevo.files.frames import FIELDS, GRID_FIELDS
-from gridevo.model.frame import Frame
+from gridevo.files.frames import FIELDS, GRID_FIELDS, SCHEME_FIELDS
+from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import Paths
 
-FORMAT = 2
-"""Format 1 has only `Frame`'s fields up to `data_mask`. It is written whenever they are enough."""
+FORMAT = 3
+"""Format 1 has `Frame`'s fields up to `data_mask`. Format 2 has those before `scheme`, and a whole
+range. The lowest that holds a frame is written."""
 
 ARRAY_SUFFIXES = (".npz", ".mat")
 
@@ -46,10 +47,12 @@ def _described(frame: Frame) -> dict[str, Any]:
     values["min_doppler"] = None if frame.min_doppler == -frame.max_doppler else frame.min_doppler
     defaults = inspect.signature(Frame).parameters
     later = FIELDS[FIELDS.index("data_mask") + 1 :]
-    is_plain = all(np.array_equal(values[name], defaults[name].default) for name in later)
-    if is_plain and frame.waveform in _FORMAT_1_WAVEFORMS:
+    changed = {name for name in later if not np.array_equal(values[name], defaults[name].default)}
+    if not changed and frame.waveform in _FORMAT_1_WAVEFORMS:
         return {"gridevo_format": 1} | {name: values[name] for name in FIELDS if name not in later}
     given = {name: value for name, value in values.items() if value is not None}
+    if changed.isdisjoint(SCHEME_FIELDS) and not (window_of(frame).bounds % 1).any():
+        return {"gridevo_format": 2} | {k: v for k, v in given.items() if k not in SCHEME_FIELDS}
     return {"gridevo_format": FORMAT, **given}
 
 

@@ -43,29 +43,30 @@ class StreamFilters(FilterBank):
         return self.framing.kept(fft.ifft(spectra, out=spectra))
 
     def adjoint(self, outputs: Complex) -> Complex:
-        # H^H x is conj(H^T conj(x)), which needs no conjugate of the spectra.
-        streams: Any = self.framing.padded(outputs.conj())
-        spectrum = (fft.ifft(streams, out=streams) * self.spectra).sum(axis=-2)
-        return self.framing.stream_adjoint(fft.fft(spectrum)).conj()
+        streams: Any = self.framing.padded(outputs)
+        spectrum = (fft.fft(streams, out=streams) * self.spectra.conj()).sum(axis=-2)
+        return self.framing.stream_adjoint(fft.ifft(spectrum))
 
     def cross_spectra(self, sent: Complex, received: Complex) -> Complex:
         return fft.fft(self.framing.padded(received)) * fft.fft(self.framing.stream(sent)).conj()
 
     def products(self) -> Complex:
-        framing, count = self.framing, len(self.spectra)
-        m, b, copied = framing.carriers, framing.slot_length, framing.copied_columns
-        impulses = fft.ifft(self.spectra)
+        framing, impulses = self.framing, fft.ifft(self.spectra)
+        m, b = framing.carriers, framing.slot_length
+        phases = framing.blocks(impulses).transpose(2, 0, 1)
 
-        def by_lag(responses: Complex, columns: slice) -> Complex:
-            phases = responses.reshape(count, framing.slots, b).transpose(2, 0, 1)
-            sources = np.zeros(b)
-            sources[columns] = 1
-            products = fft.fft(phases @ phases.conj().transpose(0, 2, 1), axis=0)
-            return fft.ifft(products * fft.fft(sources)[:, None, None], axis=0)[:m]
+        def by_lag(responses: Complex, sources: Complex) -> Complex:
+            """The sum, over the places in a slot at which `sources` send, of their products."""
+            products = responses @ phases.conj().transpose(0, 2, 1)
+            spectra = fft.fft(products, axis=0) * fft.fft(sources, b)[:, None, None]
+            return fft.ifft(spectra, axis=0)[framing.places]
 
-        products = by_lag(impulses, slice(m - copied))
-        if copied:
-            products += by_lag(impulses + np.roll(impulses, -m, axis=1), slice(m - copied, m))
+        products = by_lag(phases, np.ones(m + framing.copied_columns, complex))
+        if framing.copied_columns:
+            # A column's copy in the prefix is sent M samples ahead of it, and the two add up.
+            ahead = framing.blocks(np.roll(impulses, -m, axis=1)).transpose(2, 0, 1)
+            crossed = by_lag(ahead, framing.turns)
+            products += crossed + crossed.conj().transpose(0, 2, 1)
         return products
 
 

@@ -1,4 +1,4 @@
-"""The geometry of an OTFS frame, and how a channel acts on it."""
+"""The geometry of a frame, and how a channel acts on it."""
 
 import math
 from collections.abc import Mapping
@@ -13,10 +13,12 @@ from gridevo import checks
 from gridevo.arrays import Complex, Mask
 from gridevo.model import geometry
 from gridevo.model.echoes import echo_slopes, echoes
+from gridevo.model.geometry import Bins
 from gridevo.model.paths import Paths
-from gridevo.model.pilots import around, checked_pilots
+from gridevo.model.pilots import Room, around
 from gridevo.model.pulses.registry import pulse_named
-from gridevo.model.slots import to_grid, to_slots
+from gridevo.model.schemes.base import Scheme
+from gridevo.model.schemes.registry import SCHEMES
 from gridevo.model.waveforms import WAVEFORMS
 from gridevo.model.waveforms.base import Waveform
 from gridevo.model.window import Window
@@ -24,17 +26,20 @@ from gridevo.model.window import Window
 LIGHT_SPEED = 299_792_458.0
 LIGHT_KMH = LIGHT_SPEED * 3.6
 
+_PILOT_VALUE = 1000**0.5
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class Frame:
-    """An OTFS frame: its size, its pilots and its waveform. Every default is the paper's value.
+    """A frame: its size, scheme, pilots and waveform. Every default is the paper's value.
 
     A grid is a complex array [N Doppler, M delay]; pairs are (Doppler, delay), counted from 0.
+    Under the other schemes a row is one slot: an OFDM symbol, an AFDM block, or M samples.
 
     Args:
         doppler_bins, delay_bins: N and M.
-        max_doppler, max_delay: the range of the paths, in whole bins. With the single pilot it
-            is also the window: min_doppler <= k - k_p <= max_doppler, 0 <= l - l_p <= max_delay.
+        max_doppler, max_delay: the range of the paths, in bins. With the single pilot it is whole,
+            and the window: min_doppler <= k - k_p <= max_doppler, 0 <= l - l_p <= max_delay.
         pilot: the pilot's cell; (N // 2, M // 2) unless given.
         pilot_value: the pilot, against data of unit mean power. It may be complex.
         waveform: "ideal", "rcp", "cp", "zp" or "zak".
@@ -49,8 +54,14 @@ class Frame:
         min_doppler: the lowest Doppler; -max_doppler unless given.
         pilots: a known grid [N, M] that is added to the data, in place of `pilot`, `pilot_value`
             and `guard`; or a named layout, such as {"layout": "chirp", "power_db": -6}. All zeros
-            mean no pilot. The window is then the whole grid.
+            mean no pilot. The window is then the whole grid. Schemes other than OTFS have a layout
+            by default, and keep data off their pilots unless `data_mask` puts it there.
         propagation_speed: in metres a second; light's unless given.
+        scheme: "otfs", "ofdm", "afdm" or "single-carrier".
+        chirp_rates: AFDM's (c1, c2); unless given, the slowest chirp that covers the Dopplers.
+        window_advance: under "cp", how many samples early the receiver reads each slot.
+        slot_duration: for OFDM under "ideal", the seconds between rows; 1 / `subcarrier_spacing`
+            unless given.
 
     >>> frame = Frame()
     >>> frame.window_shape, int(frame.data_mask.sum()), round(frame.duration * 1e3, 2)
@@ -59,8 +70,8 @@ class Frame:
 
     doppler_bins: int
     delay_bins: int
-    max_doppler: int
-    max_delay: int
+    max_doppler: Bins
+    max_delay: Bins
     pilot: tuple[int, int]
     pilot_value: complex
     waveform: str
@@ -72,18 +83,22 @@ class Frame:
     pulse: str
     rolloff: float
     taps: tuple[int, int] | None
-    min_doppler: int
+    min_doppler: Bins
     pilots: Complex | None = field(repr=False)
     propagation_speed: float
+    scheme: str
+    chirp_rates: tuple[float, float] | None
+    window_advance: int
+    slot_duration: float | None
 
     def __init__(
         self,
         doppler_bins: int = 32,
         delay_bins: int = 32,
-        max_doppler: int = 4,
-        max_delay: int = 4,
+        max_doppler: float = 4,
+        max_delay: float = 4,
         pilot: tuple[int, int] | None = None,
-        pilot_value: complex = 1000**0.5,
+        pilot_value: complex = _PILOT_VALUE,
         waveform: str = "ideal",
         prefix_length: int = 0,
         subcarrier_spacing: float = 15e3,
@@ -93,50 +108,76 @@ class Frame:
         pulse: str = "sinc",
         rolloff: float = 0.25,
         taps: tuple[int, int] | None = None,
-        min_doppler: int | None = None,
+        min_doppler: float | None = None,
         pilots: ArrayLike | Mapping[str, Any] | None = None,
         propagation_speed: float = LIGHT_SPEED,
+        scheme: str = "otfs",
+        chirp_rates: tuple[float, float] | None = None,
+        window_advance: int = 0,
+        slot_duration: float | None = None,
     ) -> None:
         shape = geometry.checked_shape(doppler_bins, delay_bins)
-        dopplers = geometry.checked_dopplers(shape[0], min_doppler, max_doppler)
-        if pilots is None:
-            max_delay, known = checks.whole("max_delay", max_delay), None
-            pilot, guard = geometry.checked_guarded_pilot(shape, dopplers, max_delay, pilot, guard)
+        waveform = checks.choice("waveform", waveform, WAVEFORMS)
+        scheme, kind = geometry.checked_scheme(scheme, waveform), WAVEFORMS[waveform]
+        pulse = geometry.checked_pulse(waveform, pulse)
+        single = scheme == "otfs" and pilots is None
+        if not single and pilots is None and _states_a_pilot(pilot, pilot_value, guard):
+            raise ValueError(
+                f"pilot, pilot_value and guard describe OTFS's single pilot, which {scheme!r} does "
+                "not take; leave them out, or give pilots"
+            )
+        # Samples tell more Dopplers apart than slots do, but OTFS's grid does not.
+        told_apart = shape[0] * (shape[1] if kind.sampled and scheme != "otfs" else 1)
+        dopplers = geometry.checked_dopplers(told_apart, min_doppler, max_doppler, not single)
+        most = math.inf if single else shape[1] - 1
+        latest, known = geometry.checked_bins("max_delay", max_delay, not single, 0, most), None
+        if single:
+            pilot, guard = geometry.checked_guarded_pilot(shape, dopplers, latest, pilot, guard)
+        else:
+            pilot = shape[0] // 2, shape[1] // 2
+            guard = 2 * math.ceil(dopplers[1]), math.ceil(latest)
+        prefix = geometry.checked_prefix(shape, latest, waveform, prefix_length)
+        share = shape[1] / (shape[0] * (shape[1] + prefix * kind.spaced))  # of the frame, in a slot
+        rates = geometry.checked_rates(scheme, shape[1], max(np.abs(dopplers)) * share, chirp_rates)
+        if single:
             free = ~around(shape, pilot, guard)
         else:
-            max_delay = checks.whole("max_delay", max_delay, 0, shape[1] - 1)
-            known, free = checked_pilots(shape, pilots)
-            pilot, guard = (shape[0] // 2, shape[1] // 2), (2 * dopplers[1], max_delay)
-        waveform = checks.choice("waveform", waveform, WAVEFORMS)
-        pulse = geometry.checked_pulse(waveform, pulse)
+            room = Room(shape, dopplers[1] - dopplers[0], latest, rates)
+            known, free = geometry.checked_pilots(scheme, room, pilots, data_mask is not None)
         vars(self).update(
             doppler_bins=shape[0],
             delay_bins=shape[1],
             max_doppler=dopplers[1],
-            max_delay=max_delay,
+            max_delay=latest,
             pilot=pilot,
             pilot_value=checks.nonzero("pilot_value", pilot_value),
             waveform=waveform,
-            prefix_length=geometry.checked_prefix(shape, max_delay, waveform, prefix_length),
+            prefix_length=prefix,
             subcarrier_spacing=checks.positive("subcarrier_spacing", subcarrier_spacing),
             carrier_frequency=checks.positive("carrier_frequency", carrier_frequency),
             guard=guard,
             data_mask=geometry.checked_mask(free, data_mask),
             pulse=pulse,
             rolloff=geometry.checked_rolloff(rolloff),
-            taps=geometry.checked_taps(waveform, pulse, max_delay, taps),
+            taps=geometry.checked_taps(waveform, pulse, latest, taps),
             min_doppler=dopplers[0],
             pilots=known,
             propagation_speed=checks.positive("propagation_speed", propagation_speed),
+            scheme=scheme,
+            chirp_rates=rates,
+            window_advance=geometry.checked_advance(waveform, prefix, window_advance),
+            slot_duration=geometry.checked_slot_duration(scheme, waveform, slot_duration),
         )
-        if known is None:
-            geometry.check_pilot_is_sent_once(shape[1], waveform_of(self).copied_columns, pilot)
+        geometry.check_pulse_under_prefix(waveform_of(self), pulse)
+        if single:
+            geometry.check_pilot_under_prefix(waveform_of(self), pilot, latest)
 
     @classmethod
     def for_channel(cls, top_speed_kmh: float, longest_delay_s: float, **settings: Any) -> "Frame":
         """The frame with the smallest window that holds a speed and a delay.
 
-        `settings` are `Frame`'s other arguments. The prefix is as long as the window unless given.
+        `settings` are `Frame`'s other arguments. The prefix just holds the delays unless given.
+        Under schemes other than OTFS, the Doppler is not rounded up to a whole bin.
 
         >>> frame = Frame.for_channel(500, 8.3e-6, waveform="cp")
         >>> frame.max_doppler, frame.max_delay, frame.prefix_length
@@ -147,9 +188,12 @@ class Frame:
         speed = checks.number("top_speed_kmh", top_speed_kmh, 0)
         delay = checks.number("longest_delay_s", longest_delay_s, 0)
         empty: dict[str, Any] = {**settings, "max_doppler": 0, "max_delay": 0, "min_doppler": None}
+        advance = checks.whole("window_advance", empty.pop("window_advance", 0))
         max_delay = math.ceil(delay / cls(**empty).delay_bin_s - 1e-9)
-        sized: dict[str, Any] = {"prefix_length": max_delay, **empty}
-        max_doppler = math.ceil(speed / cls(**sized).doppler_bin_kmh - 1e-9)
+        sized: dict[str, Any] = {"prefix_length": max_delay + advance, **empty}
+        still = cls(**sized)
+        max_doppler = speed / still.doppler_bin_kmh
+        max_doppler = math.ceil(max_doppler - 1e-9) if still.scheme == "otfs" else max_doppler
         sized |= {**settings, "max_doppler": max_doppler, "max_delay": max_delay}
         return cls(**sized)
 
@@ -184,6 +228,8 @@ class Frame:
     @property
     def duration(self) -> float:
         """Seconds on the air."""
+        if self.slot_duration:
+            return self.doppler_bins * self.slot_duration
         return self.sample_count / self.sample_rate
 
     @property
@@ -194,6 +240,8 @@ class Frame:
     @property
     def doppler_bin_hz(self) -> float:
         """One Doppler bin, in hertz."""
+        if self.slot_duration:
+            return 1 / self.duration
         return self.sample_rate / waveform_of(self).period
 
     @property
@@ -215,7 +263,8 @@ class Frame:
 
     def modulate(self, sent: ArrayLike) -> Complex:
         """The time samples [..., sample_count] of grids [..., N, M]."""
-        return waveform_of(self).modulate(checks.grids("sent", sent, self.shape))
+        grids = checks.grids("sent", sent, self.shape)
+        return waveform_of(self).modulate(scheme_of(self).to_slots(grids))
 
     def demodulate(self, samples: ArrayLike) -> Complex:
         """The grids [..., N, M] in time samples [..., sample_count]."""
@@ -225,7 +274,7 @@ class Frame:
                 f"expected {self.sample_count} samples a frame, prefixes included; "
                 f"got shape {array.shape}"
             )
-        return waveform_of(self).demodulate(array)
+        return scheme_of(self).to_grid(waveform_of(self).demodulate(array))
 
     def propagate(self, sent: ArrayLike, paths: Paths) -> Complex:
         """The grids [..., N, M] that arrive through `paths`, without noise.
@@ -235,8 +284,8 @@ class Frame:
         >>> divmod(int(abs(received).argmax()), 32)
         (14, 19)
         """
-        slots = to_slots(checks.grids("sent", sent, self.shape))
-        return to_grid(waveform_of(self).propagate(slots, paths))
+        slots = scheme_of(self).to_slots(checks.grids("sent", sent, self.shape))
+        return scheme_of(self).to_grid(waveform_of(self).propagate(slots, paths))
 
     def window(self, received: ArrayLike) -> Complex:
         """The pilot's window [..., rows, columns] in grids [..., N, M]."""
@@ -248,8 +297,8 @@ class Frame:
         positions, gains = (paths.dopplers, paths.delays), paths.gains[:, None, None]
         if self.pilots is None and waveform_of(self).separable:
             return self.pilot_value * gains * window_of(self).response.atoms(*positions)
-        slots = echoes(waveform_of(self), to_slots(self.embed()), *positions)
-        return gains * self.window(to_grid(slots))
+        slots = echoes(waveform_of(self), scheme_of(self).to_slots(self.embed()), *positions)
+        return gains * self.window(scheme_of(self).to_grid(slots))
 
     def pilot_response_derivatives(self, paths: Paths) -> tuple[Complex, Complex]:
         """The derivatives of `pilot_response` in each path's Doppler and in its delay."""
@@ -257,8 +306,9 @@ class Frame:
         if self.pilots is None and waveform_of(self).separable:
             by_doppler, by_delay = window_of(self).response.slopes(*positions)
             return self.pilot_value * gains * by_doppler, self.pilot_value * gains * by_delay
-        slopes = echo_slopes(waveform_of(self), to_slots(self.embed()), *positions)
-        by_doppler, by_delay = (gains * self.window(to_grid(each)) for each in slopes)
+        scheme = scheme_of(self)
+        slopes = echo_slopes(waveform_of(self), scheme.to_slots(self.embed()), *positions)
+        by_doppler, by_delay = (gains * self.window(scheme.to_grid(each)) for each in slopes)
         return by_doppler, by_delay
 
     @cached_property
@@ -267,10 +317,18 @@ class Frame:
         return tuple(each.tobytes() if isinstance(each, np.ndarray) else each for each in values)
 
 
+def scheme_of(frame: Frame) -> Scheme:
+    """How a frame's grid becomes its slots."""
+    return _scheme(frame.scheme, frame.delay_bins, frame.chirp_rates)
+
+
 def waveform_of(frame: Frame) -> Waveform:
     """How a frame goes on the air, and what a channel does to it."""
-    sizes = frame.doppler_bins, frame.delay_bins, frame.prefix_length
-    return _waveform(frame.waveform, sizes, frame.pulse, frame.rolloff, frame.taps)
+    sizes = frame.doppler_bins, frame.prefix_length, frame.window_advance
+    pulse = frame.pulse, frame.rolloff, frame.taps
+    return _waveform(
+        frame.waveform, (frame.scheme, frame.delay_bins, frame.chirp_rates), sizes, *pulse
+    )
 
 
 def window_of(frame: Frame, margin: int | None = 0) -> Window:
@@ -278,7 +336,7 @@ def window_of(frame: Frame, margin: int | None = 0) -> Window:
 
     With `pilots`, only its `bounds` mean anything.
     """
-    reach = int(frame.min_doppler), frame.max_doppler, frame.max_delay
+    reach = frame.min_doppler, frame.max_doppler, frame.max_delay
     if margin is None:
         return _window(waveform_of(frame), frame.pilot, *reach, 0).widened
     return _window(waveform_of(frame), frame.pilot, *reach, margin)
@@ -286,21 +344,35 @@ def window_of(frame: Frame, margin: int | None = 0) -> Window:
 
 def lost_data_warnings(frame: Frame) -> tuple[str, ...]:
     """A warning if the frame puts data where the receiver may never get it."""
-    first = frame.delay_bins - frame.max_delay
-    if not (waveform_of(frame).drops_tails and frame.data_mask[:, first:].any()):
+    first = frame.delay_bins - math.ceil(frame.max_delay)
+    at_stake = scheme_of(frame).axis != -1 and frame.data_mask[:, first:].any()
+    if not (waveform_of(frame).drops_tails and at_stake):
         return ()
     return (
-        f"under 'zp', data in the last {frame.max_delay} delay bins is partly or wholly lost, so "
-        "the BER has a floor; leave them empty with "
+        f"under 'zp', data in the last {frame.delay_bins - first} delay bins is partly or wholly "
+        "lost, so the BER has a floor; leave them empty with "
         f"data_mask=np.arange({frame.delay_bins}) < {first}",
     )
 
 
+def _states_a_pilot(pilot: Any, pilot_value: Any, guard: Any) -> bool:
+    return pilot is not None or guard is not None or not np.array_equal(pilot_value, _PILOT_VALUE)
+
+
+@lru_cache(maxsize=64)
+def _scheme(name: str, carriers: int, chirp_rates: Any) -> Scheme:
+    return SCHEMES[name](carriers, chirp_rates)
+
+
 @lru_cache(maxsize=64)
 def _waveform(
-    name: str, sizes: tuple[int, int, int], pulse: str, rolloff: float, taps: Any
+    name: str, of_scheme: Any, sizes: tuple[int, int, int], pulse: str, rolloff: float, taps: Any
 ) -> Waveform:
-    return WAVEFORMS[name](*sizes, pulse_named(pulse, rolloff=rolloff, taps=taps))
+    kind, scheme, (slots, prefix, advance) = WAVEFORMS[name], _scheme(*of_scheme), sizes
+    pulse = pulse if kind.sampled else str(scheme.ideal_pulse)
+    shape = pulse_named(pulse, rolloff=rolloff, taps=taps)
+    turns = scheme.prefix_turns(prefix) if name == "cp" else ()
+    return kind(slots, scheme.carriers, prefix, shape, advance=advance, prefix_turns=turns)
 
 
 _window = lru_cache(maxsize=64)(Window)

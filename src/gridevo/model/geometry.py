@@ -1,18 +1,31 @@
-"""The rules that a frame's size, window, pilot, guard, prefix and pulse must meet."""
+"""The rules that a frame's size, range, pilots, prefix, pulse and scheme must meet."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from gridevo import checks, limits
-from gridevo.arrays import Mask
-from gridevo.model.pilots import Pair, checked_cell
+from gridevo.arrays import Complex, Mask
+from gridevo.model.filters import SlotFilters
+from gridevo.model.pilots import Pair, Room, checked_cell, laid_out
 from gridevo.model.pulses.registry import PULSES, pulse_fields
+from gridevo.model.schemes.afdm import usual_rates
+from gridevo.model.schemes.registry import SCHEMES
 from gridevo.model.waveforms import WAVEFORMS
+from gridevo.model.waveforms.base import Waveform
+
+Bins = Any
+"""An end of the range: an int, or beside `pilots` perhaps a float."""
 
 
 class Implied(int):
     """A default that follows another field, even through `dataclasses.replace`."""
+
+
+class ImpliedFraction(float):
+    """The same for a value that is not whole."""
 
 
 def checked_shape(doppler_bins: Any, delay_bins: Any) -> Pair:
@@ -25,23 +38,106 @@ def checked_shape(doppler_bins: Any, delay_bins: Any) -> Pair:
     return n, m
 
 
-def checked_dopplers(bins: int, min_doppler: Any, max_doppler: Any) -> Pair:
-    """The lowest Doppler and the highest."""
-    high = checks.whole("max_doppler", max_doppler)
-    if min_doppler is None or isinstance(min_doppler, Implied):
+def checked_bins(
+    name: str, value: Any, fractions: bool, least: int = 0, most: float = math.inf
+) -> Bins:
+    """An end of the range, as an int if it is whole."""
+    if not fractions:
+        return checks.whole(name, value, least, most)
+    bins = checks.number(name, value, least)
+    if bins > most:
+        raise ValueError(f"{name}={bins:g} is past the limit of {most}; lower it")
+    return int(bins) if bins.is_integer() else bins
+
+
+def checked_dopplers(
+    bins: int, min_doppler: Any, max_doppler: Any, fractions: bool
+) -> tuple[Bins, Bins]:
+    """The lowest Doppler and the highest, in a frame that tells so many `bins` apart."""
+    high = checked_bins("max_doppler", max_doppler, fractions)
+    if min_doppler is None or isinstance(min_doppler, Implied | ImpliedFraction):
         if 2 * high > bins:
             raise ValueError(
                 f"the window and guard of max_doppler={high} do not fit in {bins} Doppler bins; "
                 f"lower max_doppler to {bins // 2} or less"
             )
-        return Implied(-high), high
-    low = checks.whole("min_doppler", min_doppler, -limits.MAX_BINS)
+        return Implied(-high) if isinstance(high, int) else ImpliedFraction(-high), high
+    low = checked_bins("min_doppler", min_doppler, fractions, -limits.MAX_BINS)
     if not high - bins <= low <= high:
         raise ValueError(
             f"min_doppler={low} must lie from {high - bins} to max_doppler={high}, so that the "
             f"range fits in {bins} Doppler bins; change one of them"
         )
     return low, high
+
+
+def checked_scheme(scheme: Any, waveform: str) -> str:
+    name = checks.choice("scheme", scheme, SCHEMES)
+    if not (WAVEFORMS[waveform].sampled or SCHEMES[name].ideal_pulse):
+        raise ValueError(
+            f"the scheme {name!r} needs a sampled waveform, and 'ideal' is not one; set waveform "
+            "to 'cp' or 'rcp', with a prefix_length of at least max_delay"
+        )
+    return name
+
+
+def checked_rates(
+    scheme: str, carriers: int, cycles: float, rates: Any
+) -> tuple[float, float] | None:
+    """AFDM's (c1, c2), for Dopplers of up to so many `cycles` a slot."""
+    if rates is None:
+        return usual_rates(carriers, cycles) if scheme == "afdm" else None
+    if scheme != "afdm":
+        raise ValueError(
+            f"the scheme {scheme!r} has no chirp_rates; leave them out, or set scheme to 'afdm'"
+        )
+    c1, c2 = checks.pair("chirp_rates", rates, "c1 then c2")
+    return checks.number("chirp_rates' c1", c1), checks.number("chirp_rates' c2", c2)
+
+
+def checked_advance(waveform: str, prefix: int, window_advance: Any) -> int:
+    advance = checks.whole("window_advance", window_advance)
+    if advance and waveform != "cp":
+        raise ValueError(
+            f"window_advance opens the window inside a slot's own prefix, and {waveform!r} has "
+            "none; leave it out, or set waveform to 'cp'"
+        )
+    if advance > prefix:
+        raise ValueError(
+            f"window_advance={advance} reaches past the prefix of {prefix} samples, into the slot "
+            "before; lower it, or raise prefix_length"
+        )
+    return advance
+
+
+def checked_slot_duration(scheme: str, waveform: str, duration: Any) -> float | None:
+    if duration is not None and (scheme, waveform) != ("ofdm", "ideal"):
+        raise ValueError(
+            "slot_duration is the time between the rows of a measured response, so it needs the "
+            f"scheme 'ofdm' and the waveform 'ideal', not {scheme!r} and {waveform!r}; set those, "
+            "or leave it out"
+        )
+    return None if duration is None else checks.positive("slot_duration", duration)
+
+
+def checked_pilots(scheme: str, room: Room, pilots: Any, masked: bool) -> tuple[Complex, Mask]:
+    """The known grid, and the cells open to data. A `masked` frame says itself where that lies."""
+    own = SCHEMES[scheme].layout
+    if own and pilots is None:
+        pilots = {"layout": own.name}
+    if isinstance(pilots, Mapping):
+        for name, other in SCHEMES.items():
+            if name != scheme and other.layout and other.layout.name == pilots.get("layout"):
+                raise ValueError(
+                    f"the pilot layout {other.layout.name!r} is for the scheme {name!r}, not "
+                    f"{scheme!r}; set scheme, or choose another layout"
+                )
+        grid, free = laid_out(room, pilots, own)
+    else:
+        grid = checks.grid("pilots", pilots, room.shape).copy()
+        free = (grid == 0) | (masked or own is None)
+    grid.flags.writeable = False
+    return grid, free
 
 
 def checked_guarded_pilot(
@@ -75,7 +171,7 @@ def checked_guarded_pilot(
     return cell, (k, l)
 
 
-def checked_prefix(shape: Pair, max_delay: int, waveform: str, prefix: Any) -> int:
+def checked_prefix(shape: Pair, max_delay: Bins, waveform: str, prefix: Any) -> int:
     length, spaced = checks.whole("prefix_length", prefix), WAVEFORMS[waveform].spaced
     most = shape[1] if spaced else shape[0] * shape[1]
     if length > most:
@@ -90,11 +186,26 @@ def checked_prefix(shape: Pair, max_delay: int, waveform: str, prefix: Any) -> i
     return length
 
 
-def check_pilot_is_sent_once(delay_bins: int, copied_columns: int, pilot: Pair) -> None:
-    if pilot[1] >= delay_bins - copied_columns:
+def check_pilot_under_prefix(waveform: Waveform, pilot: Pair, max_delay: int) -> None:
+    copied, columns = waveform.copied_columns, waveform.carriers
+    if pilot[1] >= columns - copied:
         raise ValueError(
-            f"under 'cp', a pilot in the last {copied_columns} delay bins has a copy in the "
-            f"prefix; move it to a delay below {delay_bins - copied_columns}"
+            f"under 'cp', a pilot in the last {copied} delay bins has a copy in the "
+            f"prefix; move it to a delay below {columns - copied}"
+        )
+    if pilot[1] + max_delay >= columns - waveform.advance:
+        raise ValueError(
+            f"with window_advance={waveform.advance}, the receiver stops reading before the "
+            f"pilot's last echo; move the pilot to a delay below "
+            f"{columns - waveform.advance - max_delay}"
+        )
+
+
+def check_pulse_under_prefix(waveform: Waveform, pulse: str) -> None:
+    if waveform.prefix_turns and waveform.pulse.bank is SlotFilters:
+        raise ValueError(
+            f"the pulse {pulse!r} needs a cyclic prefix, and AFDM's is one only if M is even and "
+            "2 M c1 whole; change delay_bins or chirp_rates, or set pulse to 'sinc' or 'rrc'"
         )
 
 
@@ -117,7 +228,7 @@ def checked_rolloff(rolloff: Any) -> float:
     return value
 
 
-def checked_taps(waveform: str, pulse: str, max_delay: int, taps: Any) -> Pair | None:
+def checked_taps(waveform: str, pulse: str, max_delay: Bins, taps: Any) -> Pair | None:
     if taps is None:
         return None
     if not WAVEFORMS[waveform].takes_taps or "taps" not in pulse_fields(pulse):
@@ -134,7 +245,7 @@ def checked_taps(waveform: str, pulse: str, max_delay: int, taps: Any) -> Pair |
     if first > 0 or last < max_delay:
         raise ValueError(
             f"taps {(first, last)} do not cover the delays 0 to max_delay={max_delay}; widen them "
-            f"to at least {(min(first, 0), max(last, max_delay))}, or lower max_delay"
+            f"to at least {(min(first, 0), max(last, math.ceil(max_delay)))}, or lower max_delay"
         )
     return first, last
 

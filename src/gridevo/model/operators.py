@@ -6,9 +6,8 @@ import numpy as np
 
 from gridevo import limits
 from gridevo.arrays import Complex
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame, scheme_of, waveform_of
 from gridevo.model.paths import Paths
-from gridevo.model.slots import to_grid, to_slots
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -27,6 +26,7 @@ def channel_operator(frame: Frame, paths: Paths) -> "LinearOperator":
     from scipy.sparse.linalg import LinearOperator
 
     channel, cells = waveform_of(frame).channel(paths), frame.doppler_bins * frame.delay_bins
+    to_slots, to_grid = scheme_of(frame).to_slots, scheme_of(frame).to_grid
 
     def slots(vector: Complex) -> Complex:
         return to_slots(np.reshape(vector, frame.shape).astype(complex))

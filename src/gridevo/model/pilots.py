@@ -1,7 +1,7 @@
 """Known grids that are added to the data: given cell by cell, or as a layout with a name."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,24 +10,42 @@ from gridevo.arrays import Complex, Mask
 
 Pair = tuple[int, int]
 
-# The keys that each layout takes, beside `layout` and `power_db`.
-_LAYOUTS = {
-    "cells": ("at", "guard"),
-    "block": ("at", "size", "guard"),
-    "chirp": (),
-    "training": (),
-    "none": (),
-}
+OVERSAMPLING = 1.25
+"""How much more closely than the range needs, default pilots sample the channel."""
 
 
-def checked_pilots(shape: Pair, pilots: Any) -> tuple[Complex, Mask]:
-    """The known grid, and the cells that its layout leaves open to data."""
-    if isinstance(pilots, Mapping):
-        grid, free = _laid_out(shape, pilots)
-    else:
-        grid, free = checks.grid("pilots", pilots, shape).copy(), np.ones(shape, bool)
-    grid.flags.writeable = False
-    return grid, free
+class Room(NamedTuple):
+    """What a layout's defaults follow from."""
+
+    shape: Pair
+    doppler_span: float
+    max_delay: float
+    chirp_rates: tuple[float, float] | None
+
+    def spacing(self, places: int) -> int:
+        """The step between pilots, along a frame of so many `places`, that covers the Dopplers."""
+        return max(int(places / max(OVERSAMPLING * self.doppler_span, 2)), 1)
+
+
+class Layout(NamedTuple):
+    """A way to place pilots of unit power. `lay` gives them, and the cells left open to data."""
+
+    name: str
+    keys: tuple[str, ...]  # beside `layout` and `power_db`
+    lay: Callable[[Room, Mapping[str, Any]], tuple[Complex, Mask]]
+
+
+def laid_out(room: Room, table: Mapping[str, Any], own: Layout | None) -> tuple[Complex, Mask]:
+    """The pilots that a table names, among the common layouts and a scheme's `own`."""
+    layouts = {each.name: each for each in (own, *_COMMON) if each}
+    name = checks.choice("pilot layout", table.get("layout"), layouts)
+    checks.keys(f"{name} layout key", table, ("layout", "power_db", *layouts[name].keys))
+    power_db = checks.number("the pilots' power_db", table.get("power_db", 0), -300)
+    if power_db > 300:
+        raise ValueError(f"the pilots' power_db must be at most 300; got {power_db:g}")
+    grid, free = layouts[name].lay(room, table)
+    # A scheme that has a layout of its own keeps data off its pilots, unless they fill the grid.
+    return grid * 10 ** (power_db / 20), free & (grid == 0) if own and name != "chirp" else free
 
 
 def around(shape: Pair, centre: Pair, reach: Pair) -> Mask:
@@ -42,43 +60,25 @@ def around(shape: Pair, centre: Pair, reach: Pair) -> Mask:
     return np.outer(rows, columns)
 
 
-def _laid_out(shape: Pair, table: Mapping[str, Any]) -> tuple[Complex, Mask]:
-    name = checks.choice("pilot layout", table.get("layout"), _LAYOUTS)
-    checks.keys(f"{name} layout key", table, ("layout", "power_db", *_LAYOUTS[name]))
-    power_db = checks.number("the pilots' power_db", table.get("power_db", 0), -300)
-    if power_db > 300:
-        raise ValueError(f"the pilots' power_db must be at most 300; got {power_db:g}")
-    grid, free = np.zeros(shape, complex), np.full(shape, name != "training")
-    if name == "cells":
-        for cell in _listed(table.get("at")):
-            grid[checked_cell(shape, cell)] = 1
-    elif name == "block":
-        size = checks.whole_pair("the block's size", table.get("size"))
-        if not (0 < size[0] <= shape[0] and 0 < size[1] <= shape[1]):
-            raise ValueError(f"a block of {size} does not fit in {shape}; change its size")
-        corner = table.get("at", ((shape[0] - size[0]) // 2, (shape[1] - size[1]) // 2))
-        grid[: size[0], : size[1]] = _chirp(size)
-        grid = np.roll(grid, checked_cell(shape, corner), (0, 1))
-    elif name != "none":
-        grid = _chirp(shape)
-    if "guard" in table:
-        guard = checks.whole_pair("the pilots' guard", table["guard"])
-        for row, column in np.argwhere(grid):
-            free &= ~around(shape, (row, column), guard)
-    grid *= 10 ** (power_db / 20)
-    return grid, free
-
-
-def _chirp(shape: Pair) -> Complex:
+def chirp(shape: Pair) -> Complex:
     """A Zadoff-Chu sequence on each axis: flat over the grid, over time and over frequency."""
     rows, columns = (np.arange(size) * (np.arange(size) + size % 2) / size for size in shape)
     return np.exp(1j * np.pi * np.add.outer(rows, columns))
 
 
-def _listed(cells: Any) -> list[Any]:
-    if not isinstance(cells, list | tuple | np.ndarray) or not len(cells):
-        raise ValueError(f"the layout 'cells' needs at = [[Doppler, delay], ...]; got {cells!r}")
-    return list(cells)
+def pilot_rows(room: Room, table: Mapping[str, Any]) -> Mask:
+    """[N]: the rows that a table's `symbols` lists, or else evenly spaced ones."""
+    count = room.shape[0]
+    step = room.spacing(count)
+    listed = table.get("symbols", range((count - 1) % step // 2, count, step))
+    if not isinstance(listed, list | tuple | range | np.ndarray) or not len(listed):
+        raise ValueError(f"symbols must list the pilots' rows, such as [2, 11]; got {listed!r}")
+    rows = [checks.whole("a pilot symbol", each) for each in listed]
+    if max(rows) >= count:
+        raise ValueError(
+            f"the pilot symbol {max(rows)} lies outside the frame's {count} rows; count them from 0"
+        )
+    return np.isin(np.arange(count), rows)
 
 
 def checked_cell(shape: Pair, cell: Any, name: str = "a pilot's") -> Pair:
@@ -90,3 +90,40 @@ def checked_cell(shape: Pair, cell: Any, name: str = "a pilot's") -> Pair:
             "give it as (Doppler, delay), counted from 0"
         )
     return k, l
+
+
+def _cells(room: Room, table: Mapping[str, Any]) -> tuple[Complex, Mask]:
+    grid, cells = np.zeros(room.shape, complex), table.get("at")
+    if not isinstance(cells, list | tuple | np.ndarray) or not len(cells):
+        raise ValueError(f"the layout 'cells' needs at = [[Doppler, delay], ...]; got {cells!r}")
+    for cell in cells:
+        grid[checked_cell(room.shape, cell)] = 1
+    return _with_guard(grid, table)
+
+
+def _block(room: Room, table: Mapping[str, Any]) -> tuple[Complex, Mask]:
+    shape, size = room.shape, checks.whole_pair("the block's size", table.get("size"))
+    if not (0 < size[0] <= shape[0] and 0 < size[1] <= shape[1]):
+        raise ValueError(f"a block of {size} does not fit in {shape}; change its size")
+    corner = table.get("at", ((shape[0] - size[0]) // 2, (shape[1] - size[1]) // 2))
+    grid = np.zeros(shape, complex)
+    grid[: size[0], : size[1]] = chirp(size)
+    return _with_guard(np.roll(grid, checked_cell(shape, corner), (0, 1)), table)
+
+
+def _with_guard(grid: Complex, table: Mapping[str, Any]) -> tuple[Complex, Mask]:
+    free = np.ones(grid.shape, bool)
+    if "guard" in table:
+        guard = checks.whole_pair("the pilots' guard", table["guard"])
+        for row, column in np.argwhere(grid):
+            free &= ~around((len(grid), grid.shape[1]), (row, column), guard)
+    return grid, free
+
+
+_COMMON = (
+    Layout("cells", ("at", "guard"), _cells),
+    Layout("block", ("at", "size", "guard"), _block),
+    Layout("chirp", (), lambda room, _: (chirp(room.shape), np.ones(room.shape, bool))),
+    Layout("training", (), lambda room, _: (chirp(room.shape), np.zeros(room.shape, bool))),
+    Layout("none", (), lambda room, _: (np.zeros(room.shape, complex), np.ones(room.shape, bool))),
+)

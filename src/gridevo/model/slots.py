@@ -1,6 +1,7 @@
-"""The step between a grid and its time slots, and between those and a stream of samples."""
+"""The step between time slots and a stream of samples, and OTFS's from a grid to its slots."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -30,6 +31,11 @@ class Framing:
     slots: int
     carriers: int
     prefix: int
+    advance: int = field(default=0, kw_only=True)
+    """How early the receiver reads each slot. It takes the last columns from the prefix."""
+
+    prefix_turns: tuple[complex, ...] = field(default=(), kw_only=True)
+    """The unit factor on each sample of a slot's prefix; none if that is cyclic."""
 
     spaced: ClassVar[bool] = False
     """Whether each slot has a prefix or padding of its own."""
@@ -62,6 +68,17 @@ class Framing:
         """How many of each slot's last samples are also sent ahead of that slot."""
         return 0
 
+    @cached_property
+    def places(self) -> Integer:
+        """[M]: when each column is read, in samples from its slot's start."""
+        return (np.arange(self.carriers) + self.advance) % self.carriers - self.advance
+
+    @cached_property
+    def turns(self) -> Complex:
+        """[M]: the factor on each column's copy in the prefix; 0 if it has none."""
+        copies = self.prefix_turns or np.ones(self.copied_columns, complex)
+        return np.pad(copies, (self.carriers - self.copied_columns, 0))
+
     def stream(self, slots: Complex) -> Complex:
         """One period [..., Q] of the sent signal, from the first slot's first sample."""
         return slots.reshape(*slots.shape[:-2], self.period)
@@ -72,20 +89,29 @@ class Framing:
 
     def kept(self, stream: Complex) -> Complex:
         """The slots [..., N, M] that a receiver keeps of one period."""
-        shape = (*stream.shape[:-1], self.slots, self.slot_length)
-        return stream.reshape(shape)[..., : self.carriers]
+        blocks, late = self.blocks(stream), self.carriers - self.advance
+        if not self.advance:
+            return blocks[..., :late]
+        early = np.roll(blocks[..., -self.advance :], 1, -2) * self.turns[late:].conj()
+        return np.concatenate([blocks[..., :late], early], axis=-1)
 
     def padded(self, slots: Complex) -> Complex:
-        """The adjoint of `kept`: each slot, then zeros until the next."""
+        """The adjoint of `kept`: each sample where it was read, and zeros between."""
         stream = np.zeros((*slots.shape[:-2], self.period), slots.dtype)
-        self.kept(stream)[...] = slots
+        blocks, late = self.blocks(stream), self.carriers - self.advance
+        blocks[..., :late] = slots[..., :late]
+        if self.advance:
+            blocks[..., -self.advance :] = np.roll(slots[..., late:], -1, -2) * self.turns[late:]
         return stream
 
-    def modulate(self, grid: Complex) -> Complex:
+    def blocks(self, stream: Complex) -> Complex:
+        """One period as [..., N, B]: each slot, then what lies before the next."""
+        return stream.reshape(*stream.shape[:-1], self.slots, self.slot_length)
+
+    def modulate(self, slots: Complex) -> Complex:
         """The samples on the air [..., length]."""
-        return self.stream(to_slots(grid))[..., (np.arange(self.length) - self.lead) % self.period]
+        return self.stream(slots)[..., (np.arange(self.length) - self.lead) % self.period]
 
     def demodulate(self, samples: Complex) -> Complex:
-        """The grid [..., N, M] in `length` samples."""
-        starts = self.lead + self.slot_length * np.arange(self.slots)
-        return to_grid(samples[..., starts[:, None] + np.arange(self.carriers)])
+        """The slots [..., N, M] in `length` samples."""
+        return self.kept(samples[..., (np.arange(self.period) + self.lead) % self.length])

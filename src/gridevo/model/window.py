@@ -18,7 +18,8 @@ class Window:
     """The range of Dopplers and delays, in whole bins from the pilot, and the cells that it spans.
 
     A `margin` adds cells on each side, as far as the frame has them, but leaves the range as it is.
-    An axis on which the range has no width has no side lobes, and so gets no margin.
+    An axis on which the range has no width has no side lobes, and so gets no margin. Beside
+    `pilots` the range may be fractional, and only `bounds` mean anything.
     """
 
     waveform: Waveform
@@ -39,7 +40,7 @@ class Window:
     def columns(self) -> Integer:
         """Counted from the pilot. They do not wrap."""
         margin = self.margin * (self.max_delay > 0)
-        last = min(self.max_delay + margin, self.waveform.carriers - 1 - self.pilot[1])
+        last = min(self.max_delay + margin, int(self.waveform.places.max()) - self.pilot[1])
         return np.arange(-min(margin, self.pilot[1]), last + 1)
 
     @cached_property

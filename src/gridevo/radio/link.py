@@ -32,6 +32,11 @@ class Link(ABC):
     layout: PacketLayout
 
     def __init__(self, frame: Frame, modulation: str, preamble_name: bytes) -> None:
+        if frame.scheme != "otfs" or frame.window_advance:
+            raise ValueError(
+                "the link sends OTFS only, and finds its own timing; leave out scheme and "
+                "window_advance"
+            )
         if not waveform_of(frame).sampled:
             raise ValueError(
                 "no radio sends the 'ideal' waveform; set waveform to 'rcp' or 'cp', with a "

@@ -12,7 +12,7 @@ import numpy as np
 from gridevo.files.frames import GRID_FIELDS
 
 # Settings whose one value may itself be a list of two numbers.
-_PAIRS = ("pilot", "guard", "resolution", "pilot_value", "taps")
+_PAIRS = ("pilot", "guard", "resolution", "pilot_value", "taps", "chirp_rates")
 
 Table = dict[str, Any]
 

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.model.echoes import echo_slopes, echoes
-from gridevo.model.frame import Frame, waveform_of, window_of
+from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
 from gridevo.model.operators import channel_operator
 from gridevo.model.paths import Paths
-from gridevo.model.slots import to_grid, to_slots
 from gridevo.model.window import Window
 from gridevo.printing import Table, Tabular
 from gridevo.theory.leakage import leakage as leakage_of
@@ -81,7 +80,7 @@ def cramer_rao(
     places, gains = (paths.dopplers, paths.delays), paths.gains[:, None, None]
     atoms = echoes(waveform, cells.slots, *places)
     slopes = (gains * each for each in echo_slopes(waveform, cells.slots, *places))
-    rows = cells.read(to_grid(np.concatenate([atoms, 1j * atoms, *slopes])[free]))
+    rows = cells.read(scheme_of(frame).to_grid(np.concatenate([atoms, 1j * atoms, *slopes])[free]))
     information = 2 * (rows.conj() @ cells.solve(paths, noise_var, rows).T).real
     lengths = np.sqrt(information.diagonal().clip(min=1e-300))
     values, vectors = np.linalg.eigh(information / np.outer(lengths, lengths))
@@ -116,7 +115,7 @@ def oracle(
     )
     sizes = np.abs(true.gains)
     slots = echoes(waveform_of(frame), cells.slots, true.dopplers, true.delays)
-    atoms = cells.read(to_grid(slots)) * sizes[:, None]
+    atoms = cells.read(scheme_of(frame).to_grid(slots)) * sizes[:, None]
     solved = cells.solve(true, noise_var, atoms).conj()
     y = cells.read(checks.grid("received", received, frame.shape)[None])[0]
     weights = np.linalg.lstsq(solved @ atoms.T + np.eye(len(true)), solved @ y)[0]
@@ -136,6 +135,7 @@ class _Cells:
     def of(
         cls, frame: Frame, with_data: bool, margin: int | None, sent: ArrayLike | None
     ) -> "_Cells":
+        to_slots = scheme_of(frame).to_slots
         if sent is not None:
             return cls(frame, to_slots(checks.grid("sent", sent, frame.shape)), None, False)
         margin = None if margin is None else checks.whole("margin", margin)

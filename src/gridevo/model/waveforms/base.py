@@ -52,12 +52,12 @@ class Waveform(Framing):
     def times(self) -> Real:
         """When each kept sample meets the channel, in periods, as [N, M] or [N, 1]."""
         starts = self.slot_length * np.arange(self.slots)
-        return np.add.outer(starts, np.arange(self.carriers if self.sampled else 1)) / self.period
+        return np.add.outer(starts, self.places if self.sampled else [0]) / self.period
 
     @property
     def time_centre(self) -> float:
         """The time, in periods, about which D is symmetric."""
-        return float(self.times[-1, -1]) / 2
+        return float(self.times.min() + self.times.max()) / 2
 
     @cached_property
     def frequencies(self) -> Real:
@@ -90,7 +90,7 @@ class Waveform(Framing):
         gains = np.zeros((len(weights), n, m), complex)
         for some in _batches(len(dopplers), max(n, m)):
             by_slot = phasors(np.arange(n), dopplers[some], n)
-            in_slot = phasors(dopplers[some], np.arange(m), q)
+            in_slot = phasors(dopplers[some], self.places, q)
             for shift, window in self.time_windows(self.times):
                 turned = weights[:, some] * np.exp(2j * np.pi * shift * dopplers[some])
                 for gain, row in zip(gains, turned, strict=True):
@@ -120,7 +120,7 @@ class Waveform(Framing):
         """Whether the channel jumps as a delay passes a whole number."""
         return not self.steady_columns(1).all()
 
-    def steady_columns(self, max_delay: int) -> Mask:
+    def steady_columns(self, max_delay: float) -> Mask:
         """[M]: the received columns that change smoothly with any delay up to `max_delay`."""
         jumps = self.pulse.slots_back(self, np.array([float(max_delay)]))[0] != 0
         return np.ones(self.carriers, bool) & ~jumps

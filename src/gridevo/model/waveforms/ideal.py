@@ -6,7 +6,6 @@ import numpy as np
 
 from gridevo.arrays import Complex
 from gridevo.model.paths import Paths
-from gridevo.model.pulses.ofdm import OfdmZeroBased
 from gridevo.model.waveforms.base import Waveform
 
 
@@ -28,14 +27,11 @@ class DiagonalChannel:
 
 @dataclass(frozen=True)
 class Ideal(Waveform):
-    """Subcarriers are numbered 0 to M - 1, there is no prefix, and no slot touches another."""
+    """There is no prefix, and no slot touches another. The pulse only numbers the subcarriers."""
 
     sampled = False
     spills = False
     takes_taps = False
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "pulse", OfdmZeroBased())
 
     def channel(self, paths: Paths) -> DiagonalChannel:
         return DiagonalChannel(self.transfer_function(paths))

@@ -44,11 +44,14 @@ class CyclicPrefix(_Spaced):
         return self.prefix
 
     def stream(self, slots: Complex) -> Complex:
-        tails = np.roll(slots[..., self.carriers - self.prefix :], -1, axis=-2)
+        first = self.carriers - self.prefix
+        tails = np.roll(slots[..., first:], -1, axis=-2) * self.turns[first:]
         return np.concatenate([slots, tails], axis=-1).reshape(*slots.shape[:-2], self.period)
 
     def stream_adjoint(self, stream: Complex) -> Complex:
-        blocks = stream.reshape(*stream.shape[:-1], self.slots, self.slot_length)
+        blocks, first = self.blocks(stream), self.carriers - self.prefix
         slots = blocks[..., : self.carriers].copy()
-        slots[..., self.carriers - self.prefix :] += np.roll(blocks[..., self.carriers :], 1, -2)
+        slots[..., first:] += (
+            np.roll(blocks[..., self.carriers :], 1, -2) * self.turns[first:].conj()
+        )
         return slots

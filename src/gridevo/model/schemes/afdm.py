@@ -1,0 +1,54 @@
+"""AFDM (Bemani, Ksairi and Kountouris, 2023), and its guarded pilot."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.arrays import Complex, Mask
+from gridevo.model.pilots import Layout, Room, pilot_rows
+from gridevo.model.schemes.base import Scheme
+
+_PILOT_ENERGY = 1000  # of a frame, as in the paper's OTFS frame
+_TAILS = 2  # delays beyond the range, over which a pulse spreads the pilot
+
+
+def usual_rates(carriers: int, cycles: float) -> tuple[float, float]:
+    """(c1, c2) that keep delays apart, for Dopplers of up to so many `cycles` a block."""
+    return (2 * math.ceil(cycles - 1e-9) + 3) / (2 * carriers), 1 / (2 * math.pi * carriers)
+
+
+def _guarded(room: Room, table: Mapping[str, Any]) -> tuple[Complex, Mask]:
+    """One pilot in column `at` of the rows `symbols`, with `guard` empty cells on each side."""
+    m, (c1, _) = room.shape[1], room.chirp_rates or (0, 0)
+    # One more sample of delay moves the pilot's echo by 2 M c1 cells.
+    reach = math.ceil(2 * m * abs(c1) * (math.ceil(room.max_delay) + 1 + _TAILS) - 1e-9) - 1
+    guard = checks.whole("the pilot's guard", table.get("guard", max(min(reach, m // 4), 0)))
+    at = checks.whole("the pilot's column, at", table.get("at", m // 2), 0, m - 1)
+    rows, distances = pilot_rows(room, table)[:, None], (np.arange(m) - at) % m
+    size = 1 if "power_db" in table else math.sqrt(_PILOT_ENERGY / rows.sum())
+    near = np.minimum(distances, m - distances) <= guard
+    return (rows & (distances == 0)) * complex(size), ~(rows & near)
+
+
+class Afdm(Scheme):
+    """S[n, m] = e(c1 m^2) M^(-1/2) sum_c X[n, c] e(c2 c^2 + m c / M), e(t) being exp(j 2 pi t)."""
+
+    chirp_rates: tuple[float, float]
+
+    axis = -1
+    words = "block", "chirp"
+    layout = Layout("guarded", ("symbols", "at", "guard"), _guarded)
+
+    @cached_property
+    def turns(self) -> tuple[Complex, Complex]:
+        (c1, c2), squares = self.chirp_rates, np.arange(self.carriers) ** 2
+        return np.exp(2j * np.pi * c2 * squares), np.exp(2j * np.pi * c1 * squares)
+
+    def prefix_turns(self, length: int) -> tuple[complex, ...]:
+        m = self.carriers
+        turns = np.exp(-2j * np.pi * self.chirp_rates[0] * m * (m + 2 * np.arange(-length, 0)))
+        return () if np.allclose(turns, 1, rtol=0, atol=1e-9) else tuple(turns.tolist())
