@@ -13,7 +13,7 @@ SOURCE = Path(gridevo.__file__).parent
 
 # A part may import only from the rows above its own.
 LAYERS = [
-    "arrays limits printing",
+    "arrays limits notices printing",
     "checks kernels",
     "model",
     "theory",

@@ -2,7 +2,6 @@
 from .channels.base import Channel as Channel
 from .channels.registry import CHANNELS as CHANNELS, channel as channel
 from .channels.simulation import Trial as Trial, simulate as simulate
-from .checks import ModelWarning as ModelWarning
 from .coding.ldpc import LdpcCode as LdpcCode, ldpc as ldpc
 from .detectors.detection import Detection as Detection, detect as detect
 from .estimators.base import Estimator as Estimator
@@ -19,6 +18,16 @@ from .model.frame import Frame as Frame
 from .model.modulation import Constellation as Constellation, constellation as constellation
 from .model.operators import channel_matrix as channel_matrix, channel_operator as channel_operator
 from .model.paths import Paths as Paths
+from .notices import (
+    AmbiguityWarning as AmbiguityWarning,
+    ConvergenceWarning as ConvergenceWarning,
+    FileWarning as FileWarning,
+    LostDataWarning as LostDataWarning,
+    ModelWarning as ModelWarning,
+    PilotWarning as PilotWarning,
+    RangeWarning as RangeWarning,
+    WaveformWarning as WaveformWarning,
+)
 from .plots.planes import (
     plot_evolution as plot_evolution,
     plot_grid as plot_grid,

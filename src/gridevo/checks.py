@@ -12,10 +12,6 @@ import numpy as np
 from gridevo.arrays import Complex
 
 
-class ModelWarning(UserWarning):
-    """The frame that was described does not fit the received grid, or the channel asked for."""
-
-
 def _is_real(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
 

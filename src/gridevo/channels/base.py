@@ -9,6 +9,7 @@ from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.paths import Paths
+from gridevo.notices import Notice, RangeWarning
 
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
@@ -36,24 +37,33 @@ class Channel(ABC):
             one_sided = frame.min_doppler != -frame.max_doppler and lowest < frame.min_doppler
             remedy = "lower min_doppler" if one_sided else "raise max_doppler"
             found.append(
-                f"the channel's Dopplers span {lowest:.2f} to {highest:.2f} bins, beyond the "
-                f"window of {frame.min_doppler} to {frame.max_doppler}: {remedy}, "
-                "or slow the channel"
+                Notice(
+                    RangeWarning,
+                    f"the channel's Dopplers span {lowest:.2f} to {highest:.2f} bins, beyond the "
+                    f"window of {frame.min_doppler} to {frame.max_doppler}: {remedy}, "
+                    "or slow the channel",
+                )
             )
         if latest > frame.max_delay + 1e-9 or earliest < 0:
             found.append(
-                f"the channel's delays span {earliest:.2f} to {latest:.2f} bins, beyond the window "
-                f"of 0 to {frame.max_delay}: raise max_delay, or shorten the channel"
+                Notice(
+                    RangeWarning,
+                    f"the channel's delays span {earliest:.2f} to {latest:.2f} bins, beyond the "
+                    f"window of 0 to {frame.max_delay}: raise max_delay, or shorten the channel",
+                )
             )
         if (
             waveform_of(frame).sampled
             and latest > frame.prefix_length - frame.window_advance + 1e-9
         ):
             found.append(
-                f"the channel's delays reach {latest:.2f} samples, beyond the prefix: "
-                f"raise prefix_length from {frame.prefix_length}"
-                + f", or lower window_advance from {frame.window_advance}"
-                * (frame.window_advance > 0)
+                Notice(
+                    RangeWarning,
+                    f"the channel's delays reach {latest:.2f} samples, beyond the prefix: "
+                    f"raise prefix_length from {frame.prefix_length}"
+                    + f", or lower window_advance from {frame.window_advance}"
+                    * (frame.window_advance > 0),
+                )
             )
         return tuple(found)
 

@@ -1,6 +1,5 @@
 """The channel models by name."""
 
-import warnings
 from typing import Any
 
 from gridevo import checks
@@ -11,6 +10,7 @@ from gridevo.channels.paper import PaperChannel, SlowChannel
 from gridevo.channels.profiles import LTE, TDL
 from gridevo.channels.taps import DenseTaps, LteTaps, Taps, TdlTaps
 from gridevo.model.frame import Frame
+from gridevo.notices import issue
 
 _CLASSES: dict[str, type[Channel]] = {
     "paper": PaperChannel,
@@ -33,7 +33,7 @@ def channel_options(model: str) -> list[str]:
 
 
 def channel(model: str, frame: Frame, **options: Any) -> Channel:
-    """A channel model for a frame. It issues a `ModelWarning` if it exceeds the window or prefix.
+    """A channel model for a frame. It issues a `RangeWarning` if it exceeds the window or prefix.
 
     >>> import numpy as np
     >>> len(channel("eva", Frame(), rays=20, speed_kmh=120).draw(np.random.default_rng(1)))
@@ -43,6 +43,5 @@ def channel(model: str, frame: Frame, **options: Any) -> Channel:
     kind = _CLASSES[name]
     checks.keys(f"{name} channel option", options, channel_options(name))
     made = kind(frame, name, **options) if issubclass(kind, Taps) else kind(frame, **options)
-    for message in made.warnings:
-        warnings.warn(message, checks.ModelWarning, stacklevel=2)
+    issue(made.warnings)
     return made

@@ -24,7 +24,8 @@ from gridevo.cli import (
     sweep,
     transmit,
 )
-from gridevo.cli.output import note
+from gridevo.cli.output import tell
+from gridevo.notices import ModelWarning
 
 app = typer.Typer(
     add_completion=False,
@@ -59,17 +60,18 @@ def _top(
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(record.getMessage())
+        tell("note", record.getMessage())
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    note(str(message), "warning")
+    tell("warning", str(message))
 
 
 def main() -> None:
     """Run the command line, turning bad input into one message and exit status 2."""
     logging.getLogger("gridevo").handlers = [_Notes()]
     warnings.showwarning = _show_warning
+    warnings.simplefilter("always", ModelWarning)
     # Unwind on a plain kill as on Ctrl-C, so that no partial file stays behind.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -78,13 +80,13 @@ def main() -> None:
     try:
         app(prog_name="gridevo")
     except ValueError as error:
-        note(str(error), "error")
+        tell("error", str(error))
         sys.exit(2)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         remedy = "check the path, its permissions and the free space"
-        note(f"{place}{error.strerror or error}; {remedy}", "error")
+        tell("error", f"{place}{error.strerror or error}; {remedy}")
         sys.exit(2)
     except MemoryError:
-        note("ran out of memory; take fewer or smaller frames, or free some memory", "error")
+        tell("error", "ran out of memory; take fewer or smaller frames, or free some memory")
         sys.exit(1)

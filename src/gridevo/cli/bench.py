@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from gridevo.cli import options
-from gridevo.cli.output import note, print_table
+from gridevo.cli.output import print_table
+from gridevo.notices import note
 from gridevo.printing import formatted
 
 _PICTURE = Path("bench.png")

@@ -9,15 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from gridevo.cli.formatting import warning_entries
 from gridevo.cli.known import Sent, sent_bits
 from gridevo.cli.loaded import Loaded
-from gridevo.cli.output import note
 from gridevo.detectors.result import Detection
 from gridevo.files.candidates import is_named_as
 from gridevo.files.stored import write_arrays
 from gridevo.files.tables import write_csv
 from gridevo.files.variables import variable_named
 from gridevo.model.modulation import Bits, Constellation
+from gridevo.notices import FileWarning, note, warn
 from gridevo.printing import Table
 
 _FRAMES_SHOWN = 20
@@ -46,7 +47,7 @@ def true_bits(
     try:
         return sent_bits(named[0], loaded.axes, *sizes)
     except ValueError as error:
-        note(f"no BER, since {error}", "warning")
+        warn(FileWarning, f"no BER, since {error}")
         return None
 
 
@@ -93,7 +94,7 @@ class Decisions:
         frames = [
             {"bits": each.bits.tolist(), "llrs": each.llrs.tolist(), "noise_var": each.noise_var}
             | {"iterations": each.iterations, "converged": each.converged}
-            | {"warnings": self.warnings[index], **self.loaded.place(index)}
+            | {**warning_entries(self.warnings[index]), **self.loaded.place(index)}
             | ({"bit_errors": self._errors[index]} if self._errors else {})
             for index, each in enumerate(self.frames)
         ]

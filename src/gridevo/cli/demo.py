@@ -9,6 +9,7 @@ import typer
 
 from gridevo.cli import options
 from gridevo.cli.output import print_table
+from gridevo.notices import silenced
 
 
 def command(
@@ -41,7 +42,8 @@ def command(
     for name, estimator in estimators.items():
         results[name] = estimator.estimate(trial.received, trace=True)
         start = time.perf_counter()
-        estimator.estimate(trial.received)
+        with silenced():
+            estimator.estimate(trial.received)
         seconds = time.perf_counter() - start
         error = gridevo.nmse(frame, trial.paths, results[name].paths)
         print(f"\n{name}: NMSE {decibels(error):.1f} dB in {seconds * 1e3:.2f} ms")
@@ -74,4 +76,4 @@ def _compile(method: str) -> None:
 
     logging.getLogger("gridevo").setLevel(logging.ERROR)  # the wait has been announced
     frame = gridevo.Frame()
-    gridevo.estimator(method, frame).estimate(frame.embed())
+    gridevo.estimator(method, frame).estimate_stack([frame.embed()])

@@ -1,21 +1,22 @@
 """Estimating loaded frames, with every warning: the step that `estimate` and `detect` share."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 from gridevo.arrays import Complex
 from gridevo.cli.loaded import Loaded
-from gridevo.cli.output import note
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled
-from gridevo.estimators.diagnosis.symptoms import TURNED_SIDE_LOBES, pilot_warnings
+from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.pulses.registry import pulse_fields
+from gridevo.notices import Notice, WaveformWarning, issue, kind_of, note, warn
 
 _PULSE_FRAMES = 16
 _PULSE_CELLS = 2**18  # of a frame, beyond which the check takes minutes and gigabytes
-_WARNINGS_SHOWN = 5
+_WARNINGS_SHOWN = 5  # of each kind
 
 
 def estimates(
@@ -31,9 +32,9 @@ def estimates(
         # Whatever else the method has noticed there is a mere symptom.
         results[index] = replace(results[index], warnings=(fault,))
     if pulse := _pulse_warnings(loaded, sent):
-        note(pulse[0], "warning")
-        for index, result in enumerate(results):  # the cause replaces its symptom
-            others = (each for each in result.warnings if TURNED_SIDE_LOBES not in each)
+        issue(pulse)
+        for index, result in enumerate(results):  # the cause replaces its symptoms
+            others = (each for each in result.warnings if kind_of(each) is not WaveformWarning)
             results[index] = replace(result, warnings=tuple(others))
     show_warnings([result.warnings for result in results])
     return [replace(result, warnings=pulse + result.warnings) for result in results]
@@ -51,8 +52,11 @@ def _pulse_warnings(loaded: Loaded, sent: Complex | None) -> tuple[str, ...]:
     known = None if sent is None else sent[sound]
     if sound and is_sampled(frame, loaded.grids[sound], known):
         return (
-            "a sampled waveform fits clearly better than the stated 'ideal', so these paths are "
-            "biased; give --waveform (rcp, cp or zp) and --prefix-length",
+            Notice(
+                WaveformWarning,
+                "a sampled waveform fits clearly better than the stated 'ideal', so these paths "
+                "are biased; give --waveform (rcp, cp or zp) and --prefix-length",
+            ),
         )
     if not sound or (better := better_pulse(frame, loaded.grids[sound], known)) is None:
         return ()
@@ -61,8 +65,11 @@ def _pulse_warnings(loaded: Loaded, sent: Complex | None) -> tuple[str, ...]:
     if better.taps != frame.taps or better.taps:
         flags.append("--taps=" + ("{},{}".format(*better.taps) if better.taps else "none"))
     return (
-        f"the pulse {_pulse(better)} fits clearly better than the stated {_pulse(frame)}, so "
-        f"these paths are biased; give {' '.join(flags)}",
+        Notice(
+            WaveformWarning,
+            f"the pulse {_pulse(better)} fits clearly better than the stated {_pulse(frame)}, so "
+            f"these paths are biased; give {' '.join(flags)}",
+        ),
     )
 
 
@@ -73,9 +80,13 @@ def _pulse(frame: Frame) -> str:
 
 
 def show_warnings(frames: Sequence[Sequence[str]]) -> None:
-    """The first few of all frames' warnings."""
-    found = [(index, text) for index, texts in enumerate(frames) for text in texts]
-    for index, text in found[:_WARNINGS_SHOWN]:
-        note(f"frame {index}: {text}" if len(frames) > 1 else text, "warning")
-    if len(found) > _WARNINGS_SHOWN:
-        note(f"{len(found) - _WARNINGS_SHOWN} more like these; --json lists them all", "warning")
+    """The first few of each kind, from all frames' warnings."""
+    kinds = defaultdict(list)
+    for index, texts in enumerate(frames):
+        for text in texts:
+            kinds[kind_of(text)].append(f"frame {index}: {text}" if len(frames) > 1 else text)
+    for kind, texts in kinds.items():
+        for text in texts[:_WARNINGS_SHOWN]:
+            warn(kind, text)
+        if len(texts) > _WARNINGS_SHOWN:
+            warn(kind, f"{len(texts) - _WARNINGS_SHOWN} more like these; --json lists them all")

@@ -12,6 +12,7 @@ from gridevo.files.stored import padded, path_arrays, write_arrays
 from gridevo.files.tables import write_csv
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths
+from gridevo.notices import kind_of
 from gridevo.theory.metrics import decibels
 
 _COLUMNS = ("frame", "gain_re", "gain_im", "doppler", "delay", "doppler_hz", "delay_s", "speed_kmh")
@@ -131,8 +132,13 @@ def estimate_entry(frame: Frame, result: Estimate, trip: str | None = None) -> d
         "diffuse_fraction": result.diffuse_fraction,
         "iterations": result.iterations,
         "converged": result.converged,
-        "warnings": result.warnings,
+        **warning_entries(result.warnings),
     }
+
+
+def warning_entries(texts: Sequence[str]) -> dict[str, Sequence[str]]:
+    """A frame's warnings in --json, and the name of each one's kind."""
+    return {"warnings": texts, "warning_kinds": [kind_of(text).__name__ for text in texts]}
 
 
 def summary(result: Estimate) -> str:

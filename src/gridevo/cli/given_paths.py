@@ -8,11 +8,11 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.cli.loaded import Loaded
-from gridevo.cli.output import note
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.files.estimates import read_paths
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths
+from gridevo.notices import FileWarning, Notice, kind_of, note, warn
 
 _MEANING = ("shape", "waveform", "sample_count", "pulse", "rolloff", "taps")
 """What paths in bins mean by, in a frame."""
@@ -55,7 +55,9 @@ class GivenPaths:
         return [
             (loaded.faults[index],)
             if index in loaded.faults
-            else tuple(text + hint for text in pilot_warnings(loaded.frame, grid))
+            else tuple(
+                Notice(kind_of(text), text + hint) for text in pilot_warnings(loaded.frame, grid)
+            )
             for index, grid in enumerate(loaded.grids)
         ]
 
@@ -63,9 +65,9 @@ class GivenPaths:
         theirs = Frame(**self.settings) if self.settings else frame
         for name in _MEANING:
             if (there := getattr(theirs, name)) != (here := getattr(frame, name)):
-                note(
+                warn(
+                    FileWarning,
                     f"the paths in {self.path} are for a frame whose {name} is {there}, and "
                     f"here it is {here}; estimate them under the same settings",
-                    "warning",
                 )
                 return

@@ -7,7 +7,6 @@ from typing import Any
 from gridevo import checks
 from gridevo.cli.inputs import ArrayFile, Source, as_recording, open_source, warn_if_real
 from gridevo.cli.loaded import Loaded
-from gridevo.cli.output import note
 from gridevo.cli.referees import by_estimate
 from gridevo.cli.samples import from_samples
 from gridevo.files.frames import overridden
@@ -16,6 +15,7 @@ from gridevo.files.readings.frames import Frames
 from gridevo.files.readings.interpretation import interpreted, misfit
 from gridevo.files.readings.reading import LAYOUTS
 from gridevo.files.recordings import Recording
+from gridevo.notices import note
 
 
 def load_grids(

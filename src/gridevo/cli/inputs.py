@@ -7,7 +7,6 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.arrays import Complex
-from gridevo.cli.output import note
 from gridevo.files.candidates import choose, is_named_as
 from gridevo.files.containers.variable import Variable
 from gridevo.files.iq.opening import open_recording
@@ -19,6 +18,7 @@ from gridevo.files.stored import read_stored_modulation, read_stored_settings
 from gridevo.files.text import NotTextError
 from gridevo.files.variables import variables
 from gridevo.model.frame import Frame
+from gridevo.notices import FileWarning, LostDataWarning, note, warn
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def open_source(source: Source, role: str = "received") -> Recording | ArrayFile
     variable = choose(path, found, source.key or (None if stored is None else role), role)
     by_default = len(found) > 1 and not source.key and role == "received"
     if by_default and is_named_as("sent", variable) and not is_named_as(role, variable):
-        note(f"{variable.name} sounds like what was sent; give --key if it is", "warning")
+        warn(FileWarning, f"{variable.name} sounds like what was sent; give --key if it is")
     signal = Signal.of(variable, source.hints.frame_axis)
     modulation = None if stored is None else read_stored_modulation(found)
     beside = tuple(each for each in found if each.name != variable.name and not each.is_alias)
@@ -84,10 +84,10 @@ def as_recording(signal: Signal) -> Recording:
 def warn_if_real(signal: Signal) -> None:
     """A received signal is complex."""
     if signal.is_real:
-        note(
+        warn(
+            FileWarning,
             f"{signal.variable.path}: {signal.variable.name} has no imaginary part; if it was "
             "lost in saving, or I and Q take turns in it, the paths will be wrong",
-            "warning",
         )
 
 
@@ -101,7 +101,7 @@ def load_recording(source: Source) -> Recording:
         note(remark)
     if recording.gaps:
         lost, first = sum(recording.gaps.values()), min(recording.gaps)
-        note(f"core:global_index shows {lost} samples lost, the first at {first}", "warning")
+        warn(LostDataWarning, f"core:global_index shows {lost} samples lost, the first at {first}")
     return recording
 
 
@@ -114,7 +114,9 @@ def with_carrier(settings: dict[str, Any], recording: Recording, index: int = 0)
     if used != stated:
         note(f"using the frame's carrier of {used:g} Hz, though the recording states {stated:g}")
     elif len(set(recording.frequencies.values())) > 1:
-        note(f"core:frequency changes within the recording; speeds are for {used:g} Hz", "warning")
+        warn(
+            FileWarning, f"core:frequency changes within the recording; speeds are for {used:g} Hz"
+        )
     return settings | {"carrier_frequency": used}
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.cli.output import note
 from gridevo.files.containers.variable import Variable
 from gridevo.files.readings.choice import Hints, chosen
 from gridevo.files.readings.forms import readings_of
@@ -15,6 +14,7 @@ from gridevo.files.readings.signal import Signal
 from gridevo.files.variables import variable_named
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Bits
+from gridevo.notices import note
 
 
 @dataclass(frozen=True)

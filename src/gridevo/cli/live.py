@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 
 from gridevo.arrays import Complex
-from gridevo.cli.output import note
+from gridevo.notices import LostDataWarning, warn
 from gridevo.radio.pipeline import Pipeline
 
 BUFFER_SECONDS = 0.5
@@ -67,8 +67,8 @@ class Pace:
         self._lag, self._checked = max(min(grown, now - drained), 0), now
         if self._lag > _LATE_SECONDS and now > self._quiet_until:
             self._quiet_until = now + _QUIET_SECONDS
-            note(
+            warn(
+                LostDataWarning,
                 f"falling behind the input, by {self._lag:.1f} s, so a radio may drop samples; "
                 "raise --workers, or record to a file first",
-                "warning",
             )

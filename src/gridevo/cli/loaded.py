@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.cli.output import note
 from gridevo.files.containers.variable import Variable
 from gridevo.files.readings.choice import Choice, Hints
 from gridevo.files.readings.reading import TIME
 from gridevo.model.frame import Frame
+from gridevo.notices import FileWarning, Notice, note, warn
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Loaded:
     files: tuple[Path, ...]
     axes: Hints
     details: list[dict[str, float]] | None = None
-    faults: dict[int, str] = field(default_factory=dict)
+    faults: dict[int, Notice] = field(default_factory=dict)
     modulation: str | None = None
     beside: tuple[Variable, ...] = ()
     seconds: Real | None = None
@@ -42,7 +42,9 @@ class Loaded:
         reading, grids = choice.reading, choice.reading.grids(count)
         reason = f", {choice.reason}" if choice.reason else ""
         if choice.is_guess and reading.layout != TIME and reading.frame.embed().any():
-            note(f"layout: read as {reading}{reason}; check the frame, or give --layout", "warning")
+            warn(
+                FileWarning, f"layout: read as {reading}{reason}; check the frame, or give --layout"
+            )
         elif reason or not (reading.is_plain or reading.stride == reading.frame.sample_count):
             note(f"layout: read as {reading}{reason}")
         starts = range(0, len(grids) * reading.stride, reading.stride) if reading.stride else ()

@@ -6,8 +6,9 @@ from typing import NoReturn
 
 import typer
 
-from gridevo.cli.output import note
+from gridevo.cli.output import tell
 from gridevo.files.pipes import STANDARD
+from gridevo.notices import LostDataWarning, warn
 from gridevo.radio.assembly import Assembly
 from gridevo.radio.link import Link
 
@@ -30,7 +31,10 @@ def refuse_nothing(assembly: Assembly, link: Link, status: int) -> None:
 def report_losses(assembly: Assembly, out: Path, status: int) -> None:
     """Fail, naming each frame that did not come whole."""
     if assembly.foreign:
-        note(f"{assembly.foreign} frame(s) belong to another payload, and were left out", "warning")
+        warn(
+            LostDataWarning,
+            f"{assembly.foreign} frame(s) belong to another payload, and were left out",
+        )
     losses = [
         f"{kind} frame(s): {_ranges(numbers)}"
         for kind, numbers in zip(("damaged", "missing"), assembly.lost(), strict=True)
@@ -48,7 +52,7 @@ def report_losses(assembly: Assembly, out: Path, status: int) -> None:
 
 
 def _end(message: str, status: int) -> NoReturn:
-    note(f"interrupted; {message}" if status else message, "error")
+    tell("error", f"interrupted; {message}" if status else message)
     raise typer.Exit(status or 1)
 
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridevo.cli.output import note
+from gridevo.notices import PilotWarning, warn
 
 METHOD_HELP = (
     "refined, data-aided, ge, threshold, omp, lmmse, ongrid-sbl, offgrid-1d, offgrid-2d, "
@@ -125,7 +125,7 @@ class FrameFlags:
         settings |= frame_settings(self.flags, Path())
         for name in sorted(SINGLE_PILOT & self.flags.keys()) if "pilots" in settings else ():
             flag = "--" + name.replace("_", "-")
-            note(f"{flag} is for the single pilot, and has no effect beside pilots", "warning")
+            warn(PilotWarning, f"{flag} is for the single pilot, and has no effect beside pilots")
         return settings
 
 

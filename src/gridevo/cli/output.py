@@ -8,19 +8,20 @@ from typing import Any, NoReturn
 
 import typer
 
+from gridevo.notices import note
 from gridevo.printing import Cells, Table
 
 _QUIET_SECONDS = 10.0  # between lines of progress, where there is no terminal to redraw
 
 
-def note(message: str, kind: str = "note") -> None:
-    """One line on standard error."""
+def tell(kind: str, message: str) -> None:
+    """One line on standard error: a note, a warning or an error."""
     print(f"{kind}: {message}", file=sys.stderr, flush=True)
 
 
 def fail(message: str) -> NoReturn:
     """The job failed: exit status 1."""
-    note(message, "error")
+    tell("error", message)
     raise typer.Exit(1)
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from gridevo.cli import link_options, options
-from gridevo.cli.output import note
+from gridevo.notices import note
 
 
 @options.with_frame_flags

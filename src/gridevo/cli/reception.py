@@ -11,11 +11,11 @@ from typing import Any
 from gridevo import checks
 from gridevo.cli.inputs import Source, load_recording
 from gridevo.cli.live import BUFFER_SECONDS, Pace, Stop
-from gridevo.cli.output import note
 from gridevo.files.access import written
 from gridevo.files.pipes import Pipe, is_pipe, output_pipe, raw_format_of
 from gridevo.files.recordings import Recording
 from gridevo.kernels.threads import usable_cores
+from gridevo.notices import note
 from gridevo.radio.assembly import FileSink, PipeSink, Sink
 from gridevo.radio.link import Link
 from gridevo.radio.pipeline import Pipeline

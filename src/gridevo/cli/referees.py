@@ -1,16 +1,15 @@
 """Judges of a reading by a whole fit of its first frame, for where no guard shows the layout."""
 
 import math
-import warnings
 
 import numpy as np
 
-from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.cli.known import Sent
 from gridevo.files.readings.choice import Hints, Referee
 from gridevo.files.readings.reading import Reading
 from gridevo.model.paths import Paths
+from gridevo.notices import silenced
 
 _EXACT = 1e-6  # of a grid's energy: fits that leave less are equally good
 _PATH_COST = 4.0  # what one more path gains from noise alone, in log likelihood
@@ -45,7 +44,7 @@ def by_detection(paths: Paths, modulation: str) -> Referee:
         from gridevo.detectors.detection import detect
 
         frame, grid = reading.frame, reading.grids(1)[0]
-        with warnings.catch_warnings(action="ignore", category=checks.ModelWarning):
+        with silenced():
             symbols = detect(frame, grid, paths, modulation=modulation).symbols
         return _log_likelihood(grid, frame.propagate(symbols, paths))
 

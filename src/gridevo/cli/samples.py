@@ -19,13 +19,14 @@ from gridevo.cli.inputs import (
     with_carrier,
 )
 from gridevo.cli.loaded import Loaded
-from gridevo.cli.output import fail, note
+from gridevo.cli.output import fail
 from gridevo.files.readings.choice import Hints, chosen
 from gridevo.files.readings.forms import in_vector
 from gridevo.files.readings.frames import Frames
 from gridevo.files.readings.reading import TIME
 from gridevo.files.recordings import Recording
 from gridevo.model.frame import Frame
+from gridevo.notices import LostDataWarning, Notice, note, warn
 
 
 def from_samples(
@@ -112,7 +113,7 @@ def _after_preambles(source: Source, recording: Recording, frames: Frames, ratio
     if not found:
         fail("no frame found: the preamble, followed by a whole frame, is not in these samples")
     if len(found) == most != source.count:
-        note(f"stopped at the limit of {most} frames", "warning")
+        warn(LostDataWarning, f"stopped at the limit of {most} frames")
     details = [{"start": start * ratio, "offset_hz": offset} for _, start, offset in found]
     grids = np.stack([grid for grid, _, _ in found])
     return Loaded(frame, grids, recording.files + preamble.files, Hints(TIME), details)
@@ -145,9 +146,10 @@ def _with_losses(
         hit = places[(firsts < start + period) & (firsts + lengths > start)].tolist()
         if hit:
             lost = sum(recording.gaps[place] for place in hit)
-            faults[index] = (
+            faults[index] = Notice(
+                LostDataWarning,
                 f"core:global_index shows {lost} samples lost at sample {hit[0]}, within frame "
-                f"{index}; zeros stand in for them, so its paths are unreliable"
+                f"{index}; zeros stand in for them, so its paths are unreliable",
             )
         details.append(detail | {"start": start - float((start - firsts).clip(0, lengths).sum())})
     if not faults:

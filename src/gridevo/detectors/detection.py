@@ -1,7 +1,6 @@
 """From received grids and their paths to bits."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +16,7 @@ from gridevo.kernels.threads import on_threads, usable_cores
 from gridevo.model.frame import Frame, lost_data_warnings
 from gridevo.model.modulation import constellation
 from gridevo.model.paths import Paths
+from gridevo.notices import issue
 
 __all__ = ["DETECTORS", "Detection", "detect"]
 
@@ -62,8 +62,7 @@ def detect(
     noise = None if noise_var is None else checks.number("noise_var", noise_var, 0)
     llrs = None if prior_llrs is None else _llrs(prior_llrs, (*grids.shape[:-2], setting.bits))
     threads = None if workers is None else checks.whole("workers", workers, 1)
-    for message in lost_data_warnings(frame):
-        warnings.warn(message, checks.ModelWarning, stacklevel=2)
+    issue(lost_data_warnings(frame))
 
     def detect_some(some: slice) -> list[Detection]:
         own, count = (stack[some], channels[some]), len(stack[some])

@@ -1,6 +1,5 @@
 """What every estimator does around its own method: checks, scaling, warnings and stacks."""
 
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,6 +15,7 @@ from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
 from gridevo.kernels.threads import on_threads, usable_cores
 from gridevo.model.frame import Frame
+from gridevo.notices import issue
 
 NEEDS_SINGLE_PILOT = "needs the single guarded pilot"
 ANY_PILOTS = "use 'refined' or 'data-aided', which take any pilots"
@@ -45,13 +45,12 @@ class Estimator(ABC):
 
         `noise_var` is the noise variance of one cell, in the grid's units; None estimates it.
         `trace` records each iteration. `sent` is the whole sent grid, if it is known. Each of the
-        result's warnings is also issued as a `ModelWarning`.
+        result's warnings is also issued, as its kind of `ModelWarning`.
         """
         grid = checks.grid("received", received, self.frame.shape)
         (known,) = self._checked_sent(sent, 1)
         result = self._estimate(grid, _noise(noise_var), trace, known)
-        for message in result.warnings:
-            warnings.warn(message, checks.ModelWarning, stacklevel=2)
+        issue(result.warnings)
         return result
 
     def estimate_stack(

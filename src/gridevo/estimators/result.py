@@ -80,7 +80,8 @@ class Estimate(Tabular):
         operations: complex multiplications, counted from the sizes of the steps taken.
         diffuse_fraction: the share of the channel's power that no distinct path explains; None
             for methods with no diffuse part.
-        warnings: signs that the model does not fit, each with its likely cause.
+        warnings: signs that the model does not fit, each with its likely cause. Each is a string
+            whose `kind` is its subclass of `ModelWarning`.
         trace: each iteration, if asked for.
     """
 

@@ -3,7 +3,6 @@
 import select
 import sys
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from typing import IO
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.files.recordings import RAW_FORMATS, RAW_SUFFIXES, Encoding
+from gridevo.notices import FileWarning, warn
 
 STANDARD = Path("-")
 
@@ -90,4 +90,4 @@ class Pipe:
                 held = held[whole:]
         if held and not stop.is_set():
             message = "the input ends inside a sample, so it is cut off or in another format"
-            warnings.warn(message, checks.ModelWarning, stacklevel=2)
+            warn(FileWarning, message)

@@ -1,7 +1,6 @@
 """I/Q recordings, whatever holds them: how samples are encoded, and their stream of blocks."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -10,9 +9,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.files.access import reading
+from gridevo.notices import FileWarning, warn
 
 RAW_FORMATS = {"cf32": "cf32_le", "cf64": "cf64_le", "ci16": "ci16_le", "ci8": "ci8", "cu8": "cu8"}
 """The SigMF datatype of each raw format, also under the names that UHD and SoapySDR give it."""
@@ -102,7 +101,10 @@ class Recording:
         """The samples, of `width` bytes each, that lie in a `span` of a file."""
         length = len(span) // width
         if len(span) % width:
-            warn(f"{files[-1]} ends inside a sample, so it is cut off or in another format")
+            warn(
+                FileWarning,
+                f"{files[-1]} ends inside a sample, so it is cut off or in another format",
+            )
 
         def blocks() -> Iterator[Complex]:
             with reading(files[-1], "an I/Q recording"), opener() as file:
@@ -132,8 +134,3 @@ class Recording:
                 first += block.size
 
         return replace(self, length=self.length + sum(zeros.values()), blocks=blocks, gaps={})
-
-
-def warn(message: str) -> None:
-    """Tell the user that a recording is not as it should be."""
-    warnings.warn(message, checks.ModelWarning, stacklevel=3)

@@ -6,7 +6,6 @@ is missing or damaged is compiled again, and a folder that takes no files is pas
 
 import hashlib
 import inspect
-import logging
 import os
 import pickle
 import sys
@@ -24,6 +23,8 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.misc.appdirs import user_cache_dir
+
+from gridevo.notices import note
 
 _HERE = Path(__file__).parent
 _CHECKSUM_BYTES = 32
@@ -99,10 +100,9 @@ def _write(path: Path, content: bytes) -> None:
 
 @cache
 def _say_uncached(faults: str) -> None:
-    logging.getLogger("gridevo").warning(
-        "cannot keep compiled kernels (%s), so each run will compile them again; "
-        "set NUMBA_CACHE_DIR to a folder that has room and can be written",
-        faults,
+    note(
+        f"cannot keep compiled kernels ({faults}), so each run will compile them again; "
+        "set NUMBA_CACHE_DIR to a folder that has room and can be written"
     )
 
 

@@ -1,7 +1,6 @@
 """Compilation of kernels: at their first call, free of the GIL, cached, and announced once."""
 
 import gc
-import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -14,6 +13,7 @@ from numba.core.registry import CPUDispatcher
 
 from gridevo.kernels.cache import KernelCache
 from gridevo.kernels.linking import deferred
+from gridevo.notices import note
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -69,9 +69,7 @@ class _Deferring(Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
         if not _Deferring.announced:
             _Deferring.announced = True
-            logging.getLogger("gridevo").warning(
-                "compiling kernels for this machine; this happens once and takes under a minute"
-            )
+            note("compiling kernels for this machine; this happens once and takes under a minute")
         with _few_collections(), deferred(self.state.targetctx.codegen()):
             return super().compile_extra(function)
 

@@ -22,6 +22,7 @@ from gridevo.model.schemes.registry import SCHEMES
 from gridevo.model.waveforms import WAVEFORMS
 from gridevo.model.waveforms.base import Waveform
 from gridevo.model.window import Window
+from gridevo.notices import LostDataWarning, Notice
 
 LIGHT_SPEED = 299_792_458.0
 LIGHT_KMH = LIGHT_SPEED * 3.6
@@ -349,9 +350,12 @@ def lost_data_warnings(frame: Frame) -> tuple[str, ...]:
     if not (waveform_of(frame).drops_tails and at_stake):
         return ()
     return (
-        f"under 'zp', data in the last {frame.delay_bins - first} delay bins is partly or wholly "
-        "lost, so the BER has a floor; leave them empty with "
-        f"data_mask=np.arange({frame.delay_bins}) < {first}",
+        Notice(
+            LostDataWarning,
+            f"under 'zp', data in the last {frame.delay_bins - first} delay bins is partly or "
+            "wholly lost, so the BER has a floor; leave them empty with "
+            f"data_mask=np.arange({frame.delay_bins}) < {first}",
+        ),
     )
 
 

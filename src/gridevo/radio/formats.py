@@ -1,7 +1,6 @@
 """Which packet format a command means, and that format's link and receiver."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from gridevo import checks
 from gridevo.files.frames import GRID_FIELDS, frame_settings
 from gridevo.model.frame import Frame
 from gridevo.model.pulses.registry import PULSES
+from gridevo.notices import WaveformWarning, warn
 from gridevo.radio.format1.link import UncodedLink
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.link import Link
@@ -58,7 +58,7 @@ def _filtered_frame(settings: Mapping[str, Any]) -> Frame:
     """Format 2's frame, as far as `settings` leave it open."""
     if (pulse := _pulse(settings, "rrc")) != "rrc":
         message = f"format 2 filters with 'rrc' at both ends, so that stands in for {pulse!r}"
-        warnings.warn(message, checks.ModelWarning, stacklevel=3)
+        warn(WaveformWarning, message)
     paper = Frame()
     slots = checks.whole("doppler_bins", settings.get("doppler_bins", paper.doppler_bins), 1)
     defaults = {

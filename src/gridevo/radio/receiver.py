@@ -1,7 +1,6 @@
 """What the receivers of all formats take and give."""
 
 import math
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,11 +8,11 @@ from typing import Protocol
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.checks import ModelWarning
 from gridevo.detectors.detection import Detection
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
+from gridevo.notices import silenced
 from gridevo.radio.acquisition import PreambleMatch
 from gridevo.radio.packets import Packet
 from gridevo.theory.metrics import decibels
@@ -59,9 +58,7 @@ class Receiver(Protocol):
 
 def estimate_quietly(method: Estimator, grid: Complex, sent: Complex | None = None) -> Estimate:
     """On the air, a model's warnings belong in each frame's report, not on the terminal."""
-    with warnings.catch_warnings():
-        # Filters hold for all threads, and the one that reads the samples has warnings to give.
-        warnings.filterwarnings("ignore", category=ModelWarning, module=__name__)
+    with silenced():
         return method.estimate(grid, sent=sent)
 
 

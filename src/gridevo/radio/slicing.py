@@ -1,15 +1,14 @@
 """Grids from the time samples of someone else's transmitter."""
 
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
-from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.paths import Paths
+from gridevo.notices import LostDataWarning, warn
 from gridevo.radio.acquisition import preamble_matches
 from gridevo.radio.alignment import Aligner, Timing
 from gridevo.radio.sounding import Sounder
@@ -36,7 +35,7 @@ def after_preambles(
         rough, start = Timing(match, match.start, match.offset), match.first + int(match.start)
         if not stream.reaches(start + frame.sample_count - frame.max_delay - 2):
             message = f"the frame after the preamble at sample {start} is cut off, and is left out"
-            warnings.warn(message, checks.ModelWarning, stacklevel=2)
+            warn(LostDataWarning, message)
             return
         echoes, slack = aligner.echoes(rough) if is_strong else Paths([], [], []), 0.0
         if not len(echoes):

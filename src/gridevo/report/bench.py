@@ -2,7 +2,6 @@
 
 import sys
 import time
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,11 +9,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from gridevo import checks
 from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
 from gridevo.model.frame import Frame
+from gridevo.notices import silenced
 from gridevo.plots.charts import Chart, Curve, draw
 from gridevo.sweep.workers import local_workers
 from gridevo.theory.metrics import decibels, nmse
@@ -49,7 +48,7 @@ def _measure(method: str, size: str, seconds: float) -> dict[str, Any]:
     frame = Frame(**SIZES[size][0])
     model, prepared = channel("paper", frame, **SIZES[size][1]), estimator(method, frame)
     times, errors = list[float](), []
-    with warnings.catch_warnings(action="ignore", category=checks.ModelWarning):
+    with silenced():
         estimator(method, Frame()).estimate(simulate(channel("paper", Frame()), _SNR_DB).received)
         deadline = time.perf_counter() + seconds
         while not times or (time.perf_counter() < deadline and len(times) < _MOST_FRAMES):

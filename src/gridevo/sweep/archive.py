@@ -1,13 +1,13 @@
 """A sweep's result again, from its records alone."""
 
 import json
-import logging
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from gridevo.files.access import reading
+from gridevo.notices import note
 from gridevo.sweep.plan import Plan, Point
 from gridevo.sweep.result import SweepResult, tabulate
 from gridevo.sweep.store import RECORDS, Stored, read_records
@@ -33,10 +33,9 @@ def _last_sweep(stored: Stored) -> SweepResult | None:
     if plan is None or not (result := tabulate(plan, stored)).rows:
         return None
     if unfinished := sum(not plan.is_finished(stored.frames.get(p.key, {})) for p in plan.points):
-        logging.getLogger("gridevo").warning(
-            "%d of %d points lack frames; run the sweep again to finish them",
-            unfinished,
-            len(plan.points),
+        note(
+            f"{unfinished} of {len(plan.points)} points lack frames; "
+            "run the sweep again to finish them"
         )
     return result
 
@@ -72,9 +71,7 @@ def _of_newest_code(jobs: dict[str, _Settings]) -> dict[str, _Settings]:
         if job["code"] == [*methods[job["method"]], models[job["method"], job["channel"]["model"]]]
     }
     if len(current) < len(jobs):
-        logging.getLogger("gridevo").warning(
-            "%d point(s) that older code computed are left out", len(jobs) - len(current)
-        )
+        note(f"{len(jobs) - len(current)} point(s) that older code computed are left out")
     return current
 
 

@@ -2,13 +2,12 @@
 
 import threading
 import time
-import warnings
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from gridevo import checks
 from gridevo.estimators.registry import METHODS
+from gridevo.notices import silenced
 from gridevo.sweep.job import Job
 from gridevo.sweep.measure import is_cache_fault, measure, warm_up
 from gridevo.sweep.plan import Record
@@ -30,7 +29,7 @@ _prepared, _preparing = _Prepared(), threading.Lock()
 def run_batch(job: Job, indices: list[int], run: str = "") -> tuple[list[Record], float]:
     """The frames' records, and the seconds that they took. A new `run` prepares the job afresh."""
     try:
-        with warnings.catch_warnings(action="ignore", category=checks.ModelWarning):
+        with silenced():
             with _preparing:
                 estimate = _estimator(job, run)
             start = time.perf_counter()

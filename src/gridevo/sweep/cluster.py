@@ -9,12 +9,11 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from gridevo.notices import note
 from gridevo.sweep.workers import SweepError, Workers
 
 _CONNECT_SECONDS = 8
 _WAIT_SECONDS = 60.0
-
-_log = logging.getLogger("gridevo")
 
 
 @contextmanager
@@ -84,7 +83,7 @@ class _Cluster:
         if self._idle_since is None:
             self._idle_since = time.monotonic()
             span = f"up to {limit:g} s" if limit < math.inf else "until one joins"
-            _log.warning("the scheduler at %s %s; waiting %s", self._address, state, span)
+            note(f"the scheduler at {self._address} {state}; waiting {span}")
         if time.monotonic() - self._idle_since >= limit:
             raise SweepError(
                 f"the scheduler at {self._address} {state} after {limit:g} s; "

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +13,7 @@ from gridevo.channels.registry import channel, channel_options
 from gridevo.files.frames import frame_settings
 from gridevo.files.toml import plain_keys
 from gridevo.model.frame import Frame, lost_data_warnings
+from gridevo.notices import silenced
 from gridevo.sweep.axes import Axes, Table, swept_values
 from gridevo.sweep.job import Job
 from gridevo.sweep.link import Link
@@ -153,5 +153,5 @@ def _channel(table: Table, frame: Frame, folder: Path) -> Channel:
     if isinstance(options.get("file"), str | Path):
         options["file"] = folder / options["file"]
     checks.keys("channel key", options, ["model", *channel_options(model)])
-    with warnings.catch_warnings(action="ignore", category=checks.ModelWarning):
+    with silenced():
         return channel(model, frame, **options)

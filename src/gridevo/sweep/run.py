@@ -1,12 +1,12 @@
 """A sweep from its settings to its files."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from gridevo import checks
 from gridevo.files.toml import read_toml
+from gridevo.notices import issue, warn
 from gridevo.sweep.cluster import cluster_workers
 from gridevo.sweep.config import Sweep, plan
 from gridevo.sweep.outputs import FAILURES, checked_folder, write_outputs
@@ -47,12 +47,11 @@ def run_sweep(
     else:
         sweep = plan(read_toml(Path(config)), Path(config).parent)
     checked_folder(sweep, Path(out))
-    for message in sweep.warnings:
-        warnings.warn(message, checks.ModelWarning, stacklevel=2)
+    issue(sweep.warnings)
     with local_workers(workers) if cluster is None else cluster_workers(cluster, wait) as pool:
         result = carry_out(sweep, Path(out), pool, progress)
     if result.failures:
-        warnings.warn(_failure_message(result.failures, Path(out)), stacklevel=2)
+        warn(UserWarning, _failure_message(result.failures, Path(out)))
     return result
 
 

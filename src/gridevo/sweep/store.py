@@ -1,7 +1,6 @@
 """records.jsonl: every frame's record, appended under a hash of what produced it."""
 
 import json
-import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from gridevo.files.access import written
+from gridevo.notices import FileWarning, warn
 from gridevo.sweep.plan import Plan, Point, Record
 
 FORMAT = 1
@@ -53,10 +53,10 @@ class Stored:
 
     def report_damage(self, folder: Path) -> None:
         if self.damaged_lines:
-            logging.getLogger("gridevo").warning(
-                "%d damaged line(s) in %s are skipped; a sweep redoes their frames",
-                self.damaged_lines,
-                folder / RECORDS,
+            warn(
+                FileWarning,
+                f"{self.damaged_lines} damaged line(s) in {folder / RECORDS} are skipped; a sweep "
+                "redoes their frames",
             )
 
 

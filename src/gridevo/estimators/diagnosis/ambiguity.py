@@ -6,6 +6,7 @@ from gridevo.model.ambiguity import cross_ambiguity, half_bins
 from gridevo.model.echoes import echoes
 from gridevo.model.frame import Frame, waveform_of, window_of
 from gridevo.model.slots import to_slots
+from gridevo.notices import AmbiguityWarning, Notice
 
 _ALIKE = 0.85  # the size of the correlation of two echoes
 _APART = 1.5  # bins, beyond a main lobe
@@ -25,8 +26,11 @@ def ambiguity_warnings(frame: Frame) -> tuple[str, ...]:
         k, l = np.unravel_index(sizes.argmax(), sizes.shape)
         if sizes[k, l] > _ALIKE:
             return (
-                f"the pilots cannot tell two paths {abs(dopplers[k] - corner):g} Doppler bins and "
-                f"{delays[l]:g} delay bins apart, so a path may be reported at the wrong one; "
-                "space or scramble the pilots, or lower max_doppler or max_delay",
+                Notice(
+                    AmbiguityWarning,
+                    f"the pilots cannot tell two paths {abs(dopplers[k] - corner):g} Doppler bins "
+                    f"and {delays[l]:g} delay bins apart, so a path may be reported at the wrong "
+                    "one; space or scramble the pilots, or lower max_doppler or max_delay",
+                ),
             )
     return ()

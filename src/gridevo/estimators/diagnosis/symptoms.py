@@ -11,8 +11,7 @@ from gridevo.estimators.dictionary.observation import Observation
 from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import computed
 from gridevo.model.window import Window
-
-TURNED_SIDE_LOBES = "the side lobes of the pilot's echoes have the wrong signs"
+from gridevo.notices import Notice, PilotWarning, RangeWarning, WaveformWarning
 
 # The largest of a million cells of Gaussian data has about 14 times their mean power.
 _STANDS_OUT = 20.0
@@ -29,7 +28,12 @@ def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
     strongest = int(size.argmax())
     peak = size.flat[strongest]
     if not peak:
-        return ("no pilot found: the grid is all zeros; check the file and the variable",)
+        return (
+            Notice(
+                PilotWarning,
+                "no pilot found: the grid is all zeros; check the file and the variable",
+            ),
+        )
     if frame.pilots is not None:
         return ()
     inside = size[window_of(frame).index]
@@ -37,21 +41,28 @@ def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
     inside_peak, mean_power = inside.max() / peak, np.vdot(size, size) / size.size
     if _one_cell_off(frame, size, mean_power):
         return (
-            "the pilot seems one cell off, since an echo comes a bin early: MATLAB counts "
-            f"from 1 and gridevo from 0, so try pilot {(frame.pilot[0] - 1) % frame.doppler_bins},"
-            f"{frame.pilot[1] - 1}. Otherwise check the layout and the timing",
+            Notice(
+                PilotWarning,
+                "the pilot seems one cell off, since an echo comes a bin early: MATLAB counts from "
+                "1 and gridevo from 0, so try pilot "
+                f"{(frame.pilot[0] - 1) % frame.doppler_bins},{frame.pilot[1] - 1}. Otherwise "
+                "check the layout and the timing",
+            ),
         )
     if inside_peak**2 < 0.5 and mean_power < 1 / _STANDS_OUT:
-        return (_misplaced(frame, divmod(strongest, frame.delay_bins)),)
+        return (Notice(PilotWarning, _misplaced(frame, divmod(strongest, frame.delay_bins))),)
     outside = size.size - inside.size
     if outside >= inside.size and abs(frame.pilot_value) ** 2 > 2 * inside.size:
         window_energy = np.vdot(inside / peak, inside / peak)
         rest_power = (mean_power * size.size - window_energy) / outside
         if window_energy < 1.6 * inside.size * rest_power and inside_peak**2 < 12 * rest_power:
             return (
-                f"no pilot found at {frame.pilot}: nothing in the window stands above the other "
-                "cells; check that this is a delay-Doppler grid, its layout, the pilot's "
-                "position, and the SNR",
+                Notice(
+                    PilotWarning,
+                    f"no pilot found at {frame.pilot}: nothing in the window stands above the "
+                    "other cells; check that this is a delay-Doppler grid, its layout, the pilot's "
+                    "position, and the SNR",
+                ),
             )
     return ()
 
@@ -110,8 +121,11 @@ def fit_warnings(
         pressed = np.sign(beyond) * ((np.abs(beyond) > _PRESSED_BINS) & strong)
         if pressed.any():
             found.append(
-                "paths are pressed against the window's edge, so the window may be too small: "
-                f"{_wider(frame, pressed)}. If they do fit, {waveform}"
+                Notice(
+                    RangeWarning,
+                    "paths are pressed against the window's edge, so the window may be too small: "
+                    f"{_wider(frame, pressed)}. If they do fit, {waveform}",
+                )
             )
     guarded = frame.pilots is None and seen.sent is None
     if guarded and (cell := _unexplained_echo(seen, gains, positions, diffuse)):
@@ -120,19 +134,29 @@ def fit_warnings(
         place = (np.subtract(cell, frame.pilot) - middle + half) % frame.shape - half + middle
         sides = (place > high).astype(int) - (place < low)
         found.append(
-            f"an echo of the pilot at cell {cell} is unexplained, so the window may be too small: "
-            f"{_wider(frame, sides[None])}. Otherwise check the pilot's position, and {waveform}"
+            Notice(
+                RangeWarning,
+                f"an echo of the pilot at cell {cell} is unexplained, so the window may be too "
+                f"small: {_wider(frame, sides[None])}. Otherwise check the pilot's position, and "
+                f"{waveform}",
+            )
         )
     if diffuse > _MOSTLY_DIFFUSE and not dense_is_fine:
         found.append(
-            f"distinct paths leave {diffuse:.0%} of the channel's power unexplained: {waveform}; "
-            "if it is, the channel is dense, and 'data-aided' will do much better"
+            Notice(
+                WaveformWarning,
+                f"distinct paths leave {diffuse:.0%} of the channel's power unexplained: "
+                f"{waveform}; if it is, the channel is dense, and 'data-aided' will do much better",
+            )
         )
     if guarded and not found and _may_be_split(positions) and _side_lobes_are_turned(seen):
         found.append(
-            f"{TURNED_SIDE_LOBES}, so these paths are false: "
-            f"{waveform} and the pulse {frame.pulse!r}. 'ideal' and 'ofdm-zero-based' count "
-            "subcarriers from 0, and all others centre them"
+            Notice(
+                WaveformWarning,
+                "the side lobes of the pilot's echoes have the wrong signs, so these paths are "
+                f"false: {waveform} and the pulse {frame.pulse!r}. 'ideal' and 'ofdm-zero-based' "
+                "count subcarriers from 0, and all others centre them",
+            )
         )
     return tuple(found)
 

@@ -15,6 +15,7 @@ from gridevo.estimators.result import Estimate
 from gridevo.model.basis import LOSS
 from gridevo.model.frame import lost_data_warnings
 from gridevo.model.modulation import constellation
+from gridevo.notices import ConvergenceWarning, Notice
 
 # A change in the channel, against the noise, that the detector would not notice. After the first
 # round, changes shrink by a steady factor, so more of them is still to come.
@@ -133,7 +134,8 @@ class DataAided(Refined):
 
     @property
     def _unsure(self) -> str:
-        return (
+        return Notice(
+            ConvergenceWarning,
             "data-aided has not converged, so this frame's channel and data are unsure; raise the "
-            f"pilots' power or max_rounds, or check that the modulation is {self.modulation!r}"
+            f"pilots' power or max_rounds, or check that the modulation is {self.modulation!r}",
         )

@@ -23,6 +23,7 @@ from gridevo.estimators.refined.side_lobes import SideLobes
 from gridevo.estimators.refined.sparse_fit import Prior
 from gridevo.estimators.refined.uncertainty import TYPICAL_PATHS
 from gridevo.model.response import Response
+from gridevo.notices import AmbiguityWarning, Notice
 
 _MORE, _MUCH_MORE = 1.4, 3.0  # falls in the floor that reopen a belief, diffuse or not
 _NEAR_ALIAS = 0.4  # bins from half the Doppler axis
@@ -174,9 +175,12 @@ class Inference:
         if not unsure:
             return model, ()
         return model, (
-            f"the path at delay {unsure[0]:.2f} fits near Doppler {low:g} and near {high:g}, which "
-            f"look alike in {self._alias} Doppler bins, so its sign is unsure; narrow the range "
-            "with min_doppler or max_doppler, or use more Doppler bins",
+            Notice(
+                AmbiguityWarning,
+                f"the path at delay {unsure[0]:.2f} fits near Doppler {low:g} and near {high:g}, "
+                f"which look alike in {self._alias} Doppler bins, so its sign is unsure; narrow "
+                "the range with min_doppler or max_doppler, or use more Doppler bins",
+            ),
         )
 
     def _fitted(self, model: Hypothesis, floor: float, **more: Any) -> Fitted:

@@ -6,7 +6,8 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.files.access import input_size
-from gridevo.files.recordings import RAW_FORMATS, Encoding, Recording, warn
+from gridevo.files.recordings import RAW_FORMATS, Encoding, Recording
+from gridevo.notices import FileWarning, warn
 
 _GUESSES = ("cf32", "cf64", "ci16", "ci8", "cu8", "cf32_be", "ci16_be")
 _SAMPLED_BYTES = 2**16  # at each of a few places
@@ -25,7 +26,7 @@ def open_raw(path: Path, name: str) -> Recording:
         message = f"{path} looks like {likelier}, not {name}; give --format {likelier}"
         if not (np.abs(encoding.decode(data)) < 1e30).all():
             raise ValueError(f"the format is wrong: {message}")
-        warn(message)
+        warn(FileWarning, message)
     return Recording.of_bytes(
         (path,), lambda: path.open("rb"), range(size), encoding.width, encoding.decode
     )

@@ -15,8 +15,9 @@ from typing import IO, Any
 from gridevo import checks
 from gridevo.files.access import input_size, reading
 from gridevo.files.iq.captures import Captures, objects_in
-from gridevo.files.recordings import DATA, META, Encoding, Opener, Recording, warn
+from gridevo.files.recordings import DATA, META, Encoding, Opener, Recording
 from gridevo.files.text import check_text_size, read_text
+from gridevo.notices import FileWarning, warn
 
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _KNOWN_EXTENSIONS = ("gridevo", "core")
@@ -149,4 +150,7 @@ def _check_hash(path: Path, opener: Opener, stated: object) -> None:
         while block := file.read(2**20):
             digest.update(block)
     if digest.hexdigest() != str(stated).strip().lower():
-        warn(f"core:sha512 does not match {path}, so it is cut short or changed; copy it again")
+        warn(
+            FileWarning,
+            f"core:sha512 does not match {path}, so it is cut short or changed; copy it again",
+        )

@@ -9,7 +9,8 @@ import numpy as np
 
 from gridevo.arrays import Complex
 from gridevo.files.access import reading
-from gridevo.files.recordings import Encoding, Recording, warn
+from gridevo.files.recordings import Encoding, Recording
+from gridevo.notices import FileWarning, warn
 
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)  # left by a recorder that never went back to say
@@ -31,7 +32,7 @@ def open_wav(path: Path) -> Recording:
         raise ValueError(f"{path} has {channels} channel(s); I/Q needs two, I left and Q right")
     decode, size = _decoder(path, kind, 4 * width), path.stat().st_size
     if span.stop > size:
-        warn(f"{path} is shorter than its header says, so it is cut off")
+        warn(FileWarning, f"{path} is shorter than its header says, so it is cut off")
         span = range(span.start, size - (size - span.start) % width)
     samples = Recording.of_bytes((path,), lambda: path.open("rb"), span, width, decode)
     auxiliary = chunks.get(b"auxi", b"")
