@@ -8,14 +8,14 @@ from gridevo.detectors.equaliser import correct, equaliser_of
 from gridevo.detectors.sounding import explained, sound
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import as_planes
-from gridevo.model.compiled.channel import channel_of, medium_of
+from gridevo.model.compiled.channel import channel_of, compiled_waveform
 from gridevo.model.frame import waveform_of
 
 
 @kernel
-def two_corrections(medium, gains, dopplers, delays, grids, ratios):
+def two_corrections(waveform, gains, dopplers, delays, grids, ratios):
     received, pilots, first_mean, second_mean = grids[0], grids[1], grids[2], grids[3]
-    channel = channel_of(medium, gains, dopplers, delays, 1e-12)
+    channel = channel_of(waveform, gains, dopplers, delays, 1e-12)
     spectrum, tail, power = sound(channel, len(ratios) // 3)
     equaliser = equaliser_of(channel, spectrum, power, received, pilots)
     first = correct(equaliser, first_mean, ratios, 1e-12, True)
@@ -23,8 +23,8 @@ def two_corrections(medium, gains, dopplers, delays, grids, ratios):
 
 
 def run(frame, paths, grids, ratios):
-    medium, planes = medium_of(waveform_of(frame)), as_planes(grids.transpose(0, 2, 1))
-    return two_corrections(medium, paths.gains, paths.dopplers, paths.delays, planes, ratios)
+    waveform, planes = compiled_waveform(waveform_of(frame)), as_planes(grids.transpose(0, 2, 1))
+    return two_corrections(waveform, paths.gains, paths.dopplers, paths.delays, planes, ratios)
 
 
 @pytest.mark.parametrize("link", ["ideal", "rcp", "zp-rrc", "cp-ofdm", "zak"])

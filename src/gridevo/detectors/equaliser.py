@@ -10,7 +10,7 @@ from gridevo.kernels.fft import transform_columns
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, store
 from gridevo.kernels.planes import add, blank, dot, scale_by, scale_rows
-from gridevo.model.compiled.channel import Channel, adjoint, apply
+from gridevo.model.compiled.channel import CompiledChannel, adjoint, apply
 from gridevo.model.compiled.layout import to_cells, to_samples
 
 ICI = 0.03
@@ -22,7 +22,7 @@ _MAX_STEPS = 60
 class Equaliser(NamedTuple):
     """One frame's problem, in samples, and where the last solution left it."""
 
-    channel: Channel
+    channel: CompiledChannel
     spectrum: Complex  # the power at each tone of each slot, in both parts
     received: Complex  # without the pilots
     solution: Complex
@@ -32,7 +32,7 @@ class Equaliser(NamedTuple):
 
 @kernel
 def equaliser_of(
-    channel: Channel, spectrum: Complex, power: float, received: Complex, pilots: Complex
+    channel: CompiledChannel, spectrum: Complex, power: float, received: Complex, pilots: Complex
 ) -> Equaliser:
     """The problem of a `received` grid, with `channel` scaled in place from `power` to 1."""
     layout, scale = channel.layout, 1 / math.sqrt(power)

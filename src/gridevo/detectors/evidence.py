@@ -14,7 +14,7 @@ from gridevo.detectors.sounding import sound
 from gridevo.detectors.symbols import Alphabet, alphabet_of, denoise
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import as_planes, dot
-from gridevo.model.compiled.channel import Medium, channel_of, medium_of
+from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compiled_waveform
 from gridevo.model.compiled.layout import grid_plane
 from gridevo.model.frame import Frame, waveform_of
 from gridevo.model.modulation import Constellation
@@ -34,7 +34,7 @@ _SILENT = 1e-12  # the power, against the received grid's or the noise's, of no 
 class Setting(NamedTuple):
     """What is the same for all frames."""
 
-    medium: Medium
+    waveform: CompiledWaveform
     alphabet: Alphabet
     bits: int  # in a frame
     known: Complex  # the pilots [N, M]
@@ -64,7 +64,7 @@ def setting_of(frame: Frame, constellation: Constellation) -> Setting:
     """The setting of a frame that carries a constellation."""
     pilots, room = frame.embed(), frame.delay_bins - frame.max_delay
     return Setting(
-        medium_of(waveform_of(frame)),
+        compiled_waveform(waveform_of(frame)),
         alphabet_of(constellation, frame.data_mask),
         int(np.count_nonzero(frame.data_mask)) * constellation.bits_per_symbol,
         pilots,
@@ -157,7 +157,7 @@ def _gather_frame(
     expected = min(noise, 0.1) if noise else _FIRST_NOISE / 3
     while dot(grid, grid) / grid.size / setting.sent_power + least < 1 / _SILENT:
         error = _MODEL_ERROR * expected / setting.sent_power
-        channel = channel_of(setting.medium, gains, paths[1], paths[2], error)
+        channel = channel_of(setting.waveform, gains, paths[1], paths[2], error)
         spectrum, tail, power = sound(channel, setting.impulse_bin)
         if not power > _SILENT:
             break

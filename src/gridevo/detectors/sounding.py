@@ -12,13 +12,13 @@ from gridevo.arrays import Complex, Real
 from gridevo.kernels.fft import transform_columns
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import plane
-from gridevo.model.compiled.channel import Channel, apply
+from gridevo.model.compiled.channel import CompiledChannel, apply
 
 _WHOLE = 0.9  # of its energy, above which a delay bin counts as received in full
 
 
 @kernel
-def sound(channel: Channel, impulse_bin: int) -> tuple[Complex, Real, float]:
+def sound(channel: CompiledChannel, impulse_bin: int) -> tuple[Complex, Real, float]:
     """The power spectrum, in both parts of a plane; the last bins' received shares; the power.
 
     The spectrum has a mean of 1. The impulses should leave room for their echoes in the slot.

@@ -18,7 +18,7 @@ _STRIP = 4 * LANES  # transforms at a time, so that they stay in the cache
 _LARGEST_RADIX = 61
 
 
-class Plan(NamedTuple):
+class FftPlan(NamedTuple):
     """What the DFT of one size needs."""
 
     size: int
@@ -27,7 +27,7 @@ class Plan(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def plan_for(size: int) -> Plan:
+def plan_for(size: int) -> FftPlan:
     """The plan for a DFT of `size` values."""
     rest = size
     for factor in range(2, _LARGEST_RADIX + 1):
@@ -41,11 +41,11 @@ def plan_for(size: int) -> Plan:
         response = np.fft.fft(chirp.conj() * (lags < size)) / np.sqrt(size)
         chirps = np.array([chirp * (np.arange(length) < size), response])
     roots = np.exp(-2j * np.pi * np.arange(length) / length)
-    return Plan(size, roots.astype(np.complex64), chirps.astype(np.complex64))
+    return FftPlan(size, roots.astype(np.complex64), chirps.astype(np.complex64))
 
 
 @kernel
-def transform_columns(plan: Plan, values: Complex, inverse: bool) -> None:
+def transform_columns(plan: FftPlan, values: Complex, inverse: bool) -> None:
     """The unitary DFT, in place, down the first `plan.size` rows."""
     size, count = plan.size, values.shape[1]
     strip, spare = (
@@ -65,7 +65,7 @@ def transform_columns(plan: Plan, values: Complex, inverse: bool) -> None:
 
 
 @kernel
-def transform_rows(plan: Plan, values: Complex, inverse: bool) -> None:
+def transform_rows(plan: FftPlan, values: Complex, inverse: bool) -> None:
     """The unitary DFT, in place, along the first `plan.size` columns."""
     size, count = plan.size, values.shape[0]
     strip, spare = (
@@ -85,7 +85,7 @@ def transform_rows(plan: Plan, values: Complex, inverse: bool) -> None:
 
 
 @kernel
-def _dft(plan: Plan, strip: Complex, spare: Complex) -> Complex:
+def _dft(plan: FftPlan, strip: Complex, spare: Complex) -> Complex:
     """Whichever of the two planes ends up with the DFT of `strip`'s columns."""
     if len(plan.chirps) == 0:
         return _fft(plan.roots, strip, spare)[0]

@@ -47,7 +47,7 @@ class Pipeline:
         """Decode a burst of our own, so that no kernel is compiled or loaded while samples wait."""
         receiver = receiver_for(self._link, self._method)
         samples = self._link.samples(lambda: [Packet(0, 0, 0, b"")], rate)
-        deque(map(receiver.rehearse, receiver.matches(samples, rate)), 0)
+        deque(map(receiver.warm_up, receiver.matches(samples, rate)), 0)
 
     def bursts(self, blocks: Iterable[Complex], rate: float) -> Iterator[Burst]:
         """Each burst, as soon as it and all before it are decoded."""

@@ -21,7 +21,7 @@ _LOWEST_SNR = 0.01
 
 
 @dataclass(frozen=True)
-class Reading:
+class Attempt:
     """One try at a frame."""
 
     grid: Complex
@@ -52,7 +52,7 @@ class Receiver(Protocol):
     def decode(self, match: PreambleMatch) -> Burst | None:
         """None if no frame follows the preamble after all."""
 
-    def rehearse(self, match: PreambleMatch) -> None:
+    def warm_up(self, match: PreambleMatch) -> None:
         """Run the steps that only a damaged frame needs too, so that their kernels are ready."""
 
 
@@ -62,15 +62,15 @@ def estimate_quietly(method: Estimator, grid: Complex, sent: Complex | None = No
         return method.estimate(grid, sent=sent)
 
 
-def measured_burst(frame: Frame, reading: Reading, start: float, offset: float) -> Burst:
+def measured_burst(frame: Frame, attempt: Attempt, start: float, offset: float) -> Burst:
     """A burst with its SNR and EVM. `offset` is in cycles a sample."""
-    detection, noise = reading.detection, reading.detection.noise_var
-    gain = (_power(reading.grid) - noise) / _power(detection.symbols)
+    detection, noise = attempt.detection, attempt.detection.noise_var
+    gain = (_power(attempt.grid) - noise) / _power(detection.symbols)
     snr_db = decibels(max(gain / noise if noise else 0, _LOWEST_SNR))
     equalized = detection.equalized[frame.data_mask]
     evm = math.sqrt(_power(equalized - detection.symbols[frame.data_mask]))
     offset_hz = offset * frame.sample_rate
-    return Burst(reading.packet, start, offset_hz, snr_db, evm, reading.estimate, equalized)
+    return Burst(attempt.packet, start, offset_hz, snr_db, evm, attempt.estimate, equalized)
 
 
 def _power(values: Complex) -> float:

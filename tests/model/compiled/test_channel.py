@@ -6,25 +6,25 @@ from reference import LINKS, db, error_db, noise, paper_frame, random_paths, sma
 from gridevo import Frame, Paths
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import as_planes
-from gridevo.model.compiled.channel import adjoint, apply, channel_of, medium_of
+from gridevo.model.compiled.channel import adjoint, apply, channel_of, compiled_waveform
 from gridevo.model.compiled.layout import to_cells, to_samples
 from gridevo.model.frame import waveform_of
 
 
 @kernel
-def both_ways(medium, gains, dopplers, delays, error, grid):
-    channel = channel_of(medium, gains, dopplers, delays, error)
-    samples = to_samples(medium.layout, grid)
+def both_ways(waveform, gains, dopplers, delays, error, grid):
+    channel = channel_of(waveform, gains, dopplers, delays, error)
+    samples = to_samples(waveform.layout, grid)
     forward, backward = apply(channel, samples), adjoint(channel, samples)
-    to_cells(medium.layout, forward)
-    to_cells(medium.layout, backward)
+    to_cells(waveform.layout, forward)
+    to_cells(waveform.layout, backward)
     return forward, backward, channel.gains.shape[1], len(channel.delays)
 
 
 def products(frame, paths, grid, error=1e-12):
     """H x, H^H x, the count of gains for each sample, and how many of those follow an FFT."""
-    medium, places = medium_of(waveform_of(frame)), (paths.dopplers, paths.delays)
-    forward, backward, *form = both_ways(medium, paths.gains, *places, error, as_planes(grid.T))
+    waveform, places = compiled_waveform(waveform_of(frame)), (paths.dopplers, paths.delays)
+    forward, backward, *form = both_ways(waveform, paths.gains, *places, error, as_planes(grid.T))
     assert not forward[:, len(grid) :].any()
     return forward.T[: len(grid)], backward.T[: len(grid)], *form
 

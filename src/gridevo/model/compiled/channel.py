@@ -32,7 +32,7 @@ _TAPS_A_FILTER = 25  # that take as long as one filter by FFT
 _MOST_TAP_VALUES = 2**24  # past this, taps must also take no more memory than filters
 
 
-class Medium(NamedTuple):
+class CompiledWaveform(NamedTuple):
     """All that kernels need to know of a waveform and its pulse."""
 
     layout: Layout
@@ -42,7 +42,7 @@ class Medium(NamedTuple):
     frequencies: Axis
 
 
-class Channel(NamedTuple):
+class CompiledChannel(NamedTuple):
     """A tap filter, or a filter bank if it has `delays`. Ideal pulses have one tap on each tone."""
 
     layout: Layout
@@ -54,11 +54,11 @@ class Channel(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def medium_of(waveform: Waveform) -> Medium:
-    """A waveform's medium."""
+def compiled_waveform(waveform: Waveform) -> CompiledWaveform:
+    """A waveform as kernels take it."""
     times = waveform.times
     windows = [(i, np.broadcast_to(w, times.shape).T) for i, w in waveform.time_windows(times)]
-    return Medium(
+    return CompiledWaveform(
         layout_of(waveform),
         span_of(waveform),
         tap_shape(waveform.pulse),
@@ -69,14 +69,14 @@ def medium_of(waveform: Waveform) -> Medium:
 
 @kernel
 def channel_of(
-    medium: Medium, gains: Complex, dopplers: Real, delays: Real, error: float
-) -> Channel:
+    waveform: CompiledWaveform, gains: Complex, dopplers: Real, delays: Real, error: float
+) -> CompiledChannel:
     """The channel of at least one path, but for a part whose power is about `error`."""
-    layout, times, paths = medium.layout, medium.times, len(gains)
+    layout, times, paths = waveform.layout, waveform.times, len(gains)
     powers = np.zeros(paths)
     for p in range(paths):
         powers[p] = gains[p].real * gains[p].real + gains[p].imag * gains[p].imag
-    by_delay, last, filters = _delay_factor(medium, powers, delays, error / 2)
+    by_delay, last, filters = _delay_factor(waveform, powers, delays, error / 2)
     nodes, by_doppler = skeleton(dopplers, powers, times.centre, times.width, error / 2, False)
     for p in range(paths):
         twisted = gains[p] * phasor(-dopplers[p] * delays[p] / (layout.slots * layout.slot_length))
@@ -84,11 +84,13 @@ def channel_of(
             by_doppler[k, p] *= twisted
     varying = phasor_sums(times, nodes, _products(by_delay, by_doppler))
     varying = varying.reshape(layout.carriers, -1, varying.shape[2])
-    return Channel(layout, medium.span, varying, last, _spectra(medium, filters), filters)
+    return CompiledChannel(
+        layout, waveform.span, varying, last, _spectra(waveform, filters), filters
+    )
 
 
 @kernel
-def apply(channel: Channel, samples: Complex) -> Complex:
+def apply(channel: CompiledChannel, samples: Complex) -> Complex:
     """H x."""
     layout, span, gains, last, spectra, delays = channel
     if len(delays):
@@ -97,7 +99,7 @@ def apply(channel: Channel, samples: Complex) -> Complex:
 
 
 @kernel
-def adjoint(channel: Channel, samples: Complex) -> Complex:
+def adjoint(channel: CompiledChannel, samples: Complex) -> Complex:
     """H^H x."""
     layout, span, gains, last, spectra, delays = channel
     if len(delays):
@@ -107,24 +109,28 @@ def adjoint(channel: Channel, samples: Complex) -> Complex:
 
 @kernel
 def _delay_factor(
-    medium: Medium, powers: Real, delays: Real, error: float
+    waveform: CompiledWaveform, powers: Real, delays: Real, error: float
 ) -> tuple[Complex, int, Real]:
     """Each path's share [rows, paths] in each tone, tap or filter; `last`; the filters' delays."""
-    layout, band, power = medium.layout, medium.frequencies, 0.0
+    layout, band, power = waveform.layout, waveform.frequencies, 0.0
     if not layout.sampled:
         return _tones(layout.carriers, delays), 0, np.zeros(0)
     for p in range(len(powers)):
         power += powers[p]
-    first, last = tap_range(medium.shape, delays, error / power)
+    first, last = tap_range(waveform.shape, delays, error / power)
     taps = last - first + 1
     small = taps * layout.slots * layout.carriers <= _MOST_TAP_VALUES
     if not (small and taps <= 2 * _TAPS_A_FILTER):
         filters, shares = skeleton(
-            delays, powers, -band.centre, band.width, error, medium.span.jumps
+            delays, powers, -band.centre, band.width, error, waveform.span.jumps
         )
         if not taps <= (len(filters) + 1) * (_TAPS_A_FILTER if small else 2):
             return shares, 0, filters
-    return tap_weights(medium.shape.rolloff, delays, int(first), int(last)), int(last), np.zeros(0)
+    return (
+        tap_weights(waveform.shape.rolloff, delays, int(first), int(last)),
+        int(last),
+        np.zeros(0),
+    )
 
 
 @kernel
@@ -151,11 +157,11 @@ def _products(left: Complex, right: Complex) -> Complex:
 
 
 @kernel
-def _spectra(medium: Medium, delays: Real) -> Complex:
+def _spectra(waveform: CompiledWaveform, delays: Real) -> Complex:
     count = len(delays)
-    if medium.shape.cut or not count:
-        return cut_spectra(medium.layout, medium.span, medium.shape, delays)
+    if waveform.shape.cut or not count:
+        return cut_spectra(waveform.layout, waveform.span, waveform.shape, delays)
     advances, own = np.zeros(count), np.zeros((count, count), np.complex64)
     for k in range(count):
         advances[k], own[k, k] = -delays[k], 1
-    return phasor_sums(medium.frequencies, advances, own)
+    return phasor_sums(waveform.frequencies, advances, own)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.kernels.fft import Plan, plan_for, transform_columns, transform_rows
+from gridevo.kernels.fft import FftPlan, plan_for, transform_columns, transform_rows
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, conjugate_times, load, store, times
 from gridevo.kernels.planes import as_planes, blank, plane
@@ -26,7 +26,7 @@ _SHIFTS = np.arange(-2, 2)
 class Span(NamedTuple):
     """What the filters are circular over: each slot, or the whole stream."""
 
-    over_rows: Plan
+    over_rows: FftPlan
     twiddles: Complex  # [B, 1, N] between the stream's two DFTs; empty for slots
     jumps: bool  # whether a sample that is earlier than the delay comes from the slot before
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.kernels.fft import Plan, plan_for, transform_columns, transform_rows
+from gridevo.kernels.fft import FftPlan, plan_for, transform_columns, transform_rows
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, store
 from gridevo.kernels.planes import copied, plane
@@ -21,8 +21,8 @@ class Layout(NamedTuple):
     copied_columns: int
     sampled: bool
     drops_tails: bool
-    over_slots: Plan
-    over_carriers: Plan
+    over_slots: FftPlan
+    over_carriers: FftPlan
 
 
 def layout_of(waveform: Waveform) -> Layout:

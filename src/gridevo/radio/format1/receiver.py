@@ -14,7 +14,7 @@ from gridevo.radio.acquisition import PreambleMatch, preamble_matches
 from gridevo.radio.alignment import Aligner, Timing
 from gridevo.radio.format1.band_edge import at_band_edge
 from gridevo.radio.format1.link import UncodedLink
-from gridevo.radio.receiver import Burst, Reading, estimate_quietly, measured_burst
+from gridevo.radio.receiver import Attempt, Burst, estimate_quietly, measured_burst
 from gridevo.radio.resampling import at_frame_rate
 from gridevo.radio.stream import Stream, cleaned
 
@@ -49,7 +49,7 @@ class UncodedReceiver:
         echoes = self._aligner.echoes(timing)
         return self._decode(self._aligner.centred(timing, echoes)) if len(echoes) else None
 
-    def rehearse(self, match: PreambleMatch) -> None:
+    def warm_up(self, match: PreambleMatch) -> None:
         self.decode(match)
         self._attempt(Timing(match, match.start, match.offset, 0.0), self._last_resort)
 
@@ -95,7 +95,7 @@ class UncodedReceiver:
             minimize_scalar(misfit, bounds=(rough - step, rough + step), options=options).x
         )
 
-    def _attempt(self, timing: Timing, method: Estimator) -> Reading:
+    def _attempt(self, timing: Timing, method: Estimator) -> Attempt:
         """If the CRC fails, trust the decisions over what was received at the band's edge."""
         grid = self._aligner.grid(timing)
         read = first = self._read(grid, method)
@@ -109,10 +109,10 @@ class UncodedReceiver:
                 break
         return read
 
-    def _read(self, grid: Complex, method: Estimator) -> Reading:
+    def _read(self, grid: Complex, method: Estimator) -> Attempt:
         link, estimate = self._link, estimate_quietly(method, grid)
         detection = detect(link.frame, grid, estimate.paths, modulation=link.constellation.name)
-        return Reading(grid, estimate, detection, link.unpack(detection.bits))
+        return Attempt(grid, estimate, detection, link.unpack(detection.bits))
 
 
 def _long_blocks(blocks: Iterable[Complex]) -> Iterator[Complex]:

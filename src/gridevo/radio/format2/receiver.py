@@ -16,7 +16,7 @@ from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.format2.matched_filter import MatchedFilter
 from gridevo.radio.format2.synchroniser import Synchroniser
 from gridevo.radio.format2.turbo import TurboDecoder
-from gridevo.radio.receiver import Burst, Reading, measured_burst
+from gridevo.radio.receiver import Attempt, Burst, measured_burst
 from gridevo.radio.stream import Stream
 
 
@@ -40,10 +40,10 @@ class TurboReceiver:
             return None
         return measured_burst(self._link.frame, read, match.first + match.start, match.offset)
 
-    def rehearse(self, match: PreambleMatch) -> None:
+    def warm_up(self, match: PreambleMatch) -> None:
         deque(self._aligned(match)[1], 0)
 
-    def _aligned(self, match: PreambleMatch) -> tuple[PreambleMatch, Iterator[Reading]]:
+    def _aligned(self, match: PreambleMatch) -> tuple[PreambleMatch, Iterator[Attempt]]:
         """The match with its echoes centred in the window, and the tries at its frame."""
         frame, grid = self._link.frame, self._matched.grid(match)
         if shift := self._centring.shift(grid):

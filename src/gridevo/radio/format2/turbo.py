@@ -13,7 +13,7 @@ from gridevo.estimators.result import Estimate
 from gridevo.radio.format2.distortion import Distortion
 from gridevo.radio.format2.first_look import FirstLook
 from gridevo.radio.format2.link import CodedLink
-from gridevo.radio.receiver import Reading, estimate_quietly
+from gridevo.radio.receiver import Attempt, estimate_quietly
 
 _CARRIER_LLR = 2.0  # the most that a bit is trusted where a leaking carrier would fall
 _ROUNDS = 10
@@ -21,7 +21,7 @@ _PROGRESS = 0.97  # another round follows only if the last one cut the bits' var
 
 
 @dataclass(frozen=True)
-class CodedReading(Reading):
+class CodedAttempt(Attempt):
     """With what the decoder made of the frame's coded bits, as LLRs."""
 
     posterior: Real
@@ -48,7 +48,7 @@ class TurboDecoder:
         # A constant added to the samples falls on Doppler row 0, which comes first in the bits.
         self._carrier_bits = slice(points.bits_per_symbol * int(frame.data_mask[0].sum()))
 
-    def tries(self, grid: Complex, distortion: Callable[[], Distortion]) -> Iterator[Reading]:
+    def tries(self, grid: Complex, distortion: Callable[[], Distortion]) -> Iterator[Attempt]:
         """Ever costlier readings, for as long as the decoder grows surer."""
         if self._first_look and (rough := self._first_look(grid)):
             yield self._read(grid, rough)
@@ -65,7 +65,7 @@ class TurboDecoder:
             if read.variance >= _PROGRESS * before.variance:
                 return
 
-    def _read(self, grid: Complex, estimate: Estimate, prior: Real | None = None) -> CodedReading:
+    def _read(self, grid: Complex, estimate: Estimate, prior: Real | None = None) -> CodedAttempt:
         link = self._link
         detection = detect(
             link.frame, grid, estimate.paths, modulation=link.constellation.name, prior_llrs=prior
@@ -74,7 +74,7 @@ class TurboDecoder:
         llrs[self._carrier_bits] = llrs[self._carrier_bits].clip(-_CARRIER_LLR, _CARRIER_LLR)
         decoding = link.code.posterior(llrs)
         packet = link.unpack(decoding.bits)
-        return CodedReading(grid, estimate, detection, packet, decoding.llrs, decoding.llrs - llrs)
+        return CodedAttempt(grid, estimate, detection, packet, decoding.llrs, decoding.llrs - llrs)
 
     def _expected_symbols(self, llrs: Real) -> Complex:
         points, width = self._link.constellation.points, self._link.constellation.bits_per_symbol
