@@ -32,6 +32,7 @@ class Install:
         self.beside = self.package / "kernels" / "__pycache__"
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(Path(jit.__file__).parent, self.package / "kernels", ignore=ignore)
+        shutil.copy(Path(jit.__file__).parents[1] / "notices.py", self.package)
         for name, text in {"__init__": "", "callee": CALLEE, "caller": CALLER}.items():
             (self.package / f"{name}.py").write_text(text)
 
