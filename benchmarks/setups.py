@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import gridevo
-from gridevo.sweep.workers import local_workers
+from gridevo.sweep.execution.workers import local_workers
 
 SIZES = [(8, 16), (12, 48), (14, 64), (16, 32), (16, 64), (31, 37), (32, 32), (64, 16), (6, 128)]
 LINKS = [

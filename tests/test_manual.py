@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
-from gridevo.files.toml import read_toml
-from gridevo.sweep.config import plan
+from gridevo.files.text.toml import read_toml
+from gridevo.sweep.settings.config import plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -21,7 +21,7 @@ LAYERS = [
     "channels detectors",
     "estimators",
     "radio",
-    "plots",
+    "loading plots",
     "sweep",
     "report",
     "cli",

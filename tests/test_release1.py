@@ -12,7 +12,7 @@ from scipy.io import loadmat
 
 import gridevo
 from gridevo.cli import app
-from gridevo.files.estimates import read_paths
+from gridevo.files.stored.estimates import read_paths
 
 OWN = Path(__file__).parent / "release1"
 LINES = (OWN / "interface.txt").read_text().splitlines()[1:]

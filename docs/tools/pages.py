@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 
 # Each page of the reference: its title, and the parts of the package whose public names it holds.
 _REFERENCE = {
-    "model": ("Frames and paths", "model files"),
+    "model": ("Frames and paths", "model files loading"),
     "estimators": ("Estimation", "estimators notices"),
     "detectors": ("Detection and coding", "detectors coding radio"),
     "channels": ("Simulation and bounds", "channels theory"),

@@ -12,8 +12,9 @@ from .estimators.result import (
     Iteration as Iteration,
     ResolvedPaths as ResolvedPaths,
 )
-from .files.frames import read_frame as read_frame
-from .files.variables import read_array as read_array
+from .files.arrays.opening import read_array as read_array
+from .files.stored.frames import read_frame as read_frame
+from .loading.grids import read_grids as read_grids
 from .model.frame import Frame as Frame
 from .model.modulation import Constellation as Constellation, constellation as constellation
 from .model.operators import channel_matrix as channel_matrix, channel_operator as channel_operator
@@ -34,8 +35,8 @@ from .plots.planes import (
     plot_paths as plot_paths,
 )
 from .plots.radar import plot_map as plot_map
-from .sweep.pictures import plot_sweep as plot_sweep
-from .sweep.result import SweepResult as SweepResult
+from .sweep.results.pictures import plot_sweep as plot_sweep
+from .sweep.results.result import SweepResult as SweepResult
 from .sweep.run import run_sweep as run_sweep
 from .theory.bounds import Bound as Bound, cramer_rao as cramer_rao, oracle as oracle
 from .theory.metrics import nmse as nmse

@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from outside import data
 
-from gridevo.sweep.config import plan
+from gridevo.sweep.execution.workers import Workers
+from gridevo.sweep.jobs.user_code import imports_restored
 from gridevo.sweep.run import carry_out
-from gridevo.sweep.user_code import imports_restored
-from gridevo.sweep.workers import Workers
+from gridevo.sweep.settings.config import plan
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo.arrays import Real
 from gridevo.channels.base import Physical
-from gridevo.files.links import read_links
+from gridevo.files.stored.links import read_links
 from gridevo.model.paths import Paths, joined
 
 

@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from gridevo import __version__
-from gridevo.cli import (
+from gridevo.cli.commands import (
     bench,
     demo,
     detect,
@@ -25,6 +25,7 @@ from gridevo.cli import (
     transmit,
 )
 from gridevo.cli.output import tell
+from gridevo.files.access import NothingFoundError
 from gridevo.notices import ModelWarning
 
 app = typer.Typer(
@@ -81,7 +82,7 @@ def main() -> None:
         app(prog_name="gridevo")
     except ValueError as error:
         tell("error", str(error))
-        sys.exit(2)
+        sys.exit(1 if isinstance(error, NothingFoundError) else 2)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         remedy = "check the path, its permissions and the free space"

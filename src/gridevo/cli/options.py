@@ -112,14 +112,14 @@ class FrameFlags:
 
     def files(self) -> list[Path]:
         """What must not be written over."""
-        from gridevo.files.frames import GRID_FIELDS, files_in
+        from gridevo.files.stored.frames import GRID_FIELDS, files_in
 
         flagged = files_named(*map(self.flags.get, GRID_FIELDS))
         return [self.file, *files_in(self.file), *flagged] if self.file else flagged
 
     def settings(self) -> dict[str, Any]:
         """Those of `Frame`'s arguments that the user gave."""
-        from gridevo.files.frames import SINGLE_PILOT, frame_settings, read_settings
+        from gridevo.files.stored.frames import SINGLE_PILOT, frame_settings, read_settings
 
         settings = read_settings(self.file) if self.file else {}
         settings |= frame_settings(self.flags, Path())
@@ -131,7 +131,7 @@ class FrameFlags:
 
 def files_named(*texts: str | None) -> list[Path]:
     """The files that flags of the form FILE[:KEY] name."""
-    from gridevo.files.variables import file_and_key
+    from gridevo.files.arrays.opening import file_and_key
 
     return [file_and_key(text)[0] for text in texts if text]
 

@@ -37,7 +37,7 @@ def sweep_progress() -> Iterator[Callable[[str, Any], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn
 
-    from gridevo.sweep.workers import SweepError
+    from gridevo.sweep.execution.workers import SweepError
 
     console, shown = Console(stderr=True), dict[str, Any]()
     bars = Progress(BarColumn(), TextColumn("{task.description}", markup=False), console=console)

@@ -16,6 +16,10 @@ class LimitError(ValueError):
     """A file is past one of the limits, which does not make it damaged."""
 
 
+class NothingFoundError(ValueError):
+    """A file is sound, but what was sought is not in it. The job failed; the input was not bad."""
+
+
 def input_size(path: Path, *, may_be_empty: bool = False) -> int:
     """The size of a file that is about to be read."""
     if not path.exists():

@@ -11,7 +11,7 @@ from typing import IO
 
 from gridevo import checks
 from gridevo.arrays import Complex
-from gridevo.files.recordings import RAW_FORMATS, RAW_SUFFIXES, Encoding
+from gridevo.files.iq.recording import RAW_FORMATS, RAW_SUFFIXES, Encoding
 from gridevo.notices import FileWarning, warn
 
 STANDARD = Path("-")

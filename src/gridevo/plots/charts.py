@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
-from gridevo.files.tables import write_csv
+from gridevo.files.text.writing import write_csv
 from gridevo.plots.canvas import COLUMN, literal, printed_figure
 
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#a0458a", "#a67c00", "#3a9bd0", "#666666")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridevo import checks
-from gridevo.files.frames import GRID_FIELDS, frame_settings
+from gridevo.files.stored.frames import GRID_FIELDS, frame_settings
 from gridevo.model.frame import Frame
 from gridevo.model.pulses.registry import PULSES
 from gridevo.notices import WaveformWarning, warn

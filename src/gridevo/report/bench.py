@@ -15,7 +15,7 @@ from gridevo.estimators.registry import estimator
 from gridevo.model.frame import Frame
 from gridevo.notices import silenced
 from gridevo.plots.charts import Chart, Curve, draw
-from gridevo.sweep.workers import local_workers
+from gridevo.sweep.execution.workers import local_workers
 from gridevo.theory.metrics import decibels, nmse
 
 SIZES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {

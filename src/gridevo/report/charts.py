@@ -7,8 +7,8 @@ import numpy as np
 
 from gridevo.plots.charts import Chart, Curve
 from gridevo.report.studies import LABELS, RESOLUTIONS
-from gridevo.sweep.pictures import curve_of
-from gridevo.sweep.summary import Row
+from gridevo.sweep.results.pictures import curve_of
+from gridevo.sweep.results.summary import Row
 
 _NMSE, _INTERVAL = "mean NMSE (dB)", ("nmse_low_db", "nmse_high_db")
 _SOLID, _DASHED, _DASH_DOT, _DOTTED = range(4)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from gridevo.sweep.folder import Folder
-from gridevo.sweep.store import has_records
+from gridevo.sweep.storage.folder import Folder
+from gridevo.sweep.storage.store import has_records
 
 PAGE, TITLE = "report.html", "Grid evolution, reproduced"
 _FIGURES = (

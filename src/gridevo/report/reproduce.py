@@ -11,7 +11,7 @@ from gridevo import __version__
 from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
-from gridevo.files.tables import write_csv
+from gridevo.files.text.writing import write_csv
 from gridevo.model.frame import Frame
 from gridevo.plots.canvas import save
 from gridevo.plots.charts import Chart, draw, write_chart
@@ -21,14 +21,14 @@ from gridevo.report import charts
 from gridevo.report.files import PAGE, TITLE, report_folder
 from gridevo.report.page import Section, write_page
 from gridevo.report.studies import SEED, studies
-from gridevo.sweep.batch import run_batch
-from gridevo.sweep.config import Sweep, plan
-from gridevo.sweep.folder import Folder
-from gridevo.sweep.outputs import FAILURES, checked_folder
+from gridevo.sweep.execution.batch import run_batch
+from gridevo.sweep.execution.schedule import Progress
+from gridevo.sweep.execution.workers import SweepError, Workers, local_workers
+from gridevo.sweep.results.outputs import FAILURES, checked_folder
+from gridevo.sweep.results.summary import Row
 from gridevo.sweep.run import carry_out
-from gridevo.sweep.schedule import Progress
-from gridevo.sweep.summary import Row
-from gridevo.sweep.workers import SweepError, Workers, local_workers
+from gridevo.sweep.settings.config import Sweep, plan
+from gridevo.sweep.storage.folder import Folder
 
 _TRACED_FRAMES = 20
 

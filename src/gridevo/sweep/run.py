@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from gridevo import checks
-from gridevo.files.toml import read_toml
+from gridevo.files.text.toml import read_toml
 from gridevo.notices import issue, warn
-from gridevo.sweep.cluster import cluster_workers
-from gridevo.sweep.config import Sweep, plan
-from gridevo.sweep.outputs import FAILURES, checked_folder, write_outputs
-from gridevo.sweep.result import SweepResult, tabulate
-from gridevo.sweep.schedule import Progress, compute
-from gridevo.sweep.store import open_store
-from gridevo.sweep.summary import Row
-from gridevo.sweep.workers import Workers, local_workers
+from gridevo.sweep.execution.cluster import cluster_workers
+from gridevo.sweep.execution.schedule import Progress, compute
+from gridevo.sweep.execution.workers import Workers, local_workers
+from gridevo.sweep.results.outputs import FAILURES, checked_folder, write_outputs
+from gridevo.sweep.results.result import SweepResult, tabulate
+from gridevo.sweep.results.summary import Row
+from gridevo.sweep.settings.config import Sweep, plan
+from gridevo.sweep.storage.store import open_store
 
 
 def run_sweep(

@@ -1,1 +1,1 @@
-"""The containers of I/Q recordings: raw, SigMF and WAV."""
+"""I/Q recordings, read and written: raw, SigMF and WAV. Start at `opening.py`."""

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from gridevo.files.iq.raw import open_raw
+from gridevo.files.iq.recording import RAW_SUFFIXES, Recording
 from gridevo.files.iq.sigmf import is_sigmf, open_sigmf
 from gridevo.files.iq.wav import is_wav, open_wav
-from gridevo.files.recordings import RAW_SUFFIXES, Recording
 
 
 def open_recording(path: Path, raw_format: str | None = None) -> Recording | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.files.access import input_size
-from gridevo.files.recordings import RAW_FORMATS, Encoding, Recording
+from gridevo.files.iq.recording import RAW_FORMATS, Encoding, Recording
 from gridevo.notices import FileWarning, warn
 
 _GUESSES = ("cf32", "cf64", "ci16", "ci8", "cu8", "cf32_be", "ci16_be")

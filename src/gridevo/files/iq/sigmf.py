@@ -15,8 +15,8 @@ from typing import IO, Any
 from gridevo import checks
 from gridevo.files.access import input_size, reading
 from gridevo.files.iq.captures import Captures, objects_in
-from gridevo.files.recordings import DATA, META, Encoding, Opener, Recording
-from gridevo.files.text import check_text_size, read_text
+from gridevo.files.iq.recording import DATA, META, Encoding, Opener, Recording
+from gridevo.files.text.decoding import check_text_size, read_text
 from gridevo.notices import FileWarning, warn
 
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridevo.arrays import Complex
 from gridevo.files.access import reading
-from gridevo.files.recordings import Encoding, Recording
+from gridevo.files.iq.recording import Encoding, Recording
 from gridevo.notices import FileWarning, warn
 
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE

@@ -8,12 +8,12 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex
-from gridevo.files.readings.evidence import (
-    Evidence,
-    evidence_of,
+from gridevo.files.readings.pilot_fit import (
+    PilotFit,
     frames_to_sample,
     holds_every_echo,
     holds_its_echoes,
+    pilot_fit,
 )
 from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
 
@@ -22,7 +22,7 @@ _DECISIVE = 5.0  # in log likelihood
 _BEARS_OUT = 2.0  # enough for gridevo's own layout
 _A_GUARD = 25.0  # what one more guard explains, where its pilot is too weak to stand out
 
-Referee = Callable[[Reading], float]
+Likelihood = Callable[[Reading], float]
 """The log likelihood of a reading's first frame under a whole fit, over that of noise alone."""
 
 
@@ -30,12 +30,12 @@ Referee = Callable[[Reading], float]
 class Hints:
     """What is known of an array's axes. None leaves it to the evidence.
 
-    Without the single pilot's guard, only a whole fit tells readings apart: `referee` makes it.
+    Without the single pilot's guard, only a whole fit tells readings apart: `likelihood` makes it.
     """
 
     layout: str | None = None
     frame_axis: str | None = None
-    referee: Referee | None = None
+    likelihood: Likelihood | None = None
 
     @classmethod
     def of(cls, reading: Reading) -> "Hints":
@@ -79,18 +79,18 @@ class Choice:
 @dataclass
 class _Candidate:
     reading: Reading
-    referee: Referee | None
+    likelihood: Likelihood | None
 
     @cached_property
     def sample(self) -> Complex:
         return self.reading.grids(frames_to_sample(self.reading.frame))
 
     @cached_property
-    def evidence(self) -> Evidence:
-        if self.referee is None or self.reading.frame.pilots is None:
-            return evidence_of(self.reading.frame, self.sample)
-        gain, cells = self.referee(self.reading), self.sample[0].size
-        return Evidence(gain / cells, gain, cells)
+    def evidence(self) -> PilotFit:
+        if self.likelihood is None or self.reading.frame.pilots is None:
+            return pilot_fit(self.reading.frame, self.sample)
+        gain, cells = self.likelihood(self.reading), self.sample[0].size
+        return PilotFit(gain / cells, gain, cells)
 
     def beats(self, other: "_Candidate", margin: float) -> bool:
         return self.evidence.lead_over(other.evidence) > margin
@@ -98,7 +98,7 @@ class _Candidate:
 
 def chosen(readings: list[Reading], hints: Hints) -> Choice:
     """The reading in which the pilot fits; the first, if it shows in none."""
-    every = _distinct([_Candidate(reading, hints.referee) for reading in readings])
+    every = _distinct([_Candidate(reading, hints.likelihood) for reading in readings])
     if len(candidates := _fewest_grids(every)) == 1:
         return Choice(candidates[0].reading, "by where the pilot fits" if len(every) > 1 else None)
     best, second = sorted(candidates, key=lambda each: -each.evidence.fit)[:2]

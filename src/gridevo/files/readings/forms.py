@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.files.readings.evidence import shows_pilot
 from gridevo.files.readings.frames import Frames
+from gridevo.files.readings.pilot_fit import shows_pilot
 from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
 from gridevo.model.frame import Frame
 from gridevo.model.slots import to_grid

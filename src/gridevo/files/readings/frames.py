@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridevo import checks
-from gridevo.files.frames import GRID_FIELDS
+from gridevo.files.stored.frames import GRID_FIELDS
 from gridevo.model.frame import Frame
 
 SIZES = ("doppler_bins", "delay_bins")

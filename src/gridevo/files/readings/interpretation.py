@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from gridevo.files.readings.choice import Choice, Hints, chosen
-from gridevo.files.readings.evidence import shows_pilot
 from gridevo.files.readings.forms import readings_of
 from gridevo.files.readings.frames import SIZES, Frames
 from gridevo.files.readings.parts import within_an_axis
+from gridevo.files.readings.pilot_fit import shows_pilot
 from gridevo.files.readings.reading import Reading
 from gridevo.files.readings.signal import Signal
 

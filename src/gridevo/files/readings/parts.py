@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridevo.arrays import Complex
-from gridevo.files.containers.parts import joined
+from gridevo.files.arrays.parts import joined
 
 
 def on_an_axis(array: NDArray[Any], frame_axis: str | None = None) -> tuple[Complex, str] | None:

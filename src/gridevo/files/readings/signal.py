@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from gridevo import checks
 from gridevo.arrays import Complex
-from gridevo.files.containers.columns import without_indices
-from gridevo.files.containers.variable import Variable
+from gridevo.files.arrays.columns import without_indices
+from gridevo.files.arrays.variable import Variable
 from gridevo.files.readings.parts import on_an_axis
 
 

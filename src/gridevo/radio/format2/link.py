@@ -10,7 +10,7 @@ import numpy as np
 from gridevo.arrays import Complex
 from gridevo.coding.frame_code import FrameCode
 from gridevo.coding.pseudorandom import fixed_bits
-from gridevo.files.frames import FIELDS, GRID_FIELDS, SCHEME_FIELDS
+from gridevo.files.stored.frames import FIELDS, GRID_FIELDS, SCHEME_FIELDS
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Bits
 from gridevo.radio.format2.shaping import LEAST_ROLLOFF, pulse_filter

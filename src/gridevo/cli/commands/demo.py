@@ -1,0 +1,79 @@
+"""`gridevo demo`."""
+
+import logging
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridevo.cli import options
+from gridevo.cli.output import print_table
+from gridevo.notices import silenced
+
+
+def command(
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=f"Shown beside ge: {options.METHOD_HELP}")
+    ] = "refined",
+    snr_db: options.Snr = 20,
+    seed: options.Seed = 3,
+    out: Annotated[
+        Path, typer.Option("--out", "--plot", metavar="FILE", help="The picture.")
+    ] = Path("demo.png"),
+) -> None:
+    """Estimate one simulated frame, and draw how the grid evolves."""
+    import gridevo
+    from gridevo import checks
+    from gridevo.cli.results.formatting import path_rows
+    from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
+    from gridevo.theory.metrics import decibels
+
+    check_suffix(out, PICTURE_SUFFIXES)
+    check_outputs([out], [])
+    frame, method = gridevo.Frame(), checks.choice("method", method, gridevo.METHODS)
+    trial = gridevo.simulate(gridevo.channel("paper", frame), snr_db, seed)
+    print(f"One 32 x 32 frame of {frame.duration * 1e3:.2f} ms, with data, at {snr_db:g} dB SNR.")
+    print("\ntrue paths")
+    print_table(path_rows(frame, trial.paths.strongest_first()))
+
+    estimators, results = {name: gridevo.estimator(name, frame) for name in (method, "ge")}, {}
+    _compile_side_by_side(list(estimators))
+    for name, estimator in estimators.items():
+        results[name] = estimator.estimate(trial.received, trace=True)
+        start = time.perf_counter()
+        with silenced():
+            estimator.estimate(trial.received)
+        seconds = time.perf_counter() - start
+        error = gridevo.nmse(frame, trial.paths, results[name].paths)
+        print(f"\n{name}: NMSE {decibels(error):.1f} dB in {seconds * 1e3:.2f} ms")
+        print_table(path_rows(frame, results[name].resolved))
+
+    from gridevo.plots.canvas import save
+    from gridevo.plots.panels import evolution
+    from gridevo.plots.planes import stages
+
+    found = {name: result.resolved for name, result in results.items()}
+    save(evolution(frame, trial.paths, stages(results["ge"].trace), found), out)
+    print(f"\nWrote {out}. For a frame of your own: gridevo estimate --help")
+
+
+def _compile_side_by_side(methods: list[str]) -> None:
+    """On a first run, give the last method's kernels a core of their own."""
+    from gridevo.kernels.jit import cache_was_cold
+    from gridevo.kernels.threads import usable_cores
+    from gridevo.sweep.execution.workers import local_workers
+
+    if cache_was_cold() and len(methods) > 1 and usable_cores() > 1:
+        with local_workers(1) as helper:
+            compiled = helper.submit(_compile, methods[-1])
+            _compile(methods[0])
+            compiled.result()
+
+
+def _compile(method: str) -> None:
+    import gridevo
+
+    logging.getLogger("gridevo").setLevel(logging.ERROR)  # the wait has been announced
+    frame = gridevo.Frame()
+    gridevo.estimator(method, frame).estimate_stack([frame.embed()])

@@ -1,0 +1,118 @@
+"""`gridevo detect`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gridevo.cli import options
+
+
+@options.with_frame_flags
+@options.with_source_flags
+def command(
+    frame_flags: options.FrameFlags,
+    source_flags: dict[str, Any],
+    file: options.Received,
+    paths: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="From estimate --out: one channel, or one a frame. Default: estimated.",
+        ),
+    ] = None,
+    elapsed: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="From the start of the frame of --paths to that of the first one here. "
+            "Each path's phase then runs on by its Doppler.",
+        ),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The estimator, as for estimate. Default: data-aided."),
+    ] = None,
+    option: Annotated[list[str] | None, options.option_flag("method", "r_min=0.5")] = None,
+    detector: Annotated[str, typer.Option(metavar="NAME", help="ep or lmmse.")] = "ep",
+    modulation: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help=f"{options.MODULATION_HELP} Default: the file's, or qpsk."
+        ),
+    ] = None,
+    noise_var: options.NoiseVar = None,
+    bits: Annotated[
+        str | None,
+        typer.Option(metavar="FILE[:KEY]", help="The sent bits, for the BER. Default: the file's."),
+    ] = None,
+    sent: Annotated[
+        str | None,
+        typer.Option(metavar="FILE[:KEY]", help="The sent grids, for the BER and nothing else."),
+    ] = None,
+    json: options.Json = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the bits and LLRs as .npz, .mat or .csv."),
+    ] = None,
+    workers: options.Workers = None,
+) -> None:
+    """Find the bits and their LLRs in frames, with paths that are estimated or given."""
+    from gridevo import checks
+    from gridevo.cli.results.decisions import Decisions, true_bits
+    from gridevo.cli.results.estimating import estimates, show_warnings
+    from gridevo.cli.results.given_paths import GivenPaths
+    from gridevo.detectors.detection import DETECTORS, detect
+    from gridevo.files.access import check_outputs, check_suffix
+    from gridevo.files.stored.arrays import ARRAY_SUFFIXES
+    from gridevo.loading.grids import load_grids
+    from gridevo.loading.likelihood import by_detection
+    from gridevo.loading.source import Source
+    from gridevo.model.modulation import constellation
+
+    detector = checks.choice("detector", detector, DETECTORS)
+    checks.number("--noise-var", noise_var or 0, 0)
+    check_suffix(out, (*ARRAY_SUFFIXES, ".csv"))
+    if paths and (method or option):
+        raise ValueError("with --paths nothing is estimated; leave out --method and --option")
+    if elapsed is not None and not paths:
+        raise ValueError("--elapsed is for paths of an earlier frame; give --paths too")
+    source, settings = Source(file, **source_flags), frame_flags.settings()
+    if given := GivenPaths.read(paths) if paths else None:
+        likelihood = by_detection(given.channels[0], constellation(modulation or "qpsk").name)
+        loaded = load_grids(source, settings, given.settings, likelihood)
+    else:
+        loaded = load_grids(source, settings)
+    frame, points = loaded.frame, constellation(modulation or loaded.modulation or "qpsk")
+    inputs = [*loaded.files, *frame_flags.files(), paths, *options.files_named(bits, sent)]
+    check_outputs([out], inputs)
+    if not frame.data_mask.any():
+        raise ValueError("this frame has no data cells; check its guard, pilots and data_mask")
+    if not (given or frame.embed().any()):
+        raise ValueError(
+            "this frame has no pilot, so its channel cannot be estimated; give --paths, from "
+            "estimate --out on a pilot frame"
+        )
+    truth = true_bits(loaded, points, bits, sent)
+    if given:
+        channels, warnings = given.for_frames(loaded, elapsed), given.warnings(loaded)
+        show_warnings(warnings)
+    else:
+        estimator = _estimator(method, frame, options.assignments(option), points.name)
+        results = estimates(loaded, estimator, noise_var, workers)
+        channels, warnings = [each.paths for each in results], [each.warnings for each in results]
+    choices: dict[str, Any] = {"modulation": points.name, "method": detector, "workers": workers}
+    found = detect(frame, loaded.grids, channels, noise_var, **choices)
+    decisions = Decisions(loaded, points.name, detector, found, warnings, truth)
+    if out:
+        decisions.save(out)
+    print(decisions.json() if json else decisions.text())
+
+
+def _estimator(method: str | None, frame: Any, chosen: dict[str, Any], modulation: str) -> Any:
+    from gridevo import checks
+    from gridevo.estimators.registry import METHODS, estimator
+
+    if (method := checks.choice("method", method or "data-aided", METHODS)) == "data-aided":
+        chosen = {"modulation": modulation} | chosen
+    return estimator(method, frame, **chosen)

@@ -1,0 +1,65 @@
+"""`gridevo transmit`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridevo.cli import options
+from gridevo.cli.link import options as link_options
+
+
+@options.with_frame_flags
+def command(
+    frame_flags: options.FrameFlags,
+    payload: Annotated[
+        Path, typer.Argument(metavar="PAYLOAD", help="Any file, or - for standard input.")
+    ],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="SigMF (.sigmf-meta, .sigmf-data, .sigmf), raw (.cf32, .ci16, .ci8, .cu8), or - "
+            "for standard output.",
+        ),
+    ],
+    sample_rate: link_options.SampleRate = None,
+    modulation: Annotated[str, typer.Option(metavar="NAME", help=options.MODULATION_HELP)] = "qpsk",
+    code: link_options.Code = None,
+    sample_format: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            help=f"Of the samples in SigMF or a pipe: {options.FORMAT_HELP}. Default: cf32.",
+        ),
+    ] = None,
+) -> None:
+    """Turn a file into I/Q samples.
+
+    With no other flags it sends the coded link, packet format 2: the waveform rcp with a prefix of
+    max-delay, the pulse rrc and a pilot of 10. These replace the defaults listed below. A waveform
+    that is named with no --code and no --pulse sends the uncoded format 1.
+    """
+    from gridevo.files.access import check_outputs
+    from gridevo.files.iq.recorder import Recorder
+    from gridevo.files.pipes import STANDARD, is_pipe
+    from gridevo.radio.formats import link_for
+    from gridevo.radio.payloads import open_payload
+
+    recorder = Recorder.to(out, sample_format)
+    link = link_for(frame_flags.settings(), modulation, code)
+    frame, rate = link.frame, link.sample_rate(sample_rate)
+    check_outputs([] if is_pipe(out) else recorder.files, [payload, *frame_flags.files()])
+    with open_payload(payload, link.layout, may_stream=link.streams) as source:
+        samples = link.samples(source.packets, rate)
+        recorder.write(samples, rate, frame.carrier_frequency, link.metadata)
+    frames = link.layout.frames_for(source.size)
+    seconds = frames * link.burst_length / frame.sample_rate
+    names = "standard output" if out == STANDARD else " and ".join(map(str, recorder.files))
+    print(
+        f"Wrote {source.size} bytes as {frames} frame(s) of up to {link.layout.capacity} to "
+        f"{names}: {seconds:.3g} s of {recorder.datatype} at {rate:.10g} samples/s, in {link}",
+        file=sys.stderr if is_pipe(out) else sys.stdout,
+    )

@@ -1,0 +1,1 @@
+"""What `estimate` and `detect` share: estimating loaded frames, and showing the results."""

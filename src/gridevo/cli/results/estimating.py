@@ -1,0 +1,92 @@
+"""Estimating loaded frames, with every warning: the step that `estimate` and `detect` share."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gridevo.arrays import Complex
+from gridevo.estimators.base import Estimator
+from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled
+from gridevo.estimators.diagnosis.symptoms import pilot_warnings
+from gridevo.estimators.result import Estimate
+from gridevo.loading.loaded import Loaded
+from gridevo.model.frame import Frame
+from gridevo.model.pulses.registry import pulse_fields
+from gridevo.notices import Notice, WaveformWarning, issue, kind_of, note, warn
+
+_PULSE_FRAMES = 16
+_PULSE_CELLS = 2**18  # of a frame, beyond which the check takes minutes and gigabytes
+_WARNINGS_SHOWN = 5  # of each kind
+
+
+def estimates(
+    loaded: Loaded,
+    estimator: Estimator,
+    noise_var: float | None,
+    workers: int | None,
+    sent: Complex | None = None,
+) -> list[Estimate]:
+    """Each frame's estimate. Its warnings go to standard error too."""
+    results = estimator.estimate_stack(loaded.grids, noise_var, workers=workers, sent=sent)
+    for index, fault in loaded.faults.items():
+        # Whatever else the method has noticed there is a mere symptom.
+        results[index] = replace(results[index], warnings=(fault,))
+    if pulse := _pulse_warnings(loaded, sent):
+        issue(pulse)
+        for index, result in enumerate(results):  # the cause replaces its symptoms
+            others = (each for each in result.warnings if kind_of(each) is not WaveformWarning)
+            results[index] = replace(result, warnings=tuple(others))
+    show_warnings([result.warnings for result in results])
+    return [replace(result, warnings=pulse + result.warnings) for result in results]
+
+
+def _pulse_warnings(loaded: Loaded, sent: Complex | None) -> tuple[str, ...]:
+    """A warning if another pulse fits the first frames clearly better. Faulty ones say nothing."""
+    frame, sound = loaded.frame, []
+    if frame.data_mask.size > _PULSE_CELLS:
+        note("the pulse is not checked on so large a frame; gridevo.identify does that")
+        return ()
+    for index, grid in enumerate(loaded.grids[:_PULSE_FRAMES]):
+        if index not in loaded.faults and (sent is not None or not pilot_warnings(frame, grid)):
+            sound.append(index)
+    known = None if sent is None else sent[sound]
+    if sound and is_sampled(frame, loaded.grids[sound], known):
+        return (
+            Notice(
+                WaveformWarning,
+                "a sampled waveform fits clearly better than the stated 'ideal', so these paths "
+                "are biased; give --waveform (rcp, cp or zp) and --prefix-length",
+            ),
+        )
+    if not sound or (better := better_pulse(frame, loaded.grids[sound], known)) is None:
+        return ()
+    flags = [f"--pulse {better.pulse}"]
+    flags += [f"--rolloff {better.rolloff:g}"] * ("rolloff" in pulse_fields(better.pulse))
+    if better.taps != frame.taps or better.taps:
+        flags.append("--taps=" + ("{},{}".format(*better.taps) if better.taps else "none"))
+    return (
+        Notice(
+            WaveformWarning,
+            f"the pulse {_pulse(better)} fits clearly better than the stated {_pulse(frame)}, so "
+            f"these paths are biased; give {' '.join(flags)}",
+        ),
+    )
+
+
+def _pulse(frame: Frame) -> str:
+    given = [name for name in pulse_fields(frame.pulse) if getattr(frame, name) is not None]
+    details = ", ".join(f"{name} {getattr(frame, name)}" for name in given)
+    return f"{frame.pulse!r} with {details}" if details else repr(frame.pulse)
+
+
+def show_warnings(frames: Sequence[Sequence[str]]) -> None:
+    """The first few of each kind, from all frames' warnings."""
+    kinds = defaultdict(list)
+    for index, texts in enumerate(frames):
+        for text in texts:
+            kinds[kind_of(text)].append(f"frame {index}: {text}" if len(frames) > 1 else text)
+    for kind, texts in kinds.items():
+        for text in texts[:_WARNINGS_SHOWN]:
+            warn(kind, text)
+        if len(texts) > _WARNINGS_SHOWN:
+            warn(kind, f"{len(texts) - _WARNINGS_SHOWN} more like these; --json lists them all")

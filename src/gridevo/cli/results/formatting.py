@@ -1,0 +1,185 @@
+"""Paths and estimates as table rows, as JSON, and as files."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridevo.estimators.result import Estimate, ResolvedPaths
+from gridevo.files.stored.arrays import padded, path_arrays, write_arrays
+from gridevo.files.text.writing import write_csv
+from gridevo.model.frame import Frame
+from gridevo.model.paths import Paths
+from gridevo.notices import kind_of
+from gridevo.theory.metrics import decibels
+
+_COLUMNS = ("frame", "gain_re", "gain_im", "doppler", "delay", "doppler_hz", "delay_s", "speed_kmh")
+_RANGE_COLUMNS = ("range_m", "radial_speed_m_s", "radial_speed_kmh")
+_DETAILS = (
+    "doppler_errors",
+    "delay_errors",
+    "gain_errors",
+    "crowded",
+    "doppler_spreads",
+    "delay_spreads",
+)
+_LEGS = {"one-way": 1, "round-trip": 2}
+"""How often a path covers the range, on each kind of trip."""
+
+
+def path_rows(frame: Frame, paths: Paths, trip: str | None = None) -> list[dict[str, str]]:
+    """Rows for people, with standard errors and spreads where the method gives them.
+
+    With a `trip`, range and radial speed take the place of the path's own speed.
+    """
+    entries = path_entries(frame, paths, trip)
+    axes = {"doppler": "Doppler", "delay": "delay"}
+    spread = [axis for axis in axes if any(f"{axis}_spread" in path for path in entries)]
+    rows = []
+    for number, path in enumerate(entries, 1):
+        gain = complex(*path["gain"])
+        row = {"path": str(number), "|gain|": f"{abs(gain):#.3g}"}
+        row["phase deg"] = f"{math.degrees(np.angle(gain)):z.0f}"
+        for axis, name in axes.items():
+            error = f" +-{path[f'{axis}_error']:.3f}" if f"{axis}_error" in path else ""
+            row[f"{name} bins"] = f"{path[axis]:z.3f}{error}"
+        row["Hz"] = _finely(path["doppler_hz"], frame.doppler_bin_hz)
+        if not trip:
+            row["km/h"] = _finely(path["speed_kmh"], frame.doppler_bin_kmh)
+        row["us"] = _finely(path["delay_s"] * 1e6, frame.delay_bin_s * 1e6, 3)
+        if trip:
+            steps = _units(frame, trip)
+            row["range m"] = _finely(path["range_m"], steps["range_m"])
+            row["radial m/s"] = _finely(path["radial_speed_m_s"], steps["radial_speed_m_s"])
+            row["radial km/h"] = _finely(path["radial_speed_kmh"], steps["radial_speed_kmh"])
+        for axis in spread:
+            size = path.get(f"{axis}_spread")
+            row[f"{axes[axis]} spread"] = f"{size:.3f}" if size else ""
+        rows.append(row | {"": "crowded" if path.get("crowded") else ""})
+    return rows
+
+
+def _finely(value: float, step: float, least: int = 1) -> str:
+    """With the decimals that show a hundredth of a bin."""
+    return f"{value:z.{max(math.ceil(2 - math.log10(step)), least)}f}"
+
+
+def path_entries(frame: Frame, paths: Paths, trip: str | None = None) -> list[dict[str, Any]]:
+    """Each path in bins and in physical units. A spread of zero is left out."""
+    columns = {
+        "gain": np.column_stack([paths.gains.real, paths.gains.imag]),
+        "doppler": paths.dopplers,
+        "delay": paths.delays,
+    }
+    for name, step in _units(frame, trip).items():
+        columns[name] = step * (paths.delays if name in ("delay_s", "range_m") else paths.dopplers)
+    for name in _DETAILS if isinstance(paths, ResolvedPaths) else ():
+        if (values := getattr(paths, name)) is not None:
+            columns[name.removesuffix("s")] = values
+    return [
+        {n: v for n, v in zip(columns, row, strict=True) if v or not n.endswith("_spread")}
+        for row in zip(*(each.tolist() for each in columns.values()), strict=True)
+    ]
+
+
+def _units(frame: Frame, trip: str | None) -> dict[str, float]:
+    """What one bin amounts to. A positive speed is an approach."""
+    units = {
+        "doppler_hz": frame.doppler_bin_hz,
+        "delay_s": frame.delay_bin_s,
+        "speed_kmh": frame.doppler_bin_kmh,
+    }
+    if trip:
+        units["range_m"] = frame.delay_bin_s * frame.propagation_speed / _LEGS[trip]
+        units["radial_speed_m_s"] = frame.doppler_bin_kmh / 3.6 / _LEGS[trip]
+        units["radial_speed_kmh"] = frame.doppler_bin_kmh / _LEGS[trip]
+    return units
+
+
+def bin_sizes(frame: Frame, trip: str | None = None) -> dict[str, float]:
+    """One Doppler bin and one delay bin, under the names of a path's physical units."""
+    return _units(frame, trip) | {"delay_us": frame.delay_bin_s * 1e6}
+
+
+def bin_summary(frame: Frame, trip: str | None = None) -> str:
+    """`bin_sizes` for people.
+
+    >>> print(bin_summary(Frame(), "round-trip"))
+    One Doppler bin is 468.75 Hz, or 126.5 km/h at 4000 MHz. One delay bin is 2.083 us.
+    On a round trip, they are 17.57 m/s of radial speed and 312.3 m of range.
+    """
+    text = (
+        "One Doppler bin is {doppler_hz:.5g} Hz, or {speed_kmh:.4g} km/h at {0:g} MHz. "
+        "One delay bin is {delay_us:.4g} us."
+    )
+    if trip:
+        text += "\nOn a round trip" if _LEGS[trip] == 2 else "\nOne way"
+        text += (
+            ", they are {radial_speed_m_s:.4g} m/s of radial speed and {range_m:.4g} m of range."
+        )
+        text += "" if _LEGS[trip] == 2 else " For echoes, give --round-trip."
+    return text.format(frame.carrier_frequency / 1e6, **bin_sizes(frame, trip))
+
+
+def estimate_entry(frame: Frame, result: Estimate, trip: str | None = None) -> dict[str, Any]:
+    """One frame of --json."""
+    return {
+        "noise_var": result.noise_var,
+        "paths": path_entries(frame, result.paths, trip),
+        "resolved": path_entries(frame, result.resolved, trip),
+        "diffuse_fraction": result.diffuse_fraction,
+        "iterations": result.iterations,
+        "converged": result.converged,
+        **warning_entries(result.warnings),
+    }
+
+
+def warning_entries(texts: Sequence[str]) -> dict[str, Sequence[str]]:
+    """A frame's warnings in --json, and the name of each one's kind."""
+    return {"warnings": texts, "warning_kinds": [kind_of(text).__name__ for text in texts]}
+
+
+def summary(result: Estimate) -> str:
+    """What the table of paths leaves unsaid."""
+    parts = [f"{len(result.resolved)} path(s)", f"noise variance {result.noise_var:.3g}"]
+    if result.diffuse_fraction:
+        parts.append(f"diffuse power {decibels(result.diffuse_fraction):.0f} dB")
+    parts.append(
+        f"{result.iterations} iteration(s)" + ("" if result.converged else ", not converged")
+    )
+    return ", ".join(parts)
+
+
+def save_estimates(
+    path: Path, frame: Frame, method: str, results: Sequence[Estimate], trip: str | None = None
+) -> None:
+    """.npz and .mat hold everything. A CSV holds the whole estimate, one path a row."""
+    if path.suffix.lower() == ".csv":
+        rows = (
+            {"frame": index, "gain_re": entry["gain"][0], "gain_im": entry["gain"][1], **entry}
+            for index, result in enumerate(results)
+            for entry in path_entries(frame, result.paths, trip)
+        )
+        write_csv(path, _COLUMNS + _RANGE_COLUMNS * bool(trip), rows)
+        return
+    resolved = [result.resolved for result in results]
+    arrays: dict[str, Any] = {
+        "method": method,
+        "noise_var": np.array([result.noise_var for result in results]),
+        **path_arrays([result.paths for result in results]),
+        **path_arrays(resolved, "resolved_"),
+    }
+    for name in _DETAILS:
+        given = [getattr(each, name) for each in resolved]
+        if any(each is not None for each in given):
+            vectors = [np.empty(0) if each is None else each for each in given]
+            arrays[f"resolved_{name}"] = padded(vectors, bool if name == "crowded" else float)
+    if trip:
+        units, arrays["trip"] = _units(frame, trip), trip
+        for prefix in ("", "resolved_"):
+            speeds = arrays[f"{prefix}dopplers"] * units["radial_speed_m_s"]
+            arrays[f"{prefix}ranges_m"] = arrays[f"{prefix}delays"] * units["range_m"]
+            arrays[f"{prefix}radial_speeds_m_s"] = speeds
+    write_arrays(path, frame, arrays)

@@ -1,0 +1,96 @@
+"""The arrays in a user's file, whatever its format."""
+
+import gzip
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from gridevo.files.access import input_size, reading
+from gridevo.files.arrays.candidates import choose
+from gridevo.files.arrays.mat import mat_variables
+from gridevo.files.arrays.npy import npy_variables, npz_variables
+from gridevo.files.arrays.octave import OCTAVE_TEXT, octave_variables
+from gridevo.files.arrays.table import table_variables
+from gridevo.files.arrays.variable import Variable
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_GZIP = b"\x1f\x8b\x08"
+_HEAD = 4104  # bytes, enough to reach past an HDF5 user block
+_UNREAD = {
+    (b"Octave-1-L", b"Octave-1-B"): "is in Octave's binary format; save it with save -v7",
+    (b"\x80\x04\x95", b"\x80\x05\x95"): "is a pickle, which is never loaded; save it with np.save",
+    (b"\x89PNG", b"\xff\xd8\xff\xe0", b"%PDF-"): "is a picture; name the file of numbers",
+    (b"PAR1", b"ARROW1"): "is a Parquet or Arrow table; save it as CSV",
+    (b"version https://git-lfs",): "is only a Git LFS pointer; fetch the file with git lfs pull",
+    (b"<!DOCTYPE html", b"<!doctype html", b"<html"): "is a web page; download the file itself",
+}
+
+
+def read_array(path: str | Path, key: str | None = None) -> NDArray[Any]:
+    """An array from .npy, .npz, MAT (versions 4 to 7.3), HDF5 or text, as its author saw it.
+
+    `key` names a variable, as in "y" or "results.y". It is needed only if several are plausible.
+    """
+    return choose(Path(path), variables(Path(path)), key).read()
+
+
+def variable_named(text: str, role: str, folder: Path = Path()) -> Variable:
+    """The variable that FILE or FILE:KEY names. Without a key, its `role` helps to choose it."""
+    path, key = file_and_key(text, folder)
+    return choose(path, variables(path), key, role)
+
+
+def file_and_key(text: str, folder: Path = Path()) -> tuple[Path, str | None]:
+    """The parts of FILE or FILE:KEY. A file's own name may have a colon."""
+    name, colon, key = text.rpartition(":")
+    has_key = colon and not (folder / text).exists() and (folder / name).is_file()
+    return (folder / name, key) if has_key else (folder / text, None)
+
+
+def variables(path: Path) -> list[Variable]:
+    """What a file holds. Its first bytes tell the format, and failing that its extension."""
+    (head, is_packed), suffix = _head(path), path.suffix.lower()
+    for marks, cause in _UNREAD.items():
+        if head.startswith(marks):
+            raise ValueError(f"{path} {cause}")
+    if OCTAVE_TEXT.search(head):
+        return octave_variables(path, is_packed)
+    if is_packed:
+        raise ValueError(f"{path} is compressed with gzip; unpack it first")
+    if head.startswith(b"\x93NUMPY"):
+        return npy_variables(path)
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise ValueError(f"{path} is a workbook; save its sheet as CSV")
+    if head.startswith(b"PK\x03\x04") or (head.startswith(b"PK") and suffix == ".npz"):
+        return _archive(path)
+    is_mat73 = head.startswith(b"MATLAB 7.3")
+    if is_mat73 or any(head.startswith(_HDF5, place) for place in (0, 512, 1024, 2048, 4096)):
+        from gridevo.files.arrays.hdf5 import hdf5_variables
+
+        return hdf5_variables(path, is_mat73)
+    # MATLAB's save -ascii writes text under any name.
+    if head.startswith(b"MATLAB 5.0") or (suffix == ".mat" and b"\0" in head):
+        return mat_variables(path)
+    if suffix in (".npy", ".npz", ".h5", ".hdf5"):
+        raise ValueError(f"{path} is cut off, or is not a {suffix} file; save it again")
+    return table_variables(path)
+
+
+def _head(path: Path) -> tuple[bytes, bool]:
+    """The first bytes, unpacked if need be, and whether they were."""
+    input_size(path)
+    with path.open("rb") as file:
+        head = file.read(_HEAD)
+    if not head.startswith(_GZIP):
+        return head, False
+    with reading(path, "a gzip file"), gzip.open(path) as packed:
+        return packed.read(_HEAD), True
+
+
+def _archive(path: Path) -> list[Variable]:
+    if found := npz_variables(path):
+        return found
+    if path.suffix.lower() in (".pt", ".pth"):
+        raise ValueError(f"{path} is a PyTorch pickle; save it with np.save(name, tensor.numpy())")
+    raise ValueError(f"{path} is a zip archive with no NumPy array in it; unpack it first")

@@ -1,0 +1,1 @@
+"""Frames, paths and results in files: gridevo's own, and tables of paths."""

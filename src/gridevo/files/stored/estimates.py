@@ -1,0 +1,71 @@
+"""Reading the paths that `estimate` or `simulate` saved."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.files.access import reading
+from gridevo.files.arrays.opening import variables
+from gridevo.files.arrays.variable import Variable
+from gridevo.files.stored.arrays import read_stored_settings
+from gridevo.files.stored.links import read_groups
+from gridevo.files.text.decoding import read_text, text_blocks
+from gridevo.model.paths import Paths
+
+_ARRAYS = ("gains", "dopplers", "delays")
+_COLUMNS = ("gain_re", "gain_im", "doppler", "delay")
+_MOST_FRAMES = 2**20
+
+
+def read_paths(path: Path) -> tuple[list[Paths], dict[str, Any] | None]:
+    """Each frame's paths in bins, and `Frame`'s arguments if they are stored with them.
+
+    It takes an array file, a CSV, or what --json printed. A CSV has no row for a frame without
+    paths, so it cannot tell of such frames at its end.
+    """
+    if path.suffix.lower() in (".npz", ".npy", ".mat", ".h5", ".hdf5"):
+        found = variables(path)
+        settings = read_stored_settings(found)
+        return _from_arrays(path, found), settings
+    is_json = next(text_blocks(path), "").lstrip().startswith("{")
+    return (_from_json if is_json else _from_table)(path), None
+
+
+def _from_arrays(path: Path, found: list[Variable]) -> list[Paths]:
+    named = {each.name: each for each in found}
+    if missing := [name for name in _ARRAYS if name not in named]:
+        raise ValueError(f"{path} has no variable {missing[0]}; save paths with estimate --out")
+    arrays = [named[name].read() for name in _ARRAYS]
+    if "path_counts" not in named:
+        rows = (np.atleast_2d(each.squeeze()) for each in arrays)
+        return [Paths(*each) for each in zip(*rows, strict=True)]
+    counts = [checks.whole("path_counts", n) for n in named["path_counts"].read().ravel().tolist()]
+    with reading(path, "a file of paths"):
+        tables = [each.reshape(len(counts), each.size // len(counts)) for each in arrays]
+    return [Paths(*(each[i, :count] for each in tables)) for i, count in enumerate(counts)]
+
+
+def _from_json(path: Path) -> list[Paths]:
+    text = read_text(path)
+    with reading(path, "the output of estimate --json"):
+        frames = [
+            [(*each["gain"], each["doppler"], each["delay"]) for each in frame["paths"]]
+            for frame in json.loads(text)["frames"]
+        ]
+        return [_paths(np.array(rows, float).reshape(-1, 4)) for rows in frames]
+
+
+def _from_table(path: Path) -> list[Paths]:
+    groups = read_groups(path, _COLUMNS)
+    if not all(label.isdecimal() and int(label) < _MOST_FRAMES for label in groups):
+        raise ValueError(f"{path}: the frames must be numbered from 0, as estimate --out does")
+    frames = {int(label): _paths(rows) for label, rows in groups.items()}
+    return [frames.get(i, Paths([], [], [])) for i in range(max(frames, default=0) + 1)]
+
+
+def _paths(rows: Any) -> Paths:
+    real, imaginary, dopplers, delays = rows.T
+    return Paths(real + 1j * imaginary, dopplers, delays)

@@ -1,0 +1,117 @@
+"""CSVs of paths: a ray tracer's links in seconds and hertz, and the paths that gridevo writes."""
+
+import re
+from array import array
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from gridevo import limits
+from gridevo.arrays import Complex, Real
+from gridevo.files.text.numbers import NumberReader, gathered
+from gridevo.files.text.rows import SAMPLE, Dialect, Row, first_rows, row_blocks
+
+_NEEDED = ("delay_s", "doppler_hz", "gain_re", "gain_im")
+_OWNERS = (
+    "link",
+    "frame",
+    "channel",
+    "realization",
+    "realisation",
+    "snapshot",
+    "drop",
+    "user",
+    "ue",
+)
+_NUMBERING = "(?:_?(?:id|idx|index|no|nr|num|number|name))?"
+
+
+def read_links(path: Path) -> list[tuple[Complex, Real, Real]]:
+    """Each link's gains, Dopplers and delays, in the file's order.
+
+    Columns are found by name. Without a column such as `link` or `frame`, the file is one link.
+    """
+    links = []
+    for link, values in read_groups(path, _NEEDED).items():
+        seconds, hertz, real, imaginary = values.T
+        if len(values) > limits.MAX_PATHS:
+            raise ValueError(
+                f"{path}: link {link} has {len(values)} paths, past the limit of "
+                f"{limits.MAX_PATHS}; drop the weakest, or add a column link"
+            )
+        if not (real.any() or imaginary.any()):
+            raise ValueError(
+                f"{path}: link {link} has only zero gains; save more digits, or remove it"
+            )
+        links.append((real + 1j * imaginary, hertz, seconds))
+    if not links:
+        raise ValueError(f"{path} has a header and no paths; save it again")
+    return links
+
+
+def read_groups(path: Path, needed: Sequence[str]) -> dict[str, Real]:
+    """[paths, needed columns] under the label of each link or frame, in the file's order."""
+    dialect, header, names = _header(path, needed)
+    reader = NumberReader(path, dialect, len(names), [names.index(n) for n in needed], True)
+    owner, labels, owners = _owner_column(names), dict[str, int](), array("q")
+
+    def blocks() -> Iterator[Real]:
+        for block in row_blocks(path):
+            if rows := [row for row in block if row.line > header.line and not row.is_comment]:
+                if not owners:
+                    reader.learn(rows)
+                yield _real(reader, rows)
+                found = (_label(reader, row, owner) for row in rows)
+                owners.extend(labels.setdefault(label, len(labels)) for label in found)
+
+    values = gathered(path, blocks()).reshape(-1, len(needed))
+    groups = np.split(values[np.argsort(owners, kind="stable")], np.bincount(owners).cumsum()[:-1])
+    return dict(zip(labels, groups, strict=False))
+
+
+def _header(path: Path, needed: Sequence[str]) -> tuple[Dialect, Row, list[str]]:
+    def merit(cells: list[str]) -> int:
+        return len(set(_names(cells)) & set(needed))
+
+    head = first_rows(path)[: 5 * SAMPLE]
+    dialect = Dialect(Dialect.of(head, merit).separator)
+    header = max(head, key=lambda row: (merit(dialect.cells(row.text)), not row.is_comment))
+    names = _names(dialect.cells(header.text))
+    for name in needed:
+        if names.count(name) != 1:
+            raise ValueError(
+                f"{path} needs one column named {name}; its header should be "
+                f"link,{','.join(needed)}, but is {header.text[:100]!r}"
+            )
+    return dialect, header, names
+
+
+def _names(cells: list[str]) -> list[str]:
+    """In lower case with underscores, as in `Delay (s)` and `gainImag` for delay_s and gain_im."""
+    words = (re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", "_", cell).lower().strip("_") for cell in cells)
+    return [re.sub(r"^gain_(re|im)(al|ag|aginary)$", r"gain_\1", word) for word in words]
+
+
+def _owner_column(names: list[str]) -> int | None:
+    """The column that tells links apart."""
+    for owner in _OWNERS:
+        for column, name in enumerate(names):
+            if re.fullmatch(f"(?:id_|n_)?{owner}s?{_NUMBERING}", name):
+                return column
+    return None
+
+
+def _real(reader: NumberReader, rows: list[Row]) -> Real:
+    values = reader.read(rows)
+    bad = np.flatnonzero(~np.isfinite(values).all(axis=1) | values.imag.any(axis=1))
+    if bad.size:
+        raise ValueError(f"{reader.path}, line {rows[bad[0]].line}: values must be finite and real")
+    return values
+
+
+def _label(reader: NumberReader, row: Row, column: int | None) -> str:
+    label = "0" if column is None else "".join(reader.dialect.cells(row.text)[column : column + 1])
+    if not label:
+        raise ValueError(f"{reader.path}, line {row.line}: the link is blank; fill it in")
+    return label

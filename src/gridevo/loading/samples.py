@@ -1,0 +1,159 @@
+"""Frames from a stream of time samples: back to back, or each after a preamble."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from gridevo import checks, limits
+from gridevo.arrays import Complex
+from gridevo.files.access import NothingFoundError
+from gridevo.files.iq.recording import Recording
+from gridevo.files.readings.choice import Hints, chosen
+from gridevo.files.readings.forms import in_vector
+from gridevo.files.readings.frames import Frames
+from gridevo.files.readings.reading import TIME
+from gridevo.loading.loaded import Loaded
+from gridevo.loading.source import (
+    ArrayFile,
+    Source,
+    as_recording,
+    open_source,
+    rate_of,
+    stream_of,
+    with_carrier,
+)
+from gridevo.model.frame import Frame
+from gridevo.notices import LostDataWarning, Notice, note, warn
+
+
+def from_samples(
+    source: Source, recording: Recording, settings: dict[str, Any], hints: Hints
+) -> Loaded:
+    """The frames in a recording. Zeros stand in for lost samples, so later frames are right."""
+    if source.preamble and source.start is not None:
+        raise ValueError("give --start or --preamble, not both")
+    start = checks.whole("--start", source.start or 0)
+    for remark in recording.remarks:
+        note(remark)
+    frames = Frames(with_carrier(settings, recording, start))
+    frame = frames.usual()
+    ratio = rate_of(source, recording, frame) / frame.sample_rate
+    period = frame.sample_count * ratio
+    # Of the frames that are wholly lost, one stands for all.
+    zeros = {
+        place: min(lost, round(period + lost % period))
+        for place, lost in recording.gaps.items()
+        if place > start
+    }
+    whole = recording.padded(zeros) if zeros else recording
+    if source.preamble:
+        loaded = _after_preambles(source, whole, frames, ratio)
+    else:
+        loaded = _back_to_back(source, whole, frames, ratio, hints)
+    loaded = _with_losses(loaded, recording, zeros, period) if zeros else loaded
+    if not loaded.details:
+        return loaded
+    starts = np.array([each["start"] for each in loaded.details])
+    places, lost = np.reshape(sorted(recording.gaps.items()), (-1, 2)).T
+    starts += np.append(0, lost.cumsum())[np.searchsorted(places, starts, "right")]
+    return replace(loaded, seconds=(starts - starts[0]) / (ratio * frame.sample_rate))
+
+
+def _back_to_back(
+    source: Source, recording: Recording, frames: Frames, ratio: float, hints: Hints
+) -> Loaded:
+    frame, start = frames.usual(), round((source.start or 0) / ratio)
+    length, size, cells = round(recording.length / ratio), frame.sample_count, frame.data_mask.size
+    hints = Hints(TIME) if source.start is not None or ratio != 1 else hints
+    if source.start is None and (not length or (length % size and length % cells)):
+        raise ValueError(
+            f"{source.path} has {length} time samples, and one {frame.doppler_bins} x "
+            f"{frame.delay_bins} frame has {size}; check --doppler-bins, --delay-bins and the "
+            "prefix, or say where it is with --start or --preamble"
+        )
+    if source.start is not None:
+        if start + size > length:
+            raise ValueError(
+                f"a frame of {size} samples from sample {start} does not fit in the {length} of "
+                f"{source.path}; check --start and the frame's size"
+            )
+        length = (length - start) // size * size
+    wanted = min(length, (source.count or length) * size)
+    if wanted // (cells if length % size else size) > _most_frames(frame):
+        raise ValueError(
+            f"{source.path} holds more than the limit of {_most_frames(frame)} frames "
+            f"({limits.MAX_ARRAY_VALUES} values); take fewer with --count"
+        )
+    samples = _taken(stream_of(source, recording, frame, clean=False), start, wanted)
+    checks.finite_array(f"{source.path}, from sample {start},", samples)
+    readings = hints.allowed(list(in_vector(samples, length, frames, False)))
+    readings = [each for each in readings if source.start is None or each.stride == size]
+    loaded = Loaded.of(chosen(readings, hints), recording.files, source.count)
+    details = [each | {"start": (start + each["start"]) * ratio} for each in loaded.details or ()]
+    return replace(loaded, details=details or None)
+
+
+def _after_preambles(source: Source, recording: Recording, frames: Frames, ratio: float) -> Loaded:
+    from gridevo.radio.slicing import after_preambles
+    from gridevo.radio.stream import Stream
+
+    assert source.preamble
+    content = open_source(Source(source.preamble, source.preamble_key), "preamble")
+    preamble = as_recording(content.signal) if isinstance(content, ArrayFile) else content
+    checks.whole("the preamble's length", preamble.length, 1, limits.MAX_PREAMBLE)
+    pattern = checks.finite_array("the preamble", _taken(preamble.blocks(), 0, preamble.length))
+    frame, most = frames.usual(), _most_frames(frames.usual())
+    # A long recording's mean is its DC offset. A short one's is mostly signal.
+    clean = recording.length > 20 * frame.sample_count * ratio
+    stream = Stream(stream_of(source, recording, frame, clean=clean))
+    found = list(islice(after_preambles(stream, frame, pattern), min(source.count or most, most)))
+    if not found:
+        raise NothingFoundError(
+            "no frame found: the preamble, followed by a whole frame, is not in these samples"
+        )
+    if len(found) == most != source.count:
+        warn(LostDataWarning, f"stopped at the limit of {most} frames")
+    details = [{"start": start * ratio, "offset_hz": offset} for _, start, offset in found]
+    grids = np.stack([grid for grid, _, _ in found])
+    return Loaded(frame, grids, recording.files + preamble.files, Hints(TIME), details)
+
+
+def _most_frames(frame: Frame) -> int:
+    return limits.MAX_ARRAY_VALUES // frame.data_mask.size
+
+
+def _taken(blocks: Iterable[Complex], start: int, count: int) -> Complex:
+    """`count` samples from `start`. No later block is read."""
+    samples, first = np.zeros(count, complex), -start
+    for block in blocks:
+        part = block[max(-first, 0) : count - first]
+        samples[max(first, 0) :][: part.size] = part
+        if (first := first + block.size) >= count:
+            break
+    return samples
+
+
+def _with_losses(
+    loaded: Loaded, recording: Recording, zeros: dict[int, int], period: float
+) -> Loaded:
+    """Name the frames that lost samples, and count the starts in the file's own samples."""
+    places, lengths = np.array(sorted(zeros.items())).T
+    firsts = places + lengths.cumsum() - lengths
+    faults, details = {}, []
+    for index, detail in enumerate(loaded.details or ()):
+        start = detail["start"]
+        hit = places[(firsts < start + period) & (firsts + lengths > start)].tolist()
+        if hit:
+            lost = sum(recording.gaps[place] for place in hit)
+            faults[index] = Notice(
+                LostDataWarning,
+                f"core:global_index shows {lost} samples lost at sample {hit[0]}, within frame "
+                f"{index}; zeros stand in for them, so its paths are unreliable",
+            )
+        details.append(detail | {"start": start - float((start - firsts).clip(0, lengths).sum())})
+    if not faults:
+        note(f"core:global_index shows samples lost at sample {places[0]}, outside these frames")
+    return replace(loaded, details=details or None, faults=faults)

@@ -1,0 +1,1 @@
+"""Handing frames to local workers or to a cluster."""

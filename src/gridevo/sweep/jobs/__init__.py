@@ -1,0 +1,1 @@
+"""One method on one set-up: its identity, and how a frame of it is measured."""

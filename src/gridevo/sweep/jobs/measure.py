@@ -1,0 +1,122 @@
+"""One frame of a job: simulate it, estimate it, and score the estimate."""
+
+import time
+import traceback
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.arrays import Mask
+from gridevo.channels.simulation import Trial, simulate
+from gridevo.model.paths import Paths
+from gridevo.sweep.jobs.job import Job
+from gridevo.sweep.jobs.methods import BOUNDS, TRUE_CHANNEL
+from gridevo.sweep.jobs.path_errors import bound_errors, estimate_errors, locatable
+from gridevo.sweep.storage.plan import Record
+from gridevo.theory.bounds import cramer_rao, oracle
+from gridevo.theory.metrics import nmse
+
+_COUNTS = ("iterations", "grid_points", "operations")
+
+
+def measure(job: Job, estimate: Any, index: int) -> Record:
+    """`estimate` is what the job's method built. Its failure is recorded, not raised."""
+    trial = _trial(job, index)
+    try:
+        if job.method.name in BOUNDS:
+            return _bound_record(job, trial)
+        start = time.perf_counter()
+        result = _estimate(job, estimate, trial)
+        record = {"seconds": time.perf_counter() - start} if estimate is not None else {}
+        record |= {name: float(getattr(result, name)) for name in _COUNTS if hasattr(result, name)}
+        paths = _paths(getattr(result, "paths", result))
+        return record | _errors(
+            job, trial, index, paths, _paths(getattr(result, "resolved", paths))
+        )
+    except (Exception, SystemExit) as error:
+        if is_cache_fault(error):
+            raise
+        # A failure counts as an estimate of no paths, so that it cannot flatter the mean.
+        nothing, failure = Paths([], [], []), f"{type(error).__name__}: {error}"[:500]
+        return _errors(job, trial, index, nothing, nothing) | {"failure": failure}
+
+
+def warm_up(job: Job, estimate: Any) -> None:
+    """Load the kernels of one of gridevo's estimators, which must not be timed.
+
+    If it refuses the set-up, that is bad input, and not a failure on every frame.
+    """
+    try:
+        _estimate(job, estimate, _trial(job, 0))
+    except Exception as error:
+        if type(error) is ValueError and not is_cache_fault(error):
+            raise ValueError(f"{job.method.name} cannot run in this sweep: {error}") from None
+
+
+def is_cache_fault(error: BaseException) -> bool:
+    """Whether it arose in Numba's cache of compiled kernels, which is no estimator's fault."""
+    files = (frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__))
+    return any(Path(file).match("numba/core/caching.py") for file in files)
+
+
+def _trial(job: Job, index: int) -> Trial:
+    modulation, data = job.link.modulation, job.link.data
+    return simulate(job.channel, job.snr_db, job.seed, index, modulation=modulation, data=data)
+
+
+def _estimate(job: Job, estimate: Any, trial: Trial) -> Any:
+    if estimate is not None:
+        told = {"sent": trial.sent.copy()} if job.method.sent_known else {}
+        return estimate(trial.received.copy(), noise_var=_noise_told(job, trial), **told)
+    if job.method.name == TRUE_CHANNEL:
+        return trial.paths
+    cells = _cells_read(job, trial, job.method.sent_known, **job.method.options)
+    return oracle(job.channel.frame, trial.received, trial.paths, trial.noise_var, **cells)
+
+
+def _noise_told(job: Job, trial: Trial) -> float | None:
+    return trial.noise_var if job.method.noise_known else None
+
+
+def _errors(job: Job, trial: Trial, index: int, paths: Paths, resolved: Paths) -> Record:
+    frame = job.channel.frame
+    with np.errstate(all="ignore"):
+        record: Record = {"nmse": checks.number("the NMSE", nmse(frame, trial.paths, paths))}
+    if job.path_errors and job.method.is_estimator:
+        record |= estimate_errors(trial.paths, resolved, _locatable(job, trial))
+    seed = [job.seed, index, 1]
+    return record | job.link.errors(frame, trial, paths, _noise_told(job, trial), seed)
+
+
+def _bound_record(job: Job, trial: Trial) -> Record:
+    method = job.method
+    cells = _cells_read(job, trial, method.sent_known, BOUNDS[method.name], **method.options)
+    bound = cramer_rao(job.channel.frame, trial.paths, trial.noise_var, **cells)
+    errors = bound_errors(bound, _locatable(job, trial)) if job.path_errors else {}
+    return {"nmse": float(bound.nmse), **errors}
+
+
+def _locatable(job: Job, trial: Trial) -> Mask:
+    """Which true paths are scored. No method has a say in it."""
+    if not trial.noise_var:
+        return np.ones(len(trial.paths), bool)
+    cells = _cells_read(job, trial, job.path_errors == "frame")
+    return locatable(cramer_rao(job.channel.frame, trial.paths, trial.noise_var, **cells))
+
+
+def _cells_read(
+    job: Job, trial: Trial, sent_known: bool, leakage: bool = True, margin: int | None = None
+) -> dict[str, Any]:
+    """For the bound and the oracle. By default they read what `refined` does."""
+    sent = trial.sent if sent_known else None
+    return {"leakage": leakage and job.link.data, "margin": margin, "sent": sent}
+
+
+def _paths(found: Any) -> Paths:
+    if not all(hasattr(found, name) for name in ("gains", "dopplers", "delays")):
+        raise TypeError(
+            f"estimate must return Paths, or a result with .paths; got {type(found).__name__}"
+        )
+    return Paths(found.gains, found.dopplers, found.delays)

@@ -1,0 +1,101 @@
+"""What a sweep's frames carry, what that costs in energy, and how much of it arrives."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.channels.simulation import Trial
+from gridevo.coding.frame_code import FrameCode, code_rate
+from gridevo.detectors.detection import DETECTORS, detect
+from gridevo.model.frame import Frame
+from gridevo.model.modulation import constellation
+from gridevo.model.paths import Paths
+from gridevo.sweep.storage.plan import Record
+from gridevo.theory.metrics import decibels, ebn0_db
+
+_frame_code = lru_cache(maxsize=16)(FrameCode)
+
+
+@dataclass(frozen=True)
+class Transmission:
+    """Without a `detector`, no bits are counted. Without a `code_rate`, they are sent uncoded."""
+
+    modulation: str
+    data: bool
+    detector: str | None
+    code_rate: str | None
+
+    @classmethod
+    def checked(
+        cls, frame: Frame, *, ber: bool, data: Any, modulation: Any, detector: Any, code: Any
+    ) -> "Transmission":
+        """From a sweep's settings."""
+        link = cls(
+            constellation(modulation).name,
+            checks.flag("data", data),
+            checks.choice("detector", detector, DETECTORS) if ber else None,
+            None if code is None or str(code).lower() == "none" else str(code_rate(code)),
+        )
+        if ber and not (data and frame.data_mask.any()):
+            raise ValueError("ber needs frames that carry data; set data = true, or drop ber")
+        return link
+
+    def snr_db(self, frame: Frame, measure: str, level: Any) -> float:
+        """The SNR at which `measure`, one of `LEVELS`, has the value `level`."""
+        level = level if level == math.inf else checks.number(measure, level, -200)
+        if measure == "snr_db":
+            return level
+        offset = self.ebn0_db(frame, 0) if measure == "ebn0_db" else self._mean_power_db(frame)
+        if not math.isfinite(offset) or (measure == "ebn0_db" and not self.data):
+            raise ValueError(f"{measure} needs frames that carry data; give snr_db instead")
+        return level - offset
+
+    def ebn0_db(self, frame: Frame, snr_db: float) -> float:
+        """Eb is the grid's energy, pilots included, over its information bits."""
+        code = self._code(frame)
+        rate = code.information_bits / code.coded_bits if code else 1
+        return ebn0_db(frame, snr_db, self._bits_per_symbol) - decibels(rate)
+
+    def errors(
+        self, frame: Frame, trial: Trial, paths: Paths, noise_var: float | None, seed: list[int]
+    ) -> Record:
+        """Detect a trial's bits with `paths`, and decode them. `seed` chooses the information."""
+        if not self.detector:
+            return {}
+        found = detect(
+            frame,
+            trial.received,
+            paths,
+            noise_var,
+            modulation=self.modulation,
+            method=self.detector,
+        )
+        record = {"bits": trial.bits.size, "bit_errors": int(np.sum(found.bits != trial.bits))}
+        if code := self._code(frame):
+            # The trial's bits are taken as a scrambled codeword, so every rate sees the same frame.
+            information = np.random.default_rng(seed).integers(2, size=code.information_bits)
+            scrambled = code.encode(information) != trial.bits
+            decoded = code.decode(np.where(scrambled, -found.llrs, found.llrs))
+            record |= {
+                "information_bits": code.information_bits,
+                "information_errors": int(np.sum(decoded != information)),
+                "blocks": code.blocks,
+                "block_errors": code.block_errors(information, decoded),
+            }
+        return record
+
+    @property
+    def _bits_per_symbol(self) -> int:
+        return constellation(self.modulation).bits_per_symbol
+
+    def _code(self, frame: Frame) -> FrameCode | None:
+        bits = int(np.count_nonzero(frame.data_mask)) * self._bits_per_symbol
+        return _frame_code(bits, self.code_rate) if self.code_rate else None
+
+    def _mean_power_db(self, frame: Frame) -> float:
+        """Of a sent cell, over the whole grid: pilots, guard and data."""
+        return decibels(np.mean(np.abs(frame.embed()) ** 2 + self.data * frame.data_mask).item())

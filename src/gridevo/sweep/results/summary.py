@@ -1,0 +1,133 @@
+"""From each frame's record to one row of results."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gridevo.arrays import Real
+from gridevo.model.modulation import constellation
+from gridevo.sweep.jobs.methods import TRUE_CHANNEL
+from gridevo.sweep.storage.plan import Record
+from gridevo.theory.metrics import decibels
+
+Row = dict[str, Any]
+
+_Z = 1.96  # for 95% intervals
+
+
+def summarise(job: dict[str, Any], records: list[Record]) -> Row:
+    """The measured columns of results.csv, for a job as it is stored."""
+    names = dict.fromkeys(name for record in records for name in record if name != "failure")
+    columns = {
+        name: np.array([record[name] for record in records if name in record], float)
+        for name in names
+    }
+    row: Row = {"frames": len(records)}
+    if job["method"] != TRUE_CHANNEL:
+        row |= _nmse(columns["nmse"])
+    row["failures"] = sum("failure" in record for record in records)
+    if "seconds" in columns:
+        row["time_ms"] = 1e3 * columns["seconds"].mean()
+    counts = ("iterations", "grid_points", "operations")
+    row |= {name: columns[name].mean() for name in counts if name in columns}
+    row |= _path_errors(columns) | _ebn0(job, columns)
+    if "bits" in columns:
+        row |= _bit_errors(columns)
+    return {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in row.items()
+    }
+
+
+def _nmse(errors: Real) -> Row:
+    low, high = _mean_interval(errors)
+    # The median's interval is a pair of order statistics.
+    ordered = np.sort(errors)
+    rank = max(math.floor((errors.size - _Z * math.sqrt(errors.size)) / 2) - 1, 0)
+    ratios = {
+        "nmse_db": errors.mean(),
+        "nmse_low_db": low,
+        "nmse_high_db": high,
+        "median_nmse_db": np.median(errors),
+        "median_low_db": ordered[rank],
+        "median_high_db": ordered[-1 - rank],
+    }
+    return {name: decibels(float(ratio)) for name, ratio in ratios.items()}
+
+
+def _path_errors(columns: dict[str, Real]) -> Row:
+    def rmse(count: str, squares: str, column: str) -> Row:
+        paths = columns[count].sum()
+        return {
+            column.format(axis): math.sqrt(columns[squares.format(axis)].sum() / paths)
+            for axis in ("doppler", "delay")
+            if paths
+        }
+
+    row: Row = {}
+    if "located" in columns:
+        row |= rmse("located", "located_{}_squares", "{}_rmse")
+        row["scored_paths"] = columns["located"].mean()
+    if "missed" in columns:
+        row |= rmse("matched", "{}_squares", "matched_{}_rmse")
+        row |= {"missed_paths": columns["missed"].mean(), "false_paths": columns["false"].mean()}
+    return row
+
+
+def _ebn0(job: dict[str, Any], columns: dict[str, Real]) -> Row:
+    if "ebn0_db" in job:
+        return {"ebn0_db": job["ebn0_db"]}
+    if "bits" not in columns:
+        return {}
+    # Release 1 did not store it. Its frames had one pilot, and no code.
+    bits = columns["bits"][0]
+    cells = bits / constellation(job["modulation"]).bits_per_symbol
+    energy = cells + abs(complex(job["frame"]["pilot_value"])) ** 2
+    return {"ebn0_db": job["snr_db"] + decibels(energy / bits)}
+
+
+def _bit_errors(columns: dict[str, Real]) -> Row:
+    """Bits are delivered only in a block without error. An uncoded frame is one block."""
+    bits, errors = columns["bits"], columns["bit_errors"]
+    row = {"bits": int(bits.sum()), "bit_errors": int(errors.sum())}
+    row |= _rate("ber", errors, bits) | _share("fer", np.mean(errors > 0), errors.size)
+    lost = "fer"
+    if "blocks" in columns:
+        bits, errors, lost = columns["information_bits"], columns["information_errors"], "bler"
+        row |= {"information_bits": int(bits.sum()), "information_errors": int(errors.sum())}
+        row |= {"blocks": int(columns["blocks"].sum())}
+        row |= {"block_errors": int(columns["block_errors"].sum())}
+        # A frame's blocks fade together, so they count as one trial.
+        row |= _rate("coded_ber", errors, bits)
+        row |= _share("bler", row["block_errors"] / row["blocks"], errors.size)
+    ends = {"": "", "_low": "_high", "_high": "_low"}
+    return row | {
+        f"delivered_bits{end}": bits.mean() * (1 - row[lost + other]) for end, other in ends.items()
+    }
+
+
+def _rate(name: str, errors: Real, bits: Real) -> Row:
+    """Errors come in bursts, so the interval is over frames, not bits."""
+    low, high = _mean_interval(errors / bits) if errors.any() else (0.0, 3 / bits.sum())
+    return {name: errors.sum() / bits.sum(), f"{name}_low": low, f"{name}_high": min(high, 1.0)}
+
+
+def _share(name: str, rate: Any, count: int) -> Row:
+    """With Wilson's interval."""
+    middle, scale = rate + _Z**2 / (2 * count), 1 + _Z**2 / count
+    half = _Z * math.sqrt(rate * (1 - rate) / count + _Z**2 / (4 * count**2))
+    return {
+        name: rate,
+        f"{name}_low": (middle - half) / scale if rate else 0.0,
+        f"{name}_high": (middle + half) / scale if rate < 1 else 1.0,
+    }
+
+
+def _mean_interval(values: Real) -> tuple[float, float]:
+    """Normal in the logarithm of the mean, which suits a skewed, positive quantity."""
+    mean = float(values.mean())
+    if values.size < 2 or not 0 < mean < math.inf:
+        return (0.0, math.inf) if values.size < 2 else (mean, mean)
+    factor = math.exp(_Z * (values / mean).std(ddof=1) / math.sqrt(values.size))
+    return mean / factor, mean * factor

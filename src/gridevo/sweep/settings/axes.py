@@ -1,0 +1,80 @@
+"""Which settings are swept, and their combinations."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gridevo.files.stored.frames import GRID_FIELDS
+
+# Settings whose one value may itself be a list of two numbers.
+_PAIRS = ("pilot", "guard", "resolution", "pilot_value", "taps", "chirp_rates")
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Axes:
+    """A table of settings, and the values of those that are swept."""
+
+    table: Table
+    swept: dict[str, Sequence[Any]]
+
+    @classmethod
+    def of(cls, table: Table, *, lists_sweep: bool = True) -> "Axes":
+        found = {key: swept_values(key, value, lists_sweep) for key, value in table.items()}
+        return cls(table, {key: values for key, values in found.items() if values})
+
+    @property
+    def count(self) -> int:
+        """How many combinations there are. None of them is made."""
+        return math.prod(map(len, self.swept.values()))
+
+    def combinations(self, prefix: str = "") -> Iterator[tuple[Table, Table]]:
+        """The table under each combination, and the swept values as columns of the results."""
+        for chosen in itertools.product(*map(enumerate, self.swept.values())):
+            pairs = dict(zip(self.swept, chosen, strict=True))
+            yield (
+                self.table | {key: value for key, (_, value) in pairs.items()},
+                {prefix + key: _shown(key, *pair) for key, pair in pairs.items()},
+            )
+
+
+def swept_values(key: str, value: Any, lists_sweep: bool = True) -> Sequence[Any] | None:
+    """The values over which a setting is swept, or None if it has just one."""
+    if isinstance(value, Mapping) and list(value) == ["sweep"]:
+        value = value["sweep"]
+    elif not lists_sweep or _is_one_value(key, value):
+        return None
+    values = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(values, list | tuple | range) or not values:
+        raise ValueError(f"{key} must be swept over a list of at least one value; got {value!r}")
+    return values
+
+
+def _is_one_value(key: str, value: Any) -> bool:
+    if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
+        return True
+    if key in GRID_FIELDS:
+        return not any(_is_whole_grid(each) for each in value)
+    return key in _PAIRS and len(value) == 2 and all(isinstance(part, Real) for part in value)
+
+
+def _is_whole_grid(value: Any) -> bool:
+    """A file's name, a layout's table or an array, as against one row or cell of a grid."""
+    return isinstance(value, str | Mapping) or getattr(value, "ndim", 0) == 2
+
+
+def _shown(key: str, index: int, value: Any) -> Any:
+    """A swept value as one cell."""
+    if isinstance(value, Mapping):
+        return ", ".join(
+            str(part) if name == "layout" else f"{name}={part}" for name, part in value.items()
+        )
+    if key in GRID_FIELDS and isinstance(value, list | tuple | np.ndarray):
+        return f"array {index + 1}"
+    return value

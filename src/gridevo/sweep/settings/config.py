@@ -1,0 +1,157 @@
+"""A sweep's settings, as typed, turned into the points to compute."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gridevo import checks
+from gridevo.channels.base import Channel
+from gridevo.channels.registry import channel, channel_options
+from gridevo.files.stored.frames import frame_settings
+from gridevo.files.text.toml import plain_keys
+from gridevo.model.frame import Frame, lost_data_warnings
+from gridevo.notices import silenced
+from gridevo.sweep.jobs.job import Job
+from gridevo.sweep.jobs.methods import entries
+from gridevo.sweep.jobs.transmission import Transmission
+from gridevo.sweep.jobs.user_code import imports_restored
+from gridevo.sweep.settings.axes import Axes, Table, swept_values
+from gridevo.sweep.storage.plan import LEVELS, Plan, Point
+
+_DEFAULTS: Table = {
+    "methods": None,
+    **dict.fromkeys(LEVELS),
+    "frames": 200,
+    "seed": 0,
+    "data": True,
+    "noise_known": True,
+    "sent_known": False,
+    "modulation": "qpsk",
+    "path_errors": False,
+    "ber": False,
+    "detector": "ep",
+    "code": None,
+    "stop_at_errors": None,
+    "frame": {},
+    "channel": {},
+}
+_LINK_SETTINGS = ("data", "modulation", "detector", "code")
+_MOST_POINTS = 100_000
+
+
+@dataclass(frozen=True)
+class Sweep(Plan):
+    """A plan with the work behind its points, by key, and the warnings that it deserves."""
+
+    jobs: dict[str, Job] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def plan(config: Mapping[str, Any], folder: Path) -> Sweep:
+    """Check everything before any work. Files and modules are looked for in `folder`."""
+    given = plain_keys("the sweep", config)
+    checks.keys("sweep key", given, _DEFAULTS)
+    settings = _DEFAULTS | given
+    frames, stop = checks.whole("frames", settings["frames"], 1), settings["stop_at_errors"]
+    stop = None if stop is None else checks.whole("stop_at_errors", stop, 1)
+    points, jobs = [], {}
+    with imports_restored():
+        for label, swept, job in _jobs(settings, folder):
+            points.append(Point(label, swept, job.key))
+            jobs[job.key] = job
+    return Sweep(points, frames, stop, jobs, _warnings(list(jobs.values())))
+
+
+def _warnings(jobs: list[Job]) -> list[str]:
+    notes: list[str] = []
+    for model, detector in dict.fromkeys((job.channel, job.link.detector) for job in jobs):
+        notes += [*model.warnings, *(lost_data_warnings(model.frame) if detector else ())]
+    return list(dict.fromkeys(notes))
+
+
+def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
+    """Each point's label, swept values and work."""
+    implied = settings["stop_at_errors"] is not None or settings["code"] is not None
+    ber = checks.flag("ber", settings["ber"]) or implied
+    seed, (measure, levels) = checks.whole("seed", settings["seed"]), _levels(settings)
+    frames, channels = (_alternatives(name, settings[name]) for name in ("frame", "channel"))
+    links = Axes.of({name: settings[name] for name in _LINK_SETTINGS})
+    listed = entries(settings["methods"], with_true_channel=ber)
+    _check_count(len(levels), frames, channels, [links], [entry.options for entry in listed])
+
+    methods = [(each.label, *made) for each in listed for made in each.methods(settings, folder)]
+    located_by = None
+    if checks.flag("path_errors", settings["path_errors"]):
+        located_by = "frame" if all(method.sent_known for _, method, _ in methods) else "pilots"
+    for (model, by_model), (chosen, by_link) in itertools.product(
+        _models(frames, channels, folder), links.combinations()
+    ):
+        link = Transmission.checked(model.frame, ber=ber, **chosen)
+        for label, method, by_method in methods:
+            method.build(model.frame, link.modulation)
+            for level in levels:
+                snr_db = link.snr_db(model.frame, measure, level)
+                by_level = {} if measure == "snr_db" else {measure: float(level)}
+                job = Job(method, model, link, snr_db, seed, located_by)
+                yield label, by_level | by_model | by_link | by_method, job
+
+
+def _levels(settings: Table) -> tuple[str, Sequence[Any]]:
+    """Which of `LEVELS` states the noise, and its values."""
+    stated = [name for name in LEVELS if settings[name] is not None]
+    if len(stated) > 1:
+        raise ValueError(f"{' and '.join(stated)} each set the noise; keep one of them")
+    name, value = (stated[0], settings[stated[0]]) if stated else ("snr_db", 20)
+    return name, swept_values(name, value) or [value]
+
+
+def _check_count(levels: int, *factors: list[Axes]) -> None:
+    count = levels * math.prod(sum(axes.count for axes in factor) for factor in factors)
+    if count > _MOST_POINTS:
+        raise ValueError(
+            f"the sweep's number of points, {count}, is past the limit of {_MOST_POINTS}; "
+            "shorten its lists, or sweep fewer settings at once"
+        )
+
+
+def _alternatives(name: str, given: Any) -> list[Axes]:
+    """One table, or several that are compared whole, each under its `label`."""
+    several = isinstance(given, list | tuple) and len(given) > 0
+    tables = [plain_keys(name, table) for table in (given if several else [given])]
+    labels = [str(table.get("label", f"{name} {i}")) for i, table in enumerate(tables, 1)]
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"two [[{name}]] tables have the same label; give each its own")
+    for table, label in zip(tables, labels, strict=True):
+        table.pop("label", None)
+        table.update({"label": [label]} if several else {})
+    return [Axes.of(table) for table in tables]
+
+
+def _models(
+    frames: list[Axes], channels: list[Axes], folder: Path
+) -> Iterator[tuple[Channel, Table]]:
+    """Each channel on each frame, with the swept values of both."""
+    for frame_table, by_frame in _combinations(frames, "frame."):
+        frame = Frame(**frame_settings(frame_table, folder))
+        for channel_table, by_channel in _combinations(channels, "channel."):
+            yield _channel(channel_table, frame, folder), by_frame | by_channel
+
+
+def _combinations(alternatives: list[Axes], prefix: str) -> Iterator[tuple[Table, Table]]:
+    for axes in alternatives:
+        for table, swept in axes.combinations(prefix):
+            table.pop("label", None)
+            yield table, swept
+
+
+def _channel(table: Table, frame: Frame, folder: Path) -> Channel:
+    options = dict(table)
+    model = options.pop("model", "csv" if "file" in options else "paper")
+    if isinstance(options.get("file"), str | Path):
+        options["file"] = folder / options["file"]
+    checks.keys("channel key", options, ["model", *channel_options(model)])
+    with silenced():
+        return channel(model, frame, **options)

@@ -1,0 +1,1 @@
+"""A sweep's folder, and the plan and records in it."""
