@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test docs pictures install
+.PHONY: demo test versions docs pictures install
 
 demo: install
 	$(BIN)/gridevo demo
@@ -11,6 +11,9 @@ test: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+versions:
+	$(PYTHON) tests/versions.py
 
 # The variable hides the theme's notice of its successor, which says nothing of this site.
 docs: install

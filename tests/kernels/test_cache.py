@@ -1,20 +1,26 @@
 """Each run is a new process, with a copy of the compiling machinery and two small kernels."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
+from versions import WITHOUT_PRIVATE_PARTS
 
 from gridevo.kernels import jit
 
 CALLEE = """
+from gridevo.constants import (
+    FACTOR,
+)
 from gridevo.kernels.jit import kernel
 @kernel
 def scaled(x):
-    return 2 * x
+    return FACTOR * x
 """
 CALLER = """
 from gridevo.callee import scaled
@@ -33,7 +39,8 @@ class Install:
         ignore = shutil.ignore_patterns("__pycache__")
         shutil.copytree(Path(jit.__file__).parent, self.package / "kernels", ignore=ignore)
         shutil.copy(Path(jit.__file__).parents[1] / "notices.py", self.package)
-        for name, text in {"__init__": "", "callee": CALLEE, "caller": CALLER}.items():
+        modules = {"__init__": "", "constants": "FACTOR = 2", "callee": CALLEE, "caller": CALLER}
+        for name, text in modules.items():
             (self.package / f"{name}.py").write_text(text)
 
     def run(self, before="", answer=42, **variables):
@@ -51,6 +58,8 @@ class Install:
 
 @pytest.fixture
 def install(tmp_path):
+    if not numba.__version__.startswith(jit.TUNED_FOR):
+        pytest.skip("this version of Numba keeps its own cache")
     return Install(tmp_path)
 
 
@@ -67,9 +76,28 @@ def test_damaged_files_are_compiled_again(install):
 
 def test_a_change_in_a_callee_replaces_its_callers_file(install):
     install.run()
-    (install.package / "callee.py").write_text(CALLEE.replace("2 * x", "3 * x"))
+    (install.package / "callee.py").write_text(CALLEE.replace("FACTOR * x", "3 * x"))
     install.run(answer=62)
     assert len(list(install.beside.iterdir())) == 1
+
+
+@pytest.mark.parametrize(
+    "before", ["", "import numba; numba.__version__ = '9.0.0';", WITHOUT_PRIVATE_PARTS]
+)
+def test_any_numba_caches_and_sees_a_changed_constant(install, before):
+    assert "compiling kernels" in install.run(before)
+    assert install.run(before) == ""
+    (install.package / "constants.py").write_text("FACTOR = 3")
+    install.run(before, answer=62)
+    assert len(list(install.beside.iterdir())) == 1
+    assert len(list(install.beside.glob("stock-*"))) == bool(before)
+
+
+def test_only_one_folder_imports_private_parts():
+    package = Path(jit.__file__).parents[1]
+    for path in package.rglob("*.py"):
+        private = re.findall(r"(?:from|import) numba\.(?!extending)", path.read_text("utf-8"))
+        assert not private or path.parent == package / "kernels" / "tuned", path
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the user's cache lies elsewhere")

@@ -10,7 +10,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
@@ -47,12 +46,13 @@ def _repeated(builder: Any, parts: list[Any]) -> Any:
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind, index_kinds = signature.args[:2]
     array = context.make_array(kind)(context, builder, arguments[0])
-    index = cgutils.unpack_tuple(builder, arguments[1])
-    index = [
-        context.cast(builder, i, k, types.intp) for i, k in zip(index, index_kinds, strict=True)
-    ]
-    item = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(item, _VECTOR.as_pointer())
+    offset = context.get_constant(types.intp, 0)
+    for axis, index_kind in enumerate(index_kinds):
+        index = context.cast(
+            builder, builder.extract_value(arguments[1], axis), index_kind, types.intp
+        )
+        offset = builder.add(builder.mul(offset, builder.extract_value(array.shape, axis)), index)
+    return builder.bitcast(builder.gep(array.data, [offset]), _VECTOR.as_pointer())
 
 
 def _holds_lanes(array: Any, index: Any) -> bool:
@@ -76,7 +76,7 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 def _splat(typing: Any, number: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeated(builder, cgutils.unpack_tuple(builder, arguments[0], 2))
+        return _repeated(builder, [builder.extract_value(arguments[0], i) for i in range(2)])
 
     return _lanes(types.complex64), emit
 

@@ -4,11 +4,11 @@ At the sizes of a pilot's window, BLAS spends most of its time on set-up and LLV
 on remainders. So this loop is written with explicit vectors, which LLVM maps to any processor.
 """
 
+from itertools import chain
 from typing import Any
 
 from llvmlite import binding, ir
 from numba import config, types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 _FEATURES = config.CPU_FEATURES
@@ -62,19 +62,28 @@ class _Emitter:
         # The last vector ends at `width`, and may overlap the one before it.
         offsets = [index(ITEM * self.lanes * i) for i in range(count - 1)]
         offsets.append(builder.mul(builder.sub(width, index(self.lanes)), index(ITEM)))
-        sums = [
-            [cgutils.alloca_once_value(builder, self.vector(None)) for _ in range(2)]
-            for _ in offsets
-        ]
-        with cgutils.for_range(builder, terms) as loop:
-            weight = builder.add(weights, builder.mul(loop.index, weight_step))
-            row = builder.add(rows, builder.mul(loop.index, row_step))
+        with builder.goto_entry_block():
+            term = builder.alloca(index)
+            sums = [[builder.alloca(self.vector) for _ in range(2)] for _ in offsets]
+        for variable in (term, *chain(*sums)):
+            builder.store((index if variable is term else self.vector)(None), variable)
+        test, body, done = (builder.append_basic_block() for _ in range(3))
+        builder.branch(test)
+        builder.position_at_end(test)
+        j = builder.load(term)
+        builder.cbranch(builder.icmp_signed("<", j, terms), body, done)
+        with builder.goto_block(body):
+            weight = builder.add(weights, builder.mul(j, weight_step))
+            row = builder.add(rows, builder.mul(j, row_step))
             parts = [self.load(ir.DoubleType(), weight, index(i)) for i in self.weight_bytes]
             for offset, pair in zip(offsets, sums, strict=True):
                 values = self.load(self.vector, row, offset)
                 for part, total in zip(parts, pair, strict=False):
                     grown = self.add_product(builder.load(total), self.splat(part), values)
                     builder.store(grown, total)
+            builder.store(builder.add(j, index(1), flags=["nsw"]), term)
+            builder.branch(test)
+        builder.position_at_end(done)
         turn = builder.fmul(self.splat(sign), self.vector([-1.0, 1.0] * self.lanes))
         results = []
         for offset, (by_real, by_imaginary) in zip(offsets, sums, strict=True):

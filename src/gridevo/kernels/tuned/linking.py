@@ -12,8 +12,6 @@ from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 
-_HOOKS = "_optimize_functions", "_optimize_final_module", "_finalize_final_module"
-
 
 class _Unloaded:
     """Stands for the code generator of a library that has no machine code to set variables in."""
@@ -73,14 +71,8 @@ class _Definitions:
 
 @contextmanager
 def deferred(codegen: Any) -> Iterator[None]:
-    """Defer what `codegen` compiles meanwhile. The caller must hold Numba's compiler lock.
-
-    Under a Numba that is built another way, this does nothing, and compiling takes longer.
-    """
-    usual = getattr(codegen, "_library_class", None)
-    if usual is not JITCodeLibrary or not all(hasattr(usual, hook) for hook in _HOOKS):
-        yield
-        return
+    """Defer what `codegen` compiles meanwhile. The caller must hold Numba's compiler lock."""
+    usual = codegen._library_class
     codegen._library_class = _DeferredLibrary
     try:
         yield

@@ -1,0 +1,1 @@
+"""A quicker first run, through Numba's private parts. No other folder imports those."""
