@@ -41,9 +41,9 @@ def test_one_path_gives_the_closed_form_ber(method, waveform, name, snr, rng):
 
 
 @pytest.mark.filterwarnings("ignore::gridevo.ModelWarning")
-@pytest.mark.parametrize("waveform", WAVEFORMS)
-def test_lmmse_is_the_dense_solution(waveform, rng):
-    frame = small_frame(waveform)
+@pytest.mark.parametrize("link", [*WAVEFORMS, *reference.SCHEMES])
+def test_lmmse_is_the_dense_solution(link, rng):
+    frame = small_frame(link) if link in WAVEFORMS else reference.scheme_frame(link)
     paths, received, mask = random_paths(rng, frame), noise(rng, 9, 11), frame.data_mask
     h = reference.matrix(frame, paths)
     g, y = h[:, mask.ravel()], received.ravel() - h @ frame.embed().ravel()
@@ -145,6 +145,27 @@ def test_every_link_decodes_on_a_frame_of_prime_sizes(link, pilots, rng):
     found = detect(frame, received, paths, modulation="16qam")
     assert np.allclose(found.symbols, sent)
     assert found.noise_var == pytest.approx(0.03**2, rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::gridevo.ModelWarning")
+@pytest.mark.parametrize("name", reference.SCHEMES)
+def test_every_scheme_decodes_with_no_more_errors_than_lmmse(name):
+    frame = reference.scheme_frame(name, 13, 37, 2, 4)
+    frames = trials(6, 15, frame)
+    assert ber(frame, frames) < 1.05 * ber(frame, frames, method="lmmse") < 0.03
+
+
+@pytest.mark.parametrize("method", ["ep", "lmmse", "one-tap"])
+def test_rayleigh_ofdm_gives_the_closed_form_ber(method, rng):
+    frame, snr = Frame(64, 256, 30, 100, scheme="ofdm", pilots={"layout": "none"}), 10
+    places = rng.uniform(-30, 30, 300), rng.uniform(0, 100, 300)
+    paths = Paths(np.exp(2j * np.pi * rng.random(300)) / 300**0.5, *places)
+    bits = rng.integers(2, size=2 * 64 * 256)
+    received = frame.propagate(frame.embed(constellation().modulate(bits)), paths)
+    found = detect(frame, received + noise(rng, 64, 256) / snr**0.5, paths, 1 / snr, method=method)
+    assert np.mean(found.bits != bits) == pytest.approx(
+        (1 - (snr / (2 + snr)) ** 0.5) / 2, rel=0.08
+    )
 
 
 @pytest.mark.parametrize("known", [True, False])

@@ -4,23 +4,6 @@ import reference
 from reference import error_db, noise, random_paths, small_frame
 
 from gridevo import constellation, detect
-from gridevo.detectors.ep import extrinsic
-from gridevo.detectors.sounding import pooled
-from gridevo.kernels.planes import as_planes
-
-
-def test_the_extrinsic_belief_is_the_posterior_over_what_was_seen(rng):
-    (values, means), variances = noise(rng, 2, 5, 11), rng.uniform(1, 2, 5)
-    spreads, out, out_variances = rng.uniform(0.1, 0.9, 5), as_planes(0 * means), np.zeros(5)
-    extrinsic(as_planes(values), variances, as_planes(means), spreads, 1.0, out, out_variances)
-    assert np.allclose(1 / out_variances, 1 / spreads - 1 / variances)
-    assert error_db(out[:, :11].T / out_variances, means.T / spreads - values.T / variances) < -120
-
-
-def test_only_the_bins_that_are_received_in_full_share_a_mean(rng):
-    sums, counts = rng.random(7), rng.uniform(1, 9, 7)
-    expected = np.r_[[sums[:5].sum() / counts[:5].sum()] * 5, sums[5:] / counts[5:]]
-    assert np.allclose(pooled(sums, counts, 5), expected)
 
 
 @pytest.mark.parametrize("shape", [(9, 11), (13, 17)])

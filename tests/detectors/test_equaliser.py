@@ -1,43 +1,51 @@
 import numpy as np
 import pytest
 import reference
-from reference import error_db, noise, paper_frame, random_paths, small_frame
+from reference import LINKS, error_db, noise, paper_frame, random_paths, scheme_frame, small_frame
 
 from gridevo import Paths
-from gridevo.detectors.equaliser import correct, equaliser_of
-from gridevo.detectors.sounding import explained, sound
+from gridevo.detectors.ep import prepared
+from gridevo.detectors.propagation.band import factored, inverse_diagonals, solved
+from gridevo.detectors.propagation.equaliser import correct, equaliser_of
+from gridevo.detectors.propagation.sounding import explained, smoother_of, sound
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import as_planes
-from gridevo.model.compiled.channel import channel_of, compiled_waveform
-from gridevo.model.frame import waveform_of
+from gridevo.model.compiled.channel import channel_of
 
 
 @kernel
-def two_corrections(waveform, gains, dopplers, delays, grids, ratios):
-    received, pilots, first_mean, second_mean = grids[0], grids[1], grids[2], grids[3]
+def two_corrections(waveform, pieces, gains, dopplers, delays, grids):
+    received, pilots, first_mean, second_mean, ratios = (
+        grids[0],
+        grids[1],
+        grids[2],
+        grids[3],
+        grids[4],
+    )
     channel = channel_of(waveform, gains, dopplers, delays, 1e-12)
-    spectrum, tail, power = sound(channel, len(ratios) // 3)
-    equaliser = equaliser_of(channel, spectrum, power, received, pilots)
-    first = correct(equaliser, first_mean, ratios, 1e-12, True)
-    return first, correct(equaliser, second_mean, ratios, 1e-12, False), spectrum, tail, power
+    sounding = sound(channel, pieces)
+    equaliser = equaliser_of(channel, sounding.power, received, pilots)
+    ones = np.ones((len(sounding.kept), channel.layout.slots))
+    smoother = smoother_of(channel.layout, sounding, ones / 10)
+    first = correct(equaliser, smoother, None, first_mean, ratios, 1e-12, True)
+    second = correct(equaliser, smoother, None, second_mean, ratios, 1e-12, False)
+    return first, second, explained(channel.layout, sounding, ones, 0.1), sounding
 
 
-def run(frame, paths, grids, ratios):
-    waveform, planes = compiled_waveform(waveform_of(frame)), as_planes(grids.transpose(0, 2, 1))
-    return two_corrections(waveform, paths.gains, paths.dopplers, paths.delays, planes, ratios)
+def run(frame, paths, grids):
+    (waveform, pieces, _), planes = prepared(frame), as_planes(grids.transpose(0, 2, 1))
+    return two_corrections(waveform, pieces, paths.gains, paths.dopplers, paths.delays, planes)
 
 
-@pytest.mark.parametrize("link", ["ideal", "rcp", "zp-rrc", "cp-ofdm", "zak"])
+@pytest.mark.parametrize("link", ["ideal", "rcp", "zp-rrc", "cp-ofdm", "zak", "afdm-early"])
 def test_a_correction_is_the_dense_linear_estimate(link, rng):
-    frame, grids = small_frame(link), noise(rng, 4, 9, 11)
-    paths, ratios = random_paths(rng, frame), np.full(11, 0.1)
-    if link != "ideal":
-        ratios[-2:] = 0.02, 1e4
-    *changes, _, _, power = run(frame, paths, grids, ratios)
-    h = reference.matrix(frame, paths) / np.sqrt(power)
-    data = grids[0].ravel() / np.sqrt(power) - h @ grids[1].ravel()
-    normal = h.conj().T @ h + np.diag(np.tile(ratios, 9))
-    for change, mean in zip(changes, grids[2:], strict=True):
+    frame, grids = small_frame(link) if link in LINKS else scheme_frame(link), noise(rng, 5, 9, 11)
+    paths, grids[4] = random_paths(rng, frame), 0.1 + 0.1j
+    *changes, _, sounding = run(frame, paths, grids)
+    h = reference.matrix(frame, paths) / np.sqrt(sounding.power)
+    data = grids[0].ravel() / np.sqrt(sounding.power) - h @ grids[1].ravel()
+    normal = h.conj().T @ h + 0.1 * np.eye(99)
+    for change, mean in zip(changes, grids[2:4], strict=True):
         expected = np.linalg.solve(normal, h.conj().T @ (data - h @ mean.ravel()))
         assert error_db(change.T[:9].ravel(), expected) < -90
 
@@ -46,14 +54,34 @@ def test_a_correction_is_the_dense_linear_estimate(link, rng):
 def test_the_spectrum_predicts_the_posterior_variance(link, rng):
     frame = paper_frame(link, doppler_bins=17, delay_bins=25, max_doppler=2, max_delay=3)
     paths = random_paths(rng, frame)
-    *_, spectrum, tail, power = run(frame, paths, np.zeros((4, 17, 25)), np.ones(25))
+    *_, shares, sounding = run(frame, paths, np.zeros((5, 17, 25)))
     strengths = np.linalg.svd(reference.matrix(frame, paths), compute_uv=False) ** 2
-    assert power == pytest.approx(strengths.mean(), rel=0.03)
-    left = 1 - explained(spectrum, 17, tail, np.ones(25), 0.1)
-    assert left == pytest.approx(np.mean(1 / (1 + strengths / power / 0.1)), rel=0.08)
+    assert sounding.power == pytest.approx(strengths.mean(), rel=0.03)
+    assert 1 - shares == pytest.approx(
+        np.mean(1 / (1 + strengths / sounding.power / 0.1)), rel=0.08
+    )
 
 
 def test_zero_padding_keeps_the_paths_that_stay_in_the_slot():
     paths = Paths([0.6, 0.8], [0, 1], [1, 3])
-    *_, tail, _ = run(paper_frame("zp"), paths, np.zeros((4, 32, 32)), np.ones(32))
-    assert tail == pytest.approx([0.36, 0.36, 0], abs=1e-6)
+    *_, sounding = run(paper_frame("zp"), paths, np.zeros((5, 32, 32)))
+    assert sounding.kept == pytest.approx([1, 0.36, 0.36, 0], abs=1e-6)
+
+
+@kernel
+def through_the_band(gram, ratios, values):
+    factor = factored(gram, ratios)
+    return solved(factor, values), inverse_diagonals(gram, factor)
+
+
+def test_a_band_is_solved_and_inverted_as_its_matrix_is(rng):
+    h, ratios, values = np.tril(np.triu(noise(rng, 12, 12), -2), 1), rng.random(12), noise(rng, 12)
+    gram, band = h.conj().T @ h, np.zeros((16, 4, 1), complex)
+    for j in range(4):
+        band[: 12 - j, j, 0] = np.diag(gram, -j)
+    planes = as_planes(band), as_planes(ratios[:, None] * (1 + 1j)), as_planes(values[:, None])
+    solution, (diagonal, shares) = through_the_band(*planes)
+    inverse = np.linalg.inv(gram + np.diag(ratios))
+    assert error_db(solution[:, 0], inverse @ values) < -100
+    assert error_db(diagonal[:12, 0].imag, np.diag(inverse)) < -100
+    assert error_db(shares[:12, 0].imag, np.diag(gram @ inverse)) < -100

@@ -6,9 +6,9 @@ from gridevo import Paths, constellation
 from gridevo.detectors.moments import sent_moments
 
 
-@pytest.mark.parametrize("link", ["ideal", "rcp-rrc"])
-def test_the_variances_are_those_of_the_errors(link):
-    frame, errors, claimed = paper_frame(link), [], []
+@pytest.mark.parametrize("scheme", ["otfs", "ofdm", "afdm", "single-carrier"])
+def test_the_variances_are_those_of_the_errors(scheme):
+    frame, errors, claimed = paper_frame("cp-rrc", scheme=scheme), [], []
     for t in trials(20, 6, frame):
         found = sent_moments(frame, t.received, t.paths, t.noise_var, constellation())
         errors.append([np.mean(abs(x - t.sent) ** 2) for x in (found.mean, found.posterior_mean)])
@@ -21,7 +21,7 @@ def test_symbols_that_never_arrive_keep_their_prior():
     (t,), paths = trials(1, 20, frame), Paths([1, 0.5], [1.2, -2], [2, 3])
     found = sent_moments(frame, frame.propagate(t.sent, paths), paths, 0.01, constellation())
     assert np.allclose(found.mean[:, -2:], 0, atol=1e-3)
-    assert np.allclose(found.variances[-2:], 1, atol=1e-3)
+    assert np.allclose(found.variances[:, -2:], 1, atol=1e-3)
     assert np.allclose(found.mean[:, :-2], t.sent[:, :-2], atol=0.05)
 
 

@@ -3,7 +3,7 @@ import pytest
 from reference import noise
 
 from gridevo import Frame, constellation
-from gridevo.detectors.evidence import no_evidence, prior_planes, setting_of
+from gridevo.detectors.beliefs import Task
 from gridevo.detectors.result import detections
 from gridevo.detectors.symbols import denoise
 from gridevo.kernels.planes import as_planes
@@ -14,26 +14,26 @@ from gridevo.kernels.planes import as_planes
 @pytest.mark.parametrize("variance", [1e-3, 1])
 def test_means_and_llrs_are_sums_over_all_points(name, prior_size, variance, rng):
     qam, mask = constellation(name), rng.random((11, 5)) < 0.8
-    setting = setting_of(Frame(11, 5, 0, 0, data_mask=mask, pilots={"layout": "none"}), qam)
-    values, variances = noise(rng, 11, 5), variance * rng.uniform(0.05, 1, 5)
+    frame = Frame(11, 5, 0, 0, data_mask=mask, pilots={"layout": "none"})
+    values, variances = noise(rng, 11, 5), variance * rng.uniform(0.05, 1, (11, 5))
     beliefs = rng.normal(size=(mask.sum(), qam.bits_per_symbol)) * (prior_size or 0)
     ones = np.arange(qam.points.size)[:, None] >> np.arange(qam.bits_per_symbol)[::-1] & 1
-    seen = -(np.abs(values[..., None] - qam.points) ** 2 / variances[:, None])[mask]
+    seen = -(np.abs(values[..., None] - qam.points) ** 2 / variances[..., None])[mask]
     by_bit = -np.logaddexp(0, beliefs[:, None] * (2 * ones - 1))  # [cells, points, bits]
 
-    evidence = no_evidence(setting, 1)
-    evidence.values[0], evidence.variances[0] = as_planes(values.T), variances
-    priors = prior_planes(setting, mask, beliefs.reshape(1, -1) if prior_size else None, 1)
-    means, spreads = evidence.means[0], evidence.spreads[0]
-    denoise(setting.alphabet, evidence.values[0], variances, priors[0], means, spreads)
-    (found,) = detections(setting, evidence, priors)
+    task = Task(frame, qam, values[None], [], 0, beliefs.reshape(1, -1) if prior_size else None)
+    state, priors = task.no_beliefs(), task.priors()
+    state.values[0], state.precisions[0] = as_planes(values.T), as_planes((1 + 1j) / variances.T)
+    means, spreads = state.means[0], state.spreads[0]
+    denoise(task.setting.alphabet, state.values[0], state.precisions[0], priors[0], means, spreads)
+    (found,) = detections(task.setting, state, priors)
 
     logs = seen + by_bit.sum(axis=2)
     weights = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
     assert np.allclose(found.soft[mask], weights @ qam.points, atol=1e-3)
     assert not found.soft[~mask].any()
     expected = weights @ abs(qam.points) ** 2 - abs(weights @ qam.points) ** 2
-    assert np.allclose(spreads, np.bincount(mask.nonzero()[1], expected), atol=1e-3)
+    assert np.allclose((spreads.real + spreads.imag).T[:11][mask], expected, atol=1e-3)
     for bit, llrs in enumerate(found.llrs.reshape(beliefs.shape).T):
         others = seen + np.delete(by_bit, bit, axis=2).sum(axis=2)
         zero, one = (np.logaddexp.reduce(others[:, ones[:, bit] == v], axis=1) for v in (0, 1))

@@ -27,12 +27,12 @@ def test_lanes_act_on_parts_or_on_complex_numbers(rng):
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 7), (5, 8), (2, 9), (13, 31)])
 def test_arithmetic_matches_numpy_and_keeps_the_padding_empty(shape, rng):
-    (a, b), scales = noise(rng, 2, *shape), rng.normal(size=shape[0])
+    (a, b), scales = noise(rng, 2, *shape), rng.normal(size=shape)
     first, second = planes.as_planes(a), planes.as_planes(b)
     assert planes.dot(first, second) == pytest.approx(np.vdot(a, b).real, abs=1e-4)
     out = planes.copied(first)
     planes.add(out, out, -0.5, second)
     planes.scale_by(out, 3.0)
-    planes.scale_rows(out, scales, out)
-    assert np.allclose(out[:, : shape[1]], 3 * scales[:, None] * (a - b / 2), atol=1e-5)
+    planes.multiply(out, planes.as_planes(scales * (1 + 1j)), out)
+    assert np.allclose(out[:, : shape[1]], 3 * scales * (a - b / 2), atol=1e-5)
     assert not out[:, shape[1] :].any()

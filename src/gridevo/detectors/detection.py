@@ -1,7 +1,7 @@
 """From received grids and their paths to bits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,18 +9,16 @@ from numpy.typing import ArrayLike
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.evidence import MAX_ITERATIONS, gather, no_evidence, prior_planes, setting_of
-from gridevo.detectors.lmmse import equalise
-from gridevo.detectors.result import Detection, detections
+from gridevo.detectors.beliefs import MAX_ITERATIONS, Task
+from gridevo.detectors.registry import DETECTORS, detector
+from gridevo.detectors.result import Detection
 from gridevo.kernels.threads import on_threads, usable_cores
 from gridevo.model.frame import Frame, lost_data_warnings
-from gridevo.model.modulation import constellation
+from gridevo.model.modulation import Constellation, constellation
 from gridevo.model.paths import Paths
 from gridevo.notices import issue
 
 __all__ = ["DETECTORS", "Detection", "detect"]
-
-DETECTORS = ("ep", "lmmse")
 
 _CELLS_AT_ONCE = 2**15  # of a stack, so that a thread seldom needs the interpreter
 
@@ -32,7 +30,7 @@ def detect(
     noise_var: float | None = None,
     *,
     modulation: str = "qpsk",
-    method: str = "ep",
+    method: str | Callable[..., ArrayLike] = "ep",
     max_iterations: int = MAX_ITERATIONS,
     prior_llrs: ArrayLike | None = None,
     workers: int | None = None,
@@ -43,7 +41,9 @@ def detect(
         paths: for a stack, one `Paths` for all frames or one for each. A channel of no power gives
             LLRs of zero.
         noise_var: that of one cell; None estimates it.
-        method: "ep" (expectation propagation) or "lmmse".
+        method: "ep" (expectation propagation), "lmmse", "mp", "mrc" or "one-tap". Your own is a
+            function(frame, received, paths, noise_var, modulation) that returns the data bits'
+            LLRs, or its name as "module:function".
         prior_llrs: a decoder's ln P(0) / P(1) for each bit, as [bits] or [frames, bits]; infinite
             for a known bit. The result's `llrs` are then extrinsic, and its `bits` take in both.
         workers: threads for a stack; all cores unless given.
@@ -55,29 +55,22 @@ def detect(
     >>> bool((detect(frame, received, paths, noise_var=0.01).bits == bits).all())
     True
     """
-    grids, setting = _grids(frame, received), setting_of(frame, constellation(modulation))
+    grids, points = _grids(frame, received), constellation(modulation)
     stack, channels = grids.reshape(-1, *frame.shape), _each_frames_paths(paths, grids.shape[:-2])
-    linear = checks.choice("detector", method, DETECTORS) == "lmmse"
-    limit = checks.whole("max_iterations", max_iterations, 1, 2**31)
+    run, limit = detector(method), checks.whole("max_iterations", max_iterations, 1, 2**31)
     noise = None if noise_var is None else checks.number("noise_var", noise_var, 0)
-    llrs = None if prior_llrs is None else _llrs(prior_llrs, (*grids.shape[:-2], setting.bits))
+    llrs = None if prior_llrs is None else _llrs(prior_llrs, grids.shape[:-2], frame, points)
     threads = None if workers is None else checks.whole("workers", workers, 1)
     issue(lost_data_warnings(frame))
 
     def detect_some(some: slice) -> list[Detection]:
-        own, count = (stack[some], channels[some]), len(stack[some])
-        priors = prior_planes(setting, frame.data_mask, None if llrs is None else llrs[some], count)
-        evidence = no_evidence(setting, count)
-        if not linear or noise is None:
-            gather(setting, *own, noise, priors, limit, evidence)
-        if not linear:
-            return detections(setting, evidence, priors)
-        noises = evidence.noise.tolist() if noise is None else [noise] * count
-        return [equalise(frame, setting, *each) for each in zip(*own, noises, priors, strict=True)]
+        priors = None if llrs is None else llrs[some]
+        return run(Task(frame, points, stack[some], channels[some], noise, priors, limit))
 
     if grids.ndim == 2:
         return detect_some(slice(1))[0]
-    threads = threads or usable_cores()
+    # A user's function may not be safe on threads.
+    threads = threads or (usable_cores() if str(method).lower() in DETECTORS else 1)
     size = max(min(_CELLS_AT_ONCE // frame.data_mask.size, math.ceil(len(stack) / threads)), 1)
     parts = [slice(first, first + size) for first in range(0, len(stack), size)]
     return [each for part in on_threads(detect_some, parts, threads) for each in part]
@@ -104,9 +97,9 @@ def _each_frames_paths(paths: Any, frames: tuple[int, ...]) -> list[Paths]:
     return given
 
 
-def _llrs(given: ArrayLike, shape: tuple[int, ...]) -> Real:
+def _llrs(given: ArrayLike, frames: tuple[int, ...], frame: Frame, points: Constellation) -> Real:
     """As [frames, bits]."""
-    llrs = np.asarray(given)
+    llrs, shape = np.asarray(given), (*frames, int(frame.data_mask.sum()) * points.bits_per_symbol)
     if llrs.dtype.kind not in "iuf" or np.isnan(llrs).any():
         raise ValueError("prior_llrs must be real numbers, none of them NaN; 0 means no belief")
     if llrs.shape != shape:

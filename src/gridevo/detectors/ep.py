@@ -1,122 +1,124 @@
-"""Expectation propagation between a linear equaliser and the constellation.
+"""`ep`: expectation propagation between a linear equaliser and the constellation.
 
-With one variance shared by all cells this is vector approximate message passing (Rangan, Schniter
-and Fletcher, 2019). It suits OTFS, whose transform spreads every symbol over the whole channel.
+Under OFDM each cell has a variance of its own. The other schemes spread each symbol so widely that
+many cells share one. `propagation/` has both forms.
 """
 
 import math
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
-from gridevo.detectors.equaliser import Equaliser, correct
-from gridevo.detectors.sounding import explained, pooled
-from gridevo.detectors.symbols import Alphabet, denoise
+from gridevo.arrays import Complex, Integer, Real
+from gridevo.detectors.beliefs import LEAST_NOISE, Beliefs, Setting, Task
+from gridevo.detectors.propagation.banded import propagate_on_bands, subcarriers_of
+from gridevo.detectors.propagation.messages import SILENT, Limits
+from gridevo.detectors.propagation.sounding import pieces_of
+from gridevo.detectors.propagation.spread import propagate_spread
+from gridevo.detectors.result import Detection, detections
+from gridevo.detectors.symbols import denoise
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.lanes import LANES, load, store
-from gridevo.kernels.planes import add, blank, copied, dot, scale_rows
+from gridevo.kernels.planes import dot
+from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compiled_waveform
+from gridevo.model.compiled.layout import grid_plane
+from gridevo.model.compiled.skeleton import span
+from gridevo.model.frame import Frame, scheme_of, waveform_of
 
-_DAMPING = 0.8  # the weight of a new message
-_SETTLED = 0.02  # the change in the symbols' means, against their variance
-_CERTAIN = 1e-6  # a variance that counts as none
-_SOLVED = 0.003  # of the posterior variance: what conjugate gradients may leave
-
-
-@kernel
-def propagate_beliefs(
-    equaliser: Equaliser,
-    tail: Real,
-    alphabet: Alphabet,
-    priors: Complex,
-    beliefs: tuple[Complex, Real, Complex, Real],
-    noise: float,
-    floor: float,
-    max_iterations: int,
-) -> tuple[float, int, bool]:
-    """Improve `beliefs` until the means hold still. Gives the noise, the iterations, and success.
-
-    `beliefs` are the arguments of `denoise`: values, variances, means and spreads. The channel has
-    unit power. The noise is learnt, from `noise` and down to `floor`.
-    """
-    values, variances, means, spreads = beliefs
-    slots, rows = equaliser.channel.layout.slots, len(variances)
-    prior, prior_variances, ratios, cells = (
-        blank(values),
-        np.zeros(rows),
-        np.zeros(rows),
-        np.zeros(rows),
-    )
-    for m in range(rows):
-        cells[m] = slots
-    denoise(alphabet, values, variances, priors, means, spreads)
-    left = pooled(spreads, cells, rows - len(tail))
-    for iteration in range(1, max_iterations + 1):
-        # Once all symbols are certain, a whole step leaves each with all the others cancelled.
-        certain = left[0] < _CERTAIN
-        weight = 1.0 if certain or iteration == 1 else _DAMPING
-        extrinsic(values, variances, means, left, weight, prior, prior_variances)
-        for m in range(rows):
-            prior_variances[m] = max(prior_variances[m], _CERTAIN * noise)
-            ratios[m] = noise / prior_variances[m]
-        shares = explained(equaliser.spectrum, slots, tail, prior_variances, noise)
-        tolerance = _SOLVED * noise * rows * slots * shares[0]
-        change = correct(equaliser, prior, ratios, tolerance, iteration == 1 or ratios[0] > 1)
-        freedom = _unbias(prior, prior_variances, change, shares, values, variances)
-
-        moved, used = copied(means), noise
-        denoise(alphabet, values, variances, priors, means, spreads)
-        add(moved, moved, -1.0, means)
-        left = pooled(spreads, cells, rows - len(tail))
-        learnt = dot(equaliser.residual, equaliser.residual) / (freedom * slots)
-        noise = max(min(learnt, 10 * used), 0.0 if certain else used / 10, floor)
-        still = dot(moved, moved) / (rows * slots) < _SETTLED * left[0] + _CERTAIN
-        if still and 0.8 < noise / used < 1.2 and (certain or left[0] >= _CERTAIN):
-            return noise, iteration, True
-    return noise, max_iterations, False
+_FIRST_NOISE = 0.01  # at least; starting lower makes the first solve slow and overconfident
+_MODEL_ERROR = 0.003  # of the noise: what the channel's compiled form may leave out
 
 
-@kernel
-def extrinsic(
-    values: Complex,
-    variances: Real,
-    means: Complex,
-    spreads: Real,
-    weight: float,
-    out: Complex,
-    out_variances: Real,
+def detect(task: Task) -> list[Detection]:
+    beliefs, priors = task.no_beliefs(), task.priors()
+    infer(task, task.setting, priors, beliefs)
+    return detections(task.setting, beliefs, priors)
+
+
+def infer(
+    task: Task, setting: Setting, priors: Complex, beliefs: Beliefs, learn: bool = True
 ) -> None:
-    """Move `out` by `weight` towards what the constellation adds to `values`.
+    """Improve `beliefs`, under the alphabet of `setting`.
 
-    That is the posterior, with a mean variance of `spreads`, over `values`. Unlike the posterior's,
-    its mean is not correlated with the noise in `values`.
+    The task's noise is a floor. If it is to `learn`, what the paths fail to explain above that,
+    such as the error of an estimate, is added.
     """
-    for m in range(len(variances)):
-        spread = min(spreads[m], 0.95 * variances[m])
-        share = spread / variances[m]
-        gain = weight / (1 - share)
-        for n in range(0, out.shape[1], LANES):
-            new = (load(means, (m, n)) - load(values, (m, n)) * share) * gain
-            store(out, (m, n), new + load(out, (m, n)) * (1 - weight))
-        deviation = weight * math.sqrt(spread / (1 - share))
-        deviation += (1 - weight) * math.sqrt(out_variances[m])
-        out_variances[m] = deviation * deviation
+    joined = (
+        np.concatenate([each.gains for each in task.paths]),
+        np.concatenate([each.dopplers for each in task.paths]),
+        np.concatenate([each.delays for each in task.paths]),
+    )
+    counts = np.array([len(each) for each in task.paths])
+    grids = np.require(task.received, complex, ["C", "A", "W"])
+    limits = task.noise_var or 0.0, learn, task.max_iterations
+    infer_stack(setting, *prepared(task.frame), grids, joined, counts, limits, priors, beliefs)
+
+
+@lru_cache(maxsize=8)
+def prepared(frame: Frame) -> tuple[CompiledWaveform, Any, Any]:
+    """The waveform, and what each form needs. The other gets None, and so is not compiled."""
+    waveform = compiled_waveform(waveform_of(frame), scheme_of(frame))
+    if scheme_of(frame).on_subcarriers:
+        return waveform, None, subcarriers_of(frame)
+    return waveform, pieces_of(frame), None
 
 
 @kernel
-def _unbias(
-    prior: Complex,
-    prior_variances: Real,
-    change: Complex,
-    shares: Real,
-    values: Complex,
-    variances: Real,
-) -> float:
-    """Fill in what the equaliser adds to the prior. Gives the sum of the unexplained shares."""
-    gains, freedom = np.zeros(len(shares)), 0.0
-    for m in range(len(shares)):
-        gains[m] = 1 / shares[m]
-        variances[m] = prior_variances[m] * (gains[m] - 1)
-        freedom += 1 - shares[m]
-    scale_rows(change, gains, change)
-    add(values, prior, 1.0, change)
-    return freedom
+def infer_stack(
+    setting: Setting,
+    waveform: CompiledWaveform,
+    pieces: Any,
+    subcarriers: Any,
+    received: Complex,
+    paths: tuple[Complex, Real, Real],
+    counts: Integer,
+    limits: Limits,
+    priors: Complex,
+    beliefs: Beliefs,
+) -> None:
+    """`infer`, for all frames' paths end to end. Each channel is scaled to gains of unit norm.
+
+    It is built for the noise that is expected, and again if there is far less.
+    """
+    (floor, learn, most), alphabet, end = limits, setting.alphabet, 0
+    for i in range(len(received)):
+        start, end, noise, count = end, end + counts[i], beliefs.noise[i], 0
+        gains, size = _normalised(paths[0][start:end])
+        own = beliefs.values[i], beliefs.precisions[i], beliefs.means[i], beliefs.spreads[i]
+        grid, least = grid_plane(received[i], 1 / size), floor / size / size
+        expected, lowest = _FIRST_NOISE / 3, max(least, LEAST_NOISE)
+        if noise[0] or least:
+            expected = min(max(span(noise)[0] / size / size, least), 0.1)
+        for n in range(len(noise)):
+            noise[n] = max(noise[n] / size / size if noise[n] else _FIRST_NOISE * learn, lowest)
+        while dot(grid, grid) / grid.size / setting.sent_power + least < 1 / SILENT:
+            error = _MODEL_ERROR * expected / setting.sent_power
+            channel = channel_of(waveform, gains, paths[1][start:end], paths[2][start:end], error)
+            heard, bounds = (channel, grid, setting.pilots), (lowest, learn, most)
+            if pieces is not None:
+                count, beliefs.converged[i] = propagate_spread(
+                    pieces, heard, alphabet, priors[i], own, noise, beliefs.runs[i], bounds
+                )
+            if subcarriers is not None:
+                count, beliefs.converged[i] = propagate_on_bands(
+                    subcarriers, heard, alphabet, priors[i], own, noise, bounds
+                )
+            if not (count and span(noise)[0] < expected / 10):
+                break
+            expected = span(noise)[0] / 10
+        beliefs.iterations[i] = count
+        for n in range(len(noise)):
+            noise[n] = noise[n] * size * size if count else floor
+        if not count:
+            denoise(alphabet, own[0], own[1], priors[i], own[2], own[3])
+
+
+@kernel
+def _normalised(gains: Complex) -> tuple[Complex, float]:
+    """Gains of unit norm, and the norm that they had."""
+    unit, size = np.zeros(len(gains), np.complex128), 0.0
+    for p in range(len(gains)):
+        size = math.hypot(size, abs(gains[p]))
+    for p in range(len(gains)):
+        unit[p] = gains[p] * (1 / size)
+    return unit, size

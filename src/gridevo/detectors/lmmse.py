@@ -1,97 +1,61 @@
-"""The linear MMSE detector: x = (H^H H + noise I)^-1 H^H y, over the data cells.
+"""`lmmse`: x = (H^H H + noise I)^-1 H^H y, over the data cells.
 
 It is a baseline, so it works on the exact channel in double precision.
 """
 
-from dataclasses import replace
-
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
 
-from gridevo.arrays import Complex, Mask, Real
-from gridevo.detectors.equaliser import ICI
-from gridevo.detectors.evidence import LEAST_NOISE, Setting, no_evidence
-from gridevo.detectors.result import Detection, detections
-from gridevo.detectors.sounding import explained, pooled, received_shares
-from gridevo.kernels.planes import as_planes
-from gridevo.model.frame import Frame, waveform_of
-from gridevo.model.paths import Paths, scaled
-from gridevo.model.slots import to_grid, to_slots
-from gridevo.model.waveforms.base import SlotChannel
+from gridevo.arrays import Complex, Real
+from gridevo.detectors import ep
+from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
+from gridevo.detectors.beliefs import Task
+from gridevo.detectors.propagation.sounding import ICI
+from gridevo.detectors.result import Detection
+from gridevo.model.frame import scheme_of, waveform_of
 
 _MAX_STEPS = 2000
-_ERROR = 1e-16  # of the posterior variance
+_ERROR = 1e-8  # of the posterior's deviation
 
 
-def equalise(
-    frame: Frame,
-    setting: Setting,
-    received: Complex,
-    paths: Paths,
-    noise_var: float,
-    priors: Complex,
-) -> Detection:
-    """Detect one grid. `priors` bear only on the step from the estimates to bits."""
-    waveform, mask, evidence = waveform_of(frame), frame.data_mask, no_evidence(setting, 1)
-    evidence.noise[0], largest = noise_var, np.abs(paths.gains).max(initial=0)
-    if not largest or not mask.any():
-        return detections(setting, evidence, priors[None])[0]
-    spectrum = np.abs(waveform.transfer_function(scaled(paths, 1 / largest))) ** 2
-    power = max(spectrum.mean(), 1e-30)
-    scale, spectrum = largest * np.sqrt(power), spectrum / power
-    channel = waveform.channel(scaled(paths, 1 / scale))
-    noise = max(noise_var / scale / scale, LEAST_NOISE)
-    data = to_slots(received / scale) - channel.apply(to_slots(setting.known))
-    soft, steps = _solve(channel, spectrum, mask, data, noise)
-    variances = _variances(spectrum, _tail(frame, setting, channel), mask, noise)
-    evidence.values[0], evidence.variances[0] = as_planes((soft * (1 + variances)).T), variances
-    return replace(
-        detections(setting, evidence, priors[None])[0],
-        soft=soft + setting.known,
-        equalized=soft * (1 + variances) + setting.known,
-        noise_var=float(noise * scale * scale),
-        iterations=steps,
-        converged=steps < _MAX_STEPS,
+def detect(task: Task) -> list[Detection]:
+    return frame_by_frame(task, _equalise)
+
+
+def _equalise(problem: Problem) -> Equalised:
+    frame, noise, scheme = problem.frame, problem.noise, scheme_of(problem.frame)
+    channel, mask = waveform_of(frame).channel(problem.paths), frame.data_mask
+    spectrum = np.abs(waveform_of(frame).transfer_function(problem.paths)) ** 2
+    spectrum += noise + ICI * channel.energy() / mask.size
+    steps = []
+
+    def slots(vector: Complex) -> Complex:
+        return scheme.to_slots(vector.reshape(mask.shape))
+
+    def cells(slots: Complex) -> Complex:
+        return (mask * scheme.to_grid(slots)).ravel()
+
+    products = (
+        lambda x: cells(channel.adjoint(channel.apply(slots(x)))) + noise * x,
+        lambda x: cells(np.fft.ifft(np.fft.fft(slots(x)) / spectrum)),
     )
+    normal, smooth = (LinearOperator((mask.size,) * 2, each, dtype=complex) for each in products)
+    data = scheme.to_slots(problem.received) - channel.apply(slots(frame.embed()))
+    limits = {"rtol": 1e-14, "atol": _ERROR * (noise * mask.size) ** 0.5, "maxiter": _MAX_STEPS}
+    x, failed = cg(
+        normal, cells(channel.adjoint(data)), M=smooth, callback=lambda _: steps.append(1), **limits
+    )
+    soft, precisions = x.reshape(mask.shape), _precisions(problem)
+    return Equalised(soft * (1 + 1 / precisions), precisions, noise, len(steps), not failed, soft)
 
 
-def _solve(
-    channel: SlotChannel, spectrum: Real, mask: Mask, data: Complex, noise: float
-) -> tuple[Complex, int]:
-    """The estimate, and how many steps of preconditioned conjugate gradients it took."""
-    left = mask * to_grid(channel.adjoint(data))
-    x, direction, before = np.zeros_like(left), np.zeros_like(left), 1.0
-    for step in range(_MAX_STEPS):
-        smoothed = mask * to_grid(
-            np.fft.ifft(np.fft.fft(to_slots(left)) / (spectrum + noise + ICI))
-        )
-        size = float(np.vdot(left, smoothed).real)
-        if not size > (_ERROR * noise * mask.size if step else 0):
-            return x, step
-        direction, before = smoothed + size / before * direction, size
-        image = (
-            mask * to_grid(channel.adjoint(channel.apply(to_slots(direction)))) + noise * direction
-        )
-        length = size / max(float(np.vdot(direction, image).real), 1e-300)
-        x, left = x + length * direction, left - length * image
-    return x, _MAX_STEPS
-
-
-def _tail(frame: Frame, setting: Setting, channel: SlotChannel) -> Real:
-    if not waveform_of(frame).drops_tails:
-        return np.zeros(0)
-    impulses = np.zeros(frame.shape, complex)
-    impulses[:, setting.impulse_bin] = 1
-    profile = np.mean(np.abs(channel.apply(impulses)) ** 2, axis=0)
-    return received_shares(profile, setting.impulse_bin, float(profile.sum()))
-
-
-def _variances(spectrum: Real, tail: Real, mask: Mask, noise: float) -> Real:
-    """Of each delay bin's unbiased estimates: the fixed point of Gaussian messages."""
-    (slots, bins), planes = mask.shape, as_planes(spectrum.T)
-    counts = mask.sum(axis=0, dtype=float)
-    filled = priors = pooled(counts, np.full(bins, float(slots)), bins - len(tail))
-    for _ in range(8):
-        priors = priors.clip(1e-9)
-        variances = priors * (1 / explained(planes, slots, tail, priors, noise) - 1)
-        priors = filled * variances / (1 + variances - filled)
-    return variances
+def _precisions(problem: Problem) -> Real:
+    """Of the unbiased estimates. They are where `ep` settles for Gaussian symbols."""
+    frame, gaussian = problem.frame, problem.alphabet._replace(levels=np.zeros(0))
+    gaussian = gaussian._replace(used=gaussian.used.real * np.complex64(1 + 1j))
+    task = Task(
+        frame, problem.constellation, problem.received[None], [problem.paths], problem.noise
+    )
+    beliefs = task.no_beliefs()
+    ep.infer(task, task.setting._replace(alphabet=gaussian), task.priors(), beliefs, learn=False)
+    return beliefs.precisions[0].real.T[: frame.doppler_bins].clip(1e-18).astype(float)

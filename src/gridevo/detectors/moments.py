@@ -1,53 +1,56 @@
 """What the detector knows of the sent grid, for an estimator that uses the data as pilots."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
-from gridevo.detectors.ep import extrinsic
-from gridevo.detectors.evidence import (
-    MAX_ITERATIONS,
-    Evidence,
-    gather,
-    no_evidence,
-    prior_planes,
-    setting_of,
-)
-from gridevo.detectors.sounding import pooled
-from gridevo.detectors.symbols import Alphabet
+from gridevo.arrays import Complex, Integer, Real
+from gridevo.detectors.beliefs import Beliefs, Task
+from gridevo.detectors.ep import infer, prepared
+from gridevo.detectors.propagation.sounding import pooled, unpooled
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.planes import blank
-from gridevo.model.frame import Frame
-from gridevo.model.modulation import Constellation
+from gridevo.model.compiled.layout import Layout
+from gridevo.model.frame import Frame, scheme_of
+from gridevo.model.modulation import Constellation, axis_levels
 from gridevo.model.paths import Paths
+
+_SNRS = np.logspace(-4, 4, 321)
 
 
 @dataclass(frozen=True, eq=False)
 class SentMoments:
-    """The mean and variance of a sent grid.
+    """The mean and variance of a sent grid. Arrays are [N, M], and means include the pilots.
 
     Attributes:
-        mean: [N, M], pilots included. It is extrinsic, so it does not echo the noise. A symbol
+        mean: extrinsic, so it does not echo the noise, and its error is unrelated to it. A symbol
             that was hardly received keeps a mean of 0 and a variance of 1.
-        variances: [M], of `mean`'s error, averaged over all of a column's cells. Cells without
-            data count as 0.
-        posterior_mean: [N, M], pilots included.
-        posterior_variance: of `posterior_mean`'s error, averaged over all N M cells.
-        noise_var: what the detector learnt, in the received grid's units. It includes the error
-            of the paths.
+        variances: of `mean`'s error in each cell; 0 where there is no data.
+        posterior_mean, posterior_variances: the best guess of each cell, and its own variance.
+        noise_vars: [N], what the detector learnt, in the received grid's units. It includes the
+            error of the paths. Only under OFDM does it differ from row to row.
         iterations, converged: of the detector.
-        evidence: where a later call starts from.
+        beliefs: where a later call starts from.
     """
 
     mean: Complex
     variances: Real
     posterior_mean: Complex
-    posterior_variance: float
-    noise_var: float
+    posterior_variances: Real
+    noise_vars: Real
     iterations: int
     converged: bool
-    evidence: Evidence = field(repr=False)
+    beliefs: Beliefs = field(repr=False)
+
+    @property
+    def posterior_variance(self) -> float:
+        """The mean over all N M cells."""
+        return float(self.posterior_variances.mean())
+
+    @property
+    def noise_var(self) -> float:
+        """The mean over the rows."""
+        return float(self.noise_vars.mean())
 
 
 def sent_moments(
@@ -63,40 +66,57 @@ def sent_moments(
     `noise_var` is a floor under the noise that is learnt. `previous` is the result for the same
     grid under nearly the same paths, from which the detector may start.
     """
-    setting = setting_of(frame, constellation)
+    task = Task(frame, constellation, received[None], [paths], noise_var)
     if previous is not None and paths.gains.any():
-        evidence = Evidence._make(each.copy() for each in previous.evidence)
+        beliefs = Beliefs._make(each.copy() for each in previous.beliefs)
     else:
-        evidence = no_evidence(setting, 1)
-    priors = prior_planes(setting, frame.data_mask, None, 1)
-    gather(setting, received[None], [paths], noise_var, priors, MAX_ITERATIONS, evidence)
-    mean, posterior_mean = setting.known.copy(), setting.known.copy()
+        beliefs = task.no_beliefs()
+    setting, mask = task.setting, frame.data_mask
+    infer(task, setting, task.priors(), beliefs)
+    values, precisions, means, spreads = (each[0].T[: len(mask)] for each in beliefs[:4])
+    precisions = precisions.real.astype(float)
+    # A posterior variance that depended on the cell's own value would echo its noise.
+    if scheme_of(frame).on_subcarriers:
+        expected = np.interp(precisions, _SNRS, _least_errors(constellation))
+    else:
+        layout, used = prepared(frame)[0].layout, setting.alphabet.used
+        expected = mean_spreads(layout, beliefs.runs[0], beliefs.spreads[0], used).real.T[
+            : len(mask)
+        ]
+    echoed = np.minimum(expected * precisions, 0.95)
+    variances = np.minimum(expected, 0.95 / (precisions + 1e-300)) / (1 - echoed)
+    mean = (means - echoed * values) / (1 - echoed) * (mask & (variances < 1))
     return SentMoments(
-        mean=mean,
-        variances=add_means(setting.alphabet, evidence, mean, posterior_mean),
-        posterior_mean=posterior_mean,
-        posterior_variance=float(evidence.spreads.sum() / mean.size),
-        noise_var=float(evidence.noise[0]),
-        iterations=int(evidence.iterations[0]),
-        converged=bool(evidence.converged[0]),
-        evidence=evidence,
+        mean=mean + setting.known,
+        variances=np.minimum(variances, 1) * mask,
+        posterior_mean=means + setting.known,
+        posterior_variances=(spreads.real + spreads.imag).astype(float),
+        noise_vars=beliefs.noise[0],
+        iterations=int(beliefs.iterations[0]),
+        converged=bool(beliefs.converged[0]),
+        beliefs=beliefs,
     )
 
 
 @kernel
-def add_means(alphabet: Alphabet, evidence: Evidence, mean: Complex, posterior: Complex) -> Real:
-    """Add the extrinsic and the posterior means to grids. Gives the former's variances."""
-    (slots, bins), means = mean.shape, evidence.means[0]
-    counts, variances, own = np.zeros(bins), np.zeros(bins), blank(means)
-    for m in range(bins):
-        for n in range(slots):
-            counts[m] += alphabet.used[m, n].real
-    spreads = pooled(evidence.spreads[0], counts, evidence.whole[0])
-    extrinsic(evidence.values[0], evidence.variances[0], means, spreads, 1.0, own, variances)
-    for m in range(bins):
-        for n in range(slots):
-            if alphabet.used[m, n].real:
-                mean[n, m] += own[m, n] if variances[m] < 1 else 0
-                posterior[n, m] += means[m, n]
-        variances[m] = min(variances[m], 1.0) * counts[m] / slots
-    return variances
+def mean_spreads(layout: Layout, runs: Integer, spreads: Complex, used: Complex) -> Complex:
+    """The plane of mean posterior variances, over the data cells that share a variance."""
+    cells = np.zeros(used.shape, np.complex64)
+    for m in range(len(used)):
+        for n in range(layout.slots):
+            cells[m, n] = used[m, n].real
+    means, shares = pooled(layout, runs, spreads), pooled(layout, runs, cells)
+    for run in range(len(means)):
+        for n in range(layout.slots):
+            means[run, n] /= max(shares[run, n], 1e-9)
+    return unpooled(runs, means)
+
+
+@lru_cache
+def _least_errors(constellation: Constellation) -> Real:
+    """The mean posterior variance of a symbol at each of `_SNRS`."""
+    levels, (offsets, weights) = axis_levels(constellation), np.polynomial.hermite.hermgauss(60)
+    scaled = np.sqrt(_SNRS)[:, None, None, None] * (levels[:, None, None] - levels)
+    chances = np.exp(-((scaled + offsets[:, None]) ** 2))
+    errors = (chances @ levels / chances.sum(axis=-1) - levels[:, None]) ** 2
+    return (errors @ weights).mean(axis=1) / weights.sum() / np.mean(levels**2)

@@ -1,11 +1,11 @@
-"""What a detector hands back, and the step from its evidence to that."""
+"""What a detector hands back, and the step from its beliefs to that."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.evidence import Evidence, Setting
+from gridevo.detectors.beliefs import Beliefs, Setting
 from gridevo.detectors.symbols import Alphabet, bit_llrs
 from gridevo.kernels.jit import kernel
 from gridevo.model.modulation import Bits
@@ -22,7 +22,8 @@ class Detection(Tabular):
         llrs: ln P(0) / P(1) for each of `bits`, without that bit's own prior if it had one.
         soft: the grid of each symbol's mean; under "lmmse", the linear estimate.
         equalized: the grid of unbiased estimates, which a constellation plot shows.
-        noise_var: the noise that the detector worked with, the error of `paths` included.
+        noise_var: the noise that the detector worked with, the error of `paths` included. Under
+            OFDM it is the mean over the symbols, each of which has its own.
         iterations, converged: of the detector.
     """
 
@@ -47,14 +48,18 @@ class Detection(Tabular):
         return Table([cells], "Detection in a {} x {} frame".format(*self.symbols.shape))
 
 
-def detections(setting: Setting, evidence: Evidence, priors: Complex) -> list[Detection]:
+def detections(setting: Setting, beliefs: Beliefs, priors: Complex) -> list[Detection]:
     """The decisions for each frame of a stack."""
-    frames, count = len(evidence.noise), setting.bits
+    frames, count = len(beliefs.noise), setting.bits
     grids = np.empty((frames, 3, *setting.known.shape), complex)
     grids[:] = setting.known
     bits, llrs = np.empty((frames, count), np.uint8), np.empty((frames, count))
-    decide(setting.alphabet, evidence, priors, grids, bits, llrs)
-    facts = evidence.noise.tolist(), evidence.iterations.tolist(), evidence.converged.tolist()
+    decide(setting.alphabet, beliefs, priors, grids, bits, llrs)
+    facts = (
+        beliefs.noise.mean(axis=1).tolist(),
+        beliefs.iterations.tolist(),
+        beliefs.converged.tolist(),
+    )
     return [
         Detection(grids[i, 0], bits[i], llrs[i], grids[i, 1], grids[i, 2], *each)
         for i, each in enumerate(zip(*facts, strict=True))
@@ -63,13 +68,13 @@ def detections(setting: Setting, evidence: Evidence, priors: Complex) -> list[De
 
 @kernel
 def decide(
-    alphabet: Alphabet, evidence: Evidence, priors: Complex, grids: Complex, bits: Bits, llrs: Real
+    alphabet: Alphabet, beliefs: Beliefs, priors: Complex, grids: Complex, bits: Bits, llrs: Real
 ) -> None:
     """Fill in `bits` and `llrs`, and add the decisions, means and values to each frame's grids."""
     axes, depth = alphabet.axes, alphabet.depth
     for i in range(len(grids)):
         for bit in range(depth):
-            planes = bit_llrs(alphabet, evidence.values[i], evidence.variances[i], priors[i], bit)
+            planes = bit_llrs(alphabet, beliefs.values[i], beliefs.precisions[i], priors[i], bit)
             _read_bits(alphabet, planes, priors[i], bit, bits[i], llrs[i])
         first = 0
         for n in range(grids.shape[2]):
@@ -78,8 +83,8 @@ def decide(
                     real = _level(alphabet, bits[i], first)
                     imaginary = _level(alphabet, bits[i], first + 1) if axes == 2 else 0.0
                     grids[i, 0, n, m] += complex(real, imaginary)
-                    grids[i, 1, n, m] += evidence.means[i, m, n]
-                    grids[i, 2, n, m] += evidence.values[i, m, n]
+                    grids[i, 1, n, m] += beliefs.means[i, m, n]
+                    grids[i, 2, n, m] += beliefs.values[i, m, n]
                     first += axes * depth
 
 

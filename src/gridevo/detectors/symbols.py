@@ -1,14 +1,15 @@
 """The constellation's half of detection: from symbols seen in Gaussian noise to means and bits.
 
 The two axes of a square constellation are independent, so each part of a lane is one real symbol.
-`priors` are a decoder's LLRs as planes [bits on an axis, M, N], or no planes at all.
+`priors` are a decoder's LLRs as planes [bits on an axis, M, N], or no planes at all. `precisions`
+hold one over the noise's variance in both parts.
 """
 
 from typing import NamedTuple
 
 from gridevo.arrays import Complex, Mask, Real
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.lanes import LANES, Lanes, load, splat, store, total
+from gridevo.kernels.lanes import LANES, Lanes, load, splat, store
 from gridevo.kernels.planes import as_planes, plane
 from gridevo.model.modulation import Constellation, axis_levels
 
@@ -18,7 +19,7 @@ _IMPOSSIBLE = -3e38 * (1 + 1j)
 class Alphabet(NamedTuple):
     """What each cell may hold."""
 
-    levels: Real  # on one axis, by label
+    levels: Real  # on one axis, by label; none for Gaussian symbols
     depth: int  # bits on one axis
     axes: int
     used: Complex  # a plane, whose parts are 1 where they carry data
@@ -36,17 +37,22 @@ def alphabet_of(constellation: Constellation, mask: Mask) -> Alphabet:
 def denoise(
     alphabet: Alphabet,
     values: Complex,
-    variances: Real,
+    precisions: Complex,
     priors: Complex,
     means: Complex,
-    spreads: Real,
+    spreads: Complex,
 ) -> None:
-    """Fill in each cell's posterior mean, and each delay bin's sum of posterior variances."""
+    """Fill in each cell's posterior mean, and its posterior variance on each axis."""
     levels, weights = alphabet.levels, plane(len(alphabet.levels), LANES)
     for m in range(len(values)):
-        precision, row = 1 / variances[m], splat(0j)
         for n in range(0, values.shape[1], LANES):
-            seen, best = load(values, (m, n)), splat(_IMPOSSIBLE)
+            seen, precision = load(values, (m, n)), load(precisions, (m, n))
+            if not len(levels):
+                left = load(alphabet.used, (m, n)) / (precision + 1)
+                store(means, (m, n), seen * precision * left)
+                store(spreads, (m, n), left * 0.5)
+                continue
+            best = splat(_IMPOSSIBLE)
             for label in range(len(levels)):
                 metric = _log_likelihood(seen, levels[label], precision)
                 for bit in range(len(priors)):
@@ -64,20 +70,19 @@ def denoise(
                 error = mean - levels[label]
                 spread += load(weights, (label, 0)) * error * error
             store(means, (m, n), mean)
-            row += spread * scale
-        spreads[m] = total(row)
+            store(spreads, (m, n), spread * scale)
 
 
 @kernel
 def bit_llrs(
-    alphabet: Alphabet, values: Complex, variances: Real, priors: Complex, bit: int
+    alphabet: Alphabet, values: Complex, precisions: Complex, priors: Complex, bit: int
 ) -> Complex:
     """The plane of one bit's LLRs on both axes. That bit's own prior is left out."""
     levels, place = alphabet.levels, alphabet.depth - 1 - bit
     llrs, metrics = plane(len(values), values.shape[1]), plane(len(levels), LANES)
     for m in range(len(values)):
-        precision = 1 / variances[m]
         for n in range(0, values.shape[1], LANES):
+            precision = load(precisions, (m, n))
             for label in range(len(levels)):
                 metric = _log_likelihood(load(values, (m, n)), levels[label], precision)
                 for other in range(len(priors)):
@@ -93,9 +98,9 @@ def bit_llrs(
 
 
 @kernel
-def _log_likelihood(seen: Lanes, level: float, precision: float) -> Lanes:
+def _log_likelihood(seen: Lanes, level: float, precision: Lanes) -> Lanes:
     """But for a term that all levels share."""
-    return (seen - level / 2) * (2 * level * precision)
+    return (seen - level / 2) * (precision * (2 * level))
 
 
 @kernel

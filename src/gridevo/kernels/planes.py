@@ -52,12 +52,11 @@ def scale_by(values: Complex, scale: float) -> None:
 
 
 @kernel
-def scale_rows(out: Complex, scales: Real, source: Complex) -> None:
-    """out[i] = scales[i] source[i]."""
+def multiply(out: Complex, scales: Complex, source: Complex) -> None:
+    """out = scales source, part by part. So a real scale stands in both parts of its value."""
     for i in range(out.shape[0]):
-        scale = scales[i]
         for j in range(0, out.shape[1], LANES):
-            store(out, (i, j), load(source, (i, j)) * scale)
+            store(out, (i, j), load(source, (i, j)) * load(scales, (i, j)))
 
 
 @kernel

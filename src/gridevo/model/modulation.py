@@ -93,6 +93,13 @@ def axis_levels(points: Constellation) -> Real:
     return points._levels
 
 
+def mean_symbols(points: Constellation, llrs: Real) -> Complex:
+    """The mean of each symbol, from the LLRs of its bits."""
+    signs = 1.0 - 2 * _binary(points.bits_per_symbol)
+    chances = (1 + signs * np.tanh(llrs.reshape(-1, 1, points.bits_per_symbol) / 2)) / 2
+    return chances.prod(axis=2) @ points.points
+
+
 _named = cache(Constellation)
 
 

@@ -8,7 +8,7 @@ from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import as_planes
 from gridevo.model.compiled.channel import adjoint, apply, channel_of, compiled_waveform
 from gridevo.model.compiled.layout import to_cells, to_samples
-from gridevo.model.frame import waveform_of
+from gridevo.model.frame import scheme_of, waveform_of
 
 
 @kernel
@@ -16,23 +16,24 @@ def both_ways(waveform, gains, dopplers, delays, error, grid):
     channel = channel_of(waveform, gains, dopplers, delays, error)
     samples = to_samples(waveform.layout, grid)
     forward, backward = apply(channel, samples), adjoint(channel, samples)
-    to_cells(waveform.layout, forward)
-    to_cells(waveform.layout, backward)
+    forward, backward = to_cells(waveform.layout, forward), to_cells(waveform.layout, backward)
     return forward, backward, channel.gains.shape[1], len(channel.delays)
 
 
 def products(frame, paths, grid, error=1e-12):
     """H x, H^H x, the count of gains for each sample, and how many of those follow an FFT."""
-    waveform, places = compiled_waveform(waveform_of(frame)), (paths.dopplers, paths.delays)
+    waveform = compiled_waveform(waveform_of(frame), scheme_of(frame))
+    places = paths.dopplers, paths.delays
     forward, backward, *form = both_ways(waveform, paths.gains, *places, error, as_planes(grid.T))
     assert not forward[:, len(grid) :].any()
     return forward.T[: len(grid)], backward.T[: len(grid)], *form
 
 
-@pytest.mark.parametrize("link", LINKS)
+@pytest.mark.parametrize("link", [*LINKS, *reference.SCHEMES])
 @pytest.mark.parametrize("count", [1, 3, 30])
 def test_products_are_those_of_the_dense_matrix(link, count, rng):
-    frame, grid = small_frame(link), noise(rng, 9, 11)
+    frame = small_frame(link) if link in LINKS else reference.scheme_frame(link)
+    grid = noise(rng, 9, 11)
     paths = random_paths(rng, frame, count)
     forward, backward, *_ = products(frame, paths, grid)
     assert error_db(forward, reference.propagate(frame, grid, paths)) < -105

@@ -45,7 +45,6 @@ class DataAided(Refined):
         self._constellation = constellation(self.modulation)
         self.max_rounds = checks.whole("max_rounds", self.max_rounds, 1)
         self._lost_data = lost_data_warnings(self.frame)
-        self._shares = self.frame.data_mask.mean(axis=0).clip(min=1e-9)
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         first = fitted = self.model_of(seen)
@@ -61,7 +60,7 @@ class DataAided(Refined):
             if not self._helps(seen, fitted, moments):
                 converged = True
                 break
-            variances = self.frame.data_mask * (moments.variances / self._shares)
+            variances = moments.variances
             mean = self._calibrated(moments.mean, variances)
             refitted = self._whole_frame.fit(seen, mean, variances, fitted)[0]
             if refitted.energy_beyond(None) > most_energy:

@@ -15,8 +15,9 @@ from gridevo.model.compiled.filter_bank import (
     match_bank,
     span_of,
 )
-from gridevo.model.compiled.layout import Layout, layout_of
+from gridevo.model.compiled.layout import Layout, layout_of, to_cells, to_samples
 from gridevo.model.compiled.phasors import Axis, axis_of, phasor, phasor_sums
+from gridevo.model.compiled.raised_cosine import tap_weights
 from gridevo.model.compiled.skeleton import skeleton
 from gridevo.model.compiled.tap_filter import (
     TapShape,
@@ -24,8 +25,8 @@ from gridevo.model.compiled.tap_filter import (
     match_taps,
     tap_range,
     tap_shape,
-    tap_weights,
 )
+from gridevo.model.schemes.base import Scheme
 from gridevo.model.waveforms.base import Waveform
 
 _TAPS_A_FILTER = 25  # that take as long as one filter by FFT
@@ -54,12 +55,14 @@ class CompiledChannel(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def compiled_waveform(waveform: Waveform) -> CompiledWaveform:
-    """A waveform as kernels take it."""
-    times = waveform.times
-    windows = [(i, np.broadcast_to(w, times.shape).T) for i, w in waveform.time_windows(times)]
+def compiled_waveform(waveform: Waveform, scheme: Scheme) -> CompiledWaveform:
+    """A scheme on a waveform, as kernels take it."""
+    times, early = waveform.times, waveform.advance / waveform.period
+    windows = [
+        (i - early, np.broadcast_to(w, times.shape).T) for i, w in waveform.time_windows(times)
+    ]
     return CompiledWaveform(
-        layout_of(waveform),
+        layout_of(waveform, scheme),
         span_of(waveform),
         tap_shape(waveform.pulse),
         axis_of(1 / waveform.period, 1 / waveform.slots, windows),
@@ -108,13 +111,19 @@ def adjoint(channel: CompiledChannel, samples: Complex) -> Complex:
 
 
 @kernel
+def through(channel: CompiledChannel, grid: Complex) -> Complex:
+    """The grid that arrives."""
+    return to_cells(channel.layout, apply(channel, to_samples(channel.layout, grid)))
+
+
+@kernel
 def _delay_factor(
     waveform: CompiledWaveform, powers: Real, delays: Real, error: float
 ) -> tuple[Complex, int, Real]:
     """Each path's share [rows, paths] in each tone, tap or filter; `last`; the filters' delays."""
     layout, band, power = waveform.layout, waveform.frequencies, 0.0
     if not layout.sampled:
-        return _tones(layout.carriers, delays), 0, np.zeros(0)
+        return _tones(layout.carriers, delays, band.centre < 0.125), 0, np.zeros(0)
     for p in range(len(powers)):
         power += powers[p]
     first, last = tap_range(waveform.shape, delays, error / power)
@@ -134,11 +143,11 @@ def _delay_factor(
 
 
 @kernel
-def _tones(carriers: int, delays: Real) -> Complex:
-    tones = np.zeros((carriers, len(delays)), np.complex128)
+def _tones(carriers: int, delays: Real, centred: bool) -> Complex:
+    tones, lowest = np.zeros((carriers, len(delays)), np.complex128), -(carriers // 2) * centred
     for p in range(len(delays)):
-        value, step = 1 + 0j, phasor(-delays[p] / carriers)
-        for m in range(carriers):
+        value, step = phasor(-delays[p] * lowest / carriers), phasor(-delays[p] / carriers)
+        for m in range(lowest, lowest + carriers):
             tones[m, p], value = value, value * step
     return tones
 

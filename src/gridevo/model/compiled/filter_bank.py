@@ -15,7 +15,8 @@ from gridevo.kernels.lanes import LANES, conjugate_times, load, store, times
 from gridevo.kernels.planes import as_planes, blank, plane
 from gridevo.model.compiled.layout import Layout, add_rolled, stream_adjoint, stream_of
 from gridevo.model.compiled.phasors import Axis, axis_of
-from gridevo.model.compiled.tap_filter import TapShape, tap_weights
+from gridevo.model.compiled.raised_cosine import tap_weights
+from gridevo.model.compiled.tap_filter import TapShape
 from gridevo.model.filters import SlotFilters
 from gridevo.model.slots import phasors
 from gridevo.model.waveforms.base import Waveform

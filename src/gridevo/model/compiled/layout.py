@@ -1,4 +1,4 @@
-"""A waveform's framing, as kernels need it: from a grid to samples, and from those to a stream."""
+"""A scheme and a framing, as kernels need them: from a grid to samples, and on to a stream."""
 
 from typing import NamedTuple
 
@@ -7,29 +7,45 @@ import numpy as np
 from gridevo.arrays import Complex
 from gridevo.kernels.fft import FftPlan, plan_for, transform_columns, transform_rows
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.lanes import LANES, load, store
-from gridevo.kernels.planes import copied, plane
+from gridevo.kernels.lanes import LANES, load, splat, store, times
+from gridevo.kernels.planes import blank, copied, plane
+from gridevo.model.schemes.base import Scheme
 from gridevo.model.waveforms.base import Waveform
 
 
 class Layout(NamedTuple):
-    """See `Framing` and `Waveform`. Samples are slots, or their spectra if not `sampled`."""
+    """See `Framing`, `Waveform` and `Scheme`.
+
+    Samples are what is on the air while each slot is read, in the order of time; or their spectra,
+    if not `sampled`. So time 0 is `advance` samples before a slot's start.
+    """
 
     slots: int
     carriers: int
     slot_length: int
     copied_columns: int
+    advance: int
     sampled: bool
     drops_tails: bool
+    axis: int  # of the scheme's DFT, or 0
     over_slots: FftPlan
     over_carriers: FftPlan
+    turns: Complex  # [3 or 0, B]: before that DFT, after it, and on each time's copy of a sample
 
 
-def layout_of(waveform: Waveform) -> Layout:
-    """A waveform's layout."""
-    n, m = waveform.slots, waveform.carriers
-    sizes = n, m, waveform.slot_length, waveform.copied_columns
-    return Layout(*sizes, waveform.sampled, waveform.drops_tails, plan_for(n), plan_for(m))
+def layout_of(waveform: Waveform, scheme: Scheme) -> Layout:
+    """The layout of a scheme on a waveform."""
+    n, m, early = waveform.slots, waveform.carriers, waveform.advance
+    turns = np.ones((3 if scheme.turns or early else 0, waveform.slot_length), np.complex64)
+    if len(turns):
+        before, after = scheme.turns or (1, 1)
+        in_prefix = np.where(waveform.places < 0, waveform.turns, 1)
+        turns[0, :m], turns[1, :m] = before, np.roll(after * in_prefix, early)
+        copies = np.roll(waveform.turns[m - waveform.copied_columns :], early)
+        turns[2, m : m + len(copies)] = np.append(copies[:early].conj(), copies[early:])
+    sizes = n, m, waveform.slot_length, waveform.copied_columns, early
+    kind = waveform.sampled, waveform.drops_tails, scheme.axis or 0
+    return Layout(*sizes, *kind, plan_for(n), plan_for(m), turns)
 
 
 @kernel
@@ -45,19 +61,23 @@ def grid_plane(grid: Complex, scale: float) -> Complex:
 @kernel
 def to_samples(layout: Layout, grid: Complex) -> Complex:
     """What the channel acts on. The map is unitary."""
-    samples = copied(grid)
-    transform_rows(layout.over_slots, samples, True)
+    samples = _turned(layout, grid, 0, False) if len(layout.turns) else copied(grid)
+    _spread(layout, samples, True)
+    if len(layout.turns):
+        samples = _turned(layout, samples, 1, False)
     if not layout.sampled:
         transform_columns(layout.over_carriers, samples, False)
     return samples
 
 
 @kernel
-def to_cells(layout: Layout, samples: Complex) -> None:
-    """The inverse of `to_samples`, in place."""
+def to_cells(layout: Layout, samples: Complex) -> Complex:
+    """The inverse of `to_samples`. It may overwrite `samples`."""
     if not layout.sampled:
         transform_columns(layout.over_carriers, samples, True)
-    transform_rows(layout.over_slots, samples, False)
+    cells = _turned(layout, samples, 1, True) if len(layout.turns) else samples
+    _spread(layout, cells, False)
+    return _turned(layout, cells, 0, True) if len(layout.turns) else cells
 
 
 @kernel
@@ -65,19 +85,23 @@ def stream_of(layout: Layout, samples: Complex, first: int, count: int) -> Compl
     """[count, N]: what is on the air at `count` times from `first`, counted in each slot."""
     stream = plane(count, layout.slots)
     for row in range(count):
-        column, later = _source(layout, first + row)
+        column, later, turn = _source(layout, first + row)
         if column >= 0:
             add_rolled(stream, row, samples, column, later, layout.slots)
+            if turn != 1:
+                _turn_row(stream, row, stream, row, turn)
     return stream
 
 
 @kernel
 def stream_adjoint(layout: Layout, stream: Complex, first: int) -> Complex:
-    """The adjoint of `stream_of`."""
+    """The adjoint of `stream_of`. It may overwrite `stream`."""
     samples = plane(layout.carriers, layout.slots)
     for row in range(len(stream)):
-        column, later = _source(layout, first + row)
+        column, later, turn = _source(layout, first + row)
         if column >= 0:
+            if turn != 1:
+                _turn_row(stream, row, stream, row, turn.conjugate())
             add_rolled(samples, column, stream, row, -later, layout.slots)
     return samples
 
@@ -96,11 +120,39 @@ def add_rolled(out: Complex, row: int, source: Complex, taken: int, later: int, 
 
 
 @kernel
-def _source(layout: Layout, time: int) -> tuple[int, int]:
-    """The column that is sent at `time`, or -1 for padding, and from how many slots later."""
+def _source(layout: Layout, time: int) -> tuple[int, int, complex]:
+    """The row that is sent at `time`, or -1 for padding; from how many slots later; its factor."""
     if 0 <= time < layout.carriers:
-        return time, 0
+        return time, 0, 1 + 0j
     later, place = time // layout.slot_length, time % layout.slot_length
-    if place < layout.carriers:
-        return place, later
-    return (place - layout.copied_columns if layout.copied_columns else -1), later + 1
+    turn = complex(layout.turns[2, place]) if len(layout.turns) else 1 + 0j
+    if place < layout.carriers + layout.advance:
+        return place % layout.carriers, later, turn
+    return (place - layout.copied_columns if layout.copied_columns else -1), later + 1, turn
+
+
+@kernel
+def _spread(layout: Layout, values: Complex, inverse: bool) -> None:
+    if layout.axis == -2:
+        transform_rows(layout.over_slots, values, inverse)
+    elif layout.axis == -1:
+        transform_columns(layout.over_carriers, values, inverse)
+
+
+@kernel
+def _turned(layout: Layout, values: Complex, step: int, back: bool) -> Complex:
+    """Times the turns of one step. The second also brings the rows into the order of time."""
+    out, early = blank(values), layout.advance * step
+    for row in range(len(values)):
+        source, turn = row - early + (len(values) if row < early else 0), layout.turns[step, row]
+        if back:
+            _turn_row(out, source, values, row, turn.conjugate())
+        else:
+            _turn_row(out, row, values, source, turn)
+    return out
+
+
+@kernel
+def _turn_row(out: Complex, row: int, source: Complex, taken: int, turn: complex) -> None:
+    for n in range(0, out.shape[1], LANES):
+        store(out, (row, n), times(splat(turn), load(source, (taken, n))))

@@ -13,8 +13,7 @@ from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, conjugate_times, load, splat, store, times
 from gridevo.kernels.planes import plane
 from gridevo.model.compiled.layout import Layout, stream_adjoint, stream_of
-from gridevo.model.compiled.phasors import phasor
-from gridevo.model.compiled.skeleton import sinc, span
+from gridevo.model.compiled.skeleton import span
 from gridevo.model.pulses.base import Pulse
 from gridevo.model.pulses.rrc import RaisedCosine
 
@@ -44,22 +43,6 @@ def tap_range(shape: TapShape, delays: Real, error: float) -> tuple[float, float
     b, (earliest, latest) = shape.rolloff, span(delays)
     reach = (80 * math.pi**2 * b**4.0 * error) ** -0.2 + 0.25 / b
     return np.ceil(earliest - reach), np.floor(latest + reach)
-
-
-@kernel
-def tap_weights(rolloff: float, delays: Real, first: int, last: int) -> Complex:
-    """[taps, paths]: g(last - t - delays[p])."""
-    weights, step = np.zeros((last - first + 1, len(delays)), np.complex128), phasor(-rolloff / 2)
-    for p in range(len(delays)):
-        time = last - delays[p]
-        sine, edge = math.sin(math.pi * time) / math.pi, phasor(rolloff * time / 2)
-        for t in range(len(weights)):
-            scaled = 2 * rolloff * time
-            below = 1 - scaled * scaled
-            taper = edge.real / below if abs(below) > 1e-7 else math.pi / 4
-            weights[t, p] = taper * (sine / time if abs(time) > 1e-3 else sinc(time))
-            time, sine, edge = time - 1, -sine, edge * step
-    return weights
 
 
 @kernel

@@ -23,11 +23,6 @@ class RaisedCosine(ShapedPulse):
     def bandwidth(self) -> float:
         return (1 + self.rolloff) / 2
 
-    def shape(self, times: Real) -> Real:
-        """g, written so that it has no removable singularity."""
-        scaled = self.rolloff * times
-        return np.sinc(times) * np.pi / 4 * (np.sinc(scaled + 0.5) + np.sinc(scaled - 0.5))
-
     def spectrum(self, frequencies: Real) -> Real:
         into_edge = (np.abs(frequencies) - 0.5) / max(self.rolloff, 1e-12)
         return (1 - np.sin(np.pi * into_edge.clip(-0.5, 0.5))) / 2
@@ -35,5 +30,8 @@ class RaisedCosine(ShapedPulse):
     def spectra(self, delays: Real, frequencies: Real) -> Complex:
         if self.taps is None:
             return super().spectra(delays, frequencies)
-        taps = np.arange(self.taps[0], self.taps[1] + 1)
-        return self.shape(taps - delays[:, None]) @ phasors(taps, frequencies, -1)
+        # Only a pulse that is cut off needs the compiler.
+        from gridevo.model.compiled.raised_cosine import tap_weights
+
+        weights = tap_weights(float(self.rolloff), np.array(delays, float), *self.taps)
+        return weights.T @ phasors(np.arange(self.taps[1], self.taps[0] - 1, -1), frequencies, -1)

@@ -86,11 +86,11 @@ class Waveform(Framing):
 
     def varying_gains(self, dopplers: Real, weights: Complex) -> Complex:
         """sum_p weights[t, p] D(q; dopplers[p]) for each row t, as [rows, N, M]."""
-        n, m, q = self.slots, self.carriers, self.period
+        n, m = self.slots, self.carriers
         gains = np.zeros((len(weights), n, m), complex)
         for some in _batches(len(dopplers), max(n, m)):
             by_slot = phasors(np.arange(n), dopplers[some], n)
-            in_slot = phasors(dopplers[some], self.places, q)
+            in_slot = phasors(dopplers[some], self.times[0], 1)
             for shift, window in self.time_windows(self.times):
                 turned = weights[:, some] * np.exp(2j * np.pi * shift * dopplers[some])
                 for gain, row in zip(gains, turned, strict=True):
@@ -107,11 +107,14 @@ class Waveform(Framing):
         return sum(parts, next(parts))
 
     def transfer_function(self, paths: Paths) -> Complex:
-        """H[n, m] at the middle of slot n and at bin m of that slot's DFT."""
+        """H[n, m]: the mean over slot n of the response at bin m of that slot's DFT."""
         times, tones = self.times.mean(axis=1), self.pulse.frequencies(self.carriers)
         total, gains = np.zeros((self.slots, self.carriers), complex), self.twisted_gains(paths)
         for some in _batches(len(paths), max(total.shape)):
-            over_time = self.doppler_gains(paths.dopplers[some], times).T * gains[some]
+            # What a Doppler turns within a slot is lost to the other bins.
+            within = paths.dopplers[some] / self.period * self.sampled
+            kept = np.sinc(within * self.carriers) / np.sinc(within)
+            over_time = self.doppler_gains(paths.dopplers[some], times).T * (gains[some] * kept)
             total += over_time @ self.pulse.spectra(paths.delays[some], tones)
         return total
 

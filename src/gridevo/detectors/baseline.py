@@ -1,0 +1,90 @@
+"""What the detectors other than `ep` share. Each is written for one frame and a known noise."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.detectors import ep
+from gridevo.detectors.beliefs import LEAST_NOISE, MAX_ITERATIONS, Task
+from gridevo.detectors.result import Detection, detections
+from gridevo.detectors.symbols import Alphabet, denoise
+from gridevo.kernels.planes import as_planes
+from gridevo.model.frame import Frame
+from gridevo.model.modulation import Constellation
+from gridevo.model.paths import Paths, scaled
+
+_SILENT = 1e-6  # the size of no channel at all, against the received grid's or the noise's
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One frame, scaled so that its gains have unit norm."""
+
+    frame: Frame
+    constellation: Constellation
+    alphabet: Alphabet
+    received: Complex
+    paths: Paths
+    noise: float
+    max_iterations: int
+
+    @property
+    def data(self) -> Complex:
+        """The received grid without the pilots' echo."""
+        return self.received - self.frame.propagate(self.frame.embed(), self.paths)
+
+    def posterior(self, values: Complex, precisions: Real) -> tuple[Complex, Real]:
+        """The means and variances [N, M] of symbols that are seen at `values`."""
+        planes = as_planes(np.array([values.T, precisions.T * (1 + 1j), values.T, values.T]))
+        denoise(self.alphabet, planes[0], planes[1], planes[:0], planes[2], planes[3])
+        means, spreads = planes[2:, :, : len(values)]
+        return means.T, (spreads.real + spreads.imag).T
+
+
+class Equalised(NamedTuple):
+    """Unbiased estimates [N, M] of the data, one over their variances, and the noise in them."""
+
+    values: Complex
+    precisions: Real
+    noise: float
+    iterations: int = 1
+    converged: bool = True
+    soft: Complex | None = None  # in place of the posterior means
+
+
+def noises(task: Task) -> list[float]:
+    """Each frame's noise: as given, or else what `ep` learns."""
+    if task.noise_var is not None:
+        return [task.noise_var] * len(task.received)
+    beliefs = task.no_beliefs()
+    ep.infer(replace(task, max_iterations=MAX_ITERATIONS), task.setting, task.priors(), beliefs)
+    return beliefs.noise.mean(axis=1).tolist()
+
+
+def frame_by_frame(task: Task, equalise: Callable[[Problem], Equalised]) -> list[Detection]:
+    """Run a detector. A decoder's LLRs bear only on the step from its estimates to bits."""
+    beliefs, priors, (n, _) = task.no_beliefs(), task.priors(), task.frame.shape
+    alphabet, softs = task.setting.alphabet, {}
+    for i, (grid, paths, noise) in enumerate(
+        zip(task.received, task.paths, noises(task), strict=True)
+    ):
+        size, beliefs.noise[i] = float(np.hypot.reduce(np.abs(paths.gains), initial=0)), noise
+        if size > _SILENT * max(np.abs(grid).mean(), noise**0.5) and task.setting.bits:
+            unit = grid / size, scaled(paths, 1 / size), max(noise / size / size, LEAST_NOISE)
+            found = equalise(
+                Problem(task.frame, task.constellation, alphabet, *unit, task.max_iterations)
+            )
+            beliefs.values[i, :, :n] = found.values.T
+            beliefs.precisions[i, :, :n] = found.precisions.T * (1 + 1j)
+            beliefs.noise[i] = found.noise * size * size
+            beliefs.iterations[i], beliefs.converged[i] = found.iterations, found.converged
+            softs[i] = found.soft
+        seen = beliefs.values[i], beliefs.precisions[i], priors[i]
+        denoise(alphabet, *seen, beliefs.means[i], beliefs.spreads[i])
+    return [
+        each if (soft := softs.get(i)) is None else replace(each, soft=soft + task.setting.known)
+        for i, each in enumerate(detections(task.setting, beliefs, priors))
+    ]

@@ -1,0 +1,70 @@
+"""A user's detector: function(frame, received, paths, noise_var, modulation) gives the LLRs."""
+
+import importlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridevo.arrays import Real
+from gridevo.detectors.baseline import noises
+from gridevo.detectors.beliefs import Task
+from gridevo.detectors.result import Detection
+from gridevo.model.modulation import mean_symbols
+
+Function = Callable[..., Any]
+
+
+def imported(name: str) -> Function:
+    """The function that "module:function" names, installed or in the current folder."""
+    module, _, function = name.partition(":")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        importlib.invalidate_caches()
+        found = getattr(importlib.import_module(module), function)
+    except (Exception, SystemExit) as error:
+        raise ValueError(
+            f"cannot load the detector {name}: {error!r}. Write it as module:function, with the "
+            "module in a .py file in the current folder, or installed"
+        ) from error
+    if not callable(found):
+        raise ValueError(f"the detector {name} is not a function; name one that returns LLRs")
+    return found
+
+
+def detect(function: Function, task: Task) -> list[Detection]:
+    """A decoder's LLRs bear only on the step from the function's to bits."""
+    frame, points, found = task.frame, task.constellation, []
+    for i, noise in enumerate(noises(task)):
+        llrs = _llrs(function, task, i, noise)
+        beliefs = llrs if task.llrs is None else llrs.clip(-1e30, 1e30) + task.llrs[i]
+        bits = (beliefs < 0).astype(np.uint8)
+        symbols, soft = (
+            frame.embed(points.modulate(bits)),
+            frame.embed(mean_symbols(points, beliefs)),
+        )
+        found.append(Detection(symbols, bits, llrs, soft, soft, noise, 1, True))
+    return found
+
+
+def _llrs(function: Function, task: Task, index: int, noise: float) -> Real:
+    name = f"the detector {getattr(function, '__name__', function)}"
+    given = task.frame, task.received[index].copy(), task.paths[index], noise
+    try:
+        result = function(*given, task.constellation.name)
+        llrs = np.asarray(getattr(result, "llrs", result))
+    except (Exception, SystemExit) as error:
+        raise ValueError(
+            f"{name} failed with {error!r}; it is called as function(frame, received, paths, "
+            "noise_var, modulation)"
+        ) from error
+    bits, width = task.setting.bits, task.constellation.bits_per_symbol
+    if result is None or llrs.shape not in ((bits,), (bits // width, width)):
+        got = "None" if result is None else f"shape {llrs.shape}"
+        raise ValueError(f"{name} must return {bits} LLRs, one a data bit; it returned {got}")
+    if llrs.dtype.kind not in "if" or np.isnan(llrs).any():
+        raise ValueError(f"{name} must return ln P(0) / P(1) as real numbers, none of them NaN")
+    return llrs.astype(float).ravel()

@@ -1,0 +1,1 @@
+"""The two forms of `ep`, `spread` and `banded`. They share the `equaliser`."""

@@ -1,0 +1,106 @@
+"""The linear half of detection: the best correction to a Gaussian belief about the sent grid.
+
+Only here does `ep` meet the received samples, through `apply` and `adjoint`.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from gridevo.arrays import Complex
+from gridevo.detectors.propagation.band import solved
+from gridevo.detectors.propagation.sounding import smoothed
+from gridevo.kernels.jit import kernel
+from gridevo.kernels.lanes import LANES, load, store
+from gridevo.kernels.planes import add, blank, dot, multiply, scale_by
+from gridevo.model.compiled.channel import CompiledChannel, adjoint, apply
+from gridevo.model.compiled.layout import to_cells, to_samples
+
+_MAX_STEPS = 60
+
+
+class Equaliser(NamedTuple):
+    """One frame's problem, in samples, and where the last solution left it."""
+
+    channel: CompiledChannel
+    received: Complex  # without the pilots
+    solution: Complex
+    residual: Complex  # y - H solution
+    matched: Complex  # H^H residual
+
+
+@kernel
+def equaliser_of(
+    channel: CompiledChannel, power: float, received: Complex, pilots: Complex
+) -> Equaliser:
+    """The problem of a `received` grid, with `channel` scaled in place from `power` to 1."""
+    layout, scale = channel.layout, 1 / math.sqrt(power)
+    data = to_samples(layout, received)
+    add(data, data, -1.0, apply(channel, to_samples(layout, pilots)))
+    gains = channel.gains.reshape(len(data), -1)
+    scale_by(gains, scale)
+    scale_by(data, scale)
+    return Equaliser(channel, data, blank(data), blank(data), blank(data))
+
+
+@kernel
+def correct(
+    equaliser: Equaliser,
+    smoother: Any,
+    factor: Any,
+    mean: Complex,
+    ratios: Complex,
+    tolerance: float,
+    restart: bool,
+) -> Complex:
+    """The linear MMSE estimate less the prior `mean`, for `ratios` of noise to prior variance.
+
+    Conjugate gradients go on from the last solution, or `restart` from `mean`. They stop on the
+    preconditioned gradient's energy, which estimates the error in the posterior's own metric.
+    The preconditioner is a `smoother` of samples or the `factor` of a band of cells, and the other
+    is None. The unknowns are of the same kind.
+    """
+    channel, received, solution, residual, matched = equaliser
+    layout, change = channel.layout, blank(mean)
+    prior = to_samples(layout, mean) if factor is None else mean
+    if restart:
+        add(residual, received, -1.0, _forward(channel, factor, prior))
+        add(matched, change, 1.0, _backward(channel, factor, residual))
+    else:
+        add(change, solution, -1.0, prior)
+    direction, gradient, guess, before = blank(mean), blank(mean), change, 1.0
+    for step in range(_MAX_STEPS + 1):
+        multiply(gradient, ratios, change)
+        add(gradient, matched, -1.0, gradient)
+        if smoother is not None:
+            guess = smoothed(layout, smoother, gradient)
+        if factor is not None:
+            guess = solved(factor, gradient)
+        size = dot(gradient, guess)
+        if step == _MAX_STEPS or not size > (tolerance if step else 0.0):
+            break
+        add(direction, guess, size / before, direction)
+        image, before = _forward(channel, factor, direction), size
+        multiply(gradient, ratios, direction)
+        length = size / max(dot(image, image) + dot(direction, gradient), size * 1e-9)
+        add(change, change, length, direction)
+        add(residual, residual, -length, image)
+        add(matched, matched, -length, _backward(channel, factor, image))
+    add(solution, prior, 1.0, change)
+    # A cell that is nearly certain counts for little in that metric, but its guess is exact.
+    for m in range(len(change)):
+        for n in range(0, change.shape[1], LANES):
+            ratio = load(ratios, (m, n))
+            last = load(guess, (m, n)) * (ratio / (ratio + 0.1))
+            store(change, (m, n), load(change, (m, n)) + last)
+    return to_cells(layout, change) if factor is None else change
+
+
+@kernel
+def _forward(channel: CompiledChannel, factor: Any, values: Complex) -> Complex:
+    return apply(channel, values if factor is None else to_samples(channel.layout, values))
+
+
+@kernel
+def _backward(channel: CompiledChannel, factor: Any, samples: Complex) -> Complex:
+    values = adjoint(channel, samples)
+    return values if factor is None else to_cells(channel.layout, values)

@@ -1,0 +1,149 @@
+"""`ep` for schemes that spread each symbol over many fades.
+
+With one variance for many cells this is vector approximate message passing (Rangan, Schniter and
+Fletcher, 2019). Variances are [runs, N]; see `sounding`.
+"""
+
+import math
+
+import numpy as np
+
+from gridevo.arrays import Complex, Integer, Real
+from gridevo.detectors.propagation.equaliser import correct, equaliser_of
+from gridevo.detectors.propagation.messages import (
+    CERTAIN,
+    DAMPING,
+    SETTLED,
+    SILENT,
+    SOLVED,
+    Heard,
+    Limits,
+    Planes,
+)
+from gridevo.detectors.propagation.sounding import (
+    Pieces,
+    explained,
+    pooled,
+    smoother_of,
+    sound,
+    unpooled,
+)
+from gridevo.detectors.symbols import Alphabet, denoise
+from gridevo.kernels.jit import kernel
+from gridevo.kernels.lanes import LANES, load, store
+from gridevo.kernels.planes import add, blank, copied, dot, multiply
+
+
+@kernel
+def propagate_spread(
+    pieces: Pieces,
+    heard: Heard,
+    alphabet: Alphabet,
+    priors: Complex,
+    beliefs: Planes,
+    noises: Real,
+    runs: Integer,
+    limits: Limits,
+) -> tuple[int, bool]:
+    """Improve `beliefs` and `noises` until the means settle. Gives the iterations, and success."""
+    (channel, received, pilots), (values, precisions, means, spreads) = heard, beliefs
+    layout, sounding, (floor, learn, most) = channel.layout, sound(channel, pieces), limits
+    if not sounding.power > SILENT:
+        return 0, True
+    equaliser = equaliser_of(channel, sounding.power, received, pilots)
+    noise, floor, cells = (
+        noises[0] / sounding.power,
+        floor / sounding.power,
+        len(runs) * len(noises),
+    )
+    rows = np.zeros(len(sounding.kept))
+    for m in range(len(runs)):
+        runs[m] = sounding.runs[m]
+        rows[runs[m]] += 1
+    denoise(alphabet, values, precisions, priors, means, spreads)
+    left, sure = pooled(layout, runs, spreads), pooled(layout, runs, precisions)
+    prior, variances, ratios = blank(values), np.zeros(left.shape), np.zeros(left.shape)
+    doubt, iteration, settled = _mean(left, sounding.kept), 0, False
+    while iteration < most and not settled:
+        # Once all symbols are certain, a whole step leaves each with all the others cancelled.
+        iteration, certain, restart = iteration + 1, doubt < CERTAIN, iteration == 0
+        weight = 1.0 if certain or restart else DAMPING
+        extrinsic(runs, values, sure, means, left, weight, prior, variances)
+        for run in range(len(rows)):
+            for n in range(layout.slots):
+                variances[run, n] = max(variances[run, n], CERTAIN * noise)
+                ratios[run, n] = noise / variances[run, n]
+                restart |= ratios[run, n] > 1 and sounding.kept[run] == 1
+        shares = explained(layout, sounding, variances, noise)
+        tolerance = SOLVED * noise * cells * _mean(shares, sounding.kept)
+        smoother = smoother_of(layout, sounding, ratios)
+        change = correct(
+            equaliser, smoother, None, prior, unpooled(runs, ratios), tolerance, restart
+        )
+
+        # What the equaliser adds to the prior.
+        gains, freedom = np.zeros(left.shape), 0.0
+        for run in range(len(rows)):
+            for n in range(layout.slots):
+                gains[run, n] = 1 / shares[run, n]
+                sure[run, n] = 2 / (variances[run, n] * (gains[run, n] - 1))
+                freedom += (1 - shares[run, n]) * rows[run]
+        multiply(change, unpooled(runs, gains), change)
+        add(values, prior, 1.0, change)
+        add(precisions, blank(values), 0.5, unpooled(runs, sure))
+
+        moved, used = copied(means), noise
+        denoise(alphabet, values, precisions, priors, means, spreads)
+        add(moved, moved, -1.0, means)
+        left = pooled(layout, runs, spreads)
+        doubt = _mean(left, sounding.kept)
+        if learn:
+            learnt = dot(equaliser.residual, equaliser.residual) / freedom
+            noise = max(min(learnt, 10 * used), 0.0 if certain else used / 10, floor)
+        still = dot(moved, moved) / cells < SETTLED * doubt + CERTAIN
+        settled = still and 0.8 < noise / used < 1.2 and (certain or doubt >= CERTAIN)
+    for n in range(len(noises)):
+        noises[n] = noise * sounding.power
+    return iteration, settled
+
+
+@kernel
+def extrinsic(
+    runs: Integer,
+    values: Complex,
+    sure: Real,
+    means: Complex,
+    spreads: Real,
+    weight: float,
+    out: Complex,
+    variances: Real,
+) -> None:
+    """Move `out` and its `variances` by `weight` towards what the constellation adds to `values`.
+
+    That is the posterior, with a mean variance of `spreads`, over `values`, whose precisions on
+    the two axes add up to `sure`. Unlike the posterior's, its mean does not echo their noise.
+    """
+    shares = np.zeros(spreads.shape)
+    for run in range(len(spreads)):
+        for n in range(spreads.shape[1]):
+            spread = min(spreads[run, n], 1.9 / sure[run, n])
+            share = spread * sure[run, n] / 2
+            deviation = weight * math.sqrt(spread / (1 - share))
+            deviation += (1 - weight) * math.sqrt(variances[run, n])
+            shares[run, n], variances[run, n] = share / (1 - share), deviation * deviation
+    beyond = unpooled(runs, shares)
+    for m in range(len(out)):
+        for n in range(0, out.shape[1], LANES):
+            mean = load(means, (m, n))
+            new = mean + (mean - load(values, (m, n))) * load(beyond, (m, n))
+            store(out, (m, n), new * weight + load(out, (m, n)) * (1 - weight))
+
+
+@kernel
+def _mean(values: Real, kept: Real) -> float:
+    """Over the runs that are received in full."""
+    result, count = 0.0, 0
+    for run in range(len(kept)):
+        for n in range(values.shape[1] if kept[run] == 1 else 0):
+            result, count = result + values[run, n], count + 1
+    return result / count
