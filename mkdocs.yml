@@ -13,6 +13,7 @@ nav:
       - methods.md
       - pilots.md
       - channels.md
+      - antennas.md
   - Your data:
       - files.md
       - recordings.md

@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = ["README.md"]
 RUNNABLE += [f"docs/{x}.md" for x in ("tutorial", "pilots", "detection", "plots", "own-estimator")]
+RUNNABLE += ["docs/antennas.md"]
 
 
 def blocks(page, language):

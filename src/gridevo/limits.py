@@ -6,6 +6,9 @@ MAX_BINS = 16_384
 MAX_FRAME_CELLS = 2**22
 """Cells of one frame, N M."""
 
+MAX_ANTENNAS = 1_024
+"""Receive antennas."""
+
 MAX_WINDOW_CELLS = 4_096
 """Cells of the pilot's window."""
 

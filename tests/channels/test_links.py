@@ -17,3 +17,10 @@ def test_links_take_turns_and_act_as_the_file_says(tmp_path, rng):
     expected += 0.8j * np.exp(2j * np.pi * (-1500 * t - f * 7e-6))
     assert np.allclose(waveform_of(frame).transfer_function(model.draw(rng, 0)), expected)
     assert [len(model.draw(rng, index)) for index in range(4)] == [2, 1, 2, 1]
+
+
+def test_a_column_gives_the_angles(tmp_path, rng):
+    file = tmp_path / "paths.csv"
+    file.write_text("delay_s,Angle (deg),doppler_hz,gain_re,gain_im\n0,-12,0,1,0\n1e-6,40,0,1,0\n")
+    model = channel("csv", Frame(antennas=2, antenna_spacing=0.5), file=file)
+    assert model.draw(rng).angles.tolist() == [-12, 40]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame, antennas_of, waveform_of
 from gridevo.model.paths import Paths
 from gridevo.notices import Notice, RangeWarning
 
@@ -79,15 +79,38 @@ class Physical(Channel):
     fixed_bins: convert hertz to bins as if slots had no prefix, so that every waveform sees the
         same paths in bins. Otherwise a speed spans more bins under "cp" and "zp".
     whole_delays, whole_dopplers: round to whole bins.
+    max_angle_deg: on a line of antennas, angles are uniform this far on each side of broadside.
     """
 
     fixed_bins: bool = False
     whole_delays: bool = False
     whole_dopplers: bool = False
+    max_angle_deg: float = 90.0
 
     def __post_init__(self) -> None:
         for name in ("fixed_bins", "whole_delays", "whole_dopplers"):
             checks.flag(name, getattr(self, name))
+        if not 0 <= checks.number("max_angle_deg", self.max_angle_deg) <= 90:
+            raise ValueError(f"max_angle_deg must lie from 0 to 90; got {self.max_angle_deg!r}")
+
+    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
+        """The first antenna's channel is the same whatever the others.
+
+        On a line, the paths have angles. Antennas of no known geometry are taken to lie far apart,
+        so that a path has an independent phase at each.
+        """
+        paths, array = self._paths(rng, index), antennas_of(self.frame)
+        gains, angles = paths.gains, paths.angles if array.tells_angles else None
+        if array.tells_angles and angles is None:
+            angles = rng.uniform(-self.max_angle_deg, self.max_angle_deg, len(paths))
+        elif array.spacing is None and array.count > 1:
+            turns = np.exp(2j * np.pi * rng.random((array.count - 1, len(paths))))
+            gains = np.vstack([gains, gains * turns]).T
+        return Paths(gains, paths.dopplers, paths.delays, angles)
+
+    @abstractmethod
+    def _paths(self, rng: np.random.Generator, index: int) -> Paths:
+        """The paths at one antenna, with angles if the model has its own."""
 
     def _rounded(self, dopplers: Real, delays: Real) -> tuple[Real, Real]:
         """Dopplers and delays in bins, each made whole if its option says so."""

@@ -14,7 +14,7 @@ from gridevo.model.paths import Paths
 class AwgnChannel(Physical):
     """One path of gain 1, with no delay and no Doppler: only the noise acts."""
 
-    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
+    def _paths(self, rng: np.random.Generator, index: int) -> Paths:
         return Paths([1], [0], [0])
 
     def _reach(self) -> tuple[Real, Real]:
@@ -55,7 +55,7 @@ class RicianChannel(Moving):
         log_factor = checks.number("k_factor_db", self.k_factor_db) * np.log(10) / 10
         self._scattered = np.exp(-np.logaddexp(0, log_factor))  # 1 / (1 + K), for any K
 
-    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
+    def _paths(self, rng: np.random.Generator, index: int) -> Paths:
         dopplers, delays = self._rounded(
             np.append(self.direct_doppler * self._top_doppler, self._jakes(rng, self.rays)),
             np.append(self.direct_delay, rng.uniform(0, self._top_delay, self.rays)),

@@ -17,7 +17,8 @@ class Links(Physical):
 
     Options:
         file: has the columns link, delay_s, doppler_hz, gain_re and gain_im, such that
-            H(t, f) = sum gain exp(j 2 pi (doppler t - f delay)).
+            H(t, f) = sum gain exp(j 2 pi (doppler t - f delay)). A column angle_deg gives
+            the angles on a line of antennas.
     """
 
     file: str | Path | None = None
@@ -27,14 +28,14 @@ class Links(Physical):
         if not isinstance(self.file, str | Path):
             raise ValueError("the 'csv' channel needs the option file, the name of a CSV of paths")
         self._links = []
-        for gains, hertz, seconds in read_links(Path(self.file)):
+        for gains, hertz, seconds, angles in read_links(Path(self.file)):
             # Paths count Doppler's phase from when a signal leaves, the file from when it arrives.
             turned = gains / np.abs(gains).max() * np.exp(2j * np.pi * hertz * seconds)
             dopplers, delays = hertz / self._doppler_bin_hz, seconds / self.frame.delay_bin_s
             places = self._rounded(dopplers, delays)
-            self._links.append(Paths(turned / np.linalg.norm(turned), *places))
+            self._links.append(Paths(turned / np.linalg.norm(turned), *places, angles))
 
-    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
+    def _paths(self, rng: np.random.Generator, index: int) -> Paths:
         return self._links[index % len(self._links)]
 
     def _reach(self) -> tuple[Real, Real]:

@@ -30,7 +30,7 @@ class PaperChannel(Moving):
         self.decay = checks.number("decay", self.decay, 0)
         self._top_delay = checks.number("max_delay_s", self.max_delay_s, 0) / self.frame.delay_bin_s
 
-    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
+    def _paths(self, rng: np.random.Generator, index: int) -> Paths:
         delays: Real = rng.uniform(0, self._top_delay, self.paths)
         dopplers: Real = rng.uniform(-self._top_doppler, self._top_doppler, self.paths)
         dopplers, delays = self._rounded(dopplers, delays)

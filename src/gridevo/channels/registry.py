@@ -4,6 +4,8 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.channels.base import Channel
+from gridevo.channels.cluster_tables import CDL
+from gridevo.channels.clusters import Clusters
 from gridevo.channels.direct import AwgnChannel, RicianChannel
 from gridevo.channels.links import Links
 from gridevo.channels.paper import PaperChannel, SlowChannel
@@ -21,6 +23,7 @@ _CLASSES: dict[str, type[Channel]] = {
     "awgn": AwgnChannel,
     "rician": RicianChannel,
     "slow": SlowChannel,
+    **dict.fromkeys(CDL, Clusters),
 }
 
 CHANNELS = tuple(_CLASSES)
@@ -42,6 +45,10 @@ def channel(model: str, frame: Frame, **options: Any) -> Channel:
     name = checks.choice("channel model", model, CHANNELS)
     kind = _CLASSES[name]
     checks.keys(f"{name} channel option", options, channel_options(name))
-    made = kind(frame, name, **options) if issubclass(kind, Taps) else kind(frame, **options)
+    made = (
+        kind(frame, name, **options)
+        if issubclass(kind, Taps | Clusters)
+        else kind(frame, **options)
+    )
     issue(made.warnings)
     return made

@@ -15,7 +15,10 @@ from gridevo.theory.metrics import noise_variance
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trial(Tabular):
-    """One simulated frame: the grids [N, M], the true paths, the bits and the noise variance."""
+    """One simulated frame: the grids [N, M], the true paths, the bits and the noise variance.
+
+    With several antennas, `received` is [A, N, M], and each antenna has noise of its own.
+    """
 
     sent: Complex
     received: Complex
@@ -55,5 +58,6 @@ def simulate(
     count = np.count_nonzero(frame.data_mask) * points.bits_per_symbol if data else 0
     bits = for_bits.integers(2, size=count, dtype=np.uint8)
     sent = frame.embed(points.modulate(bits) if data else 0)
-    noise = np.sqrt(noise_var) * complex_normal(for_noise, *frame.shape)
+    white = [complex_normal(for_noise, *frame.shape) for _ in range(frame.antennas)]
+    noise = np.sqrt(noise_var) * np.reshape(white, frame.received_shape)
     return Trial(sent, frame.propagate(sent, paths) + noise, paths, bits, noise_var)

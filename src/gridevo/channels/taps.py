@@ -34,7 +34,7 @@ class Taps(Moving):
         self._delays = np.repeat(delays / self.frame.delay_bin_s, rays)
         self._sizes, self._direct = np.repeat(np.sqrt(powers / total / rays), rays), direct / total
 
-    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
+    def _paths(self, rng: np.random.Generator, index: int) -> Paths:
         gains = self._sizes * complex_normal(rng, self._sizes.size)
         dopplers, delays = self._jakes(rng, gains.size), self._delays
         if self._direct:

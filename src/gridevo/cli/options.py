@@ -100,6 +100,8 @@ _FRAME_FLAGS = {
     "subcarrier_spacing": ("HZ", "Default: 15e3."),
     "carrier_frequency": ("HZ", "Default: 4e9."),
     "propagation_speed": ("M/S", "Such as 1500 for sound in water. Default: light's."),
+    "antennas": ("A", "How many receive. Default: 1."),
+    "antenna_spacing": ("WAVELENGTHS", "Of a calibrated line, such as 0.5. Default: none."),
 }
 
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -12,9 +13,11 @@ from gridevo import checks, limits
 from gridevo.arrays import Complex
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.each_antenna import combined
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
 from gridevo.kernels.threads import on_threads, usable_cores
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, antennas_of, checked_received, one_antenna
+from gridevo.model.paths import Paths
 from gridevo.notices import issue
 
 NEEDS_SINGLE_PILOT = "needs the single guarded pilot"
@@ -41,13 +44,13 @@ class Estimator(ABC):
         trace: bool = False,
         sent: ArrayLike | None = None,
     ) -> Estimate:
-        """The channel of one received grid [N, M].
+        """The channel of one received grid [N, M], or [A, N, M] with several antennas.
 
         `noise_var` is the noise variance of one cell, in the grid's units; None estimates it.
         `trace` records each iteration. `sent` is the whole sent grid, if it is known. Each of the
         result's warnings is also issued, as its kind of `ModelWarning`.
         """
-        grid = checks.grid("received", received, self.frame.shape)
+        grid = checked_received(self.frame, received)
         (known,) = self._checked_sent(sent, 1)
         result = self._estimate(grid, _noise(noise_var), trace, known)
         issue(result.warnings)
@@ -61,13 +64,12 @@ class Estimator(ABC):
         workers: int | None = None,
         sent: ArrayLike | None = None,
     ) -> list[Estimate]:
-        """`estimate` for each grid of [frames, N, M], on `workers` threads or on all cores.
+        """`estimate` for each of [frames, N, M] or [frames, A, N, M], on `workers` threads.
 
-        `sent` is one grid for all frames, or one for each. Warnings are only in the results.
+        It takes all cores by default. `sent` is one grid for all frames, or one for each. Warnings
+        are only in the results.
         """
-        stack, noise = checks.grids("received", received, self.frame.shape), _noise(noise_var)
-        if stack.ndim != 3:
-            raise ValueError(f"received must have shape [frames, N, M]; got {stack.shape}")
+        stack, noise = checked_received(self.frame, received, stacked=True), _noise(noise_var)
         known = self._checked_sent(sent, len(stack))
         threads = usable_cores() if workers is None else checks.whole("workers", workers, 1)
         return on_threads(
@@ -83,12 +85,12 @@ class Estimator(ABC):
     def _estimate(
         self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None = None
     ) -> Estimate:
-        seen = Observation.of(self.frame, received, noise_var, sent)
-        if seen.scale:
-            result = self._fit(seen, trace)
+        if self.frame.antennas == 1:
+            result = self._fit_grid(received, noise_var, trace, sent)
+        elif received.any():
+            result = self._fit_antennas(received, noise_var, trace, sent)
         else:
-            nothing = ResolvedPaths([], [], [])
-            result = Estimate(nothing, nothing, noise_var or 0.0, iterations=0)
+            result = self._no_paths(noise_var)
         if trace and not result.trace:
             grid = np.column_stack([result.paths.dopplers, result.paths.delays])
             only = Iteration("estimate", grid, result.paths, result.operations)
@@ -96,6 +98,31 @@ class Estimator(ABC):
         # Without a pilot, whatever else the method has noticed is a mere symptom.
         misplaced = pilot_warnings(self.frame, received) if sent is None else ()
         return replace(result, warnings=misplaced) if misplaced else result
+
+    def _fit_grid(
+        self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None
+    ) -> Estimate:
+        seen = Observation.of(self.frame, received, noise_var, sent)
+        return self._fit(seen, trace) if seen.scale else self._no_paths(noise_var)
+
+    def _fit_antennas(
+        self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None
+    ) -> Estimate:
+        """The method on grids [A, N, M] that are not all zero, in the caller's units.
+
+        This fits each antenna alone. A method that fits them jointly overrides it.
+        """
+        results = [self._alone._fit_grid(grid, noise_var, False, sent) for grid in received]
+        return combined(self.frame, results)
+
+    @cached_property
+    def _alone(self) -> "Estimator":
+        return replace(self, frame=one_antenna(self.frame))
+
+    def _no_paths(self, noise_var: float | None) -> Estimate:
+        none = Paths(np.zeros((0, self.frame.antennas)), [], [])
+        nothing = ResolvedPaths.with_best_angles(none, antennas_of(self.frame))
+        return Estimate(nothing, nothing, noise_var or 0.0, iterations=0)
 
     @abstractmethod
     def _fit(self, seen: Observation, trace: bool) -> Estimate:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from gridevo.arrays import Mask, Real
+from gridevo.model.antennas import AntennaArray
 from gridevo.model.paths import Paths
 from gridevo.printing import Table, Tabular
 
@@ -11,7 +12,8 @@ from gridevo.printing import Table, Tabular
 class ResolvedPaths(Paths):
     """Distinct paths above the noise, strongest first.
 
-    `refined` and `data-aided` fill the fields below; under other methods they are None.
+    `refined` and `data-aided` fill the fields below; under other methods they are None. With
+    several antennas, `gains` is [paths, A], and on a line every method gives `angles`.
 
     Attributes:
         gain_errors: the root mean square error of each complex gain.
@@ -20,6 +22,7 @@ class ResolvedPaths(Paths):
             runs together with a neighbour's.
         doppler_spreads, delay_spreads: the RMS spread, in bins, of what each path stands for;
             0 for a single one.
+        angle_errors: standard errors of `angles`, in degrees. Both are None without a line.
     """
 
     gain_errors: Real | None = None
@@ -28,6 +31,7 @@ class ResolvedPaths(Paths):
     crowded: Mask | None = None
     doppler_spreads: Real | None = None
     delay_spreads: Real | None = None
+    angle_errors: Real | None = None
 
     @classmethod
     def detailed(cls, paths: Paths, **details: Real | Mask) -> "ResolvedPaths":
@@ -35,6 +39,14 @@ class ResolvedPaths(Paths):
         resolved = cls.__new__(cls)
         vars(resolved).update(vars(paths), **details)
         return resolved
+
+    @classmethod
+    def with_best_angles(cls, paths: Paths, array: AntennaArray) -> "ResolvedPaths":
+        """`paths`, and on a line the angle that fits each one's gains best."""
+        if not array.tells_angles:
+            return cls.detailed(paths)
+        angles, errors = array.best_angles(array.gains(paths))
+        return cls.detailed(paths, angles=angles, angle_errors=errors)
 
     def _cells(self, index: int) -> dict[str, str]:
         cells = super()._cells(index)
@@ -46,6 +58,8 @@ class ResolvedPaths(Paths):
                 cells[f"{axis} (bins)"] += f" +-{errors[index]:.3f}"
             if spreads is not None and spreads.any():
                 cells[f"{axis} spread"] = f"{spreads[index]:.3f}" if spreads[index] else ""
+        if self.angle_errors is not None:
+            cells["angle (deg)"] += f" +-{self.angle_errors[index]:.1f}"
         return cells
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Complex, Mask
 from gridevo.model import geometry
+from gridevo.model.antennas import AntennaArray
 from gridevo.model.echoes import echo_slopes, echoes
 from gridevo.model.geometry import Bins
 from gridevo.model.paths import Paths
@@ -63,6 +64,8 @@ class Frame:
         window_advance: under "cp", how many samples early the receiver reads each slot.
         slot_duration: for OFDM under "ideal", the seconds between rows; 1 / `subcarrier_spacing`
             unless given.
+        antennas: A, at the receiver. With more than one, a received frame is [A, N, M].
+        antenna_spacing: in wavelengths, if the antennas form a calibrated line.
 
     >>> frame = Frame()
     >>> frame.window_shape, int(frame.data_mask.sum()), round(frame.duration * 1e3, 2)
@@ -91,6 +94,8 @@ class Frame:
     chirp_rates: tuple[float, float] | None
     window_advance: int
     slot_duration: float | None
+    antennas: int
+    antenna_spacing: float | None
 
     def __init__(
         self,
@@ -116,7 +121,10 @@ class Frame:
         chirp_rates: tuple[float, float] | None = None,
         window_advance: int = 0,
         slot_duration: float | None = None,
+        antennas: int = 1,
+        antenna_spacing: float | None = None,
     ) -> None:
+        array = AntennaArray.checked(antennas, antenna_spacing)
         shape = geometry.checked_shape(doppler_bins, delay_bins)
         waveform = checks.choice("waveform", waveform, WAVEFORMS)
         scheme, kind = geometry.checked_scheme(scheme, waveform), WAVEFORMS[waveform]
@@ -168,6 +176,8 @@ class Frame:
             chirp_rates=rates,
             window_advance=geometry.checked_advance(waveform, prefix, window_advance),
             slot_duration=geometry.checked_slot_duration(scheme, waveform, slot_duration),
+            antennas=array.count,
+            antenna_spacing=array.spacing,
         )
         geometry.check_pulse_under_prefix(waveform_of(self), pulse)
         if single:
@@ -208,6 +218,11 @@ class Frame:
     def shape(self) -> tuple[int, int]:
         """(N, M)."""
         return self.doppler_bins, self.delay_bins
+
+    @property
+    def received_shape(self) -> tuple[int, ...]:
+        """(N, M) for one antenna, and (A, N, M) for several."""
+        return self.shape if self.antennas == 1 else (self.antennas, *self.shape)
 
     @property
     def window_shape(self) -> tuple[int, int]:
@@ -280,13 +295,18 @@ class Frame:
     def propagate(self, sent: ArrayLike, paths: Paths) -> Complex:
         """The grids [..., N, M] that arrive through `paths`, without noise.
 
+        With several antennas, they are [..., A, N, M].
+
         >>> frame = Frame()
         >>> received = frame.propagate(frame.embed(), Paths([1], dopplers=[-2], delays=[3]))
         >>> divmod(int(abs(received).argmax()), 32)
         (14, 19)
         """
         slots = scheme_of(self).to_slots(checks.grids("sent", sent, self.shape))
-        return scheme_of(self).to_grid(waveform_of(self).propagate(slots, paths))
+        each = [
+            waveform_of(self).propagate(slots, own) for own in antennas_of(self).channels(paths)
+        ]
+        return scheme_of(self).to_grid(each[0] if self.antennas == 1 else np.stack(each, axis=-3))
 
     def window(self, received: ArrayLike) -> Complex:
         """The pilot's window [..., rows, columns] in grids [..., N, M]."""
@@ -294,28 +314,65 @@ class Frame:
         return grids if self.pilots is not None else grids[..., *window_of(self).index]
 
     def pilot_response(self, paths: Paths) -> Complex:
-        """What each path brings into the window, as [paths, rows, columns]."""
-        positions, gains = (paths.dopplers, paths.delays), paths.gains[:, None, None]
+        """What each path brings into the window, as [paths, rows, columns].
+
+        With several antennas, it is [paths, A, rows, columns].
+        """
+        positions = paths.dopplers, paths.delays
         if self.pilots is None and waveform_of(self).separable:
-            return self.pilot_value * gains * window_of(self).response.atoms(*positions)
+            return self._weighted(
+                paths, window_of(self).response.atoms(*positions), self.pilot_value
+            )
         slots = echoes(waveform_of(self), scheme_of(self).to_slots(self.embed()), *positions)
-        return gains * self.window(scheme_of(self).to_grid(slots))
+        return self._weighted(paths, self.window(scheme_of(self).to_grid(slots)))
 
     def pilot_response_derivatives(self, paths: Paths) -> tuple[Complex, Complex]:
         """The derivatives of `pilot_response` in each path's Doppler and in its delay."""
-        positions, gains = (paths.dopplers, paths.delays), paths.gains[:, None, None]
+        positions, scheme = (paths.dopplers, paths.delays), scheme_of(self)
         if self.pilots is None and waveform_of(self).separable:
-            by_doppler, by_delay = window_of(self).response.slopes(*positions)
-            return self.pilot_value * gains * by_doppler, self.pilot_value * gains * by_delay
-        scheme = scheme_of(self)
-        slopes = echo_slopes(waveform_of(self), scheme.to_slots(self.embed()), *positions)
-        by_doppler, by_delay = (gains * self.window(scheme.to_grid(each)) for each in slopes)
-        return by_doppler, by_delay
+            (by_doppler, by_delay), unit = (
+                window_of(self).response.slopes(*positions),
+                self.pilot_value,
+            )
+        else:
+            slopes = echo_slopes(waveform_of(self), scheme.to_slots(self.embed()), *positions)
+            (by_doppler, by_delay), unit = (self.window(scheme.to_grid(each)) for each in slopes), 1
+        return self._weighted(paths, by_doppler, unit), self._weighted(paths, by_delay, unit)
+
+    def _weighted(self, paths: Paths, responses: Complex, unit: complex = 1) -> Complex:
+        """Responses [paths, rows, columns] to a `unit` that is sent, times each antenna's gains."""
+        each = unit * antennas_of(self).gains(paths)[:, :, None, None] * responses[:, None]
+        return each[:, 0] if self.antennas == 1 else each
 
     @cached_property
     def _identity(self) -> tuple[object, ...]:
         values = (getattr(self, each.name) for each in fields(self))
         return tuple(each.tobytes() if isinstance(each, np.ndarray) else each for each in values)
+
+
+def antennas_of(frame: Frame) -> AntennaArray:
+    """What receives a frame."""
+    return AntennaArray(frame.antennas, frame.antenna_spacing)
+
+
+@lru_cache(maxsize=64)
+def one_antenna(frame: Frame) -> Frame:
+    """The same frame, as each of its antennas alone receives it."""
+    alone = Frame.__new__(Frame)
+    vars(alone).update({each.name: getattr(frame, each.name) for each in fields(frame)})
+    vars(alone).update(antennas=1, antenna_spacing=None)
+    return alone
+
+
+def checked_received(frame: Frame, received: ArrayLike, stacked: bool = False) -> Complex:
+    """One finite array of the frame's `received_shape`, or a stack of them."""
+    if frame.antennas == 1 and not stacked:
+        return checks.grid("received", received, frame.shape)
+    array, shape = checks.grids("received", received, frame.shape), frame.received_shape
+    if array.shape[stacked:] != shape:
+        axes = ["frames"] * stacked + [f"{frame.antennas} antennas"] * (frame.antennas > 1)
+        raise ValueError(f"received must have shape [{', '.join(axes)}, N, M]; got {array.shape}")
+    return array
 
 
 def scheme_of(frame: Frame) -> Scheme:

@@ -2,6 +2,7 @@
 
 import cmath
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,9 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.printing import Table, Tabular
+
+if TYPE_CHECKING:
+    from gridevo.model.frame import Frame
 
 _PATHS_SHOWN = 20
 
@@ -19,6 +23,10 @@ class Paths(Tabular):
 
     All three are vectors of one length, which may be zero. Gains are complex and carry the
     channel's scale. Dopplers (signed) and delays are real, in bins; `Frame` converts them.
+
+    For A antennas, `gains` is [paths, A]. Or it is the first antenna's, and `angles` gives the rest
+    on a line: antenna r has h exp(j 2 pi r d sin(angle)), with d the frame's `antenna_spacing`.
+    Angles are in degrees from broadside. Beside gains [paths, A], they only describe the paths.
 
     >>> paths = Paths(gains=[0.6, 0.8j], dopplers=[-1.4, 2.0], delays=[0.0, 2.2])
     >>> len(paths), paths.strongest_first().delays.tolist()
@@ -33,25 +41,50 @@ class Paths(Tabular):
     gains: Complex
     dopplers: Real
     delays: Real
+    angles: Real | None = None
 
-    def __init__(self, gains: ArrayLike, dopplers: ArrayLike, delays: ArrayLike) -> None:
+    def __init__(
+        self,
+        gains: ArrayLike,
+        dopplers: ArrayLike,
+        delays: ArrayLike,
+        angles: ArrayLike | None = None,
+    ) -> None:
+        dopplers = _real_vector("dopplers", dopplers)
         vectors = {
-            "gains": _vector("gains", gains).copy(),
-            "dopplers": _real_vector("dopplers", dopplers),
+            "gains": _gains(gains, len(dopplers)).copy(),
+            "dopplers": dopplers,
             "delays": _real_vector("delays", delays),
         }
-        sizes = [vector.size for vector in vectors.values()]
+        if angles is not None:
+            vectors["angles"] = _real_vector("angles", angles, "degrees")
+        sizes, (*others, last) = [len(vector) for vector in vectors.values()], vectors
         if len(set(sizes)) > 1:
-            raise ValueError(f"gains, dopplers and delays must have one length; got {sizes}")
+            raise ValueError(f"{', '.join(others)} and {last} must have one length; got {sizes}")
         vars(self).update(vectors)
 
     def __len__(self) -> int:
-        return self.gains.size
+        return len(self.gains)
 
     def strongest_first(self) -> "Paths":
         """The same paths, by falling magnitude of gain."""
-        order = np.argsort(-np.abs(self.gains), kind="stable")
-        return Paths(self.gains[order], self.dopplers[order], self.delays[order])
+        order = np.argsort(-magnitudes(self), kind="stable")
+        angles = None if self.angles is None else self.angles[order]
+        return Paths(self.gains[order], self.dopplers[order], self.delays[order], angles)
+
+    def advanced(self, frame: "Frame", seconds: float) -> "Paths":
+        """The channel of a frame that starts so many `seconds` later, or earlier if negative.
+
+        Each gain turns by its own Doppler, and the paths stay in place. `frame` gives the units.
+
+        >>> from gridevo import Frame
+        >>> frame = Frame()
+        >>> Paths([1], [0.25], [0]).advanced(frame, frame.duration).gains.round(6).tolist()
+        [1j]
+        """
+        cycles = self.dopplers * frame.doppler_bin_hz * checks.number("seconds", seconds)
+        gains = (self.gains.T * np.exp(2j * np.pi * cycles)).T
+        return Paths(gains, self.dopplers, self.delays, self.angles)
 
     @property
     def delay_spread(self) -> float:
@@ -70,7 +103,7 @@ class Paths(Tabular):
     def _spread(self, places: Real) -> float:
         if not self.gains.any():
             return 0.0
-        powers = (np.abs(self.gains) / np.abs(self.gains).max()) ** 2
+        powers = (magnitudes(self) / np.abs(self.gains).max()) ** 2
         offsets = places - np.average(places, weights=powers)
         return float(np.sqrt(np.average(offsets**2, weights=powers)))
 
@@ -82,18 +115,26 @@ class Paths(Tabular):
 
     def _cells(self, index: int) -> dict[str, str]:
         """One path as it is printed. A subclass may add columns."""
-        size, phase = cmath.polar(self.gains[index])
-        return {
-            "gain (dB)": f"{20 * np.log10(size) if size else -np.inf:z.1f}",
-            "phase (deg)": f"{np.degrees(phase):z.0f}",
-            "Doppler (bins)": f"{self.dopplers[index]:z.3f}",
-            "delay (bins)": f"{self.delays[index]:z.3f}",
-        }
+        size = magnitudes(self)[index]
+        cells = {"gain (dB)": f"{20 * np.log10(size) if size else -np.inf:z.1f}"}
+        if self.gains.ndim == 1:
+            cells["phase (deg)"] = f"{np.angle(self.gains[index], deg=True):z.0f}"
+        cells["Doppler (bins)"] = f"{self.dopplers[index]:z.3f}"
+        cells["delay (bins)"] = f"{self.delays[index]:z.3f}"
+        if self.angles is not None:
+            cells["angle (deg)"] = f"{self.angles[index]:z.1f}"
+        return cells
+
+
+def magnitudes(paths: Paths) -> Real:
+    """The size of each path's gain: its root mean square over the antennas."""
+    sizes = np.abs(paths.gains)
+    return sizes if sizes.ndim == 1 else np.hypot.reduce(sizes, axis=1) / np.sqrt(sizes.shape[1])
 
 
 def computed(gains: Complex, dopplers: Real, delays: Real) -> Paths:
     """Paths that take over new vectors of the right types, which spares most of the checks."""
-    if not cmath.isfinite(np.add.reduce(gains + dopplers + delays)):
+    if not cmath.isfinite(np.add.reduce(gains.T + dopplers + delays, None)):
         return Paths(gains, dopplers, delays)
     paths = Paths.__new__(Paths)
     vars(paths).update(gains=gains, dopplers=dopplers, delays=delays)
@@ -101,17 +142,35 @@ def computed(gains: Complex, dopplers: Real, delays: Real) -> Paths:
 
 
 def joined(*parts: Paths) -> Paths:
-    """The sum of several channels."""
+    """The sum of several channels. It has angles if they all have."""
+    parts = tuple(filter(len, parts)) or parts[:1]
+    angles = [part.angles for part in parts if part.angles is not None]
     return Paths(
         np.concatenate([part.gains for part in parts]),
         np.concatenate([part.dopplers for part in parts]),
         np.concatenate([part.delays for part in parts]),
+        np.concatenate(angles) if len(angles) == len(parts) else None,
     )
 
 
 def scaled(paths: Paths, factor: complex) -> Paths:
     """The channel times a number."""
+    if paths.angles is not None:
+        return Paths(paths.gains * factor, paths.dopplers, paths.delays, paths.angles)
     return computed(paths.gains * factor, paths.dopplers.copy(), paths.delays.copy())
+
+
+def _gains(value: ArrayLike, paths: int) -> Complex:
+    array = checks.finite_array("gains", value)
+    if array.ndim == 2 and len(array) == paths and array.shape[1] > 1:
+        return array
+    if array.ndim > 1 and array.size not in (0, max(array.shape)):
+        hint = "; transpose it" if array.shape[1:] == (paths,) else ""
+        raise ValueError(
+            f"gains must be a vector, one value a path, or [{paths} paths, antennas]; "
+            f"got shape {array.shape}{hint}"
+        )
+    return array.ravel()
 
 
 def _vector(name: str, value: ArrayLike) -> Complex:
@@ -121,8 +180,8 @@ def _vector(name: str, value: ArrayLike) -> Complex:
     return array.ravel()
 
 
-def _real_vector(name: str, value: ArrayLike) -> Real:
+def _real_vector(name: str, value: ArrayLike, unit: str = "bins") -> Real:
     vector = _vector(name, value)
     if np.count_nonzero(vector.imag):
-        raise ValueError(f"{name} must be real, in bins; got complex values")
+        raise ValueError(f"{name} must be real, in {unit}; got complex values")
     return vector.real.copy()

@@ -7,23 +7,26 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Real
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame, antennas_of, waveform_of
 from gridevo.model.paths import Paths, joined, scaled
 
 
 def nmse(frame: Frame, true: Paths, estimated: Paths) -> float:
     """||H - H_est||^2 / ||H||^2 over the channel's whole NM x NM matrix, which is never formed.
 
-    The result is a ratio. Average it over frames before putting it in decibels.
+    The result is a ratio. Average it over frames before putting it in decibels. Several
+    antennas' errors are summed, and so are their powers.
 
     >>> true, weak = Paths([1.0], [0.3], [1.7]), Paths([0.9], [0.3], [1.7])
     >>> round(nmse(Frame(), true, weak), 6)
     0.01
     """
-    energy = waveform_of(frame).channel(true).energy()
+    channel, each = waveform_of(frame).channel, antennas_of(frame).channels
+    pairs = list(zip(each(true), each(estimated), strict=True))
+    energy = sum(channel(own).energy() for own, _ in pairs)
     if energy == 0:
         raise ValueError("the true channel has no power, so its NMSE is undefined")
-    return waveform_of(frame).channel(joined(true, scaled(estimated, -1))).energy() / energy
+    return sum(channel(joined(own, scaled(found, -1))).energy() for own, found in pairs) / energy
 
 
 def decibels(ratio: float) -> float:

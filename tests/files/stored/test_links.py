@@ -16,7 +16,8 @@ CLEAN = "link,delay_s,doppler_hz,gain_re,gain_im\n1,1.5e-6,-20.5,0.5,-1\n1,0,7,2
 )
 def test_paths_as_people_save_them(text, tmp_path):
     (tmp_path / "p.csv").write_text(text, "utf-16")
-    (link,) = read_links(tmp_path / "p.csv")
+    ((*link, angles),) = read_links(tmp_path / "p.csv")
+    assert angles is None
     assert [each.tolist() for each in link] == [[0.5 - 1j, 2], [-20.5, 7], [1.5e-6, 0]]
 
 

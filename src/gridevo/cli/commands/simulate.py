@@ -24,8 +24,8 @@ def command(
         str,
         typer.Option(
             metavar="NAME",
-            help="paper, slow, awgn, rician, epa, eva, etu, tdl-a to tdl-e, dense, or a .csv file "
-            "of paths.",
+            help="paper, slow, awgn, rician, epa, eva, etu, tdl-a to tdl-e, cdl-a to cdl-e, dense, "
+            "or a .csv file of paths.",
         ),
     ] = "paper",
     option: Annotated[list[str] | None, options.option_flag("channel", "speed_kmh=120")] = None,
@@ -40,7 +40,9 @@ def command(
 
     check_suffix(out, ARRAY_SUFFIXES)
     frame, chosen = gridevo.Frame(**frame_flags.settings()), options.assignments(option)
-    checks.whole("--frames", frames, 1, limits.MAX_ARRAY_VALUES // frame.data_mask.size)
+    checks.whole(
+        "--frames", frames, 1, limits.MAX_ARRAY_VALUES // (frame.antennas * frame.data_mask.size)
+    )
     if Path(channel).suffix.lower() in (".csv", ".tsv", ".txt"):
         channel, chosen = "csv", {"file": channel} | chosen
     model = gridevo.channel(channel, frame, **chosen)

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gridevo import checks
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.files.stored.estimates import read_paths
@@ -46,8 +44,7 @@ class GivenPaths:
         if elapsed is None:
             return self.channels[:count] if held > 1 else self.channels * count
         (paths,), later = self.channels, checks.number("--elapsed", elapsed) + loaded.times()
-        turns = np.exp(2j * np.pi * np.outer(later, paths.dopplers * frame.doppler_bin_hz))
-        return [Paths(paths.gains * turn, paths.dopplers, paths.delays) for turn in turns]
+        return [paths.advanced(frame, seconds) for seconds in later]
 
     def warnings(self, loaded: Loaded) -> list[tuple[str, ...]]:
         """For each frame, what an estimator would have noticed first."""

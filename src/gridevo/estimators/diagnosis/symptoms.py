@@ -23,8 +23,8 @@ _LOBE_COLUMNS = 4  # on each side of the window
 
 
 def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
-    """A warning if the single pilot's echo is not in the window."""
-    size = np.abs(received)
+    """A warning if the single pilot's echo is not in the window, with all antennas' power added."""
+    size = np.abs(received) if received.ndim == 2 else np.hypot.reduce(np.abs(received))
     strongest = int(size.argmax())
     peak = size.flat[strongest]
     if not peak:

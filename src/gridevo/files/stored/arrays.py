@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gridevo.files.access import check_suffix, written
 from gridevo.files.arrays.variable import Variable
-from gridevo.files.stored.frames import FIELDS, GRID_FIELDS, SCHEME_FIELDS
+from gridevo.files.stored.frames import FIELDS, FORMAT_3_FIELDS, GRID_FIELDS
 from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import Paths
 
@@ -51,25 +51,30 @@ def _described(frame: Frame) -> dict[str, Any]:
     if not changed and frame.waveform in _FORMAT_1_WAVEFORMS:
         return {"gridevo_format": 1} | {name: values[name] for name in FIELDS if name not in later}
     given = {name: value for name, value in values.items() if value is not None}
-    if changed.isdisjoint(SCHEME_FIELDS) and not (window_of(frame).bounds % 1).any():
-        return {"gridevo_format": 2} | {k: v for k, v in given.items() if k not in SCHEME_FIELDS}
+    if changed.isdisjoint(FORMAT_3_FIELDS) and not (window_of(frame).bounds % 1).any():
+        return {"gridevo_format": 2} | {k: v for k, v in given.items() if k not in FORMAT_3_FIELDS}
     return {"gridevo_format": FORMAT, **given}
 
 
 def padded(rows: Sequence[NDArray[Any]], dtype: type) -> NDArray[Any]:
-    """Vectors as the rows of one matrix, filled up with zeros."""
-    matrix: NDArray[Any] = np.zeros((len(rows), max(map(len, rows), default=0)), dtype)
+    """Arrays of any lengths along a new first axis, filled up with zeros."""
+    shape = max((row.shape for row in rows), default=(0,))
+    matrix: NDArray[Any] = np.zeros((len(rows), *shape), dtype)
     for target, row in zip(matrix, rows, strict=True):
-        target[: len(row)] = row
+        if len(row):
+            target[: len(row)] = row
     return matrix
 
 
 def path_arrays(channels: Sequence[Paths], prefix: str = "") -> dict[str, Any]:
     """One row for each frame's paths, and how many of its entries are in use."""
+    angles = [np.empty(0) if paths.angles is None else paths.angles for paths in channels]
+    has_angles = any(paths.angles is not None for paths in channels)
     return {
         f"{prefix}gains": padded([paths.gains for paths in channels], complex),
         f"{prefix}dopplers": padded([paths.dopplers for paths in channels], float),
         f"{prefix}delays": padded([paths.delays for paths in channels], float),
+        **({f"{prefix}angles": padded(angles, float)} if has_angles else {}),
         f"{prefix}path_counts": np.array([len(paths) for paths in channels]),
     }
 

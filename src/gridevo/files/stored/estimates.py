@@ -43,8 +43,10 @@ def _from_arrays(path: Path, found: list[Variable]) -> list[Paths]:
         rows = (np.atleast_2d(each.squeeze()) for each in arrays)
         return [Paths(*each) for each in zip(*rows, strict=True)]
     counts = [checks.whole("path_counts", n) for n in named["path_counts"].read().ravel().tolist()]
+    arrays += [named["angles"].read()] if "angles" in named else []
     with reading(path, "a file of paths"):
-        tables = [each.reshape(len(counts), each.size // len(counts)) for each in arrays]
+        rows_of = len(counts), arrays[1].size // len(counts)
+        tables = [each.reshape(*rows_of, *each.shape[2:]) for each in arrays]
     return [Paths(*(each[i, :count] for each in tables)) for i, count in enumerate(counts)]
 
 

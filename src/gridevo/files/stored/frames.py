@@ -19,7 +19,7 @@ FIELDS = tuple(each.name for each in fields(Frame))
 GRID_FIELDS = ("data_mask", "pilots")
 """Those that hold a value for each cell."""
 
-SCHEME_FIELDS = FIELDS[FIELDS.index("scheme") : FIELDS.index("slot_duration") + 1]
+FORMAT_3_FIELDS = FIELDS[FIELDS.index("scheme") :]
 """Those that a reader of format 2 does not know."""
 
 SINGLE_PILOT = {"pilot", "pilot_value", "guard"}
@@ -82,7 +82,11 @@ def frame_settings(table: Any, folder: Path) -> dict[str, Any]:
             settings[name] = _known_grid(variable_named(value, name, folder))
         elif name == "pilots" and isinstance(value, Mapping):
             settings[name] = plain_keys(name, value)
-        elif name == "taps" and isinstance(value, str) and value.lower() == "none":
+        elif (
+            name in ("taps", "antenna_spacing")
+            and isinstance(value, str)
+            and value.lower() == "none"
+        ):
             settings[name] = None
         elif name in ("pilot", "guard", "taps", "chirp_rates") and isinstance(value, str):
             settings[name] = [_number(name, part) for part in value.strip("()[] ").split(",")]

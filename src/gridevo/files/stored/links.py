@@ -13,6 +13,7 @@ from gridevo.files.text.numbers import NumberReader, gathered
 from gridevo.files.text.rows import SAMPLE, Dialect, Row, first_rows, row_blocks
 
 _NEEDED = ("delay_s", "doppler_hz", "gain_re", "gain_im")
+_ANGLES = ("angle_deg", "angle_degrees")
 _OWNERS = (
     "link",
     "frame",
@@ -27,14 +28,15 @@ _OWNERS = (
 _NUMBERING = "(?:_?(?:id|idx|index|no|nr|num|number|name))?"
 
 
-def read_links(path: Path) -> list[tuple[Complex, Real, Real]]:
-    """Each link's gains, Dopplers and delays, in the file's order.
+def read_links(path: Path) -> list[tuple[Complex, Real, Real, Real | None]]:
+    """Each link's gains, Dopplers, delays and any angles, in the file's order.
 
     Columns are found by name. Without a column such as `link` or `frame`, the file is one link.
     """
-    links = []
-    for link, values in read_groups(path, _NEEDED).items():
-        seconds, hertz, real, imaginary = values.T
+    links, names = [], _header(path, _NEEDED)[2]
+    angle = [name for name in _ANGLES if name in names][:1]
+    for link, values in read_groups(path, [*_NEEDED, *angle]).items():
+        seconds, hertz, real, imaginary, *degrees = values.T
         if len(values) > limits.MAX_PATHS:
             raise ValueError(
                 f"{path}: link {link} has {len(values)} paths, past the limit of "
@@ -44,7 +46,7 @@ def read_links(path: Path) -> list[tuple[Complex, Real, Real]]:
             raise ValueError(
                 f"{path}: link {link} has only zero gains; save more digits, or remove it"
             )
-        links.append((real + 1j * imaginary, hertz, seconds))
+        links.append((real + 1j * imaginary, hertz, seconds, degrees[0] if degrees else None))
     if not links:
         raise ValueError(f"{path} has a header and no paths; save it again")
     return links

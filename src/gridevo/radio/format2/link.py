@@ -10,7 +10,7 @@ import numpy as np
 from gridevo.arrays import Complex
 from gridevo.coding.frame_code import FrameCode
 from gridevo.coding.pseudorandom import fixed_bits
-from gridevo.files.stored.frames import FIELDS, GRID_FIELDS, SCHEME_FIELDS
+from gridevo.files.stored.frames import FIELDS, FORMAT_3_FIELDS, GRID_FIELDS
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Bits
 from gridevo.radio.format2.shaping import LEAST_ROLLOFF, pulse_filter
@@ -46,7 +46,7 @@ class CodedLink(Link):
 
     @property
     def metadata(self) -> dict[str, Any]:
-        left_out = (*GRID_FIELDS, *SCHEME_FIELDS)
+        left_out = (*GRID_FIELDS, *FORMAT_3_FIELDS)
         frame = {name: getattr(self.frame, name) for name in FIELDS if name not in left_out}
         frame["pilot_value"] = [self.frame.pilot_value.real, self.frame.pilot_value.imag]
         stated = {name: value for name, value in frame.items() if value is not None}

@@ -119,4 +119,4 @@ def _paths(found: Any) -> Paths:
         raise TypeError(
             f"estimate must return Paths, or a result with .paths; got {type(found).__name__}"
         )
-    return Paths(found.gains, found.dopplers, found.delays)
+    return Paths(found.gains, found.dopplers, found.delays, getattr(found, "angles", None))

@@ -1,0 +1,81 @@
+"""One result from the estimates that a method made on each antenna alone."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridevo.arrays import Integer, Real
+from gridevo.estimators.result import Estimate, ResolvedPaths
+from gridevo.model.frame import Frame, antennas_of, waveform_of
+from gridevo.model.paths import Paths, joined
+from gridevo.notices import Notice, kind_of
+
+_SAME_PATH = 0.5  # bins on each axis
+
+
+def combined(frame: Frame, results: Sequence[Estimate]) -> Estimate:
+    """Its `paths` give each antenna exactly the channel that was estimated there."""
+    shares = [each.diffuse_fraction for each in results if each.diffuse_fraction is not None]
+    return Estimate(
+        _side_by_side([each.paths for each in results]),
+        _matched(frame, [each.resolved for each in results]),
+        float(np.mean([each.noise_var for each in results])),
+        iterations=max(each.iterations for each in results),
+        converged=all(each.converged for each in results),
+        grid_points=max(each.grid_points for each in results),
+        operations=sum(each.operations for each in results),
+        diffuse_fraction=float(np.mean(shares)) if shares else None,
+        warnings=_warnings(results),
+    )
+
+
+def _pooled(channels: Sequence[Paths]) -> tuple[Paths, Real, Integer]:
+    """All antennas' paths, their places [paths, 2], and whose each is."""
+    every, counts = joined(*channels), [len(each) for each in channels]
+    places = np.column_stack([every.dopplers, every.delays])
+    return every, places, np.repeat(np.arange(len(channels)), counts)
+
+
+def _side_by_side(channels: Sequence[Paths]) -> Paths:
+    """A path has no gain at the antennas that did not put one in the very same place."""
+    every, places, owners = _pooled(channels)
+    distinct, rows = np.unique(places, axis=0, return_inverse=True)
+    gains = np.zeros((len(distinct), len(channels)), complex)
+    np.add.at(gains, (rows.ravel(), owners), every.gains)
+    return Paths(gains, distinct[:, 0], distinct[:, 1]).strongest_first()
+
+
+def _matched(frame: Frame, channels: Sequence[Paths]) -> ResolvedPaths:
+    """Strongest first, each path takes the nearest free one of every other antenna."""
+    every, places, owners = _pooled(channels)
+    waveform, array = waveform_of(frame), antennas_of(frame)
+    # A gain's phase is that at the frame's start, so it turns as its path is moved.
+    rates = 2 * np.pi * np.array([waveform.time_centre, -waveform.frequencies.mean()])
+    sizes, free = np.abs(every.gains), np.ones(len(every), bool)
+    gains, centres = np.zeros((len(every), array.count), complex), np.zeros_like(places)
+    for first in np.argsort(-sizes, kind="stable"):
+        if free[first] and sizes[first]:
+            apart = np.abs(places - places[first]).max(axis=1)
+            near = np.flatnonzero(free & (apart < _SAME_PATH))
+            near = near[np.argsort(apart[near], kind="stable")]
+            group = near[np.unique(owners[near], return_index=True)[1]]
+            centre = np.average(places[group], axis=0, weights=(sizes[group] / sizes[first]) ** 2)
+            turns = np.exp(1j * (places[group] - centre) @ rates)
+            gains[first, owners[group]], centres[first] = every.gains[group] * turns, centre
+            free[group] = False
+    used = gains.any(axis=1)
+    paths = Paths(gains[used], centres[used, 0], centres[used, 1]).strongest_first()
+    return ResolvedPaths.with_best_angles(paths, array)
+
+
+def _warnings(results: Sequence[Estimate]) -> tuple[str, ...]:
+    """The first of each kind, with its antenna's number unless all have one of that kind."""
+    kinds: dict[type[Warning], dict[int, str]] = defaultdict(dict)
+    for antenna, result in enumerate(results):
+        for text in result.warnings:
+            kinds[kind_of(text)].setdefault(antenna, text)
+    return tuple(
+        Notice(kind, f"antenna {min(texts)}: " * (len(texts) < len(results)) + texts[min(texts)])
+        for kind, texts in kinds.items()
+    )

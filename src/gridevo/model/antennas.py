@@ -1,0 +1,98 @@
+"""Receive antennas: each one's gain for a path, and the angle that a path's gains tell."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridevo import checks, limits
+from gridevo.arrays import Complex, Real
+from gridevo.model.paths import Paths, computed
+
+_SCAN = 16  # directions tried for each antenna
+
+
+@dataclass(frozen=True)
+class AntennaArray:
+    """`count` antennas: on a line, `spacing` wavelengths apart, or with no known geometry."""
+
+    count: int
+    spacing: float | None
+
+    @classmethod
+    def checked(cls, antennas: Any, spacing: Any) -> "AntennaArray":
+        """From `Frame`'s arguments."""
+        return cls(
+            checks.whole("antennas", antennas, 1, limits.MAX_ANTENNAS),
+            None if spacing is None else checks.positive("antenna_spacing", spacing),
+        )
+
+    @property
+    def tells_angles(self) -> bool:
+        """Whether it is a line of two antennas or more."""
+        return self.count > 1 and self.spacing is not None
+
+    def steering(self, angles: Real) -> Complex:
+        """exp(j 2 pi r d sin(angle)) as [angles, A], for degrees from broadside."""
+        steps = 2 * np.pi * (self.spacing or 0) * np.sin(np.radians(angles))
+        return np.exp(1j * np.outer(steps, np.arange(self.count)))
+
+    def gains(self, paths: Paths) -> Complex:
+        """Each path's gain at each antenna, as [paths, A] even for one antenna."""
+        if not len(paths):
+            return np.zeros((0, self.count), complex)
+        if paths.gains.ndim == 2:
+            if paths.gains.shape[1] != self.count:
+                raise ValueError(
+                    f"the paths have gains for {paths.gains.shape[1]} antennas, and the frame has "
+                    f"{self.count}; set antennas={paths.gains.shape[1]}, or give other gains"
+                )
+            return paths.gains
+        if self.count == 1:
+            return paths.gains[:, None]
+        if paths.angles is None or self.spacing is None:
+            on_a_line = "angles" if paths.angles is None else "the frame an antenna_spacing"
+            raise ValueError(
+                f"the frame has {self.count} antennas, and each path has one gain; give gains of "
+                f"shape {(len(paths), self.count)}, or for a line give {on_a_line}"
+            )
+        return paths.gains[:, None] * self.steering(paths.angles)
+
+    def channels(self, paths: Paths) -> list[Paths]:
+        """The channel of each antenna. Of several, each lacks the paths that miss it."""
+        if self.count == 1 and paths.gains.ndim == 1:
+            return [paths]
+        return [
+            computed(gains[gains != 0], paths.dopplers[gains != 0], paths.delays[gains != 0])
+            for gains in self.gains(paths).T
+        ]
+
+    def best_angles(self, gains: Complex) -> tuple[Real, Real]:
+        """The angle of the best line through each row of [paths, A], and its standard error.
+
+        Both are in degrees. The error takes what the line leaves of the row as white noise. Of
+        angles that a wide spacing confuses, this is the nearest to broadside.
+
+        >>> line = AntennaArray(4, 0.5)
+        >>> line.best_angles(2j * line.steering(np.array([20.0, -55.0])))[0].round(6).tolist()
+        [20.0, -55.0]
+        """
+        places, reach = (
+            np.arange(self.count) - (self.count - 1) / 2,
+            2 * np.pi * (self.spacing or 0),
+        )
+        rows = gains / np.maximum(np.abs(gains).max(axis=1, keepdims=True), np.finfo(float).tiny)
+        scan = min(reach, np.pi) * np.linspace(-1, 1, _SCAN * self.count + 1)
+        steps = scan[np.abs(rows @ np.exp(-1j * np.outer(places, scan))).argmax(axis=1)]
+        for _ in range(4):  # Newton's steps on the beam's power
+            turned = rows * np.exp(-1j * np.outer(steps, places))
+            beam, first, second = (turned @ (-1j * places) ** n for n in range(3))
+            bend = np.abs(first) ** 2 + (beam.conj() * second).real
+            move = (beam.conj() * first).real / np.where(bend < -1e-9, -bend, np.inf)
+            steps = steps + np.clip(move, scan[0] - scan[1], scan[1] - scan[0])
+        sines = np.clip(np.angle(np.exp(1j * steps)) / reach, -1, 1)
+        fitted = np.abs(beam) ** 2 / self.count
+        left = np.maximum(np.sum(np.abs(rows) ** 2, axis=1) - fitted, 0) / (self.count - 1.5)
+        spread = np.sqrt(left / np.maximum(2 * fitted * np.mean(places**2), 1e-30)) / reach
+        low, high = (np.arcsin(np.clip(sines + side * spread, -1, 1)) for side in (-1, 1))
+        return np.degrees(np.arcsin(sines)), np.degrees(high - low) / 2
