@@ -34,7 +34,8 @@ def two_corrections(waveform, pieces, gains, dopplers, delays, grids):
 
 def run(frame, paths, grids):
     (waveform, pieces, _), planes = prepared(frame), as_planes(grids.transpose(0, 2, 1))
-    return two_corrections(waveform, pieces, paths.gains, paths.dopplers, paths.delays, planes)
+    gains = paths.gains[:, None].copy()
+    return two_corrections(waveform, pieces, gains, paths.dopplers, paths.delays, planes)
 
 
 @pytest.mark.parametrize("link", ["ideal", "rcp", "zp-rrc", "cp-ofdm", "zak", "afdm-early"])

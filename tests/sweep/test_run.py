@@ -55,7 +55,7 @@ def test_error_rates_stop_at_a_count_and_bounds_are_drawn(sweep, tmp_path):
     assert high["nmse_db"] == pytest.approx(bound["nmse_db"], abs=3)
     assert high["doppler_rmse"] < 0.1
     pictures = {path.stem for path in (tmp_path / "out").glob("*.png")}
-    assert pictures == {"nmse", "time", "ber", "delivered", "path_errors"}
+    assert pictures == {"nmse", "time", "detector_time", "ber", "delivered", "path_errors"}
 
 
 @pytest.mark.parametrize(("name", "fault"), [("raises", "1 / 0"), ("gives_nan", "float('nan')")])

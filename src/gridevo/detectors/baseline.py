@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,8 @@ from gridevo.arrays import Complex, Real
 from gridevo.detectors import ep
 from gridevo.detectors.beliefs import LEAST_NOISE, MAX_ITERATIONS, Task
 from gridevo.detectors.result import Detection, detections
-from gridevo.detectors.symbols import Alphabet, denoise
-from gridevo.kernels.planes import as_planes
-from gridevo.model.frame import Frame
+from gridevo.detectors.symbols import denoise
+from gridevo.model.frame import Frame, antennas_of, waveform_of
 from gridevo.model.modulation import Constellation
 from gridevo.model.paths import Paths, scaled
 
@@ -21,27 +21,35 @@ _SILENT = 1e-6  # the size of no channel at all, against the received grid's or 
 
 @dataclass(frozen=True)
 class Problem:
-    """One frame, scaled so that its gains have unit norm."""
+    """One frame [A, N, M] and each antenna's channel, scaled so that all gains have unit norm."""
 
     frame: Frame
     constellation: Constellation
-    alphabet: Alphabet
     received: Complex
     paths: Paths
     noise: float
     max_iterations: int
 
-    @property
+    @cached_property
+    def channels(self) -> list[Paths]:
+        """Each antenna's."""
+        return antennas_of(self.frame).channels(self.paths)
+
+    @cached_property
     def data(self) -> Complex:
-        """The received grid without the pilots' echo."""
+        """`received` without the pilots' echo."""
         return self.received - self.frame.propagate(self.frame.embed(), self.paths)
 
-    def posterior(self, values: Complex, precisions: Real) -> tuple[Complex, Real]:
-        """The means and variances [N, M] of symbols that are seen at `values`."""
-        planes = as_planes(np.array([values.T, precisions.T * (1 + 1j), values.T, values.T]))
-        denoise(self.alphabet, planes[0], planes[1], planes[:0], planes[2], planes[3])
-        means, spreads = planes[2:, :, : len(values)]
-        return means.T, (spreads.real + spreads.imag).T
+    @cached_property
+    def responses(self) -> Complex:
+        """[A, N, M]: each antenna's, at each bin of each slot's DFT."""
+        return np.array([waveform_of(self.frame).transfer_function(p) for p in self.channels])
+
+    @cached_property
+    def power(self) -> float:
+        """What a cell receives if all are sent with unit power."""
+        energies = (waveform_of(self.frame).channel(p).energy() for p in self.channels)
+        return sum(energies) / self.received.size
 
 
 class Equalised(NamedTuple):
@@ -68,15 +76,12 @@ def frame_by_frame(task: Task, equalise: Callable[[Problem], Equalised]) -> list
     """Run a detector. A decoder's LLRs bear only on the step from its estimates to bits."""
     beliefs, priors, (n, _) = task.no_beliefs(), task.priors(), task.frame.shape
     alphabet, softs = task.setting.alphabet, {}
-    for i, (grid, paths, noise) in enumerate(
-        zip(task.received, task.paths, noises(task), strict=True)
-    ):
-        size, beliefs.noise[i] = float(np.hypot.reduce(np.abs(paths.gains), initial=0)), noise
+    for i, noise in enumerate(noises(task)):
+        grid, paths, beliefs.noise[i] = task.received[i], task.paths[i], noise
+        size = float(np.hypot.reduce(np.abs(task.gains[i]).ravel(), initial=0))
         if size > _SILENT * max(np.abs(grid).mean(), noise**0.5) and task.setting.bits:
             unit = grid / size, scaled(paths, 1 / size), max(noise / size / size, LEAST_NOISE)
-            found = equalise(
-                Problem(task.frame, task.constellation, alphabet, *unit, task.max_iterations)
-            )
+            found = equalise(Problem(task.frame, task.constellation, *unit, task.max_iterations))
             beliefs.values[i, :, :n] = found.values.T
             beliefs.precisions[i, :, :n] = found.precisions.T * (1 + 1j)
             beliefs.noise[i] = found.noise * size * size

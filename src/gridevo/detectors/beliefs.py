@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.detectors.symbols import Alphabet, alphabet_of
 from gridevo.kernels.planes import as_planes
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, antennas_of
 from gridevo.model.modulation import Constellation
 from gridevo.model.paths import Paths
 
@@ -50,7 +50,7 @@ class Beliefs(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """Grids [frames, N, M] to detect, each of which came through its own paths.
+    """Grids [frames, A, N, M] to detect, each of which came through its own paths.
 
     `noise_var` is None if unknown. `llrs` are a decoder's [frames, bits], if there are any.
     """
@@ -66,6 +66,11 @@ class Task:
     @property
     def setting(self) -> Setting:
         return _setting(self.frame, self.constellation)
+
+    @cached_property
+    def gains(self) -> list[Complex]:
+        """Each frame's, as [paths, A]."""
+        return [antennas_of(self.frame).gains(paths) for paths in self.paths]
 
     def no_beliefs(self) -> Beliefs:
         """Where a detector starts from."""

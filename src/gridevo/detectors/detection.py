@@ -37,6 +37,8 @@ def detect(
 ) -> Any:
     """The `Detection` of a grid [N, M] that came through `paths`, or a list for [frames, N, M].
 
+    With several antennas, a frame is [A, N, M], and every method combines them.
+
     Args:
         paths: for a stack, one `Paths` for all frames or one for each. A channel of no power gives
             LLRs of zero.
@@ -56,10 +58,12 @@ def detect(
     True
     """
     grids, points = _grids(frame, received), constellation(modulation)
-    stack, channels = grids.reshape(-1, *frame.shape), _each_frames_paths(paths, grids.shape[:-2])
+    frames = grids.shape[: -len(frame.received_shape)]
+    stack = grids.reshape(-1, frame.antennas, *frame.shape)
+    channels = _each_frames_paths(paths, frames)
     run, limit = detector(method), checks.whole("max_iterations", max_iterations, 1, 2**31)
     noise = None if noise_var is None else checks.number("noise_var", noise_var, 0)
-    llrs = None if prior_llrs is None else _llrs(prior_llrs, grids.shape[:-2], frame, points)
+    llrs = None if prior_llrs is None else _llrs(prior_llrs, frames, frame, points)
     threads = None if workers is None else checks.whole("workers", workers, 1)
     issue(lost_data_warnings(frame))
 
@@ -67,7 +71,7 @@ def detect(
         priors = None if llrs is None else llrs[some]
         return run(Task(frame, points, stack[some], channels[some], noise, priors, limit))
 
-    if grids.ndim == 2:
+    if not frames:
         return detect_some(slice(1))[0]
     # A user's function may not be safe on threads.
     threads = threads or (usable_cores() if str(method).lower() in DETECTORS else 1)
@@ -77,9 +81,10 @@ def detect(
 
 
 def _grids(frame: Frame, received: ArrayLike) -> Complex:
-    grids = checks.grids("received", received, frame.shape)
-    if grids.ndim > 3:
-        raise ValueError(f"received must be a grid [N, M] or [frames, N, M]; got {grids.shape}")
+    grids, axes = checks.grids("received", received, frame.shape), len(frame.received_shape)
+    if grids.ndim > axes + 1 or grids.shape[-axes:] != frame.received_shape:
+        one = f"{frame.antennas} antennas, " * (frame.antennas > 1) + "N, M"
+        raise ValueError(f"received must be [{one}] or [frames, {one}]; got {grids.shape}")
     return grids
 
 

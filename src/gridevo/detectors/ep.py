@@ -44,7 +44,7 @@ def infer(
     such as the error of an estimate, is added.
     """
     joined = (
-        np.concatenate([each.gains for each in task.paths]),
+        np.ascontiguousarray(np.concatenate(task.gains)),
         np.concatenate([each.dopplers for each in task.paths]),
         np.concatenate([each.delays for each in task.paths]),
     )
@@ -116,9 +116,9 @@ def infer_stack(
 @kernel
 def _normalised(gains: Complex) -> tuple[Complex, float]:
     """Gains of unit norm, and the norm that they had."""
-    unit, size = np.zeros(len(gains), np.complex128), 0.0
-    for p in range(len(gains)):
-        size = math.hypot(size, abs(gains[p]))
-    for p in range(len(gains)):
-        unit[p] = gains[p] * (1 / size)
-    return unit, size
+    flat, unit, size = gains.reshape(gains.size), np.zeros(gains.size, np.complex128), 0.0
+    for i in range(len(flat)):
+        size = math.hypot(size, abs(flat[i]))
+    for i in range(len(flat)):
+        unit[i] = flat[i] * (1 / size)
+    return unit.reshape(gains.shape), size

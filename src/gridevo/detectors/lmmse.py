@@ -3,6 +3,8 @@
 It is a baseline, so it works on the exact channel in double precision.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
@@ -24,10 +26,9 @@ def detect(task: Task) -> list[Detection]:
 
 def _equalise(problem: Problem) -> Equalised:
     frame, noise, scheme = problem.frame, problem.noise, scheme_of(problem.frame)
-    channel, mask = waveform_of(frame).channel(problem.paths), frame.data_mask
-    spectrum = np.abs(waveform_of(frame).transfer_function(problem.paths)) ** 2
-    spectrum += noise + ICI * channel.energy() / mask.size
-    steps = []
+    channels = [waveform_of(frame).channel(paths) for paths in problem.channels]
+    spectrum = np.sum(np.abs(problem.responses) ** 2 + ICI * problem.power, axis=0) + noise
+    mask, steps = frame.data_mask, []
 
     def slots(vector: Complex) -> Complex:
         return scheme.to_slots(vector.reshape(mask.shape))
@@ -35,27 +36,28 @@ def _equalise(problem: Problem) -> Equalised:
     def cells(slots: Complex) -> Complex:
         return (mask * scheme.to_grid(slots)).ravel()
 
+    def matched(heard: Iterable[Complex]) -> Complex:
+        return cells(np.sum([h.adjoint(y) for h, y in zip(channels, heard, strict=True)], axis=0))
+
     products = (
-        lambda x: cells(channel.adjoint(channel.apply(slots(x)))) + noise * x,
+        lambda x: matched(h.apply(slots(x)) for h in channels) + noise * x,
         lambda x: cells(np.fft.ifft(np.fft.fft(slots(x)) / spectrum)),
     )
     normal, smooth = (LinearOperator((mask.size,) * 2, each, dtype=complex) for each in products)
-    data = scheme.to_slots(problem.received) - channel.apply(slots(frame.embed()))
+    target = matched(scheme.to_slots(problem.data))
     limits = {"rtol": 1e-14, "atol": _ERROR * (noise * mask.size) ** 0.5, "maxiter": _MAX_STEPS}
-    x, failed = cg(
-        normal, cells(channel.adjoint(data)), M=smooth, callback=lambda _: steps.append(1), **limits
-    )
+    x, failed = cg(normal, target, M=smooth, callback=lambda _: steps.append(1), **limits)
     soft, precisions = x.reshape(mask.shape), _precisions(problem)
     return Equalised(soft * (1 + 1 / precisions), precisions, noise, len(steps), not failed, soft)
 
 
 def _precisions(problem: Problem) -> Real:
     """Of the unbiased estimates. They are where `ep` settles for Gaussian symbols."""
-    frame, gaussian = problem.frame, problem.alphabet._replace(levels=np.zeros(0))
-    gaussian = gaussian._replace(used=gaussian.used.real * np.complex64(1 + 1j))
+    frame = problem.frame
     task = Task(
         frame, problem.constellation, problem.received[None], [problem.paths], problem.noise
     )
-    beliefs = task.no_beliefs()
+    beliefs, alphabet = task.no_beliefs(), task.setting.alphabet
+    gaussian = alphabet._replace(levels=np.zeros(0), used=alphabet.used.real * np.complex64(1 + 1j))
     ep.infer(task, task.setting._replace(alphabet=gaussian), task.priors(), beliefs, learn=False)
     return beliefs.precisions[0].real.T[: frame.doppler_bins].clip(1e-18).astype(float)

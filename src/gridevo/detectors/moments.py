@@ -61,12 +61,12 @@ def sent_moments(
     constellation: Constellation,
     previous: SentMoments | None = None,
 ) -> SentMoments:
-    """Detect one grid [N, M], which must already have been checked.
+    """Detect one grid [N, M] or [A, N, M], which must already have been checked.
 
     `noise_var` is a floor under the noise that is learnt. `previous` is the result for the same
     grid under nearly the same paths, from which the detector may start.
     """
-    task = Task(frame, constellation, received[None], [paths], noise_var)
+    task = Task(frame, constellation, received.reshape(1, -1, *frame.shape), [paths], noise_var)
     if previous is not None and paths.gains.any():
         beliefs = Beliefs._make(each.copy() for each in previous.beliefs)
     else:

@@ -9,27 +9,24 @@ import numpy as np
 from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.result import Detection
-from gridevo.model.frame import scheme_of, waveform_of
+from gridevo.model.frame import scheme_of
 
 
 def detect(task: Task) -> list[Detection]:
-    return frame_by_frame(task, _equalise)
+    return frame_by_frame(task, equalise)
 
 
-def _equalise(problem: Problem) -> Equalised:
-    frame, scheme, waveform = problem.frame, scheme_of(problem.frame), waveform_of(problem.frame)
-    response = waveform.transfer_function(problem.paths)
-    powers = np.abs(response) ** 2
-    between = max(waveform.channel(problem.paths).energy() / powers.size - powers.mean(), 0)
+def equalise(problem: Problem) -> Equalised:
+    frame, scheme, responses = problem.frame, scheme_of(problem.frame), problem.responses
+    powers = np.sum(np.abs(responses) ** 2, axis=0)
+    between = max(problem.power - powers.mean() / len(responses), 0)
     noise = problem.noise + between * frame.data_mask.mean()
-    tones = np.fft.fft(scheme.to_slots(problem.data)) * response.conj() / (powers + noise)
+    matched = np.sum(np.fft.fft(scheme.to_slots(problem.data)) * responses.conj(), axis=0)
     shares = powers / (powers + noise)
     if scheme.on_subcarriers:
         shares = np.fft.fftshift(shares, axes=-1)
     else:
-        shares = np.zeros(frame.shape) + shares.mean(
-            None if scheme.axis == -2 else -1, keepdims=True
-        )
+        shares[:] = shares.mean(axis=None if scheme.axis == -2 else -1, keepdims=True)
     shares = shares.clip(1e-18, 1 - 1e-12)
-    values = scheme.to_grid(np.fft.ifft(tones)) / shares
+    values = scheme.to_grid(np.fft.ifft(matched / (powers + noise))) / shares
     return Equalised(values, shares / (1 - shares), noise)

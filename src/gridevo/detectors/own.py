@@ -4,6 +4,7 @@ import importlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,19 @@ from gridevo.model.modulation import mean_symbols
 Function = Callable[..., Any]
 
 
-def imported(name: str) -> Function:
-    """The function that "module:function" names, installed or in the current folder."""
-    module, _, function = name.partition(":")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
-    try:
+def _module(name: str) -> ModuleType:
+    if name not in sys.modules:
+        if str(Path.cwd()) not in sys.path:
+            sys.path.append(str(Path.cwd()))
         importlib.invalidate_caches()
-        found = getattr(importlib.import_module(module), function)
+    return importlib.import_module(name)
+
+
+def imported(name: str, load: Callable[[str], ModuleType] = _module) -> Function:
+    """The function that "module:function" names: by default, installed or in the current folder."""
+    module, _, function = name.partition(":")
+    try:
+        found = getattr(load(module), function)
     except (Exception, SystemExit) as error:
         raise ValueError(
             f"cannot load the detector {name}: {error!r}. Write it as module:function, with the "
@@ -52,7 +58,8 @@ def detect(function: Function, task: Task) -> list[Detection]:
 
 def _llrs(function: Function, task: Task, index: int, noise: float) -> Real:
     name = f"the detector {getattr(function, '__name__', function)}"
-    given = task.frame, task.received[index].copy(), task.paths[index], noise
+    received = task.received[index].reshape(task.frame.received_shape).copy()
+    given = task.frame, received, task.paths[index], noise
     try:
         result = function(*given, task.constellation.name)
         llrs = np.asarray(getattr(result, "llrs", result))

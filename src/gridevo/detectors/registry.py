@@ -10,7 +10,7 @@ from gridevo.detectors import own
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.result import Detection
 
-DETECTORS = ("ep", "lmmse", "one-tap")
+DETECTORS = ("ep", "lmmse", "mp", "mrc", "one-tap")
 """The names that `detect` takes."""
 
 

@@ -7,6 +7,8 @@ hold one over the noise's variance in both parts.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from gridevo.arrays import Complex, Mask, Real
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, Lanes, load, splat, store
@@ -31,6 +33,15 @@ def alphabet_of(constellation: Constellation, mask: Mask) -> Alphabet:
     depth = len(levels).bit_length() - 1
     axes = constellation.bits_per_symbol // depth
     return Alphabet(levels, depth, axes, as_planes(mask.T * (1 + 1j * (axes - 1))))
+
+
+def posterior(points: Constellation, values: Complex, precisions: Real) -> tuple[Complex, Real]:
+    """The means and variances of a vector of symbols that are seen at `values`."""
+    seen, sure = as_planes(values[None]), as_planes(precisions[None] * (1 + 1j))
+    alphabet, out = alphabet_of(points, np.ones((len(values), 1), bool)), np.array([seen, seen])
+    denoise(alphabet, seen, sure, out[:0], out[0], out[1])
+    means, spreads = out[:, 0, : len(values)]
+    return means, spreads.real + spreads.imag
 
 
 @kernel

@@ -108,7 +108,7 @@ def test_the_ber_and_the_outputs_of_simulated_frames(cli):
         ("--bits grid.npy", "only bits"),
         ("--bits two.npz", "1742 bits for each of 3"),
         ("--sent grid.npy", "not qpsk"),
-        ("--detector mp", "choose from: ep, lmmse"),
+        ("--detector zf", "choose from: ep, lmmse"),
     ],
 )
 def test_bad_input_gets_one_message(cli, arguments, cause):

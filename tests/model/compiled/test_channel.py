@@ -17,14 +17,16 @@ def both_ways(waveform, gains, dopplers, delays, error, grid):
     samples = to_samples(waveform.layout, grid)
     forward, backward = apply(channel, samples), adjoint(channel, samples)
     forward, backward = to_cells(waveform.layout, forward), to_cells(waveform.layout, backward)
-    return forward, backward, channel.gains.shape[1], len(channel.delays)
+    return forward, backward, channel.gains.shape[2], len(channel.delays)
 
 
 def products(frame, paths, grid, error=1e-12):
     """H x, H^H x, the count of gains for each sample, and how many of those follow an FFT."""
     waveform = compiled_waveform(waveform_of(frame), scheme_of(frame))
     places = paths.dopplers, paths.delays
-    forward, backward, *form = both_ways(waveform, paths.gains, *places, error, as_planes(grid.T))
+    forward, backward, *form = both_ways(
+        waveform, paths.gains[:, None].copy(), *places, error, as_planes(grid.T)
+    )
     assert not forward[:, len(grid) :].any()
     return forward.T[: len(grid)], backward.T[: len(grid)], *form
 

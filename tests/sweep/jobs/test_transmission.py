@@ -49,3 +49,22 @@ def test_total_snr_holds_the_sent_power_equal_against_the_noise():
     for job in plan(AWGN | {"frame": frames, "total_snr_db": 12}, Path()).jobs.values():
         trial = gridevo.simulate(job.channel, job.snr_db)
         assert db(np.mean(np.abs(trial.sent) ** 2) / trial.noise_var) == pytest.approx(12)
+
+
+def test_a_users_detector_is_timed_and_runs_afresh_when_edited(sweep, tmp_path):
+    source = (
+        "import gridevo\n"
+        "def f(*given): return {} * gridevo.detect(*given[:4], method='one-tap').llrs\n"
+    )
+    (tmp_path / "mine.py").write_text(source.format(1))
+    own, usual = sweep(**AWGN, snr_db=5, detector=["mine:f", "one-tap"]).rows
+    assert own["ber"] == usual["ber"] > 0
+    assert own["detector_time_ms"] > 0
+    (tmp_path / "mine.py").write_text(source.format(-1))
+    (flipped,) = sweep(**AWGN, snr_db=5, detector="mine:f").rows
+    assert flipped["ber"] == pytest.approx(1 - usual["ber"])
+    with pytest.raises(ValueError, match="cannot load the detector mine:g"):
+        sweep(**AWGN, detector="mine:g")
+    (tmp_path / "mine.py").write_text("def f(*given): return [1.0]")
+    with pytest.raises(ValueError, match="must return 1742 LLRs"):
+        sweep(**AWGN, detector="mine:f")

@@ -34,7 +34,12 @@ def command(
         typer.Option(metavar="NAME", help="The estimator, as for estimate. Default: data-aided."),
     ] = None,
     option: Annotated[list[str] | None, options.option_flag("method", "r_min=0.5")] = None,
-    detector: Annotated[str, typer.Option(metavar="NAME", help="ep or lmmse.")] = "ep",
+    detector: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="ep, lmmse, mp, mrc, one-tap, or your own as module:function."
+        ),
+    ] = "ep",
     modulation: Annotated[
         str | None,
         typer.Option(
@@ -62,7 +67,8 @@ def command(
     from gridevo.cli.results.decisions import Decisions, true_bits
     from gridevo.cli.results.estimating import estimates, show_warnings
     from gridevo.cli.results.given_paths import GivenPaths
-    from gridevo.detectors.detection import DETECTORS, detect
+    from gridevo.detectors.detection import detect
+    from gridevo.detectors.registry import detector_name
     from gridevo.files.access import check_outputs, check_suffix
     from gridevo.files.stored.arrays import ARRAY_SUFFIXES
     from gridevo.loading.grids import load_grids
@@ -70,7 +76,7 @@ def command(
     from gridevo.loading.source import Source
     from gridevo.model.modulation import constellation
 
-    detector = checks.choice("detector", detector, DETECTORS)
+    detector = detector_name(detector)
     checks.number("--noise-var", noise_var or 0, 0)
     check_suffix(out, (*ARRAY_SUFFIXES, ".csv"))
     if paths and (method or option):

@@ -23,28 +23,30 @@ def gram_band(channel: CompiledChannel, probe: Complex, reach: int, shift: int) 
     """
     (rows, columns), width = probe.shape, 2 * reach + 1
     # Entry [c, d] takes subcarrier c to row c + shift - reach + d.
-    entries = np.zeros((rows + width, width, columns), np.complex64)
+    entries = np.zeros((len(channel.gains), rows + width, width, columns), np.complex64)
     period = _comb_period(rows, width)
     for first in range(period):
         comb = blank(probe)
         for c in range(first, rows, period):
             add_rolled(comb, c, probe, c, 0, columns)
         response = through(channel, comb)
-        for c in range(first, rows, period):
-            row = (c + shift - reach) % rows
-            for d in range(width):
-                for n in range(0, columns, LANES):
-                    entry = conjugate_times(load(probe, (c, n)), load(response, (row, n)))
-                    store(entries, (c, d, n), entry)
-                row = row + 1 if row + 1 < rows else 0
-    gram = np.zeros(entries.shape, np.complex64)
+        for a in range(len(entries)):
+            for c in range(first, rows, period):
+                row = (c + shift - reach) % rows
+                for d in range(width):
+                    for n in range(0, columns, LANES):
+                        heard = load(response, (a * rows + row, n))
+                        store(entries, (a, c, d, n), conjugate_times(load(probe, (c, n)), heard))
+                    row = row + 1 if row + 1 < rows else 0
+    gram = np.zeros(entries.shape[1:], np.complex64)
     for c in range(rows):
         for j in range(width):
             for n in range(0, columns, LANES):
                 result = splat(0j)
-                for d in range(j, width):
-                    later = load(entries, (c + j, d - j, n))
-                    result += conjugate_times(later, load(entries, (c, d, n)))
+                for a in range(len(entries)):
+                    for d in range(j, width):
+                        later = load(entries, (a, c + j, d - j, n))
+                        result += conjugate_times(later, load(entries, (a, c, d, n)))
                 store(gram, (c, j, n), result)
     return gram
 

@@ -32,14 +32,15 @@ class Equaliser(NamedTuple):
 def equaliser_of(
     channel: CompiledChannel, power: float, received: Complex, pilots: Complex
 ) -> Equaliser:
-    """The problem of a `received` grid, with `channel` scaled in place from `power` to 1."""
+    """The problem of `received` grids, with `channel` scaled in place from `power` to 1."""
     layout, scale = channel.layout, 1 / math.sqrt(power)
-    data = to_samples(layout, received)
-    add(data, data, -1.0, apply(channel, to_samples(layout, pilots)))
-    gains = channel.gains.reshape(len(data), -1)
-    scale_by(gains, scale)
+    data, rows = apply(channel, to_samples(layout, pilots)), len(pilots)
+    for first in range(0, len(data), rows):
+        own = data[first : first + rows]
+        add(own, to_samples(layout, received[first : first + rows]), -1.0, own)
+    scale_by(channel.gains.reshape(len(data), -1), scale)
     scale_by(data, scale)
-    return Equaliser(channel, data, blank(data), blank(data), blank(data))
+    return Equaliser(channel, data, blank(pilots), blank(data), blank(pilots))
 
 
 @kernel

@@ -4,7 +4,7 @@ from gridevo.arrays import Complex
 from gridevo.model.compiled.channel import CompiledChannel
 
 Heard = tuple[CompiledChannel, Complex, Complex]
-"""The channel, and the planes of the received grid and of the pilots that were sent."""
+"""The channel, and the planes of the received grids and of the pilots that were sent."""
 
 Planes = tuple[Complex, Complex, Complex, Complex]
 """One frame's values, precisions, means and spreads. See `Beliefs`."""

@@ -14,7 +14,7 @@ from gridevo.arrays import Complex, Integer, Real
 from gridevo.kernels.fft import FftPlan, plan_for, transform_columns
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, splat, store
-from gridevo.kernels.planes import blank, multiply, plane
+from gridevo.kernels.planes import blank, multiply, plane, scale_by
 from gridevo.model.compiled.channel import CompiledChannel, apply
 from gridevo.model.compiled.layout import Layout, add_rolled
 from gridevo.model.frame import Frame, scheme_of, waveform_of
@@ -39,7 +39,7 @@ class Sounding(NamedTuple):
     """One channel's singular values, and its runs."""
 
     pieces: Pieces
-    spectrum: Complex  # [pieces x tones, N]: the power, of mean 1, in both parts
+    spectrum: Complex  # [pieces x tones, N]: all antennas' power, of mean 1, in both parts
     power: float
     runs: Integer  # [M]: each row's
     kept: Real  # [runs]: the share of its energy that is received; 1 if nearly all
@@ -72,17 +72,18 @@ def sound(channel: CompiledChannel, pieces: Pieces) -> Sounding:
         m = _start(layout, pieces, i) + pieces.impulse if layout.sampled else i
         for n in range(slots):
             impulses[m, n] = math.sqrt(size) if layout.sampled else 1.0
-    response = apply(channel, impulses)
-    for m in range(size):
-        for n in range(slots):
-            profile[m] += _power(response[layout.carriers - size + m, n])
-    spectrum = _to_tones(layout, pieces, response)
-    for tone in range(len(spectrum)):
-        for n in range(slots):
-            power += _power(spectrum[tone, n]) / (len(spectrum) * slots)
-    for tone in range(len(spectrum)):
-        for n in range(slots):
-            spectrum[tone, n] = _power(spectrum[tone, n]) * (1 / power) * (1 + 1j)
+    responses, spectrum = apply(channel, impulses), plane(pieces.number * size, slots)
+    for first in range(0, len(responses), layout.carriers):
+        response = responses[first : first + layout.carriers]
+        for m in range(size):
+            for n in range(slots):
+                profile[m] += _power(response[layout.carriers - size + m, n])
+        tones = _to_tones(layout, pieces, response)
+        for tone in range(len(tones)):
+            for n in range(slots):
+                spectrum[tone, n] += _power(tones[tone, n]) * (1 + 1j)
+                power += _power(tones[tone, n]) / (len(tones) * slots)
+    scale_by(spectrum, 1 / power)
     runs, kept = _runs(layout, pieces, profile)
     return Sounding(pieces, spectrum, power, runs, kept)
 

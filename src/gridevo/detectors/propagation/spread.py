@@ -82,7 +82,7 @@ def propagate_spread(
         )
 
         # What the equaliser adds to the prior.
-        gains, freedom = np.zeros(left.shape), 0.0
+        gains, freedom = np.zeros(left.shape), float((len(received) - len(runs)) * len(noises))
         for run in range(len(rows)):
             for n in range(layout.slots):
                 gains[run, n] = 1 / shares[run, n]

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
+from gridevo.kernels.planes import add, plane
 from gridevo.model.compiled.filter_bank import (
     Span,
     cut_spectra,
@@ -44,11 +45,14 @@ class CompiledWaveform(NamedTuple):
 
 
 class CompiledChannel(NamedTuple):
-    """A tap filter, or a filter bank if it has `delays`. Ideal pulses have one tap on each tone."""
+    """A tap filter, or a filter bank if it has `delays`. Ideal pulses have one tap on each tone.
+
+    What it gives is a plane [A M, N], with one antenna under the other.
+    """
 
     layout: Layout
     span: Span
-    gains: Complex  # [M, taps or filters, N]
+    gains: Complex  # [A, M, taps or filters, N]
     last: int  # the delay of tap 0
     spectra: Complex
     delays: Real
@@ -74,19 +78,27 @@ def compiled_waveform(waveform: Waveform, scheme: Scheme) -> CompiledWaveform:
 def channel_of(
     waveform: CompiledWaveform, gains: Complex, dopplers: Real, delays: Real, error: float
 ) -> CompiledChannel:
-    """The channel of at least one path, but for a part whose power is about `error`."""
-    layout, times, paths = waveform.layout, waveform.times, len(gains)
+    """The channel of at least one path, but for a part whose power is about `error`.
+
+    `gains` is [paths, A]. The error is that of an antenna.
+    """
+    layout, times, (paths, antennas) = waveform.layout, waveform.times, gains.shape
     powers = np.zeros(paths)
     for p in range(paths):
-        powers[p] = gains[p].real * gains[p].real + gains[p].imag * gains[p].imag
+        for a in range(antennas):
+            powers[p] += (gains[p, a] * gains[p, a].conjugate()).real / antennas
     by_delay, last, filters = _delay_factor(waveform, powers, delays, error / 2)
     nodes, by_doppler = skeleton(dopplers, powers, times.centre, times.width, error / 2, False)
-    for p in range(paths):
-        twisted = gains[p] * phasor(-dopplers[p] * delays[p] / (layout.slots * layout.slot_length))
-        for k in range(len(nodes)):
-            by_doppler[k, p] *= twisted
-    varying = phasor_sums(times, nodes, _products(by_delay, by_doppler))
-    varying = varying.reshape(layout.carriers, -1, varying.shape[2])
+    columns, weighted = plane(1, layout.slots).shape[1], np.zeros(by_doppler.shape, np.complex128)
+    taps = len(by_delay) if layout.sampled else 1
+    varying = np.zeros((antennas, layout.carriers, taps, columns), np.complex64)
+    for a in range(antennas):
+        for p in range(paths):
+            twist = phasor(-dopplers[p] * delays[p] / (layout.slots * layout.slot_length))
+            for k in range(len(nodes)):
+                weighted[k, p] = by_doppler[k, p] * gains[p, a] * twist
+        own = phasor_sums(times, nodes, _products(by_delay, weighted)).reshape(-1, columns)
+        add(varying[a].reshape(-1, columns), own, 0.0, own)
     return CompiledChannel(
         layout, waveform.span, varying, last, _spectra(waveform, filters), filters
     )
@@ -112,8 +124,12 @@ def adjoint(channel: CompiledChannel, samples: Complex) -> Complex:
 
 @kernel
 def through(channel: CompiledChannel, grid: Complex) -> Complex:
-    """The grid that arrives."""
-    return to_cells(channel.layout, apply(channel, to_samples(channel.layout, grid)))
+    """The grids that arrive."""
+    heard, rows = apply(channel, to_samples(channel.layout, grid)), len(grid)
+    for first in range(0, len(heard), rows):
+        cells = to_cells(channel.layout, heard[first : first + rows])
+        add(heard[first : first + rows], cells, 0.0, cells)
+    return heard
 
 
 @kernel

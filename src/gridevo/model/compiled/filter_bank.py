@@ -86,21 +86,17 @@ def cut_spectra(layout: Layout, span: Span, shape: TapShape, delays: Real) -> Co
 def filter_bank(
     layout: Layout, span: Span, gains: Complex, spectra: Complex, delays: Real, samples: Complex
 ) -> Complex:
-    """H x, for `gains` [M, filters, N] and the `spectra` [rows, filters, N] of `delays`."""
-    spectrum, out = stream_of(layout, samples, 0, len(spectra)), blank(samples)
+    """H x, for `gains` [A, M, filters, N] and the `spectra` [rows, filters, N] of `delays`."""
+    spectrum, rows = stream_of(layout, samples, 0, len(spectra)), layout.carriers
+    out = plane(len(gains) * rows, layout.slots)
     _transform(layout, span, spectrum, False)
     output = blank(spectrum)
     for t in range(len(delays)):
         _weigh(output, spectra, t, spectrum, False, False)
         _transform(layout, span, output, True)
-        _weigh(
-            out,
-            gains,
-            t,
-            _spilt(layout, output, delays[t], -1) if span.jumps else output,
-            False,
-            True,
-        )
+        delayed = _spilt(layout, output, delays[t], -1) if span.jumps else output
+        for a in range(len(gains)):
+            _weigh(out[a * rows :], gains[a], t, delayed, False, True)
     return out
 
 
@@ -112,7 +108,8 @@ def match_bank(
     spectrum = plane(len(spectra), layout.slots)
     for t in range(len(delays)):
         output = blank(spectrum)
-        _weigh(output, gains, t, samples, True, False)
+        for a in range(len(gains)):
+            _weigh(output, gains[a], t, samples[a * layout.carriers :], True, True)
         if span.jumps:
             output = _spilt(layout, output, delays[t], 1)
         _transform(layout, span, output, False)

@@ -49,12 +49,14 @@ def layout_of(waveform: Waveform, scheme: Scheme) -> Layout:
 
 
 @kernel
-def grid_plane(grid: Complex, scale: float) -> Complex:
-    """scale times an ordinary grid [N, M], as a plane."""
-    out = plane(grid.shape[1], grid.shape[0])
-    for n in range(grid.shape[0]):
-        for m in range(grid.shape[1]):
-            out[m, n] = np.complex64(grid[n, m] * scale)
+def grid_plane(grids: Complex, scale: float) -> Complex:
+    """scale times ordinary grids [A, N, M], as a plane [A M, N]."""
+    antennas, slots, rows = grids.shape
+    out = plane(antennas * rows, slots)
+    for a in range(antennas):
+        for n in range(slots):
+            for m in range(rows):
+                out[a * rows + m, n] = np.complex64(grids[a, n, m] * scale)
     return out
 
 

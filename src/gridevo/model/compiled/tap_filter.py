@@ -1,6 +1,6 @@
 """The channel of a raised-cosine pulse, as a short filter whose taps vary in time.
 
-r[m, n] = sum_t gains[m, t, n] s(n B + m - last + t), where `last` is the longest whole delay.
+r[a M + m, n] = sum_t gains[a, m, t, n] s(n B + m - last + t), for the longest whole delay `last`.
 """
 
 import math
@@ -48,26 +48,29 @@ def tap_range(shape: TapShape, delays: Real, error: float) -> tuple[float, float
 @kernel
 def filter_taps(layout: Layout, gains: Complex, last: int, samples: Complex) -> Complex:
     """H x."""
-    rows, taps, columns = gains.shape
-    stream, out = stream_of(layout, samples, -last, rows + taps - 1), plane(rows, columns)
-    for m in range(rows):
-        for n in range(0, columns, LANES):
-            result = splat(0j)
-            for t in range(taps):
-                result += times(load(gains, (m, t, n)), load(stream, (m + t, n)))
-            store(out, (m, n), result)
+    antennas, rows, taps, columns = gains.shape
+    stream = stream_of(layout, samples, -last, rows + taps - 1)
+    out = plane(antennas * rows, columns)
+    for a in range(antennas):
+        for m in range(rows):
+            for n in range(0, columns, LANES):
+                result = splat(0j)
+                for t in range(taps):
+                    result += times(load(gains, (a, m, t, n)), load(stream, (m + t, n)))
+                store(out, (a * rows + m, n), result)
     return out
 
 
 @kernel
 def match_taps(layout: Layout, gains: Complex, last: int, samples: Complex) -> Complex:
     """H^H x."""
-    rows, taps, columns = gains.shape
+    antennas, rows, taps, columns = gains.shape
     stream = plane(rows + taps - 1, columns)
-    for m in range(rows):
-        for n in range(0, columns, LANES):
-            value = load(samples, (m, n))
-            for t in range(taps):
-                term = conjugate_times(load(gains, (m, t, n)), value)
-                store(stream, (m + t, n), load(stream, (m + t, n)) + term)
+    for a in range(antennas):
+        for m in range(rows):
+            for n in range(0, columns, LANES):
+                value = load(samples, (a * rows + m, n))
+                for t in range(taps):
+                    term = conjugate_times(load(gains, (a, m, t, n)), value)
+                    store(stream, (m + t, n), load(stream, (m + t, n)) + term)
     return stream_adjoint(layout, stream, -last)

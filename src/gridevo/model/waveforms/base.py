@@ -99,6 +99,10 @@ class Waveform(Framing):
 
     def channel(self, paths: Paths) -> SlotChannel:
         """The map that `paths` make."""
+        return self.delay_line(paths)
+
+    def delay_line(self, paths: Paths) -> DelayLine:
+        """That map as filters and gains, even where it has a simpler form."""
         return next(self._delay_lines(paths, None))
 
     def propagate(self, slots: Complex, paths: Paths) -> Complex:

@@ -6,7 +6,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from gridevo.estimators.registry import METHODS
 from gridevo.notices import silenced
 from gridevo.sweep.execution.workers import SweepError
 from gridevo.sweep.jobs.job import Job
@@ -51,8 +50,7 @@ def _estimator(job: Job, run: str) -> Any:
             estimators.clear()
         estimators[run, job.setup] = job.method.build(job.channel.frame, job.link.modulation)
         threadpool_limits(1)
-        if job.method.name in METHODS:
-            warm_up(job, estimators[run, job.setup])
+        warm_up(job, estimators[run, job.setup])
     elif job.method.code:
         job.method.code.load()  # for the imports that it makes as it runs
     return estimators[run, job.setup]

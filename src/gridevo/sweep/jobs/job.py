@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,7 @@ class Job:
     def description(self) -> dict[str, Any]:
         """The job as JSON. Files and arrays are given by a hash of their content."""
         method, frame = self.method, self.channel.frame
+        users = method.code, self.link.source
         content = {
             "method": method.name,
             "options": method.options,
@@ -44,9 +45,9 @@ class Job:
             "snr_db": self.snr_db,
             "ebn0_db": self.link.ebn0_db(frame, self.snr_db),
             "seed": self.seed,
-            **asdict(self.link),
+            **self.link.settings,
             "path_errors": self.path_errors,
-            "code": [*([method.code.fingerprint] if method.code else []), *self.own_code()],
+            "code": [*(each.fingerprint for each in users if each), *self.own_code()],
         }
         return json.loads(json.dumps(content, default=_plain))
 
@@ -63,7 +64,7 @@ class Job:
 
     def own_code(self) -> list[str]:
         """Fingerprints of gridevo's part of the work in this process. The channel's is last."""
-        shared = "gridevo.sweep.jobs.measure", type(self.channel).__module__
+        shared = *self.link.modules, "gridevo.sweep.jobs.measure", type(self.channel).__module__
         return [*self.method.own_fingerprints(), *map(own_fingerprint, shared)]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Mask
 from gridevo.channels.simulation import Trial, simulate
+from gridevo.estimators.registry import METHODS
 from gridevo.model.paths import Paths
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.jobs.methods import BOUNDS, TRUE_CHANNEL
@@ -44,12 +45,16 @@ def measure(job: Job, estimate: Any, index: int) -> Record:
 
 
 def warm_up(job: Job, estimate: Any) -> None:
-    """Load the kernels of one of gridevo's estimators, which must not be timed.
+    """Load the kernels of the detector and of gridevo's estimators, which must not be timed.
 
-    If it refuses the set-up, that is bad input, and not a failure on every frame.
+    If one refuses the set-up, that is bad input, and not a failure on every frame.
     """
+    if job.link.detector and job.method.name not in BOUNDS:
+        trial = _trial(job, 0)
+        job.link.errors(job.channel.frame, trial, trial.paths, _noise_told(job, trial), [0])
     try:
-        _estimate(job, estimate, _trial(job, 0))
+        if job.method.name in METHODS:
+            _estimate(job, estimate, _trial(job, 0))
     except Exception as error:
         if type(error) is ValueError and not is_cache_fault(error):
             raise ValueError(f"{job.method.name} cannot run in this sweep: {error}") from None

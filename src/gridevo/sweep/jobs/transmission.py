@@ -1,8 +1,10 @@
 """What a sweep's frames carry, what that costs in energy, and how much of it arrives."""
 
 import math
+import time
 from dataclasses import dataclass
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,12 @@ from gridevo import checks
 from gridevo.channels.simulation import Trial
 from gridevo.coding.frame_code import FrameCode, code_rate
 from gridevo.detectors.detection import DETECTORS, detect
+from gridevo.detectors.own import imported
+from gridevo.detectors.registry import detector_module, detector_name
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
 from gridevo.model.paths import Paths
+from gridevo.sweep.jobs.user_code import UserCode
 from gridevo.sweep.storage.plan import Record
 from gridevo.theory.metrics import decibels, ebn0_db
 
@@ -22,27 +27,51 @@ _frame_code = lru_cache(maxsize=16)(FrameCode)
 
 @dataclass(frozen=True)
 class Transmission:
-    """Without a `detector`, no bits are counted. Without a `code_rate`, they are sent uncoded."""
+    """Without a `detector`, no bits are counted. Without a `code_rate`, they are sent uncoded.
+
+    `source` is that of a user's own detector.
+    """
 
     modulation: str
     data: bool
     detector: str | None
     code_rate: str | None
+    source: UserCode | None = None
 
     @classmethod
     def checked(
-        cls, frame: Frame, *, ber: bool, data: Any, modulation: Any, detector: Any, code: Any
+        cls,
+        frame: Frame,
+        folder: Path,
+        ber: bool,
+        data: Any,
+        modulation: Any,
+        detector: Any,
+        code: Any,
     ) -> "Transmission":
-        """From a sweep's settings."""
+        """From a sweep's settings. A user's detector is looked for in `folder`."""
+        name = detector_name(detector) if ber else None
         link = cls(
             constellation(modulation).name,
             checks.flag("data", data),
-            checks.choice("detector", detector, DETECTORS) if ber else None,
+            name,
             None if code is None or str(code).lower() == "none" else str(code_rate(code)),
+            None if name is None or name in DETECTORS else _source(name, folder),
         )
         if ber and not (data and frame.data_mask.any()):
             raise ValueError("ber needs frames that carry data; set data = true, or drop ber")
         return link
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a job's description holds of it."""
+        return {name: value for name, value in vars(self).items() if name != "source"}
+
+    @property
+    def modules(self) -> list[str]:
+        """Those of gridevo's that its detector may run."""
+        names = DETECTORS if self.source else [self.detector] if self.detector else []
+        return [detector_module(name) for name in names]
 
     def snr_db(self, frame: Frame, measure: str, level: Any) -> float:
         """The SNR at which `measure`, one of `LEVELS`, has the value `level`."""
@@ -66,15 +95,12 @@ class Transmission:
         """Detect a trial's bits with `paths`, and decode them. `seed` chooses the information."""
         if not self.detector:
             return {}
-        found = detect(
-            frame,
-            trial.received,
-            paths,
-            noise_var,
-            modulation=self.modulation,
-            method=self.detector,
-        )
-        record = {"bits": trial.bits.size, "bit_errors": int(np.sum(found.bits != trial.bits))}
+        if self.source:
+            self.source.load()
+        heard, start = (frame, trial.received, paths, noise_var), time.perf_counter()
+        found = detect(*heard, modulation=self.modulation, method=self.detector)
+        record: Record = {"detector_seconds": time.perf_counter() - start}
+        record |= {"bits": trial.bits.size, "bit_errors": int(np.sum(found.bits != trial.bits))}
         if code := self._code(frame):
             # The trial's bits are taken as a scrambled codeword, so every rate sees the same frame.
             information = np.random.default_rng(seed).integers(2, size=code.information_bits)
@@ -99,3 +125,14 @@ class Transmission:
     def _mean_power_db(self, frame: Frame) -> float:
         """Of a sent cell, over the whole grid: pilots, guard and data."""
         return decibels(np.mean(np.abs(frame.embed()) ** 2 + self.data * frame.data_mask).item())
+
+
+def _source(name: str, folder: Path) -> UserCode:
+    """The code of a user's detector, which must load."""
+
+    def load(module: str) -> Any:
+        return sources.setdefault(name, UserCode.read(module, folder)).load()
+
+    sources: dict[str, UserCode] = {}
+    imported(name, load)
+    return sources[name]

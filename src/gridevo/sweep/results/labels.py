@@ -29,6 +29,7 @@ _KNOWN = {
     "nmse_db": Quantity("mean NMSE", "dB", interval=("nmse_low_db", "nmse_high_db")),
     "median_nmse_db": Quantity("median NMSE", "dB", interval=("median_low_db", "median_high_db")),
     "time_ms": Quantity("time a frame", "ms", log=True),
+    "detector_time_ms": Quantity("detector's time a frame", "ms", log=True),
     "operations": Quantity("complex multiplications a frame", log=True),
     **_rate("ber", "bit error rate"),
     **_rate("fer", "frame error rate"),
@@ -57,7 +58,16 @@ _UNITS = {
     **dict.fromkeys(("prefix_length", "taps"), "samples"),
     "propagation_speed": "m/s",
 }
-_SELF_EVIDENT = ("label", "model", "modulation", "waveform", "pulse", "pilots")
+_SELF_EVIDENT = (
+    "label",
+    "model",
+    "modulation",
+    "waveform",
+    "pulse",
+    "pilots",
+    "scheme",
+    "detector",
+)
 
 
 def quantity(column: str) -> Quantity:

@@ -34,7 +34,9 @@ def checked_folder(sweep: Sweep, path: Path) -> Folder:
         "nmse": True,
         "time": any(job.method.is_estimator for job in jobs),
         "path_errors": any(job.path_errors for job in jobs),
-        **dict.fromkeys(("ber", "delivered"), any(job.link.detector for job in jobs)),
+        **dict.fromkeys(
+            ("ber", "delivered", "detector_time"), any(job.link.detector for job in jobs)
+        ),
         "coded": any(job.link.code_rate for job in jobs),
     }
     has_records(path)  # refuses anyone else's

@@ -20,6 +20,7 @@ from gridevo.sweep.storage.plan import LEVELS
 PICTURES = {
     "nmse": ("nmse_db",),
     "time": ("time_ms",),
+    "detector_time": ("detector_time_ms",),
     "ber": ("ber", "fer"),
     "coded": ("coded_ber", "bler"),
     "delivered": ("delivered_bits",),

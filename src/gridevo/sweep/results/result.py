@@ -19,6 +19,7 @@ _SHOWN = {
     "nmse_high_db": ".1f",
     "median_nmse_db": ".1f",
     "time_ms": ".2f",
+    "detector_time_ms": ".2f",
     "doppler_rmse": ".4f",
     "delay_rmse": ".4f",
     "bit_errors": "d",

@@ -27,8 +27,8 @@ def summarise(job: dict[str, Any], records: list[Record]) -> Row:
     if job["method"] != TRUE_CHANNEL:
         row |= _nmse(columns["nmse"])
     row["failures"] = sum("failure" in record for record in records)
-    if "seconds" in columns:
-        row["time_ms"] = 1e3 * columns["seconds"].mean()
+    times = {"seconds": "time_ms", "detector_seconds": "detector_time_ms"}
+    row |= {column: 1e3 * columns[name].mean() for name, column in times.items() if name in columns}
     counts = ("iterations", "grid_points", "operations")
     row |= {name: columns[name].mean() for name in counts if name in columns}
     row |= _path_errors(columns) | _ebn0(job, columns)

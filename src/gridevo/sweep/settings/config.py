@@ -89,7 +89,7 @@ def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
     for (model, by_model), (chosen, by_link) in itertools.product(
         _models(frames, channels, folder), links.combinations()
     ):
-        link = Transmission.checked(model.frame, ber=ber, **chosen)
+        link = Transmission.checked(model.frame, folder, ber, **chosen)
         for label, method, by_method in methods:
             method.build(model.frame, link.modulation)
             for level in levels:
