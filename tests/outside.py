@@ -98,3 +98,18 @@ def ofdm_set(name):
         subcarrier_spacing=a["spacing_hz"],
     )
     return a, frame, {2: "qpsk", 4: "16qam"}[json.loads(a["settings"])["bits"]]
+
+
+OFDM_SETS = ("tdl-c_120kmh", "tdl-d_500kmh", "cdl-c_500kmh", "sparse_500kmh")
+
+
+def probe_errors_db(arrays, frame, channels):
+    """The mean and the median error with which each frame's paths predict its probe's output."""
+    pairs = zip(arrays["probe"], channels, strict=False)
+    predicted = np.array([frame.propagate(*pair) for pair in pairs])
+    true = arrays["probe_out"][: len(channels)]
+    error, power = (
+        np.sum(np.abs(each[..., arrays["used"]]) ** 2, axis=(1, 2))
+        for each in (predicted - true, true)
+    )
+    return 10 * np.log10([np.mean(error / power), np.median(error / power)])

@@ -14,7 +14,7 @@ from gridevo.notices import PilotWarning, warn
 
 METHOD_HELP = (
     "refined, data-aided, ge, threshold, omp, lmmse, ongrid-sbl, offgrid-1d, offgrid-2d, "
-    "offgrid-2d-combined, ge-lines or ge-fixed."
+    "offgrid-2d-combined, ge-lines, ge-fixed, ls-linear or lmmse-interpolation."
 )
 FORMAT_HELP = "cf32, cf64, ci16, ci8 or cu8; or UHD's fc32, fc64, sc16 or sc8"
 MODULATION_HELP = "bpsk, qpsk, 16qam or 64qam."

@@ -12,7 +12,7 @@ from gridevo.detectors import ep
 from gridevo.detectors.beliefs import LEAST_NOISE, MAX_ITERATIONS, Task
 from gridevo.detectors.result import Detection, detections
 from gridevo.detectors.symbols import denoise
-from gridevo.model.frame import Frame, antennas_of, waveform_of
+from gridevo.model.frame import Frame, antennas_of, response_in, waveform_of
 from gridevo.model.modulation import Constellation
 from gridevo.model.paths import Paths, scaled
 
@@ -43,6 +43,8 @@ class Problem:
     @cached_property
     def responses(self) -> Complex:
         """[A, N, M]: each antenna's, at each bin of each slot's DFT."""
+        if (given := response_in(self.frame, self.paths)) is not None:
+            return np.fft.ifftshift(given, axes=-1).reshape(self.received.shape)
         return np.array([waveform_of(self.frame).transfer_function(p) for p in self.channels])
 
     @cached_property

@@ -36,6 +36,9 @@ class Estimator(ABC):
     takes_any_pilots: ClassVar[bool] = False
     """Whether it works without the single guarded pilot: with `pilots`, or with `sent`."""
 
+    schemes: ClassVar[tuple[str, ...] | None] = None
+    """Those that it is for, if its pilots do not say."""
+
     def estimate(
         self,
         received: ArrayLike,

@@ -8,7 +8,7 @@ import numpy as np
 from gridevo.arrays import Integer, Real
 from gridevo.estimators.result import Estimate, ResolvedPaths
 from gridevo.model.frame import Frame, antennas_of, waveform_of
-from gridevo.model.paths import Paths, joined
+from gridevo.model.paths import Paths, ResponsePaths, joined, with_response
 from gridevo.notices import Notice, kind_of
 
 _SAME_PATH = 0.5  # bins on each axis
@@ -17,8 +17,10 @@ _SAME_PATH = 0.5  # bins on each axis
 def combined(frame: Frame, results: Sequence[Estimate]) -> Estimate:
     """Its `paths` give each antenna exactly the channel that was estimated there."""
     shares = [each.diffuse_fraction for each in results if each.diffuse_fraction is not None]
+    paths = _side_by_side([each.paths for each in results])
+    responses = [each.paths.response for each in results if isinstance(each.paths, ResponsePaths)]
     return Estimate(
-        _side_by_side([each.paths for each in results]),
+        with_response(paths, np.array(responses)) if len(responses) == len(results) else paths,
         _matched(frame, [each.resolved for each in results]),
         float(np.mean([each.noise_var for each in results])),
         iterations=max(each.iterations for each in results),

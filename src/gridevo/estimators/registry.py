@@ -6,6 +6,7 @@ from typing import Any
 from gridevo import checks
 from gridevo.estimators.base import ANY_PILOTS, NEEDS_SINGLE_PILOT, Estimator
 from gridevo.model.frame import Frame
+from gridevo.model.schemes.registry import SCHEMES
 
 # A module is imported when its method is first used, so nobody waits for kernels they do not need.
 _CLASSES = {
@@ -21,20 +22,27 @@ _CLASSES = {
     "offgrid-2d-combined": ("baselines.offgrid_2d", "Combined2D"),
     "ge-lines": ("baselines.ge_lines", "LineEvolution"),
     "ge-fixed": ("evolution.ge", "FixedEvolution"),
+    "ls-linear": ("baselines.ls_linear", "LsLinear"),
+    "lmmse-interpolation": ("baselines.lmmse_interpolation", "LmmseInterpolation"),
 }
 
-METHODS = tuple(_CLASSES)
-"""The names that `estimator` takes."""
+ALL_METHODS = tuple(_CLASSES)
+
+METHODS = ALL_METHODS[:-2]
+"""The names that `estimator` takes for OTFS. The first two serve every scheme."""
+
+OFDM_METHODS = (*ALL_METHODS[:2], *ALL_METHODS[-2:])
+"""Those that it takes for OFDM."""
 
 
 def method_module(method: str) -> str:
-    """The module that implements one of `METHODS`."""
+    """The module that implements one of `ALL_METHODS`."""
     return f"gridevo.estimators.{_CLASSES[method][0]}"
 
 
 def method_class(method: str) -> type[Estimator]:
     """The class behind a name."""
-    name = checks.choice("method", method, METHODS)
+    name = checks.choice("method", method, ALL_METHODS)
     return getattr(import_module(method_module(name)), _CLASSES[name][1])
 
 
@@ -51,6 +59,13 @@ def estimator(method: str, frame: Frame, **options: Any) -> Estimator:
     kind = method_class(method)
     if not isinstance(frame, Frame):
         raise ValueError(f"frame must be a gridevo.Frame; got {type(frame).__name__}")
+    schemes = kind.schemes or (SCHEMES if kind.takes_any_pilots else ("otfs",))
+    if frame.scheme not in schemes:
+        others = {"otfs": METHODS, "ofdm": OFDM_METHODS}.get(frame.scheme, ALL_METHODS[:2])
+        raise ValueError(
+            f"{method!r} is for the scheme {next(iter(schemes))!r}, and this frame's is "
+            f"{frame.scheme!r}; set scheme, or use one of {', '.join(others)}"
+        )
     if frame.pilots is not None and not kind.takes_any_pilots:
         raise ValueError(
             f"{method!r} {NEEDS_SINGLE_PILOT}, and this frame has pilots; {ANY_PILOTS}"

@@ -15,7 +15,7 @@ from gridevo.model import geometry
 from gridevo.model.antennas import AntennaArray
 from gridevo.model.echoes import echo_slopes, echoes
 from gridevo.model.geometry import Bins
-from gridevo.model.paths import Paths
+from gridevo.model.paths import Paths, ResponsePaths
 from gridevo.model.pilots import Room, around
 from gridevo.model.pulses.registry import pulse_named
 from gridevo.model.schemes.base import Scheme
@@ -302,7 +302,10 @@ class Frame:
         >>> divmod(int(abs(received).argmax()), 32)
         (14, 19)
         """
-        slots = scheme_of(self).to_slots(checks.grids("sent", sent, self.shape))
+        grids = checks.grids("sent", sent, self.shape)
+        if (response := response_in(self, paths)) is not None:
+            return response * (grids if self.antennas == 1 else grids[..., None, :, :])
+        slots = scheme_of(self).to_slots(grids)
         each = [
             waveform_of(self).propagate(slots, own) for own in antennas_of(self).channels(paths)
         ]
@@ -373,6 +376,13 @@ def checked_received(frame: Frame, received: ArrayLike, stacked: bool = False) -
         axes = ["frames"] * stacked + [f"{frame.antennas} antennas"] * (frame.antennas > 1)
         raise ValueError(f"received must have shape [{', '.join(axes)}, N, M]; got {array.shape}")
     return array
+
+
+def response_in(frame: Frame, paths: Paths) -> Complex | None:
+    """The gain on each cell that `paths` carry, if they have one for such a frame."""
+    if isinstance(paths, ResponsePaths) and scheme_of(frame).on_subcarriers:
+        return paths.response if paths.response.shape == frame.received_shape else None
+    return None
 
 
 def scheme_of(frame: Frame) -> Scheme:

@@ -1,7 +1,7 @@
 """Propagation paths: the description of a channel that every part of the package shares."""
 
 import cmath
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -126,6 +126,24 @@ class Paths(Tabular):
         return cells
 
 
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class ResponsePaths(Paths):
+    """An OFDM channel that is a gain on each cell, with the paths that come nearest to it.
+
+    `Frame.propagate`, `nmse` and the detector "one-tap" take `response`, which is [N, M] or
+    [A, N, M]. All else, and files, take the paths.
+    """
+
+    response: Complex = field(kw_only=True)
+
+
+def with_response(paths: Paths, response: Complex) -> ResponsePaths:
+    """`paths`, standing for `response`."""
+    both = ResponsePaths.__new__(ResponsePaths)
+    vars(both).update(vars(paths), response=response)
+    return both
+
+
 def magnitudes(paths: Paths) -> Real:
     """The size of each path's gain: its root mean square over the antennas."""
     sizes = np.abs(paths.gains)
@@ -155,6 +173,9 @@ def joined(*parts: Paths) -> Paths:
 
 def scaled(paths: Paths, factor: complex) -> Paths:
     """The channel times a number."""
+    if isinstance(paths, ResponsePaths):
+        plain = computed(paths.gains * factor, paths.dopplers, paths.delays)
+        return with_response(plain, paths.response * factor)
     if paths.angles is not None:
         return Paths(paths.gains * factor, paths.dopplers, paths.delays, paths.angles)
     return computed(paths.gains * factor, paths.dopplers.copy(), paths.delays.copy())

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Real
-from gridevo.model.frame import Frame, antennas_of, waveform_of
+from gridevo.model.frame import Frame, antennas_of, response_in, waveform_of
 from gridevo.model.paths import Paths, joined, scaled
 
 
@@ -26,6 +26,10 @@ def nmse(frame: Frame, true: Paths, estimated: Paths) -> float:
     energy = sum(channel(own).energy() for own, _ in pairs)
     if energy == 0:
         raise ValueError("the true channel has no power, so its NMSE is undefined")
+    if (response := response_in(frame, estimated)) is not None:
+        means = np.fft.fftshift([waveform_of(frame).transfer_function(p) for p, _ in pairs], -1)
+        between = max(energy - np.sum(np.abs(means) ** 2), 0)
+        return float(between + np.sum(np.abs(means - response) ** 2)) / energy
     return sum(channel(joined(own, scaled(found, -1))).energy() for own, found in pairs) / energy
 
 

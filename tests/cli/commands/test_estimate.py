@@ -8,7 +8,7 @@ from reference import error_db, noise, paper_frame, trials
 from scipy.io import loadmat, savemat
 
 import gridevo
-from gridevo import METHODS, Frame, Paths, nmse
+from gridevo import METHODS, OFDM_METHODS, Frame, Paths, nmse
 from gridevo.cli.options import METHOD_HELP
 
 
@@ -181,4 +181,7 @@ def test_bad_input_gets_one_message(cli, arguments, cause):
 
 
 def test_help_lists_every_method():
-    assert set(METHOD_HELP.replace(" or ", ", ").rstrip(".").split(", ")) == set(METHODS)
+    assert set(METHOD_HELP.replace(" or ", ", ").rstrip(".").split(", ")) == {
+        *METHODS,
+        *OFDM_METHODS,
+    }

@@ -117,8 +117,8 @@ def command(
 
 def _estimator(method: str | None, frame: Any, chosen: dict[str, Any], modulation: str) -> Any:
     from gridevo import checks
-    from gridevo.estimators.registry import METHODS, estimator
+    from gridevo.estimators.registry import ALL_METHODS, estimator
 
-    if (method := checks.choice("method", method or "data-aided", METHODS)) == "data-aided":
+    if (method := checks.choice("method", method or "data-aided", ALL_METHODS)) == "data-aided":
         chosen = {"modulation": modulation} | chosen
     return estimator(method, frame, **chosen)

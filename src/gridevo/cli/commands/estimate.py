@@ -53,7 +53,7 @@ def command(
     from gridevo.cli.results.estimating import estimates
     from gridevo.cli.results.formatting import save_estimates
     from gridevo.estimators.base import ANY_PILOTS, NEEDS_SINGLE_PILOT
-    from gridevo.estimators.registry import METHODS, estimator, method_class
+    from gridevo.estimators.registry import ALL_METHODS, estimator, method_class
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
     from gridevo.files.stored.arrays import ARRAY_SUFFIXES
     from gridevo.loading.grids import load_grids
@@ -61,7 +61,7 @@ def command(
     from gridevo.loading.sent import Sent
     from gridevo.loading.source import Source
 
-    method, chosen = checks.choice("method", method, METHODS), options.assignments(option)
+    method, chosen = checks.choice("method", method, ALL_METHODS), options.assignments(option)
     checks.number("--noise-var", noise_var or 0, 0)
     check_suffix(out, (*ARRAY_SUFFIXES, ".csv"))
     check_suffix(plot, PICTURE_SUFFIXES)

@@ -112,15 +112,19 @@ class Waveform(Framing):
 
     def transfer_function(self, paths: Paths) -> Complex:
         """H[n, m]: the mean over slot n of the response at bin m of that slot's DFT."""
-        times, tones = self.times.mean(axis=1), self.pulse.frequencies(self.carriers)
         total, gains = np.zeros((self.slots, self.carriers), complex), self.twisted_gains(paths)
         for some in _batches(len(paths), max(total.shape)):
-            # What a Doppler turns within a slot is lost to the other bins.
-            within = paths.dopplers[some] / self.period * self.sampled
-            kept = np.sinc(within * self.carriers) / np.sinc(within)
-            over_time = self.doppler_gains(paths.dopplers[some], times).T * (gains[some] * kept)
-            total += over_time @ self.pulse.spectra(paths.delays[some], tones)
+            over_time, over_tones = self.transfer_factors(paths.dopplers[some], paths.delays[some])
+            total += (over_time.T * gains[some]) @ over_tones
         return total
+
+    def transfer_factors(self, dopplers: Real, delays: Real) -> tuple[Complex, Complex]:
+        """[dopplers, N] and [delays, M], whose outer product is a path's `transfer_function`."""
+        # What a Doppler turns within a slot is lost to the other bins.
+        within = dopplers[:, None] / self.period * self.sampled
+        kept = np.sinc(within * self.carriers) / np.sinc(within)
+        over_tones = self.pulse.spectra(delays, self.pulse.frequencies(self.carriers))
+        return self.doppler_gains(dopplers, self.times.mean(axis=1)) * kept, over_tones
 
     @cached_property
     def jumps(self) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Mask
 from gridevo.channels.simulation import Trial, simulate
-from gridevo.estimators.registry import METHODS
-from gridevo.model.paths import Paths
+from gridevo.estimators.registry import ALL_METHODS
+from gridevo.model.paths import Paths, ResponsePaths
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.jobs.methods import BOUNDS, TRUE_CHANNEL
 from gridevo.sweep.jobs.path_errors import bound_errors, estimate_errors, locatable
@@ -53,7 +53,7 @@ def warm_up(job: Job, estimate: Any) -> None:
         trial = _trial(job, 0)
         job.link.errors(job.channel.frame, trial, trial.paths, _noise_told(job, trial), [0])
     try:
-        if job.method.name in METHODS:
+        if job.method.name in ALL_METHODS:
             _estimate(job, estimate, _trial(job, 0))
     except Exception as error:
         if type(error) is ValueError and not is_cache_fault(error):
@@ -120,6 +120,8 @@ def _cells_read(
 
 
 def _paths(found: Any) -> Paths:
+    if isinstance(found, ResponsePaths):
+        return found
     if not all(hasattr(found, name) for name in ("gains", "dopplers", "delays")):
         raise TypeError(
             f"estimate must return Paths, or a result with .paths; got {type(found).__name__}"

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridevo import checks
-from gridevo.estimators.registry import METHODS, estimator, method_class, method_module
+from gridevo.estimators.registry import ALL_METHODS, estimator, method_class, method_module
 from gridevo.model.frame import Frame
 from gridevo.sweep.jobs.fingerprint import own_fingerprint
 from gridevo.sweep.jobs.user_code import UserCode
@@ -35,7 +35,7 @@ class Method:
 
     def own_fingerprints(self) -> list[str]:
         """Of gridevo's estimators that it runs. A user's may call any of them."""
-        names = METHODS if self.code else [self.name] if self.name in METHODS else []
+        names = ALL_METHODS if self.code else [self.name] if self.name in ALL_METHODS else []
         return sorted({own_fingerprint(method_module(name)) for name in names})
 
     def build(self, frame: Frame, modulation: str) -> Any:
@@ -85,7 +85,7 @@ class Entry:
             except (ImportError, OSError, ValueError) as error:
                 raise _cannot_load(name, error) from error
         else:
-            name = checks.choice("method", name, (*METHODS, *REFERENCES))
+            name = checks.choice("method", name, (*ALL_METHODS, *REFERENCES))
             known = [*_options_of(name), "label", "options", *TOLD]
             checks.keys(f"{name} key", self.options.table, known)
         for options, swept in self.options.combinations():
@@ -131,7 +131,7 @@ def _table(entry: Any) -> Table:
 
 
 def _options_of(name: str) -> list[str]:
-    if name in METHODS:
+    if name in ALL_METHODS:
         return checks.options_of(method_class(name))
     return [] if name == TRUE_CHANNEL else ["margin"]
 

@@ -1,0 +1,58 @@
+"""OFDM's simplest estimator: divide by the pilots, and join the quotients by straight lines."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridevo.arrays import Complex, Integer, Mask
+from gridevo.estimators.baselines.lmmse_interpolation import OnSubcarriers
+from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.result import Estimate
+from gridevo.model.paths import with_response
+
+_RIDGE = 1e-3  # of a mode's mean power: it keeps the paths that stand for a response small
+
+
+@dataclass(eq=False, kw_only=True)
+class LsLinear(OnSubcarriers):
+    """Least squares at each pilot, then straight lines over frequency, and then over time.
+
+    The lines run on past the outer pilots, but not into guard carriers. No paths make such a
+    response, so the result's `paths` carry it beside the nearest that lie within the range.
+    """
+
+    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+        wiener = self._wiener(seen)
+        known = wiener.known != 0
+        if not (heard := seen.grid * known).any():
+            return self._no_paths(seen.noise_var)
+        used = (known | self.frame.data_mask).any(axis=0)
+        response = _interpolated(heard / np.where(known, wiener.known, 1), known, used)
+        t, f = self._time.responses, self._frequency.responses[used]
+        weights = _nearest(f, _nearest(t, response[:, used]).T).T
+        noise = seen.noise or wiener.weights(heard, 0.0)[1]
+        result = self._report(seen, weights, noise)
+        paths = with_response(result.paths, response * seen.scale)
+        return replace(result, paths=paths, operations=int(known.sum()) + 2 * response.size)
+
+
+def _interpolated(values: Complex, known: Mask, used: Mask) -> Complex:
+    rows, (first, last) = np.flatnonzero(known.any(axis=1)), np.flatnonzero(used)[[0, -1]]
+    columns = np.arange(len(used)).clip(first, last)
+    symbols = [_lines(np.flatnonzero(known[n]), values[n, known[n], None], columns) for n in rows]
+    return _lines(rows, np.hstack(symbols).T, np.arange(len(values)))
+
+
+def _lines(places: Integer, values: Complex, wanted: Integer) -> Complex:
+    """[wanted, ...]: the line through the two nearest of `values` [places, ...]."""
+    after = np.searchsorted(places, wanted).clip(1, len(places) - 1)
+    before = (after - 1).clip(min=0)
+    share = (wanted - places[before]) / (places[after] - places[before]).clip(min=1)
+    return values[before] + share[:, None] * (values[after] - values[before])
+
+
+def _nearest(modes: Complex, values: Complex) -> Complex:
+    """The weights of `modes` [cells, modes] that make each column of `values`."""
+    gram = modes.conj().T @ modes
+    ridge = _RIDGE * gram.trace().real / len(gram) * np.eye(len(gram))
+    return np.linalg.solve(gram + ridge, modes.conj().T @ values)
