@@ -109,3 +109,12 @@ def test_the_posterior_mends_coded_bits_and_owns_up_to_failure(rng):
 def test_bad_input_is_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_base_graph_may_be_stated(rng):
+    """A transport block of 292 bits at rate 0.8 takes graph 2, though its CRC makes it 308."""
+    code, bits = ldpc(308, 385, base_graph=2), rng.integers(2, size=308)
+    assert (ldpc(308, 385).base_graph, code.base_graph, code.lifting_size) == (1, 2, 40)
+    assert np.array_equal(code.decode(4 - 8.0 * code.encode(bits)), bits)
+    with pytest.raises(ValueError, match="at most 3840"):
+        ldpc(4000, 8000, 2)

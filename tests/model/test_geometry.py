@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridevo import Frame
+from gridevo import Frame, Paths, estimator
 
 
 @pytest.mark.parametrize(
@@ -58,3 +58,16 @@ def test_the_window_holds_each_doppler_once():
 
 def test_one_row_masks_whole_columns():
     assert Frame(data_mask=np.arange(32) < 28).data_mask.sum() == 871 - 4 * 32
+
+
+def test_a_guard_need_only_cover_the_spread(rng):
+    satellite = {"doppler_bins": 256, "min_doppler": 96, "max_doppler": 101}
+    frame = Frame(**satellite, guard=(5, 4))
+    paths = Paths([1, 1j, -1], [96, 101, 99], [4, 0, 2])
+    sent = frame.embed(rng.choice([-1, 1], frame.data_mask.sum()))
+    windows = [frame.window(frame.propagate(each, paths)) for each in (sent, frame.embed())]
+    assert np.allclose(*windows) and Frame(**satellite).guard == (202, 4)
+    found = estimator("refined", frame).estimate(frame.propagate(sent, paths)).resolved
+    assert sorted(found.dopplers) == pytest.approx([96, 99, 101], abs=0.02)
+    with pytest.raises(ValueError, match=r"min_doppler, max_delay\) = \(5, 4\)"):
+        Frame(**satellite, guard=(4, 4))

@@ -14,3 +14,10 @@ def test_no_errors_are_drawn_as_their_bound():
     line, arrow = draw(Chart("", "x", "y", [curve], log_y=True)).axes[0].lines
     assert np.isnan(line.get_ydata()[1])
     assert arrow.get_xydata().tolist() == [[1, 1e-4]]
+
+
+def test_arrows_at_one_bound_stand_side_by_side():
+    curves = [Curve(name, [0, 1], [0.1, 0], [0.05, 0], [0.2, 1e-4]) for name in "abc"]
+    figure = draw(Chart("", "x", "y", curves, log_y=True))
+    pixels = [each.get_transform().transform([1, 1e-4]) for each in figure.axes[0].lines[1::2]]
+    assert np.allclose(np.diff(pixels, axis=0) * 72 / figure.dpi, [4, 0])

@@ -87,7 +87,7 @@ class Graph:
 
 
 def base_graph_for(information_bits: int, rate: float) -> int:
-    """The standard's choice (section 7.2.2): graph 2 for short blocks and low rates."""
+    """The rule of section 7.2.2: graph 2 for short blocks and low rates."""
     short = information_bits <= 292 or (information_bits <= 3824 and rate <= 0.67)
     return 2 if short or rate <= 0.25 else 1
 

@@ -42,17 +42,21 @@ class LdpcCode:
         lifting_size: The standard's Z.
     """
 
-    def __init__(self, information_bits: int, coded_bits: int) -> None:
+    def __init__(
+        self, information_bits: int, coded_bits: int, base_graph: int | None = None
+    ) -> None:
         k = self.information_bits = checks.whole("information_bits", information_bits, 1)
         n = self.coded_bits = checks.whole("coded_bits", coded_bits, 1, limits.MAX_ARRAY_VALUES)
         if n <= k:
             raise ValueError(f"coded_bits must be more than the {k} information bits; got {n}")
-        if k > LONGEST_BLOCK[1]:
+        self._usual = base_graph_for(k, k / n) if k <= LONGEST_BLOCK[2] else 1
+        chosen = self._usual if base_graph is None else base_graph
+        self.base_graph = checks.whole("base_graph", chosen, 1, 2)
+        if k > (most := LONGEST_BLOCK[self.base_graph]):
             raise ValueError(
-                f"a code block holds at most {LONGEST_BLOCK[1]} information bits; got {k}. Split "
+                f"a code block holds at most {most} information bits; got {k}. Split "
                 "them into equal blocks, and pass those as the rows of one array"
             )
-        self.base_graph = base_graph_for(k, k / n) if k <= LONGEST_BLOCK[2] else 1
         graph = lifted(self.base_graph, k)
         self.lifting_size = graph.lifting
         # The circular buffer leaves out the first columns and the filler bits, which are zeros.
@@ -68,7 +72,8 @@ class LdpcCode:
             )
 
     def __repr__(self) -> str:
-        return f"ldpc({self.information_bits}, {self.coded_bits})"
+        graph = f", base_graph={self.base_graph}" * (self.base_graph != self._usual)
+        return f"ldpc({self.information_bits}, {self.coded_bits}{graph})"
 
     @property
     def rate(self) -> float:
@@ -110,13 +115,16 @@ class LdpcCode:
         return Decoding(bits, beliefs[..., self._sent].astype(float), converged)
 
 
-def ldpc(information_bits: int, coded_bits: int) -> LdpcCode:
+def ldpc(information_bits: int, coded_bits: int, base_graph: int | None = None) -> LdpcCode:
     """The 5G NR LDPC code that turns K information bits into N coded bits.
 
     It follows 3GPP TS 38.212, sections 5.2.2, 5.3.2 and 5.4.2.1: one code block of up to 8448
-    information bits, redundancy version 0, no CRC and no bit interleaver. The base graph is the
-    standard's choice, or graph 1 for more bits than graph 2 holds. Where N exceeds the mother
-    code, bits repeat. The decoder is layered belief propagation.
+    information bits, redundancy version 0, no CRC and no bit interleaver. Where N exceeds the
+    mother code, bits repeat. The decoder is layered belief propagation.
+
+    `base_graph` is 1 or 2. By default it follows the rule of section 7.2.2 for K and K / N, or is 1
+    for more bits than graph 2 holds. The standard applies that rule to a transport block without
+    its CRC, so if K includes a CRC and lies near 292 or 3824, state the graph.
 
     >>> code = ldpc(871, 1742)
     >>> rng = np.random.default_rng(1)
@@ -125,7 +133,7 @@ def ldpc(information_bits: int, coded_bits: int) -> LdpcCode:
     >>> bool((code.decode(2 * received / 0.7**2) == bits).all())
     True
     """
-    return LdpcCode(information_bits, coded_bits)
+    return LdpcCode(information_bits, coded_bits, base_graph)
 
 
 def as_bits(bits: ArrayLike, count: int) -> Bits:

@@ -152,10 +152,13 @@ def checked_guarded_pilot(
         )
     reach = max(-dopplers[0], dopplers[1]), max_delay
     k, l = (2 * reach[0], max_delay) if guard is None else checks.whole_pair("guard", guard)
-    if k < reach[0] or l < reach[1]:
+    # A Doppler that all paths share moves the data as far as it moves the window.
+    least = min(reach[0], dopplers[1] - dopplers[0]), max_delay
+    if k < least[0] or l < least[1]:
+        name = "max_doppler" if least == reach else "max_doppler - min_doppler"
         raise ValueError(
             f"the guard {(k, l)} leaves data inside the window; "
-            f"make it at least (max_doppler, max_delay) = {reach}"
+            f"make it at least ({name}, max_delay) = {least}"
         )
     if 2 * l + 1 > shape[1]:
         raise ValueError(

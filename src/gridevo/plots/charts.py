@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from gridevo.files.text.writing import write_csv
 from gridevo.plots.canvas import COLUMN, literal, printed_figure
@@ -21,6 +22,7 @@ _DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (8, 2)), (0, (5, 1.5, 1, 1
 _LETTERS_AN_INCH = 17  # of a legend's text
 _HANDLE_LETTERS = 9
 _LEGEND_LINE = 0.135  # inches
+_ARROW_POINTS = 4.0
 _MOST_NAMED = 66  # curves: beyond so many, markers and dashes repeat
 
 
@@ -84,8 +86,11 @@ def draw(*charts: Chart, width: float = COLUMN) -> Figure:
 
 def draw_on(axes: Axes, chart: Chart) -> dict[str, Line2D]:
     """Draw a chart without a legend. Return what a legend would show, by label."""
+    arrowed = [i for i, curve in enumerate(chart.curves) if len(curve.high) and 0 in curve.y]
+    step = min(_ARROW_POINTS, 6 * _ARROW_POINTS / max(len(arrowed), 1))
+    aside = {i: step * (rank - (len(arrowed) - 1) / 2) for rank, i in enumerate(arrowed)}
     lines = {
-        curve.label: _draw_curve(axes, curve, index, chart.log_y)
+        curve.label: _draw_curve(axes, curve, index, chart.log_y, aside.get(index, 0))
         for index, curve in enumerate(chart.curves)
     }
     for x, y, caption in chart.rings:
@@ -120,7 +125,8 @@ def write_chart(chart: Chart, path: Path) -> None:
     write_csv(path, columns, rows)
 
 
-def _draw_curve(axes: Axes, curve: Curve, index: int, log_y: bool) -> Line2D:
+def _draw_curve(axes: Axes, curve: Curve, index: int, log_y: bool, aside: float) -> Line2D:
+    """Its arrows stand so many points `aside`, since other curves' often have the same bound."""
     style = index if curve.style is None else curve.style
     colour, y = _COLOURS[style % len(_COLOURS)], np.array(curve.y, float)
     x = np.array([_category(each) if isinstance(each, str) else each for each in curve.x])
@@ -145,7 +151,9 @@ def _draw_curve(axes: Axes, curve: Curve, index: int, log_y: bool) -> Line2D:
         axes.vlines(x[bounded], low[bounded], high[bounded], color=colour, linewidth=0.6)
         if log_y and (y == 0).any():
             arrow = {"marker": r"$\downarrow$", "markersize": 7, "markeredgewidth": 0.2}
-            axes.plot(x[y == 0], high[y == 0], linestyle="none", color=colour, **arrow)  # type: ignore[arg-type]
+            (arrows,) = axes.plot(x[y == 0], high[y == 0], linestyle="none", color=colour, **arrow)  # type: ignore[arg-type]
+            shift = ScaledTranslation(aside / 72, 0, axes.figure.dpi_scale_trans)
+            arrows.set_transform(axes.transData + shift)
     return line
 
 

@@ -125,3 +125,15 @@ def test_a_worker_without_gridevo_is_named(cluster):
     (cluster.home / "bare" / "gridevo.py").write_text("raise ModuleNotFoundError('no gridevo')")
     cluster.worker(env=os.environ | {"PYTHONPATH": str(cluster.home / "bare")})
     assert "install the same gridevo on every worker" in error_of(cluster.sweep(SLOW))
+
+
+def test_a_worker_of_another_python_is_named_before_any_work(cluster):
+    (cluster.home / "other").mkdir()
+    (cluster.home / "other" / "sitecustomize.py").write_text(
+        "import distributed.versions as v; usual = v.get_system_info\n"
+        "v.get_system_info = lambda: usual() | {'python': '3.9.1.final.0'}"
+    )
+    cluster.worker(env=os.environ | {"PYTHONPATH": str(cluster.home / "other")})
+    message = (sweep := cluster.sweep(SLOW)).communicate(timeout=60)[1]
+    assert sweep.returncode == 2 and "runs Python 3.9, and this sweep runs 3." in message
+    assert '"records"' not in cluster.records()

@@ -23,3 +23,10 @@ def test_intervals_cover_the_truth_95_times_in_100(rng):
             ]
         )
     assert np.abs(np.mean(covered, axis=0) - 0.95).max() < 0.035
+
+
+def test_without_errors_the_coded_ber_is_bounded_by_the_blocks():
+    record = {"nmse": 1, "bits": 2000, "information_bits": 1000, "blocks": 1}
+    record |= dict.fromkeys(("bit_errors", "information_errors", "block_errors"), 0)
+    row = summarise({"method": "omp", "ebn0_db": 0}, [record] * 100)
+    assert np.isclose(row["coded_ber_high"], 0.5 * 1.96**2 / (100 + 1.96**2))

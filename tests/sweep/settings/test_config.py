@@ -84,3 +84,10 @@ def test_pairs_and_grids_are_one_value_and_lists_of_them_sweep(tmp_path):
         "chirp, power_db=-6",
         "known.npy",
     ]
+
+
+def test_numbers_may_be_quoted():
+    plain = {"frames": 2, "seed": 3, "snr_db": [10, 2.5], "channel": {"paths": 2}}
+    quoted = {"frames": "2", "seed": "3", "snr_db": ["10", "2.5"], "channel": {"paths": "2"}}
+    one, other = (plan({"methods": "omp", **each}, Path()) for each in (plain, quoted))
+    assert (one.points, one.frames) == (other.points, other.frames)

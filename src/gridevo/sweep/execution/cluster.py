@@ -3,6 +3,7 @@
 import logging
 import math
 import pickle
+import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -22,6 +23,7 @@ def cluster_workers(address: str, wait: float | None = None) -> Iterator[Workers
     client = _connect(address)
     try:
         cluster = _Cluster(client, address, wait)
+        cluster.count()
         yield Workers(cluster.submit, cluster.count)
     finally:
         with suppress(Exception):  # a lost scheduler cannot be bidden farewell
@@ -51,6 +53,8 @@ class _Cluster:
         self._client, self._executor = client, client.get_executor(pure=False)
         self._address, self._wait, self._had_workers = address, wait, False
         self._idle_since: float | None = None
+        self._asked: set[str] | None = None
+        self._pythons = dict[str, str]()
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """A worker is silent about a task that it cannot unpickle, so the task does that."""
@@ -70,6 +74,7 @@ class _Cluster:
     def count(self) -> int:
         """The workers' threads. Raises if the scheduler is lost, or has been idle for too long."""
         threads = self._threads()
+        self._check_pythons()
         if threads:
             self._had_workers, self._idle_since = True, None
             return threads
@@ -95,13 +100,33 @@ class _Cluster:
         """None if the scheduler is silent."""
         try:
             if self._client.status == "running":
-                return sum(self._client.nthreads(callback_timeout=_CONNECT_SECONDS).values())
+                threads = self._client.nthreads(callback_timeout=_CONNECT_SECONDS)
+                if threads.keys() != self._asked:
+                    self._pythons, self._asked = self._ask_pythons(), set(threads)
+                return sum(threads.values())
         except TimeoutError:
             if self._client.status == "running":
                 return None
         except Exception as error:
             raise self._lost() from error
         raise self._lost()
+
+    def _ask_pythons(self) -> dict[str, str]:
+        """Dask's own request, which runs no code of ours."""
+        found = self._client.get_versions()
+        parts = {f"the worker at {name}": each for name, each in found["workers"].items()}
+        parts[f"the scheduler at {self._address}"] = found["scheduler"]
+        return {name: each["host"]["python"] for name, each in parts.items() if "host" in each}
+
+    def _check_pythons(self) -> None:
+        """Tasks travel as bytecode, which crashes another version."""
+        ours = "{}.{}".format(*sys.version_info)
+        for name, version in self._pythons.items():
+            if (theirs := ".".join(version.split(".")[:2])) != ours:
+                raise ValueError(
+                    f"{name} runs Python {theirs}, and this sweep runs {ours}; use the same "
+                    "version on every machine"
+                )
 
     def _lost(self) -> SweepError:
         return SweepError(

@@ -42,7 +42,8 @@ def plot_sweep(
 
     Args:
         sweep: what `run_sweep` returned, or its folder.
-        x: by default the SNR or, if there is just one, the first setting that was swept.
+        x: by default the noise level as the sweep states it, or Eb/N0 for a coded rate. With only
+            one level, it is the first setting that was swept.
         methods: the labels of those to draw, in this order; all by default.
         where: the values that swept settings must have, such as {"channel.speed_kmh": 120}.
     """

@@ -90,7 +90,7 @@ def _ebn0(job: dict[str, Any], columns: dict[str, Real]) -> Row:
 def _bit_errors(columns: dict[str, Real]) -> Row:
     """Bits are delivered only in a block without error. An uncoded frame is one block."""
     bits, errors = columns["bits"], columns["bit_errors"]
-    row = {"bits": int(bits.sum()), "bit_errors": int(errors.sum())}
+    row: Row = {"bits": int(bits.sum()), "bit_errors": int(errors.sum())}
     row |= _rate("ber", errors, bits) | _share("fer", np.mean(errors > 0), errors.size)
     lost = "fer"
     if "blocks" in columns:
@@ -99,8 +99,10 @@ def _bit_errors(columns: dict[str, Real]) -> Row:
         row |= {"blocks": int(columns["blocks"].sum())}
         row |= {"block_errors": int(columns["block_errors"].sum())}
         # A frame's blocks fade together, so they count as one trial.
-        row |= _rate("coded_ber", errors, bits)
-        row |= _share("bler", row["block_errors"] / row["blocks"], errors.size)
+        blocks = _share("bler", row["block_errors"] / row["blocks"], errors.size)
+        row |= _rate("coded_ber", errors, bits) | blocks
+        if not errors.any():  # a block that fails may lose half of its bits
+            row["coded_ber_high"] = row["bler_high"] / 2
     ends = {"": "", "_low": "_high", "_high": "_low"}
     return row | {
         f"delivered_bits{end}": bits.mean() * (1 - row[lost + other]) for end, other in ends.items()

@@ -11,6 +11,7 @@ from gridevo import checks
 from gridevo.channels.base import Channel
 from gridevo.channels.registry import channel, channel_options
 from gridevo.files.stored.frames import frame_settings
+from gridevo.files.text.decoding import parse_number
 from gridevo.files.text.toml import plain_keys
 from gridevo.model.frame import Frame, lost_data_warnings
 from gridevo.notices import silenced
@@ -39,6 +40,7 @@ _DEFAULTS: Table = {
     "channel": {},
 }
 _LINK_SETTINGS = ("data", "modulation", "detector", "code")
+_NUMBERS = ("frames", "seed", "stop_at_errors", *LEVELS)
 _MOST_POINTS = 100_000
 
 
@@ -54,7 +56,7 @@ def plan(config: Mapping[str, Any], folder: Path) -> Sweep:
     """Check everything before any work. Files and modules are looked for in `folder`."""
     given = plain_keys("the sweep", config)
     checks.keys("sweep key", given, _DEFAULTS)
-    settings = _DEFAULTS | given
+    settings = _DEFAULTS | {k: _numbers(v) if k in _NUMBERS else v for k, v in given.items()}
     frames, stop = checks.whole("frames", settings["frames"], 1), settings["stop_at_errors"]
     stop = None if stop is None else checks.whole("stop_at_errors", stop, 1)
     points, jobs = [], {}
@@ -63,6 +65,16 @@ def plan(config: Mapping[str, Any], folder: Path) -> Sweep:
             points.append(Point(label, swept, job.key))
             jobs[job.key] = job
     return Sweep(points, frames, stop, jobs, _warnings(list(jobs.values())))
+
+
+def _numbers(value: Any) -> Any:
+    """With each text that spells a real number read as one, as in a frame's table."""
+    if isinstance(value, list | tuple):
+        return [_numbers(each) for each in value]
+    number = parse_number(value) if isinstance(value, str) and "," not in value else None
+    if number is None or number.imag:
+        return value
+    return int(value) if value.isdecimal() else number.real
 
 
 def _warnings(jobs: list[Job]) -> list[str]:
@@ -148,10 +160,10 @@ def _combinations(alternatives: list[Axes], prefix: str) -> Iterator[tuple[Table
 
 
 def _channel(table: Table, frame: Frame, folder: Path) -> Channel:
-    options = dict(table)
+    options = {key: value if key == "file" else _numbers(value) for key, value in table.items()}
     model = options.pop("model", "csv" if "file" in options else "paper")
     if isinstance(options.get("file"), str | Path):
         options["file"] = folder / options["file"]
-    checks.keys("channel key", options, ["model", *channel_options(model)])
+    checks.keys("channel key", options, ["model", *channel_options(model, options.get("file"))])
     with silenced():
         return channel(model, frame, **options)
