@@ -7,8 +7,9 @@ import numpy as np
 
 from gridevo.arrays import Real
 from gridevo.channels.base import Physical
-from gridevo.files.stored.links import read_links
+from gridevo.files.stored.links import read_links, unused_columns
 from gridevo.model.paths import Paths, joined
+from gridevo.notices import FileWarning, Notice
 
 
 @dataclass(eq=False, kw_only=True)
@@ -27,13 +28,19 @@ class Links(Physical):
         super().__post_init__()
         if not isinstance(self.file, str | Path):
             raise ValueError("the 'csv' channel needs the option file, the name of a CSV of paths")
-        self._links = []
+        self._links, self._unused = [], unused_columns(Path(self.file))
         for gains, hertz, seconds, angles in read_links(Path(self.file)):
             # Paths count Doppler's phase from when a signal leaves, the file from when it arrives.
             turned = gains / np.abs(gains).max() * np.exp(2j * np.pi * hertz * seconds)
             dopplers, delays = hertz / self._doppler_bin_hz, seconds / self.frame.delay_bin_s
             places = self._rounded(dopplers, delays)
             self._links.append(Paths(turned / np.linalg.norm(turned), *places, angles))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        names = ", ".join(self._unused[:10])
+        unused = Notice(FileWarning, f"{self.file}: the channel ignores the column(s) {names}")
+        return (*super().warnings, *[unused] * bool(names))
 
     def _paths(self, rng: np.random.Generator, index: int) -> Paths:
         return self._links[index % len(self._links)]

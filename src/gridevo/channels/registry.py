@@ -1,5 +1,6 @@
 """The channel models by name."""
 
+from pathlib import Path
 from typing import Any
 
 from gridevo import checks
@@ -10,7 +11,8 @@ from gridevo.channels.direct import AwgnChannel, RicianChannel
 from gridevo.channels.links import Links
 from gridevo.channels.paper import PaperChannel, SlowChannel
 from gridevo.channels.profiles import LTE, TDL
-from gridevo.channels.taps import DenseTaps, LteTaps, Taps, TdlTaps
+from gridevo.channels.taps import DenseTaps, FileTaps, LteTaps, Taps, TdlTaps
+from gridevo.files.stored.profiles import is_profile
 from gridevo.model.frame import Frame
 from gridevo.notices import issue
 
@@ -30,9 +32,15 @@ CHANNELS = tuple(_CLASSES)
 """The names that `channel` takes."""
 
 
-def channel_options(model: str) -> list[str]:
-    """The options that a model takes."""
-    return checks.options_of(_CLASSES[checks.choice("channel model", model, CHANNELS)])
+def channel_options(model: str, file: Any = None) -> list[str]:
+    """The options that a model takes. Those of "csv" depend on what its `file` holds."""
+    return checks.options_of(_class_of(model, file))
+
+
+def _class_of(model: str, file: Any) -> type[Channel]:
+    kind = _CLASSES[checks.choice("channel model", model, CHANNELS)]
+    has_file = kind is Links and isinstance(file, str | Path)
+    return FileTaps if has_file and is_profile(Path(file)) else kind
 
 
 def channel(model: str, frame: Frame, **options: Any) -> Channel:
@@ -43,8 +51,8 @@ def channel(model: str, frame: Frame, **options: Any) -> Channel:
     180
     """
     name = checks.choice("channel model", model, CHANNELS)
-    kind = _CLASSES[name]
-    checks.keys(f"{name} channel option", options, channel_options(name))
+    kind = _class_of(name, options.get("file"))
+    checks.keys(f"{name} channel option", options, checks.options_of(kind))
     made = (
         kind(frame, name, **options)
         if issubclass(kind, Taps | Clusters)

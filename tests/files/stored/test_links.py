@@ -39,3 +39,12 @@ def test_a_bad_table_names_the_cause(text, cause, tmp_path):
 def test_links_are_told_apart_under_any_usual_name(name, tmp_path):
     (tmp_path / "p.csv").write_text(CLEAN.replace("link", name) + "2,0,1,1,0\n")
     assert [len(gains) for gains, *_ in read_links(tmp_path / "p.csv")] == [2, 1]
+
+
+def test_padding_and_a_row_of_units_are_left_out(tmp_path):
+    header, *rows = CLEAN.splitlines()
+    (path := tmp_path / "p.csv").write_text("\n".join([header, "-,s,[Hz],,-", *rows, "1,-1,0,0,0"]))
+    assert read_links(path)[0][2].tolist() == [1.5e-6, 0]
+    path.write_text("\n".join([header, "-,ns,Hz,-,-", *rows]))
+    with pytest.raises(ValueError, match="delay_s in 'ns'"):
+        read_links(path)
