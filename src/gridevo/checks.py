@@ -11,6 +11,8 @@ import numpy as np
 
 from gridevo.arrays import Complex
 
+_WIDEST_SCALE = 1e145
+
 
 def _is_real(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
@@ -114,6 +116,16 @@ def finite_array(name: str, value: Any) -> Complex:
             f"the first at index {first}; remove or replace them"
         )
     return array.astype(np.complex128, copy=False)
+
+
+def scale(name: str, values: Complex) -> None:
+    """Refuse a signal whose noise variance a float could not hold. All zeros pass."""
+    size = float(np.abs(values).max(initial=0))
+    if size and not 1 / _WIDEST_SCALE <= size <= _WIDEST_SCALE:
+        raise ValueError(
+            f"{name} peaks at {size:.1e}, so its power is too {'large' if size > 1 else 'small'} "
+            f"for a float; scale it to lie between {1 / _WIDEST_SCALE:.0e} and {_WIDEST_SCALE:.0e}"
+        )
 
 
 def grids(name: str, value: Any, shape: tuple[int, int]) -> Complex:

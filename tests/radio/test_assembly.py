@@ -1,4 +1,6 @@
+import hashlib
 import io
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -53,3 +55,20 @@ def test_a_frame_that_comes_too_late_for_a_pipe_stays_lost(sink, missing):
 def test_the_same_tag_with_another_length_is_another_payload():
     assembly, content = assembled(FileSink, frame(0, SIZE + 1), frame(1, SIZE + 2))
     assert (assembly.foreign, content[SIZE:]) == (1, b"\0")
+
+
+@pytest.mark.parametrize("sink", [FileSink, PipeSink])
+def test_a_whole_file_must_match_its_tag(sink):
+    tag = int.from_bytes(hashlib.sha256(b"\1" * SIZE + b"\2" * SIZE).digest()[:2])
+    first, second = frame(0, 2 * SIZE, tag), frame(1, 2 * SIZE, tag)
+    other = 1, replace(second[1], content=b"x" * SIZE)
+    assert not assembled(sink, first, other)[0].complete
+    assembly, _ = assembled(sink, first, second, other)
+    assert (assembly.complete, assembly.foreign) == (True, 1)
+
+
+def test_a_live_payloads_repeats_must_agree():
+    frames = frame(0), frame(1, SIZE + 5)
+    assert assembled(FileSink, *frames, frames[0])[0].complete
+    other = 0, replace(frames[0][1], content=b"x" * SIZE)
+    assert not assembled(FileSink, *frames, other)[0].complete

@@ -1,7 +1,9 @@
 """The `gridevo` command. Each command imports its libraries when it runs, so help is quick."""
 
 import atexit
+import errno
 import gc
+import io
 import logging
 import os
 import signal
@@ -24,9 +26,12 @@ from gridevo.cli.commands import (
     sweep,
     transmit,
 )
-from gridevo.cli.output import tell
-from gridevo.files.access import NothingFoundError
+from gridevo.cli.output import discard, tell
+from gridevo.cli.signals import ending_signals
+from gridevo.files.access import JobError
 from gridevo.notices import ModelWarning
+
+_BAD_NAMES = errno.ENOENT, errno.EACCES, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG
 
 app = typer.Typer(
     add_completion=False,
@@ -68,26 +73,43 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     tell("warning", str(message))
 
 
+def _run() -> None:
+    """Results that cannot be written fail here, and not while Python shuts down."""
+    try:
+        app(prog_name="gridevo")
+    finally:
+        try:
+            print(end="", flush=True)
+        except OSError as error:
+            discard(sys.stdout)
+            if isinstance(error, BrokenPipeError):
+                sys.exit(1)
+            raise OSError(error.errno, error.strerror, "standard output") from None
+
+
 def main() -> None:
     """Run the command line, turning bad input into one message and exit status 2."""
     logging.getLogger("gridevo").handlers = [_Notes()]
     warnings.showwarning = _show_warning
     warnings.simplefilter("always", ModelWarning)
-    # Unwind on a plain kill as on Ctrl-C, so that no partial file stays behind.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Unwind on a plain kill or a hang-up as on Ctrl-C, so that no partial file stays behind.
+    for ending in ending_signals():
+        signal.signal(ending, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may be in any script
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # small matrices only lose by BLAS's threads
     atexit.register(gc.freeze)  # collecting Numba's objects on the way out takes 0.2 s
     try:
-        app(prog_name="gridevo")
+        _run()
     except ValueError as error:
         tell("error", str(error))
-        sys.exit(1 if isinstance(error, NothingFoundError) else 2)
+        sys.exit(1 if isinstance(error, JobError) else 2)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         remedy = "check the path, its permissions and the free space"
         tell("error", f"{place}{error.strerror or error}; {remedy}")
-        sys.exit(2)
+        sys.exit(2 if error.errno in _BAD_NAMES else 1)
     except MemoryError:
         tell("error", "ran out of memory; take fewer or smaller frames, or free some memory")
         sys.exit(1)

@@ -36,11 +36,22 @@ Snr = Annotated[
 ]
 RawFormat = Annotated[
     str | None,
-    typer.Option("--format", metavar="NAME", help=f"Read the file as raw I/Q: {FORMAT_HELP}."),
+    typer.Option("--format", metavar="NAME", help=f"Of a raw I/Q file: {FORMAT_HELP}."),
 ]
 SampleRate = Annotated[
     float | None,
     typer.Option(metavar="HZ", help="Of the samples, if not the frame's. SigMF states its own."),
+]
+Shift = Annotated[
+    float | None,
+    typer.Option(
+        metavar="HZ",
+        help="How far the signal lies above the frequency that the radio was tuned to. "
+        "Default: --carrier-frequency less the one that the file states.",
+    ),
+]
+SwapIq = Annotated[
+    bool, typer.Option("--swap-iq", help="I and Q are swapped, so the spectrum is mirrored.")
 ]
 Received = Annotated[
     Path, typer.Argument(metavar="FILE", help="NumPy, MAT, HDF5, text, SigMF, WAV or raw I/Q.")
@@ -68,6 +79,8 @@ _SOURCE_FLAGS = {
     "count": _flag(int, "N", "Take only the first N frames."),
     "raw_format": RawFormat,
     "sample_rate": SampleRate,
+    "shift": Shift,
+    "swap_iq": SwapIq,
 }
 
 _FRAME_FLAGS = {

@@ -1,10 +1,11 @@
 """Results go to standard output; notes, warnings and progress to standard error."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from typing import Any, NoReturn
+from contextlib import contextmanager, nullcontext, suppress
+from typing import Any, NoReturn, TextIO
 
 import typer
 
@@ -16,7 +17,16 @@ _QUIET_SECONDS = 10.0  # between lines of progress, where there is no terminal t
 
 def tell(kind: str, message: str) -> None:
     """One line on standard error: a note, a warning or an error."""
-    print(f"{kind}: {message}", file=sys.stderr, flush=True)
+    try:
+        print(f"{kind}: {message}", file=sys.stderr, flush=True)
+    except OSError:  # its reader has gone, which must not cost the results
+        discard(sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Drop what a broken stream still holds, and whatever follows."""
+    with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def fail(message: str) -> NoReturn:

@@ -4,20 +4,30 @@ import os
 import re
 import secrets
 import stat
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
+STANDARD = Path("-")
 
 
 class LimitError(ValueError):
     """A file is past one of the limits, which does not make it damaged."""
 
 
-class NothingFoundError(ValueError):
-    """A file is sound, but what was sought is not in it. The job failed; the input was not bad."""
+class UnsupportedError(ValueError):
+    """A file is sound, but holds something that is not read. `reading` adds the file's name."""
+
+
+class JobError(ValueError):
+    """The job failed, though the input was not bad."""
+
+
+class NothingFoundError(JobError):
+    """A file is sound, but what was sought is not in it."""
 
 
 def input_size(path: Path, *, may_be_empty: bool = False) -> int:
@@ -39,6 +49,8 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         yield
     except (PermissionError, MemoryError, LimitError):
         raise
+    except UnsupportedError as error:
+        raise ValueError(f"{path}: {error}") from None
     except Exception as error:
         if re.search("allocation failed|(unable to|can't) allocate|out of memory", str(error)):
             raise MemoryError from error  # as HDF5 words it
@@ -48,9 +60,19 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Before any work: refuse an output that is an input or another output, or has no folder."""
-    taken = {path.resolve(): "an input" for path in inputs if path}
+    """Before any work: refuse an output that is an input or another output, or has no folder.
+
+    "-" stands for the file, if any, that standard input or output was redirected to.
+    """
+    sources = list(filter(None, inputs))
+    taken = {path.resolve(): "an input" for path in sources if path != STANDARD}
     for path in filter(None, outputs):
+        if path == STANDARD:
+            if any(_is_behind(sys.stdout, other) for other in taken):
+                raise ValueError("standard output is also an input; redirect it to another file")
+            continue
+        if STANDARD in sources and _is_behind(sys.stdin, path):
+            raise ValueError(f"{path} is also standard input; choose another name for the output")
         for other, role in taken.items():
             if path.resolve() == other or (
                 path.exists() and other.exists() and path.samefile(other)
@@ -62,6 +84,13 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
         if not path.resolve().parent.is_dir():
             raise ValueError(f"the folder of {path} does not exist; make it first")
         taken[path.resolve()] = "another output"
+
+
+def _is_behind(stream: IO[str] | None, path: Path) -> bool:
+    with suppress(OSError, ValueError):
+        if stream and path.is_file():
+            return os.path.samestat(os.fstat(stream.fileno()), path.stat())
+    return False
 
 
 def _check_replaceable(path: Path) -> None:

@@ -3,6 +3,7 @@
 import select
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -11,10 +12,9 @@ from typing import IO
 
 from gridevo import checks
 from gridevo.arrays import Complex
+from gridevo.files.access import STANDARD
 from gridevo.files.iq.recording import RAW_FORMATS, RAW_SUFFIXES, Encoding
 from gridevo.notices import FileWarning, warn
-
-STANDARD = Path("-")
 
 _CHUNK = 2**19
 _PIPE_BYTES = 2**20  # the most that Linux grants to any user
@@ -66,7 +66,19 @@ class Pipe:
 
     def ready(self, seconds: float = 0) -> bool:
         """Whether a read would return at once, after waiting `seconds` at most."""
-        return sys.platform == "win32" or bool(select.select([self.file], [], [], seconds)[0])
+        if sys.platform != "win32":
+            return bool(select.select([self.file], [], [], seconds)[0])
+        import _winapi
+        import msvcrt
+
+        # Windows selects only sockets.
+        deadline = time.monotonic() + seconds
+        with suppress(OSError):  # at a pipe's end, or on a redirected file
+            while not _winapi.PeekNamedPipe(msvcrt.get_osfhandle(self.file.fileno()))[0]:
+                if time.monotonic() >= deadline:
+                    return False
+                time.sleep(0.002)
+        return True
 
     def read(self) -> bytes:
         """Wait for some bytes. Empty at the end."""

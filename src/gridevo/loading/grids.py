@@ -16,7 +16,15 @@ from gridevo.files.stored.frames import FIELDS, frame_settings, overridden
 from gridevo.loading.likelihood import by_estimate
 from gridevo.loading.loaded import Loaded
 from gridevo.loading.samples import from_samples
-from gridevo.loading.source import ArrayFile, Source, as_recording, open_source, warn_if_real
+from gridevo.loading.slips import slipped
+from gridevo.loading.source import (
+    ArrayFile,
+    Source,
+    analyser_setting,
+    as_recording,
+    open_source,
+    warn_if_real,
+)
 from gridevo.model.frame import Frame
 from gridevo.notices import issue, note
 
@@ -34,6 +42,8 @@ def read_grids(
     preamble: str | Path | None = None,
     preamble_key: str | None = None,
     count: int | None = None,
+    shift: float | None = None,
+    swap_iq: bool = False,
 ) -> tuple[Frame, Complex]:
     """A file's frame and its received grids [frames, N, M], read as `gridevo estimate` reads them.
 
@@ -49,7 +59,7 @@ def read_grids(
         settings = frame_settings(frame or {}, Path())
     pattern = None if preamble is None else Path(preamble)
     how = key, format, sample_rate, layout, frame_axis, start, pattern, preamble_key, count
-    loaded = load_grids(Source(Path(path), *how), settings)
+    loaded = load_grids(Source(Path(path), *how, shift, swap_iq), settings)
     issue(loaded.faults.values())
     return loaded.frame, loaded.grids
 
@@ -84,20 +94,30 @@ def load_grids(
 
 def _from_array(source: Source, content: ArrayFile, frames: Frames, hints: Hints) -> Loaded:
     signal = content.signal
+    checks.scale(f"{source.path}: {signal.variable.name}", signal.values)
     is_stream = source.start is not None or source.preamble or source.sample_rate
+    is_stream = is_stream or source.shift or source.swap_iq
     if is_stream and signal.values.ndim != 1:
         raise ValueError(
-            f"{source.path} holds an array of shape {signal.values.shape}; --start, --preamble "
-            "and --sample-rate are for one vector of time samples, so leave them out"
+            f"{source.path} holds an array of shape {signal.values.shape}; --start, --preamble, "
+            "--shift, --swap-iq and --sample-rate are for one vector of time samples, so leave "
+            "them out"
         )
+    is_stream = is_stream or (
+        signal.values.ndim == 1 and analyser_setting("XDelta", content.beside)
+    )
     signal, choice = (signal, None) if is_stream else interpreted(signal, frames, hints)
     if choice is None and signal.values.ndim != 1:
         raise misfit(signal, frames)
     if choice is None:
-        loaded = from_samples(source, as_recording(signal), dict(frames.settings), hints)
+        loaded = from_samples(
+            source, as_recording(signal, content.beside), dict(frames.settings), hints
+        )
     else:
         for remark in signal.remarks:
             note(remark)
         loaded = Loaded.of(choice, (source.path,), source.count)
+        if choice.reading.stride:
+            loaded = replace(loaded, faults=slipped(loaded.frame, loaded.grids))
     warn_if_real(signal)
     return loaded

@@ -16,17 +16,19 @@ from gridevo.files.readings.forms import in_vector
 from gridevo.files.readings.frames import Frames
 from gridevo.files.readings.reading import TIME
 from gridevo.loading.loaded import Loaded
+from gridevo.loading.slips import slipped
 from gridevo.loading.source import (
     ArrayFile,
     Source,
-    as_recording,
     open_source,
     rate_of,
     stream_of,
+    tuning_of,
     with_carrier,
 )
 from gridevo.model.frame import Frame
 from gridevo.notices import LostDataWarning, Notice, note, warn
+from gridevo.radio.tuning import Tuning
 
 
 def from_samples(
@@ -35,12 +37,15 @@ def from_samples(
     """The frames in a recording. Zeros stand in for lost samples, so later frames are right."""
     if source.preamble and source.start is not None:
         raise ValueError("give --start or --preamble, not both")
+    if recording.first and source.start is None and not source.preamble:
+        source = replace(source, start=recording.first)
     start = checks.whole("--start", source.start or 0)
     for remark in recording.remarks:
         note(remark)
-    frames = Frames(with_carrier(settings, recording, start))
+    frames = Frames(with_carrier(source, settings, recording, start))
     frame = frames.usual()
-    ratio = rate_of(source, recording, frame) / frame.sample_rate
+    rate = rate_of(source, recording, frame.sample_rate)
+    ratio, tuning = rate / frame.sample_rate, tuning_of(source, recording, frame, rate, start)
     period = frame.sample_count * ratio
     # Of the frames that are wholly lost, one stands for all.
     zeros = {
@@ -50,9 +55,9 @@ def from_samples(
     }
     whole = recording.padded(zeros) if zeros else recording
     if source.preamble:
-        loaded = _after_preambles(source, whole, frames, ratio)
+        loaded = _after_preambles(source, whole, frames, ratio, tuning)
     else:
-        loaded = _back_to_back(source, whole, frames, ratio, hints)
+        loaded = _back_to_back(source, whole, frames, ratio, tuning, hints)
     loaded = _with_losses(loaded, recording, zeros, period) if zeros else loaded
     if not loaded.details:
         return loaded
@@ -63,7 +68,7 @@ def from_samples(
 
 
 def _back_to_back(
-    source: Source, recording: Recording, frames: Frames, ratio: float, hints: Hints
+    source: Source, recording: Recording, frames: Frames, ratio: float, tuning: Tuning, hints: Hints
 ) -> Loaded:
     frame, start = frames.usual(), round((source.start or 0) / ratio)
     length, size, cells = round(recording.length / ratio), frame.sample_count, frame.data_mask.size
@@ -87,28 +92,33 @@ def _back_to_back(
             f"{source.path} holds more than the limit of {_most_frames(frame)} frames "
             f"({limits.MAX_ARRAY_VALUES} values); take fewer with --count"
         )
-    samples = _taken(stream_of(source, recording, frame, clean=False), start, wanted)
+    stream = stream_of(recording, frame, ratio * frame.sample_rate, tuning, clean=False)
+    samples = _taken(stream, start, wanted)
     checks.finite_array(f"{source.path}, from sample {start},", samples)
+    checks.scale(str(source.path), samples)
     readings = hints.allowed(list(in_vector(samples, length, frames, False)))
     readings = [each for each in readings if source.start is None or each.stride == size]
     loaded = Loaded.of(chosen(readings, hints), recording.files, source.count)
     details = [each | {"start": (start + each["start"]) * ratio} for each in loaded.details or ()]
-    return replace(loaded, details=details or None)
+    faults = slipped(loaded.frame, loaded.grids) if details else {}
+    return replace(loaded, details=details or None, faults=faults)
 
 
-def _after_preambles(source: Source, recording: Recording, frames: Frames, ratio: float) -> Loaded:
+def _after_preambles(
+    source: Source, recording: Recording, frames: Frames, ratio: float, tuning: Tuning
+) -> Loaded:
     from gridevo.radio.slicing import after_preambles
     from gridevo.radio.stream import Stream
 
     assert source.preamble
     content = open_source(Source(source.preamble, source.preamble_key), "preamble")
-    preamble = as_recording(content.signal) if isinstance(content, ArrayFile) else content
+    preamble = content.recording() if isinstance(content, ArrayFile) else content
     checks.whole("the preamble's length", preamble.length, 1, limits.MAX_PREAMBLE)
     pattern = checks.finite_array("the preamble", _taken(preamble.blocks(), 0, preamble.length))
     frame, most = frames.usual(), _most_frames(frames.usual())
     # A long recording's mean is its DC offset. A short one's is mostly signal.
     clean = recording.length > 20 * frame.sample_count * ratio
-    stream = Stream(stream_of(source, recording, frame, clean=clean))
+    stream = Stream(stream_of(recording, frame, ratio * frame.sample_rate, tuning, clean=clean))
     found = list(islice(after_preambles(stream, frame, pattern), min(source.count or most, most)))
     if not found:
         raise NothingFoundError(
@@ -156,4 +166,4 @@ def _with_losses(
         details.append(detail | {"start": start - float((start - firsts).clip(0, lengths).sum())})
     if not faults:
         note(f"core:global_index shows samples lost at sample {places[0]}, outside these frames")
-    return replace(loaded, details=details or None, faults=faults)
+    return replace(loaded, details=details or None, faults=loaded.faults | faults)

@@ -1,5 +1,6 @@
 """The file that a user names, as an array or as a stream of samples."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ from gridevo.files.arrays.candidates import choose, is_named_as
 from gridevo.files.arrays.opening import variables
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.iq.opening import open_recording
-from gridevo.files.iq.raw import format_hint
+from gridevo.files.iq.raw import format_hint, rate_in_name
 from gridevo.files.iq.recording import Recording
 from gridevo.files.readings.choice import Hints
 from gridevo.files.readings.signal import Signal
@@ -19,6 +20,7 @@ from gridevo.files.stored.arrays import read_stored_modulation, read_stored_sett
 from gridevo.files.text.decoding import NotTextError
 from gridevo.model.frame import Frame
 from gridevo.notices import FileWarning, LostDataWarning, note, warn
+from gridevo.radio.tuning import Tuning
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Source:
     preamble: Path | None = None
     preamble_key: str | None = None
     count: int | None = None
+    shift: float | None = None
+    swap_iq: bool = False
 
     @property
     def hints(self) -> Hints:
@@ -49,6 +53,9 @@ class ArrayFile:
     stored: dict[str, Any] | None
     modulation: str | None
     beside: tuple[Variable, ...]
+
+    def recording(self) -> Recording:
+        return as_recording(self.signal, self.beside)
 
 
 def open_source(source: Source, role: str = "received") -> Recording | ArrayFile:
@@ -73,12 +80,27 @@ def open_source(source: Source, role: str = "received") -> Recording | ArrayFile
     return ArrayFile(signal, stored, modulation, beside)
 
 
-def as_recording(signal: Signal) -> Recording:
-    """A vector as time samples."""
+def as_recording(signal: Signal, beside: tuple[Variable, ...]) -> Recording:
+    """A vector as time samples, with the rate and carrier that a signal analyser saved `beside`."""
     path, shape = signal.variable.path, signal.values.shape
     if len(shape) != 1:
         raise ValueError(f"{path} holds an array of shape {shape}; time samples are a vector")
-    return replace(Recording.of_vector(path, signal.complex()), remarks=signal.remarks)
+    step, carrier = (analyser_setting(name, beside) for name in ("XDelta", "InputCenter"))
+    return replace(
+        Recording.of_vector(path, signal.complex()),
+        sample_rate=step and float(f"{1 / step:.7g}"),
+        frequencies={0: carrier} if carrier else {},
+        remarks=signal.remarks,
+    )
+
+
+def analyser_setting(name: str, found: tuple[Variable, ...]) -> float | None:
+    """The positive number of this name, if there is one."""
+    for each in found:
+        if each.name.rpartition(".")[2] == name and each.size == 1 and each.is_numeric:
+            value = float(each.read().item().real)
+            return value if 0 < value < math.inf else None
+    return None
 
 
 def warn_if_real(signal: Signal) -> None:
@@ -94,7 +116,7 @@ def warn_if_real(signal: Signal) -> None:
 def load_recording(source: Source) -> Recording:
     """An I/Q recording, or a vector in an array file."""
     content = open_source(source)
-    recording = content if isinstance(content, Recording) else as_recording(content.signal)
+    recording = content if isinstance(content, Recording) else content.recording()
     if isinstance(content, ArrayFile):
         warn_if_real(content.signal)
     for remark in recording.remarks:
@@ -105,39 +127,79 @@ def load_recording(source: Source) -> Recording:
     return recording
 
 
-def with_carrier(settings: dict[str, Any], recording: Recording, index: int = 0) -> dict[str, Any]:
+def with_carrier(
+    source: Source, settings: dict[str, Any], recording: Recording, index: int = 0
+) -> dict[str, Any]:
     """`Frame`'s arguments, with the carrier that a recording states unless the user gave one."""
     stated = recording.frequency_at(index)
+    if recording.is_real and "carrier_frequency" not in settings:
+        raise ValueError(
+            f"{source.path} holds one channel of real samples, not complex I/Q; give the "
+            "--carrier-frequency from which to mix them down"
+        )
     if stated is None:
         return settings
-    used = checks.positive("carrier_frequency", settings.get("carrier_frequency", stated))
-    if used != stated:
-        note(f"using the frame's carrier of {used:g} Hz, though the recording states {stated:g}")
-    elif len(set(recording.frequencies.values())) > 1:
+    carrier = stated + checks.number("--shift", source.shift or 0)
+    used = checks.positive("carrier_frequency", settings.get("carrier_frequency", carrier))
+    if len(set(recording.frequencies.values())) > 1 and used == carrier:
         warn(
             FileWarning, f"core:frequency changes within the recording; speeds are for {used:g} Hz"
         )
     return settings | {"carrier_frequency": used}
 
 
-def rate_of(source: Source, recording: Recording, frame: Frame) -> float:
-    """Samples a second: by the flag, by the recording, or else the frame's."""
+def rate_of(source: Source, recording: Recording | None, usual: float) -> float:
+    """Samples a second: by the flag, by the recording, or else the `usual`."""
     if source.sample_rate is not None:
         return checks.positive("--sample-rate", source.sample_rate)
-    return recording.sample_rate or frame.sample_rate
+    if recording and recording.sample_rate:
+        return recording.sample_rate
+    if (named := rate_in_name(source.path)) and named != usual:
+        warn(
+            FileWarning,
+            f"{source.path} is read at {usual:.10g} samples/s, but its name suggests "
+            f"{named:.10g}; if that is its rate, give --sample-rate {named:.10g}",
+        )
+    return usual
+
+
+def tuning_of(
+    source: Source, recording: Recording | None, frame: Frame, rate: float, index: int = 0
+) -> Tuning:
+    """By the flags, or else by the frame's carrier, if its band lies within the recording's."""
+    carrier, room = frame.carrier_frequency, (rate - frame.sample_rate) / 2
+    stated = recording.frequency_at(index) if recording else None
+    shift = 0.0
+    if source.shift is not None:
+        if abs(shift := checks.number("--shift", source.shift)) > rate / 2:
+            raise ValueError(
+                f"--shift {shift:g} lies outside a recording of {rate:.10g} samples/s; it is the "
+                "carrier less the frequency that the radio was tuned to"
+            )
+    elif recording and recording.is_real:
+        if not frame.sample_rate / 2 <= (shift := carrier) <= room:
+            raise ValueError(
+                f"real samples at {rate:g} a second cannot hold {frame.sample_rate:g} Hz around "
+                f"{carrier:g} Hz; check --carrier-frequency and --subcarrier-spacing"
+            )
+    elif stated and abs(carrier - stated) > max(room, 0):
+        note(f"using the frame's carrier of {carrier:g} Hz, though the recording states {stated:g}")
+    elif stated and (shift := carrier - stated):
+        note(
+            f"the recording is tuned to {stated:.10g} Hz; taking the signal {shift:+g} Hz from that"
+        )
+    return Tuning(shift, bool(source.swap_iq))
 
 
 def stream_of(
-    source: Source, recording: Recording, frame: Frame, *, clean: bool
+    recording: Recording, frame: Frame, rate: float, tuning: Tuning, *, clean: bool
 ) -> Iterator[Complex]:
-    """The recording at the frame's rate and, if `clean`, without its DC offset."""
+    """The recording, tuned, at the frame's rate and, if `clean`, without its DC offset."""
     from gridevo.radio.resampling import at_frame_rate
     from gridevo.radio.stream import cleaned
 
-    rate = rate_of(source, recording, frame)
-    blocks = at_frame_rate(
-        cleaned(recording.blocks()) if clean else recording.blocks(), rate, frame
-    )
+    blocks = cleaned(recording.blocks()) if clean else recording.blocks()
+    blocks = at_frame_rate(tuning.applied(blocks, rate), rate, frame)
     if rate != frame.sample_rate:
         note(f"resampling from {rate:g} to the frame's {frame.sample_rate:g} samples/s")
     return blocks

@@ -369,9 +369,9 @@ def one_antenna(frame: Frame) -> Frame:
 
 def checked_received(frame: Frame, received: ArrayLike, stacked: bool = False) -> Complex:
     """One finite array of the frame's `received_shape`, or a stack of them."""
-    if frame.antennas == 1 and not stacked:
-        return checks.grid("received", received, frame.shape)
-    array, shape = checks.grids("received", received, frame.shape), frame.received_shape
+    check = checks.grid if frame.antennas == 1 and not stacked else checks.grids
+    array, shape = check("received", received, frame.shape), frame.received_shape
+    checks.scale("received", array)
     if array.shape[stacked:] != shape:
         axes = ["frames"] * stacked + [f"{frame.antennas} antennas"] * (frame.antennas > 1)
         raise ValueError(f"received must have shape [{', '.join(axes)}, N, M]; got {array.shape}")

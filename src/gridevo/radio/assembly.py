@@ -1,12 +1,16 @@
 """Putting received packets back together as a payload."""
 
+import hashlib
+import zlib
+from array import array
 from collections import deque
+from itertools import repeat
 from typing import IO, Protocol
 
 import numpy as np
 
 from gridevo.radio.link import Link
-from gridevo.radio.packets import Packet
+from gridevo.radio.packets import Packet, tag_of
 from gridevo.radio.receiver import Burst
 
 _MISSING, _DAMAGED, _WHOLE = range(3)
@@ -23,6 +27,9 @@ class Sink(Protocol):
     def close(self, length: int) -> None:
         """End the payload."""
 
+    def digest(self) -> bytes:
+        """The SHA-256 of all so far."""
+
 
 class FileSink:
     """Takes frames in any order, so that a repeated transmission fills the gaps."""
@@ -38,19 +45,26 @@ class FileSink:
     def close(self, length: int) -> None:
         self._file.truncate(length)
 
+    def digest(self) -> bytes:
+        hashed = hashlib.sha256()
+        self._file.seek(0)
+        while block := self._file.read(len(_ZEROS)):
+            hashed.update(block)
+        return hashed.digest()
+
 
 class PipeSink:
     """Passes each frame on at once, and so cannot go back."""
 
     def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._position = file, 0
+        self._file, self._position, self._hashed = file, 0, hashlib.sha256()
 
     def put(self, position: int, content: bytes) -> bool:
         if position < self._position:
             return False
         for start in range(self._position, position, len(_ZEROS)):
-            self._file.write(_ZEROS[: position - start])
-        self._file.write(content)
+            self._write(_ZEROS[: position - start])
+        self._write(content)
         self._file.flush()
         self._position = position + len(content)
         return True
@@ -58,13 +72,22 @@ class PipeSink:
     def close(self, length: int) -> None:
         self.put(length, b"")
 
+    def digest(self) -> bytes:
+        return self._hashed.digest()
+
+    def _write(self, content: bytes) -> None:
+        self._file.write(content)
+        self._hashed.update(content)
+
 
 class Assembly:
     """Puts each packet in its place. The first whole one says which payload it is."""
 
     def __init__(self, link: Link, sink: Sink) -> None:
         self._layout, self._burst_length, self._sink = link.layout, link.burst_length, sink
-        self._states = bytearray()
+        self._states, self._checksums = bytearray(), array("I")
+        self._is_live = self._repeats_differ = False
+        self._fits_tag: bool | None = None
         self._longest: Packet | None = None
         self._anchor: tuple[float, int] | None = None
         self._unplaced: deque[float] = deque(maxlen=_MOST_UNPLACED)
@@ -85,8 +108,13 @@ class Assembly:
         return len(self._states)
 
     @property
+    def is_mixed(self) -> bool:
+        """Whether frames of two payloads, of one tag and length, may have been put together."""
+        return self._repeats_differ if self._fits_tag is None else not self._fits_tag
+
+    @property
     def complete(self) -> bool:
-        return 0 < self.whole == self.frames and not self.open_ended
+        return 0 < self.whole == self.frames and not self.open_ended and not self.is_mixed
 
     def add(self, burst: Burst) -> int | None:
         """Store a burst, and return its sequence number. A damaged one's follows from its time."""
@@ -99,11 +127,10 @@ class Assembly:
             return packet.sequence
         if self._longest is None or (self.open_ended and packet.total >= self._longest.total):
             self._longest = packet
-            self._states += bytes(self._layout.frames_for(packet.total) - self.frames)
-        position = packet.sequence * self._layout.capacity
-        if self._states[packet.sequence] != _WHOLE and self._sink.put(position, packet.content):
-            self._states[packet.sequence] = _WHOLE
-            self.whole += 1
+            more = self._layout.frames_for(packet.total) - self.frames
+            self._states += bytes(more)
+            self._checksums.extend(repeat(0, more))
+        self._store(packet)
         self._anchor = burst.start, packet.sequence
         for _ in range(len(self._unplaced)):
             self._mark(self._unplaced.pop())
@@ -114,6 +141,19 @@ class Assembly:
         states = np.array(self._states, np.uint8)
         damaged, missing = (np.flatnonzero(states == state) for state in (_DAMAGED, _MISSING))
         return damaged.tolist(), missing.tolist()
+
+    def _store(self, packet: Packet) -> None:
+        number, checksum = packet.sequence, zlib.crc32(packet.content)
+        self._is_live |= packet.open_ended
+        if self._states[number] == _WHOLE:
+            if checksum != self._checksums[number]:
+                self.foreign, self._repeats_differ = self.foreign + 1, True
+        elif self._sink.put(number * self._layout.capacity, packet.content):
+            self._states[number], self._checksums[number] = _WHOLE, checksum
+            self.whole += 1
+            # A live payload's tag is random, and one of a single frame does not show that it is.
+            if self.whole == self.frames and not self._is_live:
+                self._fits_tag = self.frames == 1 or tag_of(self._sink.digest()) == packet.tag
 
     def _belongs(self, packet: Packet) -> bool:
         if self._longest is None:

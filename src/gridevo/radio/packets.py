@@ -29,6 +29,11 @@ class Packet:
     open_ended: bool = False
 
 
+def tag_of(digest: bytes) -> int:
+    """A file's tag, from its SHA-256."""
+    return int.from_bytes(digest[:2])
+
+
 class PacketLayout:
     """Packets of one format in `bits` bits, the highest of each byte first."""
 

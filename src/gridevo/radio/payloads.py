@@ -12,42 +12,59 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from gridevo.files.access import input_size
+from gridevo.files.access import JobError, input_size
 from gridevo.files.pipes import Pipe, is_pipe
-from gridevo.radio.packets import MAX_PAYLOAD, Packet, PacketLayout
+from gridevo.radio.packets import MAX_PAYLOAD, Packet, PacketLayout, tag_of
 
 # A pipe that ends within these is sent as a file is, with its length in every frame.
 _WAIT_SECONDS, _WAIT_BYTES = 0.5, 2**26
 
 
 class Payload:
-    """The bytes in `file`, and then whatever comes through `rest`."""
+    """The bytes in `file`, and then whatever comes through `rest`.
 
-    def __init__(self, layout: PacketLayout, file: IO[bytes], rest: Pipe | None = None) -> None:
-        self._layout, self._file, self._rest = layout, file, rest
+    If it `fills` its waits for the pipe, pauses follow one another for as long as those last.
+    """
+
+    def __init__(
+        self, layout: PacketLayout, file: IO[bytes], rest: Pipe | None = None, fills: bool = False
+    ) -> None:
+        self._layout, self._file, self._rest, self._fills = layout, file, rest, fills
         self.size = _checked(file.seek(0, os.SEEK_END))
         """In bytes. With a pipe, it grows as the packets are read."""
 
     def packets(self) -> Iterator[Packet | None]:
-        """From the first. None stands for each wait for the pipe."""
+        """From the first. None stands for a pause."""
         return self._streamed(self._rest) if self._rest else self._whole()
 
     def _whole(self) -> Iterator[Packet]:
-        digest = hashlib.sha256()
+        """The last packet is held back if the file has changed, so no receiver calls it whole."""
+        before, sent, capacity = hashlib.sha256(), hashlib.sha256(), self._layout.capacity
         for chunk in self._chunks():
-            digest.update(chunk)
-        tag = int.from_bytes(digest.digest()[:2])
+            before.update(chunk)
         self._file.seek(0)
-        for sequence in range(self._layout.frames_for(self.size)):
-            yield Packet(tag, sequence, self.size, self._file.read(self._layout.capacity))
+        for sequence in range(frames := self._layout.frames_for(self.size)):
+            wanted = min(capacity, self.size - sequence * capacity)
+            sent.update(content := self._file.read(wanted))
+            differs = sequence == frames - 1 and (
+                self._file.read(1) or sent.digest() != before.digest()
+            )
+            if len(content) < wanted or differs:
+                raise JobError(
+                    "the payload changed while it was being read; send it once it is complete, "
+                    "or pipe it into 'transmit -'"
+                )
+            yield Packet(tag_of(before.digest()), sequence, self.size, content)
 
     def _streamed(self, pipe: Pipe) -> Iterator[Packet | None]:
         tag, capacity, sequence, held = secrets.randbits(16), self._layout.capacity, 0, bytearray()
         stored = self._chunks()
         while True:
             chunk = next(stored, None)
-            if chunk is None and not pipe.ready():
+            while chunk is None and not pipe.ready():
                 yield None
+                if not self._fills:
+                    break
             if not (chunk := chunk or pipe.read()):
                 break
             held += chunk
@@ -66,7 +83,9 @@ class Payload:
 
 
 @contextmanager
-def open_payload(path: Path, layout: PacketLayout, *, may_stream: bool) -> Iterator[Payload]:
+def open_payload(
+    path: Path, layout: PacketLayout, *, may_stream: bool, fills: bool = False
+) -> Iterator[Payload]:
     """A file or a pipe. Unless the format `may_stream`, a pipe is first read to its end."""
     if not is_pipe(path):
         input_size(path, may_be_empty=True)
@@ -75,10 +94,10 @@ def open_payload(path: Path, layout: PacketLayout, *, may_stream: bool) -> Itera
         return
     with Pipe.opened(path) as pipe, tempfile.TemporaryFile() as spool:
         seconds, most = (_WAIT_SECONDS, _WAIT_BYTES) if may_stream else (math.inf, MAX_PAYLOAD)
-        deadline, ended = time.monotonic() + seconds, False
+        deadline, ended = time.monotonic() + (0 if fills else seconds), False
         while not ended and spool.tell() <= most and time.monotonic() < deadline:
             ended = pipe.ready(0.05) and not spool.write(pipe.read())
-        yield Payload(layout, spool, None if ended else pipe)
+        yield Payload(layout, spool, None if ended else pipe, fills)
 
 
 def _checked(size: int) -> int:

@@ -118,7 +118,8 @@ def _start(link: Link, method: str | None) -> None:
             os._exit(1)
 
     global _in_worker
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for name in ("SIGINT", "SIGHUP"):
+        signal.signal(getattr(signal, name, signal.SIGINT), signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=watch, daemon=True).start()
     _in_worker = receiver_for(link, method)

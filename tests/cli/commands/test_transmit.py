@@ -1,3 +1,4 @@
+import errno
 import json
 from pathlib import Path
 
@@ -80,3 +81,13 @@ def test_a_link_that_cannot_work_is_refused(cli, flags, message):
     Path("a.bin").write_bytes(b"a")
     assert message in cli(f"transmit a.bin --out a.cf32 {flags}").refusal()
     assert not Path("a.cf32").exists()
+
+
+def test_a_failed_write_is_a_failed_job(cli, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    Path("sent.bin").write_bytes(b"hello")
+    monkeypatch.setattr("gridevo.files.iq.recording.Encoding.encode", full)
+    run = cli("transmit sent.bin --out a.cf32")
+    assert run.status == 1 and "No space left" in run.err and not list(Path().glob("*a.cf32*"))

@@ -1,5 +1,6 @@
 """`gridevo detect`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -64,7 +65,7 @@ def command(
 ) -> None:
     """Find the bits and their LLRs in frames, with paths that are estimated or given."""
     from gridevo import checks
-    from gridevo.cli.results.decisions import Decisions, true_bits
+    from gridevo.cli.results.decisions import Decisions, gathered, true_bits
     from gridevo.cli.results.estimating import estimates, show_warnings
     from gridevo.cli.results.given_paths import GivenPaths
     from gridevo.detectors.detection import detect
@@ -108,11 +109,17 @@ def command(
         results = estimates(loaded, estimator, noise_var, workers)
         channels, warnings = [each.paths for each in results], [each.warnings for each in results]
     choices: dict[str, Any] = {"modulation": points.name, "method": detector, "workers": workers}
-    found = detect(frame, loaded.grids, channels, noise_var, **choices)
+    found = gathered(
+        lambda some: detect(frame, loaded.grids[some], channels[some], noise_var, **choices),
+        loaded,
+        keeps_grids=out is not None and out.suffix.lower() != ".csv",
+    )
     decisions = Decisions(loaded, points.name, detector, found, warnings, truth)
+    decisions.warn_if_surprising()
     if out:
         decisions.save(out)
-    print(decisions.json() if json else decisions.text())
+    sys.stdout.writelines(decisions.json() if json else [decisions.text()])
+    print()
 
 
 def _estimator(method: str | None, frame: Any, chosen: dict[str, Any], modulation: str) -> Any:

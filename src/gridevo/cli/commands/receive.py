@@ -54,25 +54,27 @@ def command(
     ] = None,
     key: options.Key = None,
     raw_format: options.RawFormat = None,
+    shift: options.Shift = None,
+    swap_iq: options.SwapIq = False,
 ) -> None:
     """Recover a transmitted file, and report each frame's channel as it comes.
 
     Give the flags that transmit had, unless SigMF states them. Ctrl-C keeps what has arrived.
     """
     from gridevo.cli.link.burst_log import JsonLog, TableLog
-    from gridevo.cli.link.live import stopped_by_signals
     from gridevo.cli.link.losses import refuse_nothing, report_losses
     from gridevo.cli.link.reception import Input, payload_sink
+    from gridevo.cli.signals import stopped_by_signals
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
     from gridevo.files.pipes import is_pipe
     from gridevo.loading.source import Source
     from gridevo.radio.assembly import Assembly
-    from gridevo.radio.formats import link_for
 
-    samples = Input.of(Source(file, key, raw_format, sample_rate))
-    link = link_for(frame_flags.settings(), modulation, code, samples.stated)
+    source = Source(file, key, raw_format, sample_rate, shift=shift, swap_iq=swap_iq)
+    samples = Input.of(source, frame_flags.settings(), modulation, code)
+    link = samples.link
     check_suffix(plot, PICTURE_SUFFIXES)
-    check_outputs([None if is_pipe(out) else out, plot], [*samples.files, *frame_flags.files()])
+    check_outputs([None if out.is_fifo() else out, plot], [*samples.files, *frame_flags.files()])
     if plot:
         from gridevo.plots.canvas import save
         from gridevo.plots.reception import ReceptionPicture
@@ -81,7 +83,7 @@ def command(
 
     log = (JsonLog if json else TableLog)(link.frame, sys.stderr if is_pipe(out) else sys.stdout)
     with stopped_by_signals() as stop, payload_sink(out) as sink:
-        assembly, bursts = Assembly(link, sink), samples.bursts(link, method, workers, stop)
+        assembly, bursts = Assembly(link, sink), samples.bursts(method, workers, stop)
         with suppress(KeyboardInterrupt), closing(bursts):
             for burst in bursts:
                 waiting = not assembly.complete
@@ -95,4 +97,8 @@ def command(
             save(picture.draw(), plot)
         refuse_nothing(assembly, link, stop.status)
         sink.close(assembly.total or 0)
+    if log.fault:
+        note(f"the report could not be printed to its end ({log.fault.strerror}); {out} is written")
     report_losses(assembly, out, stop.status)
+    if log.fault and not isinstance(log.fault, BrokenPipeError):
+        raise typer.Exit(stop.status or 1)

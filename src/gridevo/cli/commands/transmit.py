@@ -35,6 +35,14 @@ def command(
             help=f"Of the samples in SigMF or a pipe: {options.FORMAT_HELP}. Default: cf32.",
         ),
     ] = None,
+    silence: Annotated[
+        bool,
+        typer.Option(
+            "--silence",
+            help="Write zeros in real time while a piped payload waits, for a radio that needs "
+            "an unbroken stream.",
+        ),
+    ] = False,
 ) -> None:
     """Turn a file into I/Q samples.
 
@@ -42,18 +50,22 @@ def command(
     max-delay, the pulse rrc and a pilot of 10. These replace the defaults listed below. A waveform
     that is named with no --code and no --pulse sends the uncoded format 1.
     """
-    from gridevo.files.access import check_outputs
+    from gridevo.cli.link.live import in_real_time
+    from gridevo.files.access import STANDARD, check_outputs
     from gridevo.files.iq.recorder import Recorder
-    from gridevo.files.pipes import STANDARD, is_pipe
+    from gridevo.files.pipes import is_pipe
     from gridevo.radio.formats import link_for
     from gridevo.radio.payloads import open_payload
 
     recorder = Recorder.to(out, sample_format)
     link = link_for(frame_flags.settings(), modulation, code)
     frame, rate = link.frame, link.sample_rate(sample_rate)
-    check_outputs([] if is_pipe(out) else recorder.files, [payload, *frame_flags.files()])
-    with open_payload(payload, link.layout, may_stream=link.streams) as source:
+    if silence and not link.streams:
+        raise ValueError("format 1 cannot be sent live; leave out --silence, or give --code")
+    check_outputs([] if out.is_fifo() else recorder.files, [payload, *frame_flags.files()])
+    with open_payload(payload, link.layout, may_stream=link.streams, fills=silence) as source:
         samples = link.samples(source.packets, rate)
+        samples = in_real_time(samples, rate) if silence else samples
         recorder.write(samples, rate, frame.carrier_frequency, link.metadata)
     frames = link.layout.frames_for(source.size)
     seconds = frames * link.burst_length / frame.sample_rate

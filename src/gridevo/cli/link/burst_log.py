@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from typing import TextIO
 
+from gridevo.cli.output import discard
 from gridevo.cli.results.formatting import estimate_entry
 from gridevo.model.frame import Frame
 from gridevo.radio.assembly import Assembly
@@ -15,11 +16,12 @@ _PATHS_SHOWN = 6
 
 @dataclass
 class TableLog:
-    """One line a frame."""
+    """One line a frame. If the lines cannot be written, `fault` says why, and the work goes on."""
 
     frame: Frame
     file: TextIO
     started: bool = False
+    fault: OSError | None = None
 
     def add(self, sequence: int | None, burst: Burst) -> None:
         if not self.started:
@@ -43,10 +45,16 @@ class TableLog:
             self._print(
                 f"{assembly.whole} of {assembly.frames} frame(s) of "
                 f"{payload.format(assembly.total)} came whole"
+                + ", but they do not belong together"
+                * assembly.is_mixed
             )
 
     def _print(self, *parts: str) -> None:
-        print(" ".join(parts), file=self.file, flush=True)
+        try:
+            print(" ".join(parts), file=self.file, flush=True)
+        except OSError as error:
+            self.fault = error
+            discard(self.file)
 
 
 class JsonLog(TableLog):

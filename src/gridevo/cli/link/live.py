@@ -1,10 +1,7 @@
-"""What a receiver needs to run live: a clean stop, and a watch on its own pace."""
+"""Keeping pace with a radio, at either end."""
 
-import signal
-import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from functools import partial
 
 from gridevo.arrays import Complex
@@ -16,31 +13,18 @@ BUFFER_SECONDS = 0.5
 
 _LATE_SECONDS = 0.4
 _QUIET_SECONDS = 10.0  # between warnings
+_LEAD_SECONDS = 0.25
+_HASTE = 1.05
 
 
-class Stop(threading.Event):
-    """Set by Ctrl-C or a plain kill."""
-
-    status = 0
-
-
-@contextmanager
-def stopped_by_signals() -> Iterator[Stop]:
-    """The first signal asks for a stop. A second raises KeyboardInterrupt."""
-    stop = Stop()
-
-    def handle(number: int, _: object) -> None:
-        if stop.status:
-            raise KeyboardInterrupt
-        stop.status = 128 + number
-        stop.set()
-
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+def in_real_time(blocks: Iterable[Complex], rate: float) -> Iterator[Complex]:
+    """A little faster than a radio takes them, so that the radio sets the pace and a disk lasts."""
+    due = None
+    for block in blocks:
+        due = (due or time.monotonic() - _LEAD_SECONDS) + block.size / rate / _HASTE
+        yield block
+        if (early := due - time.monotonic()) > _LEAD_SECONDS / 10:
+            time.sleep(early)
 
 
 class Pace:

@@ -7,7 +7,7 @@ from typing import NoReturn
 import typer
 
 from gridevo.cli.output import tell
-from gridevo.files.pipes import STANDARD
+from gridevo.files.access import STANDARD
 from gridevo.notices import LostDataWarning, warn
 from gridevo.radio.assembly import Assembly
 from gridevo.radio.link import Link
@@ -17,7 +17,8 @@ def refuse_nothing(assembly: Assembly, link: Link, status: int) -> None:
     """Fail if no frame came whole."""
     if not assembly.bursts:
         _end(
-            f"no frame found in {link}; check the frame's settings, --sample-rate and --format",
+            f"no frame found in {link}; check the frame's settings, --sample-rate and --format, "
+            "and whether it needs --shift or --swap-iq",
             status,
         )
     if assembly.total is None:
@@ -42,8 +43,14 @@ def report_losses(assembly: Assembly, out: Path, status: int) -> None:
     ]
     if assembly.open_ended:
         losses.append(f"the payload goes on past frame {assembly.frames - 1}")
+    place = "the output" if out == STANDARD else out
+    if assembly.is_mixed:
+        _end(
+            f"two payloads of one tag and length were received, and {place} may hold frames of "
+            "both, so do not use it; receive each transmission on its own",
+            status,
+        )
     if losses:
-        place = "the output" if out == STANDARD else out
         _end(
             f"{'; '.join(losses)} (counted from 0). Lost bytes in {place} are zeros, and the rest "
             "are in place",

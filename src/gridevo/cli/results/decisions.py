@@ -1,7 +1,8 @@
 """Detected frames as a table, as JSON and as a file, with their errors if the bits are known."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,21 +11,27 @@ from typing import Any
 import numpy as np
 
 from gridevo.cli.results.formatting import warning_entries
+from gridevo.cli.results.labels import relabelled
 from gridevo.detectors.result import Detection
 from gridevo.files.arrays.candidates import is_named_as
 from gridevo.files.arrays.opening import variable_named
 from gridevo.files.stored.arrays import write_arrays
 from gridevo.files.text.writing import write_csv
+from gridevo.kernels.threads import usable_cores
 from gridevo.loading.loaded import Loaded
 from gridevo.loading.sent import Sent, sent_bits
 from gridevo.model.modulation import Bits, Constellation
-from gridevo.notices import FileWarning, note, warn
+from gridevo.notices import FileWarning, WaveformWarning, note, silenced, warn
 from gridevo.printing import Table
 
 _FRAMES_SHOWN = 20
 _BITS_SHOWN = 16
 _OFF_POINT = 0.1  # the distance from which a sent symbol is not of this modulation
 _SAVED = ("bits", "llrs", "symbols", "equalized", "noise_var", "converged")
+_GRIDS = ("symbols", "equalized")
+_PRINTED = ("bits", "llrs", "noise_var", "iterations", "converged")
+_CELLS_AT_ONCE = 2**18
+_SURPRISING = 5  # times the errors that the LLRs expect
 
 
 def true_bits(
@@ -66,20 +73,48 @@ def _bits_of_grids(sent: Sent, loaded: Loaded, points: Constellation) -> Bits:
     return np.stack(rows)
 
 
+def gathered(
+    detect: Callable[[slice], list[Detection]], loaded: Loaded, keeps_grids: bool
+) -> dict[str, Any]:
+    """`Detection`'s fields with a row for each frame, a few frames at a time to spare memory."""
+    count, step = len(loaded.grids), max(_CELLS_AT_ONCE // loaded.grids[0].size, usable_cores())
+    names, found = [n for n in (*_SAVED, "iterations") if keeps_grids or n not in _GRIDS], {}
+    for first in range(0, count, step):
+        with silenced() if first else nullcontext():
+            some = detect(slice(first, first + step))
+        for name in names:
+            values = np.array([getattr(each, name) for each in some])
+            if not first:
+                found[name] = np.empty((count, *values.shape[1:]), values.dtype)
+            found[name][first : first + step] = values
+    return found
+
+
 @dataclass(frozen=True)
 class Decisions:
-    """What `detect` found in each frame. `truth` holds the sent bits."""
+    """What `detect` found in each frame, as `gathered` gives it. `truth` holds the sent bits."""
 
     loaded: Loaded
     modulation: str
     detector: str
-    frames: Sequence[Detection]
+    found: dict[str, Any]
     warnings: Sequence[Sequence[str]]
     truth: Bits | None
 
+    def warn_if_surprising(self) -> None:
+        """Of far more errors than the LLRs expect."""
+        errors, expected = sum(self._errors), sum(map(self._expected, range(len(self._errors))))
+        if errors > _SURPRISING * (expected + 2):
+            warn(
+                WaveformWarning,
+                f"{errors} bit errors are far more than the {expected:.1f} that the LLRs expect; "
+                "check that the sent bits belong to these frames, their order and labels, the "
+                "modulation and the pilot's value. Otherwise the noise is not white and Gaussian",
+            )
+
     def text(self) -> str:
         """A row for each of the first frames, and the totals."""
-        count, shown = len(self.frames), min(len(self.frames), _FRAMES_SHOWN)
+        count, shown = len(self.warnings), min(len(self.warnings), _FRAMES_SHOWN)
         lines = [Table([self._row(index) for index in range(shown)]).text(), ""]
         if count > shown:
             lines.insert(1, f"... and {count - shown} more frames; --json and --out give them all")
@@ -89,52 +124,55 @@ class Decisions:
         errors = "{bit_errors} error(s), BER {ber:.3g}".format(**self._totals)
         return "\n".join([*lines, f"{total}: {errors}"])
 
-    def json(self) -> str:
-        """Everything but the grids."""
-        frames = [
-            {"bits": each.bits.tolist(), "llrs": each.llrs.tolist(), "noise_var": each.noise_var}
-            | {"iterations": each.iterations, "converged": each.converged}
-            | {**warning_entries(self.warnings[index]), **self.loaded.place(index)}
-            | ({"bit_errors": self._errors[index]} if self._errors else {})
-            for index, each in enumerate(self.frames)
-        ]
+    def json(self) -> Iterator[str]:
+        """Everything but the grids, a frame at a time."""
         about = {"modulation": self.modulation, "detector": self.detector}
-        return json.dumps(about | self._totals | {"frames": frames})
+        yield json.dumps(about | self._totals | {"frames": []}).removesuffix("]}")
+        for index, warnings in enumerate(self.warnings):
+            entry = {name: self.found[name][index].tolist() for name in _PRINTED}
+            entry |= {**warning_entries(warnings), **self.loaded.place(index)}
+            entry |= {"bit_errors": self._errors[index]} if self._errors else {}
+            yield ", " * (index > 0) + json.dumps(entry)
+        yield "]}"
 
     def save(self, path: Path) -> None:
         """.npz and .mat hold everything. A CSV holds one bit a row."""
         if path.suffix.lower() == ".csv":
             rows = (
                 {"frame": index, "bit": bit, "llr": llr}
-                for index, each in enumerate(self.frames)
-                for bit, llr in zip(each.bits.tolist(), each.llrs.tolist(), strict=True)
+                for index, bits in enumerate(self.found["bits"])
+                for bit, llr in zip(bits.tolist(), self.found["llrs"][index].tolist(), strict=True)
             )
             write_csv(path, ("frame", "bit", "llr"), rows)
             return
-        arrays = {name: np.array([getattr(each, name) for each in self.frames]) for name in _SAVED}
+        arrays = {name: self.found[name] for name in _SAVED}
         arrays |= {"bit_errors": np.array(self._errors)} if self._errors else {}
         about = {"modulation": self.modulation, "detector": self.detector}
         write_arrays(path, self.loaded.frame, {**about, **arrays})
 
     @cached_property
     def _errors(self) -> list[int]:
-        pairs = () if self.truth is None else zip(self.frames, self.truth, strict=True)
-        return [int(np.count_nonzero(each.bits != sent)) for each, sent in pairs]
+        if self.truth is None:
+            return []
+        bits = self.found["bits"]
+        sent = relabelled(self.truth, bits, self.loaded.frame.data_mask, self.modulation)
+        return np.count_nonzero(bits != sent, axis=1).tolist()
 
     @cached_property
     def _totals(self) -> dict[str, Any]:
-        count, errors = sum(each.bits.size for each in self.frames), sum(self._errors)
+        count, errors = self.found["bits"].size, sum(self._errors)
         known = {"bit_errors": errors, "ber": errors / count} if self._errors else {}
         return {"bit_count": count, **known}
 
+    def _expected(self, index: int) -> float:
+        return float(np.exp(-np.logaddexp(0, np.abs(self.found["llrs"][index]))).sum())
+
     def _row(self, index: int) -> dict[str, str]:
-        each = self.frames[index]
-        expected = np.exp(-np.logaddexp(0, np.abs(each.llrs))).sum()
         return {
             "frame": str(index),
-            "first bits": "".join(map(str, each.bits[:_BITS_SHOWN])),
+            "first bits": "".join(map(str, self.found["bits"][index, :_BITS_SHOWN])),
             **({"errors": str(self._errors[index])} if self._errors else {}),
-            "expected errors": f"{expected:.1f}",
-            "noise variance": f"{each.noise_var:.3g}",
-            "": "" if each.converged else "not converged",
+            "expected errors": f"{self._expected(index):.1f}",
+            "noise variance": f"{self.found['noise_var'][index]:.3g}",
+            "": "" if self.found["converged"][index] else "not converged",
         }

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from gridevo import limits
-from gridevo.files.access import reading
+from gridevo.files.access import UnsupportedError, reading
 from gridevo.files.arrays.mat import from_sparse
 from gridevo.files.arrays.parts import joined, part_fields
 from gridevo.files.arrays.variable import (
@@ -104,9 +104,24 @@ class _Walk:
 
 def _read(path: Path, name: str, fields: list[str], transposed: bool) -> Any:
     with h5py.File(path, "r") as file:
-        values = (file[name].fields(fields) if fields else file[name])[()]
+        try:
+            values = (file[name].fields(fields) if fields else file[name])[()]
+        except OSError:
+            _check_filters(file[name])
+            raise
     values = joined(values[fields[0]], values[fields[1]]) if fields else np.asarray(values)
     return values.T if transposed else values
+
+
+def _check_filters(dataset: Any) -> None:
+    properties = dataset.id.get_create_plist()
+    for number, *_, label in map(properties.get_filter, range(properties.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            named = f" ({label.decode(errors='replace')[:40]})" if label else ""
+            raise UnsupportedError(
+                f"{dataset.name} is compressed with the HDF5 filter {number}{named}, which is not "
+                "installed; save it with gzip or no compression, or set HDF5_PLUGIN_PATH"
+            )
 
 
 def _read_text(path: Path, name: str) -> str:

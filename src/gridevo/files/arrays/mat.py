@@ -29,6 +29,7 @@ class _Header:
     is_complex: bool = False
     shape: tuple[int, ...] = (0, 0)
     name: str = ""
+    is_logical: bool = False
 
     @classmethod
     def next_in(cls, elements: Elements) -> "_Header":
@@ -39,7 +40,7 @@ class _Header:
             return cls(end)
         shape = tuple(elements.numbers(64).tolist())
         name = elements.numbers(_LONGEST_HEADER).tobytes().decode("latin-1")
-        return cls(end, flags & 0xFF, bool(flags & 0x800), shape, name)
+        return cls(end, flags & 0xFF, bool(flags & 0x800), shape, name, bool(flags & 0x200))
 
     @property
     def size(self) -> int:
@@ -131,7 +132,9 @@ def _values(elements: Elements, header: _Header) -> Any:
     if header.kind != _SPARSE:
         return _numbers(elements, header).reshape(header.shape, order="F")
     rows, starts = elements.numbers(header.size + 1), elements.numbers(header.shape[1] + 1)
-    return from_sparse(header.shape, _numbers(elements, header), rows, starts)
+    # MATLAB tags a logical array's bytes as doubles. All that it stores are true.
+    values = np.ones(len(rows)) if header.is_logical else _numbers(elements, header)
+    return from_sparse(header.shape, values, rows, starts)
 
 
 def _numbers(elements: Elements, header: _Header) -> NDArray[Any]:

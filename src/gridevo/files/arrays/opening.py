@@ -16,7 +16,7 @@ from gridevo.files.arrays.variable import Variable
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _GZIP = b"\x1f\x8b\x08"
-_HEAD = 4104  # bytes, enough to reach past an HDF5 user block
+_HEAD = 4096  # bytes
 _UNREAD = {
     (b"Octave-1-L", b"Octave-1-B"): "is in Octave's binary format; save it with save -v7",
     (b"\x80\x04\x95", b"\x80\x05\x95"): "is a pickle, which is never loaded; save it with np.save",
@@ -65,7 +65,7 @@ def variables(path: Path) -> list[Variable]:
     if head.startswith(b"PK\x03\x04") or (head.startswith(b"PK") and suffix == ".npz"):
         return _archive(path)
     is_mat73 = head.startswith(b"MATLAB 7.3")
-    if is_mat73 or any(head.startswith(_HDF5, place) for place in (0, 512, 1024, 2048, 4096)):
+    if is_mat73 or _is_hdf5(path):
         from gridevo.files.arrays.hdf5 import hdf5_variables
 
         return hdf5_variables(path, is_mat73)
@@ -86,6 +86,16 @@ def _head(path: Path) -> tuple[bytes, bool]:
         return head, False
     with reading(path, "a gzip file"), gzip.open(path) as packed:
         return packed.read(_HEAD), True
+
+
+def _is_hdf5(path: Path) -> bool:
+    """Its signature follows a user block of 0 bytes, or of any power of two from 512."""
+    with path.open("rb") as file:
+        for place in (0, *(2**power for power in range(9, input_size(path).bit_length()))):
+            file.seek(place)
+            if file.read(len(_HDF5)) == _HDF5:
+                return True
+    return False
 
 
 def _archive(path: Path) -> list[Variable]:

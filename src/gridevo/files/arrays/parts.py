@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridevo.arrays import Complex
+from gridevo.files.access import UnsupportedError
 
 _WORDS = (
     ("inphase", "quadrature"),
@@ -76,8 +77,24 @@ def _take_turns(real: NDArray[Any], imaginary: NDArray[Any]) -> bool:
     return fit and real.size == imaginary.size and imaginary.ctypes.data - real.ctypes.data == 8
 
 
+def _refuse_twos_complement(part: NDArray[Any]) -> None:
+    """Saved as unsigned, a signal lies at both ends of a word's range, and not in its middle."""
+    some = part.flat[:: part.size // 4096 + 1].astype(float)
+    if some.size < 32 or not (some.min() >= 0 and 128 <= some.max() <= 2**64) or (some % 1).any():
+        return
+    bits = min(int(some.max()).bit_length(), 64)
+    share = some / 2.0**bits - 0.5
+    is_clipped = np.mean((some == 0) | (some == 2.0**bits - 1)) > 0.5
+    if np.abs(share).mean() > 0.36 and 0.2 < np.mean(share > 0) < 0.8 and not is_clipped:
+        raise UnsupportedError(
+            f"I and Q look like two's complement of {bits} bits that was saved as unsigned; "
+            f"subtract 2^{bits} from each value of 2^{bits - 1} or more, and save them as signed"
+        )
+
+
 def joined(real: NDArray[Any], imaginary: NDArray[Any]) -> Complex:
     """real + j imaginary, with no temporary array. Unsigned parts are offset binary."""
+    _refuse_twos_complement(real)
     if _take_turns(real, imaginary):
         return np.lib.stride_tricks.as_strided(real, (2 * real.size,), (8,)).view(complex)
     values = np.empty(real.shape, complex)

@@ -9,29 +9,34 @@ from gridevo import checks
 
 @dataclass(frozen=True)
 class Captures:
-    """`frequencies` and `gaps` are as in `Recording`. `offset` is the first sample's own index."""
+    """`offset` is the index of the file's first sample. The later fields are as in `Recording`."""
 
     header_bytes: int
     offset: int
     frequencies: dict[int, float]
     gaps: dict[int, int]
+    first: int
 
     @classmethod
-    def of(cls, metadata: dict[str, Any]) -> "Captures":
+    def of(cls, metadata: dict[str, Any], size: int, width: int) -> "Captures":
+        """Those that lie within `size` bytes of data, at `width` bytes a sample."""
         segments = sorted(objects_in(metadata.get("captures")), key=_start)
-        header_bytes, *later = [_whole(each, "core:header_bytes") for each in segments] or [0]
-        if any(later):
-            raise ValueError("it has headers between its samples; convert it to plain I/Q")
         offset = _whole(metadata["global"], "core:offset")
         # Indices should count from the offset, but many writers count from the file's start.
         origin = offset if segments and _start(segments[0]) >= offset else 0
+        header_bytes = _whole(segments[0], "core:header_bytes") if segments else 0
+        end = origin + (size - header_bytes) // width
+        segments = [each for each in segments if _start(each) < end]
+        if any(_whole(each, "core:header_bytes") for each in segments[1:]):
+            raise ValueError("it has headers between its samples; convert it to plain I/Q")
         frequencies = {
             _start(each) - origin: float(hertz)
             for each in segments
             if isinstance(hertz := each.get("core:frequency"), int | float) and 0 < hertz < 1e18
         }
         gaps = {place - origin: lost for place, lost in _gaps(segments).items()}
-        return cls(header_bytes, offset, frequencies, gaps)
+        first = _start(segments[0]) - origin if segments else 0
+        return cls(header_bytes, offset, frequencies, gaps, first)
 
 
 def objects_in(value: Any) -> list[dict[str, Any]]:

@@ -1,21 +1,60 @@
 """Which kind of recording a file is."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from gridevo.files.iq.raw import open_raw
-from gridevo.files.iq.recording import RAW_SUFFIXES, Recording
+from gridevo.files.iq.raw import open_raw, raw_encoding
+from gridevo.files.iq.recording import DATA, RAW_SUFFIXES, Recording
 from gridevo.files.iq.sigmf import is_sigmf, open_sigmf
 from gridevo.files.iq.wav import is_wav, open_wav
+from gridevo.notices import note
+
+_ARRAY_FILES = b"\x93NUMPY", b"MATLAB ", b"\x89HDF\r\n", b"PK\x03\x04"
 
 
 def open_recording(path: Path, raw_format: str | None = None) -> Recording | None:
-    """A raw, SigMF or WAV recording; None if the file is none of these."""
-    if raw_format := raw_format or RAW_SUFFIXES.get(path.suffix.lower()):
-        return open_raw(path, raw_format)
+    """A raw, SigMF or WAV recording; None if the file is none of these.
+
+    What a file says of itself stands before `raw_format` and before its extension.
+    """
     if is_sigmf(path):
-        return open_sigmf(path)
+        try:
+            return _as_stated(open_sigmf(path), raw_format)
+        except ValueError:
+            if not (raw_format and path.name.lower().endswith(DATA)):
+                raise
+            note(f"{path} has no metadata that can be used, and is read as raw {raw_format}")
+    head = _head(path)
+    if is_wav(head) or (head and path.suffix.lower() == ".wav" and not raw_format):
+        return _as_stated(open_wav(path), raw_format)
+    _refuse_containers(path, head)
+    raw_format = raw_format or RAW_SUFFIXES.get(path.suffix.lower())
+    return open_raw(path, raw_format) if raw_format and not head.startswith(_ARRAY_FILES) else None
+
+
+def _head(path: Path) -> bytes:
     if not path.is_file():
-        return None
+        return b""
     with path.open("rb") as file:
-        head = file.read(12)
-    return open_wav(path) if is_wav(head) or (head and path.suffix.lower() == ".wav") else None
+        return file.read(512)
+
+
+def _as_stated(recording: Recording, raw_format: str | None) -> Recording:
+    if not raw_format:
+        return recording
+    stated = recording.encoding
+    if raw_encoding(raw_format).part == (stated.part if stated else object):
+        return recording
+    remark = f"{recording.files[0]} states another format than {raw_format}, and is read by its own"
+    return replace(recording, remarks=(*recording.remarks, remark))
+
+
+def _refuse_containers(path: Path, head: bytes) -> None:
+    """Their headers would pass for samples."""
+    if head[257:262] == b"ustar":
+        raise ValueError(f"{path} is a tar archive; unpack it, and name the file of samples in it")
+    if head.startswith(b"\x09\x07\x02\x00") and b"rx_rate" in head:
+        raise ValueError(
+            f"{path} has the header of GNU Radio's File Meta Sink, which recurs among its samples; "
+            "record with a plain File Sink, or set Detached to On"
+        )

@@ -1,5 +1,6 @@
 """Raw I/Q files, which do not say how they are encoded, and a check of what the user says."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,11 @@ from gridevo.files.iq.recording import RAW_FORMATS, Encoding, Recording
 from gridevo.notices import FileWarning, warn
 
 _GUESSES = ("cf32", "cf64", "ci16", "ci8", "cu8", "cf32_be", "ci16_be")
+_RATES_IN_NAMES = (
+    r"(?:(?<=-)(?=\d+_)|(?<![\d.])(?!\d+_))(\d+(?:[._]\d+)?)([km]?)(?:sps|s_s|samp)",
+    r"_\d{6,}_(\d{4,})()_fc$",
+    r"\d(?:[mg]|hz)_(\d+(?:\.\d+)?)([km]|(?<=\d{5}))(?:hz)?(?:_|$)",
+)
 _SAMPLED_BYTES = 2**16  # at each of a few places
 _LEAST_BYTES = 256
 _CLEARLY = 0.25  # bits a byte
@@ -19,7 +25,7 @@ _NORMAL_BITS = 2.05  # the entropy of a normal distribution of unit variance
 
 def open_raw(path: Path, name: str) -> Recording:
     """The samples under a name from `RAW_FORMATS`, or under any SigMF datatype."""
-    size, encoding = input_size(path), _encoding(name)
+    size, encoding = input_size(path), raw_encoding(name)
     data = _sample(path)
     likelier = _likeliest(data, min(_bits_a_byte(data, encoding) - _CLEARLY, _RANDOM))
     if likelier:
@@ -32,6 +38,19 @@ def open_raw(path: Path, name: str) -> Recording:
     )
 
 
+def rate_in_name(path: Path) -> float | None:
+    """The sample rate that programs such as rtl_433, Gqrx, SDR++ and URH put in a file's name.
+
+    >>> names = "g001_433.92M_250k", "gqrx_20250101_120000_433920000_1800000_fc", "a-2_4MSps", "a_2"
+    >>> [rate_in_name(Path(f"{name}.raw")) for name in names]
+    [250000.0, 1800000.0, 2400000.0, None]
+    """
+    for pattern in _RATES_IN_NAMES:
+        if found := re.search(pattern, path.stem, re.IGNORECASE):
+            return float(found[1].replace("_", ".")) * 1e3 ** " km".index(found[2].lower() or " ")
+    return None
+
+
 def format_hint(path: Path) -> str:
     """What to try with a binary file of no known kind."""
     likeliest = _likeliest(_sample(path), _RANDOM)
@@ -39,8 +58,9 @@ def format_hint(path: Path) -> str:
     return f"if it is raw I/Q, give --format ({guess})"
 
 
-def _encoding(name: str) -> Encoding:
-    if name.lower().endswith(("_le", "_be")) or name.lower() in ("ci32", "cu16", "cu32"):
+def raw_encoding(name: str) -> Encoding:
+    """By a name from `RAW_FORMATS`, or a complex SigMF datatype."""
+    if re.fullmatch("c.*_[lb]e|ci32|cu16|cu32", name.lower()):
         return Encoding.named(name)
     return Encoding.named(RAW_FORMATS[checks.choice("format", name, RAW_FORMATS)])
 
@@ -57,7 +77,7 @@ def _sample(path: Path) -> bytes:
 
 
 def _likeliest(data: bytes, to_beat: float) -> str | None:
-    costs = {name: _bits_a_byte(data, _encoding(name)) for name in _GUESSES}
+    costs = {name: _bits_a_byte(data, raw_encoding(name)) for name in _GUESSES}
     best = min(costs, key=costs.__getitem__)
     return best if costs[best] < to_beat else None
 

@@ -35,28 +35,30 @@ class Encoding:
     part: np.dtype[Any]
     zero: float
     full_scale: float
+    is_real: bool = False
 
     @classmethod
     def named(cls, datatype: object) -> "Encoding":
-        found = re.fullmatch(r"c(f32|f64|[iu](?:8|16|32))(_le|_be)?", str(datatype).lower())
+        found = re.fullmatch(r"[cr](f32|f64|[iu](?:8|16|32))(_le|_be)?", str(datatype).lower())
         if not found:
             raise ValueError(
-                f"the datatype {datatype!r} is not complex I/Q; convert it to one such as cf32_le"
+                f"the datatype {datatype!r} is not known; convert it to one such as cf32_le"
             )
         kind, bits = found[1][0], int(found[1][1:])
         part = np.dtype(f"{'>' if found[2] == '_be' else '<'}{kind}{bits // 8}")
         full_scale = 1.0 if kind == "f" else 2.0 ** (bits - 1)
-        return cls(part, full_scale - 0.5 if kind == "u" else 0.0, full_scale)
+        return cls(part, full_scale - 0.5 if kind == "u" else 0.0, full_scale, found[0][0] == "r")
 
     @property
     def width(self) -> int:
         """The bytes of one sample."""
-        return 2 * self.part.itemsize
+        return (1 if self.is_real else 2) * self.part.itemsize
 
     def decode(self, data: bytes) -> Complex:
         with np.errstate(invalid="ignore"):
             parts = np.frombuffer(data, self.part).astype(float)
-            return ((parts - self.zero) / self.full_scale).view(complex)
+            parts = (parts - self.zero) / self.full_scale
+        return parts.astype(complex) if self.is_real else parts.view(complex)
 
     def encode(self, samples: Complex) -> bytes:
         parts = np.ascontiguousarray(samples).view(float) * self.full_scale + self.zero
@@ -72,6 +74,8 @@ class Recording:
         frequencies: each carrier frequency, under the index of its first sample.
         gaps: how many samples were lost, under the index of the sample that follows them.
         remarks: what a user should be told about how it is read.
+        encoding: of the samples, if the file states it.
+        first: the sample at which the capture begins.
     """
 
     files: tuple[Path, ...]
@@ -82,6 +86,8 @@ class Recording:
     frequencies: dict[int, float] = field(default_factory=dict)
     gaps: dict[int, int] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
+    encoding: Encoding | None = None
+    first: int = 0
 
     @classmethod
     def of_vector(cls, path: Path, samples: Complex) -> "Recording":
@@ -113,6 +119,11 @@ class Recording:
                     yield decode(file.read(width * min(BLOCK, length - start)))
 
         return cls(files, length, blocks)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the samples are a sound card's, which have still to be mixed down."""
+        return bool(self.encoding and self.encoding.is_real)
 
     def frequency_at(self, index: int) -> float | None:
         """The carrier frequency that is stated for a sample."""

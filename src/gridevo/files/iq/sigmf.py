@@ -40,9 +40,9 @@ def open_sigmf(path: Path) -> Recording:
         raise ValueError(f"{_sibling(path, META)} is missing; restore it, or give --format")
     meta = path if name.endswith(META) else _sibling(path, META)
     metadata = _metadata(meta, read_text(meta))
-    if metadata["global"].get("core:metadata_only") is True:
-        raise ValueError(f"{meta} is core:metadata_only, so it has no samples; name a recording")
     dataset = metadata["global"].get("core:dataset")
+    if metadata["global"].get("core:metadata_only") is True and not dataset:
+        raise ValueError(f"{meta} is core:metadata_only, so it has no samples; name a recording")
     data = meta.with_name(Path(str(dataset)).name) if dataset else _sibling(meta, DATA)
     return _recording((meta, data), metadata, lambda: data.open("rb"), input_size(data))
 
@@ -107,8 +107,9 @@ def _recording(
     fields = metadata["global"]
     try:
         _check_readable(fields)
-        encoding, captures = Encoding.named(fields.get("core:datatype")), Captures.of(metadata)
+        encoding = Encoding.named(fields.get("core:datatype"))
         end = size - checks.whole("core:trailing_bytes", fields.get("core:trailing_bytes", 0))
+        captures = Captures.of(metadata, end, encoding.width)
         rate = fields.get("core:sample_rate")
         rate = None if rate is None else checks.positive("core:sample_rate", rate)
     except ValueError as error:
@@ -127,6 +128,8 @@ def _recording(
         frequencies=captures.frequencies,
         gaps={place: lost for place, lost in captures.gaps.items() if 0 < place < samples.length},
         remarks=(remark,) if captures.offset else (),
+        encoding=encoding,
+        first=captures.first,
     )
 
 

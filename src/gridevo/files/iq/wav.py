@@ -1,9 +1,11 @@
-"""WAV files with I on the left channel and Q on the right, as SDR programs write them."""
+"""WAV files with I on the left channel and Q on the right, or with one of real samples."""
 
+import re
 import struct
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from gridevo.notices import FileWarning, warn
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)  # left by a recorder that never went back to say
 _MOST_CHUNKS = 1000
+_WRAP = 2**32  # bytes, at which a size field starts again from 0
 
 
 def is_wav(head: bytes) -> bool:
@@ -25,49 +28,83 @@ def is_wav(head: bytes) -> bool:
 def open_wav(path: Path) -> Recording:
     """Integers of 8 to 32 bits, or floats. The carrier is the one that SDR# or HDSDR noted."""
     with reading(path, "a WAV file"):
-        chunks, span = _chunks(path)
+        chunks, span, stated = _chunks(path)
         kind, channels, rate, _, width = struct.unpack_from("<HHIIH", chunks[b"fmt "])
         kind = struct.unpack_from("<H", chunks[b"fmt "], 24)[0] if kind == _EXTENSIBLE else kind
-    if channels != 2:
+    if channels not in (1, 2):
         raise ValueError(f"{path} has {channels} channel(s); I/Q needs two, I left and Q right")
-    decode, size = _decoder(path, kind, 4 * width), path.stat().st_size
-    if span.stop > size:
+    bits = 8 * width // channels
+    encoding, remarks = _encoding(path, kind, bits, channels), []
+    if stated and len(span) < stated:
         warn(FileWarning, f"{path} is shorter than its header says, so it is cut off")
-        span = range(span.start, size - (size - span.start) % width)
-    samples = Recording.of_bytes((path,), lambda: path.open("rb"), span, width, decode)
+    elif stated and len(span) > stated:
+        remarks.append(f"{path} holds more samples than its header says; all of them are read")
+    if len(span) != stated:
+        span = span[: len(span) - len(span) % width]
+    decode = partial(_decode_24_bits, encoding) if bits == 24 else encoding.decode
     auxiliary = chunks.get(b"auxi", b"")
     carrier = 0 if b"<" in auxiliary[:3] else int.from_bytes(auxiliary[32:36], "little")
-    return replace(samples, sample_rate=rate or None, frequencies={0: carrier} if carrier else {})
+    return replace(
+        Recording.of_bytes((path,), lambda: path.open("rb"), span, width, decode),
+        sample_rate=rate or None,
+        frequencies={0: carrier} if carrier else {},
+        remarks=tuple(remarks),
+        encoding=encoding,
+    )
 
 
-def _chunks(path: Path) -> tuple[dict[bytes, bytes], range]:
-    """The start of each chunk that comes before the samples, and where those lie."""
-    chunks, start = dict[bytes, bytes](), 12
+def _chunks(path: Path) -> tuple[dict[bytes, bytes], range, int]:
+    """The start of each other chunk, where the samples lie, and their stated size, or 0."""
+    chunks, start, end = dict[bytes, bytes](), 12, path.stat().st_size
+    span, stated = None, 0
     with path.open("rb") as file:
         for _ in range(_MOST_CHUNKS):
+            if span is not None and not _is_chunk(file, start, end):
+                break
             file.seek(start)
             name, size = struct.unpack("<4sI", file.read(8))
             start += 8
-            if name == b"data":
+            if name == b"data" and span is None:
                 if b"ds64" in chunks:
                     size = struct.unpack_from("<Q", chunks[b"ds64"], 8)[0]
-                end = path.stat().st_size if size in _UNKNOWN_SIZES else start + size
-                return chunks, range(start, end)
-            chunks[name] = file.read(min(size, 64))
+                stated = 0 if size in _UNKNOWN_SIZES else size
+                # The size is right only if what follows is the end or another chunk.
+                stops = range(start + size, end + 1, _WRAP)
+                fits = (each for each in stops if _ends_samples(file, each + size % 2, end))
+                span = range(start, next(fits, end))
+                size = len(span)
+            else:
+                chunks.setdefault(name, file.read(min(size, 64)))
             start += size + size % 2
-    raise EOFError("it has no samples")
+    if span is None:
+        raise EOFError("it has no samples")
+    return chunks, span, stated
 
 
-def _decoder(path: Path, kind: int, bits: int) -> Callable[[bytes], Complex]:
-    if (kind, bits) == (_INTEGER, 24):
-        return _decode_24_bits
-    if kind == _INTEGER and bits in (8, 16, 32):
-        return Encoding.named("cu8" if bits == 8 else f"ci{bits}").decode
+def _is_chunk(file: IO[bytes], start: int, end: int) -> bool:
+    file.seek(start)
+    head = file.read(8)
+    fits = start + 8 + int.from_bytes(head[4:], "little") <= end
+    return fits and bool(re.fullmatch(rb"[\w ]{4}", head[:4]))
+
+
+def _ends_samples(file: IO[bytes], start: int, end: int) -> bool:
+    file.seek(start)
+    is_tag = file.read(4).startswith((b"ID3", b"TAG", b"LIST", b"auxi"))
+    return end - start < 8 or is_tag or _is_chunk(file, start, end)
+
+
+def _encoding(path: Path, kind: int, bits: int, channels: int) -> Encoding:
+    letter = "r" if channels == 1 else "c"
+    if (kind, bits) == (_INTEGER, 8):
+        return replace(Encoding.named(f"{letter}u8"), zero=128)
+    if kind == _INTEGER and bits in (16, 24, 32):
+        return Encoding.named(f"{letter}i{32 if bits == 24 else bits}")
     if kind == _FLOAT and bits in (32, 64):
-        return Encoding.named(f"cf{bits}").decode
+        return Encoding.named(f"{letter}f{bits}")
     raise ValueError(f"{path} is a compressed WAV file (format {kind}); save it as PCM or float")
 
 
-def _decode_24_bits(data: bytes) -> Complex:
+def _decode_24_bits(wider: Encoding, data: bytes) -> Complex:
     widened = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), [(0, 0), (1, 0)])
-    return Encoding.named("ci32").decode(widened.tobytes())
+    return wider.decode(widened.tobytes())

@@ -13,6 +13,7 @@ from gridevo.files.readings.pilot_fit import (
     frames_to_sample,
     holds_every_echo,
     holds_its_echoes,
+    holds_no_data,
     pilot_fit,
 )
 from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
@@ -141,14 +142,17 @@ def _fewest_grids(candidates: list[_Candidate]) -> list[_Candidate]:
         and each.evidence.shows_pilot
         and holds_its_echoes(each.reading.frame, each.sample)
     ]
+    # Without data there is no guard to speak for a cut, only echoes that no one window holds.
+    whole = [each for each in candidates if not each.reading.is_joined]
+    is_bare = any(holds_no_data(e.reading.frame, e.sample) for e in whole if e.reading.is_plain)
     if not enough:
-        return candidates
+        return whole if is_bare else candidates
     fewest = min(enough, key=lambda each: (len(each.reading), -each.evidence.fit))
     count = len(fewest.reading)
     kept = [each for each in enough if len(each.reading) == count]
     if count == 1:
-        kept = [each for each in candidates if not each.reading.is_joined]
-    more = [each for each in enough if len(each.reading) > count]
+        kept = whole
+    more = [each for each in enough if len(each.reading) > count and not is_bare]
     return kept + [each for each in more if each.reading.is_joined and each.beats(fewest, _A_GUARD)]
 
 

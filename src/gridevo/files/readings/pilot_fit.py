@@ -104,6 +104,12 @@ def holds_every_echo(frame: Frame, grids: Complex) -> bool:
     return bool(np.median(power) < data_power / 3 and not _peaks_outside(frame, power).any())
 
 
+def holds_no_data(frame: Frame, grids: Complex) -> bool:
+    """Whether most cells are far weaker than data would be beside the single pilot's echoes."""
+    sizes = np.abs(grids)
+    return frame.pilots is None and np.median(sizes) * abs(frame.pilot_value) < 0.3 * sizes.max()
+
+
 def holds_its_echoes(frame: Frame, grids: Complex) -> bool:
     """Whether each grid has more than side lobes, and no echo outside the single pilot's window."""
     if frame.pilots is not None:

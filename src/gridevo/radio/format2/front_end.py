@@ -26,15 +26,16 @@ def oversampling_for(frame: Frame) -> int:
 def conditioned(blocks: Iterable[Complex], rate: float, frame: Frame) -> Iterator[Complex]:
     """A stream of `rate` samples a second, at `oversampling_for(frame)` samples a symbol."""
     ratio, oversampling = rate / frame.sample_rate, oversampling_for(frame)
-    clean = _without_dc(blocks, _DC_MEMORY * ratio / oversampling)
+    clean = without_dc(blocks, ratio / oversampling)
     if abs(ratio - oversampling) < 1e-9:
         return clean
     resampler = Polyphase(low_pass(oversampling), _REACH, _BETA, ratio)
     return resampler.stream(clean, ratio / oversampling)
 
 
-def _without_dc(blocks: Iterable[Complex], memory: float) -> Iterator[Complex]:
-    state = np.zeros(4)
+def without_dc(blocks: Iterable[Complex], stretch: float) -> Iterator[Complex]:
+    """Less a running mean, whose memory is `stretch` times the usual."""
+    state, memory = np.zeros(4), _DC_MEMORY * stretch
     return (subtract_mean(np.asarray(block, complex), state, memory) for block in blocks)
 
 
