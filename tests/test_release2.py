@@ -98,6 +98,8 @@ def test_a_sweeps_folder_gives_its_table_is_drawn_and_is_resumed(cli, stored):
     for row, expected in zip(read_sweep(out).rows, table, strict=True):
         assert row["method"] == expected.pop("method")
         numbers = {name: float(text) for name, text in expected.items() if text}
+        if not numbers["information_errors"]:  # release 2 took the errors as independent
+            numbers["coded_ber_high"] = numbers["bler_high"] / 2
         assert {name: row[name] for name in numbers} == pytest.approx(numbers)
     assert cli("plot out --y bler").status == 0 and (out / "bler.pdf").exists()
     old = (out / "records.jsonl").read_bytes()
