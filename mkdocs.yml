@@ -13,6 +13,7 @@ nav:
       - methods.md
       - pilots.md
       - channels.md
+      - impairments.md
       - antennas.md
   - Your data:
       - files.md
@@ -24,6 +25,7 @@ nav:
       - sweeps.md
       - plots.md
       - own-estimator.md
+      - training-sets.md
   - Evidence:
       - results.md
       - paper.md

@@ -1,5 +1,6 @@
 # The whole public interface. `lazy_loader` reads this file at run time.
 from .channels.base import Channel as Channel
+from .channels.impairments import Impairments as Impairments
 from .channels.registry import CHANNELS as CHANNELS, channel as channel
 from .channels.simulation import Trial as Trial, simulate as simulate
 from .coding.ldpc import LdpcCode as LdpcCode, ldpc as ldpc
@@ -39,6 +40,7 @@ from .plots.planes import (
     plot_paths as plot_paths,
 )
 from .plots.radar import plot_map as plot_map
+from .plots.transmitter import plot_papr as plot_papr, plot_spectrum as plot_spectrum
 from .sweep.results.pictures import plot_sweep as plot_sweep
 from .sweep.results.result import SweepResult as SweepResult
 from .sweep.run import run_sweep as run_sweep

@@ -30,7 +30,12 @@ class Channel(ABC):
     @property
     def warnings(self) -> tuple[str, ...]:
         """How the channel can exceed the frame's window or prefix."""
+        return self.warnings_at(0.0)
+
+    def warnings_at(self, carrier_offset_hz: float) -> tuple[str, ...]:
+        """The same under a carrier offset, which adds to every Doppler."""
         frame, (dopplers, delays) = self.frame, self._reach()
+        dopplers = dopplers + carrier_offset_hz / frame.doppler_bin_hz
         lowest, highest = dopplers.min(), dopplers.max()
         earliest, latest, found = delays.min(), delays.max(), []
         if highest > frame.max_doppler + 1e-9 or lowest < frame.min_doppler - 1e-9:
@@ -41,7 +46,7 @@ class Channel(ABC):
                     RangeWarning,
                     f"the channel's Dopplers span {lowest:.2f} to {highest:.2f} bins, beyond the "
                     f"window of {frame.min_doppler} to {frame.max_doppler}: {remedy}, "
-                    "or slow the channel",
+                    + ("or lower the offset" if carrier_offset_hz else "or slow the channel"),
                 )
             )
         if latest > frame.max_delay + 1e-9 or earliest < 0:

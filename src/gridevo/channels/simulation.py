@@ -7,6 +7,7 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.channels.base import Channel, complex_normal
+from gridevo.channels.impairments import Impairments, impaired
 from gridevo.model.modulation import Bits, constellation
 from gridevo.model.paths import Paths
 from gridevo.printing import Table, Tabular
@@ -17,7 +18,8 @@ from gridevo.theory.metrics import noise_variance
 class Trial(Tabular):
     """One simulated frame: the grids [N, M], the true paths, the bits and the noise variance.
 
-    With several antennas, `received` is [A, N, M], and each antenna has noise of its own.
+    With several antennas, `received` is [A, N, M], and each antenna has noise of its own. Under
+    `Impairments`, `paths` is the linear part of the whole link, and `noise_var` the white floor.
     """
 
     sent: Complex
@@ -40,11 +42,12 @@ def simulate(
     *,
     modulation: str = "qpsk",
     data: bool = True,
+    impairments: Impairments | None = None,
 ) -> Trial:
     """Frame number `index` of the series `seed`, as sweeps and `gridevo simulate` make it.
 
-    Paths, bits and noise each have a random stream of their own, so changing the SNR or the data
-    leaves the rest as it was. Without `data`, only the pilot is sent. `snr_db` may be infinite.
+    Paths, bits, noise and each of the `impairments` have a random stream of their own, so changing
+    one leaves the rest as it was. Without `data`, only the pilot is sent. `snr_db` may be infinite.
 
     >>> import gridevo
     >>> trial = simulate(gridevo.channel("paper", gridevo.Frame()), snr_db=20, seed=5)
@@ -53,11 +56,17 @@ def simulate(
     """
     frame, points, noise_var = channel.frame, constellation(modulation), noise_variance(snr_db)
     entropy = [checks.whole("seed", seed), checks.whole("index", index)]
-    for_paths, for_bits, for_noise = np.random.default_rng(entropy).spawn(3)
+    for_paths, for_bits, for_noise, for_faults = np.random.default_rng(entropy).spawn(4)
     paths = channel.draw(for_paths, index)
     count = np.count_nonzero(frame.data_mask) * points.bits_per_symbol if data else 0
     bits = for_bits.integers(2, size=count, dtype=np.uint8)
     sent = frame.embed(points.modulate(bits) if data else 0)
     white = [complex_normal(for_noise, *frame.shape) for _ in range(frame.antennas)]
     noise = np.sqrt(noise_var) * np.reshape(white, frame.received_shape)
-    return Trial(sent, frame.propagate(sent, paths) + noise, paths, bits, noise_var)
+    if not isinstance(impairments, Impairments | None):
+        raise ValueError(f"impairments must be like Impairments(tone_db=0); got {impairments!r}")
+    if impairments and impairments.settings:
+        received, paths = impaired(frame, sent, paths, noise, noise_var, impairments, for_faults)
+    else:
+        received = frame.propagate(sent, paths) + noise
+    return Trial(sent, received, paths, bits, noise_var)

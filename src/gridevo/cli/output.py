@@ -42,6 +42,31 @@ def print_table(rows: Sequence[Cells], left: int = 0) -> None:
 
 
 @contextmanager
+def frame_progress(name: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A function that shows how many frames of a file are done."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console, due = Console(stderr=True), time.monotonic() + _QUIET_SECONDS
+    bar = Progress(console=console, transient=True)
+    task = bar.add_task("frames", total=total)
+
+    def show(done: int) -> None:
+        nonlocal due
+        bar.update(task, completed=done)
+        if not console.is_terminal and time.monotonic() > due:
+            note(f"{name}: {done} of {total} frames")
+            due = time.monotonic() + _QUIET_SECONDS
+
+    try:
+        with bar if console.is_terminal else nullcontext():
+            yield show
+    except KeyboardInterrupt:
+        note(f"interrupted; {name} was not written")
+        raise typer.Exit(130) from None
+
+
+@contextmanager
 def sweep_progress() -> Iterator[Callable[[str, Any], None]]:
     """A function that shows a named sweep's `Progress`. Also reports why a sweep was cut short."""
     from rich.console import Console

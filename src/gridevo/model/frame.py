@@ -20,6 +20,7 @@ from gridevo.model.pilots import Room, around
 from gridevo.model.pulses.registry import pulse_named
 from gridevo.model.schemes.base import Scheme
 from gridevo.model.schemes.registry import SCHEMES
+from gridevo.model.shaping import shaped
 from gridevo.model.waveforms import WAVEFORMS
 from gridevo.model.waveforms.base import Waveform
 from gridevo.model.window import Window
@@ -281,6 +282,25 @@ class Frame:
         """The time samples [..., sample_count] of grids [..., N, M]."""
         grids = checks.grids("sent", sent, self.shape)
         return waveform_of(self).modulate(scheme_of(self).to_slots(grids))
+
+    def pulse_shaped(self, sent: ArrayLike, oversampling: int = 4) -> Complex:
+        """The signal on the air [..., oversampling * sample_count] of grids [..., N, M].
+
+        It is `modulate`'s through the transmitter's half of the pulse, at the same power: a root
+        raised cosine under "rrc", and each slot's own subcarriers under the OFDM pulses and
+        "ideal". The frame is one period, so the pulse's tails wrap round. `taps` and the taper in
+        time of "zak" are left out.
+
+        >>> frame = Frame(waveform="rcp", prefix_length=4)
+        >>> signal = frame.pulse_shaped(frame.embed(1))
+        >>> signal.shape, np.allclose(signal[::4], frame.modulate(frame.embed(1)))
+        ((4112,), True)
+        """
+        slots = scheme_of(self).to_slots(checks.grids("sent", sent, self.shape))
+        factor, waveform = checks.whole("oversampling", oversampling, 2, 1024), waveform_of(self)
+        period = shaped(waveform, slots, factor)
+        places = np.arange(factor * waveform.length) - factor * waveform.lead
+        return period[..., places % period.shape[-1]]
 
     def demodulate(self, samples: ArrayLike) -> Complex:
         """The grids [..., N, M] in time samples [..., sample_count]."""

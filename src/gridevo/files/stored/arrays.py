@@ -26,7 +26,7 @@ _FORMAT_1_WAVEFORMS = ("ideal", "rcp", "cp", "zp")
 def write_arrays(path: Path, frame: Frame, arrays: Mapping[str, Any]) -> None:
     """Save arrays, with the frame's fields and the format's version, as .npz or .mat."""
     suffix = check_suffix(path, ARRAY_SUFFIXES)
-    content = {**_described(frame), **arrays}
+    content = {**described(frame), **arrays}
     with written(path) as file:
         if suffix == ".npz":
             np.savez(file, **content)
@@ -41,7 +41,7 @@ def write_arrays(path: Path, frame: Frame, arrays: Mapping[str, Any]) -> None:
             savemat(file, doubles)
 
 
-def _described(frame: Frame) -> dict[str, Any]:
+def described(frame: Frame) -> dict[str, Any]:
     """The lowest format that can hold a frame, and its fields."""
     values = {name: getattr(frame, name) for name in FIELDS}
     values["min_doppler"] = None if frame.min_doppler == -frame.max_doppler else frame.min_doppler

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from gridevo.arrays import Complex
+from gridevo.model.hardware import amplified
 from gridevo.model.paths import Paths
 from gridevo.radio.acquisition import PreambleMatch
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.format2.matched_filter import MatchedFilter
 
 _DRIFT = 0.01  # symbols over a frame, for a finite difference
-_LEVELS = (1.0, 1.4, 1.9)  # over the rms
+_BACKOFFS_DB = (0.0, 2.9, 5.6)
 
 
 class Distortion:
@@ -48,7 +49,5 @@ class Distortion:
         """What lies above a few levels of the envelope, between the symbols too."""
         oversampling = self._matched.oversampling
         signal = self._link.pulse.at(samples, 0, 1 / oversampling, oversampling * samples.size)
-        envelope = np.abs(signal)
-        levels = np.multiply(_LEVELS, np.sqrt(np.mean(envelope**2)))
-        excesses = (signal * (1 - level / np.maximum(envelope, level)) for level in levels)
+        excesses = (signal - amplified(signal, backoff, np.inf) for backoff in _BACKOFFS_DB)
         return [self._matched.filtered(each, 0, samples.size) for each in excesses]

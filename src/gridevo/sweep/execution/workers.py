@@ -5,8 +5,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +43,26 @@ def local_workers(count: int | None) -> Iterator[Workers]:
         pool.shutdown(kill_workers=True)
         raise
     pool.shutdown()
+
+
+def in_order(
+    work: Callable[[Any], Any], items: Iterable[Any], count: int | None
+) -> Generator[Any, None, None]:
+    """`work` for each item, on local workers that stay only a few items ahead of the reader."""
+    if (count or usable_cores()) == 1:
+        yield from map(work, items)
+        return
+    try:
+        with local_workers(count) as workers:
+            running = deque[Future[Any]]()
+            for item in items:
+                running.append(workers.submit(work, item))
+                if len(running) > 2 * workers.count():
+                    yield running.popleft().result()
+            while running:
+                yield running.popleft().result()
+    except BrokenExecutor:
+        raise SweepError("a worker died, perhaps for lack of memory: try fewer --workers") from None
 
 
 def _follow(parent: int) -> None:

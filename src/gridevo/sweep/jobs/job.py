@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridevo.channels.base import Channel
+from gridevo.channels.impairments import Impairments
 from gridevo.model.frame import Frame
 from gridevo.sweep.jobs.fingerprint import own_fingerprint
 from gridevo.sweep.jobs.methods import Method
@@ -29,6 +30,7 @@ class Job:
     snr_db: float
     seed: int
     path_errors: str | None
+    impairments: Impairments
 
     @cached_property
     def description(self) -> dict[str, Any]:
@@ -42,6 +44,7 @@ class Job:
             "sent_known": method.sent_known,
             "frame": _fields(frame),
             "channel": {"model": type(self.channel).__name__, **_fields(self.channel)},
+            "impairments": self.impairments.settings,
             "snr_db": self.snr_db,
             "ebn0_db": self.link.ebn0_db(frame, self.snr_db),
             "seed": self.seed,
@@ -58,8 +61,8 @@ class Job:
 
     @cached_property
     def setup(self) -> str:
-        """The same for jobs that differ only in their noise, and so can share an estimator."""
-        content = self.description | {"snr_db": None, "ebn0_db": None}
+        """The same for jobs that differ only in noise or faults, and so can share an estimator."""
+        content = self.description | {"snr_db": None, "ebn0_db": None, "impairments": None}
         return _hash(json.dumps(content, sort_keys=True).encode())
 
     def own_code(self) -> list[str]:

@@ -68,7 +68,15 @@ def is_cache_fault(error: BaseException) -> bool:
 
 def _trial(job: Job, index: int) -> Trial:
     modulation, data = job.link.modulation, job.link.data
-    return simulate(job.channel, job.snr_db, job.seed, index, modulation=modulation, data=data)
+    return simulate(
+        job.channel,
+        job.snr_db,
+        job.seed,
+        index,
+        modulation=modulation,
+        data=data,
+        impairments=job.impairments,
+    )
 
 
 def _estimate(job: Job, estimate: Any, trial: Trial) -> Any:

@@ -3,9 +3,11 @@
 import json
 import sys
 from collections.abc import Callable
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from gridevo.channels.impairments import Impairments
 from gridevo.files.access import reading
 from gridevo.notices import note
 from gridevo.sweep.results.result import SweepResult, tabulate
@@ -95,9 +97,16 @@ def _shared_settings(job: _Settings) -> _Settings:
     return (
         {f"frame.{name}": value for name, value in job["frame"].items()}
         | {f"channel.{name}": value for name, value in channel.items()}
+        | {f"impairments.{name}": value for name, value in _impairments(job).items()}
         | {name: job[name] for name in _TOP_SETTINGS if job[name] is not None}
         | {"code": job.get("code_rate") or "none"}
     )
+
+
+def _impairments(job: _Settings) -> _Settings:
+    """A job states only those that are set, and one of release 2 none."""
+    values = asdict(Impairments()) | job.get("impairments", {})
+    return {name: "none" if value is None else value for name, value in values.items()}
 
 
 def _own_settings(job: _Settings) -> _Settings:

@@ -47,6 +47,12 @@ _KNOWN = {
     "frame.label": Quantity("frame"),
     "channel.label": Quantity("channel"),
     "channel.model": Quantity("channel"),
+    "impairments.label": Quantity("impairments"),
+    "impairments.backoff_db": Quantity("back-off", "dB"),
+    "impairments.phase_noise_hz": Quantity("phase noise linewidth", "Hz"),
+    "impairments.doppler_rate_hz_s": Quantity("Doppler rate", "Hz/s"),
+    "impairments.iq_gain_db": Quantity("I/Q gain imbalance", "dB"),
+    "impairments.iq_phase_deg": Quantity("I/Q phase imbalance", "degrees"),
     "code": Quantity("code rate"),
     "r_min": Quantity("finest interval", "bins"),
 }

@@ -9,6 +9,7 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.channels.base import Channel
+from gridevo.channels.impairments import Impairments
 from gridevo.channels.registry import channel, channel_options
 from gridevo.files.stored.frames import frame_settings
 from gridevo.files.text.decoding import parse_number
@@ -38,6 +39,7 @@ _DEFAULTS: Table = {
     "stop_at_errors": None,
     "frame": {},
     "channel": {},
+    "impairments": {},
 }
 _LINK_SETTINGS = ("data", "modulation", "detector", "code")
 _NUMBERS = ("frames", "seed", "stop_at_errors", *LEVELS)
@@ -79,8 +81,12 @@ def _numbers(value: Any) -> Any:
 
 def _warnings(jobs: list[Job]) -> list[str]:
     notes: list[str] = []
-    for model, detector in dict.fromkeys((job.channel, job.link.detector) for job in jobs):
-        notes += [*model.warnings, *(lost_data_warnings(model.frame) if detector else ())]
+    cases = ((job.channel, job.impairments.carrier_offset_hz, job.link.detector) for job in jobs)
+    for model, offset, detector in dict.fromkeys(cases):
+        notes += [
+            *model.warnings_at(offset),
+            *(lost_data_warnings(model.frame) if detector else ()),
+        ]
     return list(dict.fromkeys(notes))
 
 
@@ -89,26 +95,34 @@ def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
     implied = settings["stop_at_errors"] is not None or settings["code"] is not None
     ber = checks.flag("ber", settings["ber"]) or implied
     seed, (measure, levels) = checks.whole("seed", settings["seed"]), _levels(settings)
-    frames, channels = (_alternatives(name, settings[name]) for name in ("frame", "channel"))
+    frames, channels, faults = (
+        _alternatives(name, settings[name]) for name in ("frame", "channel", "impairments")
+    )
     links = Axes.of({name: settings[name] for name in _LINK_SETTINGS})
     listed = entries(settings["methods"], with_true_channel=ber)
-    _check_count(len(levels), frames, channels, [links], [entry.options for entry in listed])
+    _check_count(
+        len(levels), frames, channels, faults, [links], [entry.options for entry in listed]
+    )
 
     methods = [(each.label, *made) for each in listed for made in each.methods(settings, folder)]
     located_by = None
     if checks.flag("path_errors", settings["path_errors"]):
         located_by = "frame" if all(method.sent_known for _, method, _ in methods) else "pilots"
-    for (model, by_model), (chosen, by_link) in itertools.product(
-        _models(frames, channels, folder), links.combinations()
+    for (model, by_model), (table, by_fault), (chosen, by_link) in itertools.product(
+        _models(frames, channels, folder),
+        _combinations(faults, "impairments."),
+        links.combinations(),
     ):
+        impairments = Impairments.of(table)
+        impairments.check(model.frame)
         link = Transmission.checked(model.frame, folder, ber, **chosen)
         for label, method, by_method in methods:
             method.build(model.frame, link.modulation)
             for level in levels:
                 snr_db = link.snr_db(model.frame, measure, level)
                 by_level = {} if measure == "snr_db" else {measure: float(level)}
-                job = Job(method, model, link, snr_db, seed, located_by)
-                yield label, by_level | by_model | by_link | by_method, job
+                job = Job(method, model, link, snr_db, seed, located_by, impairments)
+                yield label, by_level | by_model | by_fault | by_link | by_method, job
 
 
 def _levels(settings: Table) -> tuple[str, Sequence[Any]]:

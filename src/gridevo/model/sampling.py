@@ -1,0 +1,36 @@
+"""A received grid as the time samples that the receiver kept, in the order of their arrival."""
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.model.frame import Frame, scheme_of, waveform_of
+
+
+def to_samples(frame: Frame, grids: Complex) -> Complex:
+    """[..., N, M], of which row n is what was read of slot n. The map is unitary."""
+    slots, early = scheme_of(frame).to_slots(grids), frame.window_advance
+    if early:
+        slots = np.roll(slots, early, axis=-1)
+        slots[..., :early] *= waveform_of(frame).turns[-early:]
+    return slots
+
+
+def from_samples(frame: Frame, samples: Complex) -> Complex:
+    """The inverse of `to_samples`."""
+    if early := frame.window_advance:
+        samples = np.roll(samples, -early, axis=-1)
+        samples[..., -early:] *= waveform_of(frame).turns[-early:].conj()
+    return scheme_of(frame).to_grid(samples)
+
+
+def slot_spacing(frame: Frame) -> float:
+    """Samples from one slot's start to the next. Only a `slot_duration` makes it fractional."""
+    if frame.slot_duration:
+        return frame.slot_duration * frame.sample_rate
+    return waveform_of(frame).slot_length
+
+
+def sample_times(frame: Frame) -> Real:
+    """[N, M]: when each of them arrives, in samples from the first."""
+    starts = slot_spacing(frame) * np.arange(frame.doppler_bins, dtype=float)
+    return np.add.outer(starts, np.arange(frame.delay_bins))
