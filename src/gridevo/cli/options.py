@@ -68,7 +68,10 @@ def _flag(kind: Any, metavar: str, text: str) -> Any:
 _SOURCE_FLAGS = {
     "key": Key,
     "layout": _flag(
-        str, "NAME", "doppler-delay (N x M), delay-doppler (M x N) or time. Default: detected."
+        str,
+        "NAME",
+        "doppler-delay (N x M), delay-doppler (M x N) or time; time-frequency or frequency-time "
+        "for OFDM or a measured response. Default: detected.",
     ),
     "frame_axis": _flag(str, "NAME", "Of a stack: first or last. Default: detected."),
     "start": _flag(

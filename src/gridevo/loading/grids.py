@@ -15,6 +15,7 @@ from gridevo.files.readings.reading import LAYOUTS
 from gridevo.files.stored.frames import FIELDS, frame_settings, overridden
 from gridevo.loading.likelihood import by_estimate
 from gridevo.loading.loaded import Loaded
+from gridevo.loading.responses import from_response
 from gridevo.loading.samples import from_samples
 from gridevo.loading.slips import slipped
 from gridevo.loading.source import (
@@ -81,6 +82,18 @@ def load_grids(
         open_source(source),
         replace(source.hints, likelihood=likelihood or by_estimate()),
     )
+    if hints.is_ofdm:
+        stored = None if isinstance(content, Recording) else content.stored
+        usual = {"scheme": "otfs", **stored} if stored else {"scheme": "ofdm", **(defaults or {})}
+        settings = overridden(usual, settings)
+        if isinstance(content, Recording) or str(settings["scheme"]).lower() != "ofdm":
+            raise ValueError(
+                f"--layout {source.layout} is for an array of OFDM symbols or a measured response, "
+                "and not for time samples or another scheme; leave it out"
+            )
+        if "pilots" not in settings and str(settings.get("waveform", "ideal")).lower() == "ideal":
+            warn_if_real(content.signal)
+            return from_response(source, content.signal, settings)
     if isinstance(content, Recording):
         return from_samples(source, content, overridden(defaults or {}, settings), hints)
     if content.stored is not None:

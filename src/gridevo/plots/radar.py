@@ -8,9 +8,8 @@ from gridevo import checks
 from gridevo.arrays import Real
 from gridevo.estimators.result import Estimate
 from gridevo.model.ambiguity import cross_ambiguity
-from gridevo.model.frame import Frame, waveform_of, window_of
+from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
 from gridevo.model.paths import Paths
-from gridevo.model.slots import to_slots
 from gridevo.plots.canvas import given_or_new
 from gridevo.plots.planes import (
     ESTIMATED,
@@ -75,7 +74,7 @@ def _heights(received: ArrayLike, sent: ArrayLike, frame: Frame) -> tuple[Real, 
     Where it has too many points to print, a pixel shows its highest, so that no peak fades.
     """
     grids = checks.grid("sent", sent, frame.shape), checks.grid("received", received, frame.shape)
-    known, heard = (to_slots(grid / (np.abs(grid).max() or 1)) for grid in grids)
+    known, heard = (scheme_of(frame).to_slots(grid / (np.abs(grid).max() or 1)) for grid in grids)
     bounds = window_of(frame).bounds + np.array([[-_MARGIN], [_MARGIN]])
     heights = np.abs(cross_ambiguity(waveform_of(frame), known, heard, bounds))
     points = -(-np.array(heights.shape) // _MOST_PIXELS)

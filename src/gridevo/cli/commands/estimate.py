@@ -85,6 +85,8 @@ def command(
         from gridevo.plots.canvas import save
         from gridevo.plots.panels import estimate_picture, map_picture
 
+        if grids is None and frame.pilots is not None and not frame.data_mask.any():
+            grids = frame.pilots[None]
         if grids is None:
             traced = prepared._estimate(first, noise_var, True)
             save(estimate_picture(frame, first, traced, method), plot)

@@ -64,7 +64,7 @@ def better_pulse(frame: Frame, grids: ArrayLike, sent: ArrayLike | None = None) 
 
 def is_sampled(frame: Frame, grids: ArrayLike, sent: ArrayLike | None = None) -> bool:
     """Whether a frame that is called `ideal`, and so has no pulse, fits clearly better as `rcp`."""
-    if waveform_of(frame).sampled:
+    if waveform_of(frame).sampled or frame.scheme != "otfs":
         return False
     rival = replace(frame, waveform="rcp", prefix_length=frame.max_delay)
     return _lead(_evidence(frame, grids, sent, _CHECKED_CELLS), rival, frame) > 1

@@ -18,6 +18,9 @@ from gridevo.files.readings.pilot_fit import (
 )
 from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
 
+OFDM_LAYOUTS = dict(zip(("time-frequency", "frequency-time"), LAYOUTS, strict=True))
+"""The same two orders, for a grid of OFDM."""
+
 _ALIASES = {"nm": "doppler-delay", "mn": "delay-doppler"}
 _DECISIVE = 5.0  # in log likelihood
 _BEARS_OUT = 2.0  # enough for gridevo's own layout
@@ -37,6 +40,7 @@ class Hints:
     layout: str | None = None
     frame_axis: str | None = None
     likelihood: Likelihood | None = None
+    is_ofdm: bool = False
 
     @classmethod
     def of(cls, reading: Reading) -> "Hints":
@@ -49,9 +53,11 @@ class Hints:
         if layout is not None:
             spelt = layout.lower().replace("_", "-")
             named = _ALIASES.get(spelt.replace("x", ""), spelt)
-            layout = checks.choice("layout", named, (*LAYOUTS, TIME))
+            layout = checks.choice("layout", named, (*LAYOUTS, *OFDM_LAYOUTS, TIME))
         if frame_axis is not None:
             frame_axis = checks.choice("frame axis", frame_axis, ("first", "last"))
+        if layout in OFDM_LAYOUTS:
+            return cls(OFDM_LAYOUTS[layout], frame_axis, is_ofdm=True)
         return cls(layout, frame_axis)
 
     def allowed(self, readings: list[Reading]) -> list[Reading]:

@@ -10,8 +10,7 @@ from gridevo.arrays import Complex
 from gridevo.files.readings.frames import Frames
 from gridevo.files.readings.pilot_fit import shows_pilot
 from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
-from gridevo.model.frame import Frame
-from gridevo.model.slots import to_grid
+from gridevo.model.frame import Frame, scheme_of
 
 _AXES = {"first": 0, "last": -1}
 _FEW = range(2, 17)
@@ -75,7 +74,8 @@ def _in_rows(rows: Complex, frames: Frames, column_major: bool) -> Iterator[Read
         n, m = frame.shape
         by_rows, by_columns = rows.reshape(-1, n, m), rows.reshape(-1, m, n).swapaxes(1, 2)
         if size != frame.sample_count:
-            yield Reading(frame, by_rows, to_grid, f"{count} of time samples with no prefix", TIME)
+            text = f"{count} of time samples with no prefix"
+            yield Reading(frame, by_rows, scheme_of(frame).to_grid, text, TIME)
         flattened = (by_columns, by_rows) if column_major else (by_rows, by_columns)
         for grids, layout in zip(flattened, LAYOUTS, strict=True):
             order = "column by column" if column_major else "row by row"
@@ -108,7 +108,7 @@ def _in_slots(array: Complex, frame: Frame) -> Iterator[Reading]:
         for slots, line in ((stack, "row"), (stack.swapaxes(1, 2), "column")):
             text = f"{len(slots)} frame(s) of time samples, with a {line} for each slot"
             if slots.shape[1:] == (n, m):
-                yield Reading(frame, slots, to_grid, text, TIME, axis)
+                yield Reading(frame, slots, scheme_of(frame).to_grid, text, TIME, axis)
             elif slots.shape[1] == n and slots[0].size == frame.sample_count:
                 yield Reading(
                     frame,
@@ -121,5 +121,8 @@ def _in_slots(array: Complex, frame: Frame) -> Iterator[Reading]:
 
 
 def _axes(frame: Frame, layout: str) -> str:
-    axes = [f"{frame.doppler_bins} Doppler", f"{frame.delay_bins} delay"]
+    plural = "s" * (frame.scheme != "otfs")
+    axes = [
+        f"{n} {word}{plural}" for n, word in zip(frame.shape, scheme_of(frame).words, strict=True)
+    ]
     return " x ".join(axes if layout == LAYOUTS[0] else axes[::-1])

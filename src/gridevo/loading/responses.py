@@ -1,0 +1,71 @@
+"""A measured response H[time, frequency], which is what an OFDM frame of ones would receive."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.files.readings.choice import Hints
+from gridevo.files.readings.frames import SIZES
+from gridevo.files.readings.reading import LAYOUTS
+from gridevo.files.readings.signal import Signal
+from gridevo.loading.loaded import Loaded
+from gridevo.loading.source import Source
+from gridevo.model.frame import Frame
+from gridevo.notices import FileWarning, note, warn
+
+
+def from_response(source: Source, signal: Signal, settings: Mapping[str, Any]) -> Loaded:
+    """[frames, antennas, time, frequency], of which the first two axes may be missing.
+
+    Unless `settings` give a range, it is all that the two steps tell apart.
+    """
+    hints, values, name = source.hints, signal.complex(), f"{source.path}: {signal.variable.name}"
+    checks.scale(name, values)
+    if values.ndim == 1 and len(signal.variable.shape) > 1:  # a single time, or a single frequency
+        values = values[:, None] if signal.variable.shape[-1] == 1 else values[None]
+    if not 2 <= values.ndim <= 4:
+        raise ValueError(
+            f"{name} has shape {signal.variable.shape}; a response is [time, frequency], after "
+            "any axes for frames and for antennas"
+        )
+    if hints.frame_axis == "last" and values.ndim > 2:
+        values = np.moveaxis(values, -1, 0)
+    if hints.layout == LAYOUTS[1]:
+        values = values.swapaxes(-1, -2)
+    (*outer, n, m), antennas = values.shape, settings.get("antennas")
+    if antennas is None:
+        is_array = len(outer) == 2 or (outer and settings.get("antenna_spacing"))
+        antennas = outer[-1] if is_array else 1
+        if outer and not is_array and not hints.frame_axis:
+            note(f"layout: read as {outer[0]} frames; for antennas, give --antennas {outer[0]}")
+    elif (antennas != 1 or len(outer) == 2) and outer[-1:] != [antennas]:
+        raise ValueError(
+            f"{name} has shape {signal.variable.shape}, with no axis of {antennas:g} antennas just "
+            "before time and frequency; check --antennas, or save it in that order"
+        )
+    rows, columns = (
+        checks.whole(s, settings.get(s, x), 1) for s, x in zip(SIZES, (n, m), strict=True)
+    )
+    if rows > n or columns != m:
+        raise ValueError(
+            f"{name} has {n} times and {m} frequencies, which make no frame of {rows} x "
+            f"{columns}; check --layout, or leave out --doppler-bins and --delay-bins"
+        )
+    if n % rows:
+        note(f"the last {n % rows} of the {n} times fill no frame, and are left out")
+    whole = {"max_doppler": (rows - 1) / 2, "max_delay": m - 1, "antennas": antennas}
+    sizes = {"doppler_bins": rows, "delay_bins": m, "pilots": np.ones((rows, m))}
+    frame = Frame(**{**whole, **sizes, **settings})
+    if not {"subcarrier_spacing", "slot_duration"} <= settings.keys():
+        warn(
+            FileWarning,
+            f"the steps are taken as {frame.duration / rows:g} s and {frame.subcarrier_spacing:g} "
+            "Hz, so only the bins may be right; give --slot-duration and --subcarrier-spacing",
+        )
+    for remark in signal.remarks:
+        note(remark)
+    blocks = values[..., : n - n % rows, :].reshape(-1, frame.antennas, n // rows, rows, m)
+    grids = blocks.swapaxes(1, 2).reshape(-1, *frame.received_shape)[: source.count]
+    return Loaded(frame, grids, (source.path,), Hints(hints.layout, hints.frame_axis))
