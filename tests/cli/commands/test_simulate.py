@@ -95,7 +95,7 @@ def test_a_failed_write_gets_one_message_and_leaves_nothing(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1), done.stderr
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1), done.stderr
     assert done.stderr.startswith("error: a.h5: File too large")
     assert not list(tmp_path.iterdir())
 
