@@ -46,6 +46,12 @@ def method_class(method: str) -> type[Estimator]:
     return getattr(import_module(method_module(name)), _CLASSES[name][1])
 
 
+def schemes_of(method: str) -> tuple[str, ...]:
+    """Those that a method serves."""
+    kind = method_class(method)
+    return kind.schemes or (tuple(SCHEMES) if kind.takes_any_pilots else ("otfs",))
+
+
 def estimator(method: str, frame: Frame, **options: Any) -> Estimator:
     """Prepare a method for a frame. Keep the result and use it for many received grids.
 
@@ -59,11 +65,10 @@ def estimator(method: str, frame: Frame, **options: Any) -> Estimator:
     kind = method_class(method)
     if not isinstance(frame, Frame):
         raise ValueError(f"frame must be a gridevo.Frame; got {type(frame).__name__}")
-    schemes = kind.schemes or (SCHEMES if kind.takes_any_pilots else ("otfs",))
-    if frame.scheme not in schemes:
+    if frame.scheme not in (schemes := schemes_of(method)):
         others = {"otfs": METHODS, "ofdm": OFDM_METHODS}.get(frame.scheme, ALL_METHODS[:2])
         raise ValueError(
-            f"{method!r} is for the scheme {next(iter(schemes))!r}, and this frame's is "
+            f"{method!r} is for the scheme {schemes[0]!r}, and this frame's is "
             f"{frame.scheme!r}; set scheme, or use one of {', '.join(others)}"
         )
     if frame.pilots is not None and not kind.takes_any_pilots:

@@ -6,7 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from gridevo import checks
-from gridevo.estimators.registry import ALL_METHODS, estimator, method_class, method_module
+from gridevo.estimators.registry import (
+    ALL_METHODS,
+    estimator,
+    method_class,
+    method_module,
+    schemes_of,
+)
 from gridevo.model.frame import Frame
 from gridevo.sweep.jobs.fingerprint import own_fingerprint
 from gridevo.sweep.jobs.user_code import UserCode
@@ -21,17 +27,24 @@ TOLD = ("noise_known", "sent_known")
 
 @dataclass(frozen=True)
 class Method:
-    """A name with its options, what it is told and, for a user's own, its source."""
+    """A name with its options, what it is told and, for a user's own, its source.
+
+    `detector`, if it has one, takes the place of the sweep's.
+    """
 
     name: str
     options: Table
     noise_known: bool
     sent_known: bool
     code: UserCode | None = None
+    detector: Any = None
 
     @property
     def is_estimator(self) -> bool:
         return self.name not in REFERENCES
+
+    def serves(self, scheme: str) -> bool:
+        return self.name not in ALL_METHODS or scheme in schemes_of(self.name)
 
     def own_fingerprints(self) -> list[str]:
         """Of gridevo's estimators that it runs. A user's may call any of them."""
@@ -86,11 +99,12 @@ class Entry:
                 raise _cannot_load(name, error) from error
         else:
             name = checks.choice("method", name, (*ALL_METHODS, *REFERENCES))
-            known = [*_options_of(name), "label", "options", *TOLD]
+            known = [*_options_of(name), "label", "options", "detector", *TOLD]
             checks.keys(f"{name} key", self.options.table, known)
         for options, swept in self.options.combinations():
             noise, sent = (checks.flag(key, options.pop(key, told[key])) for key in TOLD)
-            yield Method(name, options, noise, sent, code), swept
+            detector = None if code else options.pop("detector", None)
+            yield Method(name, options, noise, sent, code, detector), swept
 
 
 def entries(given: Any, *, with_true_channel: bool) -> list[Entry]:

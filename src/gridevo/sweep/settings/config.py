@@ -21,6 +21,7 @@ from gridevo.sweep.jobs.methods import entries
 from gridevo.sweep.jobs.transmission import Transmission
 from gridevo.sweep.jobs.user_code import imports_restored
 from gridevo.sweep.settings.axes import Axes, Table, swept_values
+from gridevo.sweep.settings.fairness import unequal_schemes
 from gridevo.sweep.storage.plan import LEVELS, Plan, Point
 
 _DEFAULTS: Table = {
@@ -66,7 +67,9 @@ def plan(config: Mapping[str, Any], folder: Path) -> Sweep:
         for label, swept, job in _jobs(settings, folder):
             points.append(Point(label, swept, job.key))
             jobs[job.key] = job
-    return Sweep(points, frames, stop, jobs, _warnings(list(jobs.values())))
+    every = list(jobs.values())
+    unequal = unequal_schemes(every, counts_energy=_levels(settings)[0] != "snr_db")
+    return Sweep(points, frames, stop, jobs, [*_warnings(every), *unequal])
 
 
 def _numbers(value: Any) -> Any:
@@ -108,21 +111,31 @@ def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
     located_by = None
     if checks.flag("path_errors", settings["path_errors"]):
         located_by = "frame" if all(method.sent_known for _, method, _ in methods) else "pilots"
+    models = list(_models(frames, channels, folder))
+    schemes = {model.frame.scheme for model, _ in models}
     for (model, by_model), (table, by_fault), (chosen, by_link) in itertools.product(
-        _models(frames, channels, folder),
-        _combinations(faults, "impairments."),
-        links.combinations(),
+        models, _combinations(faults, "impairments."), links.combinations()
     ):
         impairments = Impairments.of(table)
         impairments.check(model.frame)
-        link = Transmission.checked(model.frame, folder, ber, **chosen)
+        usual = Transmission.checked(model.frame, folder, ber, **chosen)
         for label, method, by_method in methods:
+            # A method for none of the schemes is not passed over, so that it is refused.
+            if not method.serves(model.frame.scheme) and any(map(method.serves, schemes)):
+                continue
+            link, shown = usual, by_link
+            if method.detector is not None:
+                if chosen["detector"] != links.swept.get("detector", [chosen["detector"]])[0]:
+                    continue
+                own = chosen | {"detector": method.detector}
+                link = Transmission.checked(model.frame, folder, ber, **own)
+                shown = {key: own[key] for key in by_link}
             method.build(model.frame, link.modulation)
             for level in levels:
                 snr_db = link.snr_db(model.frame, measure, level)
                 by_level = {} if measure == "snr_db" else {measure: float(level)}
                 job = Job(method, model, link, snr_db, seed, located_by, impairments)
-                yield label, by_level | by_model | by_fault | by_link | by_method, job
+                yield label, by_level | by_model | by_fault | shown | by_method, job
 
 
 def _levels(settings: Table) -> tuple[str, Sequence[Any]]:
