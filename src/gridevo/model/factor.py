@@ -18,6 +18,8 @@ PIECE = 0.25
 
 TERMS = 12
 
+Values = Callable[[Real], Complex]
+
 _NODES = chebpts1(TERMS)
 _TO_SERIES = np.linalg.inv(np.vander(_NODES, increasing=True))
 _PIECES_AT_ONCE = 16
@@ -27,7 +29,7 @@ _PIECES_AT_ONCE = 16
 class Factor:
     """One function of a position for each cell. `values` gives them as [positions, cells]."""
 
-    values: Callable[[Real], Complex]
+    values: Values
     rate: float = 0.0  # the mean turn of phase over the cells, in radians a bin
 
     def slopes(self, positions: Real) -> Complex:
@@ -40,9 +42,11 @@ class Factor:
     def table(self, lowest: float, highest: float) -> Complex:
         """[pieces, terms, cells]: power series in x from -1 to 1 across each piece.
 
-        The first piece ends at `lowest` and the last at `highest`.
+        The first piece holds `lowest` and the last `highest`.
         """
-        return self._series(np.arange(lowest, highest + PIECE / 2, PIECE))
+        return self._series(
+            np.arange(np.ceil(lowest / PIECE), np.ceil(highest / PIECE) + 1) * PIECE
+        )
 
     def centred(self) -> "Factor":
         """The same without the mean turn of phase."""

@@ -426,8 +426,8 @@ def window_of(frame: Frame, margin: int | None = 0) -> Window:
     """
     reach = frame.min_doppler, frame.max_doppler, frame.max_delay
     if margin is None:
-        return _window(waveform_of(frame), frame.pilot, *reach, 0).widened
-    return _window(waveform_of(frame), frame.pilot, *reach, margin)
+        return _window(waveform_of(frame), frame.pilot, *reach).widened
+    return _window(waveform_of(frame), frame.pilot, *reach, (margin, margin))
 
 
 def lost_data_warnings(frame: Frame) -> tuple[str, ...]:

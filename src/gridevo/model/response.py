@@ -6,26 +6,42 @@ from functools import cached_property
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.model.factor import Factor
+from gridevo.model.factor import Factor, Values
 from gridevo.model.slots import phasors
 from gridevo.model.waveforms.base import Waveform
 
 
 @dataclass(frozen=True)
 class Response:
-    """a(k, l)[a, b] = exp(-j cross k l) doppler_a(k) delay_b(l) exp(j twist[b] k)."""
+    """a(k, l)[a, b] = exp(-j cross k l) doppler_a(k) delay_b(l) exp(j twist[b] k).
+
+    Where no outer product is exact, `doppler` holds the rows of each of `groups` columns in turn.
+    If it `shifts`, a delay that is a bin later moves its response by a column. Then `delay` serves
+    only delays in (0, 1], over as many more columns as the range has bins.
+    """
 
     doppler: Factor
     delay: Factor
     twist: Real
     cross: float
+    groups: int = 1
+    shifts: bool = False
 
     @classmethod
     def of_pilot(
-        cls, waveform: Waveform, pilot: tuple[int, int], rows: Integer, columns: Integer
+        cls,
+        waveform: Waveform,
+        pilot: tuple[int, int],
+        rows: Integer,
+        columns: Integer,
+        exact: bool,
     ) -> "Response":
-        """The response to a unit pilot at the cells `rows` x `columns`, counted from it."""
+        """The response to a unit pilot at the cells `rows` x `columns`, counted from it.
+
+        Unless it must be `exact`, all columns share the middle one's rows.
+        """
         cross, places = 2 * np.pi / waveform.period, pilot[1] + columns
+        own = places if exact and not waveform.separable else places.mean(keepdims=True)
         spread = delay_factor(waveform, pilot[0], columns)
 
         def delay(delays: Real) -> Complex:
@@ -33,10 +49,11 @@ class Response:
             return spread.values(delays) * np.exp(-2j * np.pi * pilot[0] / waveform.slots * back)
 
         return cls(
-            doppler_factor(waveform, rows, float(places.mean())),
+            doppler_factor(waveform, rows, own),
             Factor(delay, spread.rate),
             cross * places * waveform.sampled,
             cross,
+            len(own),
         )
 
     @cached_property
@@ -55,40 +72,54 @@ class Response:
 
     def atoms(self, dopplers: Real, delays: Real) -> Complex:
         """a(k, l) as [paths, rows, columns]."""
-        rows, columns = self.doppler.values(dopplers), self.delay.values(delays)
-        return self._outer(dopplers, delays, rows, columns)
+        return self._outer(dopplers, delays, self.doppler.values, self.delay.values)
 
     def superposed(self, gains: Complex, dopplers: Real, delays: Real) -> Complex:
-        """sum_p gains[p] a(k_p, l_p), as [rows, columns]."""
-        phase = np.exp(1j * dopplers[:, None] * (self.twist - self.cross * delays[:, None]))
-        return self.doppler.values(dopplers).T * gains @ (phase * self.delay.values(delays))
+        """sum_p gains[p] a(k_p, l_p), as [..., rows, columns] for `gains` [..., paths]."""
+        rows, columns = self._factors(dopplers, delays, self.doppler.values, self.delay.values)
+        weighted = gains[..., None] * columns
+        if self.groups == 1:
+            return rows[..., 0].T @ weighted
+        return np.einsum("pab,...pb->...ab", rows, weighted)
 
     def slopes(self, dopplers: Real, delays: Real) -> tuple[Complex, Complex]:
         """The derivatives of a(k, l) in k and in l."""
-        rows, columns = self.doppler.values(dopplers), self.delay.values(delays)
-        atoms = self._outer(dopplers, delays, rows, columns)
-        by_rows = self._outer(dopplers, delays, self.doppler.slopes(dopplers), columns)
-        by_columns = self._outer(dopplers, delays, rows, self.delay.slopes(delays))
+        atoms = self.atoms(dopplers, delays)
+        by_rows = self._outer(dopplers, delays, self.doppler.slopes, self.delay.values)
+        by_columns = self._outer(dopplers, delays, self.doppler.values, self.delay.slopes)
         k, l = dopplers[:, None, None], delays[:, None, None]
         return (
             by_rows + 1j * (self.twist - self.cross * l) * atoms,
             by_columns - 1j * self.cross * k * atoms,
         )
 
-    def _outer(self, dopplers: Real, delays: Real, rows: Complex, columns: Complex) -> Complex:
+    def _outer(self, dopplers: Real, delays: Real, rows: Values, columns: Values) -> Complex:
+        by_rows, by_columns = self._factors(dopplers, delays, rows, columns)
+        return by_rows * by_columns[:, None, :]
+
+    def _factors(
+        self, dopplers: Real, delays: Real, rows: Values, columns: Values
+    ) -> tuple[Complex, Complex]:
+        """[paths, rows, groups] and [paths, columns]."""
         phase = np.exp(1j * dopplers[:, None] * (self.twist - self.cross * delays[:, None]))
-        return rows[:, :, None] * (phase * columns)[:, None, :]
+        by_rows = rows(dopplers)
+        shape = len(dopplers), self.groups, by_rows.shape[1] // self.groups
+        return by_rows.reshape(shape).swapaxes(1, 2), phase * columns(delays)
 
 
-def doppler_factor(waveform: Waveform, offsets: Integer, column: float) -> Factor:
-    """What a Doppler leaves of a symbol `offsets` rows away, without its turn up to `column`."""
+def doppler_factor(waveform: Waveform, offsets: Integer, columns: Real | Integer) -> Factor:
+    """What a Doppler leaves of a symbol `offsets` rows away, in each of `columns` in turn.
+
+    Its turn up to the column is left out.
+    """
     n = waveform.slots
     starts = np.arange(n) / n
-    windows = waveform.time_windows(starts + column / waveform.period)
+    windows = waveform.time_windows(np.add.outer(starts, columns / waveform.period))
     times = np.concatenate([starts + shift for shift, _ in windows])
-    weights = np.concatenate([np.broadcast_to(window, n) for _, window in windows])
-    analysis = phasors(times, offsets, -1) * (weights[:, None] / n)
-    rate = 2 * np.pi * np.average(times, weights=weights**2)
+    weights = np.concatenate([np.broadcast_to(each, (n, len(columns))) for _, each in windows])
+    analysis = phasors(times, offsets, -1)[:, None] * weights[:, :, None] / n
+    analysis = analysis.reshape(len(times), -1)
+    rate = 2 * np.pi * np.average(times, weights=np.sum(weights**2, axis=1))
     return Factor(lambda dopplers: phasors(dopplers, times, 1) @ analysis, float(rate))
 
 

@@ -9,7 +9,7 @@ from gridevo.arrays import Integer, Real
 from gridevo.model.response import Response
 from gridevo.model.waveforms.base import Waveform
 
-_MARGINS = (4, 3, 2)
+_MARGINS = (4, 4), (4, 3), (4, 2), (4, 1), (2, 2)
 _CHEAP_CELLS = 120
 
 
@@ -27,19 +27,19 @@ class Window:
     min_doppler: int
     max_doppler: int
     max_delay: int
-    margin: int = 0
+    margin: tuple[int, int] = (0, 0)
 
     @cached_property
     def rows(self) -> Integer:
         """Counted from the pilot. Each Doppler bin comes at most once."""
         slots, width = self.waveform.slots, self.max_doppler - self.min_doppler
-        margin = min(self.margin * (width > 0), (slots - width) // 2)
+        margin = min(self.margin[0] * (width > 0), (slots - width) // 2)
         return np.arange(self.min_doppler - margin, self.max_doppler + margin + 1)[:slots]
 
     @cached_property
     def columns(self) -> Integer:
         """Counted from the pilot. They do not wrap."""
-        margin = self.margin * (self.max_delay > 0)
+        margin = self.margin[1] * (self.max_delay > 0)
         last = min(self.max_delay + margin, int(self.waveform.places.max()) - self.pilot[1])
         return np.arange(-min(margin, self.pilot[1]), last + 1)
 
@@ -57,11 +57,16 @@ class Window:
     @cached_property
     def response(self) -> Response:
         """What a path makes of a unit pilot in these cells."""
-        return Response.of_pilot(self.waveform, self.pilot, self.rows, self.columns)
+        return Response.of_pilot(self.waveform, self.pilot, self.rows, self.columns, exact=True)
+
+    @cached_property
+    def outer_product(self) -> Response:
+        """`response` as the paper's methods need it, which under "zak" is not exact."""
+        return Response.of_pilot(self.waveform, self.pilot, self.rows, self.columns, exact=False)
 
     @cached_property
     def widened(self) -> "Window":
-        """With the margin past which more cells hardly help: 2, or up to 4 where that is cheap."""
+        """With the widest margin that is cheap. Rows come first, since data leaks most along them."""
         wider = [replace(self, margin=margin) for margin in _MARGINS]
         cheap = (each for each in wider if each.rows.size * each.columns.size <= _CHEAP_CELLS)
         return next(cheap, wider[-1])

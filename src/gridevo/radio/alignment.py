@@ -38,7 +38,7 @@ class Aligner:
         self._cells = np.ix_(
             (rows + frame.pilot[0]) % rows.size, (columns + frame.pilot[1]) % frame.delay_bins
         )
-        response = Response.of_pilot(waveform_of(frame), frame.pilot, rows, columns)
+        response = Response.of_pilot(waveform_of(frame), frame.pilot, rows, columns, exact=False)
         self._dopplers = np.arange(rows[0], rows[-1] + 1, 2 * _STEP)
         self._delays = np.arange(-reach, reach + _STEP, 2 * _STEP)
         self._rows = response.doppler.values(self._dopplers)

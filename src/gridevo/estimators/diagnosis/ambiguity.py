@@ -4,8 +4,7 @@ import numpy as np
 
 from gridevo.model.ambiguity import cross_ambiguity, half_bins
 from gridevo.model.echoes import echoes
-from gridevo.model.frame import Frame, waveform_of, window_of
-from gridevo.model.slots import to_slots
+from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
 from gridevo.notices import AmbiguityWarning, Notice
 
 _ALIKE = 0.85  # the size of the correlation of two echoes
@@ -17,7 +16,11 @@ def ambiguity_warnings(frame: Frame) -> tuple[str, ...]:
 
     Only the paths' distance matters, and every distance can be had from the two earliest corners.
     """
-    waveform, bounds, slots = waveform_of(frame), window_of(frame).bounds, to_slots(frame.embed())
+    waveform, bounds, slots = (
+        waveform_of(frame),
+        window_of(frame).bounds,
+        scheme_of(frame).to_slots(frame.embed()),
+    )
     dopplers, delays = half_bins(bounds)
     for corner in bounds[:, 0]:
         (echo,) = echoes(waveform, slots, np.array([corner]), np.zeros(1))

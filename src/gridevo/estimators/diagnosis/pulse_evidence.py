@@ -77,14 +77,14 @@ class PulseEvidence:
             frame = replace(frame, taps=None if self._sent is None or self._is_large else usual)
         if (frame, index) not in self._fits:
             if (key := (frame, self._most_paths(index))) not in self._methods:
-                # With its margin stated, every pulse's evidence comes from the same covariance.
-                margin = window_of(frame, None).margin
-                self._methods[key] = Refined(frame, max_paths=key[1], margin=margin)
+                self._methods[key] = Refined(frame, max_paths=key[1])
             sent = None if self._sent is None else self._sent[index]
             seen = Observation.of(frame, self.grids[index], None, sent)
             fitted = self._methods[key].model_of(seen)
-            price = fitted.threshold * fitted.distinct + _DIFFUSE_PRICE * fitted.diffuse_cells
-            paths = seen.paths(fitted.paths.gains, fitted.positions)
+            price = (
+                fitted.threshold * fitted.distinct + _DIFFUSE_PRICE * fitted.solution.diffuse_cells
+            )
+            paths = seen.paths(fitted.paths.gains, fitted.channel[1])
             evidence = fitted.evidence if self._near_pilot else -price
             self._fits[frame, index] = _Fit(paths, fitted.distinct, evidence)
         return self._fits[frame, index]

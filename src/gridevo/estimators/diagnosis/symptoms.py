@@ -1,6 +1,7 @@
 """Signs that a received grid is not the frame that was described."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 
@@ -8,7 +9,8 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.model.frame import Frame, window_of
+from gridevo.estimators.engine.fitted import Fitted
+from gridevo.model.frame import Frame, one_antenna, window_of
 from gridevo.model.paths import computed
 from gridevo.model.window import Window
 from gridevo.notices import Notice, PilotWarning, RangeWarning, WaveformWarning
@@ -17,7 +19,6 @@ from gridevo.notices import Notice, PilotWarning, RangeWarning, WaveformWarning
 _STANDS_OUT = 20.0
 _STRONG = 0.01  # of the window's energy
 _PRESSED_BINS = 0.03
-_MOSTLY_DIFFUSE = 0.3
 _SAME_DOPPLER = 0.05  # bins
 _LOBE_COLUMNS = 4  # on each side of the window
 
@@ -101,23 +102,18 @@ def _misplaced(frame: Frame, cell: tuple[int, int]) -> str:
     )
 
 
-def fit_warnings(
-    seen: Observation,
-    gains: Complex,
-    positions: Real,
-    beyond: Real,
-    diffuse: float,
-    dense_is_fine: bool,
-) -> tuple[str, ...]:
-    """Warnings on a fitted model.
-
-    `beyond` is how far each distinct path would leave the range if it could. Those come first in
-    `gains` and `positions`. `diffuse` is the share of power in none of them.
-    """
-    frame, found = seen.frame, []
+def fit_warnings(seen: Observation, fitted: Fitted) -> tuple[str, ...]:
+    """Warnings on a fitted model. With several antennas, the strongest is looked at."""
+    frame, found, beyond = seen.frame, [], fitted.solution.uncertainty.beyond
+    (gains, positions), antenna = fitted.points, 0
+    if frame.antennas > 1:
+        antenna = int(np.linalg.norm(seen.y.reshape(frame.antennas, -1), axis=1).argmax())
+        y = seen.y.reshape(frame.antennas, -1)[antenna]
+        seen = replace(seen, frame=one_antenna(frame), grid=seen.grid[antenna], y=y)
+    gains, frame = gains[:, antenna], seen.frame
     waveform = f"check that the waveform is {frame.waveform!r}"
     if beyond.any():
-        strong = np.abs(gains[: len(beyond), None]) ** 2 > _STRONG
+        strong = fitted.solution.powers[:, None] > _STRONG
         pressed = np.sign(beyond) * ((np.abs(beyond) > _PRESSED_BINS) & strong)
         if pressed.any():
             found.append(
@@ -128,7 +124,7 @@ def fit_warnings(
                 )
             )
     guarded = frame.pilots is None and seen.sent is None
-    if guarded and (cell := _unexplained_echo(seen, gains, positions, diffuse)):
+    if guarded and (cell := _unexplained_echo(seen, gains, positions, fitted.diffuse_power)):
         half, (low, high) = np.array(frame.shape) // 2, window_of(frame).bounds
         middle = (low + high) / 2
         place = (np.subtract(cell, frame.pilot) - middle + half) % frame.shape - half + middle
@@ -139,14 +135,6 @@ def fit_warnings(
                 f"an echo of the pilot at cell {cell} is unexplained, so the window may be too "
                 f"small: {_wider(frame, sides[None])}. Otherwise check the pilot's position, and "
                 f"{waveform}",
-            )
-        )
-    if diffuse > _MOSTLY_DIFFUSE and not dense_is_fine:
-        found.append(
-            Notice(
-                WaveformWarning,
-                f"distinct paths leave {diffuse:.0%} of the channel's power unexplained: "
-                f"{waveform}; if it is, the channel is dense, and 'data-aided' will do much better",
             )
         )
     if guarded and not found and _may_be_split(positions) and _side_lobes_are_turned(seen):

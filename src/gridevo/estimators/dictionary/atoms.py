@@ -19,8 +19,9 @@ from gridevo.model.response import Response
 class AtomTable(NamedTuple):
     """A `Response` without the phase that all its cells share; `gains_of` restores it."""
 
-    doppler: Complex  # [pieces, terms, rows]
-    delay: Complex  # [pieces, terms, columns]
+    doppler: Complex  # [pieces, terms, rows], or the rows of each column in turn
+    delay: Complex  # [pieces, terms, columns], or one bin's pieces over more columns, to be shifted
+    height: int  # rows
     twist: Real  # [columns]
     bounds: Real  # [lowest or highest, axis]
     phase_rates: Real  # of k, of l, and of their product
@@ -36,9 +37,11 @@ def tabulate(response: Response, bounds: Real, *, centred: bool) -> AtomTable:
     factors = response.doppler, response.delay
     rates = [factor.rate * centred for factor in factors]
     doppler, delay = (factor.centred() if centred else factor for factor in factors)
+    by_doppler = doppler.table(*bounds[:, 0])
     return AtomTable(
-        doppler.table(*bounds[:, 0]),
-        delay.table(*bounds[:, 1]),
+        by_doppler,
+        delay.table(PIECE, 1) if response.shifts else delay.table(*bounds[:, 1]),
+        by_doppler.shape[2] // response.groups,
         response.twist - twist_rate,
         bounds,
         np.array([rates[0] + twist_rate, rates[1], -response.cross]),
@@ -46,43 +49,34 @@ def tabulate(response: Response, bounds: Real, *, centred: bool) -> AtomTable:
 
 
 @kernel
-def expand(coefficients: Complex, distance: float, out: Complex) -> None:
-    """Put the value and the slope, at `distance` above the lowest bound, in the rows of `out`."""
-    piece = min(max(math.ceil(distance / PIECE), 0), coefficients.shape[0] - 1)
-    x = (distance / PIECE - piece) * 2 + 1
-    powers = np.empty((2, TERMS), np.complex128)
-    value, slope = 1.0, 0.0
-    for d in range(TERMS):
-        powers[0, d], powers[1, d] = value, slope
-        value, slope = value * x, value * (d + 1) * (2 / PIECE)
-    multiply(out, powers, coefficients[piece], 0)
-
-
-@kernel
 def fill_atom(table: AtomTable, k: float, l: float, out: Complex) -> None:
-    """Put the atom and its slopes in k and l in the three rows of `out`."""
-    rows, columns = table.doppler.shape[2], table.delay.shape[2]
-    u, v = np.empty((2, rows), np.complex128), np.empty((2, columns), np.complex128)
-    expand(table.doppler, k - table.bounds[0, 0], u)
-    expand(table.delay, l - table.bounds[0, 1], v)
-    for b in range(columns):
-        rate = table.twist[b]
+    """Put the atom and its slopes in k and l in `out` [3, rows, columns], which may be a view."""
+    u, v = doppler_at(table, k), delay_at(table, l)
+    for b in range(out.shape[2]):
+        rate, first = table.twist[b], b * out.shape[1] % u.shape[1]
         turn = complex(math.cos(rate * k), math.sin(rate * k)) if rate else 1 + 0j
         value, slope = v[0, b] * turn, v[1, b] * turn
         turning = value * complex(0, rate)
-        for a in range(rows):
-            out[0, a * columns + b] = u[0, a] * value
-            out[1, a * columns + b] = u[1, a] * value + u[0, a] * turning
-            out[2, a * columns + b] = u[0, a] * slope
+        for a in range(out.shape[1]):
+            row, row_slope = u[0, np.uintp(first + a)], u[1, np.uintp(first + a)]
+            out[0, a, b] = row * value
+            out[1, a, b] = row_slope * value + row * turning
+            out[2, a, b] = row * slope
+
+
+@kernel
+def fill_cells(table: AtomTable, k: float, l: float, out: Complex) -> None:
+    """`fill_atom` for `out` [3, cells], row by row."""
+    fill_atom(table, k, l, out.reshape(3, table.doppler.shape[2], table.delay.shape[2]))
 
 
 @kernel
 def atoms_at(table: AtomTable, positions: Real) -> Complex:
-    """[points, 3, cells]: `fill_atom` for each row of `positions`."""
+    """[points, 3, cells]: `fill_cells` for each row of `positions`."""
     cells = table.doppler.shape[2] * table.delay.shape[2]
     atoms = np.empty((len(positions), 3, cells), np.complex128)
     for i in range(len(positions)):
-        fill_atom(table, positions[i, 0], positions[i, 1], atoms[i])
+        fill_cells(table, positions[i, 0], positions[i, 1], atoms[i])
     return atoms
 
 
@@ -95,3 +89,35 @@ def gains_of(table: AtomTable, weights: Complex, positions: Real) -> Complex:
         phase = rates[0] * k + rates[1] * l + rates[2] * k * l
         gains[i] = weights[i] * complex(math.cos(phase), -math.sin(phase))
     return gains
+
+
+@kernel
+def doppler_at(table: AtomTable, k: float) -> Complex:
+    """[2, rows]: the Doppler factor's value and its slope."""
+    return _expand(table.doppler, k, table.bounds[0, 0], 0, table.doppler.shape[2])
+
+
+@kernel
+def delay_at(table: AtomTable, l: float) -> Complex:
+    """[2, columns]: the delay factor's value and its slope."""
+    width, spare = len(table.twist), table.delay.shape[2] - len(table.twist)
+    if not spare:
+        return _expand(table.delay, l, table.bounds[0, 1], 0, width)
+    whole = min(max(math.ceil(l), 0), spare)
+    return _expand(table.delay, l - whole + 1, PIECE, spare - whole, width)
+
+
+@kernel
+def _expand(
+    coefficients: Complex, position: float, lowest: float, skipped: int, cells: int
+) -> Complex:
+    end, first = math.ceil(position / PIECE), math.ceil(lowest / PIECE)
+    end = min(max(end, first), first + len(coefficients) - 1)
+    x, value, slope = (position / PIECE - end) * 2 + 1, 1.0, 0.0
+    powers = np.empty((2, TERMS), np.complex128)
+    for d in range(TERMS):
+        powers[0, d], powers[1, d] = value, slope
+        value, slope = value * x, value * (d + 1) * (2 / PIECE)
+    out = np.empty((2, cells), np.complex128)
+    multiply(out, powers, coefficients[end - first, :, skipped:], 0)
+    return out

@@ -27,7 +27,7 @@ class UniformGrid(Estimator):
         self._check_grid_size(math.prod(axis_sizes(bounds, steps)), "resolution")
         self._axes = axes_over(bounds, steps)
         self._positions, self._intervals = lattice(*self._axes)
-        self._response, self._row_phase = window_of(self.frame).response.with_real_rows(bounds)
+        self._response, self._row_phase = window_of(self.frame).outer_product.with_real_rows(bounds)
 
     @cached_property
     def _table(self) -> AtomTable:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridevo.estimators.dictionary.atoms import AtomTable, fill_atom
+from gridevo.estimators.dictionary.atoms import AtomTable, fill_cells
 from gridevo.estimators.evolution.grid import ABOVE, BELOW, Grid, above_noise
 from gridevo.kernels.jit import kernel
 
@@ -20,5 +20,5 @@ def adjust(grid: Grid, table: AtomTable, epsilon: float) -> float:
                 grid.positions[i, axis] += offset
                 grid.intervals[i, axis, BELOW] += offset
                 grid.intervals[i, axis, ABOVE] -= offset
-            fill_atom(table, grid.positions[i, 0], grid.positions[i, 1], grid.atoms[i])
+            fill_cells(table, grid.positions[i, 0], grid.positions[i, 1], grid.atoms[i])
     return np.sqrt(total)

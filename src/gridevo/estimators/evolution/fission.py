@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridevo.arrays import Real
-from gridevo.estimators.dictionary.atoms import AtomTable, fill_atom
+from gridevo.estimators.dictionary.atoms import AtomTable, fill_cells
 from gridevo.estimators.evolution.grid import ABOVE, BELOW, Grid, above_noise
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import power
@@ -36,7 +36,7 @@ def split(grid: Grid, table: AtomTable, toward: Real, epsilon: float, r_min: flo
             grown.alpha[child] = grown.alpha[parent]
             grown.offsets[parent, 0] = grown.offsets[parent, 1] = 0.0
             k, l = grown.positions[child, 0], grown.positions[child, 1]
-            fill_atom(table, k, l, grown.atoms[child])
+            fill_cells(table, k, l, grown.atoms[child])
     return Grid(
         grown.positions[:size],
         grown.intervals[:size],

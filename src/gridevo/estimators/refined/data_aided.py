@@ -9,7 +9,7 @@ from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.moments import SentMoments, sent_moments
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.refined.fitted import Fitted
+from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.refined.refined import Refined
 from gridevo.estimators.result import Estimate
 from gridevo.model.basis import LOSS
@@ -50,11 +50,14 @@ class DataAided(Refined):
         first = fitted = self.model_of(seen)
         if seen.sent is not None or not self._has_data(seen, first):
             if seen.sent is None and self.frame.pilots is not None and not first.energy:
-                first = replace(first, converged=False, warnings=(self._unsure, *first.warnings))
-            return self._report(seen, first, dense_is_fine=seen.sent is not None)
+                first = replace(first, warnings=(self._unsure, *first.warnings))
+                return self._report(seen, first, first.solution.rounds, False)
+            return self._report(seen, first, first.solution.rounds, first.solution.converged)
 
         rounds, operations, converged, moments = 0, first.operations, False, None
-        most_energy = 1.5 * np.mean(np.abs(seen.grid[self.frame.data_mask]) ** 2) / seen.data_power
+        most_energy = (
+            1.5 * np.mean(np.abs(seen.grid[..., self.frame.data_mask]) ** 2) / seen.data_power
+        )
         while rounds < self.max_rounds and not converged:
             rounds, moments = rounds + 1, self._detected(seen, fitted, moments)
             if not self._helps(seen, fitted, moments):
@@ -62,10 +65,14 @@ class DataAided(Refined):
                 break
             variances = moments.variances
             mean = self._calibrated(moments.mean, variances)
-            refitted = self._whole_frame.fit(seen, mean, variances, fitted)[0]
-            if refitted.energy_beyond(None) > most_energy:
+            refitted = self._whole_frame.fit(seen, mean, variances, fitted)
+            if self._whole_frame.engine.distance(refitted, None) > most_energy:
                 break  # the fit has run away from what the grid can hold
-            change = refitted.energy_beyond(fitted) * seen.data_power / refitted.noise
+            change = (
+                self._whole_frame.engine.distance(refitted, fitted)
+                * seen.data_power
+                / refitted.noise
+            )
             fitted, operations = refitted, operations + refitted.operations
             converged = bool(change < (_UNNOTICED if rounds > 1 else _UNNOTICED_FIRST))
 
@@ -73,21 +80,17 @@ class DataAided(Refined):
         if self.frame.pilots is not None and moments:
             converged = converged and self._is_sure(seen, fitted, moments)
             warnings = (*[self._unsure] * (not converged), *warnings, *first.warnings)
-        fitted = replace(
-            fitted,
-            rounds=rounds,
-            converged=converged,
-            operations=operations,
-            warnings=tuple(dict.fromkeys(warnings)),
-        )
-        return self._report(seen, fitted, dense_is_fine=True)
+        fitted = replace(fitted, operations=operations, warnings=tuple(dict.fromkeys(warnings)))
+        return self._report(seen, fitted, rounds, converged)
 
     def _has_data(self, seen: Observation, fitted: Fitted) -> bool:
         """Whether there is a channel to detect through, and the data cells hold its power."""
         mask = self.frame.data_mask
         if not mask.any() or not fitted.energy:
             return False
-        return bool(np.mean(np.abs(seen.grid[mask]) ** 2) > 0.3 * seen.data_power * fitted.energy)
+        return bool(
+            np.mean(np.abs(seen.grid[..., mask]) ** 2) > 0.3 * seen.data_power * fitted.energy
+        )
 
     def _detected(
         self, seen: Observation, fitted: Fitted, previous: SentMoments | None
@@ -113,7 +116,7 @@ class DataAided(Refined):
         """Whether the data tells more than is lost by taking the window's leakage as white."""
         if self.frame.pilots is not None:
             return True
-        if not fitted.diffuse_power and np.sum(fitted.uncertainty.errors[:, 2] ** 2) < 2 * LOSS:
+        if not fitted.diffuse_power and fitted.error < 2 * LOSS:
             return False  # the whole frame's basis is no more exact than this fit is already
         noise, pilot = fitted.noise / seen.data_power / (fitted.energy + 1e-30), 1 / seen.data_power
         unknown, known = moments.variances.mean(), np.sum(np.abs(moments.mean) ** 2) - pilot

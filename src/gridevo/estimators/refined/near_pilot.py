@@ -1,104 +1,127 @@
 """The single guarded pilot: the model fitted to its window and to the cells around that."""
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from gridevo import limits
-from gridevo.arrays import Real
-from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.refined.budget import PowerBudget
-from gridevo.estimators.refined.covariance import ABSENT, Disturbance
-from gridevo.estimators.refined.fitted import Fitted, Settings
-from gridevo.estimators.refined.priors import Inference
+from gridevo.arrays import Complex, Integer
+from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
+from gridevo.estimators.engine.covariance import Disturbance
+from gridevo.estimators.engine.engine import Engine, Measured, Settings
+from gridevo.estimators.engine.fitted import Fitted
+from gridevo.estimators.refined.leakage import leaked, sources_of
 from gridevo.model.factor import PIECE, TERMS
-from gridevo.model.frame import Frame, waveform_of, window_of
-from gridevo.model.response import delay_factor
+from gridevo.model.frame import Frame, window_of
 from gridevo.model.window import Window
-from gridevo.theory.leakage import STEP, LeakageTable, leakage_table
 
-_BLOCK_CELLS = 230
-_TABLE_VALUES = 2**23
-_FAINT_TAILS = 0.04  # of a path's energy, beyond the four nearest columns
+_BLOCK_CELLS = 400  # a block's cost is the cube of this
+_DRAWS = 32  # channels that make up the typical one
+_ENOUGH_CELLS = 64  # to tell their power within 15%
+_USUAL_NOISE = 0.05  # of a data cell's power: a fit comes down from too much noise more safely
+_MUCH_BETTER = 4.0  # a fit with so much less error than its sketch predicts other leakage
+_MISSED = 0.005  # of the channel's energy: a fit does not know of the paths that it has missed
+_WHITENED = 0.3  # of the leakage is left in effect, once its covariance is known
 
 
 class NearPilot:
-    """A cell with data in it is only a noisier cell, by as much as the paths so far predict."""
+    """A cell with data in it is only a noisier cell, by as much as the channel so far predicts."""
 
     def __init__(self, frame: Frame, margin: int | None, settings: Settings) -> None:
         window = window_of(frame, margin)
         _check_size(window)
-        self._cells = np.ravel_multi_index(window.index, frame.shape).T.ravel()
-        self._inference = Inference(window.response, window.bounds, frame.doppler_bins, settings)
-        self._width = _block_width(window)
-        self._leakage = leakage_table(frame, window, self._width)
-        self._typical_leakage = _typical(self._leakage, window, self._width)
-        self._budget = PowerBudget(frame, window, self._typical_leakage)
-        self._least_leakage = float(self._typical_leakage.min())
-        self._halves: dict[str, Any] = {}
-        costly = self._width * window.rows.size > _BLOCK_CELLS / 3
-        if margin is None and costly and _has_faint_tails(frame):
-            half = math.ceil(self._width / 2)
-            self._halves = {"leakage": leakage_table(frame, window, half), "width": half}
+        (rows, columns), waveform = window.index, window.waveform
+        self._cells = np.ravel_multi_index(
+            (rows, columns % frame.delay_bins), frame.shape
+        ).T.ravel()
+        self._inner = window_of(frame).rows.size * window_of(frame).columns.size
+        self._far, self._filled = _data_region(frame)
+        jumps = not waveform.steady_columns(frame.max_delay)[columns].all()
+        self.engine = Engine(window.response, window.bounds, settings, jumps)
+        self._sources, self._doubt = sources_of(frame, window), 0.1 if jumps else 0.0
+
+        blocks = math.ceil(len(columns) / max(_BLOCK_CELLS // len(rows), 1))
+        self._size, rng = math.ceil(len(columns) / blocks) * len(rows), np.random.default_rng(0)
+        places = rng.uniform(*window.bounds, (4 * _DRAWS, 2))
+        gains = rng.standard_normal((len(places), 2 * _DRAWS)).view(complex)
+        self._typical = np.zeros((len(self._cells), self._size), complex)
+        self._typical /= self._filled * leaked(
+            self._sources, gains, places, self._size, self._typical
+        )
+        own = np.arange(len(self._cells))[:, None] % self._size // len(rows) * len(rows)
+        self._by_column = np.take_along_axis(self._typical, own + np.arange(len(rows)), axis=1)
+        diagonal = self._by_column.reshape(len(columns), len(rows), -1).diagonal(0, 1, 2).real
+        self._least_leak = float(np.quantile(diagonal, 0.25))
 
     def fit(self, seen: Observation) -> Fitted:
-        """The model of one grid."""
-        y = seen.grid.take(self._cells)
-        levels = self._budget.levels(seen, y)
-        leaked = levels.data_power * levels.energy
-        known = Disturbance(
-            whitener=ABSENT,
-            fixed=ABSENT,
-            rough=levels.noise + leaked * self._typical_leakage,
-            quietest=levels.noise + leaked * self._least_leakage,
-            noise=levels.noise,
-            least_noise=levels.least_noise,
-            most_noise=0.0 if seen.noise else levels.most_noise,
-            leakage=self._leakage,
-            data_power=levels.data_power,
-            energy=levels.energy,
-            width=self._width,
+        """The model of one frame."""
+        grids = seen.grid.reshape(seen.frame.antennas, -1)
+        y, far = (
+            np.ascontiguousarray(grids.take(self._cells, axis=1).T),
+            grids.take(self._far, axis=1),
         )
-        cheap = known._replace(**self._halves) if self._halves else None
-        floor = leaked * self._budget.window_leakage / len(y)
-        return self._inference.fit(y, lambda: known, cheap, None, floor)
+        total = max(float(np.vdot(far, far).real) / far.size, LEAST_NOISE)
+        least, most = LEAST_NOISE, total * (1 + 3 / math.sqrt(far.size))
+        if seen.noise:
+            least = most = seen.noise
+        # The data region holds the noise and the data, and the window the channel and the noise.
+        noise = seen.noise or max(
+            total - seen.data_power * max(1 - self._inner * total, 0), _USUAL_NOISE * total
+        )
+        energy = max(1 - self._inner * noise, float(np.abs(seen.y).max()) ** 2 / 2)
+        known = Disturbance(self._by_column, total, least, most)
+        rough = Measured(y, known, min(energy, 1.0), total * self._least_leak)
+        sketch = self.engine.sketch(rough, noise)
+        fitted = self.engine.infer(self._given(rough, sketch), sketch)
+        if fitted.error < sketch.error / _MUCH_BETTER:
+            again = self.engine.refit(self._given(rough, fitted), fitted, fitted.noise)
+            fitted = replace(again, operations=again.operations + fitted.operations)
+        return fitted
+
+    def _given(self, rough: Measured, fitted: Fitted) -> Measured:
+        """With the leakage of a fitted channel, and a typical one's for what that may have missed."""
+        (gains, places), colour = fitted.points, np.zeros_like(self._typical)
+        order = places[:, 0].argsort(kind="stable")
+        found = leaked(self._sources, gains[order], places[order], self._size, colour)
+        missed = (2 * fitted.error + (_MISSED + self._doubt) * rough.energy) * gains.shape[1]
+        _blend(
+            colour, 1 / (self._filled * (found + missed)), self._typical, missed / (found + missed)
+        )
+        floor = _WHITENED * rough.floor
+        return Measured(rough.y, rough.known._replace(colour=colour), rough.energy, floor)
 
 
-def _has_faint_tails(frame: Frame) -> bool:
-    """Whether the pulse is so short that data leaks into far columns nearly independently."""
-    spread = delay_factor(waveform_of(frame), frame.pilot[0], np.arange(-8, 10))
-    powers = np.abs(spread.values(np.array([0.5]))[0]) ** 2
-    return bool(powers[7:11].sum() > (1 - _FAINT_TAILS) * powers.sum())
+def _blend(out: Complex, kept: float, other: Complex, share: float) -> None:
+    values = out.view(float)
+    values *= kept
+    values += share * other.view(float)
+
+
+def _data_region(frame: Frame) -> tuple[Integer, float]:
+    """Cells that hear the data but hardly the pilot, and the share of their sources that is data."""
+    window, mask = window_of(frame), frame.data_mask
+    (rows, columns), far = window.index, np.ones(frame.shape, bool)
+    far[rows], far[:, columns] = False, False
+    choices = far & mask, mask, far, ~np.zeros_like(far)
+    cells = next(
+        (each for each in choices if each.sum() >= _ENOUGH_CELLS),
+        mask if mask.any() else choices[-1],
+    )
+    reach = np.zeros(frame.shape)
+    reach[window.rows[:, None], window.columns] = 1
+    filled = np.fft.ifft2(np.fft.fft2(mask) * np.fft.fft2(reach / reach.sum())).real
+    return np.flatnonzero(cells), max(float(filled[cells].mean()), 1e-3)
 
 
 def _check_size(window: Window) -> None:
-    sizes = (
-        window.bounds[1] - window.bounds[0] + 1,
-        np.array([window.rows.size, window.columns.size]),
-    )
-    size = 16 * (
-        np.prod(sizes, axis=0).sum() * TERMS / PIECE + 2 * sizes[0][0] * sizes[1][0] ** 2 / STEP
-    )
+    (dopplers, delays), slots = window.bounds[1] - window.bounds[0] + 1, window.waveform.slots
+    rows = window.rows.size * window.response.groups + slots
+    size = 16 * TERMS / PIECE * (dopplers * rows + 3 * delays * window.columns.size)
+    size += 48 * window.rows.size * window.columns.size * max(_BLOCK_CELLS, window.rows.size)
     if size > limits.MAX_GRID_BYTES:
         raise ValueError(
             f"the tables for a window of {window.rows.size} x {window.columns.size} would take "
             f"{size / 2**30:.1f} GiB, past the limit of {limits.MAX_GRID_BYTES / 2**30:g}; lower "
             "max_doppler, max_delay or margin"
         )
-
-
-def _block_width(window: Window) -> int:
-    """Blocks of about equal width, each of not many more cells than is cheap."""
-    columns = window.columns.size
-    affordable = _TABLE_VALUES * STEP / (2 * columns * (window.max_delay + 1))
-    widest = max(int(min(_BLOCK_CELLS / window.rows.size, affordable)), 1)
-    return math.ceil(columns / math.ceil(columns / widest))
-
-
-def _typical(table: LeakageTable, window: Window, width: int) -> Real:
-    """Each cell's leakage from a channel of unit energy that is spread over the whole range."""
-    rows, columns = window.rows.size, np.arange(window.columns.size)
-    by_doppler = table.doppler[:-1, :, :: rows + 1].real.mean(axis=0)
-    by_delay = table.delay[:-1, :, columns * width + columns % width].real.mean(axis=0)
-    return (by_delay.T @ by_doppler).ravel()

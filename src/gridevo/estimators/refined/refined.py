@@ -4,22 +4,22 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from gridevo import checks
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.diagnosis.symptoms import fit_warnings
 from gridevo.estimators.dictionary.lattice import checked_resolution
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.refined.fitted import Fitted, Settings
-from gridevo.estimators.refined.jumps import across_jumps
+from gridevo.estimators.engine.engine import Settings
+from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.refined.near_pilot import NearPilot
 from gridevo.estimators.refined.resolving import resolved_paths
 from gridevo.estimators.result import Estimate
 
 if TYPE_CHECKING:
     from gridevo.estimators.refined.whole_frame import WholeFrame
+
+_SHOWN = 4.5  # above the threshold: noise alone then shows a path in under one frame of 100
 
 
 @dataclass(eq=False, kw_only=True)
@@ -82,41 +82,26 @@ class Refined(Estimator):
 
         return WholeFrame(self.frame, self._settings)
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        return self._report(seen, self.model_of(seen), dense_is_fine=seen.sent is not None)
+    def _fit_antennas(
+        self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None
+    ) -> Estimate:
+        return self._fit_grid(received, noise_var, trace, sent)
 
-    def _report(self, seen: Observation, fitted: Fitted, dense_is_fine: bool) -> Estimate:
-        count = fitted.distinct
-        gains = fitted.gains_of(fitted.weights, fitted.positions)
-        diffuse = fitted.diffuse_power
-        diffuse = diffuse and diffuse / (diffuse + np.vdot(gains[:count], gains[:count]).real)
-        beyond = fitted.uncertainty.beyond
-        symptoms = fit_warnings(
-            seen, gains, fitted.positions, beyond, float(diffuse), dense_is_fine
-        )
+    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+        fitted = self.model_of(seen)
+        return self._report(seen, fitted, fitted.solution.rounds, fitted.solution.converged)
+
+    def _report(self, seen: Observation, fitted: Fitted, rounds: int, converged: bool) -> Estimate:
+        (gains, places), diffuse = fitted.channel, fitted.diffuse_power
+        diffuse = diffuse and diffuse / (diffuse + float(fitted.solution.powers.sum()))
         return Estimate(
-            paths=seen.paths(*self._posterior_mean(fitted, gains)),
-            resolved=resolved_paths(fitted, seen.scale),
+            paths=seen.paths(gains[:, 0] if self.frame.antennas == 1 else gains, places),
+            resolved=resolved_paths(fitted, seen.scale, fitted.threshold + _SHOWN),
             noise_var=seen.reported_noise(fitted.noise),
-            iterations=fitted.rounds,
-            converged=fitted.converged,
+            iterations=rounds,
+            converged=converged,
             grid_points=len(gains),
             operations=fitted.operations,
-            diffuse_fraction=float(diffuse),
-            warnings=(*fitted.warnings, *symptoms),
+            diffuse_fraction=diffuse,
+            warnings=(*fitted.warnings, *fit_warnings(seen, fitted)),
         )
-
-    def _posterior_mean(self, fitted: Fitted, gains: Complex) -> tuple[Complex, Real]:
-        """The gains and positions of the channel, averaged over the likely beliefs."""
-        own = across_jumps(self.frame, fitted, gains)
-        if not fitted.alternatives:
-            return own
-        parts, total = [own], 1.0
-        for odds, other in fitted.alternatives:
-            parts.append(across_jumps(self.frame, other, odds * other.paths.gains))
-            total += odds
-        gains, positions = map(np.concatenate, zip(*parts, strict=True))
-        places, index = np.unique(positions @ [1, 1j], return_inverse=True)
-        sums = np.zeros(len(places), complex)
-        np.add.at(sums, index, gains / total)
-        return sums, np.column_stack([places.real, places.imag])

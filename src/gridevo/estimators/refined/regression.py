@@ -1,128 +1,130 @@
 """A whole frame, whose sent grid is roughly known, as one noisy view of the channel's basis."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from gridevo.arrays import Complex, Real
-from gridevo.estimators.refined.covariance import ABSENT, Disturbance
-from gridevo.estimators.refined.fitted import Fitted, Settings
-from gridevo.estimators.refined.priors import Inference
+from gridevo.estimators.engine.covariance import Disturbance
+from gridevo.estimators.engine.engine import Engine, Measured, Settings
+from gridevo.estimators.engine.fitted import Fitted
 from gridevo.model.basis import ChannelBasis
-from gridevo.model.slots import to_grid, to_slots
-from gridevo.model.waveforms.base import Waveform
-from gridevo.theory.leakage import STEP, LeakageTable
+from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
 
 _RIDGE = 1e-9  # against the largest diagonal entry: a frame need not excite every direction
-_EVEN = 1.25  # the most that a column's weights may differ and still count as one
-_SPARE_CELLS = 32  # beyond the basis's size, which are enough to measure what is left over
+_EVEN = 1.1  # the most that the errors may grow by taking a line of cells as equally good
+_TRUST = 4  # cells: what the weights' own scale counts for, beside the spare cells
+_ROUNDING = 1e-10  # of the cells' power
 _AT_ONCE = 2**21  # values of a temporary array
 
 
-class Regression:
-    """Weighted least squares for the basis's coefficients, and then the model fitted to those."""
+class Design(NamedTuple):
+    """What depends on the sent grid and the weights, but not on what was received."""
 
-    def __init__(self, waveform: Waveform, bounds: Real, settings: Settings) -> None:
-        self._basis = basis = ChannelBasis.over(waveform, bounds)
-        self._inference = Inference(basis.response, bounds, waveform.slots, settings)
-        self._gains = np.broadcast_to(
-            basis.gains, (len(basis.gains), waveform.slots, waveform.carriers)
+    filtered: Complex  # [J, N M]
+    weights: Real  # [N, M]
+    inverse: Complex  # of the Gram matrix
+    spare: float  # cells beyond its rank
+    information: float  # its mean diagonal entry
+
+
+class Regression:
+    """Weighted least squares for the basis's coefficients, which lose nothing of the frame."""
+
+    exact = True
+
+    def __init__(self, frame: Frame, settings: Settings) -> None:
+        waveform, bounds, self._scheme = (
+            waveform_of(frame),
+            window_of(frame).bounds,
+            scheme_of(frame),
         )
+        self._basis = basis = ChannelBasis.over(waveform, bounds)
+        self.engine = Engine(basis.response, bounds, settings, waveform.jumps)
+        self._gains = np.broadcast_to(basis.gains, (len(basis.gains), *frame.shape))
         self._flat_gains = self._gains.reshape(len(basis.gains), -1)
         self._functions, self._products = _products_of(basis.gains.reshape(len(basis.gains), -1))
-        self._pairs = np.triu_indices(len(basis.filters.spectra))
-        self.unknowns = len(basis.gains) * len(basis.filters.spectra)
-        nodes = ((bounds[1] - bounds[0]) / STEP + 2).astype(int)
-        self._no_leakage = LeakageTable(*(np.empty((count, 0, 0), complex) for count in nodes))
 
-    def fit(
-        self, sent: Complex, received: Complex, weights: Real, energy: float, before: Fitted | None
-    ) -> tuple[Fitted, Complex]:
-        """The model, and the slots that it makes of `sent`.
+    def design(self, sent: Complex, weights: Real) -> Design:
+        """`weights` [N, M] are one over the cells' variances, up to a factor that is learnt."""
+        filtered, axis = self._basis.filtered(self._scheme.to_slots(sent)), self._scheme.axis
+        even = np.ones(weights.shape, bool)
+        if axis is not None:
+            with np.errstate(divide="ignore"):
+                level = 1 / np.mean(1 / weights, axis, keepdims=True)
+            even &= weights.mean(axis, keepdims=True) <= _EVEN * level
+            weights = np.where(even, level, weights)
+        gram = self._with_cells(self._in_time(filtered, weights * even), filtered, weights * ~even)
+        information, diagonal = gram.trace().real / len(gram), np.diag_indices(len(gram))
+        gram[diagonal] += (ridge := _RIDGE * gram.diagonal().real.max() + 1e-300)
+        inverse = lapack.zpotri(lapack.zpotrf(gram, overwrite_a=True)[0], overwrite_c=True)[0]
+        spare = np.count_nonzero(weights) - len(gram) + ridge * inverse.trace().real
+        flat = filtered.reshape(len(filtered), -1)
+        return Design(flat, weights, np.ascontiguousarray(inverse), max(spare, 0), information)
 
-        `weights` [N, M] are one over the cells' variances, up to a factor that is learnt.
-        """
-        filtered = self._basis.filters.apply(to_slots(sent))
-        flat, weighted = filtered.reshape(len(filtered), -1), self._effective(weights)
-        back = to_slots(received * weighted).ravel()
-        matched = ((flat * back.conj()) @ self._flat_gains.T).conj().ravel()
-        gram = self._gram(filtered, weighted)
-        factor = _reversed_factor(gram)
-        coefficients = lapack.zpotrs(factor, matched[::-1], lower=True)[0][::-1].copy()
-
-        total, spare = (
-            np.vdot(received, received * weighted).real,
-            np.count_nonzero(weights) - len(gram),
+    def measured(
+        self, design: Design, received: Complex, energy: float, _: Fitted | None
+    ) -> Measured:
+        """Of grids [A, N, M]."""
+        weighted = received * design.weights
+        back = self._scheme.to_slots(weighted).reshape(len(received), -1).conj()
+        matched = np.stack(
+            [(design.filtered * each @ self._flat_gains.T).ravel() for each in back], 1
+        ).conj()
+        y = np.ascontiguousarray(blas.zhemm(1.0, design.inverse, matched))
+        total = np.vdot(received, weighted).real
+        level = (abs(total - np.vdot(matched, y).real) + _TRUST * (design.spare < 8 * _TRUST)) / (
+            design.spare * len(received) + _TRUST * (design.spare < 8 * _TRUST)
         )
-        level = (
-            abs(total - np.vdot(matched, coefficients).real) / spare
-            if spare >= _SPARE_CELLS
-            else 1.0
+        level = max(level, _ROUNDING * total / received.size)
+        floor = level / design.information
+        least = _ROUNDING * min(floor, level)
+        return Measured(y, Disturbance(design.inverse, level, least, least), energy, floor)
+
+    def predicted(self, design: Design, fitted: Fitted) -> Complex:
+        """The slots [A, N, M] that a fit makes of the sent grid."""
+        mixed = self.engine.response_to(fitted).T.reshape(
+            -1, len(design.filtered), len(self._gains)
         )
-        level = max(level, 1e-10 * total / received.size)
-        floor = level / float(gram.trace().real / len(gram))
-        cheap = Disturbance(
-            whitener=np.ascontiguousarray(factor.T[::-1, ::-1].conj() * level**-0.5),
-            fixed=ABSENT,
-            rough=np.empty(0),
-            quietest=floor,
-            noise=0.0,
-            least_noise=0.0,
-            most_noise=0.0,
-            leakage=self._no_leakage,
-            data_power=0.0,
-            energy=energy,
-            width=len(flat),
-        )
+        slots = [np.einsum("jq,jq->q", each @ self._flat_gains, design.filtered) for each in mixed]
+        return np.reshape(slots, (-1, *design.weights.shape))
 
-        def exact() -> Disturbance:
-            return cheap._replace(whitener=ABSENT, fixed=_inverse(factor) * level)
-
-        fitted = self._inference.fit(coefficients, exact, cheap, before, floor)
-        paths = fitted.paths
-        mixed = self._basis.response.superposed(paths.gains, paths.dopplers, paths.delays)
-        predicted = np.sum(mixed.T @ self._flat_gains * flat, axis=0).reshape(received.shape)
-        work = received.size * len(flat) ** 2 * len(self._products) // 2 + len(gram) ** 3 // 2
-        return replace(fitted, operations=fitted.operations + work), predicted
-
-    @staticmethod
-    def _effective(weights: Real) -> Real:
-        """The weights, with each nearly even column made even."""
-        even = weights.max(axis=0) <= _EVEN * weights.min(axis=0)
-        return np.where(even, weights.mean(axis=0), weights)
-
-    def _gram(self, filtered: Complex, weights: Real) -> Complex:
+    def _in_time(self, filtered: Complex, weights: Real) -> Complex:
         """The upper triangle of Phi^H W Phi, where column (j, i) of Phi is filtered[j] gains[i].
 
-        Over columns of even weight the sum can stay in time, where the gains' products are few.
+        Over lines of even weight the sum can stay in time, where the gains' products are few.
         """
         (count, n, _), gains = filtered.shape, len(self._gains)
-        even = (weights == weights[0]).all(axis=0)
-        scaled, upper = filtered * np.sqrt(weights[0] * even), []
-        for j, one in enumerate(scaled.conj()):
-            pairs = one * scaled[j:]
-            if len(self._functions) == n:
-                pairs = pairs.sum(axis=2)
-            pairs = pairs.reshape(count - j, -1)
-            parts = np.concatenate([pairs.real, pairs.imag]) @ self._functions
-            upper.append(parts[: count - j] + 1j * parts[count - j :])
-        blocks = (np.concatenate(upper) @ self._products).reshape(-1, gains, gains)
         transposed = np.zeros((count, gains, count, gains), complex)
-        transposed[self._pairs[1], :, self._pairs[0]] = blocks.transpose(0, 2, 1)
-        gram = transposed.reshape(count * gains, -1).T
+        if weights.any():
+            scaled, upper = filtered * np.sqrt(weights), []
+            for j, one in enumerate(scaled.conj()):
+                pairs = one * scaled[j:]
+                pairs = (
+                    pairs.sum(axis=2) if len(self._functions) == n else pairs.reshape(count - j, -1)
+                )
+                upper.append(pairs @ self._functions)
+            blocks, (first, second) = np.concatenate(upper) @ self._products, np.triu_indices(count)
+            transposed[second, :, first] = blocks.reshape(-1, gains, gains).transpose(0, 2, 1)
+        return transposed.reshape(count * gains, -1).T
 
-        uneven = np.flatnonzero(~even)
-        step = max(_AT_ONCE // (n * len(gram)), 1)
-        for some in (uneven[first : first + step] for first in range(0, len(uneven), step)):
-            cells = to_grid(filtered[:, None, :, some] * self._gains[..., some])
-            cells = (cells * np.sqrt(weights[:, some])).reshape(len(gram), -1)
+    def _with_cells(self, gram: Complex, filtered: Complex, weights: Real) -> Complex:
+        """The same for the other lines, cell by cell, added to `gram`."""
+        axis = self._scheme.axis or -1
+        lines = np.flatnonzero(weights.any(axis=axis))
+        step, across = max(_AT_ONCE // (weights.shape[axis] * len(gram)), 1), -3 - axis
+        for some in (lines[first : first + step] for first in range(0, len(lines), step)):
+            own = weights.take(some, across).ravel()
+            slots = filtered.take(some, across)[:, None] * self._gains.take(some, across)
+            cells = self._scheme.to_grid(slots).reshape(len(gram), -1)
+            cells = cells.compress(own > 0, axis=1) * np.sqrt(own[own > 0])
             gram = blas.zherk(1.0, cells.T, 1.0, gram, trans=2, overwrite_c=True)
         return gram
 
 
-def _products_of(gains: Complex) -> tuple[Real, Complex]:
-    """Real functions [samples, R], and the weights [R, I I] on them of each conj(g_i) g_j.
+def _products_of(gains: Complex) -> tuple[Complex, Complex]:
+    """Functions [samples, R], and the weights [R, I I] on them of each conj(g_i) g_j.
 
     The products hold only twice the gains' band, so a few random mixtures of them span them all.
     """
@@ -132,27 +134,6 @@ def _products_of(gains: Complex) -> tuple[Real, Complex]:
     )
     mixtures = left.conj() * right
     functions, sizes, _ = np.linalg.svd(np.concatenate([mixtures.real, mixtures.imag]).T, False)
-    functions = np.ascontiguousarray(functions[:, sizes > 1e-11 * sizes[0]])
+    functions = np.ascontiguousarray(functions[:, sizes > 1e-11 * sizes[0]], complex)
     products = [(gains.conj() * function) @ gains.T for function in functions.T]
     return functions, np.reshape(products, (len(products), -1))
-
-
-def _reversed_factor(upper: Complex) -> Complex:
-    """The lower Cholesky factor of a Hermitian matrix whose rows and columns are reversed.
-
-    Reversed again, its adjoint whitens the matrix's inverse, which then need not be formed.
-    """
-    for ridge in _RIDGE * upper.diagonal().real.max() * np.array([1, 1e2, 1e4, 1e6]):
-        ridged = upper[::-1, ::-1].copy("F")
-        ridged.ravel("F")[:: len(upper) + 1] += ridge
-        factor, failed = lapack.zpotrf(ridged, lower=True, overwrite_a=True)
-        if not failed:
-            break
-    return np.asarray(factor)
-
-
-def _inverse(factor: Complex) -> Complex:
-    """Of the matrix that `_reversed_factor` was given."""
-    inverse = lapack.zpotri(factor, lower=True)[0][::-1, ::-1]
-    inverse[np.diag_indices(len(inverse))] /= 2
-    return np.ascontiguousarray(inverse + inverse.conj().T)

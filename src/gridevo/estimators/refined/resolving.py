@@ -5,20 +5,21 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Mask, Real
-from gridevo.estimators.refined.fitted import Fitted
+from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.result import ResolvedPaths
 from gridevo.model.paths import computed
 
-_SHOWN = 4.5  # above the threshold: noise alone then shows a path in under one frame of 100
 _SEPARATE = 4.0  # standard errors between two paths that are told apart
+_CROWDED = 0.9  # the squared correlation of two gains' errors
 _MUCH = 0.3  # of the channel's power: so much must not go unreported
 _MOST_PEAKS = 8
 _FAINT_PEAK = 0.03  # of the channel's power
+_LOBE = 0.8  # bins from a peak, within which the scatter is that peak's
 
 
 class _Named(NamedTuple):
-    weights: Complex
-    positions: Real  # [paths, 2]
+    weights: Complex  # [paths, antennas]
+    places: Real  # [paths, 2]
     errors: Real  # [paths, 3]
     spreads: Real  # [paths, 2]
     crowded: Mask
@@ -27,39 +28,32 @@ class _Named(NamedTuple):
         return _Named(*(each[which] for each in cast(tuple[Any, ...], self)))
 
 
-def resolved_paths(fitted: Fitted, scale: float) -> ResolvedPaths:
-    """The paths that stand above the noise, strongest first, with gains times `scale`."""
-    count, known = fitted.distinct, fitted.uncertainty
+def resolved_paths(fitted: Fitted, scale: float, level: float) -> ResolvedPaths:
+    """The paths whose significance passes `level`, strongest first, with gains times `scale`."""
+    found, known = fitted.solution, fitted.solution.uncertainty
     groups, crowded = _groups(fitted)
     # Either of a close pair can nearly stand in for the other, yet together they are plain.
-    shown = np.maximum(known.significance, known.alone / 10) > fitted.threshold + _SHOWN
-    single = shown.copy()
-    merged = []
+    shown = np.maximum(known.significance, known.alone / 10) > level
+    single, merged = shown.copy(), []
     for members in groups:
-        weights, among = fitted.weights[members], known.weight_covariance[np.ix_(members, members)]
+        weights, among = found.gains[members], known.gain_covariance[np.ix_(members, members)]
         together = np.vdot(weights, np.linalg.lstsq(among, weights)[0]).real
-        shown[members], single[members] = together > fitted.threshold + _SHOWN, False
-        if shown[members[0]]:
-            merged.append(
-                _one(weights, fitted.positions[members], known.errors[members].min(axis=0))
-            )
-    own = (
-        fitted.weights[:count],
-        fitted.positions[:count],
-        known.errors,
-        np.zeros((count, 2)),
-        crowded,
-    )
-    named = _Named(*own) if single.all() else _Named(*own).taken(single)
-    if fitted.diffuse_power or not shown.all():
-        merged += _peaks(fitted, np.append(~shown, np.ones(len(fitted.weights) - count, bool)))
+        shown[members], single[members] = together > level, False
+        if together > level:
+            errors, every = known.errors[members].min(axis=0), np.ones((1, len(members)), bool)
+            merged.append(_merged(weights, found.places[members], every, errors))
+    named = _Named(found.gains, found.places, known.errors, np.zeros_like(found.places), crowded)
+    named = named if single.all() else named.taken(single)
+    if found.powers[~shown].sum() + fitted.diffuse_power > _MUCH * fitted.energy > 0:
+        merged.append(_peaks(fitted, ~shown, level))
     if merged:
         named = _Named(*map(np.concatenate, zip(named, *merged, strict=True)))
 
-    order = (-np.abs(named.weights)).argsort(kind="stable")
-    weights, positions, errors, spreads, crowded = named.taken(order)
+    order = (-_powers(named.weights)).argsort(kind="stable")
+    weights, places, errors, spreads, crowded = named.taken(order)
+    gains = fitted.gains_of(weights, places) * scale
     return ResolvedPaths.detailed(
-        computed(fitted.gains_of(weights, positions) * scale, positions[:, 0], positions[:, 1]),
+        computed(gains[:, 0] if gains.shape[1] == 1 else gains, places[:, 0], places[:, 1]),
         doppler_errors=errors[:, 0],
         delay_errors=errors[:, 1],
         gain_errors=errors[:, 2] * scale,
@@ -70,17 +64,20 @@ def resolved_paths(fitted: Fitted, scale: float) -> ResolvedPaths:
 
 
 def _groups(fitted: Fitted) -> tuple[list[Integer], Mask]:
-    """The sets of paths whose positions run together, and the paths whose gains do."""
-    count, known = fitted.distinct, fitted.uncertainty
-    places, errors = fitted.positions[:count].tolist(), known.errors.tolist()
-    labels, crowded = list(range(count)), np.zeros(count, bool)
+    """The sets of paths whose places run together, and the paths whose gains do."""
+    known = fitted.solution.uncertainty
+    places, errors, among = (
+        fitted.solution.places.tolist(),
+        known.errors.tolist(),
+        known.gain_covariance,
+    )
+    labels, crowded = list(range(len(places))), np.zeros(len(places), bool)
     for p, (k, l) in enumerate(places):
         for q, (k2, l2) in enumerate(places[:p]):
             apart = abs(k - k2), abs(l - l2)
             if max(apart) >= 1:
                 continue
-            among = known.weight_covariance
-            if abs(among[p, q]) ** 2 > 0.9 * among[p, p].real * among[q, q].real:
+            if abs(among[p, q]) ** 2 > _CROWDED * among[p, p].real * among[q, q].real:
                 crowded[[p, q]] = True
             if all(apart[i] <= _SEPARATE * np.hypot(errors[p][i], errors[q][i]) for i in (0, 1)):
                 labels = [labels[q] if each == labels[p] else each for each in labels]
@@ -88,36 +85,43 @@ def _groups(fitted: Fitted) -> tuple[list[Integer], Mask]:
     return [np.flatnonzero(np.equal(labels, each)) for each in shared], crowded
 
 
-def _one(weights: Complex, positions: Real, errors: Real) -> _Named:
-    """One path at the centre of power of several. Its errors include their spread."""
-    powers = np.abs(weights) ** 2
-    centre = np.average(positions, axis=0, weights=powers)
-    spread = np.sqrt(np.average((positions - centre) ** 2, axis=0, weights=powers))
-    weight = weights @ np.sinc(positions - centre).prod(axis=1)
-    errors = np.hypot(errors, [*spread, abs(weight) * np.pi * np.hypot(*spread)])
-    return _Named(weight[None], centre[None], errors[None], spread[None], np.ones(1, bool))
+def _merged(weights: Complex, places: Real, members: Mask, errors: Real) -> _Named:
+    """A path at the centre of power of each row of `members`. Its errors include their spread."""
+    shares = members * (_powers(weights) + 1e-300)
+    shares /= shares.sum(axis=1, keepdims=True)
+    centres = shares @ places
+    spreads = np.sqrt((shares @ places**2 - centres**2).clip(min=0))
+    row, point = np.nonzero(members)
+    shares[row, point] = np.sinc(places[point] - centres[row]).prod(axis=1)
+    sums = shares @ weights
+    blur = np.column_stack([spreads, np.pi * np.sqrt(_powers(sums) * (spreads**2).sum(axis=1))])
+    return _Named(sums, centres, np.hypot(errors, blur), spreads, np.ones(len(sums), bool))
 
 
-def _peaks(fitted: Fitted, unnamed: Mask) -> list[_Named]:
+def _peaks(fitted: Fitted, unnamed: Mask, level: float) -> _Named:
     """Where much of the channel is in no distinct path: each peak of that part, with its spread."""
-    total = np.sum(np.abs(fitted.weights[: fitted.distinct]) ** 2) + fitted.diffuse_power
-    left = np.sum(np.abs(fitted.weights[: fitted.distinct][unnamed[: fitted.distinct]]) ** 2)
-    if left + fitted.diffuse_power < _MUCH * total:
-        return []
-    weights, positions, peaks = fitted.weights[unnamed], fitted.positions[unnamed], list[_Named]()
-    least = max((fitted.threshold + _SHOWN) * fitted.floor, _FAINT_PEAK * total)
-    while len(peaks) < _MOST_PEAKS and len(weights):
-        axes = [np.unique(axis) for axis in positions.T]
-        rows, columns = (
-            np.sinc(axis[:, None] - own) for axis, own in zip(axes, positions.T, strict=True)
-        )
-        heights = np.abs(rows * weights @ columns.T) ** 2
-        k, l = np.unravel_index(heights.argmax(), heights.shape)
-        near = (np.abs(positions - (axes[0][k], axes[1][l])) < 0.8).all(axis=1)
-        if not weights[near].any() or heights[k, l] < (
-            least if peaks else (fitted.threshold + _SHOWN) * fitted.floor
-        ):
-            break
-        peaks.append(_one(weights[near], positions[near], np.array([0, 0, fitted.floor**0.5])))
-        weights, positions = weights[~near], positions[~near]
-    return peaks
+    found, lattice = fitted.solution, fitted.lattice
+    weights = np.concatenate(
+        [found.gains[unnamed], found.scatter.reshape(-1, found.gains.shape[1])]
+    )
+    places, axes = np.concatenate([found.places[unnamed], fitted.lattice_places]), lattice[:2]
+    rows, columns = (
+        np.sinc(axis[:, None] - np.append(axis, own))
+        for axis, own in zip(axes, found.places[unnamed].T, strict=True)
+    )
+    field = columns[:, : len(columns)] @ found.scatter.transpose(2, 0, 1) @ rows[:, : len(rows)].T
+    field += (found.gains[unnamed].T[:, None] * columns[:, len(columns) :]) @ rows[:, len(rows) :].T
+    heights, tops = _powers(field.reshape(len(field), -1).T), list[int]()
+    points, least = places[-len(heights) :], level * fitted.floor / len(field)
+    members, free = np.zeros((_MOST_PEAKS, len(places)), bool), np.ones(len(places), bool)
+    while len(tops) < _MOST_PEAKS and heights[top := int(heights.argmax())] > least:
+        apart = np.abs(places - points[top]).max(axis=1)
+        members[len(tops)] = free & (apart < _LOBE)
+        free &= apart >= _LOBE
+        heights[apart[-len(heights) :] < 1.5 * _LOBE] = 0
+        tops, least = [*tops, top], max(least, _FAINT_PEAK * fitted.energy)
+    return _merged(weights, places, members[: len(tops)], np.array([0, 0, fitted.floor**0.5]))
+
+
+def _powers(weights: Complex) -> Real:
+    return np.square(np.abs(weights)).sum(axis=1) / weights.shape[1]

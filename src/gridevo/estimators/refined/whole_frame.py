@@ -1,111 +1,122 @@
 """Any pilots: the model fitted to every cell, given the mean and variance of the sent grid.
 
-Pilots under data, a frame that is wholly known, and detected data are all that one thing.
+Pilots beside or under data, a frame that is wholly known, and detected data are all that one thing.
 """
 
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
-from gridevo.estimators.refined.fitted import Fitted, Settings
-from gridevo.estimators.refined.jumps import with_sides
+from gridevo.estimators.engine.engine import Settings
+from gridevo.estimators.engine.fitted import Fitted
+from gridevo.estimators.refined.correlation import Correlation
 from gridevo.estimators.refined.regression import Regression
-from gridevo.estimators.refined.wide import WideSearch
-from gridevo.model.frame import Frame, waveform_of, window_of
-from gridevo.model.slots import to_grid, to_slots
+from gridevo.estimators.refined.unknown_data import UnknownData
+from gridevo.model.basis import ChannelBasis
+from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
 
-_MOST_COEFFICIENTS = 1000
+_MOST_COEFFICIENTS = 650  # the basis costs their cube; twice as many where a map is not exact
 _MOST_BASIS_VALUES = 2**24
-_SLIGHT = 0.1  # of the noise: unknown data that is weaker counts as evenly spread
-_PASSES = 4
+_USUAL_NOISE = 0.01  # of the channel's energy: the first weights' guess
+_NEGLIGIBLE = 0.01  # of the information: the cells that are left out hold less
+_EFFICIENT = 0.9  # of the information that the right weights would give
+_MUCH_BETTER = 3.0  # with so much less noise than before, another belief may be the likeliest
+_MOST_PASSES = 12  # a guard
 
 
 class WholeFrame:
-    """A small range of Dopplers and delays gets a basis and a diffuse part; a wide one, FFTs."""
+    """A small range of Dopplers and delays is seen through a basis, and a wide one as a map."""
 
     def __init__(self, frame: Frame, settings: Settings) -> None:
-        self._frame, self._waveform, bounds = frame, waveform_of(frame), window_of(frame).bounds
-        sizes = bounds[1] - bounds[0] + 6
+        self._frame, self._scheme, self._unknown = frame, scheme_of(frame), UnknownData(frame)
+        sizes = ChannelBasis.sizes(waveform_of(frame), window_of(frame).bounds)
         small = (
-            sizes.prod() <= _MOST_COEFFICIENTS
-            and sizes.sum() * frame.data_mask.size <= _MOST_BASIS_VALUES
+            math.prod(sizes) <= _MOST_COEFFICIENTS * (1 + waveform_of(frame).jumps)
+            and sum(sizes) * frame.data_mask.size <= _MOST_BASIS_VALUES
         )
-        self._solver = (Regression if small else WideSearch)(self._waveform, bounds, settings)
-        steady = self._waveform.steady_columns(frame.max_delay)
-        # A basis cannot follow the jumps, unless those columns are too many to leave out.
-        self._read = steady | (not small or steady.mean() < 0.5)
+        self._view: Any = (Regression if small else Correlation)(frame, settings)
+        self.engine = self._view.engine
 
     def fit_known(self, seen: Observation) -> Fitted:
         """From `sent`, or else from the pilots with the data as noise."""
-        frame, fitted = self._frame, None
+        frame, fitted, operations = self._frame, None, 0
         mean = frame.embed() if seen.sent is None else seen.sent
         variances = frame.data_mask * float(seen.sent is None)
-        for _ in range(_PASSES):
-            before = fitted
-            fitted, settled = self.fit(seen, mean, variances, before)
-            if settled:
+        design = self._first_design if seen.sent is None else self._view.design(mean, 1 + variances)
+        for _ in range(_MOST_PASSES):
+            before, fitted = fitted, self._pass(seen, design, variances, fitted)
+            operations += fitted.operations
+            due = fitted.noise + self._unknown.power(variances, fitted)
+            efficient = seen.sent is not None or self._efficiency(design.weights, due) > _EFFICIENT
+            steady = before is not None and fitted.floor > _EFFICIENT * before.floor
+            if steady or (efficient and self._view.exact):
                 break
+            design = design if efficient else self._view.design(mean, self._heard(1 / due))
         assert fitted is not None
-        return replace(
-            fitted, warnings=fitted.warnings + (self._ambiguity if seen.sent is None else ())
-        )
+        warnings = self._ambiguity if seen.sent is None else ()
+        return replace(fitted, operations=operations, warnings=warnings)
 
-    def fit(
-        self, seen: Observation, mean: Complex, variances: Real, before: Fitted | None
-    ) -> tuple[Fitted, bool]:
-        """The model, and whether it bears out the cells' weights, which come from `before`."""
-        sent, received = mean / seen.unit, seen.grid
-        power = float(np.vdot(received, received).real) / received.size
-        noise = seen.noise or (before.noise if before else power / 100)
-        unknown = self._unknown_power(variances * seen.data_power, before, noise)
-        energy = before.energy if before else max(1 - noise / power, 0.1)
-        weights = self._read / (noise + unknown)
-        fitted, predicted = self._solver.fit(sent, received, weights, energy or 1.0, before)
+    def fit(self, seen: Observation, mean: Complex, variances: Real, before: Fitted) -> Fitted:
+        """One step from an earlier fit, for a sent grid of this `mean` and these `variances`."""
+        variances = variances * seen.data_power
+        weights = 1 / (before.noise + self._unknown.power(variances, before))
+        return self._pass(seen, self._view.design(mean / seen.unit, weights), variances, before)
 
-        left = np.abs(received - to_grid(predicted)) ** 2
-        cells = np.count_nonzero(weights)
-        left *= cells / max(cells - 2 * fitted.distinct - fitted.diffuse_cells, cells / 4)
-        found = seen.noise or _noise_in(left, unknown, weights)
-        fitted = with_sides(self._frame, replace(fitted, noise=found), sent, received, left.mean())
-        # Even weights need no second look, unless there were too few cells to learn their size.
-        flat = (
-            np.ptp(unknown) < _SLIGHT * (noise + unknown.min())
-            and cells > 2 * self._solver.unknowns
+    def _pass(
+        self, seen: Observation, design: Any, variances: Real, before: Fitted | None
+    ) -> Fitted:
+        received = seen.grid.reshape(-1, *self._frame.shape)
+        measured = self._view.measured(design, received, (before and before.energy) or 1.0, before)
+        noise = measured.known.least_noise
+        if before is None or (
+            before.floor > _MUCH_BETTER * (noise + measured.floor) and not before.belief.dense
+        ):
+            fitted = self.engine.infer(measured, self.engine.sketch(measured, noise, before))
+        else:
+            fitted = self.engine.refit(measured, before, noise)
+        if seen.noise:
+            return replace(fitted, noise=seen.noise)
+        # One scoring step: what the cells hold beyond the unknown data, with most say for quiet ones.
+        left = received - self._scheme.to_grid(self._view.predicted(design, fitted))
+        squares, cells = (
+            (design.weights / design.weights.max()) ** 2,
+            np.count_nonzero(design.weights),
         )
-        return fitted, bool(flat or (before is not None and abs(math.log(found / noise)) < 0.4))
+        spent = 2 * fitted.distinct + fitted.solution.diffuse_cells
+        total = (
+            np.vdot(left, left * squares).real / len(left) * cells / max(cells - spent, cells / 4)
+        )
+        beyond = max(total - np.vdot(self._unknown.power(variances, fitted), squares), total / 30)
+        return replace(fitted, noise=max(float(beyond / squares.sum()), LEAST_NOISE))
+
+    @cached_property
+    def _echo(self) -> Real:
+        """[N, M]: the power that the pilots bring into each cell, through a typical channel."""
+        return self._unknown.power(np.abs(self._frame.embed()) ** 2, None)
+
+    @cached_property
+    def _first_design(self) -> Any:
+        due = _USUAL_NOISE + self._unknown.power(self._frame.data_mask * 1.0, None)
+        return self._view.design(self._frame.embed(), self._heard(1 / due))
+
+    def _heard(self, weights: Real) -> Real:
+        """The weights of the cells that tell of the pilots. The others could only bias the level."""
+        information = self._echo * weights
+        ordered = np.sort(information, axis=None)
+        least = ordered[np.searchsorted(ordered.cumsum(), _NEGLIGIBLE * ordered.sum())]
+        return weights * (information >= 0.9 * least)
+
+    def _efficiency(self, weights: Real, due: Real) -> float:
+        """Of `weights`, if the cells have the variances `due`."""
+        heard = self._echo * weights
+        return float(heard.sum() ** 2 / np.vdot(heard, weights * due) / np.sum(self._echo / due))
 
     @cached_property
     def _ambiguity(self) -> tuple[str, ...]:
         return ambiguity_warnings(self._frame)
-
-    def _unknown_power(self, variances: Real, before: Fitted | None, noise: float) -> Real:
-        """[N, M]: what the unknown part of the sent grid brings into each cell."""
-        energy, (n, m) = before.energy if before else 1.0, variances.shape
-        if energy * variances.max() < _SLIGHT * noise or not np.ptp(variances):
-            return np.full((n, m), energy * variances.mean())
-        period = self._waveform.slot_length if self._waveform.drops_tails else m
-        spread = np.zeros((n, period))
-        if before is None or not energy:
-            (low, _), (high, last) = window_of(self._frame).bounds.astype(int)
-            spread[np.arange(low, high + 1) % n, : last + 1] = 1
-            spread = energy * (0.8 * spread / spread.sum() + 0.2 / spread.size)
-        else:
-            impulse, column = np.zeros((n, m), complex), (m - self._frame.max_delay) // 2
-            impulse[0, column] = 1
-            echo = self._waveform.propagate(to_slots(impulse), before.paths)
-            spread[:, :m] = np.abs(to_grid(echo)) ** 2
-            spread = np.roll(spread, -column, axis=1)
-        spectrum = np.fft.rfft2(spread) * np.fft.rfft2(variances, spread.shape)
-        return np.fft.irfft2(spectrum, spread.shape)[:, :m].clip(min=0)
-
-
-def _noise_in(left: Real, unknown: Real, weights: Real) -> float:
-    """One scoring step: what the cells hold beyond `unknown`, with most say for the quiet ones."""
-    squares = (weights / weights.max()) ** 2
-    total, due = (float(np.vdot(each, squares) / squares.sum()) for each in (left, unknown))
-    return max(total - due, total / 30, LEAST_NOISE)

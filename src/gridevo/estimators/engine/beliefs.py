@@ -1,0 +1,54 @@
+"""Beliefs about the paths, as a table. Each that a fit leaves plausible is tried in turn."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gridevo.arrays import Real
+from gridevo.estimators.engine.fit import Solution
+
+_NARROW = 0.12  # of the range's width: a wider spread of Dopplers tells too little to be of use
+_NEAR = 2.5  # standard errors
+
+
+class Belief(NamedTuple):
+    """With no field set, distinct paths lie anywhere in the range, over what scatter they leave."""
+
+    dense: bool = False  # the scatter comes first, and a path must stand out of it
+    centre: float = 0.0  # if `spread` is not 0, the Dopplers are normal about this
+    spread: float = 0.0
+    whole: tuple[bool, bool] = (False, False)  # the Dopplers, and the delays, are whole bins
+
+
+def _slow(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
+    """All Dopplers are nearly one, as for a walker or behind a carrier offset."""
+    dopplers, errors = fit.places[:, 0], fit.uncertainty.errors[:, 0]
+    if len(dopplers) < 2 or np.ptp(dopplers) > 8 * _NARROW * (bounds[1, 0] - bounds[0, 0]):
+        return None
+    weights = 1 / (errors**2 + np.median(errors) ** 2)
+    centre = float(dopplers @ weights / weights.sum())
+    spread = math.sqrt((dopplers - centre) ** 2 @ weights / weights.sum())
+    if not spread < min(_NARROW * (bounds[1, 0] - bounds[0, 0]), 4 * np.median(errors) + 0.15):
+        return None
+    return belief._replace(centre=centre, spread=max(spread, 1e-6))
+
+
+def _whole(axis: int) -> Callable[[Belief, Solution, Real], Belief | None]:
+    """Simulators round their paths to bins. Two neighbours can pass for one path between them."""
+
+    def tried(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
+        places, errors = fit.places[:, axis], fit.uncertainty.errors[:, axis]
+        near = np.abs(places - places.round()) < _NEAR * errors
+        if bounds[0, axis] == bounds[1, axis] or 2 * np.count_nonzero(near) < max(len(near), 1):
+            return None
+        if axis:
+            return belief._replace(whole=(belief.whole[0], True))
+        return belief._replace(whole=(True, belief.whole[1]), centre=0.0, spread=0.0)
+
+    return tried
+
+
+REFINEMENTS = _slow, _whole(1), _whole(0)
+"""Each narrows the best belief so far, given a fit's paths and the range; or declines."""

@@ -1,0 +1,197 @@
+"""One measurement's engine: it fits under each plausible belief, and the evidence weighs them."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.estimators.dictionary.atoms import tabulate
+from gridevo.estimators.dictionary.lattice import axes_over
+from gridevo.estimators.engine.beliefs import REFINEMENTS, Belief
+from gridevo.estimators.engine.covariance import Disturbance, Variances
+from gridevo.estimators.engine.evidence import TYPICAL_PATHS
+from gridevo.estimators.engine.fit import Start, fit
+from gridevo.estimators.engine.fitted import Fitted, shared_phases
+from gridevo.estimators.engine.lattice import Lattice, lattice_of
+from gridevo.estimators.engine.move import Prior
+from gridevo.estimators.engine.scatter import synthesised
+from gridevo.estimators.engine.variances import profile_around
+from gridevo.model.response import Response
+
+_MOST_PATHS = 48  # a fit costs their square, and the diffuse part stands in for the rest
+_SKETCHED = 7  # paths: a channel that has more is likely to be dense
+_UNEXPLAINED, _PLAINLY = 4.0, 8.0  # standard deviations of a sketch's misfit
+_DIRECT = 0.3  # of the power: a path so strong may stand out of dense scatter
+_TEMPERATURE = 3.0  # Laplace's approximation is good to about this much log evidence
+_PLAIN = 5.0  # the log of a typical path's SNR, below which the data narrows it less
+_DECISIVE = 3.0  # in log odds
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`Refined`'s options, checked."""
+
+    resolution: tuple[float, float]
+    threshold: float
+    ridge: float
+    max_paths: int | None
+    max_rounds: int
+    priors: bool
+
+
+@dataclass(frozen=True)
+class Measured:
+    """What a frame shows of its channel, in the cells of a `Response`."""
+
+    y: Complex  # [cells, antennas]
+    known: Disturbance
+    energy: float  # of the channel, roughly
+    floor: float  # the variance of a lone path's gain, but for the white noise's part
+
+
+class Engine:
+    """For a response over a range. It keeps nothing between frames."""
+
+    def __init__(self, response: Response, bounds: Real, settings: Settings, jumps: bool) -> None:
+        self.table, self._settings = tabulate(response, bounds, centred=True), settings
+        self._jumps, self._axes = jumps, axes_over(bounds, settings.resolution)
+        self._whole = [np.arange(np.ceil(low), np.floor(high) + 1) for low, high in bounds.T]
+        self._lattice = lattice_of(self.table, *self._axes)
+        self._bins = bins = math.ceil(np.prod(bounds[1] - bounds[0] + 1))
+        # A wider range gives noise more chances to look like a path.
+        wider = max(1.25 * math.log(bins / 45), -settings.threshold / 2)
+        self.threshold, self._ridge = settings.threshold + wider, min(settings.ridge, 1.5 * bins)
+
+    def sketch(self, seen: Measured, noise: float, before: Fitted | None = None) -> Fitted:
+        """The strongest few paths, with no scatter: enough to tell which beliefs to try."""
+        places, powers = np.empty((0, 2)), np.empty(0)
+        if before is not None:
+            places, powers = before.solution.places, before.solution.powers
+        most = max(_SKETCHED, len(powers))
+        return self.run(seen, Belief(), places, powers, noise, most=most)
+
+    def infer(self, seen: Measured, sketch: Fitted) -> Fitted:
+        """The fit under the likeliest belief, with those that are nearly as likely."""
+        rough, tried = sketch.solution, []
+        crowded = len(rough.powers) >= _SKETCHED
+        misfit = rough.misfit / math.sqrt(len(seen.y))
+        if self._settings.priors and (crowded or misfit > _UNEXPLAINED):
+            tried.append(self._under(seen, Belief(dense=True), sketch))
+        if not (tried and crowded) or misfit < _PLAINLY or tried[0].distinct > 2:
+            tried.append(self._under(seen, Belief(), sketch))
+        paths = max(
+            (each for each in tried if not each.belief.dense), key=_evidence, default=sketch
+        )
+        for narrowed in REFINEMENTS if self._settings.priors else ():
+            best = max(tried, key=_evidence)
+            if belief := narrowed(best.belief, paths.solution, self.table.bounds):
+                tried.append(self._under(seen, belief, best))
+        best = max(tried, key=_evidence)
+        odds = [((each.evidence - best.evidence) / _TEMPERATURE, each) for each in tried]
+        rivals = [
+            (math.exp(log), each) for log, each in odds if log > -_DECISIVE and each is not best
+        ]
+        work = sum(each.operations for each in (sketch, *tried))
+        return replace(best, rivals=tuple(rivals), operations=work)
+
+    def refit(self, seen: Measured, before: Fitted, noise: float) -> Fitted:
+        """From an earlier fit to the same channel, under its belief."""
+        places, _, powers = before.solution[:3]
+        return self.run(
+            seen, before.belief, places, powers, noise, before.solution.variances.diffuse
+        )
+
+    def response_to(self, fitted: Fitted) -> Complex:
+        """[cells, antennas]: what a fit, by any engine over this range, makes of the measurement."""
+        found, lattice, rates = fitted.solution, fitted.lattice, self.table.phase_rates
+        gains, scatter = found.gains, found.scatter
+        if fitted.phase_rates is not rates:
+            lattice, turns = lattice_of(self.table, *lattice[:2]), rates - fitted.phase_rates
+            gains = gains * shared_phases(turns, found.places)
+            scatter = scatter * shared_phases(turns, fitted.lattice_places).reshape(
+                *scatter.shape[:2], 1
+            )
+        return synthesised(self.table, lattice, found.places, gains, scatter)
+
+    def distance(self, one: Fitted, other: Fitted | None) -> float:
+        """The energy of the difference of two fits' channels, whatever each was fitted to."""
+        sums = 0j
+        for sign, fitted in ((1, one), (-1, other)):
+            if fitted is not None:
+                sums = sums + sign * self.response_to(fitted)
+        return float(np.vdot(sums, sums).real) / one.solution.gains.shape[1]
+
+    def run(
+        self,
+        seen: Measured,
+        belief: Belief,
+        places: Real,
+        powers: Real,
+        noise: float,
+        diffuse: Real | None = None,
+        most: int | None = None,
+    ) -> Fitted:
+        """One fit. With `most`, it is of so many paths alone."""
+        lattice, settings, antennas = self._lattice_for(belief), self._settings, seen.y.shape[1]
+        room = self._bins if all(belief.whole) else max(-(-self._bins // 3), TYPICAL_PATHS)
+        room = min(
+            self._bins, min(room, _MOST_PATHS) if settings.max_paths is None else settings.max_paths
+        )
+        snr = seen.energy / TYPICAL_PATHS / (noise + seen.floor)
+        threshold = max(self.threshold - max(_PLAIN - math.log1p(snr), 0), self.threshold / 2)
+        # Noise gives each further gain about 1, and the chance of much more must stay the same.
+        spare = antennas - 1 + math.sqrt(2 * (antennas - 1) * threshold) * 0.75
+        stiffness = 0.5 / belief.spread**2 if belief.spread else 0.0
+        prior = Prior(
+            belief.whole,
+            self._jumps,
+            belief.centre,
+            stiffness,
+            seen.energy,
+            seen.energy / self._ridge,
+            threshold + spare,
+            room if most is None else min(most, room),
+            most is None,
+        )
+        if diffuse is None:
+            diffuse = np.zeros((len(lattice.delays), len(lattice.dopplers)))
+        noise = min(max(noise, seen.known.least_noise), seen.known.most_noise)
+        start = Start(places, powers, Variances(noise, diffuse))
+        found = fit(self.table, lattice, prior, seen.known, seen.y, start, settings.max_rounds)
+        (cells, size), columns = seen.known.colour.shape, 3 * len(found.powers) + antennas
+        work = (found.rounds + 1) * cells * (size**2 // 3 + 2 * columns * (size + columns))
+        noise, rates = found.variances.noise, self.table.phase_rates
+        return Fitted(
+            found, belief, lattice, rates, self.threshold + spare, noise, noise + seen.floor, work
+        )
+
+    def _under(self, seen: Measured, belief: Belief, source: Fitted) -> Fitted:
+        """A fit that starts from one under another belief."""
+        (places, _, powers), lattice = source.solution[:3], self._lattice_for(belief)
+        noise, diffuse, scatter = source.noise, None, source.solution.variances.diffuse
+        if belief.dense and not source.belief.dense:
+            level = np.sort(powers)[-3:][0] if len(powers) else 0.0
+            direct, shares = powers > _DIRECT * powers.sum(), powers.clip(max=level)
+            diffuse = profile_around(lattice, places, shares)
+            places, powers = places[direct], powers[direct]
+        elif scatter.any():
+            diffuse = profile_around(lattice, source.lattice_places, scatter.ravel())
+        if any(belief.whole):
+            places = np.where(belief.whole, places.round(), places).clip(*self.table.bounds)
+        return self.run(seen, belief, places, powers, noise, diffuse)
+
+    def _lattice_for(self, belief: Belief) -> Lattice:
+        if not (belief.spread or any(belief.whole)):
+            return self._lattice
+        dopplers, delays = (
+            whole if on_bins and len(whole) else axis
+            for axis, whole, on_bins in zip(self._axes, self._whole, belief.whole, strict=True)
+        )
+        if belief.spread:
+            dopplers = belief.centre + belief.spread * np.array([-1.22, 0, 1.22])
+        return lattice_of(self.table, dopplers.clip(*self.table.bounds[:, 0]), delays)
+
+
+def _evidence(fitted: Fitted) -> float:
+    return fitted.evidence

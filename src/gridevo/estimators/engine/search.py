@@ -1,0 +1,75 @@
+"""Add and prune: a path joins, or stays, only if it lowers the cost by the threshold."""
+
+import numpy as np
+
+from gridevo.arrays import Real
+from gridevo.estimators.engine.covariance import whiten
+from gridevo.estimators.engine.lattice import Lattice, correlate, summed_powers
+from gridevo.estimators.engine.move import SETTLED, Fit, Problem, move, residual
+from gridevo.kernels.jit import kernel
+
+_PROMISING = 0.55  # of the threshold: a lattice point may miss this much of a path between points
+_ROUGHLY = 0.05  # of the misfit that is still unexplained: no finer move is worth making yet
+_DOUBTFUL = 4.0  # thresholds: the others seldom make up for a path that is more significant
+
+
+@kernel
+def add(problem: Problem, lattice: Lattice, norms: Real, fit: Fit) -> Fit:
+    """Add the best lattice point and move all paths, for as long as that pays."""
+    prior, antennas = problem.prior, problem.y.shape[1]
+    while len(fit.places) < prior.max_paths:
+        matched = correlate(lattice, whiten(problem.whitener, residual(fit), True))
+        seen, promised, row, column = summed_powers(matched, 0, antennas), 0.0, 0, 0
+        for l in range(len(seen)):
+            for k in range(seen.shape[1]):
+                if seen[l, k] > promised * (norms[l, k] + 1 / prior.energy):
+                    promised, row, column = seen[l, k] / (norms[l, k] + 1 / prior.energy), l, k
+        if not promised - (antennas - 1) > _PROMISING * (prior.threshold - (antennas - 1)):
+            break
+        places, powers = _first(fit, len(fit.places) + 1, -1)
+        places[-1, 0], places[-1, 1] = lattice.dopplers[column], lattice.delays[row]
+        powers[-1] = promised / antennas / (norms[row, column] + 1 / prior.energy)
+        unexplained = fit.cost - promised - problem.y.size
+        grown = move(problem, places, powers, max(SETTLED, _ROUGHLY * unexplained))
+        if not fit.cost - grown.cost > prior.threshold:
+            break
+        fit = grown
+    return fit
+
+
+@kernel
+def prune(problem: Problem, fit: Fit) -> Fit:
+    """Drop the weakest path for as long as the others can move to make up for it."""
+    threshold = problem.prior.threshold
+    while len(fit.places):
+        weakest = 0
+        for p in range(len(fit.places)):
+            if significance(fit, p) < significance(fit, weakest):
+                weakest = p
+        if significance(fit, weakest) > _DOUBTFUL * threshold:
+            break
+        places, powers = _first(fit, len(fit.places) - 1, weakest)
+        shrunk = move(problem, places, powers, SETTLED)
+        # Without noise, rounding can make a path that doubles another look worth its place.
+        if min(significance(fit, weakest), shrunk.cost - fit.cost) > threshold:
+            break
+        fit = shrunk
+    return fit
+
+
+@kernel
+def significance(fit: Fit, p: int) -> float:
+    """How much the misfit would rise without path p, if the others stayed where they are."""
+    return fit.gains.shape[1] * fit.powers[p] / fit.covariance[p, p].real
+
+
+@kernel
+def _first(fit: Fit, count: int, dropped: int) -> tuple[Real, Real]:
+    """Room for the places and powers of `count` paths, with the fit's own but one `dropped`."""
+    places, powers, row = np.zeros((count, fit.places.shape[1])), np.zeros(count), 0
+    for p in range(len(fit.places)):
+        if p != dropped:
+            for axis in range(places.shape[1]):
+                places[row, axis] = fit.places[p, axis]
+            powers[row], row = fit.powers[p], row + 1
+    return places, powers
