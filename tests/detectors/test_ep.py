@@ -3,7 +3,7 @@ import pytest
 import reference
 from reference import error_db, noise, random_paths, small_frame
 
-from gridevo import constellation, detect
+from gridevo import Frame, channel, constellation, detect, simulate
 
 
 @pytest.mark.parametrize("shape", [(9, 11), (13, 17)])
@@ -27,3 +27,16 @@ def test_it_settles_where_dense_message_passing_does(shape, rng):
     found = detect(frame, y.reshape(shape), paths, noise_var)
     assert error_db(found.equalized.ravel()[mask], seen[mask]) < -30
     assert error_db(found.soft.ravel()[mask], soft[mask]) < -25
+
+
+@pytest.mark.parametrize("index", [11, 25, 36])
+def test_the_guards_cells_do_not_drive_a_dense_constellation_apart(index):
+    frame = Frame(waveform="rcp", prefix_length=4, pulse="rrc")
+    trial = simulate(channel("paper", frame), 20, 1, index, modulation="64qam")
+    early, found = (
+        detect(frame, trial.received, trial.paths, modulation="64qam", max_iterations=most)
+        for most in (2, 20)
+    )
+    assert found.converged
+    assert found.noise_var == pytest.approx(trial.noise_var, rel=0.4)
+    assert np.sum(found.bits != trial.bits) < np.sum(early.bits != trial.bits)

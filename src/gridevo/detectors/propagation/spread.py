@@ -33,6 +33,8 @@ from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, store
 from gridevo.kernels.planes import add, blank, copied, dot, multiply
 
+_MOST_SHARE = 0.95  # of a value's noise that its posterior variance may count for
+
 
 @kernel
 def propagate_spread(
@@ -62,13 +64,14 @@ def propagate_spread(
         rows[runs[m]] += 1
     denoise(alphabet, values, precisions, priors, means, spreads)
     left, sure = pooled(layout, runs, spreads), pooled(layout, runs, precisions)
+    filled = pooled(layout, runs, alphabet.used)
     prior, variances, ratios = blank(values), np.zeros(left.shape), np.zeros(left.shape)
     doubt, iteration, settled = _mean(left, sounding.kept), 0, False
     while iteration < most and not settled:
         # Once all symbols are certain, a whole step leaves each with all the others cancelled.
         iteration, certain, restart = iteration + 1, doubt < CERTAIN, iteration == 0
         weight = 1.0 if certain or restart else DAMPING
-        extrinsic(runs, values, sure, means, left, weight, prior, variances)
+        extrinsic(runs, alphabet, filled, (values, sure, means, left), weight, prior, variances)
         for run in range(len(rows)):
             for n in range(layout.slots):
                 variances[run, n] = max(variances[run, n], CERTAIN * noise)
@@ -110,32 +113,45 @@ def propagate_spread(
 @kernel
 def extrinsic(
     runs: Integer,
-    values: Complex,
-    sure: Real,
-    means: Complex,
-    spreads: Real,
+    alphabet: Alphabet,
+    filled: Real,
+    beliefs: tuple[Complex, Real, Complex, Real],
     weight: float,
     out: Complex,
     variances: Real,
 ) -> None:
-    """Move `out` and its `variances` by `weight` towards what the constellation adds to `values`.
+    """Move `out` and its `variances` by `weight` towards what the constellation adds to the values.
 
     That is the posterior, with a mean variance of `spreads`, over `values`, whose precisions on
-    the two axes add up to `sure`. Unlike the posterior's, its mean does not echo their noise.
+    the two axes add up to `sure`. Unlike the posterior's, its mean does not echo their noise: it
+    lies beyond it, away from the value. A cell has data on `filled` axes, on average.
+
+    Empty cells lie together, so their errors do not average out, and would grow with each step
+    if they were sent back enlarged. So they never are, and the data cells make up the difference.
     """
-    shares = np.zeros(spreads.shape)
+    values, sure, means, spreads = beliefs
+    of_data, of_empty = np.zeros(spreads.shape), np.zeros(spreads.shape)
     for run in range(len(spreads)):
         for n in range(spreads.shape[1]):
-            spread = min(spreads[run, n], 1.9 / sure[run, n])
-            share = spread * sure[run, n] / 2
-            deviation = weight * math.sqrt(spread / (1 - share))
-            deviation += (1 - weight) * math.sqrt(variances[run, n])
-            shares[run, n], variances[run, n] = share / (1 - share), deviation * deviation
-    beyond = unpooled(runs, shares)
+            precision, data = sure[run, n] / 2, filled[run, n] / 2
+            spread = min(spreads[run, n], _MOST_SHARE / precision)
+            share = spread * precision
+            beyond = back = share / (1 - share)
+            variance = spread / (1 - share)
+            if back > 1 and len(alphabet.levels):  # Gaussian symbols are run for their variances
+                share = min(share, _MOST_SHARE * data)
+                back = min(share / (1 - share), 1.0)
+                beyond = (share - (1 - data) * back) / (data - share)
+                variance = (share + (data - share) * beyond**2 + (1 - data) * back**2) / precision
+            deviation = weight * math.sqrt(variance) + (1 - weight) * math.sqrt(variances[run, n])
+            of_data[run, n], of_empty[run, n] = beyond - back, back
+            variances[run, n] = deviation * deviation
+    more, least = unpooled(runs, of_data), unpooled(runs, of_empty)
     for m in range(len(out)):
         for n in range(0, out.shape[1], LANES):
             mean = load(means, (m, n))
-            new = mean + (mean - load(values, (m, n))) * load(beyond, (m, n))
+            step = load(least, (m, n)) + load(more, (m, n)) * load(alphabet.used, (m, n))
+            new = mean + (mean - load(values, (m, n))) * step
             store(out, (m, n), new * weight + load(out, (m, n)) * (1 - weight))
 
 
