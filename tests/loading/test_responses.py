@@ -49,6 +49,16 @@ def test_other_orders_and_blocks_of_a_long_response(tmp_path, rng):
     assert np.array_equal(grids, [array[:, first : first + 4] for first in (0, 4, 8)])
 
 
+def test_antennas_may_lie_on_any_axis_or_in_a_file_each(tmp_path, rng):
+    array = values(rng, 3, 14, 9)
+    assert np.array_equal(read(tmp_path, array.swapaxes(0, 1), antennas=3)[1], [array])
+    files = [tmp_path / f"{i}.npy" for i in range(3)]
+    for file, part in zip(files, array, strict=True):
+        np.save(file, part)
+    _, grids = gridevo.read_grids(files, STEPS | {"antennas": 3}, layout="time-frequency")
+    assert np.array_equal(grids, [array])
+
+
 def test_with_pilots_it_is_a_grid_of_ofdm(tmp_path, rng):
     array = values(rng, 24, 14)
     frame, (grid,) = read(tmp_path, array, "frequency-time", pilots="comb", max_doppler=1)

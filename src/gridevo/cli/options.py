@@ -54,7 +54,11 @@ SwapIq = Annotated[
     bool, typer.Option("--swap-iq", help="I and Q are swapped, so the spectrum is mirrored.")
 ]
 Received = Annotated[
-    Path, typer.Argument(metavar="FILE", help="NumPy, MAT, HDF5, text, SigMF, WAV or raw I/Q.")
+    list[Path],
+    typer.Argument(
+        metavar="FILE",
+        help="NumPy, MAT, HDF5, text, SigMF, WAV or raw I/Q; or one for each of --antennas.",
+    ),
 ]
 NoiseVar = Annotated[
     float | None, typer.Option(metavar="VAR", help="Of one cell. Default: estimated.")
@@ -74,6 +78,9 @@ _SOURCE_FLAGS = {
         "for OFDM or a measured response. Default: detected.",
     ),
     "frame_axis": _flag(str, "NAME", "Of a stack: first or last. Default: detected."),
+    "antenna_axis": _flag(
+        int, "INDEX", "Of an array, from 0. Default: the one that is as long as --antennas."
+    ),
     "start": _flag(
         int, "INDEX", "Of the first frame's first time sample, prefix included, from 0."
     ),
@@ -116,7 +123,7 @@ _FRAME_FLAGS = {
     "subcarrier_spacing": ("HZ", "Default: 15e3."),
     "carrier_frequency": ("HZ", "Default: 4e9."),
     "propagation_speed": ("M/S", "Such as 1500 for sound in water. Default: light's."),
-    "antennas": ("A", "How many receive. Default: 1."),
+    "antennas": ("A", "How many receive. Default: 1, or the recording's channels."),
     "antenna_spacing": ("WAVELENGTHS", "Of a calibrated line, such as 0.5. Default: none."),
 }
 

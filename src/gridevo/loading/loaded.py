@@ -1,6 +1,8 @@
 """Received grids, and all that was learnt in reading them."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +10,14 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.readings.choice import Choice, Hints
-from gridevo.files.readings.reading import TIME
+from gridevo.files.readings.reading import TIME, Reading
 from gridevo.model.frame import Frame
 from gridevo.notices import FileWarning, Notice, note, warn
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """Grids [frames, N, M], and the `files` that they came from.
+    """Grids [frames, N, M] or [frames, A, N, M], and the `files` that they came from.
 
     Attributes:
         axes: the layout and frame axis in which they were read.
@@ -37,9 +39,12 @@ class Loaded:
     seconds: Real | None = None
 
     @classmethod
-    def of(cls, choice: Choice, files: tuple[Path, ...], count: int | None) -> "Loaded":
-        """The first `count` frames of a reading. Tells the user what was chosen, and why."""
-        reading, grids = choice.reading, choice.reading.grids(count)
+    def of(
+        cls, choice: Choice, antennas: Iterable[Reading], files: tuple[Path, ...], count: int | None
+    ) -> "Loaded":
+        """The first `count` frames of each antenna. Tells the user what was chosen, and why."""
+        reading = choice.reading
+        grids = by_antenna(reading.frame, (each.grids(count) for each in antennas))
         reason = f", {choice.reason}" if choice.reason else ""
         if choice.is_guess and reading.layout != TIME and reading.frame.embed().any():
             warn(
@@ -59,3 +64,14 @@ class Loaded:
         """`seconds`, or else those of frames that follow back to back."""
         back_to_back = np.arange(len(self.grids)) * self.frame.duration
         return back_to_back if self.seconds is None else self.seconds
+
+
+def by_antenna(frame: Frame, stacks: Iterator[Complex]) -> Complex:
+    """[frames, *received_shape] from each antenna's [frames, N, M], which are made one by one."""
+    first = next(stacks)
+    if frame.antennas == 1:
+        return first
+    grids = np.empty((len(first), *frame.received_shape), complex)
+    for antenna, stack in enumerate(chain([first], stacks)):
+        grids[:, antenna] = stack
+    return grids

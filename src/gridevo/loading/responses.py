@@ -6,45 +6,38 @@ from typing import Any
 import numpy as np
 
 from gridevo import checks
+from gridevo.arrays import Complex
 from gridevo.files.readings.choice import Hints
 from gridevo.files.readings.frames import SIZES
 from gridevo.files.readings.reading import LAYOUTS
 from gridevo.files.readings.signal import Signal
 from gridevo.loading.loaded import Loaded
-from gridevo.loading.source import Source
+from gridevo.loading.source import Source, warn_if_real
 from gridevo.model.frame import Frame
 from gridevo.notices import FileWarning, note, warn
 
 
-def from_response(source: Source, signal: Signal, settings: Mapping[str, Any]) -> Loaded:
+def from_response(source: Source, signals: list[Signal], settings: Mapping[str, Any]) -> Loaded:
     """[frames, antennas, time, frequency], of which the first two axes may be missing.
 
-    Unless `settings` give a range, it is all that the two steps tell apart.
+    Several `signals` are one for each antenna. Unless `settings` give a range, it is all that the
+    two steps tell apart.
     """
-    hints, values, name = source.hints, signal.complex(), f"{source.path}: {signal.variable.name}"
+    hints, signal = source.hints, signals[0]
+    name, parts = f"{source.path}: {signal.variable.name}", [_ordered(x, hints) for x in signals]
+    if len({part.shape for part in parts}) > 1 or (parts[1:] and parts[0].ndim > 3):
+        raise ValueError(f"{name}: each antenna must have one shape, [frames, time, frequency]")
+    values = np.stack(parts, -3) if parts[1:] else parts[0]
     checks.scale(name, values)
-    if values.ndim == 1 and len(signal.variable.shape) > 1:  # a single time, or a single frequency
-        values = values[:, None] if signal.variable.shape[-1] == 1 else values[None]
-    if not 2 <= values.ndim <= 4:
-        raise ValueError(
-            f"{name} has shape {signal.variable.shape}; a response is [time, frequency], after "
-            "any axes for frames and for antennas"
-        )
-    if hints.frame_axis == "last" and values.ndim > 2:
-        values = np.moveaxis(values, -1, 0)
-    if hints.layout == LAYOUTS[1]:
-        values = values.swapaxes(-1, -2)
-    (*outer, n, m), antennas = values.shape, settings.get("antennas")
+    warn_if_real(signal)
+    (*outer, n, m), antennas = values.shape, len(parts) if parts[1:] else settings.get("antennas")
     if antennas is None:
         is_array = len(outer) == 2 or (outer and settings.get("antenna_spacing"))
         antennas = outer[-1] if is_array else 1
         if outer and not is_array and not hints.frame_axis:
             note(f"layout: read as {outer[0]} frames; for antennas, give --antennas {outer[0]}")
-    elif (antennas != 1 or len(outer) == 2) and outer[-1:] != [antennas]:
-        raise ValueError(
-            f"{name} has shape {signal.variable.shape}, with no axis of {antennas:g} antennas just "
-            "before time and frequency; check --antennas, or save it in that order"
-        )
+    elif antennas == 1 and len(outer) == 2:
+        raise ValueError(f"{name} has {outer[1]} antennas; give --antennas {outer[1]}")
     rows, columns = (
         checks.whole(s, settings.get(s, x), 1) for s, x in zip(SIZES, (n, m), strict=True)
     )
@@ -68,4 +61,19 @@ def from_response(source: Source, signal: Signal, settings: Mapping[str, Any]) -
         note(remark)
     blocks = values[..., : n - n % rows, :].reshape(-1, frame.antennas, n // rows, rows, m)
     grids = blocks.swapaxes(1, 2).reshape(-1, *frame.received_shape)[: source.count]
-    return Loaded(frame, grids, (source.path,), Hints(hints.layout, hints.frame_axis))
+    return Loaded(frame, grids, source.paths, Hints(hints.layout, hints.frame_axis))
+
+
+def _ordered(signal: Signal, hints: Hints) -> Complex:
+    """Its values, with time and frequency last."""
+    values, variable = signal.complex(), signal.variable
+    if values.ndim == 1 and len(variable.shape) > 1:  # a single time, or a single frequency
+        values = values[:, None] if variable.shape[-1] == 1 else values[None]
+    if not 2 <= values.ndim <= 4:
+        raise ValueError(
+            f"{variable.path}: {variable.name} has shape {variable.shape}; a response is "
+            "[time, frequency], after any axes for frames and for antennas"
+        )
+    if hints.frame_axis == "last" and values.ndim > 2:
+        values = np.moveaxis(values, -1, 0)
+    return values.swapaxes(-1, -2) if hints.layout == LAYOUTS[1] else values

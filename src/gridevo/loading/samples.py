@@ -1,9 +1,10 @@
 """Frames from a stream of time samples: back to back, or each after a preamble."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from gridevo.files.iq.recording import Recording
 from gridevo.files.readings.choice import Hints, chosen
 from gridevo.files.readings.forms import in_vector
 from gridevo.files.readings.frames import Frames
-from gridevo.files.readings.reading import TIME
-from gridevo.loading.loaded import Loaded
+from gridevo.files.readings.reading import TIME, Reading
+from gridevo.loading.antennas import aligned
+from gridevo.loading.loaded import Loaded, by_antenna
 from gridevo.loading.slips import slipped
 from gridevo.loading.source import (
     ArrayFile,
@@ -26,15 +28,23 @@ from gridevo.loading.source import (
     tuning_of,
     with_carrier,
 )
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, one_antenna
 from gridevo.notices import LostDataWarning, Notice, note, warn
 from gridevo.radio.tuning import Tuning
 
+if TYPE_CHECKING:
+    from gridevo.radio.stream import Stream
+
 
 def from_samples(
-    source: Source, recording: Recording, settings: dict[str, Any], hints: Hints
+    source: Source, antennas: list[Recording], lead: int, settings: dict[str, Any], hints: Hints
 ) -> Loaded:
-    """The frames in a recording. Zeros stand in for lost samples, so later frames are right."""
+    """The frames in each antenna's recording, all cut as those of antenna `lead` are.
+
+    Zeros stand in for lost samples, so later frames are right.
+    """
+    antennas = aligned(antennas)
+    recording = antennas[lead]
     if source.preamble and source.start is not None:
         raise ValueError("give --start or --preamble, not both")
     if recording.first and source.start is None and not source.preamble:
@@ -53,11 +63,13 @@ def from_samples(
         for place, lost in recording.gaps.items()
         if place > start
     }
-    whole = recording.padded(zeros) if zeros else recording
+    whole = [each.padded(zeros) if zeros else each for each in antennas]
+    if ratio != 1:
+        note(f"resampling from {rate:g} to the frame's {frame.sample_rate:g} samples/s")
     if source.preamble:
-        loaded = _after_preambles(source, whole, frames, ratio, tuning)
+        loaded = _after_preambles(source, whole, lead, frames, ratio, tuning)
     else:
-        loaded = _back_to_back(source, whole, frames, ratio, tuning, hints)
+        loaded = _back_to_back(source, whole, lead, frames, ratio, tuning, hints)
     loaded = _with_losses(loaded, recording, zeros, period) if zeros else loaded
     if not loaded.details:
         return loaded
@@ -68,8 +80,15 @@ def from_samples(
 
 
 def _back_to_back(
-    source: Source, recording: Recording, frames: Frames, ratio: float, tuning: Tuning, hints: Hints
+    source: Source,
+    antennas: list[Recording],
+    lead: int,
+    frames: Frames,
+    ratio: float,
+    tuning: Tuning,
+    hints: Hints,
 ) -> Loaded:
+    recording = antennas[lead]
     frame, start = frames.usual(), round((source.start or 0) / ratio)
     length, size, cells = round(recording.length / ratio), frame.sample_count, frame.data_mask.size
     hints = Hints(TIME) if source.start is not None or ratio != 1 else hints
@@ -92,20 +111,34 @@ def _back_to_back(
             f"{source.path} holds more than the limit of {_most_frames(frame)} frames "
             f"({limits.MAX_ARRAY_VALUES} values); take fewer with --count"
         )
-    stream = stream_of(recording, frame, ratio * frame.sample_rate, tuning, clean=False)
-    samples = _taken(stream, start, wanted)
-    checks.finite_array(f"{source.path}, from sample {start},", samples)
-    checks.scale(str(source.path), samples)
-    readings = hints.allowed(list(in_vector(samples, length, frames, False)))
-    readings = [each for each in readings if source.start is None or each.stride == size]
-    loaded = Loaded.of(chosen(readings, hints), recording.files, source.count)
+
+    def readings_of(antenna: int) -> list[Reading]:
+        path = source.paths[antenna] if source.more else source.path
+        stream = stream_of(antennas[antenna], frame, ratio * frame.sample_rate, tuning, clean=False)
+        samples = _taken(stream, start, wanted)
+        checks.finite_array(f"{path}, from sample {start},", samples)
+        checks.scale(str(path), samples)
+        readings = hints.allowed(list(in_vector(samples, length, frames, False)))
+        return [each for each in readings if source.start is None or each.stride == size]
+
+    choice = chosen(readings_of(lead), hints)
+    alike = (
+        choice.reading if i == lead else next(filter(choice.reading.is_like, readings_of(i)))
+        for i in range(len(antennas))
+    )
+    loaded = Loaded.of(choice, alike, recording.files, source.count)
     details = [each | {"start": (start + each["start"]) * ratio} for each in loaded.details or ()]
     faults = slipped(loaded.frame, loaded.grids) if details else {}
     return replace(loaded, details=details or None, faults=faults)
 
 
 def _after_preambles(
-    source: Source, recording: Recording, frames: Frames, ratio: float, tuning: Tuning
+    source: Source,
+    antennas: list[Recording],
+    lead: int,
+    frames: Frames,
+    ratio: float,
+    tuning: Tuning,
 ) -> Loaded:
     from gridevo.radio.slicing import after_preambles
     from gridevo.radio.stream import Stream
@@ -117,9 +150,14 @@ def _after_preambles(
     pattern = checks.finite_array("the preamble", _taken(preamble.blocks(), 0, preamble.length))
     frame, most = frames.usual(), _most_frames(frames.usual())
     # A long recording's mean is its DC offset. A short one's is mostly signal.
-    clean = recording.length > 20 * frame.sample_count * ratio
-    stream = Stream(stream_of(recording, frame, ratio * frame.sample_rate, tuning, clean=clean))
-    found = list(islice(after_preambles(stream, frame, pattern), min(source.count or most, most)))
+    clean = antennas[lead].length > 20 * frame.sample_count * ratio
+
+    def stream(antenna: int) -> Stream:
+        rate = ratio * frame.sample_rate
+        return Stream(stream_of(antennas[antenna], frame, rate, tuning, clean=clean))
+
+    search = after_preambles(stream(lead), one_antenna(frame), pattern)
+    found = list(islice(search, min(source.count or most, most)))
     if not found:
         raise NothingFoundError(
             "no frame found: the preamble, followed by a whole frame, is not in these samples"
@@ -127,12 +165,31 @@ def _after_preambles(
     if len(found) == most != source.count:
         warn(LostDataWarning, f"stopped at the limit of {most} frames")
     details = [{"start": start * ratio, "offset_hz": offset} for _, start, offset in found]
-    grids = np.stack([grid for grid, _, _ in found])
-    return Loaded(frame, grids, recording.files + preamble.files, Hints(TIME), details)
+    grids, timings = [each[0] for each in found], [each[1:] for each in found]
+    stacks = (
+        np.stack(grids if i == lead else list(_cut(stream(i), frame, timings)))
+        for i in range(len(antennas))
+    )
+    files = antennas[lead].files + preamble.files
+    return Loaded(frame, by_antenna(frame, stacks), files, Hints(TIME), details)
+
+
+def _cut(stream: "Stream", frame: Frame, timings: list[tuple[float, float]]) -> Iterator[Complex]:
+    """The grids at another antenna's starts and offsets, so that their phases stay comparable."""
+    from gridevo.radio.acquisition import PreambleMatch
+    from gridevo.radio.alignment import Aligner, Timing
+    from gridevo.radio.resampling import REACH
+
+    aligner = Aligner(one_antenna(frame))
+    for start, hertz in timings:
+        first, offset = math.floor(start) - REACH, hertz / frame.sample_rate
+        stream.release(first - frame.sample_count)
+        samples = stream.take(first, frame.sample_count + 2 * REACH + 1)
+        yield aligner.grid(Timing(PreambleMatch(samples, first, REACH, 0), start - first, offset))
 
 
 def _most_frames(frame: Frame) -> int:
-    return limits.MAX_ARRAY_VALUES // frame.data_mask.size
+    return limits.MAX_ARRAY_VALUES // (frame.antennas * frame.data_mask.size)
 
 
 def _taken(blocks: Iterable[Complex], start: int, count: int) -> Complex:

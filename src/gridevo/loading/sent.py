@@ -1,6 +1,6 @@
 """What the receiver is told of the sent frames: their grids, or their bits."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,8 +40,7 @@ class Sent:
     def reading(self, frame: Frame, axes: Hints, count: int) -> Reading:
         """The way to read it that is most like `axes`."""
         variable, (n, m) = self.signal.variable, frame.shape
-        settings = {each.name: getattr(frame, each.name) for each in fields(Frame)}
-        every = readings_of(self.signal.complex(), Frames(settings, True), variable.column_major)
+        every = readings_of(self.signal.complex(), Frames.only(frame), variable.column_major)
         if not every:
             raise ValueError(
                 f"{variable.path}: the sent {variable} does not fit a frame of {n} x {m}; give "

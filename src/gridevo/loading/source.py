@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from gridevo.files.readings.signal import Signal
 from gridevo.files.stored.arrays import read_stored_modulation, read_stored_settings
 from gridevo.files.text.decoding import NotTextError
 from gridevo.model.frame import Frame
-from gridevo.notices import FileWarning, LostDataWarning, note, warn
+from gridevo.notices import FileWarning, note, warn
 from gridevo.radio.tuning import Tuning
 
 
@@ -39,6 +40,12 @@ class Source:
     count: int | None = None
     shift: float | None = None
     swap_iq: bool = False
+    antenna_axis: int | None = None
+    more: tuple[Path, ...] = ()  # the other antennas' files
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return self.path, *self.more
 
     @property
     def hints(self) -> Hints:
@@ -49,19 +56,26 @@ class Source:
 class ArrayFile:
     """The chosen array. If gridevo wrote the file, `stored` has `Frame`'s arguments."""
 
-    signal: Signal
+    variable: Variable
+    frame_axis: str | None
     stored: dict[str, Any] | None
     modulation: str | None
     beside: tuple[Variable, ...]
+
+    @cached_property
+    def signal(self) -> Signal:
+        return Signal.of(self.variable, self.frame_axis)
 
     def recording(self) -> Recording:
         return as_recording(self.signal, self.beside)
 
 
-def open_source(source: Source, role: str = "received") -> Recording | ArrayFile:
+def open_source(
+    source: Source, role: str = "received", channels: int | None = None
+) -> Recording | ArrayFile:
     """A recording, or the one array that is meant. No other is read."""
     path = source.path
-    if recording := open_recording(path, source.raw_format):
+    if recording := open_recording(path, source.raw_format, channels):
         return recording
     try:
         found = variables(path)
@@ -74,10 +88,9 @@ def open_source(source: Source, role: str = "received") -> Recording | ArrayFile
     by_default = len(found) > 1 and not source.key and role == "received"
     if by_default and is_named_as("sent", variable) and not is_named_as(role, variable):
         warn(FileWarning, f"{variable.name} sounds like what was sent; give --key if it is")
-    signal = Signal.of(variable, source.hints.frame_axis)
     modulation = None if stored is None else read_stored_modulation(found)
     beside = tuple(each for each in found if each.name != variable.name and not each.is_alias)
-    return ArrayFile(signal, stored, modulation, beside)
+    return ArrayFile(variable, source.hints.frame_axis, stored, modulation, beside)
 
 
 def as_recording(signal: Signal, beside: tuple[Variable, ...]) -> Recording:
@@ -111,20 +124,6 @@ def warn_if_real(signal: Signal) -> None:
             f"{signal.variable.path}: {signal.variable.name} has no imaginary part; if it was "
             "lost in saving, or I and Q take turns in it, the paths will be wrong",
         )
-
-
-def load_recording(source: Source) -> Recording:
-    """An I/Q recording, or a vector in an array file."""
-    content = open_source(source)
-    recording = content if isinstance(content, Recording) else content.recording()
-    if isinstance(content, ArrayFile):
-        warn_if_real(content.signal)
-    for remark in recording.remarks:
-        note(remark)
-    if recording.gaps:
-        lost, first = sum(recording.gaps.values()), min(recording.gaps)
-        warn(LostDataWarning, f"core:global_index shows {lost} samples lost, the first at {first}")
-    return recording
 
 
 def with_carrier(
@@ -199,7 +198,4 @@ def stream_of(
     from gridevo.radio.stream import cleaned
 
     blocks = cleaned(recording.blocks()) if clean else recording.blocks()
-    blocks = at_frame_rate(tuning.applied(blocks, rate), rate, frame)
-    if rate != frame.sample_rate:
-        note(f"resampling from {rate:g} to the frame's {frame.sample_rate:g} samples/s")
-    return blocks
+    return at_frame_rate(tuning.applied(blocks, rate), rate, frame)

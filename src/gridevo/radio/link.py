@@ -10,7 +10,7 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.coding.pseudorandom import fixed_bits
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame, one_antenna, waveform_of
 from gridevo.model.modulation import constellation
 from gridevo.radio.packets import Packet, PacketLayout
 from gridevo.radio.resampling import MOST_OVERSAMPLING
@@ -50,7 +50,7 @@ class Link(ABC):
         if waveform_of(frame).drops_tails:
             kept = np.arange(frame.delay_bins) < frame.delay_bins - frame.max_delay
             frame = replace(frame, data_mask=frame.data_mask & kept)
-        self.frame, self.constellation = frame, constellation(modulation)
+        self.frame, self.constellation = one_antenna(frame), constellation(modulation)
         self.data_bits = int(frame.data_mask.sum()) * self.constellation.bits_per_symbol
         length = max(128, 2 * frame.delay_bins, 16 * (frame.max_delay + 1))
         self.preamble = constellation("qpsk").modulate(fixed_bits(preamble_name, 2 * length))

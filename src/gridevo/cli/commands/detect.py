@@ -84,10 +84,11 @@ def command(
         raise ValueError("with --paths nothing is estimated; leave out --method and --option")
     if elapsed is not None and not paths:
         raise ValueError("--elapsed is for paths of an earlier frame; give --paths too")
-    source, settings = Source(file, **source_flags), frame_flags.settings()
+    source, settings = Source(file[0], more=tuple(file[1:]), **source_flags), frame_flags.settings()
     if given := GivenPaths.read(paths) if paths else None:
         likelihood = by_detection(given.channels[0], constellation(modulation or "qpsk").name)
-        loaded = load_grids(source, settings, given.settings, likelihood)
+        defaults = {"antennas": given.antennas} | given.settings
+        loaded = load_grids(source, settings, defaults, likelihood)
     else:
         loaded = load_grids(source, settings)
     frame, points = loaded.frame, constellation(modulation or loaded.modulation or "qpsk")

@@ -67,7 +67,8 @@ def command(
     check_suffix(plot, PICTURE_SUFFIXES)
     if sent and not method_class(method).takes_any_pilots:
         raise ValueError(f"{method!r} {NEEDS_SINGLE_PILOT}, and cannot use --sent; {ANY_PILOTS}")
-    source, trip = Source(file, **source_flags), _trip(round_trip, sent is not None)
+    source = Source(file[0], more=tuple(file[1:]), **source_flags)
+    trip = _trip(round_trip, sent is not None)
     known = None if sent is None else Sent.named(sent, source.hints.frame_axis)
     # A known frame needs no pilot, and so none of the guard's rules.
     defaults = {"pilots": {"layout": "none"}} if known else {}

@@ -16,7 +16,8 @@ from gridevo.files.access import written
 from gridevo.files.iq.recording import Recording
 from gridevo.files.pipes import Pipe, is_pipe, output_pipe, raw_format_of
 from gridevo.kernels.threads import usable_cores
-from gridevo.loading.source import Source, load_recording, rate_of, tuning_of, with_carrier
+from gridevo.loading.antennas import load_recording
+from gridevo.loading.source import Source, rate_of, tuning_of, with_carrier
 from gridevo.notices import note
 from gridevo.radio.assembly import FileSink, PipeSink, Sink
 from gridevo.radio.format2.front_end import without_dc
@@ -46,7 +47,9 @@ class Input:
         cls, source: Source, settings: dict[str, Any], modulation: str | None, code: str | None
     ) -> "Input":
         """By the flags, over what the recording states."""
-        recording = None if is_pipe(source.path) else load_recording(source)
+        recording = None if is_pipe(source.path) else load_recording(source, settings)
+        if not recording and settings.get("antennas", 1) != 1:
+            raise ValueError("a pipe carries one antenna; give --antennas 1, or record to a file")
         if recording:
             settings = with_carrier(source, settings, recording)
         link = link_for(settings, modulation, code, recording.extension if recording else {})

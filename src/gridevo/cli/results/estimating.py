@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from gridevo.arrays import Complex
 from gridevo.estimators.base import Estimator
-from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled
+from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled, strongest_antenna
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.result import Estimate
 from gridevo.loading.loaded import Loaded
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, one_antenna
 from gridevo.model.pulses.registry import pulse_fields
 from gridevo.notices import Notice, WaveformWarning, issue, kind_of, note, warn
 
@@ -42,15 +42,16 @@ def estimates(
 
 def _pulse_warnings(loaded: Loaded, sent: Complex | None) -> tuple[str, ...]:
     """A warning if another pulse fits the first frames clearly better. Faulty ones say nothing."""
-    frame, sound = loaded.frame, []
+    frame, sound = one_antenna(loaded.frame), []
     if frame.data_mask.size > _PULSE_CELLS:
         note("the pulse is not checked on so large a frame; gridevo.identify does that")
         return ()
-    for index, grid in enumerate(loaded.grids[:_PULSE_FRAMES]):
+    grids = strongest_antenna(loaded.frame, loaded.grids[:_PULSE_FRAMES])
+    for index, grid in enumerate(grids):
         if index not in loaded.faults and (sent is not None or not pilot_warnings(frame, grid)):
             sound.append(index)
     known = None if sent is None else sent[sound]
-    if sound and is_sampled(frame, loaded.grids[sound], known):
+    if sound and is_sampled(frame, grids[sound], known):
         return (
             Notice(
                 WaveformWarning,
@@ -58,7 +59,7 @@ def _pulse_warnings(loaded: Loaded, sent: Complex | None) -> tuple[str, ...]:
                 "are biased; give --waveform (rcp, cp or zp) and --prefix-length",
             ),
         )
-    if not sound or (better := better_pulse(frame, loaded.grids[sound], known)) is None:
+    if not sound or (better := better_pulse(frame, grids[sound], known)) is None:
         return ()
     flags = [f"--pulse {better.pulse}"]
     flags += [f"--rolloff {better.rolloff:g}"] * ("rolloff" in pulse_fields(better.pulse))

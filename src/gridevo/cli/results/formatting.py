@@ -9,13 +9,14 @@ import numpy as np
 
 from gridevo.estimators.result import Estimate, ResolvedPaths
 from gridevo.files.stored.arrays import padded, path_arrays, write_arrays
+from gridevo.files.stored.estimates import gain_columns
 from gridevo.files.text.writing import write_csv
 from gridevo.model.frame import Frame
-from gridevo.model.paths import Paths
+from gridevo.model.paths import Paths, magnitudes
 from gridevo.notices import kind_of
 from gridevo.theory.metrics import decibels
 
-_COLUMNS = ("frame", "gain_re", "gain_im", "doppler", "delay", "doppler_hz", "delay_s", "speed_kmh")
+_COLUMNS = ("doppler", "delay", "doppler_hz", "delay_s", "speed_kmh")
 _RANGE_COLUMNS = ("range_m", "radial_speed_m_s", "radial_speed_kmh")
 _DETAILS = (
     "doppler_errors",
@@ -24,7 +25,9 @@ _DETAILS = (
     "crowded",
     "doppler_spreads",
     "delay_spreads",
+    "angle_errors",
 )
+_IN_DEGREES = {"angle_errors": "angle_error_deg"}
 _LEGS = {"one-way": 1, "round-trip": 2}
 """How often a path covers the range, on each kind of trip."""
 
@@ -37,14 +40,17 @@ def path_rows(frame: Frame, paths: Paths, trip: str | None = None) -> list[dict[
     entries = path_entries(frame, paths, trip)
     axes = {"doppler": "Doppler", "delay": "delay"}
     spread = [axis for axis in axes if any(f"{axis}_spread" in path for path in entries)]
-    rows = []
+    rows, sizes = [], magnitudes(paths)
     for number, path in enumerate(entries, 1):
-        gain = complex(*path["gain"])
-        row = {"path": str(number), "|gain|": f"{abs(gain):#.3g}"}
-        row["phase deg"] = f"{math.degrees(np.angle(gain)):z.0f}"
+        row = {"path": str(number), "|gain|": f"{sizes[number - 1]:#.3g}"}
+        if "gain" in path:
+            row["phase deg"] = f"{math.degrees(np.angle(complex(*path['gain']))):z.0f}"
         for axis, name in axes.items():
             error = f" +-{path[f'{axis}_error']:.3f}" if f"{axis}_error" in path else ""
             row[f"{name} bins"] = f"{path[axis]:z.3f}{error}"
+        if "angle_deg" in path:
+            error = f" +-{path['angle_error_deg']:.2f}" if "angle_error_deg" in path else ""
+            row["angle deg"] = f"{path['angle_deg']:z.2f}{error}"
         row["Hz"] = _finely(path["doppler_hz"], frame.doppler_bin_hz)
         if not trip:
             row["km/h"] = _finely(path["speed_kmh"], frame.doppler_bin_kmh)
@@ -69,15 +75,17 @@ def _finely(value: float, step: float, least: int = 1) -> str:
 def path_entries(frame: Frame, paths: Paths, trip: str | None = None) -> list[dict[str, Any]]:
     """Each path in bins and in physical units. A spread of zero is left out."""
     columns = {
-        "gain": np.column_stack([paths.gains.real, paths.gains.imag]),
+        "gain" + "s" * (paths.gains.ndim - 1): np.stack([paths.gains.real, paths.gains.imag], -1),
         "doppler": paths.dopplers,
         "delay": paths.delays,
     }
     for name, step in _units(frame, trip).items():
         columns[name] = step * (paths.delays if name in ("delay_s", "range_m") else paths.dopplers)
+    if paths.angles is not None:
+        columns["angle_deg"] = paths.angles
     for name in _DETAILS if isinstance(paths, ResolvedPaths) else ():
         if (values := getattr(paths, name)) is not None:
-            columns[name.removesuffix("s")] = values
+            columns[_IN_DEGREES.get(name, name.removesuffix("s"))] = values
     return [
         {n: v for n, v in zip(columns, row, strict=True) if v or not n.endswith("_spread")}
         for row in zip(*(each.tolist() for each in columns.values()), strict=True)
@@ -157,12 +165,15 @@ def save_estimates(
 ) -> None:
     """.npz and .mat hold everything. A CSV holds the whole estimate, one path a row."""
     if path.suffix.lower() == ".csv":
+        gains = gain_columns(frame.antennas)
         rows = (
-            {"frame": index, "gain_re": entry["gain"][0], "gain_im": entry["gain"][1], **entry}
+            {"frame": index, **entry}
+            | dict(zip(gains, np.ravel(entry.get("gains") or entry["gain"]).tolist(), strict=True))
             for index, result in enumerate(results)
             for entry in path_entries(frame, result.paths, trip)
         )
-        write_csv(path, _COLUMNS + _RANGE_COLUMNS * bool(trip), rows)
+        angles = ["angle_deg"] * any(result.paths.angles is not None for result in results)
+        write_csv(path, ["frame", *gains, *_COLUMNS, *_RANGE_COLUMNS * bool(trip), *angles], rows)
         return
     resolved = [result.resolved for result in results]
     arrays: dict[str, Any] = {

@@ -23,6 +23,7 @@ class GivenPaths:
     path: Path
     channels: list[Paths]
     settings: dict[str, Any]
+    antennas: int | None
 
     @classmethod
     def read(cls, path: Path) -> "GivenPaths":
@@ -30,7 +31,8 @@ class GivenPaths:
         channels, settings = read_paths(path)
         if not any(map(len, channels)):
             raise ValueError(f"{path} holds no paths; estimate them on a frame with a pilot")
-        return cls(path, channels, settings or {})
+        gains = next(filter(len, channels)).gains
+        return cls(path, channels, settings or {}, gains.shape[1] if gains.ndim == 2 else None)
 
     def for_frames(self, loaded: Loaded, elapsed: float | None) -> list[Paths]:
         """One channel for each loaded frame, the first of which starts `elapsed` seconds later."""

@@ -11,7 +11,7 @@ from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.estimators.base import checked_sent
 from gridevo.estimators.diagnosis.pulse_evidence import USUAL_TAILS, PulseEvidence
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame, checked_received, one_antenna, waveform_of
 from gridevo.model.modulation import constellation
 from gridevo.model.pulses.registry import PULSES, pulse_fields
 
@@ -33,7 +33,8 @@ def identify(frame: Frame, received: ArrayLike, *, sent: ArrayLike | None = None
     Each pulse that the waveform can take is fitted, and the evidence chooses. Where the data can
     be detected, or is given as `sent`, it serves as more pilots, which finds the taps. Where no
     other pulse is clearly better, as with whole delays or at low SNR, `frame` comes back as it is.
-    Of a long stack, only the first frames are read: 16 of the paper's size.
+    Of a long stack, only the first frames are read: 16 of the paper's size. Of several
+    antennas, the strongest is.
 
     >>> import gridevo
     >>> true = gridevo.Frame(waveform="rcp", prefix_length=4, pulse="rrc", rolloff=0.35)
@@ -43,11 +44,21 @@ def identify(frame: Frame, received: ArrayLike, *, sent: ArrayLike | None = None
     >>> found.pulse, abs(found.rolloff - 0.35) < 0.025
     ('rrc', True)
     """
+    if frame.antennas > 1:
+        found = identify(one_antenna(frame), strongest_antenna(frame, received), sent=sent)
+        return replace(frame, pulse=found.pulse, rolloff=found.rolloff, taps=found.taps)
     evidence = _evidence(frame, received, sent, _SEARCHED_CELLS)
     best = _best(frame, evidence)
     if sent is None and (detected := _with_detected_data(best, evidence)):
         evidence, best = detected, _best(frame, detected)
     return best if _lead(evidence, best, frame) > 1 else frame
+
+
+def strongest_antenna(frame: Frame, received: ArrayLike) -> Complex:
+    """[frames, N, M]: of each frame, the antenna that received most. All see the same pulse."""
+    stack = checked_received(frame, received, np.ndim(received) > len(frame.received_shape))
+    stack = stack.reshape(-1, frame.antennas, *frame.shape)
+    return stack[np.arange(len(stack)), np.abs(stack).sum(axis=(2, 3)).argmax(axis=1)]
 
 
 def better_pulse(frame: Frame, grids: ArrayLike, sent: ArrayLike | None = None) -> Frame | None:

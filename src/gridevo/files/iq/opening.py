@@ -12,10 +12,12 @@ from gridevo.notices import note
 _ARRAY_FILES = b"\x93NUMPY", b"MATLAB ", b"\x89HDF\r\n", b"PK\x03\x04"
 
 
-def open_recording(path: Path, raw_format: str | None = None) -> Recording | None:
+def open_recording(
+    path: Path, raw_format: str | None = None, channels: int | None = None
+) -> Recording | None:
     """A raw, SigMF or WAV recording; None if the file is none of these.
 
-    What a file says of itself stands before `raw_format` and before its extension.
+    What a file says of itself stands before `raw_format`, `channels` and its extension.
     """
     if is_sigmf(path):
         try:
@@ -26,10 +28,12 @@ def open_recording(path: Path, raw_format: str | None = None) -> Recording | Non
             note(f"{path} has no metadata that can be used, and is read as raw {raw_format}")
     head = _head(path)
     if is_wav(head) or (head and path.suffix.lower() == ".wav" and not raw_format):
-        return _as_stated(open_wav(path), raw_format)
+        return _as_stated(open_wav(path, channels), raw_format)
     _refuse_containers(path, head)
     raw_format = raw_format or RAW_SUFFIXES.get(path.suffix.lower())
-    return open_raw(path, raw_format) if raw_format and not head.startswith(_ARRAY_FILES) else None
+    if not raw_format or head.startswith(_ARRAY_FILES):
+        return None
+    return open_raw(path, raw_format, channels or 1)
 
 
 def _head(path: Path) -> bytes:

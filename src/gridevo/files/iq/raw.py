@@ -8,7 +8,7 @@ import numpy as np
 from gridevo import checks
 from gridevo.files.access import input_size
 from gridevo.files.iq.recording import RAW_FORMATS, Encoding, Recording
-from gridevo.notices import FileWarning, warn
+from gridevo.notices import FileWarning, note, warn
 
 _GUESSES = ("cf32", "cf64", "ci16", "ci8", "cu8", "cf32_be", "ci16_be")
 _RATES_IN_NAMES = (
@@ -23,7 +23,7 @@ _RANDOM = 7.85  # bits a byte, above which an encoding explains nothing
 _NORMAL_BITS = 2.05  # the entropy of a normal distribution of unit variance
 
 
-def open_raw(path: Path, name: str) -> Recording:
+def open_raw(path: Path, name: str, channels: int = 1) -> Recording:
     """The samples under a name from `RAW_FORMATS`, or under any SigMF datatype."""
     size, encoding = input_size(path), raw_encoding(name)
     data = _sample(path)
@@ -33,8 +33,10 @@ def open_raw(path: Path, name: str) -> Recording:
         if not (np.abs(encoding.decode(data)) < 1e30).all():
             raise ValueError(f"the format is wrong: {message}")
         warn(FileWarning, message)
+    if channels > 1:
+        note(f"{path} is read as {channels} channels that alternate, sample by sample")
     return Recording.of_bytes(
-        (path,), lambda: path.open("rb"), range(size), encoding.width, encoding.decode
+        (path,), lambda: path.open("rb"), range(size), encoding.width, encoding.decode, channels
     )
 
 

@@ -1,9 +1,11 @@
 """I/Q recordings, whatever holds them: how samples are encoded, and their stream of blocks."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,6 +26,7 @@ RAW_FORMATS |= {other: RAW_FORMATS[name] for other, name in _OTHER_NAMES.items()
 RAW_FORMATS |= {"double": "cf64_le", "float": "cf32_le", "short": "ci16_le"}  # UHD's --type
 META, DATA = ".sigmf-meta", ".sigmf-data"
 BLOCK = 2**16
+_CHANNELS_AT_ONCE = 64  # of whole blocks: 64 MiB at most
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -76,6 +79,7 @@ class Recording:
         remarks: what a user should be told about how it is read.
         encoding: of the samples, if the file states it.
         first: the sample at which the capture begins.
+        others: the `blocks` of each further channel, if there are several.
     """
 
     files: tuple[Path, ...]
@@ -88,6 +92,7 @@ class Recording:
     remarks: tuple[str, ...] = ()
     encoding: Encoding | None = None
     first: int = 0
+    others: tuple[Callable[[], Iterator[Complex]], ...] = ()
 
     @classmethod
     def of_vector(cls, path: Path, samples: Complex) -> "Recording":
@@ -103,22 +108,31 @@ class Recording:
         span: range,
         width: int,
         decode: Callable[[bytes], Complex],
+        channels: int = 1,
     ) -> "Recording":
-        """The samples, of `width` bytes each, that lie in a `span` of a file."""
-        length = len(span) // width
-        if len(span) % width:
+        """The samples, of `width` bytes each, in a `span` of a file. Channels alternate."""
+        length, rest = divmod(len(span), width * channels)
+        if rest:
             warn(
                 FileWarning,
                 f"{files[-1]} ends inside a sample, so it is cut off or in another format",
             )
 
-        def blocks() -> Iterator[Complex]:
+        step = BLOCK // math.ceil(channels / _CHANNELS_AT_ONCE)
+
+        def blocks(channel: int) -> Iterator[Complex]:
             with reading(files[-1], "an I/Q recording"), opener() as file:
                 file.seek(span.start)
-                for start in range(0, length, BLOCK):
-                    yield decode(file.read(width * min(BLOCK, length - start)))
+                for start in range(0, length, step):
+                    data = file.read(width * channels * min(step, length - start))
+                    yield decode(np.frombuffer(data, f"V{width}")[channel::channels].tobytes())
 
-        return cls(files, length, blocks)
+        first, *others = (partial(blocks, channel) for channel in range(channels))
+        return cls(files, length, first, others=tuple(others))
+
+    def channels(self) -> list["Recording"]:
+        """Each on its own."""
+        return [replace(self, blocks=each, others=()) for each in (self.blocks, *self.others)]
 
     @property
     def is_real(self) -> bool:

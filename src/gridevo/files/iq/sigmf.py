@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from gridevo import checks
+from gridevo import checks, limits
 from gridevo.files.access import input_size, reading
 from gridevo.files.iq.captures import Captures, objects_in
 from gridevo.files.iq.recording import DATA, META, Encoding, Opener, Recording
@@ -109,14 +109,16 @@ def _recording(
         _check_readable(fields)
         encoding = Encoding.named(fields.get("core:datatype"))
         end = size - checks.whole("core:trailing_bytes", fields.get("core:trailing_bytes", 0))
-        captures = Captures.of(metadata, end, encoding.width)
+        channels = fields.get("core:num_channels", 1)
+        channels = checks.whole("core:num_channels", channels, 1, limits.MAX_ANTENNAS)
+        captures = Captures.of(metadata, end, encoding.width * channels)
         rate = fields.get("core:sample_rate")
         rate = None if rate is None else checks.positive("core:sample_rate", rate)
     except ValueError as error:
         raise ValueError(f"{files[0]}: {error}") from None
     _check_hash(files[-1], opener, fields.get("core:sha512"))
     span = range(captures.header_bytes, end)
-    samples = Recording.of_bytes(files, opener, span, encoding.width, encoding.decode)
+    samples = Recording.of_bytes(files, opener, span, encoding.width, encoding.decode, channels)
     remark = (
         f"core:offset is {captures.offset}, so this file continues another; --start and the "
         "starts that are printed count from its own first sample"
@@ -134,8 +136,6 @@ def _recording(
 
 
 def _check_readable(fields: dict[str, Any]) -> None:
-    if fields.get("core:num_channels", 1) != 1:
-        raise ValueError("it has several channels; save one antenna's samples on their own")
     for extension in objects_in(fields.get("core:extensions")):
         name = extension.get("name")
         if extension.get("optional") is False and name not in _KNOWN_EXTENSIONS:

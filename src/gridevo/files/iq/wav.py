@@ -25,16 +25,25 @@ def is_wav(head: bytes) -> bool:
     return head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
-def open_wav(path: Path) -> Recording:
-    """Integers of 8 to 32 bits, or floats. The carrier is the one that SDR# or HDSDR noted."""
+def open_wav(path: Path, antennas: int | None = None) -> Recording:
+    """Integers of 8 to 32 bits, or floats. The carrier is the one that SDR# or HDSDR noted.
+
+    Each of the `antennas` has one real channel, or a pair.
+    """
     with reading(path, "a WAV file"):
         chunks, span, stated = _chunks(path)
         kind, channels, rate, _, width = struct.unpack_from("<HHIIH", chunks[b"fmt "])
         kind = struct.unpack_from("<H", chunks[b"fmt "], 24)[0] if kind == _EXTENSIBLE else kind
-    if channels not in (1, 2):
-        raise ValueError(f"{path} has {channels} channel(s); I/Q needs two, I left and Q right")
+    if channels not in (count := antennas or 1, 2 * count):
+        pairs = f", or --antennas {channels // 2} if they are pairs of I and Q" * (
+            channels % 2 == 0
+        )
+        raise ValueError(
+            f"{path} has {channels} channel(s), which does not fit {count} antenna(s); give "
+            f"--antennas {channels} if they are real{pairs}"
+        )
     bits = 8 * width // channels
-    encoding, remarks = _encoding(path, kind, bits, channels), []
+    encoding, remarks = _encoding(path, kind, bits, channels // count), []
     if stated and len(span) < stated:
         warn(FileWarning, f"{path} is shorter than its header says, so it is cut off")
     elif stated and len(span) > stated:
@@ -45,7 +54,7 @@ def open_wav(path: Path) -> Recording:
     auxiliary = chunks.get(b"auxi", b"")
     carrier = 0 if b"<" in auxiliary[:3] else int.from_bytes(auxiliary[32:36], "little")
     return replace(
-        Recording.of_bytes((path,), lambda: path.open("rb"), span, width, decode),
+        Recording.of_bytes((path,), lambda: path.open("rb"), span, width // count, decode, count),
         sample_rate=rate or None,
         frequencies={0: carrier} if carrier else {},
         remarks=tuple(remarks),

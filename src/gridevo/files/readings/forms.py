@@ -19,18 +19,31 @@ _MOST_DIVIDED = 2**18  # values of a matrix that is tried as a few frames of uns
 
 def readings_of(array: Complex, frames: Frames, column_major: bool) -> list[Reading]:
     """Every reading of an array that has no axis of length 1, the commonest first."""
+    every = _every_reading(array, frames, column_major)
+    # Grids end to end are too far-fetched for a guess.
+    return [each for each in every if not each.is_joined or shows_pilot(each)]
+
+
+def read_alike(reading: Reading, array: Complex, column_major: bool) -> Reading:
+    """The same reading of another array of the same shape."""
+    return next(
+        filter(reading.is_like, _every_reading(array, Frames.only(reading.frame), column_major))
+    )
+
+
+def _every_reading(array: Complex, frames: Frames, column_major: bool) -> Iterator[Reading]:
     if array.ndim == 1:
-        return list(in_vector(array, array.size, frames, column_major))
-    found = list(_as_grids(array, frames)) if array.ndim in (2, 3) else []
+        yield from in_vector(array, array.size, frames, column_major)
+    if array.ndim not in (2, 3):
+        return
+    yield from _as_grids(array, frames)
     if array.ndim == 2:
         for axis, place in _AXES.items():
-            rows = np.moveaxis(array, place, 0)
-            flat = _in_rows(rows, frames, column_major)
-            found += [replace(each, frame_axis=axis) for each in flat]
-        found += filter(shows_pilot, _end_to_end(array, frames))  # too far-fetched for a guess
-    for frame in _usual_frames(frames) if array.ndim in (2, 3) else ():
-        found += _in_slots(array, frame)
-    return found
+            flat = _in_rows(np.moveaxis(array, place, 0), frames, column_major)
+            yield from (replace(each, frame_axis=axis) for each in flat)
+        yield from _end_to_end(array, frames)
+    for frame in _usual_frames(frames):
+        yield from _in_slots(array, frame)
 
 
 def in_vector(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridevo import checks
-from gridevo.files.stored.frames import GRID_FIELDS
+from gridevo.files.stored.frames import FIELDS, GRID_FIELDS
 from gridevo.model.frame import Frame
 
 SIZES = ("doppler_bins", "delay_bins")
@@ -26,6 +26,11 @@ class Frames:
     settings: Mapping[str, Any]
     exact: bool = False
     faults: dict[Shape, ValueError] = field(default_factory=dict)
+
+    @classmethod
+    def only(cls, frame: Frame) -> "Frames":
+        """This one and no other."""
+        return cls({name: getattr(frame, name) for name in FIELDS}, exact=True)
 
     def stated(self) -> dict[str, int]:
         """Those of N and M that were given."""

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 from gridevo.files.readings.choice import Choice, Hints, chosen
-from gridevo.files.readings.forms import readings_of
+from gridevo.files.readings.forms import read_alike, readings_of
 from gridevo.files.readings.frames import SIZES, Frames
 from gridevo.files.readings.parts import within_an_axis
 from gridevo.files.readings.pilot_fit import shows_pilot
@@ -32,6 +33,14 @@ def interpreted(signal: Signal, frames: Frames, hints: Hints) -> tuple[Signal, C
     return signal, choice
 
 
+def interpreted_alike(signal: Signal, reading: Reading, other: Signal) -> Reading:
+    """What `interpreted` made of one signal, of an `other` of the same shape."""
+    values = other.complex()
+    if signal.way is not None:
+        values, _ = next(islice(within_an_axis(other.values.real), signal.way, None))
+    return read_alike(reading, values, signal.variable.column_major)
+
+
 def _rearranged(signal: Signal, frames: Frames, hints: Hints) -> Iterator[tuple[Reading, Signal]]:
     """The readings of a real array, as parts within an axis, that show the pilot.
 
@@ -40,8 +49,9 @@ def _rearranged(signal: Signal, frames: Frames, hints: Hints) -> Iterator[tuple[
     variable = signal.variable
     for shape in frames.usual_shapes():
         sized = Frames({**frames.settings, **dict(zip(SIZES, shape, strict=True))}, frames.exact)
-        for values, words in within_an_axis(signal.values):
-            joined = Signal(variable, values, (*signal.remarks, f"{variable} is read as {words}"))
+        for way, (values, words) in enumerate(within_an_axis(signal.values)):
+            remarks = (*signal.remarks, f"{variable} is read as {words}")
+            joined = Signal(variable, values, remarks, way)
             for reading in hints.allowed(readings_of(values, sized, variable.column_major)):
                 if shows_pilot(reading):
                     yield reading, joined
@@ -54,6 +64,8 @@ def misfit(signal: Signal, frames: Frames) -> ValueError:
         return ValueError(
             f"{name} has shape {signal.variable.shape}; expected a grid (N x M), a stack of "
             "grids, or time samples"
+            + ". If an axis holds antennas, give --antennas or --antenna-axis"
+            * (len(shape) == 4)
         )
     if (
         len(shape) == 2

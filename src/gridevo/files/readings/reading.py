@@ -43,6 +43,11 @@ class Reading:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def is_like(self, other: "Reading") -> bool:
+        """Whether both take their arrays apart in the same way."""
+        names = "description", "layout", "frame_axis", "frame"
+        return all(getattr(self, name) == getattr(other, name) for name in names)
+
     def grids(self, count: int | None = None) -> Complex:
         """The first `count` frames, or all of them, as [frames, N, M]."""
         rows = self.rows[:count]

@@ -15,11 +15,15 @@ from gridevo.files.readings.parts import on_an_axis
 
 @dataclass(frozen=True)
 class Signal:
-    """A variable's values without indices or axes of length 1. They are real if it has no parts."""
+    """A variable's values without indices or axes of length 1. They are real if it has no parts.
+
+    `way` counts among those of `within_an_axis`, if its parts were joined by one.
+    """
 
     variable: Variable
     values: NDArray[Any]
     remarks: tuple[str, ...]
+    way: int | None = None
 
     @classmethod
     def of(cls, variable: Variable, frame_axis: str | None = None) -> "Signal":

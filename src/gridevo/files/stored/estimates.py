@@ -11,13 +11,22 @@ from gridevo.files.access import reading
 from gridevo.files.arrays.opening import variables
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.stored.arrays import read_stored_settings
-from gridevo.files.stored.links import read_groups
+from gridevo.files.stored.links import column_names, read_groups
 from gridevo.files.text.decoding import read_text, text_blocks
 from gridevo.model.paths import Paths
 
 _ARRAYS = ("gains", "dopplers", "delays")
-_COLUMNS = ("gain_re", "gain_im", "doppler", "delay")
 _MOST_FRAMES = 2**20
+
+
+def gain_columns(antennas: int) -> list[str]:
+    """Those of a CSV. A release that knows one antenna finds none of several, so cannot misread.
+
+    >>> gain_columns(1), gain_columns(2)
+    (['gain_re', 'gain_im'], ['gain_re_0', 'gain_im_0', 'gain_re_1', 'gain_im_1'])
+    """
+    ends = [f"_{antenna}" for antenna in range(antennas)] if antennas > 1 else [""]
+    return [f"gain_{part}{end}" for end in ends for part in ("re", "im")]
 
 
 def read_paths(path: Path) -> tuple[list[Paths], dict[str, Any] | None]:
@@ -54,14 +63,18 @@ def _from_json(path: Path) -> list[Paths]:
     text = read_text(path)
     with reading(path, "the output of estimate --json"):
         frames = [
-            [(*each["gain"], each["doppler"], each["delay"]) for each in frame["paths"]]
+            [
+                (*np.ravel(each.get("gains") or each["gain"]), each["doppler"], each["delay"])
+                for each in frame["paths"]
+            ]
             for frame in json.loads(text)["frames"]
         ]
-        return [_paths(np.array(rows, float).reshape(-1, 4)) for rows in frames]
+        return [_paths(np.array(rows, float)) if rows else Paths([], [], []) for rows in frames]
 
 
 def _from_table(path: Path) -> list[Paths]:
-    groups = read_groups(path, _COLUMNS)
+    antennas = sum(name.startswith("gain_re_") for name in column_names(path, ("doppler", "delay")))
+    groups = read_groups(path, [*gain_columns(antennas), "doppler", "delay"])
     if not all(label.isdecimal() and int(label) < _MOST_FRAMES for label in groups):
         raise ValueError(f"{path}: the frames must be numbered from 0, as estimate --out does")
     frames = {int(label): _paths(rows) for label, rows in groups.items()}
@@ -69,5 +82,4 @@ def _from_table(path: Path) -> list[Paths]:
 
 
 def _paths(rows: Any) -> Paths:
-    real, imaginary, dopplers, delays = rows.T
-    return Paths(real + 1j * imaginary, dopplers, delays)
+    return Paths(rows[:, :-2:2] + 1j * rows[:, 1:-2:2], rows[:, -2], rows[:, -1])
