@@ -7,15 +7,12 @@ from numpy.typing import ArrayLike
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
-from gridevo.model.echoes import echo_slopes, echoes
-from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
-from gridevo.model.operators import channel_operator
+from gridevo.model.frame import Frame, antennas_of, checked_received, waveform_of
 from gridevo.model.paths import Paths
-from gridevo.model.window import Window
 from gridevo.printing import Table, Tabular
-from gridevo.theory.leakage import leakage as leakage_of
+from gridevo.theory.information import Cells, Signals
 
-_STEP = 1e-3  # bins, for the channel's derivative; its error is a few parts in a million
+_STEP = 3e-4  # bins, for the channel's derivative; its error is about a part in a million
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,20 +20,26 @@ class Bound(Tabular):
     """Lower bounds on the variance of any unbiased estimate.
 
     Attributes:
-        gains: E|h - h_est|^2 for each path.
+        gains: E|h - h_est|^2 for each of the paths' gains, in their shape.
         dopplers, delays: for each path, in bins squared.
-        nmse: for the whole channel, as a ratio.
+        nmse: for the channel that the paths make, without any clutter, as a ratio.
+        angles: for each path on a line of antennas, in degrees squared; otherwise None.
     """
 
     gains: Real
     dopplers: Real
     delays: Real
     nmse: float
+    angles: Real | None = None
 
     def _table(self) -> Table:
-        names = "gain", "Doppler (bins)", "delay (bins)"
-        errors = np.sqrt([self.gains, self.dopplers, self.delays]).T
-        rows = [{name: f"{x:.2g}" for name, x in zip(names, row, strict=True)} for row in errors]
+        columns = {
+            "gain": self.gains.reshape(len(self.delays), -1).mean(axis=1),
+            "Doppler (bins)": self.dopplers,
+            "delay (bins)": self.delays,
+        } | ({} if self.angles is None else {"angle (deg)": self.angles})
+        errors = np.sqrt(list(columns.values())).T
+        rows = [{name: f"{x:.2g}" for name, x in zip(columns, row, strict=True)} for row in errors]
         return Table(rows, f"Bound: NMSE {10 * np.log10(self.nmse):.1f} dB, and these RMS errors")
 
 
@@ -48,6 +51,7 @@ def cramer_rao(
     leakage: bool = True,
     margin: int | None = 0,
     sent: ArrayLike | None = None,
+    clutter: Paths | None = None,
 ) -> Bound:
     """The Cramér-Rao bound for the cells that are read, the inverse of 2 Re(J^H C^-1 J).
 
@@ -59,40 +63,56 @@ def cramer_rao(
     With the single pilot, the cells are its window and `margin` more on each side; None takes
     those that `refined` reads by default. With other pilots, or a known `sent` grid, they are all.
 
+    With several antennas, gains [paths, A] are each unknown. Gains [paths] with angles lie on the
+    frame's line, and one gain and one angle are unknown for each path.
+
+    The rays of `clutter` are not estimated, but join C. Each has a known place and power, and a
+    Gaussian gain: one on a line, and otherwise an independent one at each antenna.
+
     >>> cramer_rao(Frame(), Paths([1], [0], [2]), noise_var=0.01, leakage=False)
     Bound: NMSE -46.5 dB, and these RMS errors
       gain  Doppler (bins)  delay (bins)
     0.0067          0.0013        0.0014
     """
-    waveform, count = waveform_of(frame), len(paths)
-    energy, noise_var = waveform.channel(paths).energy(), checks.positive("noise_var", noise_var)
+    array, channel, count = antennas_of(frame), waveform_of(frame).channel, len(paths)
+    energy = sum(channel(own).energy() for own in array.channels(paths))
+    noise_var = checks.positive("noise_var", noise_var)
     if not energy:
         raise ValueError("the channel has no power, so it has no bound")
-    cells = _Cells.of(frame, leakage, margin, sent)
-    unknown = Bound(*np.full((3, count), np.inf), nmse=np.inf)  # type: ignore[misc]
-    # An axis on which the range has no width is known.
-    free = np.repeat(
-        [True, True, frame.max_doppler > frame.min_doppler, frame.max_delay > 0], count
-    )
-    if free.sum() > 2 * cells.count:
-        return unknown
+    if not isinstance(clutter, Paths | None):
+        raise ValueError(f"clutter must be gridevo.Paths; got {type(clutter).__name__}")
+    cells, gains = Cells.of(frame, leakage, margin, sent), array.gains(paths)
+    angles = paths.angles if array.tells_angles and paths.gains.ndim == 1 else None
+    # The real unknowns: both parts of each gain, and then the axes. One of no width is known.
+    axes = [frame.max_doppler > frame.min_doppler, frame.max_delay > 0, angles is not None]
+    size = paths.gains.size
+    free = np.concatenate([np.ones(2 * size, bool), np.repeat(axes, count)])
+    variances, nmse = np.full(len(free), np.inf), np.inf
 
-    places, gains = (paths.dopplers, paths.delays), paths.gains[:, None, None]
-    atoms = echoes(waveform, cells.slots, *places)
-    slopes = (gains * each for each in echo_slopes(waveform, cells.slots, *places))
-    rows = cells.read(scheme_of(frame).to_grid(np.concatenate([atoms, 1j * atoms, *slopes])[free]))
-    information = 2 * (rows.conj() @ cells.solve(paths, noise_var, rows).T).real
-    lengths = np.sqrt(information.diagonal().clip(min=1e-300))
-    values, vectors = np.linalg.eigh(information / np.outer(lengths, lengths))
-    if values[0] < 1e-14:
-        return unknown
-    # Each column is one independent direction of error, at one standard deviation.
-    errors = np.zeros((4 * count, len(values)))
-    errors[free] = vectors / np.sqrt(values) / lengths[:, None]
-    real, imaginary, dopplers, delays = np.sum(errors**2, axis=1).reshape(4, count)
-    changes = (_change(paths, error.reshape(4, count)) for error in errors.T)
-    error_energy = sum(waveform.channel(change).energy() for change in changes)
-    return Bound(real + imaginary, dopplers, delays, error_energy / energy)
+    if free.sum() <= 2 * cells.count * array.count:
+        atoms = cells.atoms(paths)
+        signals = _of_gains(frame, paths, atoms, np.ones(paths.gains.shape))
+        for slopes in cells.slopes(paths):
+            signals += Signals.each(gains, slopes)
+        by_sine = gains * 2j * np.pi * (array.spacing or 0) * np.arange(array.count)
+        which = np.append(signals.which, np.arange(count))
+        signals = Signals(np.concatenate([signals.gains, by_sine]), which, signals.shapes)
+        products = _beside_clutter(cells, signals, noise_var, paths, clutter)
+        rows = np.append(np.arange(size), np.arange(len(signals)))[free]
+        turns = np.where(np.arange(len(rows)) < size, 1j, 1)
+        information = 2 * (np.outer(turns.conj(), turns) * products[np.ix_(rows, rows)]).real
+        if (covariance := _inverse(information)) is not None:
+            variances = np.zeros(len(free))
+            variances[free] = covariance.diagonal()
+            weights, shapes = turns[:, None] * signals.gains[rows], np.eye(3 * count)[which[rows]]
+            errors = shapes.T @ (covariance * (weights @ weights.conj().T)) @ shapes
+            nmse = sum(channel(_change(paths, each)).energy() for each in _roots(errors)) / energy
+
+    dopplers, delays, sines = variances[2 * size :].reshape(3, count)
+    if angles is not None:
+        angles = sines * (180 / np.pi / np.cos(np.radians(angles))) ** 2
+    parts = variances[: 2 * size].reshape(2, *paths.gains.shape)
+    return Bound(parts.sum(axis=0), dopplers, delays, nmse, angles)
 
 
 def oracle(
@@ -105,78 +125,66 @@ def oracle(
     margin: int | None = 0,
     sent: ArrayLike | None = None,
 ) -> Paths:
-    """The linear MMSE gains for one received grid, told the true positions and powers.
+    """The linear MMSE gains for one received grid, told the true positions, powers and angles.
 
     It is a reference for comparisons, and no estimator. It reads the cells that `cramer_rao` does.
     """
-    noise_var, cells = (
-        checks.positive("noise_var", noise_var),
-        _Cells.of(frame, leakage, margin, sent),
-    )
-    sizes = np.abs(true.gains)
-    slots = echoes(waveform_of(frame), cells.slots, true.dopplers, true.delays)
-    atoms = cells.read(scheme_of(frame).to_grid(slots)) * sizes[:, None]
-    solved = cells.solve(true, noise_var, atoms).conj()
-    y = cells.read(checks.grid("received", received, frame.shape)[None])[0]
-    weights = np.linalg.lstsq(solved @ atoms.T + np.eye(len(true)), solved @ y)[0]
-    return Paths(sizes * weights, true.dopplers, true.delays)
+    noise_var = checks.positive("noise_var", noise_var)
+    cells, sizes = Cells.of(frame, leakage, margin, sent), np.abs(true.gains)
+    heard = cells.read(checked_received(frame, received).reshape(-1, *frame.shape))
+    if not len(true):
+        return true
+    signals = _of_gains(frame, true, cells.atoms(true), sizes)
+    count, observed = len(signals), Signals.each(np.eye(frame.antennas, dtype=complex), heard)
+    products = cells.products(signals + observed, noise_var, true)[:count]
+    weights = np.linalg.lstsq(products[:, :count] + np.eye(count), products[:, count:].sum(1))[0]
+    return Paths(sizes * weights.reshape(sizes.shape), true.dopplers, true.delays, true.angles)
 
 
-@dataclass(frozen=True)
-class _Cells:
-    """What is known to have been sent, which cells are read, and whether data disturbs them."""
-
-    frame: Frame
-    slots: Complex
-    window: Window | None
-    with_data: bool
-
-    @classmethod
-    def of(
-        cls, frame: Frame, with_data: bool, margin: int | None, sent: ArrayLike | None
-    ) -> "_Cells":
-        to_slots = scheme_of(frame).to_slots
-        if sent is not None:
-            return cls(frame, to_slots(checks.grid("sent", sent, frame.shape)), None, False)
-        margin = None if margin is None else checks.whole("margin", margin)
-        window = window_of(frame, margin) if frame.pilots is None else None
-        return cls(
-            frame, to_slots(frame.embed()), window, with_data and bool(frame.data_mask.any())
-        )
-
-    @property
-    def count(self) -> int:
-        return self.window.rows.size * self.window.columns.size if self.window else self.slots.size
-
-    def read(self, grids: Complex) -> Complex:
-        """[grids, cells]."""
-        return (grids[:, *self.window.index] if self.window else grids).reshape(-1, self.count)
-
-    def solve(self, paths: Paths, noise_var: float, rows: Complex) -> Complex:
-        """C^-1 times each of `rows`."""
-        if not self.with_data:
-            return rows / noise_var
-        if self.window:
-            values, vectors = np.linalg.eigh(leakage_of(self.frame, self.window, paths))
-            return (rows @ vectors.conj() / (values.clip(min=0) + noise_var)) @ vectors.T
-        from scipy.sparse.linalg import LinearOperator, cg
-
-        h, mask = channel_operator(self.frame, paths), self.frame.data_mask.ravel()
-        covariance = LinearOperator(
-            h.shape, lambda x: h.matvec(mask * h.rmatvec(x)) + noise_var * x, dtype=complex
-        )
-        return np.array([cg(covariance, row, rtol=1e-5, maxiter=2000)[0] for row in rows])
+def _of_gains(frame: Frame, paths: Paths, atoms: Complex, sizes: Real) -> Signals:
+    """The signal that each of the paths' gains multiplies, times its entry in `sizes`."""
+    gains = antennas_of(frame).gains(Paths(sizes, paths.dopplers, paths.delays, paths.angles))
+    return (Signals.each if paths.gains.ndim == 1 else Signals.apart)(gains, atoms)
 
 
-def _change(paths: Paths, change: Real) -> Paths:
-    """dH, to first order, for a change of [real, imaginary, Doppler, delay] of each path."""
-    step = _STEP / max(np.abs(change[2:]).max(), _STEP)
+def _beside_clutter(
+    cells: Cells, signals: Signals, noise_var: float, paths: Paths, clutter: Paths | None
+) -> Complex:
+    """`Cells.products`, with the clutter's covariance added to C by Woodbury's identity."""
+    if not clutter:
+        return cells.products(signals, noise_var, paths)
+    rays = _of_gains(cells.frame, clutter, cells.atoms(clutter), np.abs(clutter.gains))
+    products, n = cells.products(signals + rays, noise_var, paths, clutter), len(signals)
+    solved = np.linalg.solve(products[n:, n:] + np.eye(len(rays)), products[n:, :n])
+    return products[:n, :n] - products[:n, n:] @ solved
+
+
+def _inverse(information: Real) -> Real | None:
+    """None if it is singular, whatever the units of its rows."""
+    lengths = np.sqrt(information.diagonal().clip(min=1e-300))
+    values, vectors = np.linalg.eigh(information / np.outer(lengths, lengths))
+    if values[0] < 1e-14:
+        return None
+    errors = vectors / np.sqrt(values) / lengths[:, None]
+    return errors @ errors.T
+
+
+def _roots(covariance: Complex) -> Complex:
+    """Rows u whose outer products u u^H add up to `covariance`."""
+    lengths = np.sqrt(covariance.diagonal().real.clip(min=1e-300))
+    values, vectors = np.linalg.eigh(covariance / np.outer(lengths, lengths))
+    return (lengths[:, None] * vectors * np.sqrt(values.clip(min=0))).T[values > 0]
+
+
+def _change(paths: Paths, weights: Complex) -> Paths:
+    """The sum of unit paths, their slopes in Doppler and their slopes in delay, by `weights`."""
     # A delay stays between its two whole numbers, since the channel may jump at those.
     above = np.ceil(paths.delays)
     delays = paths.delays.clip(above - 1 + _STEP, above - _STEP)
-    real, imaginary, by_doppler, by_delay = step * change / 2
+    own, *slopes = weights.reshape(3, -1)
+    sides = np.array([[1], [-1]]) * _STEP / 2
     return Paths(
-        np.concatenate([real + 1j * imaginary + sign * paths.gains for sign in (1, -1)]) / step,
-        np.concatenate([paths.dopplers + sign * by_doppler for sign in (1, -1)]),
-        np.concatenate([delays + sign * by_delay for sign in (1, -1)]),
+        np.ravel([own / 4 + slope / (2 * sides) for slope in slopes]),
+        np.ravel([paths.dopplers + sides, paths.dopplers + 0 * sides]),
+        np.ravel([delays + 0 * sides, delays + sides]),
     )

@@ -3,6 +3,9 @@
 It is G G^H, where G maps the data cells to those cells.
 """
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 
 from gridevo.arrays import Complex
@@ -12,17 +15,28 @@ from gridevo.model.slots import to_grid, to_slots
 from gridevo.model.window import Window
 
 _AT_ONCE = 2**21  # values of a temporary array
+_KEPT = 2**23  # values of G, beyond which it is applied and never held
 
 
-def leakage(frame: Frame, window: Window, paths: Paths) -> Complex:
-    """[cells, cells], row by row, for data of unit power."""
-    channel = waveform_of(frame).channel(paths)
+def leakage(frame: Frame, window: Window, *channels: Paths) -> Complex:
+    """[cells, cells], row by row, for data of unit power. Antennas' cells follow in turn."""
+    maps = [waveform_of(frame).channel(each) for each in channels]
     rows, columns = (each.ravel() for each in np.broadcast_arrays(*window.index))
-    batches = len(rows) * frame.data_mask.size * min(len(paths), 16) // _AT_ONCE + 1
-    parts = []
-    for cells in np.array_split(np.arange(len(rows)), min(batches, len(rows))):
-        probes = np.zeros((len(cells), *frame.shape), complex)
-        probes[np.arange(len(cells)), rows[cells], columns[cells]] = 1
-        sources = to_grid(channel.adjoint(to_slots(probes))) * frame.data_mask
-        parts.append(to_grid(channel.apply(to_slots(sources)))[:, rows, columns])
+    values = len(rows) * frame.data_mask.size
+    batches = min(values * min(len(channels[0]), 16) // _AT_ONCE + 1, len(rows))
+
+    def sources() -> Iterator[Complex]:
+        """The columns of G^H, as grids."""
+        for channel, cells in product(maps, np.array_split(np.arange(len(rows)), batches)):
+            probes = np.zeros((len(cells), *frame.shape), complex)
+            probes[np.arange(len(cells)), rows[cells], columns[cells]] = 1
+            yield to_grid(channel.adjoint(to_slots(probes))) * frame.data_mask
+
+    if values * len(maps) <= _KEPT:
+        adjoint = np.concatenate([each[:, frame.data_mask] for each in sources()])
+        return adjoint.conj() @ adjoint.T
+    parts = [
+        np.hstack([to_grid(channel.apply(slots))[:, rows, columns] for channel in maps])
+        for slots in map(to_slots, sources())
+    ]
     return np.concatenate(parts).T
