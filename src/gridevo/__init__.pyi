@@ -26,6 +26,7 @@ from .model.operators import channel_matrix as channel_matrix, channel_operator 
 from .model.paths import Paths as Paths
 from .notices import (
     AmbiguityWarning as AmbiguityWarning,
+    CalibrationWarning as CalibrationWarning,
     ConvergenceWarning as ConvergenceWarning,
     FileWarning as FileWarning,
     LostDataWarning as LostDataWarning,

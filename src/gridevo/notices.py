@@ -32,6 +32,10 @@ class AmbiguityWarning(ModelWarning):
     """Different paths look alike under these pilots, so one may be reported as another."""
 
 
+class CalibrationWarning(ModelWarning):
+    """The antennas do not behave as the stated line."""
+
+
 class ConvergenceWarning(ModelWarning):
     """An iteration did not settle, so its result is unsure."""
 

@@ -32,6 +32,22 @@ class AntennaArray:
         """Whether it is a line of two antennas or more."""
         return self.count > 1 and self.spacing is not None
 
+    @property
+    def beam_range(self) -> tuple[float, float]:
+        """Of a path's beam, A spacing sin(angle). Where beams repeat, it is a period and a bit."""
+        most = min(self.count * (self.spacing or 0), self.count / 2) + 1 / 2
+        return -most, most
+
+    def best_beams(self, gains: Complex) -> Real:
+        """`best_angles`, as beams."""
+        return self.count * (self.spacing or 0) * np.sin(np.radians(self.best_angles(gains)[0]))
+
+    def angle_errors(self, angles: Real, beam_errors: Real) -> Real:
+        """In degrees, as `angles` are."""
+        sines, spread = np.sin(np.radians(angles)), beam_errors / (self.count * (self.spacing or 0))
+        low, high = (np.arcsin(np.clip(sines + side * spread, -1, 1)) for side in (-1, 1))
+        return np.degrees(high - low) / 2
+
     def steering(self, angles: Real) -> Complex:
         """exp(j 2 pi r d sin(angle)) as [angles, A], for degrees from broadside."""
         steps = 2 * np.pi * (self.spacing or 0) * np.sin(np.radians(angles))
@@ -94,5 +110,5 @@ class AntennaArray:
         fitted = np.abs(beam) ** 2 / self.count
         left = np.maximum(np.sum(np.abs(rows) ** 2, axis=1) - fitted, 0) / (self.count - 1.5)
         spread = np.sqrt(left / np.maximum(2 * fitted * np.mean(places**2), 1e-30)) / reach
-        low, high = (np.arcsin(np.clip(sines + side * spread, -1, 1)) for side in (-1, 1))
-        return np.degrees(np.arcsin(sines)), np.degrees(high - low) / 2
+        angles = np.degrees(np.arcsin(sines))
+        return angles, self.angle_errors(angles, spread * self.count * (self.spacing or 0))

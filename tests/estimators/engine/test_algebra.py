@@ -97,15 +97,39 @@ def test_moving_ends_at_the_minimum(antennas, whole_delays, rng):
     window, table, _ = model("rcp-rrc")
     true, powers = np.array([[-1.3, 1.0], [0.4, 2.0]]), np.ones(2)
     y = 30 * atoms_of(window, table, true) @ noise(rng, 2, antennas) + noise(rng, CELLS, antennas)
-    prior = Prior((False, whole_delays), False, 0.0, 0.0, 1e9, 1e9, 8.0, 9, False)
+    prior = Prior(
+        table.bounds, (False, whole_delays, False), False, 0.0, 0.0, 1e9, 1e9, 8.0, 9, False
+    )
     problem = Problem(table, prior, in_blocks(np.eye(CELLS), ROWS), y)
-    start = true + [0.2, 0.2 * (not whole_delays)]
+    start = true + np.array([0.2, 0.2 * (not whole_delays)])
 
     def misfit(places):
         places = places.reshape(2, 2).copy()
         places[:, 1] = true[:, 1] if whole_delays else places[:, 1]
         return np.linalg.lstsq(atoms_of(window, table, places), y)[1].sum()
 
+    assert evaluate(problem, start, powers).cost == pytest.approx(misfit(start), rel=1e-5)
+    moved = move(problem, start, powers, 1e-8)
+    assert moved.places.ravel() == pytest.approx(minimize(misfit, start.ravel()).x, abs=1e-3)
+
+
+def test_on_a_line_moving_ends_at_the_minimum_too(rng):
+    (window, table, _), powers = model("rcp-rrc"), np.ones(2)
+    true = np.array([[-1.3, 1.2, 0.7], [-1.0, 1.4, -1.1]])
+
+    def atoms(places):
+        turns = np.exp(2j * np.pi * np.outer(np.arange(4) / 4, places[:, 2]))
+        return (atoms_of(window, table, places[:, :2])[:, None] * turns).reshape(-1, 2)
+
+    def misfit(places):
+        return np.linalg.lstsq(atoms(places.reshape(2, 3)), y)[1].sum()
+
+    y, bounds = 30 * atoms(true).sum(axis=1) + noise(rng, 4 * CELLS), [*table.bounds.T, (-2, 2)]
+    prior = Prior(np.column_stack(bounds), (False,) * 3, False, 0.0, 0.0, 1e9, 1e9, 8.0, 9, False)
+    problem, start = (
+        Problem(table, prior, in_blocks(np.eye(CELLS), ROWS), y.reshape(-1, 4)),
+        true + 0.1,
+    )
     assert evaluate(problem, start, powers).cost == pytest.approx(misfit(start), rel=1e-5)
     moved = move(problem, start, powers, 1e-8)
     assert moved.places.ravel() == pytest.approx(minimize(misfit, start.ravel()).x, abs=1e-3)

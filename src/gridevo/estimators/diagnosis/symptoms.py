@@ -8,12 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from gridevo.arrays import Complex, Real
+from gridevo.estimators.diagnosis.calibration import line_warnings
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.engine.fitted import Fitted
-from gridevo.model.frame import Frame, one_antenna, window_of
+from gridevo.model.frame import Frame, antennas_of, one_antenna, window_of
 from gridevo.model.paths import computed
 from gridevo.model.window import Window
-from gridevo.notices import Notice, PilotWarning, RangeWarning, WaveformWarning
+from gridevo.notices import AmbiguityWarning, Notice, PilotWarning, RangeWarning, WaveformWarning
 
 # The largest of a million cells of Gaussian data has about 14 times their mean power.
 _STANDS_OUT = 20.0
@@ -104,7 +105,8 @@ def _misplaced(frame: Frame, cell: tuple[int, int]) -> str:
 
 def fit_warnings(seen: Observation, fitted: Fitted) -> tuple[str, ...]:
     """Warnings on a fitted model. With several antennas, the strongest is looked at."""
-    frame, found, beyond = seen.frame, [], fitted.solution.uncertainty.beyond
+    frame, beyond = seen.frame, fitted.solution.uncertainty.beyond[:, :2]
+    found = _alias_warnings(frame, fitted) + line_warnings(antennas_of(frame), fitted)
     (gains, positions), antenna = fitted.points, 0
     if frame.antennas > 1:
         antenna = int(np.linalg.norm(seen.y.reshape(frame.antennas, -1), axis=1).argmax())
@@ -147,6 +149,24 @@ def fit_warnings(seen: Observation, fitted: Fitted) -> tuple[str, ...]:
             )
         )
     return tuple(found)
+
+
+def _alias_warnings(frame: Frame, fitted: Fitted) -> list[str]:
+    """Where the range is a whole period of Doppler, its two ends look alike."""
+    low, high = window_of(frame).bounds[:, 0].tolist()
+    if high - low < frame.doppler_bins or frame.scheme != "otfs":
+        return []
+    dopplers, found = fitted.places[:, 0], fitted.solution
+    near = np.minimum(dopplers - low, high - dopplers) < 3 * found.uncertainty.errors[:, 0]
+    return [
+        Notice(
+            AmbiguityWarning,
+            f"a path at Doppler {doppler:.2f} has an alias at the other end of the range, so its "
+            "sign is unsure; narrow the range with min_doppler or max_doppler, or use more "
+            "Doppler bins",
+        )
+        for doppler in dopplers[near & (found.powers > _STRONG)][:1]
+    ]
 
 
 def _may_be_split(positions: Real) -> bool:

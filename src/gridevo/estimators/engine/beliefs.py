@@ -1,6 +1,7 @@
 """Beliefs about the paths, as a table. Each that a fit leaves plausible is tried in turn."""
 
 import math
+import statistics
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,17 +21,24 @@ class Belief(NamedTuple):
     centre: float = 0.0  # if `spread` is not 0, the Dopplers are normal about this
     spread: float = 0.0
     whole: tuple[bool, bool] = (False, False)  # the Dopplers, and the delays, are whole bins
+    line: bool = False  # a path's gains at the antennas follow from its angle
+
+
+def _line(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
+    """A stated line may not be calibrated."""
+    return belief._replace(line=True) if bounds.shape[1] > 2 else None
 
 
 def _slow(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
     """All Dopplers are nearly one, as for a walker or behind a carrier offset."""
-    dopplers, errors = fit.places[:, 0], fit.uncertainty.errors[:, 0]
-    if len(dopplers) < 2 or np.ptp(dopplers) > 8 * _NARROW * (bounds[1, 0] - bounds[0, 0]):
+    dopplers, errors = fit.places[:, 0].tolist(), fit.uncertainty.errors[:, 0].tolist()
+    if len(dopplers) < 2:
         return None
-    weights = 1 / (errors**2 + np.median(errors) ** 2)
-    centre = float(dopplers @ weights / weights.sum())
-    spread = math.sqrt((dopplers - centre) ** 2 @ weights / weights.sum())
-    if not spread < min(_NARROW * (bounds[1, 0] - bounds[0, 0]), 4 * np.median(errors) + 0.15):
+    typical = statistics.median(errors)
+    weights = [1 / (each**2 + typical**2) for each in errors]
+    centre = statistics.fmean(dopplers, weights)
+    spread = math.sqrt(statistics.fmean([(each - centre) ** 2 for each in dopplers], weights))
+    if not spread < min(_NARROW * (bounds[1, 0] - bounds[0, 0]), 4 * typical + 0.15):
         return None
     return belief._replace(centre=centre, spread=max(spread, 1e-6))
 
@@ -50,5 +58,8 @@ def _whole(axis: int) -> Callable[[Belief, Solution, Real], Belief | None]:
     return tried
 
 
-REFINEMENTS = _slow, _whole(1), _whole(0)
-"""Each narrows the best belief so far, given a fit's paths and the range; or declines."""
+REFINEMENTS = _line, _slow, _whole(1), _whole(0)
+"""Each narrows the best belief so far, given a fit's paths and the range; or declines.
+
+Only the first is tried without `priors`.
+"""

@@ -17,10 +17,11 @@ from gridevo.estimators.engine.lattice import Lattice, lattice_of
 from gridevo.estimators.engine.move import Prior
 from gridevo.estimators.engine.scatter import synthesised
 from gridevo.estimators.engine.variances import profile_around
+from gridevo.model.antennas import AntennaArray
 from gridevo.model.response import Response
 
 _MOST_PATHS = 48  # a fit costs their square, and the diffuse part stands in for the rest
-_SKETCHED = 7  # paths: a channel that has more is likely to be dense
+SKETCHED = 7  # paths: a channel that has more is likely to be dense
 _UNEXPLAINED, _PLAINLY = 4.0, 8.0  # standard deviations of a sketch's misfit
 _DIRECT = 0.3  # of the power: a path so strong may stand out of dense scatter
 _TEMPERATURE = 3.0  # Laplace's approximation is good to about this much log evidence
@@ -38,6 +39,7 @@ class Settings:
     max_paths: int | None
     max_rounds: int
     priors: bool
+    array: AntennaArray
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,14 @@ class Engine:
         self.table, self._settings = tabulate(response, bounds, centred=True), settings
         self._jumps, self._axes = jumps, axes_over(bounds, settings.resolution)
         self._whole = [np.arange(np.ceil(low), np.floor(high) + 1) for low, high in bounds.T]
-        self._lattice = lattice_of(self.table, *self._axes)
+        self._lattice, self._bounds = lattice_of(self.table, *self._axes), bounds
+        first, last = self._lattice.rows[0, [0, -1]]
+        if len(self._axes[0]) > 2 and abs(np.vdot(first, last)) > 0.9 * np.vdot(first, first).real:
+            # The range's ends are aliases, and a path that starts at the wrong one stays there.
+            self._axes[0] = (self._axes[0][1:] + self._axes[0][:-1]) / 2
+            self._lattice = lattice_of(self.table, *self._axes)
+        if settings.array.tells_angles:
+            self._bounds = np.column_stack([bounds, settings.array.beam_range])
         self._bins = bins = math.ceil(np.prod(bounds[1] - bounds[0] + 1))
         # A wider range gives noise more chances to look like a path.
         wider = max(1.25 * math.log(bins / 45), -settings.threshold / 2)
@@ -67,14 +76,14 @@ class Engine:
         """The strongest few paths, with no scatter: enough to tell which beliefs to try."""
         places, powers = np.empty((0, 2)), np.empty(0)
         if before is not None:
-            places, powers = before.solution.places, before.solution.powers
-        most = max(_SKETCHED, len(powers))
+            places, powers = before.places, before.solution.powers
+        most = max(SKETCHED, len(powers))
         return self.run(seen, Belief(), places, powers, noise, most=most)
 
     def infer(self, seen: Measured, sketch: Fitted) -> Fitted:
         """The fit under the likeliest belief, with those that are nearly as likely."""
         rough, tried = sketch.solution, []
-        crowded = len(rough.powers) >= _SKETCHED
+        crowded = len(rough.powers) >= SKETCHED
         misfit = rough.misfit / math.sqrt(len(seen.y))
         if self._settings.priors and (crowded or misfit > _UNEXPLAINED):
             tried.append(self._under(seen, Belief(dense=True), sketch))
@@ -83,9 +92,9 @@ class Engine:
         paths = max(
             (each for each in tried if not each.belief.dense), key=_evidence, default=sketch
         )
-        for narrowed in REFINEMENTS if self._settings.priors else ():
+        for narrowed in REFINEMENTS[: None if self._settings.priors else 1]:
             best = max(tried, key=_evidence)
-            if belief := narrowed(best.belief, paths.solution, self.table.bounds):
+            if belief := narrowed(best.belief, paths.solution, self._bounds):
                 tried.append(self._under(seen, belief, best))
         best = max(tried, key=_evidence)
         odds = [((each.evidence - best.evidence) / _TEMPERATURE, each) for each in tried]
@@ -103,12 +112,12 @@ class Engine:
         )
 
     def response_to(self, fitted: Fitted) -> Complex:
-        """[cells, antennas]: what a fit, by any engine over this range, makes of the measurement."""
+        """[cells, antennas]: what a fit, by any engine over this range, makes of it all."""
         found, lattice, rates = fitted.solution, fitted.lattice, self.table.phase_rates
         gains, scatter = found.gains, found.scatter
         if fitted.phase_rates is not rates:
             lattice, turns = lattice_of(self.table, *lattice[:2]), rates - fitted.phase_rates
-            gains = gains * shared_phases(turns, found.places)
+            gains = gains * shared_phases(turns, fitted.places)
             scatter = scatter * shared_phases(turns, fitted.lattice_places).reshape(
                 *scatter.shape[:2], 1
             )
@@ -142,9 +151,11 @@ class Engine:
         threshold = max(self.threshold - max(_PLAIN - math.log1p(snr), 0), self.threshold / 2)
         # Noise gives each further gain about 1, and the chance of much more must stay the same.
         spare = antennas - 1 + math.sqrt(2 * (antennas - 1) * threshold) * 0.75
+        spare = 1.25 * math.log(antennas) if belief.line else spare
         stiffness = 0.5 / belief.spread**2 if belief.spread else 0.0
         prior = Prior(
-            belief.whole,
+            self._bounds if belief.line else self.table.bounds,
+            (*belief.whole, False),
             self._jumps,
             belief.centre,
             stiffness,
@@ -158,7 +169,8 @@ class Engine:
             diffuse = np.zeros((len(lattice.delays), len(lattice.dopplers)))
         noise = min(max(noise, seen.known.least_noise), seen.known.most_noise)
         start = Start(places, powers, Variances(noise, diffuse))
-        found = fit(self.table, lattice, prior, seen.known, seen.y, start, settings.max_rounds)
+        rounds = settings.max_rounds if most is None else 1
+        found = fit(self.table, lattice, prior, seen.known, seen.y, start, rounds)
         (cells, size), columns = seen.known.colour.shape, 3 * len(found.powers) + antennas
         work = (found.rounds + 1) * cells * (size**2 // 3 + 2 * columns * (size + columns))
         noise, rates = found.variances.noise, self.table.phase_rates
@@ -169,16 +181,21 @@ class Engine:
     def _under(self, seen: Measured, belief: Belief, source: Fitted) -> Fitted:
         """A fit that starts from one under another belief."""
         (places, _, powers), lattice = source.solution[:3], self._lattice_for(belief)
-        noise, diffuse, scatter = source.noise, None, source.solution.variances.diffuse
+        noise, diffuse = source.noise, source.solution.variances.diffuse
+        if belief.line and not source.belief.line:
+            beams = self._settings.array.best_beams(source.solution.gains)
+            places = np.column_stack([places, beams.clip(*self._bounds[:, 2])])
         if belief.dense and not source.belief.dense:
             level = np.sort(powers)[-3:][0] if len(powers) else 0.0
             direct, shares = powers > _DIRECT * powers.sum(), powers.clip(max=level)
             diffuse = profile_around(lattice, places, shares)
             places, powers = places[direct], powers[direct]
-        elif scatter.any():
-            diffuse = profile_around(lattice, source.lattice_places, scatter.ravel())
+        elif lattice is not source.lattice:
+            shares = diffuse.ravel()
+            diffuse = profile_around(lattice, source.lattice_places, shares) * shares.any()
         if any(belief.whole):
-            places = np.where(belief.whole, places.round(), places).clip(*self.table.bounds)
+            places, own = places.copy(), places[:, :2]
+            places[:, :2] = np.where(belief.whole, own.round(), own).clip(*self.table.bounds)
         return self.run(seen, belief, places, powers, noise, diffuse)
 
     def _lattice_for(self, belief: Belief) -> Lattice:

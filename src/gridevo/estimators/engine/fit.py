@@ -97,7 +97,7 @@ def fit(
         gains = across_blocks(lattice, known, variances, factor, residual(found))
     else:
         gains = times(variances.diffuse, left.matched, antennas)
-    misfit = found.cost / antennas - len(y) + len(found.places)
+    misfit = (found.cost + found.unknowns.size) / antennas - len(y)
     variances = Variances(wanted.noise, variances.diffuse)
     return Solution(
         found.places,

@@ -39,6 +39,11 @@ class Fitted:
         return len(self.solution.powers)
 
     @property
+    def places(self) -> Real:
+        """[P, 2]: their Dopplers and delays."""
+        return np.ascontiguousarray(self.solution.places[:, :2])
+
+    @property
     def evidence(self) -> float:
         """Its logarithm, for the cells that were fitted."""
         return self.solution.evidence
@@ -57,7 +62,9 @@ class Fitted:
     def error(self) -> float:
         """The energy of the channel's error that the fit itself expects."""
         found = self.solution
-        return (2 * self.distinct + found.diffuse_cells + max(found.misfit, 0)) * self.floor
+        antennas = found.gains.shape[1]
+        unknowns = (2.5 if self.belief.line else antennas + 1) / antennas * self.distinct
+        return (unknowns + found.diffuse_cells + max(found.misfit, 0)) * self.floor
 
     @property
     def lattice_places(self) -> Real:
@@ -68,8 +75,8 @@ class Fitted:
 
     @cached_property
     def points(self) -> tuple[Complex, Real]:
-        """The gains [points, antennas] and the places of the distinct paths, then of the scatter."""
-        weights, places = self.solution.gains, self.solution.places
+        """Gains [points, antennas] and places: of the distinct paths, then of the scatter."""
+        weights, places = self.solution.gains, self.places
         if self.diffuse_power:
             scatter = self.solution.scatter.reshape(-1, weights.shape[1])
             kept = np.abs(scatter).max(axis=1) ** 2 > _NEGLIGIBLE * self.floor / len(scatter)

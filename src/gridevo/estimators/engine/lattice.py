@@ -70,7 +70,7 @@ def superpose(lattice: Lattice, gains: Complex) -> Complex:
 
 @kernel
 def whitened_norms(lattice: Lattice, whitener: Complex) -> Real:
-    """a^H C^-1 a for each point [L, K]: the sum of its squared products with the whitener's rows."""
+    """[L, K]: a^H C^-1 a, the sum of a's squared products with the whitener's rows."""
     (dopplers, height), size = lattice.rows.shape[1:], whitener.shape[1]
     columns, width = lattice.columns.shape[1], size // height
     pairs = np.zeros((columns * width, dopplers), np.complex128)  # column b with column b + j

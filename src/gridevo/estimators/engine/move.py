@@ -1,7 +1,7 @@
 """Move: Levenberg-Marquardt over the places of all paths.
 
 The gains are solved for at every trial (variable projection, with Kaufman's Jacobian). A path has
-one gain for each column of y, which is an antenna.
+one gain for each column of y, which is an antenna; or else one in all, and a third axis, its beam.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.atoms import AtomTable, fill_atom
 from gridevo.estimators.engine.covariance import whiten
+from gridevo.estimators.engine.line import on_line, steering
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import (
     CONJUGATE,
@@ -37,7 +38,10 @@ _MAX_STEP = 0.5  # bins: half a main lobe, beyond which the slopes mislead
 class Prior(NamedTuple):
     """What is believed of the paths. A cost is minus a log probability."""
 
-    whole: tuple[bool, bool]  # for each axis, whether the paths lie on the lattice's whole bins
+    bounds: Real  # [lowest or highest, axis]: Doppler, delay and, on a line, the beam
+    whole: tuple[
+        bool, bool, bool
+    ]  # for each axis, whether the paths lie on the lattice's whole bins
     jumps: bool  # whether the atoms may jump just after a whole delay
     centre: float  # a Doppler k costs stiffness (k - centre)^2
     stiffness: float
@@ -62,11 +66,13 @@ class Fit(NamedTuple):
 
     places: Real  # [P, axes]
     gains: Complex  # [P, antennas], of the tabulated atoms
+    unknowns: Complex  # the gains again or, on a line, [P, 1]: those at its middle
     powers: Real  # [P]: the mean of |gain|^2
+    significance: Real  # [P]: the rise in misfit without it, if the others stayed where they are
     cost: float  # the whitened residual's energy, plus the prior's costs
-    white: Complex  # [cells, ...], whitened: the atoms, their slopes along each axis, and y
-    covariance: Complex  # [P, P]: of the gains, with the places held
-    explained: Complex  # [P, ...]: the gains that best fit each slope, and y
+    white: Complex  # [cells, ...], whitened: the atoms, their slopes in Doppler and delay, and y
+    covariance: Complex  # [P, P]: of the unknowns, with the places held
+    explained: Complex  # [P, ...]: the unknowns that best fit each slope, and y
     curvature: Real  # moving by x lowers the misfit by 2 pull^T x - x^T curvature x
     pull: Real
 
@@ -95,7 +101,7 @@ def evaluate(problem: Problem, places: Real, powers: Real) -> Fit:
     """The best gains at `places`. The `powers` so far reweight their prior."""
     table, prior, factor, y = problem
     (paths, axes), (cells, antennas), columns = places.shape, y.shape, len(table.twist)
-    slopes, size = axes * paths, (1 + axes) * paths + antennas
+    slopes, size = axes * paths, 3 * paths + antennas
     raw = matrix(cells, size)
     by_cell = raw.reshape(columns, cells // columns, size).T
     for p in range(paths):
@@ -105,31 +111,40 @@ def evaluate(problem: Problem, places: Real, powers: Real) -> Fit:
             raw[w, size - antennas + r] = y[w, r]
     white, gram = whiten(factor, raw, False), matrix(size, size)
     multiply(gram, white.T, white, CONJUGATE | UPPER)
+    if axes > 2:
+        gram = on_line(gram, places[:, 2].copy())
     for p in range(paths):
         gram[p, p] += _ridge(prior, powers[p])
 
     # What the atoms cannot explain of the slopes and of y is the Schur complement of their block.
     covariance = inverse_from(whitener(gram[:paths, :paths]))
-    explained, rest = matrix(paths, size - paths), gram[paths:, paths:]
+    explained, rest = matrix(paths, len(gram) - paths), gram[paths:, paths:]
     multiply(explained, covariance[:, :paths], gram[:paths, paths:], 0)
     multiply(rest, gram[:paths, paths:].T, explained, CONJUGATE | SUBTRACT | UPPER)
-    gains, found, cost = matrix(paths, antennas), np.zeros(paths), 0.0
-    curvature, pull = np.zeros((slopes, slopes)), np.zeros(slopes)
-    for r in range(antennas):
+    unknowns, found, cost = explained[:, slopes:].copy(), np.zeros(paths), 0.0
+    curvature, pull, count = np.zeros((slopes, slopes)), np.zeros(slopes), len(rest) - slopes
+    own, significance = np.empty(slopes, np.complex128), np.empty(paths)
+    for r in range(count):
         cost += rest[slopes + r, slopes + r].real
-        own = np.empty(slopes, np.complex128)
         for i in range(slopes):
-            own[i] = gains[i % paths, r] = explained[i % paths, slopes + r]
+            own[i] = unknowns[i % paths, r]
         for i in range(slopes):
-            found[i % paths] += power(own[i]) / (axes * antennas)
+            found[i % paths] += power(own[i]) / (axes * count)
             pull[i] += (own[i].conjugate() * rest[i, slopes + r]).real
             for j in range(i, slopes):
                 curvature[i, j] += (own[i].conjugate() * rest[i, j] * own[j]).real
+    gains = steering(places[:, 2].copy(), antennas) if axes > 2 else unknowns
     for p in range(paths):
-        cost += antennas * 2 * np.log1p(found[p] / (2 * prior.variance))
+        ridge, variance = _ridge(prior, powers[p]), covariance[p, p].real
+        cost += count * (2 * np.log1p(found[p] / (2 * prior.variance)) - ridge * found[p])
         cost += prior.stiffness * (places[p, 0] - prior.centre) ** 2
-        cost -= antennas * _ridge(prior, powers[p]) * found[p]
-    return Fit(places, gains, found, cost, white, covariance, explained, curvature, pull)
+        significance[p] = count * found[p] / variance
+        for r in range(antennas if axes > 2 else 0):
+            gains[p, r] *= unknowns[p, 0]
+    return Fit(
+        places, gains, unknowns, found, significance, cost, white, covariance, explained,
+        curvature, pull,
+    )  # fmt: skip
 
 
 @kernel
@@ -166,8 +181,8 @@ def _propose(problem: Problem, fit: Fit, damping: float, confined: bool) -> tupl
         axis, p = divmod(i, paths)
         place, stiffness = fit.places[p, axis], 0.0 if axis else prior.stiffness
         force = fit.pull[i] - stiffness * (place - prior.centre)
-        low, high = problem.table.bounds[0, axis], problem.table.bounds[1, axis]
-        if confined and axis:
+        low, high = prior.bounds[0, axis], prior.bounds[1, axis]
+        if confined and axis == 1:
             low, high = max(low, np.ceil(place) - 1 + JUST_AFTER), min(high, np.ceil(place))
         bounds[0, i], bounds[1, i] = low, high
         blocked = place >= high if force > 0 else place <= low

@@ -59,8 +59,9 @@ def _beside_absorbed(problem: Problem, fit: Fit) -> Complex:
         gram[j, j] += 1e40 if held else 1 / problem.prior.variance + 1e-9 * gram[j, j].real
     factor, out = whitener(gram), matrix(cells, antennas + size)
     for j in range(size):
+        share = (fit.unknowns.shape[1] if j < paths else 0.5) / antennas
         for j2 in range(size):
-            mixing[j2, j] = factor[j, j2].conjugate() * (1 if j < paths else (2 * antennas) ** -0.5)
+            mixing[j2, j] = factor[j, j2].conjugate() * share**0.5
     multiply(out[:, antennas:], tangents, mixing, 0)
     for w in range(cells):
         for r in range(antennas):

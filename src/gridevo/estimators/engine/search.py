@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from gridevo.arrays import Real
+from gridevo.arrays import Complex, Real
 from gridevo.estimators.engine.covariance import whiten
 from gridevo.estimators.engine.lattice import Lattice, correlate, summed_powers
+from gridevo.estimators.engine.line import steering
 from gridevo.estimators.engine.move import SETTLED, Fit, Problem, move, residual
 from gridevo.kernels.jit import kernel
+from gridevo.kernels.linalg import CONJUGATE, matrix, multiply, power
 
 _PROMISING = 0.55  # of the threshold: a lattice point may miss this much of a path between points
 _ROUGHLY = 0.05  # of the misfit that is still unexplained: no finer move is worth making yet
@@ -16,18 +18,21 @@ _DOUBTFUL = 4.0  # thresholds: the others seldom make up for a path that is more
 @kernel
 def add(problem: Problem, lattice: Lattice, norms: Real, fit: Fit) -> Fit:
     """Add the best lattice point and move all paths, for as long as that pays."""
-    prior, antennas = problem.prior, problem.y.shape[1]
+    prior, antennas, count = problem.prior, problem.y.shape[1], fit.unknowns.shape[1]
     while len(fit.places) < prior.max_paths:
         matched = correlate(lattice, whiten(problem.whitener, residual(fit), True))
-        seen, promised, row, column = summed_powers(matched, 0, antennas), 0.0, 0, 0
+        seen, beams = _along_beams(matched, prior.bounds)
+        promised, row, column = 0.0, 0, 0
         for l in range(len(seen)):
             for k in range(seen.shape[1]):
                 if seen[l, k] > promised * (norms[l, k] + 1 / prior.energy):
                     promised, row, column = seen[l, k] / (norms[l, k] + 1 / prior.energy), l, k
-        if not promised - (antennas - 1) > _PROMISING * (prior.threshold - (antennas - 1)):
+        if not promised - (count - 1) > _PROMISING * (prior.threshold - (count - 1)):
             break
         places, powers = _first(fit, len(fit.places) + 1, -1)
-        places[-1, 0], places[-1, 1] = lattice.dopplers[column], lattice.delays[row]
+        place = lattice.dopplers[column], lattice.delays[row], beams[row, column]
+        for axis in range(places.shape[1]):
+            places[-1, axis] = place[axis]
         powers[-1] = promised / antennas / (norms[row, column] + 1 / prior.energy)
         unexplained = fit.cost - promised - problem.y.size
         grown = move(problem, places, powers, max(SETTLED, _ROUGHLY * unexplained))
@@ -44,23 +49,38 @@ def prune(problem: Problem, fit: Fit) -> Fit:
     while len(fit.places):
         weakest = 0
         for p in range(len(fit.places)):
-            if significance(fit, p) < significance(fit, weakest):
+            if fit.significance[p] < fit.significance[weakest]:
                 weakest = p
-        if significance(fit, weakest) > _DOUBTFUL * threshold:
+        if fit.significance[weakest] > _DOUBTFUL * threshold:
             break
         places, powers = _first(fit, len(fit.places) - 1, weakest)
         shrunk = move(problem, places, powers, SETTLED)
         # Without noise, rounding can make a path that doubles another look worth its place.
-        if min(significance(fit, weakest), shrunk.cost - fit.cost) > threshold:
+        if min(fit.significance[weakest], shrunk.cost - fit.cost) > threshold:
             break
         fit = shrunk
     return fit
 
 
 @kernel
-def significance(fit: Fit, p: int) -> float:
-    """How much the misfit would rise without path p, if the others stayed where they are."""
-    return fit.gains.shape[1] * fit.powers[p] / fit.covariance[p, p].real
+def _along_beams(matched: Complex, bounds: Real) -> tuple[Real, Real]:
+    """[L, K]: the power of all antennas or, on a line, of the best beam. And that beam."""
+    delays, dopplers, antennas = matched.shape
+    seen, best = np.zeros((delays, dopplers)), np.zeros((delays, dopplers))
+    if bounds.shape[1] == 2:
+        return summed_powers(matched, 0, antennas), best
+    beams = np.empty(2 * int(2 * bounds[1, 2]) + 1)
+    for u in range(len(beams)):
+        beams[u] = (u - len(beams) // 2) / 2
+    formed = matrix(len(beams), best.size)
+    multiply(formed, steering(beams, antennas), matched.reshape(-1, antennas).T.copy(), CONJUGATE)
+    for u in range(len(beams)):
+        for l in range(delays):
+            for k in range(dopplers):
+                own = power(formed[u, l * dopplers + k]) / antennas
+                if own > seen[l, k]:
+                    seen[l, k], best[l, k] = own, beams[u]
+    return seen, best
 
 
 @kernel

@@ -101,7 +101,7 @@ def refitted(
 
 @kernel
 def _gain(cells: float, ratio: float) -> float:
-    """In log evidence, when the variance of so many cells is multiplied by the `ratio` they show."""
+    """In log evidence, when so many cells' variance is multiplied by the `ratio` they show."""
     return cells * (ratio - 1 - np.log(ratio + 1e-300))
 
 

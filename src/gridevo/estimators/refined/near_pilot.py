@@ -9,7 +9,7 @@ from gridevo import limits
 from gridevo.arrays import Complex, Integer
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
 from gridevo.estimators.engine.covariance import Disturbance
-from gridevo.estimators.engine.engine import Engine, Measured, Settings
+from gridevo.estimators.engine.engine import SKETCHED, Engine, Measured, Settings
 from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.refined.leakage import leaked, sources_of
 from gridevo.model.factor import PIECE, TERMS
@@ -20,7 +20,6 @@ _BLOCK_CELLS = 400  # a block's cost is the cube of this
 _DRAWS = 32  # channels that make up the typical one
 _ENOUGH_CELLS = 64  # to tell their power within 15%
 _USUAL_NOISE = 0.05  # of a data cell's power: a fit comes down from too much noise more safely
-_MUCH_BETTER = 4.0  # a fit with so much less error than its sketch predicts other leakage
 _MISSED = 0.005  # of the channel's energy: a fit does not know of the paths that it has missed
 _WHITENED = 0.3  # of the leakage is left in effect, once its covariance is known
 
@@ -73,14 +72,18 @@ class NearPilot:
         known = Disturbance(self._by_column, total, least, most)
         rough = Measured(y, known, min(energy, 1.0), total * self._least_leak)
         sketch = self.engine.sketch(rough, noise)
+        # What a crowded sketch takes for noise is mostly the paths that it had no room for.
+        quiet = max(noise - 2 * _USUAL_NOISE * total, _USUAL_NOISE * total / 3)
+        trusted = sketch.noise <= noise or sketch.distinct < SKETCHED
+        sketch = replace(sketch, noise=max(quiet, sketch.noise * trusted))
         fitted = self.engine.infer(self._given(rough, sketch), sketch)
-        if fitted.error < sketch.error / _MUCH_BETTER:
+        if (sketch.error - 2 * fitted.error) * total > fitted.noise:  # it predicts other leakage
             again = self.engine.refit(self._given(rough, fitted), fitted, fitted.noise)
             fitted = replace(again, operations=again.operations + fitted.operations)
         return fitted
 
     def _given(self, rough: Measured, fitted: Fitted) -> Measured:
-        """With the leakage of a fitted channel, and a typical one's for what that may have missed."""
+        """With a fitted channel's leakage, and a typical one's for what it may have missed."""
         (gains, places), colour = fitted.points, np.zeros_like(self._typical)
         order = places[:, 0].argsort(kind="stable")
         found = leaked(self._sources, gains[order], places[order], self._size, colour)
@@ -99,7 +102,7 @@ def _blend(out: Complex, kept: float, other: Complex, share: float) -> None:
 
 
 def _data_region(frame: Frame) -> tuple[Integer, float]:
-    """Cells that hear the data but hardly the pilot, and the share of their sources that is data."""
+    """Cells that hear the data but hardly the pilot, and how much of their sources is data."""
     window, mask = window_of(frame), frame.data_mask
     (rows, columns), far = window.index, np.ones(frame.shape, bool)
     far[rows], far[:, columns] = False, False

@@ -15,6 +15,7 @@ from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.refined.near_pilot import NearPilot
 from gridevo.estimators.refined.resolving import resolved_paths
 from gridevo.estimators.result import Estimate
+from gridevo.model.frame import antennas_of
 
 if TYPE_CHECKING:
     from gridevo.estimators.refined.whole_frame import WholeFrame
@@ -65,6 +66,7 @@ class Refined(Estimator):
             None if self.max_paths is None else checks.whole("max_paths", self.max_paths),
             checks.whole("max_iterations", self.max_iterations, 1),
             checks.flag("priors", self.priors),
+            antennas_of(self.frame),
         )
         margin = None if self.margin is None else checks.whole("margin", self.margin)
         if self.frame.pilots is None:
@@ -96,7 +98,9 @@ class Refined(Estimator):
         diffuse = diffuse and diffuse / (diffuse + float(fitted.solution.powers.sum()))
         return Estimate(
             paths=seen.paths(gains[:, 0] if self.frame.antennas == 1 else gains, places),
-            resolved=resolved_paths(fitted, seen.scale, fitted.threshold + _SHOWN),
+            resolved=resolved_paths(
+                fitted, self._settings.array, seen.scale, fitted.threshold + _SHOWN
+            ),
             noise_var=seen.reported_noise(fitted.noise),
             iterations=rounds,
             converged=converged,

@@ -1,5 +1,6 @@
 """From a fit to the paths that a person would name. Those too close to tell apart become one."""
 
+import operator
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.result import ResolvedPaths
+from gridevo.model.antennas import AntennaArray
 from gridevo.model.paths import computed
 
 _SEPARATE = 4.0  # standard errors between two paths that are told apart
@@ -20,7 +22,7 @@ _LOBE = 0.8  # bins from a peak, within which the scatter is that peak's
 class _Named(NamedTuple):
     weights: Complex  # [paths, antennas]
     places: Real  # [paths, 2]
-    errors: Real  # [paths, 3]
+    errors: Real  # [paths, 4]: of the Doppler, the delay, the gain and the beam; 0 if not known
     spreads: Real  # [paths, 2]
     crowded: Mask
 
@@ -28,21 +30,26 @@ class _Named(NamedTuple):
         return _Named(*(each[which] for each in cast(tuple[Any, ...], self)))
 
 
-def resolved_paths(fitted: Fitted, scale: float, level: float) -> ResolvedPaths:
+def resolved_paths(
+    fitted: Fitted, array: AntennaArray, scale: float, level: float
+) -> ResolvedPaths:
     """The paths whose significance passes `level`, strongest first, with gains times `scale`."""
     found, known = fitted.solution, fitted.solution.uncertainty
     groups, crowded = _groups(fitted)
     # Either of a close pair can nearly stand in for the other, yet together they are plain.
     shown = np.maximum(known.significance, known.alone / 10) > level
-    single, merged = shown.copy(), []
+    single, merged, places = shown.copy(), [], fitted.places
+    errors = np.zeros((len(places), 4))
+    errors[:, [0, 1, 3][: known.errors.shape[1]]], errors[:, 2] = known.errors, known.gain_errors
     for members in groups:
         weights, among = found.gains[members], known.gain_covariance[np.ix_(members, members)]
         together = np.vdot(weights, np.linalg.lstsq(among, weights)[0]).real
+        together /= array.count if fitted.belief.line else 1
         shown[members], single[members] = together > level, False
         if together > level:
-            errors, every = known.errors[members].min(axis=0), np.ones((1, len(members)), bool)
-            merged.append(_merged(weights, found.places[members], every, errors))
-    named = _Named(found.gains, found.places, known.errors, np.zeros_like(found.places), crowded)
+            least, every = errors[members, :3].min(axis=0), np.ones((1, len(members)), bool)
+            merged.append(_merged(weights, places[members], every, least))
+    named = _Named(found.gains, places, errors, np.zeros_like(places), crowded)
     named = named if single.all() else named.taken(single)
     if found.powers[~shown].sum() + fitted.diffuse_power > _MUCH * fitted.energy > 0:
         merged.append(_peaks(fitted, ~shown, level))
@@ -52,6 +59,11 @@ def resolved_paths(fitted: Fitted, scale: float, level: float) -> ResolvedPaths:
     order = (-_powers(named.weights)).argsort(kind="stable")
     weights, places, errors, spreads, crowded = named.taken(order)
     gains = fitted.gains_of(weights, places) * scale
+    along = {}
+    if array.tells_angles:
+        angles, rough = array.best_angles(gains)
+        fitted_errors = array.angle_errors(angles, errors[:, 3])
+        along = {"angles": angles, "angle_errors": np.where(errors[:, 3], fitted_errors, rough)}
     return ResolvedPaths.detailed(
         computed(gains[:, 0] if gains.shape[1] == 1 else gains, places[:, 0], places[:, 1]),
         doppler_errors=errors[:, 0],
@@ -60,6 +72,7 @@ def resolved_paths(fitted: Fitted, scale: float, level: float) -> ResolvedPaths:
         doppler_spreads=spreads[:, 0],
         delay_spreads=spreads[:, 1],
         crowded=crowded,
+        **along,
     )
 
 
@@ -72,14 +85,14 @@ def _groups(fitted: Fitted) -> tuple[list[Integer], Mask]:
         known.gain_covariance,
     )
     labels, crowded = list(range(len(places))), np.zeros(len(places), bool)
-    for p, (k, l) in enumerate(places):
-        for q, (k2, l2) in enumerate(places[:p]):
-            apart = abs(k - k2), abs(l - l2)
+    for p, place in enumerate(places):
+        for q, other in enumerate(places[:p]):
+            apart = list(map(abs, map(operator.sub, place, other)))
             if max(apart) >= 1:
                 continue
             if abs(among[p, q]) ** 2 > _CROWDED * among[p, p].real * among[q, q].real:
                 crowded[[p, q]] = True
-            if all(apart[i] <= _SEPARATE * np.hypot(errors[p][i], errors[q][i]) for i in (0, 1)):
+            if (apart <= _SEPARATE * np.hypot(errors[p], errors[q])).all():
                 labels = [labels[q] if each == labels[p] else each for each in labels]
     shared = sorted({each for each in labels if labels.count(each) > 1})
     return [np.flatnonzero(np.equal(labels, each)) for each in shared], crowded
@@ -95,7 +108,8 @@ def _merged(weights: Complex, places: Real, members: Mask, errors: Real) -> _Nam
     shares[row, point] = np.sinc(places[point] - centres[row]).prod(axis=1)
     sums = shares @ weights
     blur = np.column_stack([spreads, np.pi * np.sqrt(_powers(sums) * (spreads**2).sum(axis=1))])
-    return _Named(sums, centres, np.hypot(errors, blur), spreads, np.ones(len(sums), bool))
+    errors = np.column_stack([np.hypot(errors, blur), np.zeros(len(sums))])
+    return _Named(sums, centres, errors, spreads, np.ones(len(sums), bool))
 
 
 def _peaks(fitted: Fitted, unnamed: Mask, level: float) -> _Named:
@@ -104,10 +118,10 @@ def _peaks(fitted: Fitted, unnamed: Mask, level: float) -> _Named:
     weights = np.concatenate(
         [found.gains[unnamed], found.scatter.reshape(-1, found.gains.shape[1])]
     )
-    places, axes = np.concatenate([found.places[unnamed], fitted.lattice_places]), lattice[:2]
+    places, axes = np.concatenate([fitted.places[unnamed], fitted.lattice_places]), lattice[:2]
     rows, columns = (
         np.sinc(axis[:, None] - np.append(axis, own))
-        for axis, own in zip(axes, found.places[unnamed].T, strict=True)
+        for axis, own in zip(axes, fitted.places[unnamed].T, strict=True)
     )
     field = columns[:, : len(columns)] @ found.scatter.transpose(2, 0, 1) @ rows[:, : len(rows)].T
     field += (found.gains[unnamed].T[:, None] * columns[:, len(columns) :]) @ rows[:, len(rows) :].T

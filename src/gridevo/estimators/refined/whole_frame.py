@@ -82,7 +82,7 @@ class WholeFrame:
             fitted = self.engine.refit(measured, before, noise)
         if seen.noise:
             return replace(fitted, noise=seen.noise)
-        # One scoring step: what the cells hold beyond the unknown data, with most say for quiet ones.
+        # One scoring step: what cells hold beyond the unknown data, with most say for quiet ones.
         left = received - self._scheme.to_grid(self._view.predicted(design, fitted))
         squares, cells = (
             (design.weights / design.weights.max()) ** 2,
@@ -106,7 +106,7 @@ class WholeFrame:
         return self._view.design(self._frame.embed(), self._heard(1 / due))
 
     def _heard(self, weights: Real) -> Real:
-        """The weights of the cells that tell of the pilots. The others could only bias the level."""
+        """The weights of the cells that tell of the pilots. Others could only bias the level."""
         information = self._echo * weights
         ordered = np.sort(information, axis=None)
         least = ordered[np.searchsorted(ordered.cumsum(), _NEGLIGIBLE * ordered.sum())]
