@@ -66,7 +66,7 @@ class Window:
 
     @cached_property
     def widened(self) -> "Window":
-        """With the widest margin that is cheap. Rows come first, since data leaks most along them."""
+        """With the widest margin that is cheap. Rows come first: data leaks most along them."""
         wider = [replace(self, margin=margin) for margin in _MARGINS]
         cheap = (each for each in wider if each.rows.size * each.columns.size <= _CHEAP_CELLS)
         return next(cheap, wider[-1])

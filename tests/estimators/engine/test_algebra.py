@@ -125,7 +125,7 @@ def test_on_a_line_moving_ends_at_the_minimum_too(rng):
         return np.linalg.lstsq(atoms(places.reshape(2, 3)), y)[1].sum()
 
     y, bounds = 30 * atoms(true).sum(axis=1) + noise(rng, 4 * CELLS), [*table.bounds.T, (-2, 2)]
-    prior = Prior(np.column_stack(bounds), (False,) * 3, False, 0.0, 0.0, 1e9, 1e9, 8.0, 9, False)
+    prior = Prior(np.column_stack(bounds), (False,) * 3, False, 0.0, 0.0, 1e9, 1e9, 8.0, 9, 0.0)
     problem, start = (
         Problem(table, prior, in_blocks(np.eye(CELLS), ROWS), y.reshape(-1, 4)),
         true + 0.1,

@@ -21,7 +21,7 @@ WHOLE = {"whole_delays": True, "whole_dopplers": True}
     ],
 )
 def test_priors_help_where_they_hold_and_cost_nothing_elsewhere(model, options, gain):
-    frames = trials(40, 20, FRAME, model, options)
+    frames = trials(80, 20, FRAME, model, options)
     chosen, plain = (
         mean_nmse_db(estimator("refined", FRAME, priors=priors), frames, False)
         for priors in (True, False)

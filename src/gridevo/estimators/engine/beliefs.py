@@ -43,6 +43,11 @@ def _slow(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
     return belief._replace(centre=centre, spread=max(spread, 1e-6))
 
 
+def _scattered(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
+    """Paths of one Doppler have only the delay to tell them apart, so few of them stand alone."""
+    return belief._replace(dense=True) if belief.spread and not belief.dense else None
+
+
 def _whole(axis: int) -> Callable[[Belief, Solution, Real], Belief | None]:
     """Simulators round their paths to bins. Two neighbours can pass for one path between them."""
 
@@ -58,7 +63,7 @@ def _whole(axis: int) -> Callable[[Belief, Solution, Real], Belief | None]:
     return tried
 
 
-REFINEMENTS = _line, _slow, _whole(1), _whole(0)
+REFINEMENTS = _line, _slow, _scattered, _whole(1), _whole(0)
 """Each narrows the best belief so far, given a fit's paths and the range; or declines.
 
 Only the first is tried without `priors`.

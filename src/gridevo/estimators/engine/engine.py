@@ -50,6 +50,7 @@ class Measured:
     known: Disturbance
     energy: float  # of the channel, roughly
     floor: float  # the variance of a lone path's gain, but for the white noise's part
+    ceiling: float = 1e9  # on the channel's energy: scatter over a whole window looks like noise
 
 
 class Engine:
@@ -74,9 +75,8 @@ class Engine:
 
     def sketch(self, seen: Measured, noise: float, before: Fitted | None = None) -> Fitted:
         """The strongest few paths, with no scatter: enough to tell which beliefs to try."""
-        places, powers = np.empty((0, 2)), np.empty(0)
-        if before is not None:
-            places, powers = before.places, before.solution.powers
+        places = before.places if before else np.empty((0, 2))
+        powers = before.solution.powers if before else np.empty(0)
         most = max(SKETCHED, len(powers))
         return self.run(seen, Belief(), places, powers, noise, most=most)
 
@@ -125,10 +125,7 @@ class Engine:
 
     def distance(self, one: Fitted, other: Fitted | None) -> float:
         """The energy of the difference of two fits' channels, whatever each was fitted to."""
-        sums = 0j
-        for sign, fitted in ((1, one), (-1, other)):
-            if fitted is not None:
-                sums = sums + sign * self.response_to(fitted)
+        sums = self.response_to(one) - (self.response_to(other) if other else 0)
         return float(np.vdot(sums, sums).real) / one.solution.gains.shape[1]
 
     def run(
@@ -148,7 +145,9 @@ class Engine:
             self._bins, min(room, _MOST_PATHS) if settings.max_paths is None else settings.max_paths
         )
         snr = seen.energy / TYPICAL_PATHS / (noise + seen.floor)
-        threshold = max(self.threshold - max(_PLAIN - math.log1p(snr), 0), self.threshold / 2)
+        narrower = math.log(np.ptp(self._bounds[:, 0]) + 1) if belief.spread else 0.0
+        easier = max(_PLAIN - math.log1p(snr), 0) + narrower
+        threshold = max(self.threshold - easier, self.threshold / 2)
         # Noise gives each further gain about 1, and the chance of much more must stay the same.
         spare = antennas - 1 + math.sqrt(2 * (antennas - 1) * threshold) * 0.75
         spare = 1.25 * math.log(antennas) if belief.line else spare
@@ -163,7 +162,7 @@ class Engine:
             seen.energy / self._ridge,
             threshold + spare,
             room if most is None else min(most, room),
-            most is None,
+            seen.ceiling if most is None else 0.0,
         )
         if diffuse is None:
             diffuse = np.zeros((len(lattice.delays), len(lattice.dopplers)))

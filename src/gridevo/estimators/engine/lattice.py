@@ -113,9 +113,9 @@ def column_pairs(lattice: Lattice, width: int) -> Complex:
 @kernel
 def summed_powers(values: Complex, first: int, last: int) -> Real:
     """[L, K]: the sum of |values[l, k, first:last]|^2."""
-    out = np.zeros(values.shape[:2])
-    for l in range(out.shape[0]):
-        for k in range(out.shape[1]):
+    out = np.zeros((len(values), values.shape[1]))
+    for l in range(len(values)):
+        for k in range(values.shape[1]):
             for i in range(np.uintp(first), np.uintp(last)):
                 out[l, k] += power(values[l, k, i])
     return out

@@ -49,7 +49,7 @@ class Prior(NamedTuple):
     variance: float  # of a typical path's gain. Its law is Student's, so one may be far stronger
     threshold: float  # the fall in cost that a path must bring
     max_paths: int
-    diffuse: bool  # whether scatter may be added
+    diffuse: float  # the most power that scatter may have
 
 
 class Problem(NamedTuple):

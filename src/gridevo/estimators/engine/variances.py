@@ -82,11 +82,12 @@ def refitted(
     )
     step = min(max(step, lowest), highest)
     rise = max((pulls[1] - shared * step) / own[1], min(ratios[1], 1.0) ** 2 * _LEAST_KEPT - 1)
+    rise = min(rise, problem.prior.diffuse / shape.sum() - 1)
     gain = abs(step * pulls[0] + rise * pulls[1]) / (1 + max(ratios[0], ratios[1], 1.0))
     noise_gain = abs(alone * pulls[0]) / (1 + max(ratios[0], 1.0))
     out = np.zeros((delays, dopplers))
     if not present:
-        if problem.prior.diffuse and rise > 0 and gain - noise_gain > _PRICE:
+        if rise > 0 and gain - noise_gain > _PRICE:
             return Variances(variances.noise * (1 + step), shape * rise), gain
         return Variances(variances.noise * (1 + alone), out), noise_gain
     if cells[1] * (1 + rise) < 1 and rise < 0:

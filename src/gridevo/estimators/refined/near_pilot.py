@@ -42,7 +42,7 @@ class NearPilot:
 
         blocks = math.ceil(len(columns) / max(_BLOCK_CELLS // len(rows), 1))
         self._size, rng = math.ceil(len(columns) / blocks) * len(rows), np.random.default_rng(0)
-        places = rng.uniform(*window.bounds, (4 * _DRAWS, 2))
+        places = rng.uniform(window.bounds[0], window.bounds[1], (4 * _DRAWS, 2))
         gains = rng.standard_normal((len(places), 2 * _DRAWS)).view(complex)
         self._typical = np.zeros((len(self._cells), self._size), complex)
         self._typical /= self._filled * leaked(
@@ -61,21 +61,24 @@ class NearPilot:
             grids.take(self._far, axis=1),
         )
         total = max(float(np.vdot(far, far).real) / far.size, LEAST_NOISE)
-        least, most = LEAST_NOISE, total * (1 + 3 / math.sqrt(far.size))
-        if seen.noise:
-            least = most = seen.noise
         # The data region holds the noise and the data, and the window the channel and the noise.
-        noise = seen.noise or max(
-            total - seen.data_power * max(1 - self._inner * total, 0), _USUAL_NOISE * total
-        )
-        energy = max(1 - self._inner * noise, float(np.abs(seen.y).max()) ** 2 / 2)
-        known = Disturbance(self._by_column, total, least, most)
-        rough = Measured(y, known, min(energy, 1.0), total * self._least_leak)
+        unlucky = self._inner + 2 * math.sqrt(self._inner)
+        noise = seen.noise or total - seen.data_power * max(1 - unlucky * total, 0)
+        noise, peak = max(noise, _USUAL_NOISE * total), float(np.abs(seen.y).max()) ** 2
+        energy = max(1 - unlucky * noise, peak - 2 * math.log(self._inner) * noise, noise / 2)
+        most = max(total * (1 + 3 / math.sqrt(far.size)), noise)
+        known = Disturbance(self._by_column, total, LEAST_NOISE, most)
+        ceiling = 2 * max(energy, total / seen.data_power)
+        rough = Measured(y, known, min(energy, 1.0), total * self._least_leak, ceiling)
         sketch = self.engine.sketch(rough, noise)
         # What a crowded sketch takes for noise is mostly the paths that it had no room for.
         quiet = max(noise - 2 * _USUAL_NOISE * total, _USUAL_NOISE * total / 3)
         trusted = sketch.noise <= noise or sketch.distinct < SKETCHED
         sketch = replace(sketch, noise=max(quiet, sketch.noise * trusted))
+        if seen.noise:
+            rough = replace(
+                rough, known=Disturbance(self._by_column, total, seen.noise, seen.noise)
+            )
         fitted = self.engine.infer(self._given(rough, sketch), sketch)
         if (sketch.error - 2 * fitted.error) * total > fitted.noise:  # it predicts other leakage
             again = self.engine.refit(self._given(rough, fitted), fitted, fitted.noise)
@@ -91,8 +94,8 @@ class NearPilot:
         _blend(
             colour, 1 / (self._filled * (found + missed)), self._typical, missed / (found + missed)
         )
-        floor = _WHITENED * rough.floor
-        return Measured(rough.y, rough.known._replace(colour=colour), rough.energy, floor)
+        known = rough.known._replace(colour=colour)
+        return replace(rough, known=known, floor=_WHITENED * rough.floor)
 
 
 def _blend(out: Complex, kept: float, other: Complex, share: float) -> None:

@@ -39,7 +39,7 @@ def resolved_paths(
     # Either of a close pair can nearly stand in for the other, yet together they are plain.
     shown = np.maximum(known.significance, known.alone / 10) > level
     single, merged, places = shown.copy(), [], fitted.places
-    errors = np.zeros((len(places), 4))
+    errors: Real = np.zeros((len(places), 4))
     errors[:, [0, 1, 3][: known.errors.shape[1]]], errors[:, 2] = known.errors, known.gain_errors
     for members in groups:
         weights, among = found.gains[members], known.gain_covariance[np.ix_(members, members)]

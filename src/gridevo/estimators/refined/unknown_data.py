@@ -45,12 +45,13 @@ class UnknownData:
 
     @cached_property
     def _typical(self) -> np.ndarray:
-        places = np.random.default_rng(0).uniform(*window_of(self._frame).bounds, (_DRAWS, 2))
+        low, high = window_of(self._frame).bounds
+        places = np.random.default_rng(0).uniform(low, high, (_DRAWS, 2))
         parts = np.array_split(places, min(_DRAWS * self._impulse.size // _AT_ONCE + 1, _DRAWS))
         grids = (
             self._scheme.to_grid(echoes(self._waveform, self._impulse, *each.T)) for each in parts
         )
-        return self._spectrum(sum(np.sum(np.abs(each) ** 2, axis=0) for each in grids) / _DRAWS)
+        return self._spectrum(np.sum([np.sum(np.abs(each) ** 2, 0) for each in grids], 0) / _DRAWS)
 
     def _spectrum(self, powers: Real) -> np.ndarray:
         padded = np.zeros(self._shape)
