@@ -12,6 +12,9 @@ MAX_ANTENNAS = 1_024
 MAX_WINDOW_CELLS = 4_096
 """Cells of the pilot's window."""
 
+MAX_CLUTTER = 2_000
+"""Rays of a scene, which the bound solves for together."""
+
 MAX_PATHS = 100_000
 """Paths of one simulated channel."""
 

@@ -30,12 +30,14 @@ class Table:
     rows: Sequence[Cells]
     caption: str = ""
     left: int = 0
+    then: "Table | None" = None  # one that is shown below it
 
     def text(self) -> str:
         lines = self._lines()
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         forms = [f"{'<' if i < self.left else '>'}{width}" for i, width in enumerate(widths)]
         aligned = ["  ".join(map(format, line, forms)).rstrip() for line in lines]
+        aligned += ["", self.then.text()] if self.then else []
         return "\n".join([self.caption, *aligned] if self.caption else aligned)
 
     def html(self) -> str:
@@ -44,7 +46,8 @@ class Table:
             "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in line)
             for tag, line in zip(["th"] + ["td"] * len(self.rows), self._lines(), strict=False)
         )
-        return f"<table>{caption}{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+        below = self.then.html() if self.then else ""
+        return f"<table>{caption}{''.join(f'<tr>{row}</tr>' for row in rows)}</table>{below}"
 
     def _lines(self) -> list[list[str]]:
         names = list(dict.fromkeys(name for row in self.rows for name in row))

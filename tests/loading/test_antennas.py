@@ -146,6 +146,13 @@ def test_a_simulated_file_brings_its_antennas(cli):
     assert cli("detect a.mat --json").json["ber"] < 1e-3
 
 
+@pytest.mark.parametrize("flags", ["--method omp", "--sent a.npz:sent"])
+def test_their_estimate_is_drawn(cli, flags):
+    cli(f"simulate {ON_A_LINE} --out a.npz")
+    assert cli(f"estimate a.npz {flags} --plot a.png").status == 0
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_the_pulse_is_checked_on_the_strongest(cli):
     true = replace(LINE, pulse="ofdm")
     grids = true.propagate(SENT, replace(PATHS, angles=ANGLES)) * np.arange(4)[:, None, None]

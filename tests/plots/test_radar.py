@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import gridevo
 
@@ -44,6 +46,27 @@ def test_a_wide_map_keeps_the_height_of_each_peak(rng):
     assert levels.shape[1] <= 400
     assert peak(ax) == pytest.approx([700.5, 1], abs=1.3)
     assert levels[:, :100].max() == pytest.approx(-6, abs=0.5)
+
+
+def test_antennas_add_in_power_and_label_their_angles(rng):
+    """The two antennas' echoes of the stronger target would cancel."""
+    frame = gridevo.Frame(16, 32, 6, 8, pilots=NO_PILOT, antennas=2, antenna_spacing=1)
+    ax = drawn(rng, frame, gridevo.Paths([1, 0.5], [-4.5, 2], [7, 1], angles=[-30, 0]))
+    assert peak(ax) == pytest.approx([7, -4.5])
+    assert [each.get_text() for each in ax.texts] == ["1: -30°", "2: 0°"]
+
+
+@pytest.mark.parametrize("inches", [3.5, 8])
+def test_labels_keep_clear_of_each_other_of_the_marks_and_of_the_edge(rng, inches):
+    frame = gridevo.Frame(32, 128, 15, 100, pilots=NO_PILOT)
+    ax = drawn(rng, frame, gridevo.Paths(np.ones(20), [0] * 16 + [15] * 4, 100 - np.arange(20) / 2))
+    ax.figure.set_size_inches(inches, inches)
+    FigureCanvasAgg(ax.figure).draw()
+    boxes = [Text.get_window_extent(each) for each in ax.texts if each.get_visible()]
+    marks = ax.transData.transform(ax.collections[0].get_offsets())
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 20
+    assert not any(box.count_contains(marks) for box in boxes)
+    assert all(ax.bbox.count_contains(box.corners()) == 4 for box in boxes)
 
 
 def test_arguments_in_the_wrong_order_are_refused():

@@ -132,7 +132,8 @@ def test_the_bound_and_the_errors_are_over_the_same_paths(sweep):
     for found, bound in zip(rows[:2], rows[2:], strict=True):
         for axis in ("doppler_rmse", "delay_rmse"):
             assert 0.3 * found[axis] < bound[axis] < 1.2 * found[axis]
-        assert 3 < found["scored_paths"] == bound["scored_paths"] < 5
+        assert 3 < found["scored_paths"] == bound["scored_paths"] == rows[0]["scored_paths"] < 5
+    assert all(rows[0][axis] > 2 * rows[1][axis] for axis in ("doppler_rmse", "delay_rmse"))
 
 
 def test_a_scored_path_that_is_missed_counts_as_half_a_bin(sweep, tmp_path):

@@ -19,7 +19,10 @@ def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
 
 @dataclass(eq=False)
 class Channel(ABC):
-    """A channel model for one `Frame`, of unit mean power. Make one with `gridevo.channel`."""
+    """A channel model for one `Frame`. Make one with `gridevo.channel`.
+
+    All but a scene have unit mean power.
+    """
 
     frame: Frame
 

@@ -11,6 +11,7 @@ from gridevo.channels.direct import AwgnChannel, RicianChannel
 from gridevo.channels.links import Links
 from gridevo.channels.paper import PaperChannel, SlowChannel
 from gridevo.channels.profiles import LTE, TDL
+from gridevo.channels.scene import Scene
 from gridevo.channels.taps import DenseTaps, FileTaps, LteTaps, Taps, TdlTaps
 from gridevo.files.stored.profiles import is_profile
 from gridevo.model.frame import Frame
@@ -26,6 +27,7 @@ _CLASSES: dict[str, type[Channel]] = {
     "rician": RicianChannel,
     "slow": SlowChannel,
     **dict.fromkeys(CDL, Clusters),
+    "scene": Scene,
 }
 
 CHANNELS = tuple(_CLASSES)

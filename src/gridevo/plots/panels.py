@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import Frame
+from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import Paths
 from gridevo.plots.canvas import PAGE, printed_figure
 from gridevo.plots.planes import (
@@ -16,6 +16,7 @@ from gridevo.plots.planes import (
     draw_points,
     draw_rings,
     number_paths,
+    over_antennas,
     plot_grid,
     span_window,
 )
@@ -58,7 +59,7 @@ def estimate_picture(frame: Frame, received: Complex, result: Estimate, method: 
         grid.set_title(f"Grid of {method}: {len(points)} points")
         for axes in (grid, paths):
             draw_rings(axes, found, "resolved path (area: power)")
-        number_paths(paths, found.delays, found.dopplers)
+        number_paths(paths, found)
         paths.set_title(f"{len(found)} resolved path{'s' * (len(found) != 1)}")
         _finish(figure, panels[1:], frame)
     return figure
@@ -76,10 +77,11 @@ def map_picture(
 
 
 def _draw_received(axes: Axes, frame: Frame, received: Complex) -> None:
+    sizes = over_antennas(received)
     if frame.pilots is not None:
-        plot_grid(received, range_db=_RANGE_DB, ax=axes).set_title("Received grid")
+        plot_grid(sizes, range_db=_RANGE_DB, ax=axes).set_title("Received grid")
         return
-    draw_cells(axes, frame.window(received), (frame.min_doppler, 0), _RANGE_DB)
+    draw_cells(axes, sizes[window_of(frame).index], (frame.min_doppler, 0), _RANGE_DB)
     axes.set(title="Received window", xlabel="delay (bins)", ylabel="Doppler (bins)")
     axes.locator_params(integer=True, min_n_ticks=1)
 

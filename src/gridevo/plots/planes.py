@@ -2,19 +2,17 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
 from gridevo import checks
-from gridevo.arrays import Real
+from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate, Iteration
-from gridevo.model.frame import Frame, window_of
-from gridevo.model.paths import Paths
+from gridevo.model.frame import Frame, checked_received, window_of
+from gridevo.model.paths import Paths, magnitudes
 from gridevo.plots.canvas import given_or_new
+from gridevo.plots.labels import Labels
 
 TRUE, ESTIMATED = "#d55e00", "#0072b2"
-HALO = [withStroke(linewidth=2.2, foreground="white")]
-"""Keeps a mark legible on dark cells."""
 
 _NUMBERED = 20
 
@@ -24,12 +22,17 @@ def plot_grid(
 ) -> Axes:
     """The power of a grid [N, M], in dB from its strongest cell, with `frame`'s window outlined.
 
-    Like the other `plot_` functions, it draws on `ax`, or on a new pyplot figure, and returns the
-    axes.
+    Given their `frame`, several antennas' grids [A, N, M] show their mean power. Like the other
+    `plot_` functions, it draws on `ax`, or on a new pyplot figure, and returns the axes.
     """
     values, range_db = checks.finite_array("grid", grid), checks.positive("range_db", range_db)
+    if values.ndim == 3 and frame is not None and checked_frame(frame).antennas > 1:
+        values = over_antennas(checked_received(frame, values)).astype(complex)
     if values.ndim != 2 or not values.size:
-        raise ValueError(f"grid must be one array [Doppler, delay]; got shape {values.shape}")
+        raise ValueError(
+            "grid must be one array [Doppler, delay], or one for each of the frame's antennas; "
+            f"got shape {values.shape}"
+        )
     if frame is not None:
         checks.grid("grid", values, checked_frame(frame).shape)
     axes = given_or_new(ax)
@@ -57,7 +60,7 @@ def plot_paths(
     """
     given = found, real = checked_paths("estimated", estimated), checked_paths("true", true)
     frame = None if frame is None else checked_frame(frame)
-    axes, strongest = given_or_new(ax), max(np.abs(each.gains).max(initial=0) for each in given)
+    axes, strongest = given_or_new(ax), max(magnitudes(each).max(initial=0) for each in given)
     if true is not None:
         draw_rings(axes, real, "true", strongest)
     if estimated is not None:
@@ -132,7 +135,7 @@ def draw_points(axes: Axes, grid: Real, label: str) -> None:
 
 
 def draw_rings(axes: Axes, paths: Paths, label: str, strongest: float | None = None) -> None:
-    areas = _areas(paths, np.abs(paths.gains).max(initial=0) if strongest is None else strongest)
+    areas = _areas(paths, magnitudes(paths).max(initial=0) if strongest is None else strongest)
     axes.scatter(
         paths.delays, paths.dopplers, areas, "none", edgecolors=TRUE, linewidths=1, label=label
     )
@@ -148,10 +151,18 @@ def span_window(axes: Axes, frame: Frame) -> None:
     axes.locator_params(integer=True, min_n_ticks=1)
 
 
-def number_paths(axes: Axes, x: Real, y: Real) -> None:
-    """The first few, from 1, as a table lists them."""
-    for number, place in enumerate(zip(x[:_NUMBERED], y, strict=False), 1):
-        axes.annotate(str(number), place, (6, 5), textcoords="offset points", path_effects=HALO)
+def number_paths(axes: Axes, paths: Paths, x_scale: float = 1, y_scale: float = 1) -> None:
+    """The first few, from 1, as a table lists them, each with any angle."""
+    texts = [
+        str(i + 1) + ("" if paths.angles is None else f": {paths.angles[i]:z.0f}°")
+        for i in range(min(len(paths), _NUMBERED))
+    ]
+    axes.add_artist(Labels(axes, paths.delays * x_scale, paths.dopplers * y_scale, texts))
+
+
+def over_antennas(grids: Complex) -> Real:
+    """The size of each cell of [N, M], or the root of its summed power over [A, N, M]."""
+    return np.hypot.reduce(np.abs(grids).reshape(-1, *grids.shape[-2:]))
 
 
 def draw_legend(axes: Axes) -> Axes:
@@ -185,7 +196,7 @@ def checked_paths(name: str, value: object) -> Paths:
 
 def _areas(paths: Paths, strongest: float) -> Real:
     least = 30 if len(paths) <= 30 else 6
-    return least + 150 * (np.abs(paths.gains) / (strongest or 1)) ** 2
+    return least + 150 * (magnitudes(paths) / (strongest or 1)) ** 2
 
 
 def _outline(axes: Axes, inside: Real) -> None:

@@ -1,5 +1,7 @@
 """The delay-Doppler map of a frame that is wholly known, with its targets."""
 
+from functools import reduce
+
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
@@ -8,12 +10,12 @@ from gridevo import checks
 from gridevo.arrays import Real
 from gridevo.estimators.result import Estimate
 from gridevo.model.ambiguity import cross_ambiguity
-from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
+from gridevo.model.frame import Frame, checked_received, scheme_of, waveform_of, window_of
 from gridevo.model.paths import Paths
 from gridevo.plots.canvas import given_or_new
+from gridevo.plots.labels import HALO
 from gridevo.plots.planes import (
     ESTIMATED,
-    HALO,
     TRUE,
     checked_frame,
     checked_paths,
@@ -41,10 +43,10 @@ def plot_map(
     """The delay-Doppler map: how well each echo of `sent` matches `received`, in dB.
 
     It spans the frame's range of delays and Dopplers in steps of half a bin. Estimated targets are
-    numbered squares, and true ones rings.
+    numbered squares, with their angles on a line of antennas, and true ones rings.
 
     Args:
-        received, sent: grids [N, M].
+        received, sent: grids [N, M]. The maps of several antennas, [A, N, M], add in power.
         units: "bins"; or "one-way" or "round-trip" for range and radial speed, by the frame's
             `propagation_speed`. A positive speed is an approach.
         range_db: how far under the strongest cell the grey scale ends.
@@ -63,7 +65,7 @@ def plot_map(
         if given is not None:
             places = paths.delays * x, paths.dopplers * y
             axes.scatter(*places, c="none", label=label, path_effects=HALO, **look)  # type: ignore[arg-type]
-    number_paths(axes, found.delays * x, found.dopplers * y)
+    number_paths(axes, found, x, y)
     axes.set(xlabel=x_label, ylabel=y_label)
     return draw_legend(axes)
 
@@ -73,10 +75,12 @@ def _heights(received: ArrayLike, sent: ArrayLike, frame: Frame) -> tuple[Real, 
 
     Where it has too many points to print, a pixel shows its highest, so that no peak fades.
     """
-    grids = checks.grid("sent", sent, frame.shape), checks.grid("received", received, frame.shape)
+    grids = checks.grid("sent", sent, frame.shape), checked_received(frame, received)
     known, heard = (scheme_of(frame).to_slots(grid / (np.abs(grid).max() or 1)) for grid in grids)
     bounds = window_of(frame).bounds + np.array([[-_MARGIN], [_MARGIN]])
-    heights = np.abs(cross_ambiguity(waveform_of(frame), known, heard, bounds))
+    each = heard.reshape(-1, *frame.shape)
+    maps = (np.abs(cross_ambiguity(waveform_of(frame), known, own, bounds)) for own in each)
+    heights = reduce(np.hypot, maps)
     points = -(-np.array(heights.shape) // _MOST_PIXELS)
     for axis, count in enumerate(points):
         heights = np.maximum.reduceat(heights, np.arange(0, heights.shape[axis], count), axis)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridevo import checks
-from gridevo.arrays import Real
+from gridevo.arrays import Integer, Real
 from gridevo.model.frame import Frame, antennas_of, response_in, waveform_of
 from gridevo.model.paths import Paths, joined, scaled
 
@@ -71,13 +71,18 @@ def match_paths(true: Paths, found: Paths, reach: float = 0.5) -> Matching:
     >>> matching.doppler_errors.tolist(), matching.missed, matching.false
     ([0.25], 1, 0)
     """
-    from scipy.optimize import linear_sum_assignment
-
     dopplers, delays = found.dopplers - true.dopplers[:, None], found.delays - true.delays[:, None]
-    near = np.maximum(np.abs(dopplers), np.abs(delays)) <= reach
-    costs = np.where(near, dopplers**2 + delays**2, 2 * reach**2 * (len(true) + 1))
-    rows, columns = linear_sum_assignment(costs)
-    pairs = rows[near[rows, columns]], columns[near[rows, columns]]
+    pairs = paired(np.array([dopplers, delays]), reach)
     return Matching(
         dopplers[pairs], delays[pairs], len(true) - len(pairs[0]), len(found) - len(pairs[0])
     )
+
+
+def paired(offsets: Real, reach: float) -> tuple[Integer, Integer]:
+    """The rows and columns of that pairing, for `offsets` [axes, true, found]."""
+    from scipy.optimize import linear_sum_assignment
+
+    near = np.abs(offsets).max(axis=0) <= reach
+    apart = len(offsets) * reach**2 * (len(near) + 1)
+    rows, columns = linear_sum_assignment(np.where(near, np.sum(offsets**2, axis=0), apart))
+    return rows[near[rows, columns]], columns[near[rows, columns]]

@@ -37,7 +37,7 @@ def command(
         typer.Option(
             metavar="NAME",
             help="paper, slow, awgn, rician, epa, eva, etu, tdl-a to tdl-e, cdl-a to cdl-e, dense, "
-            "or a .csv file of paths.",
+            "scene, or a .csv file of paths.",
         ),
     ] = "paper",
     option: Annotated[list[str] | None, options.option_flag("channel", "speed_kmh=120")] = None,

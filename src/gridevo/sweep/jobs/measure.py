@@ -9,12 +9,14 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Mask
+from gridevo.channels.scene import Scene
 from gridevo.channels.simulation import Trial, simulate
 from gridevo.estimators.registry import ALL_METHODS
 from gridevo.model.paths import Paths, ResponsePaths
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.jobs.methods import BOUNDS, TRUE_CHANNEL
-from gridevo.sweep.jobs.path_errors import bound_errors, estimate_errors, locatable
+from gridevo.sweep.jobs.path_errors import CHOSEN_AT, bound_errors, estimate_errors, locatable
+from gridevo.sweep.jobs.targets import target_bounds, target_errors
 from gridevo.sweep.storage.plan import Record
 from gridevo.theory.bounds import cramer_rao, oracle
 from gridevo.theory.metrics import nmse
@@ -94,29 +96,42 @@ def _noise_told(job: Job, trial: Trial) -> float | None:
 
 
 def _errors(job: Job, trial: Trial, index: int, paths: Paths, resolved: Paths) -> Record:
-    frame = job.channel.frame
-    with np.errstate(all="ignore"):
-        record: Record = {"nmse": checks.number("the NMSE", nmse(frame, trial.paths, paths))}
+    frame, (distinct, _), record = job.channel.frame, _parts(job, trial), Record()
+    if len(trial.paths):
+        with np.errstate(all="ignore"):
+            record["nmse"] = checks.number("the NMSE", nmse(frame, trial.paths, paths))
     if job.path_errors and job.method.is_estimator:
-        record |= estimate_errors(trial.paths, resolved, _locatable(job, trial))
+        record |= estimate_errors(distinct, resolved, _locatable(job, trial))
+    if isinstance(job.channel, Scene) and job.method.is_estimator:
+        record |= target_errors(job.channel, trial.paths, resolved)
     seed = [job.seed, index, 1]
     return record | job.link.errors(frame, trial, paths, _noise_told(job, trial), seed)
 
 
 def _bound_record(job: Job, trial: Trial) -> Record:
-    method = job.method
+    """Under clutter it has no NMSE, since an estimate's is that of the clutter too."""
+    method, (distinct, clutter) = job.method, _parts(job, trial)
+    if not len(distinct):
+        return {}
     cells = _cells_read(job, trial, method.sent_known, BOUNDS[method.name], **method.options)
-    bound = cramer_rao(job.channel.frame, trial.paths, trial.noise_var, **cells)
-    errors = bound_errors(bound, _locatable(job, trial)) if job.path_errors else {}
-    return {"nmse": float(bound.nmse), **errors}
+    bound = cramer_rao(job.channel.frame, distinct, trial.noise_var, clutter=clutter, **cells)
+    record = {} if clutter else {"nmse": float(bound.nmse)}
+    record |= bound_errors(bound, _locatable(job, trial)) if job.path_errors else {}
+    return record | (target_bounds(job.channel, bound) if isinstance(job.channel, Scene) else {})
+
+
+def _parts(job: Job, trial: Trial) -> tuple[Paths, Paths | None]:
+    """The paths that an estimator should find, and any clutter."""
+    return job.channel.parts(trial.paths) if isinstance(job.channel, Scene) else (trial.paths, None)
 
 
 def _locatable(job: Job, trial: Trial) -> Mask:
-    """Which true paths are scored. No method has a say in it."""
-    if not trial.noise_var:
-        return np.ones(len(trial.paths), bool)
+    """Which true paths are scored. Neither the method nor the SNR has a say in it."""
+    distinct, clutter = _parts(job, trial)
+    if not len(distinct):
+        return np.zeros(0, bool)
     cells = _cells_read(job, trial, job.path_errors == "frame")
-    return locatable(cramer_rao(job.channel.frame, trial.paths, trial.noise_var, **cells))
+    return locatable(cramer_rao(job.channel.frame, distinct, CHOSEN_AT, clutter=clutter, **cells))
 
 
 def _cells_read(

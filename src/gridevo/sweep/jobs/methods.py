@@ -1,6 +1,6 @@
 """What a sweep can compare: gridevo's estimators, a user's own, and reference curves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -107,14 +107,13 @@ class Entry:
             yield Method(name, options, noise, sent, code, detector), swept
 
 
-def entries(given: Any, *, with_true_channel: bool) -> list[Entry]:
-    """A sweep's `methods` as typed, each with a label of its own."""
+def entries(given: Any, implied: Sequence[str]) -> list[Entry]:
+    """A sweep's `methods` as typed, and then any that are `implied`, each with its own label."""
     given = [given] if isinstance(given, str | Mapping) else given
     if not isinstance(given, list | tuple) or not given:
         raise ValueError('the sweep needs a list of methods, such as methods = ["ge", "omp"]')
     tables = [_table(each) for each in given]
-    if with_true_channel and all(table["name"] != TRUE_CHANNEL for table in tables):
-        tables.append({"name": TRUE_CHANNEL})
+    tables += [{"name": name} for name in implied if all(x["name"] != name for x in tables)]
     names, found = [table["name"] for table in tables], dict[str, Entry]()
     for table in tables:
         name, label = table.pop("name"), table.pop("label", None)

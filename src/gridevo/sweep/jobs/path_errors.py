@@ -2,6 +2,7 @@
 
 Over all paths, the bound's mean is ruled by a few faint or coinciding ones that no estimator finds.
 So the bound itself chooses the paths that are scored, and an estimator cannot skip any of them.
+It does so at one fixed SNR, or else a curve would rise as fainter paths came to be scored.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from gridevo.theory.bounds import Bound
 from gridevo.theory.metrics import match_paths
 
 LOCATABLE = 0.05  # bins: the largest standard deviation, by the bound, of a path that is scored
+CHOSEN_AT = 0.01  # the noise variance of that bound
 _REACH = 0.5  # bins: an estimate farther away has missed the path, which counts as this error
 
 

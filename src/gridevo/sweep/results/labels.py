@@ -44,6 +44,17 @@ _KNOWN = {
     "matched_delay_rmse": Quantity("delay RMSE, if found", "bins", log=True),
     "missed_paths": Quantity("paths missed a frame"),
     "false_paths": Quantity("false paths a frame"),
+    "detection_probability": Quantity(
+        "probability of detection",
+        interval=("detection_probability_low", "detection_probability_high"),
+    ),
+    **_rate("false_alarm_probability", "frames with a false alarm"),
+    "false_alarms": Quantity("false alarms a frame"),
+    "clutter_returns": Quantity("clutter returns a frame"),
+    "range_rmse_m": Quantity("range RMSE", "m", log=True),
+    "speed_rmse_m_s": Quantity("speed RMSE", "m/s", log=True),
+    "angle_rmse_deg": Quantity("angle RMSE", "degrees", log=True),
+    "false_alarm": Quantity("false-alarm rate"),
     "frame.label": Quantity("frame"),
     "channel.label": Quantity("channel"),
     "channel.model": Quantity("channel"),
@@ -56,13 +67,15 @@ _KNOWN = {
     "code": Quantity("code rate"),
     "r_min": Quantity("finest interval", "bins"),
 }
-_SUFFIX_UNITS = {"_db": "dB", "_kmh": "km/h", "_hz": "Hz", "_s": "s"}
+_SUFFIX_UNITS = {"_db": "dB", "_kmh": "km/h", "_hz": "Hz", "_m_s": "m/s", "_s": "s"}
+_SUFFIX_UNITS |= {"_m": "m", "_deg": "degrees"}
 _UNITS = {
     **dict.fromkeys(("max_doppler", "min_doppler", "max_delay", "direct_delay"), "bins"),
     **dict.fromkeys(("resolution", "margin", "guard"), "bins"),
     **dict.fromkeys(("subcarrier_spacing", "carrier_frequency"), "Hz"),
     **dict.fromkeys(("prefix_length", "taps"), "samples"),
     "propagation_speed": "m/s",
+    "antenna_spacing": "wavelengths",
 }
 _SELF_EVIDENT = (
     "label",

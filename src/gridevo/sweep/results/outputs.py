@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from gridevo.channels.scene import Scene
 from gridevo.files.text.writing import write_csv
 from gridevo.plots.canvas import save
 from gridevo.plots.charts import draw
@@ -11,7 +12,7 @@ from gridevo.sweep.settings.config import Sweep
 from gridevo.sweep.storage.folder import Folder
 from gridevo.sweep.storage.store import has_records, read_records
 
-RESULTS, FAILURES = "results.csv", "failures.csv"
+RESULTS, FAILURES, TARGETS = "results.csv", "failures.csv", "targets.csv"
 
 # Records of format 1 own the file that shows each of these measures.
 _SHOWN_IN = {
@@ -38,19 +39,27 @@ def checked_folder(sweep: Sweep, path: Path) -> Folder:
             ("ber", "delivered", "detector_time"), any(job.link.detector for job in jobs)
         ),
         "coded": any(job.link.code_rate for job in jobs),
+        **dict.fromkeys(
+            ("detection", "target_errors"), any(isinstance(job.channel, Scene) for job in jobs)
+        ),
     }
+    tables = [RESULTS, FAILURES, *[TARGETS] * expected["detection"]]
     has_records(path)  # refuses anyone else's
-    folder.check([RESULTS, FAILURES, *(f"{name}.png" for name in PICTURES if expected[name])])
+    folder.check([*tables, *(f"{name}.png" for name in PICTURES if expected[name])])
     return folder
 
 
 def write_outputs(result: SweepResult, folder: Folder) -> None:
     """What gridevo wrote for an earlier sweep, and this one did not measure, is removed."""
-    for name, rows in ((RESULTS, result.rows), (FAILURES, result.failures)):
+    for name, rows in (
+        (RESULTS, result.rows),
+        (FAILURES, result.failures),
+        (TARGETS, result.targets),
+    ):
         if rows:
             with folder.writing(name) as path:
                 write_csv(path, columns_of(rows, result.swept), rows)
-        else:
+        elif name != TARGETS or folder.wrote(name):
             folder.remove(name)
     pictures = standard_pictures(result)
     for name in PICTURES:

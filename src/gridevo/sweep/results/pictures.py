@@ -14,7 +14,7 @@ from gridevo.plots.charts import Chart, Curve, draw_on
 from gridevo.sweep.results.archive import read_sweep
 from gridevo.sweep.results.labels import quantity, setting_text, value_text
 from gridevo.sweep.results.result import SweepResult, columns_of, selected
-from gridevo.sweep.results.summary import Row
+from gridevo.sweep.results.summary import TARGET_ERRORS, Row
 from gridevo.sweep.storage.plan import LEVELS
 
 PICTURES = {
@@ -25,6 +25,8 @@ PICTURES = {
     "coded": ("coded_ber", "bler"),
     "delivered": ("delivered_bits",),
     "path_errors": ("doppler_rmse", "delay_rmse"),
+    "detection": ("detection_probability", "false_alarm_probability"),
+    "target_errors": tuple(TARGET_ERRORS),
 }
 """The columns in each picture of a sweep's folder."""
 
@@ -58,17 +60,22 @@ def plot_sweep(
 
 def standard_pictures(result: SweepResult, x: str | None = None) -> dict[str, list[Chart]]:
     """The charts of each of `PICTURES` that was measured."""
-    measured, pictures = columns_of(result.rows), {}
+    measured, pictures = columns_of(result.rows + result.targets), {}
     for name, columns in PICTURES.items():
         # Where no path is scored, as on a dense channel, there are still those that were found.
         shown = [y if y in measured else f"matched_{y}" for y in columns]
-        if shown[0] in measured:
-            pictures[name] = [chart(result, y, x) for y in shown]
+        if charts := [chart(result, y, x) for y in shown if y in measured]:
+            pictures[name] = charts
     return pictures
 
 
 def chart(result: SweepResult, y: str, x: str | None = None) -> Chart:
-    """One curve for each method and each combination of the other swept settings."""
+    """One curve for each method and each combination of the other swept settings.
+
+    What is measured of each target of a scene has a curve for each.
+    """
+    if y in ("detection_probability", *TARGET_ERRORS, *TARGET_ERRORS.values()) and result.targets:
+        result = replace(result, rows=result.targets, swept=[*result.swept, "target"])
     checks.keys("column", [y, *([x] if x else [])], columns_of(result.rows)[1:])
     if not all(_is_number(row[y]) for row in result.rows if y in row):
         raise ValueError(f"{y} holds no numbers; it can be drawn only along the x axis")
@@ -127,10 +134,17 @@ def _groups(rows: list[Row], along: str, others: list[str]) -> dict[str, list[Ro
 
 
 def _looks(groups: dict[str, list[Row]], bounds: list[str]) -> list[dict[str, Any]]:
-    """A curve looks the same in every picture. Bounds have no markers, so their dashes differ."""
+    """A curve looks the same in every picture. Bounds have no markers, so their dashes differ.
+
+    A target's bound has the colour of the first curve that it bounds.
+    """
     looks: list[dict[str, Any]] = []
-    for style, group in enumerate(groups.values()):
+    firsts: dict[str, int] = {}
+    for style, (label, group) in enumerate(groups.items()):
         bare = group[0]["method"] in bounds
         dash = 1 + sum(look["bare"] for look in looks) if bare else style
+        if "target" in group[0]:
+            first = firsts.setdefault(label.removeprefix(group[0]["method"]), style)
+            style = first if bare else style
         looks.append({"style": style, "bare": bare, "dash": dash, "hollow": style % 2 == 1})
     return looks

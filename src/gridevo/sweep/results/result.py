@@ -8,7 +8,7 @@ from gridevo import checks
 from gridevo.printing import Table, Tabular, formatted
 from gridevo.sweep.jobs.methods import BOUNDS
 from gridevo.sweep.results.labels import value_text
-from gridevo.sweep.results.summary import Row, summarise
+from gridevo.sweep.results.summary import TARGET_ERRORS, Row, summarise, summarise_targets
 from gridevo.sweep.storage.plan import LEVELS, Plan
 from gridevo.sweep.storage.store import Stored
 
@@ -22,12 +22,20 @@ _SHOWN = {
     "detector_time_ms": ".2f",
     "doppler_rmse": ".4f",
     "delay_rmse": ".4f",
+    "detection_probability": ".3f",
+    "false_alarm_probability": ".3f",
     "bit_errors": "d",
     "ber": ".2e",
     "coded_ber": ".2e",
     "bler": ".2e",
     "delivered_bits": ".0f",
 }
+_SHOWN_OF_TARGETS = {
+    "target": "d",
+    "detection_probability": ".3f",
+    **{name: "#.3g" for pair in TARGET_ERRORS.items() for name in pair},
+}
+_SET_UP = ("frame", "channel", "impairments", "snr_db", "seed", "sent_known", "data", "modulation")
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,30 +47,38 @@ class SweepResult(Tabular):
         failures: those of failures.csv, one for each frame on which an estimator failed.
         swept: the names of the columns that hold swept settings.
         bounds: the labels of the methods that are bounds, and not estimators.
+        targets: those of targets.csv, one for each row and each target of a scene.
     """
 
     rows: list[dict[str, Any]]
     failures: list[dict[str, Any]]
     swept: list[str]
     bounds: list[str] = field(default_factory=list)
+    targets: list[dict[str, Any]] = field(default_factory=list)
 
     def _table(self) -> Table:
-        measured = [name for name in _SHOWN if any(name in row for row in self.rows)]
+        targets = [row for row in self.targets if row["method"] not in self.bounds] or self.targets
+        below = self._shown(targets, _SHOWN_OF_TARGETS) if targets else None
+        return replace(self._shown(self.rows, _SHOWN), then=below)
+
+    def _shown(self, rows: list[Row], measures: dict[str, str]) -> Table:
+        measured = [name for name in measures if any(name in row for row in rows)]
         columns = ["method", "snr_db", *self.swept, *measured]
-        forms = dict.fromkeys(LEVELS, ".4g") | _SHOWN
-        shown = ({name: row.get(name) for name in columns} for row in self.rows)
+        forms = dict.fromkeys(LEVELS, ".4g") | measures
+        shown = ({name: row.get(name) for name in columns} for row in rows)
         return Table([formatted(row, forms) for row in shown], left=1)
 
 
 def tabulate(plan: Plan, stored: Stored) -> SweepResult:
     """A row for each point that has records."""
-    rows, failures, bounds = [], [], {}
+    rows, failures, bounds, targets = [], [], {}, []
     for point in plan.points:
         job, records = stored.jobs.get(point.key), plan.counted(stored.frames.get(point.key, {}))
         if not job or not records:
             continue
         head = {"method": point.label, "snr_db": job["snr_db"], **point.swept}
         rows.append(head | summarise(job, records) | head)
+        targets += [(job, head | row) for row in summarise_targets(records)]
         failures += [
             head | {"seed": job["seed"], "frame": index, "error": record["failure"]}
             for index, record in enumerate(records)
@@ -70,7 +86,26 @@ def tabulate(plan: Plan, stored: Stored) -> SweepResult:
         ]
         bounds[point.label] = job["method"] in BOUNDS
     swept = dict.fromkeys(name for point in plan.points for name in point.swept)
-    return SweepResult(rows, failures, list(swept), [name for name in bounds if bounds[name]])
+    labels = [name for name in bounds if bounds[name]]
+    return SweepResult(rows, failures, list(swept), labels, _beside_bounds(targets))
+
+
+def _beside_bounds(targets: list[tuple[Row, Row]]) -> list[Row]:
+    """Each job's row of a target, with the first `crb` that was told as much of the same frames."""
+
+    def set_up(job: Row, row: Row) -> str:
+        return repr([row["target"], *map(job.get, _SET_UP)])
+
+    bounds = {set_up(job, row): row for job, row in reversed(targets) if job["method"] == "crb"}
+    rows = []
+    for job, row in targets:
+        bound = {} if job["method"] in BOUNDS else bounds.get(set_up(job, row), {})
+        both = dict(row)
+        for error, name in TARGET_ERRORS.items():  # each bound follows its error
+            both |= {error: both.pop(error)} if error in both else {}
+            both |= {name: bound[error]} if error in bound else {}
+        rows.append(both)
+    return rows
 
 
 def columns_of(rows: list[Row], swept: Sequence[str] = ()) -> list[str]:
@@ -87,13 +122,19 @@ def selected(
     known = list(dict.fromkeys(row["method"] for row in result.rows))
     labels = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods or known))
     checks.keys("method", labels, known)
-    rows = [row for label in labels for row in result.rows if row["method"] == label]
+    rows, targets = (
+        [row for label in labels for row in table if row["method"] == label]
+        for table in (result.rows, result.targets)
+    )
     for column, value in (where or {}).items():
-        checks.keys("column", [column], columns_of(rows))
-        values = dict.fromkeys(_spelt(row[column]) for row in rows if column in row)
+        checks.keys("column", [column], columns_of(rows + targets))
+        values = dict.fromkeys(_spelt(row[column]) for row in rows + targets if column in row)
         checks.keys(column, [_spelt(value)], values)
-        rows = [row for row in rows if _spelt(row.get(column, value)) == _spelt(value)]
-    return replace(result, rows=rows)
+        rows, targets = (
+            [row for row in table if _spelt(row.get(column, value)) == _spelt(value)]
+            for table in (rows, targets)
+        )
+    return replace(result, rows=rows, targets=targets)
 
 
 def _spelt(value: Any) -> str:

@@ -14,17 +14,25 @@ from gridevo.theory.metrics import decibels
 Row = dict[str, Any]
 
 _Z = 1.96  # for 95% intervals
+_NO_NUMBERS = ("failure", "targets")
+
+TARGET_ERRORS = {
+    "range_rmse_m": "range_bound_m",
+    "speed_rmse_m_s": "speed_bound_m_s",
+    "angle_rmse_deg": "angle_bound_deg",
+}
+"""A target's errors in the order of a record, each with the column of its bound."""
 
 
 def summarise(job: dict[str, Any], records: list[Record]) -> Row:
     """The measured columns of results.csv, for a job as it is stored."""
-    names = dict.fromkeys(name for record in records for name in record if name != "failure")
+    names = dict.fromkeys(name for each in records for name in each if name not in _NO_NUMBERS)
     columns = {
         name: np.array([record[name] for record in records if name in record], float)
         for name in names
     }
     row: Row = {"frames": len(records)}
-    if job["method"] != TRUE_CHANNEL:
+    if job["method"] != TRUE_CHANNEL and "nmse" in columns:
         row |= _nmse(columns["nmse"])
     row["failures"] = sum("failure" in record for record in records)
     times = {"seconds": "time_ms", "detector_seconds": "detector_time_ms"}
@@ -32,12 +40,36 @@ def summarise(job: dict[str, Any], records: list[Record]) -> Row:
     counts = ("iterations", "grid_points", "operations")
     row |= {name: columns[name].mean() for name in counts if name in columns}
     row |= _path_errors(columns) | _ebn0(job, columns)
+    if "false_alarms" in columns:
+        row |= _detections(columns, [record["targets"] for record in records])
     if "bits" in columns:
         row |= _bit_errors(columns)
     return {
         name: value.item() if isinstance(value, np.generic) else value
         for name, value in row.items()
     }
+
+
+def summarise_targets(records: list[Record]) -> list[Row]:
+    """The measured columns of targets.csv. Errors are over the frames that detect the target."""
+    rows = []
+    by_frame = [record["targets"] for record in records if "targets" in record]
+    for number, frames in enumerate(zip(*by_frame, strict=True), 1):
+        found = [squares for squares in frames if squares is not None]
+        row: Row = {"target": number, "frames": len(frames)}
+        if "false_alarms" in records[0]:
+            row |= _share("detection_probability", len(found) / len(frames), len(frames))
+        errors = (math.sqrt(sum(squares) / len(found)) for squares in zip(*found, strict=False))
+        rows.append(row | dict(zip(TARGET_ERRORS, errors, strict=False)))
+    return rows
+
+
+def _detections(columns: dict[str, Real], targets: list[list[Any]]) -> Row:
+    alarms, found = columns["false_alarms"], [x is not None for frame in targets for x in frame]
+    # A frame's targets share its clutter, so they count as one trial.
+    row = _share("detection_probability", np.mean(found), alarms.size) if found else {}
+    row |= _share("false_alarm_probability", np.mean(alarms > 0), alarms.size)
+    return row | {x: columns[x].mean() for x in ("false_alarms", "clutter_returns") if x in columns}
 
 
 def _nmse(errors: Real) -> Row:

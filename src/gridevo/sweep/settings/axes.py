@@ -59,6 +59,8 @@ def swept_values(key: str, value: Any, lists_sweep: bool = True) -> Sequence[Any
 def _is_one_value(key: str, value: Any) -> bool:
     if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
         return True
+    if key == "targets":
+        return not any(isinstance(each, list | tuple) for each in value)
     if key in GRID_FIELDS:
         return not any(_is_whole_grid(each) for each in value)
     return key in _PAIRS and len(value) == 2 and all(isinstance(part, Real) for part in value)
@@ -75,6 +77,8 @@ def _shown(key: str, index: int, value: Any) -> Any:
         return ", ".join(
             str(part) if name == "layout" else f"{name}={part}" for name, part in value.items()
         )
+    if key == "targets":
+        return f"set {index + 1}"
     if key in GRID_FIELDS and isinstance(value, list | tuple | np.ndarray):
         return f"array {index + 1}"
     return value

@@ -17,7 +17,7 @@ from gridevo.files.text.toml import plain_keys
 from gridevo.model.frame import Frame, lost_data_warnings
 from gridevo.notices import silenced
 from gridevo.sweep.jobs.job import Job
-from gridevo.sweep.jobs.methods import entries
+from gridevo.sweep.jobs.methods import TRUE_CHANNEL, entries
 from gridevo.sweep.jobs.transmission import Transmission
 from gridevo.sweep.jobs.user_code import imports_restored
 from gridevo.sweep.settings.axes import Axes, Table, swept_values
@@ -102,7 +102,8 @@ def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
         _alternatives(name, settings[name]) for name in ("frame", "channel", "impairments")
     )
     links = Axes.of({name: settings[name] for name in _LINK_SETTINGS})
-    listed = entries(settings["methods"], with_true_channel=ber)
+    has_bound = math.inf not in levels and any(_has_targets(axes.table) for axes in channels)
+    listed = entries(settings["methods"], [TRUE_CHANNEL] * ber + ["crb"] * has_bound)
     _check_count(
         len(levels), frames, channels, faults, [links], [entry.options for entry in listed]
     )
@@ -136,6 +137,10 @@ def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
                 by_level = {} if measure == "snr_db" else {measure: float(level)}
                 job = Job(method, model, link, snr_db, seed, located_by, impairments)
                 yield label, by_level | by_model | by_fault | shown | by_method, job
+
+
+def _has_targets(table: Table) -> bool:
+    return bool(table.get("targets", "scene" in str(table.get("model")).lower()))
 
 
 def _levels(settings: Table) -> tuple[str, Sequence[Any]]:
