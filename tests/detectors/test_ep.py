@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 import reference
 from reference import error_db, noise, random_paths, small_frame
+from scipy.special import expit
 
-from gridevo import Frame, channel, constellation, detect, simulate
+from gridevo import Frame, Paths, channel, constellation, detect, simulate
+
+ONE_BLOCK = {"doppler_bins": 1, "delay_bins": 1024, "subcarrier_spacing": 15e3 / 32}
 
 
 @pytest.mark.parametrize("shape", [(9, 11), (13, 17)])
@@ -40,3 +43,29 @@ def test_the_guards_cells_do_not_drive_a_dense_constellation_apart(index):
     assert found.converged
     assert found.noise_var == pytest.approx(trial.noise_var, rel=0.4)
     assert np.sum(found.bits != trial.bits) < np.sum(early.bits != trial.bits)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "modulation", "snr_db"),
+    [("otfs", "qpsk", 8), ("otfs", "64qam", 20), ("ofdm", "16qam", 16), ("afdm", "qpsk", 8)],
+)
+def test_bits_that_seem_sure_are_as_sure_as_they_seem(scheme, modulation, snr_db):
+    size = ONE_BLOCK if scheme == "afdm" else {}
+    frame = Frame(waveform="rcp", prefix_length=4, pulse="rrc", scheme=scheme, **size)
+    model = channel("paper", frame)
+    frames = [simulate(model, snr_db, 11, i, modulation=modulation) for i in range(200)]
+    grids, paths = [t.received for t in frames], [t.paths for t in frames]
+    llrs = np.array([each.llrs for each in detect(frame, grids, paths, modulation=modulation)])
+    wrong, chances = (llrs < 0) != [t.bits for t in frames], expit(-np.abs(llrs))
+    sure = np.abs(llrs) > 7
+    assert wrong.sum() == pytest.approx(chances.sum(), rel=0.1)
+    assert 1 / 3 < wrong[sure].sum() / chances[sure].sum() < 3
+
+
+@pytest.mark.parametrize("scheme", ["otfs", "ofdm", "afdm"])
+def test_llrs_are_gaussian_where_nothing_is_cancelled(scheme, rng):
+    frame = Frame(8, 16, 1, 1, waveform="cp", prefix_length=1, scheme=scheme)
+    sent = frame.embed(constellation().modulate(rng.integers(2, size=2 * frame.data_mask.sum())))
+    received = sent + 0.1 * noise(rng, 8, 16)
+    found = detect(frame, received, Paths([1], [0], [0]), noise_var=0.1)
+    assert found.llrs == pytest.approx(8**0.5 / 0.1 * received[frame.data_mask].view(float), 1e-3)

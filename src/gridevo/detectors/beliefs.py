@@ -42,6 +42,7 @@ class Beliefs(NamedTuple):
     precisions: Complex  # in both parts
     means: Complex  # of the posterior
     spreads: Complex  # its variance on each axis
+    tails: Complex  # how far that noise is from Gaussian, in both parts; see `reliability`
     noise: Real  # [frames, N]: in each slot, in the received grid's units
     runs: Integer  # [frames, M]: the rows that `ep` gave one variance; see `Sounding`
     iterations: Integer
@@ -75,11 +76,11 @@ class Task:
     def no_beliefs(self) -> Beliefs:
         """Where a detector starts from."""
         frames, (n, m) = len(self.received), self.frame.shape
-        values, precisions, means, spreads = np.zeros(
-            (4, frames, *self.setting.pilots.shape), np.complex64
+        values, precisions, means, spreads, tails = np.zeros(
+            (5, frames, *self.setting.pilots.shape), np.complex64
         )
         counts = np.zeros((frames, m), np.int64), np.zeros(frames, np.int64), np.ones(frames, bool)
-        return Beliefs(values, precisions, means, spreads, np.zeros((frames, n)), *counts)
+        return Beliefs(values, precisions, means, spreads, tails, np.zeros((frames, n)), *counts)
 
     def priors(self) -> Complex:
         """`llrs` on the data cells, as `symbols` takes them."""

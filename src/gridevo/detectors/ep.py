@@ -95,13 +95,14 @@ def infer_stack(
             error = _MODEL_ERROR * expected / setting.sent_power
             channel = channel_of(waveform, gains, paths[1][start:end], paths[2][start:end], error)
             heard, bounds = (channel, grid, setting.pilots), (lowest, learn, most)
+            tails = beliefs.tails[i]
             if pieces is not None:
                 count, beliefs.converged[i] = propagate_spread(
-                    pieces, heard, alphabet, priors[i], own, noise, beliefs.runs[i], bounds
+                    pieces, heard, alphabet, priors[i], own, tails, noise, beliefs.runs[i], bounds
                 )
             if subcarriers is not None:
                 count, beliefs.converged[i] = propagate_on_bands(
-                    subcarriers, heard, alphabet, priors[i], own, noise, bounds
+                    subcarriers, heard, alphabet, priors[i], own, tails, noise, bounds
                 )
             if not (count and span(noise)[0] < expected / 10):
                 break

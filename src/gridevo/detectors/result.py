@@ -6,6 +6,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.beliefs import Beliefs, Setting
+from gridevo.detectors.reliability import temper
 from gridevo.detectors.symbols import Alphabet, bit_llrs
 from gridevo.kernels.jit import kernel
 from gridevo.model.modulation import Bits
@@ -75,6 +76,7 @@ def decide(
     for i in range(len(grids)):
         for bit in range(depth):
             planes = bit_llrs(alphabet, beliefs.values[i], beliefs.precisions[i], priors[i], bit)
+            temper(planes, beliefs.tails[i])
             _read_bits(alphabet, planes, priors[i], bit, bits[i], llrs[i])
         first = 0
         for n in range(grids.shape[2]):

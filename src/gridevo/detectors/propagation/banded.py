@@ -22,6 +22,7 @@ from gridevo.detectors.propagation.messages import (
     Limits,
     Planes,
 )
+from gridevo.detectors.reliability import fill_tails, prior_spreads
 from gridevo.detectors.symbols import Alphabet, denoise
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, splat, store
@@ -61,6 +62,7 @@ def propagate_on_bands(
     alphabet: Alphabet,
     priors: Complex,
     beliefs: Planes,
+    tails: Complex,
     noises: Real,
     limits: Limits,
 ) -> tuple[int, bool]:
@@ -73,8 +75,9 @@ def propagate_on_bands(
     equaliser = equaliser_of(channel, 1.0, received, pilots)
     denoise(alphabet, values, precisions, priors, means, spreads)
     prior, variances, doubt = blank(values), blank(values), dot(spreads, alphabet.used) / cells
-    for iteration in range(1, most + 1):
-        certain, levels, least = doubt < CERTAIN, plane(1, len(noises)), noises[0]
+    levels, unsure, iteration, settled = plane(1, len(noises)), plane(1, len(noises)), 0, False
+    while iteration < most and not settled:
+        iteration, certain, least = iteration + 1, doubt < CERTAIN, noises[0]
         for n in range(levels.shape[1]):
             levels[0, n] = noises[min(n, len(noises) - 1)] * (1 + 1j)
             least = min(least, levels[0, n].real)
@@ -95,11 +98,29 @@ def propagate_on_bands(
         denoise(alphabet, values, precisions, priors, means, spreads)
         add(moved, moved, -1.0, means)
         doubt = dot(spreads, alphabet.used) / cells
-        steady = not learn or _learn(beliefs, alphabet, floor, certain, noises) < 0.2
+        steady = not learn or _learn(beliefs, alphabet, floor, certain, noises, unsure) < 0.2
         still = dot(moved, moved) / cells < SETTLED * doubt + CERTAIN
-        if still and steady and (certain or doubt >= CERTAIN):
-            return iteration, True
-    return most, False
+        settled = still and steady and (certain or doubt >= CERTAIN)
+    linear = _linear_precisions(gram, prior_spreads(alphabet, priors), levels)
+    fill_tails(tails, precisions, linear, unsure, settled)
+    return iteration, settled
+
+
+@kernel
+def _linear_precisions(gram: Complex, spreads: Complex, noises: Complex) -> Complex:
+    """Those of the equaliser alone, for symbols whose prior variances are `spreads`."""
+    out = blank(spreads)
+    for c in range(len(out)):
+        for n in range(0, out.shape[1], LANES):
+            noise = load(noises, (0, n))
+            store(out, (c, n), noise / max(both(load(spreads, (c, n))), noise * CERTAIN))
+    diagonals, shares = inverse_diagonals(gram, factored(gram, out))
+    for c in range(len(out)):
+        for n in range(0, out.shape[1], LANES):
+            store(
+                out, (c, n), load(shares, (c, n)) / (load(diagonals, (c, n)) * load(noises, (0, n)))
+            )
+    return out
 
 
 @kernel
@@ -122,10 +143,12 @@ def _extrinsic(
 
 
 @kernel
-def _learn(beliefs: Planes, alphabet: Alphabet, floor: float, certain: bool, noises: Real) -> float:
+def _learn(
+    beliefs: Planes, alphabet: Alphabet, floor: float, certain: bool, noises: Real, unsure: Complex
+) -> float:
     """Scale each symbol's noise until its values lie as far from their means as they should.
 
-    Gives the RMS change of the logarithms.
+    Gives the RMS change of the logarithms. `unsure` gets each one's relative variance.
     """
     (values, precisions, means, spreads), slots = beliefs, len(noises)
     sums = plane(2, slots)
@@ -147,5 +170,6 @@ def _learn(beliefs: Planes, alphabet: Alphabet, floor: float, certain: bool, noi
         learnt = (energies[n] + _POOLED_CELLS * typical) / (freedoms[n] + _POOLED_CELLS)
         used = noises[n]
         noises[n] = max(min(learnt, 10 * used), 0.0 if certain else used / 10, floor)
+        unsure[0, n] = (noises[n] > floor) * (1 + 1j) / (freedoms[n] + _POOLED_CELLS)
         change += math.log(noises[n] / used) ** 2 / slots
     return math.sqrt(change)

@@ -22,16 +22,19 @@ from gridevo.detectors.propagation.messages import (
 )
 from gridevo.detectors.propagation.sounding import (
     Pieces,
+    Sounding,
     explained,
     pooled,
     smoother_of,
     sound,
     unpooled,
 )
+from gridevo.detectors.reliability import fill_tails, prior_spreads
 from gridevo.detectors.symbols import Alphabet, denoise
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, store
-from gridevo.kernels.planes import add, blank, copied, dot, multiply
+from gridevo.kernels.planes import add, blank, copied, dot, multiply, plane
+from gridevo.model.compiled.layout import Layout
 
 _MOST_SHARE = 0.95  # of a value's noise that its posterior variance may count for
 
@@ -43,11 +46,15 @@ def propagate_spread(
     alphabet: Alphabet,
     priors: Complex,
     beliefs: Planes,
+    tails: Complex,
     noises: Real,
     runs: Integer,
     limits: Limits,
 ) -> tuple[int, bool]:
-    """Improve `beliefs` and `noises` until the means settle. Gives the iterations, and success."""
+    """Improve `beliefs` and `noises` until the means settle, and fill in `tails`.
+
+    Gives the iterations, and success.
+    """
     (channel, received, pilots), (values, precisions, means, spreads) = heard, beliefs
     layout, sounding, (floor, learn, most) = channel.layout, sound(channel, pieces), limits
     if not sounding.power > SILENT:
@@ -67,6 +74,7 @@ def propagate_spread(
     filled = pooled(layout, runs, alphabet.used)
     prior, variances, ratios = blank(values), np.zeros(left.shape), np.zeros(left.shape)
     doubt, iteration, settled = _mean(left, sounding.kept), 0, False
+    used = noise
     while iteration < most and not settled:
         # Once all symbols are certain, a whole step leaves each with all the others cancelled.
         iteration, certain, restart = iteration + 1, doubt < CERTAIN, iteration == 0
@@ -107,7 +115,25 @@ def propagate_spread(
         settled = still and 0.8 < noise / used < 1.2 and (certain or doubt >= CERTAIN)
     for n in range(len(noises)):
         noises[n] = noise * sounding.power
+    linear = _linear_precisions(layout, sounding, prior_spreads(alphabet, priors), used)
+    fill_tails(tails, precisions, linear, plane(1, layout.slots), settled)
     return iteration, settled
+
+
+@kernel
+def _linear_precisions(
+    layout: Layout, sounding: Sounding, spreads: Complex, noise: float
+) -> Complex:
+    """Those of the equaliser alone, for symbols whose prior variances are `spreads`."""
+    variances = pooled(layout, sounding.runs, spreads)
+    for run in range(len(variances)):
+        for n in range(layout.slots):
+            variances[run, n] = max(variances[run, n], CERTAIN * noise)
+    shares = explained(layout, sounding, variances, noise)
+    for run in range(len(variances)):
+        for n in range(layout.slots):
+            shares[run, n] /= variances[run, n] * (1 - shares[run, n])
+    return unpooled(sounding.runs, shares)
 
 
 @kernel
