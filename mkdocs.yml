@@ -14,6 +14,7 @@ nav:
       - pilots.md
       - channels.md
       - impairments.md
+      - interference.md
       - antennas.md
   - Your data:
       - files.md

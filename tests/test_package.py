@@ -16,7 +16,7 @@ LAYERS = [
     "arrays limits notices printing",
     "checks kernels",
     "model",
-    "theory",
+    "theory interference",
     "files coding",
     "channels detectors",
     "estimators",

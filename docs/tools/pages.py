@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[2]
 _REFERENCE = {
     "model": ("Frames and paths", "model files loading"),
     "estimators": ("Estimation", "estimators notices"),
-    "detectors": ("Detection and coding", "detectors coding radio"),
+    "detectors": ("Detection and coding", "detectors interference coding radio"),
     "channels": ("Simulation and bounds", "channels theory"),
     "sweep": ("Running sweeps", "sweep"),
     "plots": ("Plotting", "plots"),

@@ -19,6 +19,7 @@ from .estimators.result import (
 )
 from .files.arrays.opening import read_array as read_array
 from .files.stored.frames import read_frame as read_frame
+from .interference.result import Interference as Interference
 from .loading.grids import read_grids as read_grids
 from .model.frame import Frame as Frame
 from .model.modulation import Constellation as Constellation, constellation as constellation

@@ -71,8 +71,14 @@ def sent_moments(
         beliefs = Beliefs._make(each.copy() for each in previous.beliefs)
     else:
         beliefs = task.no_beliefs()
+    infer(task, task.setting, task.priors(), beliefs)
+    return moments_of(task, beliefs)
+
+
+def moments_of(task: Task, beliefs: Beliefs) -> SentMoments:
+    """What `ep`'s beliefs about a task of one frame amount to."""
+    frame, constellation = task.frame, task.constellation
     setting, mask = task.setting, frame.data_mask
-    infer(task, setting, task.priors(), beliefs)
     values, precisions, means, spreads = (each[0].T[: len(mask)] for each in beliefs[:4])
     precisions = precisions.real.astype(float)
     # A posterior variance that depended on the cell's own value would echo its noise.

@@ -26,6 +26,8 @@ def detector_name(method: Any) -> str:
 
 def detector_module(name: str) -> str:
     """The module that runs a detector."""
+    if name == "ep":
+        return "gridevo.detectors.cancellation"
     return f"gridevo.detectors.{name.replace('-', '_') if name in DETECTORS else 'own'}"
 
 

@@ -8,6 +8,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.detectors.beliefs import Beliefs, Setting
 from gridevo.detectors.reliability import temper
 from gridevo.detectors.symbols import Alphabet, bit_llrs
+from gridevo.interference.result import Interference
 from gridevo.kernels.jit import kernel
 from gridevo.model.modulation import Bits
 from gridevo.printing import Table, Tabular
@@ -26,6 +27,7 @@ class Detection(Tabular):
         noise_var: the noise that the detector worked with, the error of `paths` included. Under
             OFDM it is the mean over the symbols, each of which has its own.
         iterations, converged: of the detector.
+        interference: what "ep" found and took out; None if there was none.
     """
 
     symbols: Complex
@@ -36,6 +38,7 @@ class Detection(Tabular):
     noise_var: float
     iterations: int
     converged: bool
+    interference: Interference | None = None
 
     def _table(self) -> Table:
         errors = np.exp(-np.logaddexp(0, np.abs(self.llrs)))
@@ -46,7 +49,8 @@ class Detection(Tabular):
             "iterations": str(self.iterations),
             "converged": "yes" if self.converged else "no",
         }
-        return Table([cells], "Detection in a {} x {} frame".format(*self.symbols.shape))
+        caption = "Detection in a {} x {} frame".format(*self.symbols.shape)
+        return Table([cells], caption + f", without {self.interference}" * bool(self.interference))
 
 
 def detections(setting: Setting, beliefs: Beliefs, priors: Complex) -> list[Detection]:

@@ -98,6 +98,8 @@ class Estimator(ABC):
             grid = np.column_stack([result.paths.dopplers, result.paths.delays])
             only = Iteration("estimate", grid, result.paths, result.operations)
             result = replace(result, trace=(only,))
+        if result.interference:
+            received = received - result.interference.removed
         # Without a pilot, whatever else the method has noticed is a mere symptom.
         misplaced = pilot_warnings(self.frame, received) if sent is None else ()
         return replace(result, warnings=misplaced) if misplaced else result

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from gridevo.arrays import Mask, Real
+from gridevo.interference.result import Interference
 from gridevo.model.antennas import AntennaArray
 from gridevo.model.paths import Paths
 from gridevo.printing import Table, Tabular
@@ -97,6 +98,7 @@ class Estimate(Tabular):
         warnings: signs that the model does not fit, each with its likely cause. Each is a string
             whose `kind` is its subclass of `ModelWarning`.
         trace: each iteration, if asked for.
+        interference: what `refined` or `data-aided` found and took out; None if there was none.
     """
 
     paths: Paths
@@ -109,11 +111,13 @@ class Estimate(Tabular):
     diffuse_fraction: float | None = None
     warnings: tuple[str, ...] = ()
     trace: tuple[Iteration, ...] = ()
+    interference: Interference | None = None
 
     def _table(self) -> Table:
         table = self.resolved._table()
         facts = [table.caption, f"noise variance {self.noise_var:.3g}"]
         facts += [f"{self.diffuse_fraction:.0%} diffuse"] if self.diffuse_fraction else []
+        facts += [f"without {self.interference}"] if self.interference else []
         facts += [] if self.converged else ["not converged"]
         lines = ["Estimate: " + "; ".join(facts), *(f"warning: {each}" for each in self.warnings)]
         return replace(table, caption="\n".join(lines))

@@ -68,6 +68,7 @@ def command(
     from gridevo.cli.results.decisions import Decisions, gathered, true_bits
     from gridevo.cli.results.estimating import estimates, show_warnings
     from gridevo.cli.results.given_paths import GivenPaths
+    from gridevo.cli.results.interference import note_interference
     from gridevo.detectors.detection import detect
     from gridevo.detectors.registry import detector_name
     from gridevo.files.access import check_outputs, check_suffix
@@ -116,6 +117,7 @@ def command(
         keeps_grids=out is not None and out.suffix.lower() != ".csv",
     )
     decisions = Decisions(loaded, points.name, detector, found, warnings, truth)
+    note_interference(found["interference"])
     decisions.warn_if_surprising()
     if out:
         decisions.save(out)

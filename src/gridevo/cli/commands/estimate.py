@@ -52,6 +52,7 @@ def command(
     from gridevo import checks
     from gridevo.cli.results.estimating import estimates
     from gridevo.cli.results.formatting import save_estimates
+    from gridevo.cli.results.interference import note_interference
     from gridevo.estimators.base import ANY_PILOTS, NEEDS_SINGLE_PILOT
     from gridevo.estimators.registry import ALL_METHODS, estimator, method_class
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
@@ -80,6 +81,7 @@ def command(
         chosen = {"modulation": loaded.modulation} | chosen
     prepared = estimator(method, frame, **chosen)
     results = estimates(loaded, prepared, noise_var, workers, grids)
+    note_interference([each.interference for each in results])
     if out:
         save_estimates(out, frame, method, results, trip)
     if plot:

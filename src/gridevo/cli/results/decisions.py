@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gridevo.cli.results.formatting import warning_entries
+from gridevo.cli.results.interference import interference_entry
 from gridevo.cli.results.labels import relabelled
 from gridevo.detectors.result import Detection
 from gridevo.files.arrays.candidates import is_named_as
@@ -30,6 +31,7 @@ _OFF_POINT = 0.1  # the distance from which a sent symbol is not of this modulat
 _SAVED = ("bits", "llrs", "symbols", "equalized", "noise_var", "converged")
 _GRIDS = ("symbols", "equalized")
 _PRINTED = ("bits", "llrs", "noise_var", "iterations", "converged")
+_NO_GRID = np.zeros(0, complex)
 _CELLS_AT_ONCE = 2**18
 _SURPRISING = 5  # times the errors that the LLRs expect
 
@@ -78,10 +80,14 @@ def gathered(
 ) -> dict[str, Any]:
     """`Detection`'s fields with a row for each frame, a few frames at a time to spare memory."""
     count, step = len(loaded.grids), max(_CELLS_AT_ONCE // loaded.grids[0].size, usable_cores())
-    names, found = [n for n in (*_SAVED, "iterations") if keeps_grids or n not in _GRIDS], {}
+    names = [n for n in (*_SAVED, "iterations") if keeps_grids or n not in _GRIDS]
+    found: dict[str, Any] = {"interference": []}
     for first in range(0, count, step):
         with silenced() if first else nullcontext():
             some = detect(slice(first, first + step))
+        found["interference"] += [
+            each.interference and replace(each.interference, removed=_NO_GRID) for each in some
+        ]
         for name in names:
             values = np.array([getattr(each, name) for each in some])
             if not first:
@@ -130,6 +136,7 @@ class Decisions:
         yield json.dumps(about | self._totals | {"frames": []}).removesuffix("]}")
         for index, warnings in enumerate(self.warnings):
             entry = {name: self.found[name][index].tolist() for name in _PRINTED}
+            entry |= interference_entry(self.found["interference"][index])
             entry |= {**warning_entries(warnings), **self.loaded.place(index)}
             entry |= {"bit_errors": self._errors[index]} if self._errors else {}
             yield ", " * (index > 0) + json.dumps(entry)

@@ -31,7 +31,7 @@ def estimates(
     for index, fault in loaded.faults.items():
         # Whatever else the method has noticed there is a mere symptom.
         results[index] = replace(results[index], warnings=(fault,))
-    if pulse := _pulse_warnings(loaded, sent):
+    if pulse := _pulse_warnings(loaded, results, sent):
         issue(pulse)
         for index, result in enumerate(results):  # the cause replaces its symptoms
             others = (each for each in result.warnings if kind_of(each) is not WaveformWarning)
@@ -40,13 +40,19 @@ def estimates(
     return [replace(result, warnings=pulse + result.warnings) for result in results]
 
 
-def _pulse_warnings(loaded: Loaded, sent: Complex | None) -> tuple[str, ...]:
+def _pulse_warnings(
+    loaded: Loaded, results: list[Estimate], sent: Complex | None
+) -> tuple[str, ...]:
     """A warning if another pulse fits the first frames clearly better. Faulty ones say nothing."""
     frame, sound = one_antenna(loaded.frame), []
     if frame.data_mask.size > _PULSE_CELLS:
         note("the pulse is not checked on so large a frame; gridevo.identify does that")
         return ()
-    grids = strongest_antenna(loaded.frame, loaded.grids[:_PULSE_FRAMES])
+    cleaned = [
+        grid - result.interference.removed if result.interference else grid
+        for grid, result in zip(loaded.grids[:_PULSE_FRAMES], results, strict=False)
+    ]
+    grids = strongest_antenna(loaded.frame, cleaned)
     for index, grid in enumerate(grids):
         if index not in loaded.faults and (sent is not None or not pilot_warnings(frame, grid)):
             sound.append(index)

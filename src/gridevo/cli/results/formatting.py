@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gridevo.cli.results.interference import interference_entry
 from gridevo.estimators.result import Estimate, ResolvedPaths
 from gridevo.files.stored.arrays import padded, path_arrays, write_arrays
 from gridevo.files.stored.estimates import gain_columns
@@ -140,6 +141,7 @@ def estimate_entry(frame: Frame, result: Estimate, trip: str | None = None) -> d
         "diffuse_fraction": result.diffuse_fraction,
         "iterations": result.iterations,
         "converged": result.converged,
+        **interference_entry(result.interference),
         **warning_entries(result.warnings),
     }
 

@@ -8,10 +8,10 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.moments import SentMoments, sent_moments
+from gridevo.estimators.cancellation import Reading
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.refined.refined import Refined
-from gridevo.estimators.result import Estimate
 from gridevo.model.basis import LOSS
 from gridevo.model.frame import lost_data_warnings
 from gridevo.model.modulation import constellation
@@ -46,13 +46,15 @@ class DataAided(Refined):
         self.max_rounds = checks.whole("max_rounds", self.max_rounds, 1)
         self._lost_data = lost_data_warnings(self.frame)
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+    def _read(self, seen: Observation) -> Reading:
         first = fitted = self.model_of(seen)
         if seen.sent is not None or not self._has_data(seen, first):
             if seen.sent is None and self.frame.pilots is not None and not first.energy:
                 first = replace(first, warnings=(self._unsure, *first.warnings))
-                return self._report(seen, first, first.solution.rounds, False)
-            return self._report(seen, first, first.solution.rounds, first.solution.converged)
+                return Reading(self._report(seen, first, first.solution.rounds, False))
+            return Reading(
+                self._report(seen, first, first.solution.rounds, first.solution.converged)
+            )
 
         rounds, operations, converged, moments = 0, first.operations, False, None
         most_energy = (
@@ -81,7 +83,7 @@ class DataAided(Refined):
             converged = converged and self._is_sure(seen, fitted, moments)
             warnings = (*[self._unsure] * (not converged), *warnings, *first.warnings)
         fitted = replace(fitted, operations=operations, warnings=tuple(dict.fromkeys(warnings)))
-        return self._report(seen, fitted, rounds, converged)
+        return Reading(self._report(seen, fitted, rounds, converged), moments, self._constellation)
 
     def _has_data(self, seen: Observation, fitted: Fitted) -> bool:
         """Whether there is a channel to detect through, and the data cells hold its power."""

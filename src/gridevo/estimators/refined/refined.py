@@ -1,12 +1,13 @@
 """`refined`: grid evolution taken to its limit, where the grid holds only the paths."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.estimators.base import Estimator
+from gridevo.estimators.cancellation import Reading, despite_interference
 from gridevo.estimators.diagnosis.symptoms import fit_warnings
 from gridevo.estimators.dictionary.lattice import checked_resolution
 from gridevo.estimators.dictionary.observation import Observation
@@ -90,8 +91,13 @@ class Refined(Estimator):
         return self._fit_grid(received, noise_var, trace, sent)
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
+        return despite_interference(self._read, partial(Refined._read, self), seen)
+
+    def _read(self, seen: Observation) -> Reading:
         fitted = self.model_of(seen)
-        return self._report(seen, fitted, fitted.solution.rounds, fitted.solution.converged)
+        return Reading(
+            self._report(seen, fitted, fitted.solution.rounds, fitted.solution.converged)
+        )
 
     def _report(self, seen: Observation, fitted: Fitted, rounds: int, converged: bool) -> Estimate:
         (gains, places), diffuse = fitted.channel, fitted.diffuse_power

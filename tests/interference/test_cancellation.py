@@ -1,0 +1,127 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from outside import data
+
+import gridevo
+from gridevo import Frame, Impairments, Paths, channel, detect, estimator, nmse, simulate
+
+FRAME = Frame(waveform="rcp", prefix_length=4, pulse="rrc")
+FLAGS = "--waveform rcp --prefix-length 4 --pulse rrc"
+TONE, IMPULSES, HUMP = Impairments(tone_db=0), Impairments(impulse_db=30), Impairments(hump_db=25)
+
+
+def frames(faults, count, frame=FRAME, model="paper", **more):
+    source = channel(model, frame)
+    return [simulate(source, 20, 11, i, impairments=faults, **more) for i in range(count)]
+
+
+def nmse_db(frame, trials, results):
+    errors = [nmse(frame, t.paths, r.paths) for t, r in zip(trials, results, strict=True)]
+    return 10 * np.log10(np.mean(errors))
+
+
+def ber(frame, trials, channels):
+    found = detect(frame, [t.received for t in trials], channels, workers=1)
+    return np.mean([f.bits != t.bits for f, t in zip(found, trials, strict=True)])
+
+
+@pytest.mark.parametrize(
+    ("faults", "most"),
+    [
+        (TONE, -34),
+        (Impairments(tone_db=-10, tone_hz=0), -39),
+        (IMPULSES, -38),
+        (HUMP, -33),
+        (Impairments(impulse_db=50), -38),
+        (Impairments(tone_db=0, impulse_db=30, hump_db=20), -33),
+    ],
+)
+def test_data_aided_wins_back_the_channel_and_the_bits(faults, most):
+    trials, method = frames(faults, 6), estimator("data-aided", FRAME)
+    results = [method.estimate(t.received) for t in trials]
+    assert nmse_db(FRAME, trials, results) < most
+    assert ber(FRAME, trials, [r.paths for r in results]) < 0.003
+    assert np.mean([r.noise_var for r in results]) == pytest.approx(0.01, rel=0.2)
+
+
+@pytest.mark.parametrize("tone_db", [0, 30])
+@pytest.mark.parametrize("method", ["refined", "data-aided"])
+def test_tones_in_the_pilots_window_are_not_taken_for_paths(method, tone_db):
+    hertz = FRAME.doppler_bin_hz * np.array([3 * 32 + 1.3, -5 * 32 - 2.6])
+    (trial,) = frames(Impairments(tone_db=tone_db, tone_hz=hertz[0]), 1)
+    times = (np.arange(FRAME.sample_count) - 4) / FRAME.sample_rate
+    received = trial.received + FRAME.demodulate(0.7 * np.exp(2j * np.pi * hertz[1] * times))
+    result = estimator(method, FRAME).estimate(received)
+    assert nmse_db(FRAME, [trial], [result]) < -30
+    assert result.interference.tone_frequencies == pytest.approx(hertz, abs=50)
+    assert result.interference.tone_powers == pytest.approx([10 ** (tone_db / 10), 0.49], rel=0.2)
+
+
+def test_a_known_frame_shows_a_tone_under_the_noise():
+    (trial,) = frames(Impairments(tone_db=-28, tone_hz=-1e5), 1)
+    found = estimator("refined", FRAME).estimate(trial.received, sent=trial.sent).interference
+    assert found.tone_frequencies == pytest.approx([-1e5], abs=100)
+
+
+def test_the_report_measures_each_kind():
+    (hit,), (humped,) = frames(replace(IMPULSES, impulse_share=0.03), 1), frames(HUMP, 1)
+    (clean,) = frames(None, 1)
+    impulses = FRAME.modulate(hit.received - clean.received)[4:]
+    found = detect(FRAME, hit.received, hit.paths).interference
+    assert found.impulse_share == pytest.approx(np.mean(abs(impulses) > 0.3), abs=0.002)
+    assert (len(found.tone_powers), found.spectrum_spread_db) == (0, 0)
+    assert np.mean(abs(hit.received - found.removed - clean.received) ** 2) < 0.002
+    found = detect(FRAME, humped.received, humped.paths).interference
+    assert (found.spectrum_spread_db, found.impulse_share) == (pytest.approx(25, abs=3), 0)
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_the_scale_does_not_matter(scale):
+    (trial,), method = frames(Impairments(tone_db=0, impulse_db=30), 1), estimator("refined", FRAME)
+    plain, scaled = (method.estimate(trial.received * each) for each in (1, scale))
+    assert scaled.interference.tone_powers == pytest.approx(
+        plain.interference.tone_powers * scale**2, rel=1e-3, abs=0
+    )
+    assert np.mean(detect(FRAME, trial.received * scale, scaled.paths).bits != trial.bits) < 0.003
+
+
+def test_clean_frames_report_none():
+    method, reports = estimator("refined", FRAME), []
+    for model in set(gridevo.CHANNELS) - {"csv"}:
+        for trial in frames(None, 6, model=model):
+            result = method.estimate(trial.received)
+            reports += [
+                result.interference,
+                detect(FRAME, trial.received, result.paths).interference,
+            ]
+    assert sum(map(bool, reports)) <= len(reports) // 100
+
+
+def test_a_path_that_was_left_out_is_no_interference(rng):
+    (trial,) = frames(None, 1, model="awgn")
+    echo = FRAME.propagate(trial.sent, Paths([0.15], [2], [3]))
+    assert detect(FRAME, trial.received + echo, trial.paths).interference is None
+
+
+def test_the_commands_say_what_they_found(cli):
+    cli(f"simulate {FLAGS} --frames 2 --out a.npz -I tone_db=0 -I tone_hz=5e4")
+    for command in ("estimate", "detect"):
+        run = cli(f"{command} a.npz --json")
+        (tone,) = run.json["frames"][1]["interference"]["tones"]
+        assert tone == pytest.approx({"frequency_hz": 5e4, "power": 1}, rel=0.2)
+        assert "frame 1: took out a tone at" in run.err and "warning" not in run.err
+
+
+def test_a_cheap_radios_dc_offset_costs_no_bit(cli):
+    folder = data("awkward-2")
+    files = (
+        folder / "dc_small.cf32",
+        "--frame",
+        folder / "frame.toml",
+        "--bits",
+        folder / "bits.npy",
+    )
+    run = cli("detect --json", *files)
+    assert run.json["bit_errors"] == 0 and "took out a DC offset" in run.err
