@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 .PHONY: demo test versions docs pictures install
 
-demo: install
+demo: .venv/runnable
 	$(BIN)/gridevo demo
 
 test: install
@@ -25,8 +25,13 @@ pictures: install
 
 install: .venv/installed
 
-.venv/installed: pyproject.toml
+# The demo needs the package alone, without the tools that test it and build its manual.
+.venv/runnable: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gridevo needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed: .venv/runnable
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@

@@ -16,6 +16,7 @@ nav:
       - impairments.md
       - interference.md
       - antennas.md
+      - sensing.md
   - Your data:
       - files.md
       - recordings.md

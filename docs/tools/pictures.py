@@ -1,6 +1,6 @@
-"""Redraw the pictures of the tutorial and of the page on pilots, from those pages' own code.
+"""Redraw the pictures of the tutorial and of the examples, from their own code.
 
-Name `tutorial`, `pilots` or `radar` to redraw only those.
+Name `tutorial`, `pilots`, `radar`, `uplink` or `sensing` to redraw only those.
 """
 
 import re
@@ -48,6 +48,26 @@ def pilots():
     for axes, column in zip(figure.subplots(1, 2), ("ber", "delivered_bits"), strict=True):
         gridevo.plot_sweep(sweep, column, methods=["data-aided"], ax=axes)
     figure.savefig(IMAGES / "pilots.png")
+
+
+def uplink():
+    sweep, figure = gridevo.run_sweep(ROOT / "examples" / "uplink.toml", "uplink"), new_figure()
+    print(sweep)
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, label in zip(panels, ("any array", "line"), strict=True):
+        gridevo.plot_sweep(sweep, where={"frame.label": label}, ax=axes).set_title(label)
+        axes.set_xticks([1, 2, 4, 8])
+    figure.savefig(IMAGES / "uplink.png")
+
+
+def sensing():
+    sweep, figure = gridevo.run_sweep(ROOT / "examples" / "sensing.toml", "sensing"), new_figure()
+    print(sweep)
+    figure.set_figheight(6.4)
+    columns = "detection_probability", "range_rmse_m", "speed_rmse_m_s", "angle_rmse_deg"
+    for axes, column in zip(figure.subplots(2, 2, sharex=True).flat, columns, strict=True):
+        gridevo.plot_sweep(sweep, column, ax=axes)
+    figure.savefig(IMAGES / "sensing.png")
 
 
 def radar():
@@ -112,7 +132,7 @@ def draw_estimates(left, right, frame, paths, results):
 
 if __name__ == "__main__":
     matplotlib.use("agg")
-    known = {each.__name__: each for each in (tutorial, pilots, radar)}
+    known = {each.__name__: each for each in (tutorial, pilots, radar, uplink, sensing)}
     if not set(sys.argv[1:]) <= set(known):
         sys.exit(__doc__)
     with TemporaryDirectory() as folder, chdir(folder):

@@ -83,6 +83,17 @@ def test_their_payloads(theirs, arguments, said):
     assert Path("got.bin").read_bytes() == Path("payload.bin").read_bytes()
 
 
+def test_their_burst_starts_with_its_earliest_path(theirs):
+    assert found(theirs, "burst.cf32 --preamble preamble.npy", 1, F)["start"] == pytest.approx(556)
+
+
+def test_their_tables_of_paths(theirs):
+    padded = theirs(f"simulate {F} --channel padded.csv --frames 2 --out padded.npz")
+    assert padded.status == 0 and "warning" not in padded.err
+    assert theirs(f"simulate {F} --channel units_row.csv --out units.npz").status == 0
+    assert np.load("units.npz")["path_counts"].tolist() == [1]
+
+
 def test_the_rate_in_a_name_is_suggested(theirs):
     assert "give --sample-rate 1920000" in theirs("receive g001_433.92M_1920k.cu8 --out a").err
 

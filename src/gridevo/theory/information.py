@@ -108,8 +108,9 @@ class Cells:
     def _solve(self, channels: list[Paths], noise_var: float, rows: Complex) -> Complex:
         """C^-1 times each of `rows`, which hold the cells of one channel after another."""
         if self.window:
-            values, vectors = np.linalg.eigh(leakage(self.frame, self.window, *channels))
-            return (rows @ vectors.conj() / (values.clip(min=0) + noise_var)) @ vectors.T
+            leaked = leakage(self.frame, self.window, *channels)
+            floor = max(noise_var, 1e-15 * leaked.trace().real)  # above its rounding
+            return np.linalg.solve(leaked + floor * np.eye(len(leaked)), rows.T).T
         from scipy.sparse.linalg import LinearOperator, cg
 
         frame, scheme = self.frame, scheme_of(self.frame)

@@ -40,7 +40,8 @@ def checked_folder(sweep: Sweep, path: Path) -> Folder:
         ),
         "coded": any(job.link.code_rate for job in jobs),
         **dict.fromkeys(
-            ("detection", "target_errors"), any(isinstance(job.channel, Scene) for job in jobs)
+            ("detection", "false_alarms", "target_errors"),
+            any(isinstance(job.channel, Scene) for job in jobs),
         ),
     }
     tables = [RESULTS, FAILURES, *[TARGETS] * expected["detection"]]

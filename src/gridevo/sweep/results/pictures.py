@@ -25,7 +25,8 @@ PICTURES = {
     "coded": ("coded_ber", "bler"),
     "delivered": ("delivered_bits",),
     "path_errors": ("doppler_rmse", "delay_rmse"),
-    "detection": ("detection_probability", "false_alarm_probability"),
+    "detection": ("detection_probability",),
+    "false_alarms": ("false_alarm_probability",),
     "target_errors": tuple(TARGET_ERRORS),
 }
 """The columns in each picture of a sweep's folder."""
