@@ -5,13 +5,12 @@ import statistics
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from gridevo.arrays import Real
 from gridevo.estimators.engine.fit import Solution
 
 _NARROW = 0.12  # of the range's width: a wider spread of Dopplers tells too little to be of use
-_NEAR = 2.5  # standard errors
+_STRAYS = 0.1  # of the fitted paths may lie between bins, though all true ones are on them
+_SHARPEST = 0.02  # bins: one static or first path must not speak for all the others
 
 
 class Belief(NamedTuple):
@@ -52,9 +51,13 @@ def _whole(axis: int) -> Callable[[Belief, Solution, Real], Belief | None]:
     """Simulators round their paths to bins. Two neighbours can pass for one path between them."""
 
     def tried(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
-        places, errors = fit.places[:, axis], fit.uncertainty.errors[:, axis]
-        near = np.abs(places - places.round()) < _NEAR * errors
-        if bounds[0, axis] == bounds[1, axis] or 2 * np.count_nonzero(near) < max(len(near), 1):
+        odds = 0.0
+        for place, error in zip(
+            fit.places[:, axis].tolist(), fit.uncertainty.errors[:, axis].tolist(), strict=True
+        ):
+            distance = (place - round(place)) / (error := error + 1e-9)
+            odds += math.log(_STRAYS + math.exp(-(distance**2) / 2) / (2.5 * max(error, _SHARPEST)))
+        if bounds[0, axis] == bounds[1, axis] or odds <= 0:
             return None
         if axis:
             return belief._replace(whole=(belief.whole[0], True))

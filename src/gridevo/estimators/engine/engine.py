@@ -1,6 +1,7 @@
 """One measurement's engine: it fits under each plausible belief, and the evidence weighs them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,6 +54,9 @@ class Measured:
     ceiling: float = 1e9  # on the channel's energy: scatter over a whole window looks like noise
 
 
+Revision = Callable[[Fitted], Measured | None]
+
+
 class Engine:
     """For a response over a range. It keeps nothing between frames."""
 
@@ -80,18 +84,22 @@ class Engine:
         most = max(SKETCHED, len(powers))
         return self.run(seen, Belief(), places, powers, noise, most=most)
 
-    def infer(self, seen: Measured, sketch: Fitted) -> Fitted:
-        """The fit under the likeliest belief, with those that are nearly as likely."""
+    def infer(self, seen: Measured, sketch: Fitted, revised: Revision | None = None) -> Fitted:
+        """The fit under the likeliest belief, with those that are nearly as likely.
+
+        If the disturbance depends on the channel, `revised` may give a better one for a first fit.
+        """
         rough, tried = sketch.solution, []
-        crowded = len(rough.powers) >= SKETCHED
-        misfit = rough.misfit / math.sqrt(len(seen.y))
+        crowded, misfit = len(rough.powers) >= SKETCHED, rough.misfit / math.sqrt(len(seen.y))
         if self._settings.priors and (crowded or misfit > _UNEXPLAINED):
             tried.append(self._under(seen, Belief(dense=True), sketch))
         if not (tried and crowded) or misfit < _PLAINLY or tried[0].distinct > 2:
             tried.append(self._under(seen, Belief(), sketch))
-        paths = max(
-            (each for each in tried if not each.belief.dense), key=_evidence, default=sketch
-        )
+        best, work = max(tried, key=_evidence), sketch.operations
+        paths = sketch if best.belief.dense else best
+        if revised and (again := revised(best)):
+            work += sum(each.operations for each in tried)
+            seen, tried = again, [self.refit(again, best, best.noise)]
         for narrowed in REFINEMENTS[: None if self._settings.priors else 1]:
             best = max(tried, key=_evidence)
             if belief := narrowed(best.belief, paths.solution, self._bounds):
@@ -101,7 +109,7 @@ class Engine:
         rivals = [
             (math.exp(log), each) for log, each in odds if log > -_DECISIVE and each is not best
         ]
-        work = sum(each.operations for each in (sketch, *tried))
+        work += sum(each.operations for each in tried)
         return replace(best, rivals=tuple(rivals), operations=work)
 
     def refit(self, seen: Measured, before: Fitted, noise: float) -> Fitted:

@@ -62,9 +62,11 @@ class NearPilot:
         )
         total = max(float(np.vdot(far, far).real) / far.size, LEAST_NOISE)
         # The data region holds the noise and the data, and the window the channel and the noise.
-        unlucky = self._inner + 2 * math.sqrt(self._inner)
-        noise = seen.noise or total - seen.data_power * max(1 - unlucky * total, 0)
-        noise, peak = max(noise, _USUAL_NOISE * total), float(np.abs(seen.y).max()) ** 2
+        unlucky, noise = self._inner + 2 * math.sqrt(self._inner), total
+        for _ in range(3):
+            noise = seen.noise or total - seen.data_power * max(1 - unlucky * noise, 0)
+            noise = max(noise, _USUAL_NOISE * total)
+        peak = float(np.abs(seen.y).max()) ** 2
         energy = max(1 - unlucky * noise, peak - 2 * math.log(self._inner) * noise, noise / 2)
         most = max(total * (1 + 3 / math.sqrt(far.size)), noise)
         known = Disturbance(self._by_column, total, LEAST_NOISE, most)
@@ -79,11 +81,12 @@ class NearPilot:
             rough = replace(
                 rough, known=Disturbance(self._by_column, total, seen.noise, seen.noise)
             )
-        fitted = self.engine.infer(self._given(rough, sketch), sketch)
-        if (sketch.error - 2 * fitted.error) * total > fitted.noise:  # it predicts other leakage
-            again = self.engine.refit(self._given(rough, fitted), fitted, fitted.noise)
-            fitted = replace(again, operations=again.operations + fitted.operations)
-        return fitted
+
+        def revised(fitted: Fitted) -> Measured | None:
+            mispredicted = (sketch.error - 2 * fitted.error) * total
+            return self._given(rough, fitted) if mispredicted > fitted.noise else None
+
+        return self.engine.infer(self._given(rough, sketch), sketch, revised)
 
     def _given(self, rough: Measured, fitted: Fitted) -> Measured:
         """With a fitted channel's leakage, and a typical one's for what it may have missed."""
