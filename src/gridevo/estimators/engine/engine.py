@@ -17,17 +17,18 @@ from gridevo.estimators.engine.fitted import Fitted, shared_phases
 from gridevo.estimators.engine.lattice import Lattice, lattice_of
 from gridevo.estimators.engine.move import Prior
 from gridevo.estimators.engine.scatter import synthesised
+from gridevo.estimators.engine.search import FEW
 from gridevo.estimators.engine.variances import profile_around
 from gridevo.model.antennas import AntennaArray
 from gridevo.model.response import Response
 
 _MOST_PATHS = 48  # a fit costs their square, and the diffuse part stands in for the rest
-SKETCHED = 7  # paths: a channel that has more is likely to be dense
+_CROWDED, _SKETCHED = 8, 12  # paths: with the first a channel may be dense, and a sketch ends
 _UNEXPLAINED, _PLAINLY = 4.0, 8.0  # standard deviations of a sketch's misfit
 _DIRECT = 0.3  # of the power: a path so strong may stand out of dense scatter
-_TEMPERATURE = 3.0  # Laplace's approximation is good to about this much log evidence
+_TEMPERATURE = 8.0  # Laplace's approximation is good to about this much log evidence
+_HOPELESS = 20.0  # a fit that lags by so much seldom wins on a better measurement
 _PLAIN = 5.0  # the log of a typical path's SNR, below which the data narrows it less
-_DECISIVE = 3.0  # in log odds
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Engine:
         """The strongest few paths, with no scatter: enough to tell which beliefs to try."""
         places = before.places if before else np.empty((0, 2))
         powers = before.solution.powers if before else np.empty(0)
-        most = max(SKETCHED, len(powers))
+        most = max(_SKETCHED, len(powers))
         return self.run(seen, Belief(), places, powers, noise, most=most)
 
     def infer(self, seen: Measured, sketch: Fitted, revised: Revision | None = None) -> Fitted:
@@ -90,34 +91,25 @@ class Engine:
         If the disturbance depends on the channel, `revised` may give a better one for a first fit.
         """
         rough, tried = sketch.solution, []
-        crowded, misfit = len(rough.powers) >= SKETCHED, rough.misfit / math.sqrt(len(seen.y))
+        crowded, misfit = sketch.distinct >= _CROWDED, rough.misfit / math.sqrt(len(seen.y))
         if self._settings.priors and (crowded or misfit > _UNEXPLAINED):
             tried.append(self._under(seen, Belief(dense=True), sketch))
-        if not (tried and crowded) or misfit < _PLAINLY or tried[0].distinct > 2:
+        if not tried or misfit < _PLAINLY or sketch.distinct < FEW or tried[0].distinct > 2:
             tried.append(self._under(seen, Belief(), sketch))
         best, work = max(tried, key=_evidence), sketch.operations
         paths = sketch if best.belief.dense else best
         if revised and (again := revised(best)):
             work += sum(each.operations for each in tried)
-            seen, tried = again, [self.refit(again, best, best.noise)]
+            seen, tried = again, self._again(again, tried, best.noise)
         for narrowed in REFINEMENTS[: None if self._settings.priors else 1]:
             best = max(tried, key=_evidence)
             if belief := narrowed(best.belief, paths.solution, self._bounds):
                 tried.append(self._under(seen, belief, best))
-        best = max(tried, key=_evidence)
-        odds = [((each.evidence - best.evidence) / _TEMPERATURE, each) for each in tried]
-        rivals = [
-            (math.exp(log), each) for log, each in odds if log > -_DECISIVE and each is not best
-        ]
-        work += sum(each.operations for each in tried)
-        return replace(best, rivals=tuple(rivals), operations=work)
+        return _weighed(tried, work)
 
     def refit(self, seen: Measured, before: Fitted, noise: float) -> Fitted:
-        """From an earlier fit to the same channel, under its belief."""
-        places, _, powers = before.solution[:3]
-        return self.run(
-            seen, before.belief, places, powers, noise, before.solution.variances.diffuse
-        )
+        """From an earlier fit to the same channel, under its belief and its nearest rival's."""
+        return _weighed(self._again(seen, [before, *(fit for _, fit in before.rivals)], noise), 0)
 
     def response_to(self, fitted: Fitted) -> Complex:
         """[cells, antennas]: what a fit, by any engine over this range, makes of it all."""
@@ -185,6 +177,19 @@ class Engine:
             found, belief, lattice, rates, self.threshold + spare, noise, noise + seen.floor, work
         )
 
+    def _again(self, seen: Measured, earlier: list[Fitted], noise: float) -> list[Fitted]:
+        """The best sparse fit and the best dense one, on a new measurement, if they have hope."""
+        ranked = sorted(earlier, key=_evidence)
+        hopeful = {
+            each.belief.dense: each
+            for each in ranked
+            if each.evidence > ranked[-1].evidence - _HOPELESS
+        }
+        return [
+            self.run(seen, belief, found.places, found.powers, noise, found.variances.diffuse)
+            for belief, found in ((each.belief, each.solution) for each in hopeful.values())
+        ]
+
     def _under(self, seen: Measured, belief: Belief, source: Fitted) -> Fitted:
         """A fit that starts from one under another belief."""
         (places, _, powers), lattice = source.solution[:3], self._lattice_for(belief)
@@ -215,6 +220,16 @@ class Engine:
         if belief.spread:
             dopplers = belief.centre + belief.spread * np.array([-1.22, 0, 1.22])
         return lattice_of(self.table, dopplers.clip(*self.table.bounds[:, 0]), delays)
+
+
+def _weighed(tried: list[Fitted], work: int) -> Fitted:
+    best = max(tried, key=_evidence)
+    rivals = tuple(
+        (math.exp((each.evidence - best.evidence) / _TEMPERATURE), each)
+        for each in tried
+        if each is not best
+    )
+    return replace(best, rivals=rivals, operations=work + sum(each.operations for each in tried))
 
 
 def _evidence(fitted: Fitted) -> float:

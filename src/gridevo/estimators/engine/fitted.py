@@ -11,6 +11,7 @@ from gridevo.estimators.engine.fit import Solution
 from gridevo.estimators.engine.lattice import Lattice
 from gridevo.model.paths import Paths, computed
 
+_UNLIKELY = 0.05  # odds at which a rival adds nothing to the mean
 _NEGLIGIBLE = 1e-3  # of the floor: all the lattice points that are left out have less power
 
 
@@ -87,9 +88,9 @@ class Fitted:
     @cached_property
     def channel(self) -> tuple[Complex, Real]:
         """`points`, averaged with the rivals'."""
-        if not self.rivals:
+        fits = (1.0, self), *(each for each in self.rivals if each[0] > _UNLIKELY)
+        if len(fits) == 1:
             return self.points
-        fits = (1.0, self), *self.rivals
         total = sum(odds for odds, _ in fits)
         gains = np.concatenate([each.points[0] * (odds / total) for odds, each in fits])
         places = np.concatenate([each.points[1] for _, each in fits])

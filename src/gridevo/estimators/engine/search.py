@@ -12,6 +12,7 @@ from gridevo.kernels.linalg import CONJUGATE, matrix, multiply, power
 
 _PROMISING = 0.55  # of the threshold: a lattice point may miss this much of a path between points
 _ROUGHLY = 0.05  # of the misfit that is still unexplained: no finer move is worth making yet
+FEW = 6  # paths, which show roughly where the channel lies
 _DOUBTFUL = 4.0  # thresholds: the others seldom make up for a path that is more significant
 
 
@@ -38,7 +39,9 @@ def add(problem: Problem, lattice: Lattice, norms: Real, fit: Fit) -> Fit:
         grown = move(problem, places, powers, max(SETTLED, _ROUGHLY * unexplained))
         if not fit.cost - grown.cost > prior.threshold:
             break
-        fit = grown
+        fit, hope = grown, (fit.cost - grown.cost) * (prior.max_paths - len(places)) / 2
+        if not prior.diffuse and len(places) >= FEW and fit.cost - problem.y.size > hope:
+            break  # a sketch has seen enough: ever weaker paths will not explain the rest
     return fit
 
 

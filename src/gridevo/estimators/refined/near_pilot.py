@@ -9,8 +9,9 @@ from gridevo import limits
 from gridevo.arrays import Complex, Integer
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
 from gridevo.estimators.engine.covariance import Disturbance
-from gridevo.estimators.engine.engine import SKETCHED, Engine, Measured, Settings
+from gridevo.estimators.engine.engine import Engine, Measured, Settings
 from gridevo.estimators.engine.fitted import Fitted
+from gridevo.estimators.engine.search import FEW
 from gridevo.estimators.refined.leakage import leaked, sources_of
 from gridevo.model.factor import PIECE, TERMS
 from gridevo.model.frame import Frame, window_of
@@ -75,7 +76,7 @@ class NearPilot:
         sketch = self.engine.sketch(rough, noise)
         # What a crowded sketch takes for noise is mostly the paths that it had no room for.
         quiet = max(noise - 2 * _USUAL_NOISE * total, _USUAL_NOISE * total / 3)
-        trusted = sketch.noise <= noise or sketch.distinct < SKETCHED
+        trusted = sketch.noise <= noise or sketch.distinct < FEW
         sketch = replace(sketch, noise=max(quiet, sketch.noise * trusted))
         if seen.noise:
             rough = replace(

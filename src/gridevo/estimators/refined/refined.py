@@ -29,7 +29,8 @@ class Refined(Estimator):
     """Fits y = sum_p h_p a(k_p, l_p) + diffuse + leakage + noise, on the exact kernel.
 
     Options:
-        resolution: of the lattice on which new paths are sought and the diffuse part is laid.
+        resolution: of the lattice on which new paths are sought and the diffuse part is laid,
+            in bins: one number, or Doppler and delay.
         threshold: the rise in log evidence that a path must bring in a window of 45 cells. It
             grows with the logarithm of the window's size.
         ridge: a gain's prior variance is the channel's energy over this. The strongest path may
@@ -49,7 +50,7 @@ class Refined(Estimator):
     ([-1.4, -1.0], [2.2, 2.6])
     """
 
-    resolution: float | tuple[float, float] = 0.5
+    resolution: float | tuple[float, float] = (0.5, 0.25)
     threshold: float = 8.0
     ridge: float = 12.0
     max_paths: int | None = None
