@@ -1,5 +1,7 @@
 """Pilots under which two different paths look alike."""
 
+import math
+
 import numpy as np
 
 from gridevo.model.ambiguity import cross_ambiguity, half_bins
@@ -9,6 +11,27 @@ from gridevo.notices import AmbiguityWarning, Notice
 
 _ALIKE = 0.85  # the size of the correlation of two echoes
 _APART = 1.5  # bins, beyond a main lobe
+
+
+def jump_warnings(frame: Frame) -> tuple[str, ...]:
+    """A warning if a path just past a whole delay looks like one just short of it, but turned.
+
+    The first samples of a slot then hear the slot before, and the pilots lie mostly in those.
+    """
+    waveform, slots = waveform_of(frame), scheme_of(frame).to_slots(frame.embed())
+    for delay in range(math.ceil(frame.max_delay) * waveform.jumps):
+        short, past = echoes(waveform, slots, np.zeros(2), np.array([delay, delay + 1e-9]))
+        turn = np.vdot(short, past) / np.vdot(short, short)
+        if abs(turn) > _ALIKE and abs(turn - 1) > 2 * (1 - _ALIKE):
+            return (
+                Notice(
+                    AmbiguityWarning,
+                    f"under the pulse {frame.pulse!r}, a pilot in column 0 cannot tell on which "
+                    "side of a whole delay a path lies, so its gain may come out turned; move the "
+                    "pilot to another column or to row 0, or use the waveform 'cp'",
+                ),
+            )
+    return ()
 
 
 def ambiguity_warnings(frame: Frame) -> tuple[str, ...]:

@@ -25,6 +25,8 @@ from gridevo.model.response import Response
 _MOST_PATHS = 48  # a fit costs their square, and the diffuse part stands in for the rest
 _CROWDED, _SKETCHED = 8, 12  # paths: with the first a channel may be dense, and a sketch ends
 _UNEXPLAINED, _PLAINLY = 4.0, 8.0  # standard deviations of a sketch's misfit
+_FEWEST_STEPS = 4  # of the lattice, so that a narrow range has a profile too
+_NORMAL = [-1.73, 0, 1.73], [1 / 6, 2 / 3, 1 / 6]  # Gauss-Hermite nodes and weights
 _DIRECT = 0.3  # of the power: a path so strong may stand out of dense scatter
 _TEMPERATURE = 8.0  # Laplace's approximation is good to about this much log evidence
 _HOPELESS = 20.0  # a fit that lags by so much seldom wins on a better measurement
@@ -63,7 +65,8 @@ class Engine:
 
     def __init__(self, response: Response, bounds: Real, settings: Settings, jumps: bool) -> None:
         self.table, self._settings = tabulate(response, bounds, centred=True), settings
-        self._jumps, self._axes = jumps, axes_over(bounds, settings.resolution)
+        steps = np.minimum(settings.resolution, (bounds[1] - bounds[0]) / _FEWEST_STEPS + 1e-9)
+        self._jumps, self._axes = jumps, axes_over(bounds, tuple(steps))
         self._whole = [np.arange(np.ceil(low), np.floor(high) + 1) for low, high in bounds.T]
         self._lattice, self._bounds = lattice_of(self.table, *self._axes), bounds
         first, last = self._lattice.rows[0, [0, -1]]
@@ -145,13 +148,13 @@ class Engine:
             self._bins, min(room, _MOST_PATHS) if settings.max_paths is None else settings.max_paths
         )
         snr = seen.energy / TYPICAL_PATHS / (noise + seen.floor)
-        narrower = math.log(np.ptp(self._bounds[:, 0]) + 1) if belief.spread else 0.0
+        stiffness = 0.5 / belief.spread**2 if belief.spread and not belief.dense else 0.0
+        narrower = math.log(np.ptp(self._bounds[:, 0]) + 1) if stiffness else 0.0
         easier = max(_PLAIN - math.log1p(snr), 0) + narrower
         threshold = max(self.threshold - easier, self.threshold / 2)
         # Noise gives each further gain about 1, and the chance of much more must stay the same.
         spare = antennas - 1 + math.sqrt(2 * (antennas - 1) * threshold) * 0.75
         spare = 1.25 * math.log(antennas) if belief.line else spare
-        stiffness = 0.5 / belief.spread**2 if belief.spread else 0.0
         prior = Prior(
             self._bounds if belief.line else self.table.bounds,
             (*belief.whole, False),
@@ -205,6 +208,8 @@ class Engine:
         elif lattice is not source.lattice:
             shares = diffuse.ravel()
             diffuse = profile_around(lattice, source.lattice_places, shares) * shares.any()
+        if belief.dense and belief.spread:
+            diffuse = np.outer(diffuse.sum(axis=1), [0] * (diffuse.shape[1] - 3) + _NORMAL[1])
         if any(belief.whole):
             places, own = places.copy(), places[:, :2]
             places[:, :2] = np.where(belief.whole, own.round(), own).clip(*self.table.bounds)
@@ -218,7 +223,8 @@ class Engine:
             for axis, whole, on_bins in zip(self._axes, self._whole, belief.whole, strict=True)
         )
         if belief.spread:
-            dopplers = belief.centre + belief.spread * np.array([-1.22, 0, 1.22])
+            near = belief.centre + belief.spread * np.array(_NORMAL[0])
+            dopplers = np.append(dopplers, near) if belief.dense else near
         return lattice_of(self.table, dopplers.clip(*self.table.bounds[:, 0]), delays)
 
 

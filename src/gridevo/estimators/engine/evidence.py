@@ -66,7 +66,10 @@ def laplace(problem: Problem, fit: Fit) -> tuple[Uncertainty, float]:
         gain_errors[p] = np.sqrt(max(variance, 0.0))
 
         # Each unknown costs as much as the data has narrowed it, given the unknowns before it.
-        cost = count * np.log1p(gain_roots[p, p].real ** 2 * prior.variance) - np.log(TYPICAL_PATHS)
+        # A gain is about as large as the others or, for a price, of any smaller size.
+        typical = np.log1p(gain_roots[p, p].real ** 2 * prior.variance)
+        own = count * (1 + np.log1p(gain_roots[p, p].real ** 2 * fit.powers[p]))
+        cost = min(count * typical, own + np.log1p(typical)) - np.log(TYPICAL_PATHS)
         for axis in range(axes):
             i, width = axis * paths + p, prior.bounds[1, axis] - prior.bounds[0, axis]
             errors[p, axis], error = np.sqrt(max(covariance[i, i].real, 0.0)), roots[i, i].real

@@ -12,8 +12,8 @@ from gridevo.estimators.engine.lattice import Lattice, whitened_norms
 from gridevo.estimators.engine.move import SETTLED, Prior, Problem, move, residual
 from gridevo.estimators.engine.scan import scan
 from gridevo.estimators.engine.scatter import across_blocks, times
-from gridevo.estimators.engine.search import add, prune
-from gridevo.estimators.engine.variances import refitted
+from gridevo.estimators.engine.search import add, hop, prune
+from gridevo.estimators.engine.variances import refitted, unknowns_of
 from gridevo.kernels.jit import kernel
 
 _WORTH_A_TURN = 1.5  # log evidence that new variances must promise; twice that if they are many
@@ -72,7 +72,8 @@ def fit(
         rounds += 1
         # Scatter comes first: until its variance is right, any of its peaks would pass for a path.
         if not searched and not (diffuse and unsettled):
-            revised, searched = prune(problem, add(problem, lattice, left.expected, found)), True
+            revised = add(problem, lattice, left.norms, hop(problem, found))
+            revised, searched = prune(problem, hop(problem, revised)), True
             if revised.cost != found.cost:
                 found, turns = revised, 0
                 if len(found.places) < prior.max_paths or diffuse or prior.diffuse:
@@ -90,9 +91,9 @@ def fit(
         )
 
     uncertainty, evidence = laplace(problem, found)
-    cells = (variances.diffuse * left.expected).sum()
+    cells, price = unknowns_of(lattice, variances.diffuse, left)
     # The variances have not quite reached their best, and the diffuse part's are unknowns too.
-    evidence += min(promised * antennas, _MOST_PROMISED) - (2 + np.log1p(cells)) * diffuse
+    evidence += min(promised * antennas, _MOST_PROMISED) - price
     if diffuse and factor.shape[1] < len(y):
         gains = across_blocks(lattice, known, variances, factor, residual(found))
     else:

@@ -80,20 +80,20 @@ def whitened_norms(lattice: Lattice, whitener: Complex) -> Real:
         for w in range(len(adjoint)):
             for a in range(height):
                 adjoint[w, a] = whitener[last * height + a, w].conjugate()
-        partial = _along_doppler(lattice, adjoint, first)
-        for b in range(len(partial)):
-            for j in range(len(partial) - b):
-                for k in range(dopplers):
-                    total = 0j
-                    for i in range(np.uintp(k * height), np.uintp((k + 1) * height)):
-                        total += partial[b, i] * partial[b + j, i].conjugate()
-                    pairs[(first + b) * width + j, k] += total * (2 if j else 1)
-    sums, norms = matrix(len(lattice.delays), dopplers), np.empty((len(lattice.delays), dopplers))
-    multiply(sums, column_pairs(lattice, width), pairs, CONJUGATE)
-    for l in range(len(norms)):
-        for k in range(dopplers):
-            norms[l, k] = sums[l, k].real
-    return norms
+        _add_pairs(pairs, _along_doppler(lattice, adjoint, first), first, width)
+    return _along_delay(lattice, pairs, width)
+
+
+@kernel
+def block_powers(lattice: Lattice, vectors: Complex, size: int) -> Real:
+    """[L, K]: the sum of |a^H v|^2 over `vectors`, with each block of `size` cells on its own."""
+    dopplers, height = lattice.rows.shape[1:]
+    columns, width = lattice.columns.shape[1], size // height
+    pairs = np.zeros((columns * width, dopplers), np.complex128)
+    partial = _along_doppler(lattice, vectors, 0)
+    for first in range(0, columns, width):
+        _add_pairs(pairs, partial[first : first + width], first, width)
+    return _along_delay(lattice, pairs, width)
 
 
 @kernel
@@ -130,3 +130,28 @@ def _along_doppler(lattice: Lattice, vectors: Complex, first: int) -> Complex:
         rows, column = lattice.rows[(first + b) % groups], vectors[b * height : (b + 1) * height]
         multiply(out[b * dopplers : (b + 1) * dopplers], rows, column, CONJUGATE)
     return out.reshape(len(vectors) // height, dopplers * count)
+
+
+@kernel
+def _add_pairs(pairs: Complex, partial: Complex, first: int, width: int) -> None:
+    """Add the products of `_along_doppler`'s columns, which are those from `first` on."""
+    dopplers = pairs.shape[1]
+    count = partial.shape[1] // dopplers
+    for b in range(len(partial)):
+        for j in range(len(partial) - b):
+            for k in range(dopplers):
+                total = 0j
+                for i in range(np.uintp(k * count), np.uintp((k + 1) * count)):
+                    total += partial[b, i] * partial[b + j, i].conjugate()
+                pairs[(first + b) * width + j, k] += total * (2 if j else 1)
+
+
+@kernel
+def _along_delay(lattice: Lattice, pairs: Complex, width: int) -> Real:
+    sums = matrix(len(lattice.delays), pairs.shape[1])
+    multiply(sums, column_pairs(lattice, width), pairs, CONJUGATE)
+    out = np.empty((len(sums), pairs.shape[1]))
+    for l in range(len(out)):
+        for k in range(out.shape[1]):
+            out[l, k] = sums[l, k].real
+    return out

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.engine.covariance import whiten
-from gridevo.estimators.engine.lattice import Lattice, correlate, summed_powers
+from gridevo.estimators.engine.lattice import Lattice, block_powers, correlate, summed_powers
 from gridevo.estimators.engine.move import Fit, Problem, residual
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import CONJUGATE, UPPER, matrix, multiply, power, whitener
@@ -15,8 +15,9 @@ class Scan(NamedTuple):
 
     weighted: Complex  # [cells, antennas]: C^-1 r
     matched: Complex  # [L, K, antennas or more]: a^H C^-1 r
-    seen: Real  # [L, K]: the mean of its squares
-    expected: Real  # [L, K]: a^H C^-1 a, less what the paths can absorb
+    norms: Real  # [L, K]: a^H C^-1 a, less what the paths can absorb
+    seen: Real  # [L, K]: the mean square of `matched`, summed over C's blocks
+    expected: Real  # [L, K]: `norms`, likewise
     noise_seen: float  # the same two, summed over the cells in place of the atoms
     noise_expected: float
 
@@ -34,14 +35,18 @@ def scan(problem: Problem, lattice: Lattice, norms: Real, fit: Fit) -> Scan:
             seen += power(back[w, i]) / antennas
         for i in range(antennas, back.shape[1]):
             expected -= power(back[w, i])
-    powers, left = (
-        summed_powers(matched, 0, antennas),
-        summed_powers(matched, antennas, back.shape[1]),
-    )
+    weighted, size = back[:, :antennas].copy(), factor.shape[1]
+    powers, left = summed_powers(matched, 0, antennas), summed_powers(matched, antennas, back.shape[1])
+    absorbed = left.copy()
+    if size < len(back) and problem.prior.diffuse:
+        # The variances must answer to the covariance that they make, which has no cross blocks.
+        powers = block_powers(lattice, weighted, size)
+        absorbed = block_powers(lattice, back[:, antennas:].copy(), size)
     for l in range(len(left)):
         for k in range(left.shape[1]):
             powers[l, k], left[l, k] = powers[l, k] / antennas, max(norms[l, k] - left[l, k], 0.0)
-    return Scan(back[:, :antennas].copy(), matched, powers, left, seen, max(expected, 1e-300))
+            absorbed[l, k] = max(norms[l, k] - absorbed[l, k], 0.0)
+    return Scan(weighted, matched, left, powers, absorbed, seen, max(expected, 1e-300))
 
 
 @kernel

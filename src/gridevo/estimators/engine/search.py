@@ -6,7 +6,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.estimators.engine.covariance import whiten
 from gridevo.estimators.engine.lattice import Lattice, correlate, summed_powers
 from gridevo.estimators.engine.line import steering
-from gridevo.estimators.engine.move import SETTLED, Fit, Problem, move, residual
+from gridevo.estimators.engine.move import JUST_AFTER, SETTLED, Fit, Problem, move, residual
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import CONJUGATE, matrix, multiply, power
 
@@ -62,6 +62,22 @@ def prune(problem: Problem, fit: Fit) -> Fit:
         if min(fit.significance[weakest], shrunk.cost - fit.cost) > threshold:
             break
         fit = shrunk
+    return fit
+
+
+@kernel
+def hop(problem: Problem, fit: Fit) -> Fit:
+    """Where atoms jump or kink at whole delays, try each path at its mirror image in the nearest.
+
+    Moving cannot take it there, and the two fit alike to first order.
+    """
+    for p in range(len(fit.places) if problem.prior.jumps else 0):
+        places, powers = _first(fit, len(fit.places), -1)
+        whole = np.floor(places[p, 1] + 0.5)
+        places[p, 1] = 2 * whole - places[p, 1] + JUST_AFTER * (whole == places[p, 1])
+        if 0 <= places[p, 1] <= problem.prior.bounds[1, 1] and not problem.prior.whole[1]:
+            trial = move(problem, places, powers, SETTLED)
+            fit = trial if trial.cost < fit.cost - SETTLED else fit
     return fit
 
 

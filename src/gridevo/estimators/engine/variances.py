@@ -18,6 +18,8 @@ from gridevo.kernels.linalg import energy, inner
 # Bins over which a profile is smooth. Delays are few and fixed, while rays spread in Doppler.
 _DOPPLER_WIDTH, _DELAY_WIDTH = 0.6, 0.3
 _EVEN = 0.03  # of a first profile's power: a part of the range that had none could never gain any
+_POOLED = 8.0  # cells that a node must have to trust itself as much as its neighbours
+_OUTLIER = 6.0  # times its expected power: more is a path, which the scatter must not swallow
 _PRIOR_CELLS = 0.1  # in each bin, that vouch for its variance as it is
 _LEAST_KEPT = 0.3  # of a level that is seen as expected: a step's quadratic model ends there
 _LEAST_OWN = 0.1  # of the noise's information: the two levels may be all but indistinguishable
@@ -49,11 +51,13 @@ def refitted(
     """The next variances, and about how much the log evidence of each antenna gains by them."""
     present, antennas = variances.diffuse.any(), problem.y.shape[1]
     shape = variances.diffuse if present else profile_around(lattice, fit.places, fit.powers)
-    delays, dopplers = shape.shape
+    (delays, dopplers), overall = shape.shape, (shape * found.expected).sum() + 1e-300
+    usual = _OUTLIER * max((shape * found.seen).sum() / overall, 1.0)
     by_doppler, by_delay = np.zeros((2, dopplers)), np.zeros((2, delays))
     for l in range(delays):
         for k in range(dopplers):
-            seen, expected = shape[l, k] * found.seen[l, k], shape[l, k] * found.expected[l, k]
+            expected = shape[l, k] * found.expected[l, k]
+            seen = min(shape[l, k] * found.seen[l, k], usual * expected)
             by_doppler[0, k] += seen
             by_doppler[1, k] += expected
             by_delay[0, l] += seen
@@ -101,6 +105,18 @@ def refitted(
 
 
 @kernel
+def unknowns_of(lattice: Lattice, diffuse: Real, found: Scan) -> tuple[float, float]:
+    """The diffuse part's effective number of gains, and the log evidence that its profile costs."""
+    cells, price = 0.0, 0.0
+    for k in range(diffuse.shape[1]):
+        own = 0.0
+        for l in range(len(diffuse)):
+            own += diffuse[l, k] * found.expected[l, k]
+        cells, price = cells + own, price + np.log1p(own) * _step(lattice.dopplers)
+    return cells, price
+
+
+@kernel
 def _gain(cells: float, ratio: float) -> float:
     """In log evidence, when so many cells' variance is multiplied by the `ratio` they show."""
     return cells * (ratio - 1 - np.log(ratio + 1e-300))
@@ -120,8 +136,8 @@ def _reshaped(nodes: Real, sums: Real, ratio: float, width: float) -> tuple[Real
         for j in range(len(nodes)):
             weight = _bell((nodes[i] - nodes[j]) / width)
             seen, expected = seen + weight * sums[0, j] / ratio, expected + weight * sums[1, j]
-        factors[i] = seen / expected
-        gain += _gain(sums[1, i], seen / expected)
+        factors[i] = (sums[0, i] / ratio + _POOLED * seen / expected) / (sums[1, i] + _POOLED)
+        gain += _gain(sums[1, i], factors[i])
     return factors, gain
 
 

@@ -76,10 +76,10 @@ class DataAided(Refined):
             fitted, operations = refitted, operations + refitted.operations
             converged = bool(change < (_UNNOTICED if rounds > 1 else _UNNOTICED_FIRST))
 
-        warnings = (*self._lost_data, *fitted.warnings)
+        warnings = (*self._lost_data, *fitted.warnings, *first.warnings)
         if self.frame.pilots is not None and moments:
             converged = converged and self._is_sure(seen, fitted, moments)
-            warnings = (*[self._unsure] * (not converged), *warnings, *first.warnings)
+            warnings = (*[self._unsure] * (not converged), *warnings)
         fitted = replace(fitted, operations=operations, warnings=tuple(dict.fromkeys(warnings)))
         return Reading(self._report(seen, fitted, rounds, converged), moments, self._constellation)
 

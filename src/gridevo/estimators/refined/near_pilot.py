@@ -7,6 +7,7 @@ import numpy as np
 
 from gridevo import limits
 from gridevo.arrays import Complex, Integer
+from gridevo.estimators.diagnosis.ambiguity import jump_warnings
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
 from gridevo.estimators.engine.covariance import Disturbance
 from gridevo.estimators.engine.engine import Engine, Measured, Settings
@@ -36,6 +37,7 @@ class NearPilot:
             (rows, columns % frame.delay_bins), frame.shape
         ).T.ravel()
         self._inner = window_of(frame).rows.size * window_of(frame).columns.size
+        self._warnings = jump_warnings(frame)
         self._far, self._filled = _data_region(frame)
         jumps = not waveform.steady_columns(frame.max_delay)[columns].all()
         self.engine = Engine(window.response, window.bounds, settings, jumps)
@@ -87,7 +89,8 @@ class NearPilot:
             mispredicted = (sketch.error - 2 * fitted.error) * total
             return self._given(rough, fitted) if mispredicted > fitted.noise else None
 
-        return self.engine.infer(self._given(rough, sketch), sketch, revised)
+        fitted = self.engine.infer(self._given(rough, sketch), sketch, revised)
+        return replace(fitted, warnings=self._warnings) if self._warnings else fitted
 
     def _given(self, rough: Measured, fitted: Fitted) -> Measured:
         """With a fitted channel's leakage, and a typical one's for what it may have missed."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings
+from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings, jump_warnings
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
 from gridevo.estimators.engine.engine import Settings
 from gridevo.estimators.engine.fitted import Fitted
@@ -26,7 +26,7 @@ _MOST_BASIS_VALUES = 2**24
 _USUAL_NOISE = 0.01  # of the channel's energy: the first weights' guess
 _NEGLIGIBLE = 0.01  # of the information: the cells that are left out hold less
 _EFFICIENT = 0.9  # of the information that the right weights would give
-_MUCH_BETTER = 3.0  # with so much less noise than before, another belief may be the likeliest
+_BETTER, _MUCH_BETTER = 1.3, 3.0  # falls in the noise; `data-aided` starts from a better fit
 _MOST_PASSES = 12  # a guard
 
 
@@ -50,7 +50,7 @@ class WholeFrame:
         variances = frame.data_mask * float(seen.sent is None)
         design = self._first_design if seen.sent is None else self._view.design(mean, 1 + variances)
         for _ in range(_MOST_PASSES):
-            before, fitted = fitted, self._pass(seen, design, variances, fitted)
+            before, fitted = fitted, self._pass(seen, design, variances, fitted, _BETTER)
             operations += fitted.operations
             due = fitted.noise + self._unknown.power(variances, fitted)
             efficient = seen.sent is not None or self._efficiency(design.weights, due) > _EFFICIENT
@@ -66,18 +66,18 @@ class WholeFrame:
         """One step from an earlier fit, for a sent grid of this `mean` and these `variances`."""
         variances = variances * seen.data_power
         weights = 1 / (before.noise + self._unknown.power(variances, before))
-        return self._pass(seen, self._view.design(mean / seen.unit, weights), variances, before)
+        return self._pass(seen, self._view.design(mean / seen.unit, weights), variances, before, _MUCH_BETTER)
 
     def _pass(
-        self, seen: Observation, design: Any, variances: Real, before: Fitted | None
+        self, seen: Observation, design: Any, variances: Real, before: Fitted | None, afresh: float
     ) -> Fitted:
+        """If the noise has fallen by the factor `afresh`, all beliefs are tried again."""
         received = seen.grid.reshape(-1, *self._frame.shape)
         measured = self._view.measured(design, received, (before and before.energy) or 1.0, before)
         noise = measured.known.least_noise
-        if before is None or (
-            before.floor > _MUCH_BETTER * (noise + measured.floor) and not before.belief.dense
-        ):
-            fitted = self.engine.infer(measured, self.engine.sketch(measured, noise, before))
+        if before is None or before.floor > afresh * (noise + measured.floor):
+            sketch = self.engine.sketch(measured, noise, None if before and before.belief.dense else before)
+            fitted = self.engine.infer(measured, sketch)
         else:
             fitted = self.engine.refit(measured, before, noise)
         if seen.noise:
@@ -119,4 +119,4 @@ class WholeFrame:
 
     @cached_property
     def _ambiguity(self) -> tuple[str, ...]:
-        return ambiguity_warnings(self._frame)
+        return ambiguity_warnings(self._frame) + jump_warnings(self._frame)

@@ -87,7 +87,10 @@ class Waveform(Framing):
     def varying_gains(self, dopplers: Real, weights: Complex) -> Complex:
         """sum_p weights[t, p] D(q; dopplers[p]) for each row t, as [rows, N, M]."""
         n, m = self.slots, self.carriers
-        gains = np.zeros((len(weights), n, m), complex)
+        gains, order = np.zeros((len(weights), n, m), complex), dopplers.argsort()
+        firsts = np.flatnonzero(np.diff(dopplers[order], prepend=-np.inf))
+        if 2 * len(firsts) < len(dopplers):  # a lattice has few Dopplers
+            dopplers, weights = dopplers[order[firsts]], np.add.reduceat(weights[:, order], firsts, 1)
         for some in _batches(len(dopplers), max(n, m)):
             by_slot = phasors(np.arange(n), dopplers[some], n)
             in_slot = phasors(dopplers[some], self.times[0], 1)
