@@ -16,4 +16,4 @@ def test_leakage_is_the_covariance_of_the_data_in_the_window(link, ragged, rng):
     paths = random_paths(rng, frame)
     responses = reference.matrix(frame, paths).T.reshape(-1, *frame.shape)
     g = frame.window(responses[frame.data_mask.ravel()]).reshape(-1, 9).T
-    assert error_db(leakage(frame, window_of(frame), paths), g @ g.conj().T) < -170
+    assert error_db(leakage(frame, window_of(frame).index, paths), g @ g.conj().T) < -170

@@ -108,7 +108,7 @@ class Cells:
     def _solve(self, channels: list[Paths], noise_var: float, rows: Complex) -> Complex:
         """C^-1 times each of `rows`, which hold the cells of one channel after another."""
         if self.window:
-            leaked = leakage(self.frame, self.window, *channels)
+            leaked = leakage(self.frame, self.window.index, *channels)
             floor = max(noise_var, 1e-15 * leaked.trace().real)  # above its rounding
             return np.linalg.solve(leaked + floor * np.eye(len(leaked)), rows.T).T
         from scipy.sparse.linalg import LinearOperator, cg

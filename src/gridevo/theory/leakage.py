@@ -8,20 +8,19 @@ from itertools import product
 
 import numpy as np
 
-from gridevo.arrays import Complex
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.arrays import Complex, Integer
+from gridevo.model.frame import Frame, scheme_of, waveform_of
 from gridevo.model.paths import Paths
-from gridevo.model.slots import to_grid, to_slots
-from gridevo.model.window import Window
 
 _AT_ONCE = 2**21  # values of a temporary array
 _KEPT = 2**23  # values of G, beyond which it is applied and never held
 
 
-def leakage(frame: Frame, window: Window, *channels: Paths) -> Complex:
-    """[cells, cells], row by row, for data of unit power. Antennas' cells follow in turn."""
+def leakage(frame: Frame, index: tuple[Integer, Integer], *channels: Paths) -> Complex:
+    """[cells, cells] of `grid[index]`, for data of unit power. Antennas' cells follow in turn."""
+    to_grid, to_slots = scheme_of(frame).to_grid, scheme_of(frame).to_slots
     maps = [waveform_of(frame).channel(each) for each in channels]
-    rows, columns = (each.ravel() for each in np.broadcast_arrays(*window.index))
+    rows, columns = (each.ravel() for each in np.broadcast_arrays(*index))
     values = len(rows) * frame.data_mask.size
     batches = min(values * min(len(channels[0]), 16) // _AT_ONCE + 1, len(rows))
 

@@ -86,7 +86,7 @@ def test_the_quick_leakage_is_the_exact_one(link, most):
     window, found = window_of(frame, 1), np.zeros((CELLS, CELLS), complex)
     places = np.column_stack([paths.dopplers, paths.delays])
     leaked(sources_of(frame, window), paths.gains[:, None].copy(), places, CELLS, found)
-    exact = leakage(frame, window, paths).reshape(ROWS, COLUMNS, ROWS, COLUMNS)
+    exact = leakage(frame, window.index, paths).reshape(ROWS, COLUMNS, ROWS, COLUMNS)
     exact = exact.transpose(1, 0, 3, 2).reshape(CELLS, CELLS)
     assert error_db(np.triu(found), np.triu(exact)) < most
 

@@ -48,7 +48,9 @@ def _cluster(fit: Solution, bounds: Real, reach: float) -> tuple[float, float] |
         return None
     paths = list(zip(fit.places[:, 0].tolist(), fit.uncertainty.errors[:, 0].tolist(), strict=True))
     strongest = paths[fit.powers.argmax()][0]
-    dopplers, errors = zip(*(each for each in paths if abs(each[0] - strongest) < reach), strict=True)
+    dopplers, errors = zip(
+        *(each for each in paths if abs(each[0] - strongest) < reach), strict=True
+    )
     if len(dopplers) < min(3, len(paths)):
         return None
     typical = statistics.median(errors)

@@ -44,6 +44,7 @@ class Settings:
     max_rounds: int
     priors: bool
     array: AntennaArray
+    faintest: float = 0.0  # the significance at which a path must be measured without shrinkage
 
 
 @dataclass(frozen=True)
@@ -68,18 +69,19 @@ class Engine:
         steps = np.minimum(settings.resolution, (bounds[1] - bounds[0]) / _FEWEST_STEPS + 1e-9)
         self._jumps, self._axes = jumps, axes_over(bounds, tuple(steps))
         self._whole = [np.arange(np.ceil(low), np.floor(high) + 1) for low, high in bounds.T]
-        self._lattice, self._bounds = lattice_of(self.table, *self._axes), bounds
+        self._lattice, self.bounds = lattice_of(self.table, *self._axes), bounds
         first, last = self._lattice.rows[0, [0, -1]]
         if len(self._axes[0]) > 2 and abs(np.vdot(first, last)) > 0.9 * np.vdot(first, first).real:
             # The range's ends are aliases, and a path that starts at the wrong one stays there.
             self._axes[0] = (self._axes[0][1:] + self._axes[0][:-1]) / 2
             self._lattice = lattice_of(self.table, *self._axes)
         if settings.array.tells_angles:
-            self._bounds = np.column_stack([bounds, settings.array.beam_range])
+            self.bounds = np.column_stack([bounds, settings.array.beam_range])
         self._bins = bins = math.ceil(np.prod(bounds[1] - bounds[0] + 1))
         # A wider range gives noise more chances to look like a path.
         wider = max(1.25 * math.log(bins / 45), -settings.threshold / 2)
-        self.threshold, self._ridge = settings.threshold + wider, min(settings.ridge, 1.5 * bins)
+        self.threshold = min(settings.threshold + wider, settings.faintest or math.inf)
+        self._ridge = min(settings.ridge, 1.5 * bins)
 
     def sketch(self, seen: Measured, noise: float, before: Fitted | None = None) -> Fitted:
         """The strongest few paths, with no scatter: enough to tell which beliefs to try."""
@@ -106,7 +108,7 @@ class Engine:
             seen, tried = again, self._again(again, tried, best.noise)
         for narrowed in REFINEMENTS[: None if self._settings.priors else 1]:
             best = max(tried, key=_evidence)
-            if belief := narrowed(best.belief, paths.solution, self._bounds):
+            if belief := narrowed(best.belief, paths.solution, self.bounds):
                 tried.append(self._under(seen, belief, best))
         return _weighed(tried, work)
 
@@ -143,26 +145,31 @@ class Engine:
     ) -> Fitted:
         """One fit. With `most`, it is of so many paths alone."""
         lattice, settings, antennas = self._lattice_for(belief), self._settings, seen.y.shape[1]
-        room = self._bins if all(belief.whole) else max(-(-self._bins // 3), TYPICAL_PATHS)
+        room = (
+            self._bins
+            if all(belief.whole)
+            else max(-(-self._bins // 3), TYPICAL_PATHS) * (1 + belief.line)
+        )
         room = min(
             self._bins, min(room, _MOST_PATHS) if settings.max_paths is None else settings.max_paths
         )
-        snr = seen.energy / TYPICAL_PATHS / (noise + seen.floor)
+        energy = max(seen.energy, self._ridge * settings.faintest * (noise + seen.floor) * 5)
+        snr = energy / TYPICAL_PATHS / (noise + seen.floor)
         stiffness = 0.5 / belief.spread**2 if belief.spread and not belief.dense else 0.0
-        narrower = math.log(np.ptp(self._bounds[:, 0]) + 1) if stiffness else 0.0
+        narrower = math.log(np.ptp(self.bounds[:, 0]) + 1) if stiffness else 0.0
         easier = max(_PLAIN - math.log1p(snr), 0) + narrower
         threshold = max(self.threshold - easier, self.threshold / 2)
         # Noise gives each further gain about 1, and the chance of much more must stay the same.
         spare = antennas - 1 + math.sqrt(2 * (antennas - 1) * threshold) * 0.75
         spare = 1.25 * math.log(antennas) if belief.line else spare
         prior = Prior(
-            self._bounds if belief.line else self.table.bounds,
+            self.bounds if belief.line else self.table.bounds,
             (*belief.whole, False),
             self._jumps,
             belief.centre,
             stiffness,
-            seen.energy,
-            seen.energy / self._ridge,
+            energy,
+            energy / self._ridge,
             threshold + spare,
             room if most is None else min(most, room),
             seen.ceiling if most is None else 0.0,
@@ -199,7 +206,7 @@ class Engine:
         noise, diffuse = source.noise, source.solution.variances.diffuse
         if belief.line and not source.belief.line:
             beams = self._settings.array.best_beams(source.solution.gains)
-            places = np.column_stack([places, beams.clip(*self._bounds[:, 2])])
+            places = np.column_stack([places, beams.clip(*self.bounds[:, 2])])
         if belief.dense and not source.belief.dense:
             level = np.sort(powers)[-3:][0] if len(powers) else 0.0
             direct, shares = powers > _DIRECT * powers.sum(), powers.clip(max=level)

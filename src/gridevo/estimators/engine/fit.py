@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.atoms import AtomTable
 from gridevo.estimators.engine.covariance import Disturbance, Variances, whitening

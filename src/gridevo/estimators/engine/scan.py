@@ -36,7 +36,10 @@ def scan(problem: Problem, lattice: Lattice, norms: Real, fit: Fit) -> Scan:
         for i in range(antennas, back.shape[1]):
             expected -= power(back[w, i])
     weighted, size = back[:, :antennas].copy(), factor.shape[1]
-    powers, left = summed_powers(matched, 0, antennas), summed_powers(matched, antennas, back.shape[1])
+    powers, left = (
+        summed_powers(matched, 0, antennas),
+        summed_powers(matched, antennas, back.shape[1]),
+    )
     absorbed = left.copy()
     if size < len(back) and problem.prior.diffuse:
         # The variances must answer to the covariance that they make, which has no cross blocks.

@@ -71,7 +71,10 @@ class DataAided(Refined):
             if self._whole_frame.engine.distance(refitted, None) > most_energy:
                 break  # the fit has run away from what the grid can hold
             # If the data is certain already, another round would fit the same again.
-            change = min(self._whole_frame.engine.distance(refitted, fitted), variances.mean() * refitted.energy)
+            change = min(
+                self._whole_frame.engine.distance(refitted, fitted),
+                variances.mean() * refitted.energy,
+            )
             change *= seen.data_power / refitted.noise
             fitted, operations = refitted, operations + refitted.operations
             converged = bool(change < (_UNNOTICED if rounds > 1 else _UNNOTICED_FIRST))

@@ -37,7 +37,7 @@ class NearPilot:
             (rows, columns % frame.delay_bins), frame.shape
         ).T.ravel()
         self._inner = window_of(frame).rows.size * window_of(frame).columns.size
-        self._warnings = jump_warnings(frame)
+        self._warnings, self._cfar = jump_warnings(frame), bool(settings.faintest)
         self._far, self._filled = _data_region(frame)
         jumps = not waveform.steady_columns(frame.max_delay)[columns].all()
         self.engine = Engine(window.response, window.bounds, settings, jumps)
@@ -72,7 +72,9 @@ class NearPilot:
         peak = float(np.abs(seen.y).max()) ** 2
         energy = max(1 - unlucky * noise, peak - 2 * math.log(self._inner) * noise, noise / 2)
         most = max(total * (1 + 3 / math.sqrt(far.size)), noise)
-        known = Disturbance(self._by_column, total, LEAST_NOISE, most)
+        # A false-alarm rate needs a surer noise than the window gives: a radar's CFAR cells.
+        least = max((total - 2 * seen.data_power * energy) * self._cfar, LEAST_NOISE)
+        known = Disturbance(self._by_column, total, least, most)
         ceiling = 2 * max(energy, total / seen.data_power)
         rough = Measured(y, known, min(energy, 1.0), total * self._least_leak, ceiling)
         sketch = self.engine.sketch(rough, noise)

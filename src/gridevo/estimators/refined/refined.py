@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.estimators.base import Estimator
@@ -16,11 +18,12 @@ from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.refined.near_pilot import NearPilot
 from gridevo.estimators.refined.resolving import resolved_paths
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import antennas_of
+from gridevo.model.frame import antennas_of, window_of
 
 if TYPE_CHECKING:
     from gridevo.estimators.refined.whole_frame import WholeFrame
 
+_THRESHOLD = 8.0
 _SHOWN = 4.5  # above the threshold: noise alone then shows a path in under one frame of 100
 
 
@@ -31,8 +34,10 @@ class Refined(Estimator):
     Options:
         resolution: of the lattice on which new paths are sought and the diffuse part is laid,
             in bins: one number, or Doppler and delay.
-        threshold: the rise in log evidence that a path must bring in a window of 45 cells. It
-            grows with the logarithm of the window's size.
+        threshold: the rise in log evidence that a path must bring in a window of 45 cells; 8 by
+            default. It grows with the logarithm of the window's size.
+        false_alarm: in place of `threshold`, the chance that noise alone shows a resolved path in
+            a frame.
         ridge: a gain's prior variance is the channel's energy over this. The strongest path may
             be a direct one, and has half of that energy.
         max_paths: by default a third of the window's cells, and at most 48.
@@ -51,7 +56,8 @@ class Refined(Estimator):
     """
 
     resolution: float | tuple[float, float] = (0.5, 0.25)
-    threshold: float = 8.0
+    threshold: float | None = None
+    false_alarm: float | None = None
     ridge: float = 12.0
     max_paths: int | None = None
     max_iterations: int = 20
@@ -63,16 +69,41 @@ class Refined(Estimator):
     def __post_init__(self) -> None:
         self._settings = Settings(
             checked_resolution(self.resolution),
-            checks.positive("threshold", self.threshold),
+            _THRESHOLD if self.threshold is None else checks.positive("threshold", self.threshold),
             checks.positive("ridge", self.ridge),
             None if self.max_paths is None else checks.whole("max_paths", self.max_paths),
             checks.whole("max_iterations", self.max_iterations, 1),
             checks.flag("priors", self.priors),
             antennas_of(self.frame),
+            self._faintest(),
         )
         margin = None if self.margin is None else checks.whole("margin", self.margin)
         if self.frame.pilots is None:
             self._near_pilot = NearPilot(self.frame, margin, self._settings)
+
+    def _faintest(self) -> float:
+        """A little under the significance that `false_alarm` asks for, or 0 without it."""
+        if self.false_alarm is None:
+            return 0.0
+        if self.threshold is not None:
+            raise ValueError("false_alarm sets the threshold; give only one of the two")
+        if not 0 < checks.number("false_alarm", self.false_alarm) < 1:
+            raise ValueError(f"false_alarm is a chance, between 0 and 1; got {self.false_alarm}")
+        from gridevo.estimators.refined.false_alarms import SINC, level_for
+
+        return 0.8 * level_for(
+            self.false_alarm, SINC * np.ptp(window_of(self.frame).bounds, axis=0)
+        )
+
+    def _level(self, seen: Observation, fitted: Fitted) -> float:
+        """The significance of a resolved path."""
+        if self.false_alarm is None:
+            return fitted.threshold + _SHOWN
+        from gridevo.estimators.refined.false_alarms import level_of
+
+        guarded = self.frame.pilots is None and seen.sent is None
+        engine = (self._near_pilot if guarded else self._whole_frame).engine
+        return level_of(fitted, self.false_alarm, engine.bounds)
 
     def model_of(self, seen: Observation) -> Fitted:
         """The fit to the pilots, or to the whole of a sent grid that is known."""
@@ -106,7 +137,7 @@ class Refined(Estimator):
         return Estimate(
             paths=seen.paths(gains[:, 0] if self.frame.antennas == 1 else gains, places),
             resolved=resolved_paths(
-                fitted, self._settings.array, seen.scale, fitted.threshold + _SHOWN
+                fitted, self._settings.array, seen.scale, self._level(seen, fitted)
             ),
             noise_var=seen.reported_noise(fitted.noise),
             iterations=rounds,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Integer, Real
 from gridevo.estimators.engine.covariance import Disturbance
 from gridevo.estimators.engine.engine import Engine, Measured, Settings
 from gridevo.estimators.engine.fitted import Fitted
@@ -56,10 +56,8 @@ class Regression:
             even &= weights.mean(axis, keepdims=True) <= _EVEN * level
             weights = np.where(even, level, weights)
         gram = self._with_cells(self._in_time(filtered, weights * even), filtered, weights * ~even)
-        information, diagonal = gram.trace().real / len(gram), np.diag_indices(len(gram))
-        gram[diagonal] += (ridge := _RIDGE * gram.diagonal().real.max() + 1e-300)
-        inverse = lapack.zpotri(lapack.zpotrf(gram, overwrite_a=True)[0], overwrite_c=True)[0]
-        spare = np.count_nonzero(weights) - len(gram) + ridge * inverse.trace().real
+        inverse, information, rank = inverted(gram)
+        spare = np.count_nonzero(weights) - rank
         flat = filtered.reshape(len(filtered), -1)
         return Design(flat, weights, np.ascontiguousarray(inverse), max(spare, 0), information)
 
@@ -89,6 +87,12 @@ class Regression:
         )
         slots = [np.einsum("jq,jq->q", each @ self._flat_gains, design.filtered) for each in mixed]
         return np.reshape(slots, (-1, *design.weights.shape))
+
+    def columns(self, sent: Complex, cells: Integer) -> Complex:
+        """[cells, coefficients]: what each basis channel makes of `sent`, in some cells."""
+        filtered = self._basis.filtered(self._scheme.to_slots(sent))
+        grids = (self._scheme.to_grid(each * self._gains) for each in filtered)
+        return np.concatenate([each.reshape(len(each), -1)[:, cells] for each in grids]).T
 
     def _in_time(self, filtered: Complex, weights: Real) -> Complex:
         """The upper triangle of Phi^H W Phi, where column (j, i) of Phi is filtered[j] gains[i].
@@ -121,6 +125,14 @@ class Regression:
             cells = cells.compress(own > 0, axis=1) * np.sqrt(own[own > 0])
             gram = blas.zherk(1.0, cells.T, 1.0, gram, trans=2, overwrite_c=True)
         return gram
+
+
+def inverted(gram: Complex) -> tuple[Complex, float, float]:
+    """The inverse's upper triangle, the mean diagonal entry, and the rank. `gram` is lost."""
+    information, diagonal = gram.trace().real / len(gram), np.diag_indices(len(gram))
+    gram[diagonal] += (ridge := _RIDGE * gram.diagonal().real.max() + 1e-300)
+    inverse = lapack.zpotri(lapack.zpotrf(gram, overwrite_a=True)[0], overwrite_c=True)[0]
+    return inverse, information, len(gram) - ridge * inverse.trace().real
 
 
 def _products_of(gains: Complex) -> tuple[Complex, Complex]:

@@ -13,9 +13,10 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings, jump_warnings
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
-from gridevo.estimators.engine.engine import Settings
+from gridevo.estimators.engine.engine import Measured, Settings
 from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.refined.correlation import Correlation
+from gridevo.estimators.refined.pilot_cells import PilotCells
 from gridevo.estimators.refined.regression import Regression
 from gridevo.estimators.refined.unknown_data import UnknownData
 from gridevo.model.basis import ChannelBasis
@@ -27,6 +28,7 @@ _USUAL_NOISE = 0.01  # of the channel's energy: the first weights' guess
 _NEGLIGIBLE = 0.01  # of the information: the cells that are left out hold less
 _EFFICIENT = 0.9  # of the information that the right weights would give
 _BETTER, _MUCH_BETTER = 1.3, 3.0  # falls in the noise; `data-aided` starts from a better fit
+_FEW_CELLS = 160  # whose covariance is cheap
 _MOST_PASSES = 12  # a guard
 
 
@@ -59,6 +61,9 @@ class WholeFrame:
                 break
             design = design if efficient else self._view.design(mean, self._heard(1 / due))
         assert fitted is not None
+        if seen.sent is None and self._pilot_cells and fitted.energy:
+            measured, noise = self._pilot_cells.measured(seen, fitted)
+            fitted = replace(self._refitted(measured, fitted, _MUCH_BETTER), noise=noise)
         warnings = self._ambiguity if seen.sent is None else ()
         return replace(fitted, operations=operations, warnings=warnings)
 
@@ -66,20 +71,16 @@ class WholeFrame:
         """One step from an earlier fit, for a sent grid of this `mean` and these `variances`."""
         variances = variances * seen.data_power
         weights = 1 / (before.noise + self._unknown.power(variances, before))
-        return self._pass(seen, self._view.design(mean / seen.unit, weights), variances, before, _MUCH_BETTER)
+        return self._pass(
+            seen, self._view.design(mean / seen.unit, weights), variances, before, _MUCH_BETTER
+        )
 
     def _pass(
         self, seen: Observation, design: Any, variances: Real, before: Fitted | None, afresh: float
     ) -> Fitted:
-        """If the noise has fallen by the factor `afresh`, all beliefs are tried again."""
         received = seen.grid.reshape(-1, *self._frame.shape)
         measured = self._view.measured(design, received, (before and before.energy) or 1.0, before)
-        noise = measured.known.least_noise
-        if before is None or before.floor > afresh * (noise + measured.floor):
-            sketch = self.engine.sketch(measured, noise, None if before and before.belief.dense else before)
-            fitted = self.engine.infer(measured, sketch)
-        else:
-            fitted = self.engine.refit(measured, before, noise)
+        fitted = self._refitted(measured, before, afresh)
         if seen.noise:
             return replace(fitted, noise=seen.noise)
         # One scoring step: what cells hold beyond the unknown data, with most say for quiet ones.
@@ -94,6 +95,25 @@ class WholeFrame:
         )
         beyond = max(total - np.vdot(self._unknown.power(variances, fitted), squares), total / 30)
         return replace(fitted, noise=max(float(beyond / squares.sum()), LEAST_NOISE))
+
+    def _refitted(self, measured: Measured, before: Fitted | None, afresh: float) -> Fitted:
+        """If the noise has fallen by the factor `afresh`, all beliefs are tried again."""
+        noise = measured.known.least_noise
+        if before and before.floor <= afresh * (noise + measured.floor):
+            return self.engine.refit(measured, before, noise)
+        known = None if before and before.belief.dense else before
+        return self.engine.infer(measured, self.engine.sketch(measured, noise, known))
+
+    @cached_property
+    def _pilot_cells(self) -> PilotCells | None:
+        """Under OFDM a pilot's cell hears other data than any other pilot's, so nothing is won."""
+        frame, cells = self._frame, np.argsort(-self._echo, axis=None)[:_FEW_CELLS]
+        few = self._echo.flat[cells].sum() > _EFFICIENT * self._echo.sum()
+        if not (few and self._view.exact and frame.data_mask.any()) or self._scheme.on_subcarriers:
+            return None
+        return PilotCells(
+            frame, self._view, cells, self._unknown.power(frame.data_mask * 1.0, None)
+        )
 
     @cached_property
     def _echo(self) -> Real:

@@ -90,7 +90,10 @@ class Waveform(Framing):
         gains, order = np.zeros((len(weights), n, m), complex), dopplers.argsort()
         firsts = np.flatnonzero(np.diff(dopplers[order], prepend=-np.inf))
         if 2 * len(firsts) < len(dopplers):  # a lattice has few Dopplers
-            dopplers, weights = dopplers[order[firsts]], np.add.reduceat(weights[:, order], firsts, 1)
+            dopplers, weights = (
+                dopplers[order[firsts]],
+                np.add.reduceat(weights[:, order], firsts, 1),
+            )
         for some in _batches(len(dopplers), max(n, m)):
             by_slot = phasors(np.arange(n), dopplers[some], n)
             in_slot = phasors(dopplers[some], self.times[0], 1)

@@ -1,0 +1,45 @@
+"""The significance that noise alone gives some path, somewhere in the range, with a given chance.
+
+Twice the significance of a path with G free gains is a chi-squared field of 2 G degrees over the
+range. Its peaks above a high level are as many as the level's expected Euler characteristic
+(Worsley, Advances in Applied Probability 26, 1994).
+"""
+
+import math
+
+import numpy as np
+from scipy import optimize, special
+
+from gridevo.arrays import Real
+from gridevo.estimators.engine.fitted import Fitted
+
+SINC = math.pi / math.sqrt(3)
+"""How fast a field of unit variance changes with each bin, if its main lobe is a sinc's."""
+
+
+def level_for(chance: float, lengths: Real, gains: int = 1) -> float:
+    """`lengths` are the range's widths along each axis, each times how fast the field changes."""
+    volumes, degrees = np.poly(-lengths), 2 * gains  # of the box, its faces, edges and corners
+
+    def excess(level: float) -> float:
+        u = 2 * level
+        shape = math.exp((gains - 1) * math.log(level) - level - math.lgamma(gains))
+        third = (u**2 - (2 * degrees - 1) * u + (degrees - 1) * (degrees - 2)) / math.sqrt(u)
+        terms = enumerate((math.sqrt(u), u - degrees + 1, third), 1)
+        densities = [shape * term / (2 * math.pi) ** (axes / 2) for axes, term in terms]
+        peaks = volumes @ [special.gammaincc(gains, level), *densities][: len(volumes)]
+        return float(peaks + math.log1p(-chance))
+
+    least = gains + math.sqrt(gains) * (len(lengths) - 1)  # beyond which the count only falls
+    return float(optimize.brentq(excess, least, 1e3 + 4 * gains)) if excess(least) > 0 else least
+
+
+def level_of(fitted: Fitted, chance: float, bounds: Real) -> float:
+    """For a fit over `bounds`. Its own standard errors tell how sharp the pilots make a peak."""
+    found, known = fitted.solution, fitted.solution.uncertainty
+    axes, rates = found.places.shape[1], SINC
+    if fitted.distinct:
+        sharpest = known.errors * np.sqrt(2 * known.significance)[:, None]
+        rates = 1 / (sharpest.min(axis=0) + 1e-9)
+    gains = 1 if fitted.belief.line else found.gains.shape[1]
+    return level_for(chance, (bounds[1] - bounds[0])[:axes] * rates, gains)

@@ -1,0 +1,93 @@
+"""Layouts, ranges and scenes far from the paper's, each against its bound or its truth."""
+
+import numpy as np
+import pytest
+from reference import db, mean_nmse_db, noise, trials
+
+from gridevo import AmbiguityWarning, Frame, Paths, constellation, cramer_rao, estimator, nmse
+
+OFDM_PULSE = {"waveform": "rcp", "prefix_length": 4, "pulse": "ofdm"}
+RRC = {"waveform": "rcp", "pulse": "rrc"}
+
+
+def sent_and_received(frame, paths, noise_var, rng):
+    sent = frame.embed(rng.choice(constellation().points, frame.data_mask.sum()))
+    return sent, frame.propagate(sent, paths) + noise_var**0.5 * noise(rng, *frame.shape)
+
+
+def guarded_cell(column):
+    return {"pilots": {"layout": "cells", "at": [[16, column]], "power_db": 30, "guard": [8, 4]}}
+
+
+def above_the_bound(frame, channels, noise_var, rng):
+    refined, ratios = estimator("refined", frame), []
+    for paths in channels:
+        found = refined.estimate(sent_and_received(frame, paths, noise_var, rng)[1])
+        bound = cramer_rao(frame, paths, noise_var, margin=None)
+        ratios.append(nmse(frame, paths, found.paths) / bound.nmse)
+    return db(np.median(ratios))
+
+
+@pytest.mark.parametrize("layout", [{"pilot": (16, 27)}, guarded_cell(29), guarded_cell(31)])
+def test_a_pilot_whose_echoes_cross_the_slots_end(layout, rng):
+    frame = Frame(**OFDM_PULSE, **layout)
+    assert above_the_bound(frame, [t.paths for t in trials(3, frame=frame)], 0.01, rng) < 4
+
+
+@pytest.mark.parametrize("layout", [{"pilot": (16, 0)}, guarded_cell(0)])
+def test_a_pilot_that_cannot_tell_the_sides_of_a_whole_delay_is_warned_of(layout):
+    frame = Frame(**OFDM_PULSE, **layout)
+    short, past = Paths([1], [0], [2]), Paths([-1], [0], [2 + 1e-9])
+    echoes = [frame.propagate(frame.embed(), each) for each in (short, past)]
+    assert echoes[0] == pytest.approx(echoes[1], abs=1e-5)
+    assert nmse(frame, short, past) > 3
+    with pytest.warns(AmbiguityWarning, match="move the pilot"):
+        estimator("refined", frame).estimate(trials(1, frame=frame)[0].received)
+
+
+def test_a_wide_range_under_a_pulse_that_jumps(rng):
+    frame = Frame(**OFDM_PULSE | {"prefix_length": 17}, max_delay=17, pilots={"layout": "training"})
+    assert above_the_bound(frame, [Paths([1], [1.3], [2.5])] * 3, 1e-3, rng) < 6
+
+
+def test_zak_between_the_bins(rng):
+    frame = Frame(waveform="zak", pulse="rrc")
+    assert above_the_bound(frame, [Paths([1], [0.5], [0.5])] * 15, 1e-4, rng) < 6
+
+
+@pytest.mark.parametrize("max_doppler", [6, 15])
+def test_faint_targets_beside_a_direct_path_and_clutter(max_doppler, rng):
+    frame = Frame(32, 64, max_doppler, 32, **RRC, prefix_length=32, pilots={"layout": "none"})
+    refined, hits = estimator("refined", frame), []
+    for _ in range(3):
+        dopplers, delays = rng.uniform(0.8, 5.5, 3) * rng.choice([-1, 1], 3), rng.uniform(1, 31, 3)
+        paths = Paths(
+            np.repeat([30, 0.3, 0.22], [1, 100, 3]) * np.exp(2j * np.pi * rng.random(104)),
+            [0, *rng.normal(0, 0.02, 100), *dopplers],
+            [0.4, *rng.uniform(0, 32, 100), *delays],
+        )
+        sent, received = sent_and_received(frame, paths, 1, rng)
+        found = refined.estimate(received, sent=sent).resolved
+        apart = abs(found.dopplers - dopplers[:, None]), abs(found.delays - delays[:, None])
+        near = np.maximum(*apart) < 0.5
+        hits += list(near.any(axis=1))
+        assert np.sum(~near.any(axis=0) & (abs(found.dopplers) > 0.5)) <= 1
+    assert sum(hits) >= 8
+
+
+def test_afdm_with_a_guarded_pilot():
+    distance = abs(np.arange(1024) - 512)[None]
+    frame = Frame(
+        1,
+        1024,
+        **RRC | {"waveform": "cp"},
+        prefix_length=4,
+        scheme="afdm",
+        chirp_rates=(11 / 2048, 0),
+        pilots=(distance == 0) * 1000**0.5,
+        data_mask=distance > 76,
+        subcarrier_spacing=15e3 / 32,
+    )
+    frames = trials(12, frame=frame)
+    assert mean_nmse_db(estimator("refined", frame), frames, False) < -36
+    assert mean_nmse_db(estimator("data-aided", frame), frames, False) < -39
