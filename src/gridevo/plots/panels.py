@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import Frame, window_of
+from gridevo.model.frame import Frame, one_antenna, window_of
 from gridevo.model.paths import Paths
 from gridevo.plots.canvas import PAGE, printed_figure
 from gridevo.plots.planes import (
@@ -79,7 +79,7 @@ def map_picture(
 def _draw_received(axes: Axes, frame: Frame, received: Complex) -> None:
     sizes = over_antennas(received)
     if frame.pilots is not None:
-        plot_grid(sizes, range_db=_RANGE_DB, ax=axes).set_title("Received grid")
+        plot_grid(sizes, one_antenna(frame), range_db=_RANGE_DB, ax=axes).set_title("Received grid")
         return
     draw_cells(axes, sizes[window_of(frame).index], (frame.min_doppler, 0), _RANGE_DB)
     axes.set(title="Received window", xlabel="delay (bins)", ylabel="Doppler (bins)")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate, Iteration
-from gridevo.model.frame import Frame, checked_received, window_of
+from gridevo.model.frame import Frame, checked_received, scheme_of, window_of
 from gridevo.model.paths import Paths, magnitudes
 from gridevo.plots.canvas import given_or_new
 from gridevo.plots.labels import Labels
@@ -41,7 +41,8 @@ def plot_grid(
         inside = np.zeros(frame.shape)
         inside[window_of(frame).index] = 1
         _outline(axes, inside)
-    axes.set(xlabel="delay index", ylabel="Doppler index")
+    rows, columns = scheme_of(frame or Frame()).words
+    axes.set(xlabel=f"{columns} index", ylabel=f"{rows} index")
     axes.locator_params(integer=True, min_n_ticks=1)
     return axes
 
@@ -148,7 +149,7 @@ def span_window(axes: Axes, frame: Frame) -> None:
     low = np.minimum(low - 0.5, drawn.min(axis=0) - 0.25)
     high = np.maximum(high + 0.5, drawn.max(axis=0) + 0.25)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    axes.locator_params(integer=True, min_n_ticks=1)
+    axes.locator_params(integer=True, min_n_ticks=2)
 
 
 def number_paths(axes: Axes, paths: Paths, x_scale: float = 1, y_scale: float = 1) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from gridevo.arrays import Complex
 from gridevo.estimators.base import Estimator
+from gridevo.estimators.diagnosis.demodulation import better_advance, wrong_order
 from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled, strongest_antenna
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.result import Estimate
@@ -43,7 +44,10 @@ def estimates(
 def _pulse_warnings(
     loaded: Loaded, results: list[Estimate], sent: Complex | None
 ) -> tuple[str, ...]:
-    """A warning if another pulse fits the first frames clearly better. Faulty ones say nothing."""
+    """A warning if another pulse, window or order fits the first frames clearly better.
+
+    Faulty frames say nothing.
+    """
     frame, sound = one_antenna(loaded.frame), []
     if frame.data_mask.size > _PULSE_CELLS:
         note("the pulse is not checked on so large a frame; gridevo.identify does that")
@@ -65,7 +69,21 @@ def _pulse_warnings(
                 "are biased; give --waveform (rcp, cp or zp) and --prefix-length",
             ),
         )
-    if not sound or (better := better_pulse(frame, grids[sound], known)) is None:
+    if not sound:
+        return ()
+    if order := wrong_order(frame, grids[sound], known):
+        return (_order_warning(order, frame),)
+    better = better_pulse(frame, grids[sound], known)
+    if early := better_advance(better or frame, grids[sound], known):
+        return (
+            Notice(
+                WaveformWarning,
+                f"a window_advance of {early.window_advance} fits clearly better than the stated "
+                f"{frame.window_advance}, so these paths are biased; give --window-advance "
+                f"{early.window_advance}, or your demodulator's own (Sionna's is -l_min)",
+            ),
+        )
+    if better is None:
         return ()
     flags = [f"--pulse {better.pulse}"]
     flags += [f"--rolloff {better.rolloff:g}"] * ("rolloff" in pulse_fields(better.pulse))
@@ -77,6 +95,18 @@ def _pulse_warnings(
             f"the pulse {_pulse(better)} fits clearly better than the stated {_pulse(frame)}, so "
             f"these paths are biased; give {' '.join(flags)}",
         ),
+    )
+
+
+def _order_warning(order: str, frame: Frame) -> str:
+    which = "the received array"
+    if order == "all":
+        which += ", the pilots and any data_mask or --sent"
+    return Notice(
+        WaveformWarning,
+        "the order of subcarriers seems to be an FFT's, with DC first, so these paths are false; "
+        f"gridevo has DC in column {frame.delay_bins // 2}, so apply fftshift along frequency to "
+        + which,
     )
 
 

@@ -10,7 +10,7 @@ from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
 from gridevo.notices import AmbiguityWarning, Notice
 
 _ALIKE = 0.85  # the size of the correlation of two echoes
-_APART = 1.5  # bins, beyond a main lobe
+_APART = 0.75, 1.5  # bins beyond a main lobe, which guard carriers widen in delay
 
 
 def jump_warnings(frame: Frame) -> tuple[str, ...]:
@@ -48,7 +48,8 @@ def ambiguity_warnings(frame: Frame) -> tuple[str, ...]:
     for corner in bounds[:, 0]:
         (echo,) = echoes(waveform, slots, np.array([corner]), np.zeros(1))
         sizes = np.abs(cross_ambiguity(waveform, slots, echo, bounds)) / np.vdot(echo, echo).real
-        sizes[np.ix_(np.abs(dopplers - corner) < _APART, delays < _APART)] = 0
+        sizes[np.ix_(np.abs(dopplers - corner) < _APART[0], delays < _APART[1])] = 0
+        sizes[dopplers > bounds[1, 0] + 1e-9] = sizes[:, delays > bounds[1, 1] + 1e-9] = 0
         k, l = np.unravel_index(sizes.argmax(), sizes.shape)
         if sizes[k, l] > _ALIKE:
             return (

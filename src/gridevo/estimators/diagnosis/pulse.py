@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.estimators.base import checked_sent
-from gridevo.estimators.diagnosis.pulse_evidence import USUAL_TAILS, PulseEvidence
+from gridevo.estimators.diagnosis.pulse_evidence import PulseEvidence, usual_taps
+from gridevo.model.filters import SlotFilters
 from gridevo.model.frame import Frame, checked_received, one_antenna, waveform_of
 from gridevo.model.modulation import constellation
 from gridevo.model.pulses.registry import PULSES, pulse_fields
 
-_CHECKED_CELLS, _SEARCHED_CELLS = 2**13, 2**14  # that are read of a stack
+CHECKED_CELLS, _SEARCHED_CELLS = 2**13, 2**14  # that are read of a stack
 _GLANCE = 3  # grids, which rank the pulses
 _FLOOR = 1e-4  # of the received power: no pulse is told from another by less than this
 _ROLLOFFS = (0.2, 0.5)
@@ -47,11 +48,11 @@ def identify(frame: Frame, received: ArrayLike, *, sent: ArrayLike | None = None
     if frame.antennas > 1:
         found = identify(one_antenna(frame), strongest_antenna(frame, received), sent=sent)
         return replace(frame, pulse=found.pulse, rolloff=found.rolloff, taps=found.taps)
-    evidence = _evidence(frame, received, sent, _SEARCHED_CELLS)
+    evidence = evidence_in(frame, received, sent, _SEARCHED_CELLS)
     best = _best(frame, evidence)
-    if sent is None and (detected := _with_detected_data(best, evidence)):
+    if sent is None and (detected := with_detected_data(best, evidence)):
         evidence, best = detected, _best(frame, detected)
-    return best if _lead(evidence, best, frame) > 1 else frame
+    return best if lead(evidence, best, frame) > 1 else frame
 
 
 def strongest_antenna(frame: Frame, received: ArrayLike) -> Complex:
@@ -63,11 +64,11 @@ def strongest_antenna(frame: Frame, received: ArrayLike) -> Complex:
 
 def better_pulse(frame: Frame, grids: ArrayLike, sent: ArrayLike | None = None) -> Frame | None:
     """What `identify` returns, unless that is `frame`. A quick check comes first."""
-    evidence = _evidence(frame, grids, sent, _CHECKED_CELLS)
+    evidence = evidence_in(frame, grids, sent, CHECKED_CELLS)
     rivals = _rivals(frame)
     for count in range(1, len(evidence.grids) + 1):
-        rivals = [each for each in rivals if _lead(evidence, each, frame, count) > -1]
-    if not any(_lead(evidence, each, frame) > 0.5 for each in rivals):
+        rivals = [each for each in rivals if lead(evidence, each, frame, count) > -1]
+    if not any(lead(evidence, each, frame) > 0.5 for each in rivals):
         return None
     found = identify(frame, grids, sent=sent)
     return None if found == frame else found
@@ -78,10 +79,10 @@ def is_sampled(frame: Frame, grids: ArrayLike, sent: ArrayLike | None = None) ->
     if waveform_of(frame).sampled or frame.scheme != "otfs":
         return False
     rival = replace(frame, waveform="rcp", prefix_length=frame.max_delay)
-    return _lead(_evidence(frame, grids, sent, _CHECKED_CELLS), rival, frame) > 1
+    return lead(evidence_in(frame, grids, sent, CHECKED_CELLS), rival, frame) > 1
 
 
-def _evidence(
+def evidence_in(
     frame: Frame, received: ArrayLike, sent: ArrayLike | None, cells: int
 ) -> PulseEvidence:
     """For the first grids that are not empty, each at unit power and with a floor of noise."""
@@ -97,13 +98,12 @@ def _evidence(
 
 def _rivals(frame: Frame) -> list[Frame]:
     """A few frames of which one is nearer to any other pulse than `frame` is."""
-    rivals = []
+    rivals, cyclic = [], not waveform_of(frame).prefix_turns
     for name, pulse in PULSES.items():
-        if frame.waveform in pulse.waveforms:
+        if frame.waveform in pulse.waveforms and (cyclic or pulse.bank is not SlotFilters):
             rolloffs = _ROLLOFFS if "rolloff" in pulse_fields(name) else (frame.rolloff,)
             rivals += [replace(frame, pulse=name, rolloff=each, taps=None) for each in rolloffs]
-    usual = -USUAL_TAILS, frame.max_delay + USUAL_TAILS
-    rivals += [cut for each in (frame, rivals[0]) for cut in _cut(each, [usual])]
+    rivals += [cut for each in (frame, rivals[0]) for cut in _cut(each, [usual_taps(frame)])]
     if "rolloff" in pulse_fields(frame.pulse):
         rivals += _rolled(frame, 0.1)
     return [each for each in dict.fromkeys(rivals) if each != frame]
@@ -136,7 +136,7 @@ def _rolled(frame: Frame, step: float) -> list[Frame]:
 
 def _recut(frame: Frame) -> list[Frame]:
     """Uncut, or with one end of its taps moved."""
-    first, last = frame.taps or (-USUAL_TAILS, frame.max_delay + USUAL_TAILS)
+    first, last = frame.taps or usual_taps(frame)
     moves = (0, -1, 1, -2, 2, -4, 4, -8, 8)
     ends = [each for move in moves for each in ((first + move, last), (first, last + move))]
     return [replace(frame, taps=None), *_cut(frame, ends)]
@@ -163,24 +163,31 @@ def _price(rival: Frame, frame: Frame) -> float:
     )
 
 
-def _lead(evidence: PulseEvidence, rival: Frame, frame: Frame, count: int | None = None) -> float:
+def lead(evidence: PulseEvidence, rival: Frame, frame: Frame, count: int | None = None) -> float:
     """How far `rival` is ahead on the first `count` grids, where 1 is a clear lead."""
     leads = evidence.of(rival, count) - evidence.of(frame, count)
-    return float(leads.sum() - _price(rival, frame)) / (_CLEAR + _JITTER * math.sqrt(len(leads)))
+    return float(leads.sum() - _price(rival, frame)) / clear_lead(len(leads))
 
 
-def _with_detected_data(frame: Frame, evidence: PulseEvidence) -> PulseEvidence | None:
-    """The evidence of those grids whose data is detected well, if most are."""
+def clear_lead(grids: int) -> float:
+    """The log evidence that one reading of so many grids must have over another."""
+    return _CLEAR + _JITTER * math.sqrt(grids)
+
+
+def with_detected_data(
+    frame: Frame, evidence: PulseEvidence, doubt: float = _DETECTED
+) -> PulseEvidence | None:
+    """The evidence of those grids whose data is detected with less `doubt`, if most are."""
     from gridevo.detectors.moments import sent_moments
 
-    if not (frame.data_mask.any() and _rivals(frame)):
+    if not (frame.data_mask.any() and waveform_of(frame).sampled):
         return None
     grids, sent = list[Complex](), list[Complex]()
     for index, grid in enumerate(evidence.grids):
         paths = evidence.paths(frame, index)
         tries = (sent_moments(frame, grid, paths, None, constellation(m)) for m in _MODULATIONS)
         best = min(tries, key=lambda moments: moments.noise_var + moments.variances.mean())
-        if best.variances.mean() < _DETECTED and best.noise_var < _DETECTED:
+        if best.variances.mean() < doubt and best.noise_var < doubt and best.mean.any():
             grids.append(grid)
             sent.append(best.mean)
     if 2 * len(grids) <= len(evidence.grids):

@@ -12,11 +12,14 @@ from gridevo.estimators.refined.refined import Refined
 from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import Paths
 
-USUAL_TAILS = 6
-"""Taps on each side of the delays."""
-
+_USUAL_TAILS = 6  # taps on each side of the delays
 _DIFFUSE_PRICE = 3.0  # in log evidence, for each of a diffuse part's unknowns
 _LARGE_WINDOW, _LARGE_GRID = 256, 4096  # cells, beyond which each further path is costly
+
+
+def usual_taps(frame: Frame) -> tuple[int, int]:
+    """Where link simulators cut a pulse off."""
+    return -_USUAL_TAILS, math.ceil(frame.max_delay) + _USUAL_TAILS
 
 
 class _Fit(NamedTuple):
@@ -37,7 +40,8 @@ class PulseEvidence:
         self._known = np.broadcast_to(frame.embed(), grids.shape) if sent is None else sent
         self._near_pilot = frame.pilots is None and sent is None
         rest = np.ones(frame.shape, bool)
-        rest[window_of(frame, None).index] = not self._near_pilot
+        if self._near_pilot:
+            rest[window_of(frame, None).index] = False
         unknown = frame.data_mask & (sent is None)
         self._regions = [cells for cells in (rest & unknown, rest & ~unknown) if cells.any()]
         self._is_large = (
@@ -73,7 +77,7 @@ class PulseEvidence:
         The pilot's window does not see the cut at all. A whole known grid does.
         """
         if frame.taps:
-            usual = -USUAL_TAILS, frame.max_delay + USUAL_TAILS
+            usual = usual_taps(frame)
             frame = replace(frame, taps=None if self._sent is None or self._is_large else usual)
         if (frame, index) not in self._fits:
             if (key := (frame, self._most_paths(index))) not in self._methods:
