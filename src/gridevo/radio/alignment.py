@@ -39,6 +39,7 @@ class Aligner:
             (rows + frame.pilot[0]) % rows.size, (columns + frame.pilot[1]) % frame.delay_bins
         )
         response = Response.of_pilot(waveform_of(frame), frame.pilot, rows, columns, exact=False)
+        self._response = response
         self._dopplers = np.arange(rows[0], rows[-1] + 1, 2 * _STEP)
         self._delays = np.arange(-reach, reach + _STEP, 2 * _STEP)
         self._rows = response.doppler.values(self._dopplers)
@@ -70,9 +71,20 @@ class Aligner:
             if abs(matched[k, l]) ** 2 <= floor:
                 break
             floor = max(floor, _FAINTEST * abs(matched[k, l]) ** 2)
-            found.append((matched[k, l], float(self._dopplers[k]), float(self._delays[l])))
-            left = left - matched[k, l] * np.outer(self._rows[k], self._columns[l] * self._twist[k])
+            # What a lattice point left of a path between points would pass for another echo.
+            doppler = float(self._dopplers[k]) + 2 * _STEP * _vertex(np.abs(matched[:, l]), k)
+            delay = float(self._delays[l]) + 2 * _STEP * _vertex(np.abs(matched[k]), l)
+            atom = self._atom(doppler, delay)
+            found.append((complex(np.vdot(atom, left)), doppler, delay))
+            left = left - found[-1][0] * atom
         return Paths(*np.reshape(found, (-1, 3)).T)
+
+    def _atom(self, doppler: float, delay: float) -> Complex:
+        """A path's response in the cells, at unit energy."""
+        response = self._response
+        row = response.delay.values(np.array([delay])) * np.exp(1j * doppler * response.twist)
+        atom = np.outer(response.doppler.values(np.array([doppler])), row)
+        return atom / np.linalg.norm(atom)
 
     def centred(self, timing: Timing, paths: Paths) -> Timing:
         """The timing that puts `paths` in the middle of the window, or as much of them as fits."""
@@ -90,6 +102,14 @@ class Aligner:
         doppler = _middle(dopplers, sizes, half) - (frame.max_doppler - half)
         offset = timing.offset + doppler / waveform_of(frame).period
         return replace(timing, start=max(round(timing.start + delay, 6), 0.0), offset=offset)
+
+
+def _vertex(heights: Real, peak: np.intp) -> float:
+    """How many steps after `peak` the parabola through it and its neighbours is highest."""
+    if not 0 < peak < len(heights) - 1:
+        return 0.0
+    before, top, after = heights[peak - 1 : peak + 2]
+    return float((after - before) / (2 * max(2 * top - before - after, 1e-12 * top)))
 
 
 def _middle(positions: Real, sizes: Real, half_width: float) -> float:
