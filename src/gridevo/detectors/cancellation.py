@@ -1,20 +1,27 @@
 """`ep` under interference: separate that from what the beliefs leave, and detect again."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from gridevo.arrays import Complex, Real
 from gridevo.detectors import ep
 from gridevo.detectors.beliefs import Beliefs, Task
 from gridevo.detectors.moments import SentMoments, moments_of
+from gridevo.detectors.propagation.sounding import ICI
 from gridevo.detectors.result import Detection, detections
+from gridevo.detectors.stuck import excess_noise
 from gridevo.interference.expected import arriving
 from gridevo.interference.screening import suspect
 from gridevo.interference.separation import Separation, is_echo, separate
 from gridevo.interference.stream import Stream, stream_of
+from gridevo.model.compiled.whitening import WHITE, whitening_of
+from gridevo.model.frame import Frame, scheme_of
+from gridevo.model.sampling import from_samples
 
-_MOST_ROUNDS = 20
+_MOST_ROUNDS = 8
 _ROUGH = 0.1  # of the channel's energy: the unknown data is a noise of more than this
 _SETTLED = 0.02  # the change in the cleaned grid, against its noise, that ends the rounds
 _HARMLESS = 1.1  # times the given noise: a frame that holds no more has nothing to gain
@@ -27,7 +34,7 @@ def detect(task: Task) -> list[Detection]:
         llrs = None if task.llrs is None else task.llrs[i : i + 1]
         own = replace(task, received=task.received[i : i + 1], paths=[task.paths[i]], llrs=llrs)
         if (result := cancelled(own)) and not is_echo(task.frame, result[1].interference):
-            (again,) = detections(own.setting, result[0].beliefs, own.priors())
+            (again,) = detections(own.setting, _doubted(task.frame, *result), own.priors())
             found[i] = replace(again, interference=result[1].interference)
     return found
 
@@ -50,31 +57,55 @@ def cancelled(task: Task) -> tuple[SentMoments, Separation] | None:
     assert stream
     received = task.received.reshape(frame.received_shape)
     # Decisions take up part of what is strong, so that is first sought under unknown data.
-    channel = partial(
-        arriving, frame, paths, _ROUGH * float(np.vdot(paths.gains, paths.gains).real)
-    )
-    found = separate(stream, received, channel, task.setting.known, frame.data_mask * 1.0)
-    moments = _detected(task, found, None)
-    for _ in range(_MOST_ROUNDS):
-        before, channel = found, partial(arriving, frame, paths, moments.noise_var / 10)
-        if not (
-            found := separate(stream, received, channel, moments.mean, moments.variances, found)
-        ):
+    mean, variances, found = task.setting.known, frame.data_mask * 1.0, None
+    noise = _ROUGH * float(np.vdot(paths.gains, paths.gains).real)
+    for round_ in range(_MOST_ROUNDS):
+        before, channel = found, partial(arriving, frame, paths, noise / 10)
+        found = separate(stream, received, channel, mean, variances, before)
+        if round_ and not found:
             return None
-        moments = _detected(task, found, moments)
-        if before and moments.converged and found.distance(before) < _SETTLED * moments.noise_var:
+        moments = _detected(task, found, mean, noise)
+        mean, variances, noise = moments.mean, moments.variances, moments.noise_var
+        if found and before and found.distance(before) < _SETTLED * noise:
             break
     assert found
     return moments, found
 
 
-def _detected(task: Task, found: Separation | None, before: SentMoments | None) -> SentMoments:
-    """What was dropped from the grid is filled by the last beliefs, and so serves for one step."""
+def _detected(task: Task, found: Separation | None, mean: Complex, noise: float) -> SentMoments:
+    """Through a filter that whitens the noise. The `mean` sent grid stands in for what was hit.
+
+    It starts afresh, since decisions that were made under interference would confirm themselves.
+    """
+    frame, beliefs, whitening = task.frame, task.no_beliefs(), WHITE
     if found:
-        steps = task.max_iterations if found.kept == 1 else 1
-        cleaned, noise = found.cleaned.reshape(task.received.shape), task.noise_var
-        noise = noise if found.kept == 1 else max(found.noise, noise or 0)
-        task = replace(task, received=cleaned, noise_var=noise, max_iterations=steps)
-    beliefs = Beliefs._make(x.copy() for x in before.beliefs) if before else task.no_beliefs()
-    ep.infer(task, task.setting, task.priors(), beliefs)
+        left, by_slot = found.filtered, scheme_of(frame).on_subcarriers
+        if found.interference.spectrum_spread_db:
+            gains = found.filter.clip(min=math.sqrt(ICI) * by_slot)
+            whitening = whitening_of(ep.prepared(frame)[0].layout, gains, by_slot)
+            left = left * _shortfall(frame, found) if by_slot else left
+        expected = arriving(frame, task.paths[0], noise / 10, mean[None], whitening)
+        task = replace(task, received=expected + left)
+    ep.infer(task, task.setting, task.priors(), beliefs, whitening=whitening)
     return moments_of(task, beliefs)
+
+
+def _shortfall(frame: Frame, found: Separation) -> Real:
+    """[N, M]: by how much OFDM's cells are louder than the filter would have them.
+
+    A cell is kept above the interference between carriers that the detector's band leaves out.
+    """
+    slot = np.fft.ifft(np.maximum(math.sqrt(ICI) / found.filter, 1), norm="ortho")
+    return np.abs(from_samples(frame, np.tile(slot, (frame.doppler_bins, 1))))
+
+
+def _doubted(frame: Frame, moments: SentMoments, found: Separation) -> Beliefs:
+    """The beliefs, with less precision in the cells that had more noise than the detector knew."""
+    beliefs, scheme, mask = moments.beliefs, scheme_of(frame), frame.data_mask
+    factors = _shortfall(frame, found) ** 2 if scheme.on_subcarriers else np.ones(frame.shape)
+    if found.interference.spectrum_spread_db and not scheme.on_subcarriers:
+        factors *= excess_noise(beliefs, mask, -1)
+    if found.interference.impulse_share and not scheme.on_subcarriers:
+        factors = np.maximum(factors, excess_noise(beliefs, mask, scheme.axis or -1))
+    beliefs.precisions[0, :, : len(mask)] /= factors.T
+    return beliefs

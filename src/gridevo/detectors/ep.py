@@ -23,6 +23,7 @@ from gridevo.kernels.planes import dot
 from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compiled_waveform
 from gridevo.model.compiled.layout import grid_plane
 from gridevo.model.compiled.skeleton import span
+from gridevo.model.compiled.whitening import Whitening
 from gridevo.model.frame import Frame, scheme_of, waveform_of
 
 _FIRST_NOISE = 0.01  # at least; starting lower makes the first solve slow and overconfident
@@ -36,12 +37,17 @@ def detect(task: Task) -> list[Detection]:
 
 
 def infer(
-    task: Task, setting: Setting, priors: Complex, beliefs: Beliefs, learn: bool = True
+    task: Task,
+    setting: Setting,
+    priors: Complex,
+    beliefs: Beliefs,
+    learn: bool = True,
+    whitening: Whitening | None = None,
 ) -> None:
     """Improve `beliefs`, under the alphabet of `setting`.
 
     The task's noise is a floor. If it is to `learn`, what the paths fail to explain above that,
-    such as the error of an estimate, is added.
+    such as the error of an estimate, is added. The grids may have passed a `whitening`.
     """
     joined = (
         np.ascontiguousarray(np.concatenate(task.gains)),
@@ -51,7 +57,11 @@ def infer(
     counts = np.array([len(each) for each in task.paths])
     grids = np.require(task.received, complex, ["C", "A", "W"])
     limits = task.noise_var or 0.0, learn, task.max_iterations
-    infer_stack(setting, *prepared(task.frame), grids, joined, counts, limits, priors, beliefs)
+    waveform, *forms = prepared(task.frame)
+    waveform = waveform._replace(whitening=whitening) if whitening else waveform
+    infer_stack(
+        setting, waveform, forms[0], forms[1], grids, joined, counts, limits, priors, beliefs
+    )
 
 
 @lru_cache(maxsize=8)

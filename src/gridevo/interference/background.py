@@ -6,9 +6,10 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.interference.stream import Stream, power, smoothed
+from gridevo.model.frame import scheme_of
 
 _SMOOTH = 32  # samples or bins, over which a level is taken to be steady
-_LEAST_SLOTS = 8  # a column of fewer has no level of its own
+_LEAST_LINE = 8  # a column or a slot of fewer samples has no level of its own
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,10 @@ class Background:
         return replace(smooth, margins=np.maximum(smooth.margins, lines))
 
     def levels(self, stream: Stream, powers: Real, least: float) -> Real:
-        """The variance of each sample. A column that is loud in most slots holds an echo."""
+        """The variance of each sample.
+
+        A line that is loud nearly throughout holds an echo, or the wrong symbols spread along it.
+        """
         median = 1 - 0.31 / stream.frame.antennas
         rest = max(
             np.median(powers) / median - np.median(self.data),
@@ -47,7 +51,11 @@ class Background:
             1e-300,
         )
         levels = (self.data + rest * self.margins).reshape(stream.frame.shape)
-        if len(levels) >= _LEAST_SLOTS:
-            columns = np.median(powers.reshape(levels.shape) / levels, axis=0) / median
-            levels = levels * np.where(columns > 2, columns, 1)
+        axis = scheme_of(stream.frame).axis
+        for along in {-2, axis or -2}:
+            if levels.shape[along] >= _LEAST_LINE:
+                lines = (
+                    np.median(powers.reshape(levels.shape) / levels, along, keepdims=True) / median
+                )
+                levels = levels * np.where(lines > 2, lines, 1)
         return levels.ravel()

@@ -37,7 +37,11 @@ def colour_in(periodogram: Real, looks: int, data: Real, margins: Real) -> Colou
     doubt = _DOUBT * np.average(data, weights=widths)
     ratios = np.maximum(held / (_TOLERANCE * (floor * margins + data) + doubt), 1)
     evidence = (looks * widths * (ratios - 1 - np.log(ratios)) - _STEP_PRICE).clip(min=0).sum()
-    excess = (held - floor - (1 + _DOUBT) * data - doubt).clip(min=0) * (evidence > _PRICE)
+    excess = (
+        (held - floor - (1 + _DOUBT) * data - doubt).clip(min=0)
+        * (evidence > _PRICE)
+        * (ratios > 1)
+    )
     return Colour(np.repeat(excess, widths), floor)
 
 

@@ -8,6 +8,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
 from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compiled_waveform, through
 from gridevo.model.compiled.layout import grid_plane
+from gridevo.model.compiled.whitening import WHITE, Whitening
 from gridevo.model.frame import Frame, antennas_of, scheme_of, waveform_of
 from gridevo.model.paths import Paths
 
@@ -15,14 +16,18 @@ _MODEL_ERROR = 0.01  # of the noise: what the channel's compiled form may leave 
 _LEAST_ERROR = 1e-12  # of the channel's energy: single precision is no better
 
 
-def arriving(frame: Frame, paths: Paths, noise: float, sent: Complex) -> Complex:
+def arriving(
+    frame: Frame, paths: Paths, noise: float, sent: Complex, whitening: Whitening = WHITE
+) -> Complex:
     """`Frame.propagate` as [grids, A, N, M], for `sent` [grids, N, M].
 
     The error lies far below `noise`, if the first grid is the strongest.
     """
     grids = np.zeros((len(sent), frame.antennas, *frame.shape), complex)
     if len(paths):
-        waveform = compiled_waveform(waveform_of(frame), scheme_of(frame))
+        waveform = compiled_waveform(waveform_of(frame), scheme_of(frame))._replace(
+            whitening=whitening
+        )
         gains, sent = antennas_of(frame).gains(paths).copy(), np.array(sent, complex, order="C")
         error = _MODEL_ERROR * noise * sent[0].size / (np.vdot(sent[0], sent[0]).real + 1e-300)
         channel = gains, paths.dopplers.copy(), paths.delays.copy()

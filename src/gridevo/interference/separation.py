@@ -44,6 +44,8 @@ class Separation:
         noise: roughly that of `cleaned`, with what the unknown data adds to it.
         gains: the weight of each bin.
         smooth: the tones and the coloured noise, as samples in the units of the grid's peak.
+        filter: the gain at each bin that makes the noise alone white.
+        filtered: the residual grid through it, without the tones and the samples that were hit.
     """
 
     cleaned: Complex
@@ -52,6 +54,8 @@ class Separation:
     noise: float
     gains: Real = field(repr=False)
     smooth: Complex = field(repr=False)
+    filter: Real = field(repr=False)
+    filtered: Complex = field(repr=False)
 
     def distance(self, other: "Separation") -> float:
         """Between the cleaned grids, as the power of a cell."""
@@ -108,15 +112,18 @@ def separate(
 
     kept = float((1 - hits.mean()) * np.average(gains, weights=frequency.signal))
     cleaned = stream.grids((expected + white / kept) * scale).reshape(received.shape)
+    floor = max(colour.floor, 0.1 * level)
     found = Interference(
         tones.frequencies * frame.sample_rate,
         tones.powers * scale**2,
         float(hits.mean()),
-        float(10 * np.log10(1 + colour.excess.max() / max(colour.floor, 0.1 * level))),
+        float(10 * np.log10(1 + colour.excess.max() / floor)),
         received - cleaned,
     )
     noise = float(level / kept - frequency.data.mean()) * scale**2
-    return Separation(cleaned, found, kept, noise, gains, smooth)
+    whitening = np.sqrt(floor / (floor + colour.excess))
+    left = stream.of_rows(filtered(rows, whitening)) * stream.refilled(hits) * scale
+    return Separation(cleaned, found, kept, noise, gains, smooth, whitening, stream.grids(left))
 
 
 def tones_in_cells(stream: Stream, received: Complex, weights: Real) -> Interference | None:

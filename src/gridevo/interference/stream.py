@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gridevo.arrays import Complex, Integer, Real
+from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.model.frame import Frame, scheme_of
 from gridevo.model.sampling import from_samples, sample_times, to_samples
 
@@ -37,6 +37,12 @@ class Stream:
 
     def grids(self, samples: Complex) -> Complex:
         return from_samples(self.frame, samples.reshape(*samples.shape[:-1], *self.frame.shape))
+
+    def refilled(self, hits: Mask) -> Real:
+        """Weights that drop the `hits`, with a mean of 1 along the line that a symbol fills."""
+        kept = ~hits.reshape(self.frame.shape)
+        shares = kept.mean(axis=scheme_of(self.frame).axis, keepdims=True)
+        return np.ravel(kept / np.maximum(shares, 0.5))
 
     def rows(self, samples: Complex) -> Complex:
         """[..., rows, bins], with zeros in the gaps."""

@@ -27,6 +27,7 @@ from gridevo.model.compiled.tap_filter import (
     tap_range,
     tap_shape,
 )
+from gridevo.model.compiled.whitening import WHITE, Whitening, whitened
 from gridevo.model.schemes.base import Scheme
 from gridevo.model.waveforms.base import Waveform
 
@@ -42,6 +43,7 @@ class CompiledWaveform(NamedTuple):
     shape: TapShape
     times: Axis
     frequencies: Axis
+    whitening: Whitening = WHITE
 
 
 class CompiledChannel(NamedTuple):
@@ -56,6 +58,7 @@ class CompiledChannel(NamedTuple):
     last: int  # the delay of tap 0
     spectra: Complex
     delays: Real
+    whitening: Whitening
 
 
 @lru_cache(maxsize=8)
@@ -100,23 +103,32 @@ def channel_of(
         own = phasor_sums(times, nodes, _products(by_delay, weighted)).reshape(-1, columns)
         add(varying[a].reshape(-1, columns), own, 0.0, own)
     return CompiledChannel(
-        layout, waveform.span, varying, last, _spectra(waveform, filters), filters
+        layout,
+        waveform.span,
+        varying,
+        last,
+        _spectra(waveform, filters),
+        filters,
+        waveform.whitening,
     )
 
 
 @kernel
 def apply(channel: CompiledChannel, samples: Complex) -> Complex:
     """H x."""
-    layout, span, gains, last, spectra, delays = channel
+    layout, span, gains, last, spectra, delays, whitening = channel
     if len(delays):
-        return filter_bank(layout, span, gains, spectra, delays, samples)
-    return filter_taps(layout, gains, last, samples)
+        return whitened(
+            layout, whitening, filter_bank(layout, span, gains, spectra, delays, samples)
+        )
+    return whitened(layout, whitening, filter_taps(layout, gains, last, samples))
 
 
 @kernel
 def adjoint(channel: CompiledChannel, samples: Complex) -> Complex:
     """H^H x."""
-    layout, span, gains, last, spectra, delays = channel
+    layout, span, gains, last, spectra, delays, whitening = channel
+    samples = whitened(layout, whitening, samples)
     if len(delays):
         return match_bank(layout, span, gains, spectra, delays, samples)
     return match_taps(layout, gains, last, samples)

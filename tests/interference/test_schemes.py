@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from reference import noise
+
+from gridevo import Frame, Impairments, Paths, channel, detect, estimator, nmse, simulate
+from gridevo.detectors.ep import prepared
+from gridevo.interference.expected import arriving
+from gridevo.model.compiled.whitening import whitening_of
+from gridevo.model.sampling import from_samples, sample_times, to_samples
+
+CP = {"waveform": "cp", "prefix_length": 4, "pulse": "rrc", "max_doppler": 5}
+FRAMES = {
+    "ideal": Frame(),
+    "antennas": Frame(antennas=2, **CP),
+    "ofdm": Frame(scheme="ofdm", window_advance=1, **CP | {"prefix_length": 6}),
+    "afdm": Frame(scheme="afdm", **CP),
+    "single-carrier": Frame(scheme="single-carrier", **CP),
+}
+
+
+@pytest.mark.parametrize("name", FRAMES)
+def test_the_whitening_is_a_filter_of_the_received_samples(name, rng):
+    frame, paths = FRAMES[name], Paths(np.ones((1, FRAMES[name].antennas)), [1.3], [0.6])
+    sent, by_slot, layout = noise(rng, 32, 32), name == "ofdm", prepared(frame)[0].layout
+    samples = to_samples(frame, frame.propagate(sent, paths)).reshape(-1, 32, 32)
+    gains = rng.random(32 if by_slot else 32 * layout.slot_length)
+    if by_slot:
+        wanted = np.fft.ifft(np.fft.fft(samples) * gains)
+    else:
+        stream, times = (
+            np.zeros((len(samples), len(gains)), complex),
+            sample_times(frame).astype(int),
+        )
+        stream[:, times] = samples
+        wanted = np.fft.ifft(np.fft.fft(stream) * gains)[:, times]
+    got = arriving(frame, paths, 0, sent[None], whitening_of(layout, gains, by_slot))[0]
+    assert np.abs(got - from_samples(frame, wanted)).max() < 1e-3
+
+
+@pytest.mark.parametrize("name", FRAMES)
+def test_a_tone_costs_no_scheme_its_channel(name):
+    frame, errors = FRAMES[name], []
+    for faults in None, Impairments(tone_db=0):
+        trials = [
+            simulate(channel("paper", frame), 20, 11, i, impairments=faults) for i in range(2)
+        ]
+        found = [estimator("refined", frame).estimate_stack([t.received])[0] for t in trials]
+        errors.append(
+            sum(nmse(frame, t.paths, f.paths) for t, f in zip(trials, found, strict=True))
+        )
+    assert errors[1] < 2 * errors[0]
+
+
+@pytest.mark.parametrize("faults", [{"tone_db": 0}, {"impulse_db": 30}, {"hump_db": 25}], ids=str)
+@pytest.mark.parametrize("name", FRAMES)
+def test_every_scheme_detects_better_than_as_if_the_noise_were_white(name, faults):
+    frame, errors = FRAMES[name], np.zeros(2)
+    for index in range(3):
+        trial = simulate(channel("paper", frame), 20, 11, index, impairments=Impairments(**faults))
+        both = [detect(frame, trial.received, trial.paths, method=m) for m in ("ep", "lmmse")]
+        errors += [np.sum(each.bits != trial.bits) for each in both]
+        assert both[0].interference
+    # OFDM loses the subcarriers under a hump whatever is done, but must know that it has.
+    assert errors[0] < errors[1] * (1.1 if name == "ofdm" and "hump_db" in faults else 0.6)
+
+
+def test_ofdm_knows_which_subcarriers_lie_under_a_hump():
+    frame = FRAMES["ofdm"]
+    trial = simulate(channel("paper", frame), 20, 11, impairments=Impairments(hump_db=25))
+    found = detect(frame, trial.received, trial.paths)
+    wrong, sizes = found.bits != trial.bits, np.abs(found.llrs)
+    assert wrong.sum() == pytest.approx(np.exp(-np.logaddexp(0, sizes)).sum(), rel=0.5)
+    assert wrong[sizes > 7].sum() <= 1
