@@ -51,9 +51,10 @@ def test_antennas_out_of_phase_still_gain_and_a_stated_line_warns(frame, frames,
 
 def test_two_paths_that_differ_only_in_angle_come_apart_with_honest_errors(rng):
     true, scores = Paths([1, 0.7j], [1.3, 1.3], [2.4, 2.4], angles=[-20, 35]), []
-    refined, clean = estimator("refined", LINE), LINE.propagate(LINE.embed(), true)
+    frame = paper_frame("rcp-rrc", antennas=8, antenna_spacing=0.5)
+    refined, clean = estimator("refined", frame), frame.propagate(frame.embed(), true)
     for _ in range(60):
-        found = refined.estimate(clean + 0.3 * noise(rng, 4, 32, 32), 0.09).resolved
+        found = refined.estimate(clean + 0.3 * noise(rng, 8, 32, 32), 0.09).resolved
         scores.append((found.angles[:2] - true.angles) / found.angle_errors[:2])
     assert np.std(scores) == pytest.approx(1, abs=0.25)
 

@@ -29,6 +29,7 @@ _FEWEST_STEPS = 4  # of the lattice, so that a narrow range has a profile too
 _NORMAL = [-1.73, 0, 1.73], [1 / 6, 2 / 3, 1 / 6]  # Gauss-Hermite nodes and weights
 _DIRECT = 0.3  # of the power: a path so strong may stand out of dense scatter
 _TEMPERATURE = 8.0  # Laplace's approximation is good to about this much log evidence
+_STATED = 6.0  # log odds that a line holds, since the user has said so
 _HOPELESS = 20.0  # a fit that lags by so much seldom wins on a better measurement
 _PLAIN = 5.0  # the log of a typical path's SNR, below which the data narrows it less
 
@@ -238,7 +239,7 @@ class Engine:
 def _weighed(tried: list[Fitted], work: int) -> Fitted:
     best = max(tried, key=_evidence)
     rivals = tuple(
-        (math.exp((each.evidence - best.evidence) / _TEMPERATURE), each)
+        (math.exp((_evidence(each) - _evidence(best)) / _TEMPERATURE), each)
         for each in tried
         if each is not best
     )
@@ -246,4 +247,4 @@ def _weighed(tried: list[Fitted], work: int) -> Fitted:
 
 
 def _evidence(fitted: Fitted) -> float:
-    return fitted.evidence
+    return fitted.evidence + _STATED * fitted.belief.line

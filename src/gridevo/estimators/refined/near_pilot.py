@@ -22,7 +22,7 @@ _BLOCK_CELLS = 400  # a block's cost is the cube of this
 _DRAWS = 32  # channels that make up the typical one
 _ENOUGH_CELLS = 64  # to tell their power within 15%
 _USUAL_NOISE = 0.05  # of a data cell's power: a fit comes down from too much noise more safely
-_MISSED = 0.005  # of the channel's energy: a fit does not know of the paths that it has missed
+_MISSED = 0.005  # of the channel's energy: a sketch does not know of the paths that it has missed
 _WHITENED = 0.3  # of the leakage is left in effect, once its covariance is known
 
 
@@ -88,18 +88,18 @@ class NearPilot:
             )
 
         def revised(fitted: Fitted) -> Measured | None:
-            mispredicted = (sketch.error - 2 * fitted.error) * total
-            return self._given(rough, fitted) if mispredicted > fitted.noise else None
+            mispredicted = (sketch.error + _MISSED * energy - 2 * fitted.error) * total
+            return self._given(rough, fitted, 0.0) if mispredicted > fitted.noise else None
 
-        fitted = self.engine.infer(self._given(rough, sketch), sketch, revised)
+        fitted = self.engine.infer(self._given(rough, sketch, _MISSED), sketch, revised)
         return replace(fitted, warnings=self._warnings) if self._warnings else fitted
 
-    def _given(self, rough: Measured, fitted: Fitted) -> Measured:
+    def _given(self, rough: Measured, fitted: Fitted, unknown: float) -> Measured:
         """With a fitted channel's leakage, and a typical one's for what it may have missed."""
         (gains, places), colour = fitted.points, np.zeros_like(self._typical)
         order = places[:, 0].argsort(kind="stable")
         found = leaked(self._sources, gains[order], places[order], self._size, colour)
-        missed = (2 * fitted.error + (_MISSED + self._doubt) * rough.energy) * gains.shape[1]
+        missed = (2 * fitted.error + (unknown + self._doubt) * rough.energy) * gains.shape[1]
         _blend(
             colour, 1 / (self._filled * (found + missed)), self._typical, missed / (found + missed)
         )
