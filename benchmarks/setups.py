@@ -94,7 +94,9 @@ def measured(seed: int, index: int, frames: int, methods: tuple[str, ...]) -> di
     for method in (each for each in methods if frame.pilots is None or each in OURS):
         estimate = gridevo.estimator(method, frame).estimate
         results = [estimate(trial.received) for trial in trials]
-        ratios = [gridevo.nmse(frame, t.paths, r.paths) for t, r in zip(trials, results, strict=True)]
+        ratios = [
+            gridevo.nmse(frame, t.paths, r.paths) for t, r in zip(trials, results, strict=True)
+        ]
         errors[method] = float(10 * np.log10(np.mean(ratios)))
         if method == "refined" and sparse and np.mean([bool(r.warnings) for r in results]) < 0.5:
             bounds = [gridevo.cramer_rao(frame, t.paths, t.noise_var).nmse for t in trials[:9]]

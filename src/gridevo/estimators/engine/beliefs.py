@@ -71,7 +71,9 @@ def _whole(axis: int) -> Callable[[Belief, Solution, Real], Belief | None]:
             distance, width = (place - round(place)) / (error + 1e-9), max(error, _SHARPEST)
             own = math.log(_STRAYS + math.exp(-(distance**2) / 2) / (2.5 * width))
             odds[round(place)] = min(odds.get(round(place), own), own)
-        if bounds[0, axis] == bounds[1, axis] or sum(odds.values()) <= _SCATTERED * belief.dense:
+        if bounds[0, axis] == bounds[1, axis] or sum(odds.values()) <= _SCATTERED * (
+            belief.dense > axis
+        ):
             return None
         if axis:
             return belief._replace(whole=(belief.whole[0], True))

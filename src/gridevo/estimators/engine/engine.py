@@ -28,7 +28,7 @@ _UNEXPLAINED, _PLAINLY = 4.0, 8.0  # standard deviations of a sketch's misfit
 _FEWEST_STEPS = 4  # of the lattice, so that a narrow range has a profile too
 _NORMAL = [-1.73, 0, 1.73], [1 / 6, 2 / 3, 1 / 6]  # Gauss-Hermite nodes and weights
 _DIRECT = 0.3  # of the power: a path so strong may stand out of dense scatter
-_TEMPERATURE = 8.0  # Laplace's approximation is good to about this much log evidence
+_TINY = 40  # cells, too few to show by their misfit that scatter is missing
 _STATED = 6.0  # log odds that a line holds, since the user has said so
 _HOPELESS = 20.0  # a fit that lags by so much seldom wins on a better measurement
 _PLAIN = 5.0  # the log of a typical path's SNR, below which the data narrows it less
@@ -98,7 +98,8 @@ class Engine:
         """
         rough, tried = sketch.solution, []
         crowded, misfit = sketch.distinct >= _CROWDED, rough.misfit / math.sqrt(len(seen.y))
-        if self._settings.priors and (crowded or misfit > _UNEXPLAINED):
+        faint = seen.energy < math.exp(_PLAIN) * sketch.floor or len(seen.y) < _TINY
+        if self._settings.priors and (crowded or faint or misfit > _UNEXPLAINED):
             tried.append(self._under(seen, Belief(dense=True), sketch))
         if not tried or misfit < _PLAINLY or sketch.distinct < FEW or tried[0].distinct > 2:
             tried.append(self._under(seen, Belief(), sketch))
@@ -212,6 +213,7 @@ class Engine:
             level = np.sort(powers)[-3:][0] if len(powers) else 0.0
             direct, shares = powers > _DIRECT * powers.sum(), powers.clip(max=level)
             diffuse = profile_around(lattice, places, shares)
+            diffuse += max(seen.energy - powers.sum(), 0) * (len(powers) < FEW) / diffuse.size
             places, powers = places[direct], powers[direct]
         elif lattice is not source.lattice:
             shares = diffuse.ravel()
@@ -239,11 +241,16 @@ class Engine:
 def _weighed(tried: list[Fitted], work: int) -> Fitted:
     best = max(tried, key=_evidence)
     rivals = tuple(
-        (math.exp((_evidence(each) - _evidence(best)) / _TEMPERATURE), each)
+        (math.exp((_evidence(each) - _evidence(best)) / _temperature(each, best)), each)
         for each in tried
         if each is not best
     )
     return replace(best, rivals=rivals, operations=work + sum(each.operations for each in tried))
+
+
+def _temperature(one: Fitted, other: Fitted) -> float:
+    """How far off the difference of their log evidence may be: a profile is hard to price."""
+    return 8.0 if one.belief._replace(dense=other.belief.dense) == other.belief else 2.0
 
 
 def _evidence(fitted: Fitted) -> float:

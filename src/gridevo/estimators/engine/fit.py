@@ -10,7 +10,7 @@ from gridevo.estimators.engine.lattice import Lattice, whitened_norms
 from gridevo.estimators.engine.move import SETTLED, Prior, Problem, move, residual
 from gridevo.estimators.engine.scan import scan
 from gridevo.estimators.engine.scatter import across_blocks, times
-from gridevo.estimators.engine.search import add, hop, prune
+from gridevo.estimators.engine.search import add, hop, prune, snap
 from gridevo.estimators.engine.variances import refitted, unknowns_of
 from gridevo.kernels.jit import kernel
 
@@ -88,6 +88,9 @@ def fit(
             turns + 1,
         )
 
+    if prior.jumps:
+        found = snap(problem, found, diffuse)
+        left = scan(problem, lattice, norms, found)
     uncertainty, evidence = laplace(problem, found)
     cells, price = unknowns_of(lattice, variances.diffuse, left)
     # The variances have not quite reached their best, and the diffuse part's are unknowns too.

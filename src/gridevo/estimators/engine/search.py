@@ -6,13 +6,22 @@ from gridevo.arrays import Complex, Real
 from gridevo.estimators.engine.covariance import whiten
 from gridevo.estimators.engine.lattice import Lattice, correlate, summed_powers
 from gridevo.estimators.engine.line import steering
-from gridevo.estimators.engine.move import JUST_AFTER, SETTLED, Fit, Problem, move, residual
+from gridevo.estimators.engine.move import (
+    JUST_AFTER,
+    SETTLED,
+    Fit,
+    Problem,
+    evaluate,
+    move,
+    residual,
+)
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import CONJUGATE, matrix, multiply, power
 
 _PROMISING = 0.55  # of the threshold: a lattice point may miss this much of a path between points
 _ROUGHLY = 0.05  # of the misfit that is still unexplained: no finer move is worth making yet
 FEW = 6  # paths, which show roughly where the channel lies
+_BIAS = 0.03  # bins, by which the scatter behind a direct path may draw it
 _DOUBTFUL = 4.0  # thresholds: the others seldom make up for a path that is more significant
 
 
@@ -79,6 +88,17 @@ def hop(problem: Problem, fit: Fit) -> Fit:
             trial = move(problem, places, powers, SETTLED)
             fit = trial if trial.cost < fit.cost - SETTLED else fit
     return fit
+
+
+@kernel
+def snap(problem: Problem, fit: Fit, scattered: bool) -> Fit:
+    """Put on a whole delay each path that may lie on it: just past one, the channel is another."""
+    (places, powers), paths = _first(fit, len(fit.places), -1), len(fit.places)
+    for p in range(paths):
+        past = places[p, 1] % 1
+        unsure = past**2 * fit.curvature[paths + p, paths + p] < 3 * SETTLED and past < 3 * _BIAS
+        places[p, 1] -= past * (unsure or (scattered and past < _BIAS))
+    return evaluate(problem, places, powers)
 
 
 @kernel

@@ -22,6 +22,7 @@ _BLOCK_CELLS = 400  # a block's cost is the cube of this
 _DRAWS = 32  # channels that make up the typical one
 _ENOUGH_CELLS = 64  # to tell their power within 15%
 _USUAL_NOISE = 0.05  # of a data cell's power: a fit comes down from too much noise more safely
+_CLEAN = 0.3  # of a data cell's power: a cell with less leakage tells of the noise
 _MISSED = 0.005  # of the channel's energy: a sketch does not know of the paths that it has missed
 _WHITENED = 0.3  # of the leakage is left in effect, once its covariance is known
 
@@ -40,7 +41,7 @@ class NearPilot:
         self._warnings, self._cfar = jump_warnings(frame), bool(settings.faintest)
         self._far, self._filled = _data_region(frame)
         jumps = not waveform.steady_columns(frame.max_delay)[columns].all()
-        self.engine = Engine(window.response, window.bounds, settings, jumps)
+        self.engine = Engine(window.response, window.bounds, settings, waveform.jumps)
         self._sources, self._doubt = sources_of(frame, window), 0.1 if jumps else 0.0
 
         blocks = math.ceil(len(columns) / max(_BLOCK_CELLS // len(rows), 1))
@@ -54,6 +55,7 @@ class NearPilot:
         own = np.arange(len(self._cells))[:, None] % self._size // len(rows) * len(rows)
         self._by_column = np.take_along_axis(self._typical, own + np.arange(len(rows)), axis=1)
         diagonal = self._by_column.reshape(len(columns), len(rows), -1).diagonal(0, 1, 2).real
+        self._clean = np.flatnonzero(diagonal.ravel() <= max(_CLEAN, diagonal.min()))
         self._least_leak = float(np.quantile(diagonal, 0.25))
 
     def fit(self, seen: Observation) -> Fitted:
@@ -64,19 +66,16 @@ class NearPilot:
             grids.take(self._far, axis=1),
         )
         total = max(float(np.vdot(far, far).real) / far.size, LEAST_NOISE)
-        # The data region holds the noise and the data, and the window the channel and the noise.
-        unlucky, noise = self._inner + 2 * math.sqrt(self._inner), total
-        for _ in range(3):
-            noise = seen.noise or total - seen.data_power * max(1 - unlucky * noise, 0)
-            noise = max(noise, _USUAL_NOISE * total)
-        peak = float(np.abs(seen.y).max()) ** 2
-        energy = max(1 - unlucky * noise, peak - 2 * math.log(self._inner) * noise, noise / 2)
-        most = max(total * (1 + 3 / math.sqrt(far.size)), noise)
+        noise, energy = self._first_guess(seen, y, total)
+        energy, most = min(energy, 1.0), max(total * (1 + 3 / math.sqrt(far.size)), noise)
+        # Only cells that the paths cannot fill may show that the noise is far above that guess.
+        most = min(most, noise * (1 + (max(len(self._clean) - self._inner, 0) / 4) ** 2))
         # A false-alarm rate needs a surer noise than the window gives: a radar's CFAR cells.
         least = max((total - 2 * seen.data_power * energy) * self._cfar, LEAST_NOISE)
+        least = min(least, most)
         known = Disturbance(self._by_column, total, least, most)
         ceiling = 2 * max(energy, total / seen.data_power)
-        rough = Measured(y, known, min(energy, 1.0), total * self._least_leak, ceiling)
+        rough = Measured(y, known, energy, total * self._least_leak, ceiling)
         sketch = self.engine.sketch(rough, noise)
         # What a crowded sketch takes for noise is mostly the paths that it had no room for.
         quiet = max(noise - 2 * _USUAL_NOISE * total, _USUAL_NOISE * total / 3)
@@ -94,12 +93,29 @@ class NearPilot:
         fitted = self.engine.infer(self._given(rough, sketch, _MISSED), sketch, revised)
         return replace(fitted, warnings=self._warnings) if self._warnings else fitted
 
+    def _first_guess(self, seen: Observation, y: Complex, total: float) -> tuple[float, float]:
+        """Of the noise, and of the channel's energy.
+
+        A data cell holds both, in the ratio of `data_power`. So does the window, in another ratio,
+        and its quietest cells hold little but noise.
+        """
+        data, unlucky, most = seen.data_power, self._inner + 2 * self._inner**0.5, total
+        for _ in range(3):
+            most = seen.noise or total - data * max(1 - unlucky * most, 0)
+            most = max(most, _USUAL_NOISE * total)
+        powers = np.sort(np.abs(y[self._clean]), axis=None) ** 2
+        rank = powers.size // 3 + 1
+        quiet = float(powers[rank - 1]) * powers.size / rank * math.exp(-2 / rank**0.5)
+        noise = most if seen.noise else min(most, max(quiet, total - data, _USUAL_NOISE * total))
+        peak = float(powers[-1]) - 2 * math.log(powers.size) * most
+        return noise, max(1 - unlucky * most, peak, (total - noise) / data, noise / 2)
+
     def _given(self, rough: Measured, fitted: Fitted, unknown: float) -> Measured:
         """With a fitted channel's leakage, and a typical one's for what it may have missed."""
         (gains, places), colour = fitted.points, np.zeros_like(self._typical)
         order = places[:, 0].argsort(kind="stable")
         found = leaked(self._sources, gains[order], places[order], self._size, colour)
-        missed = (2 * fitted.error + (unknown + self._doubt) * rough.energy) * gains.shape[1]
+        missed = (2 * fitted.error + (unknown + self._doubt + 1e-9) * rough.energy) * gains.shape[1]
         _blend(
             colour, 1 / (self._filled * (found + missed)), self._typical, missed / (found + missed)
         )
