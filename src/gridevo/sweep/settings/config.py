@@ -102,7 +102,9 @@ def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
         _alternatives(name, settings[name]) for name in ("frame", "channel", "impairments")
     )
     links = Axes.of({name: settings[name] for name in _LINK_SETTINGS})
-    has_bound = math.inf not in levels and any(_has_targets(axes.table) for axes in channels)
+    # A range may be vast, and holds no infinity.
+    noisy = isinstance(levels, range) or math.inf not in levels
+    has_bound = noisy and any(_has_targets(axes.table) for axes in channels)
     listed = entries(settings["methods"], [TRUE_CHANNEL] * ber + ["crb"] * has_bound)
     _check_count(
         len(levels), frames, channels, faults, [links], [entry.options for entry in listed]
