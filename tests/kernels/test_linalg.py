@@ -30,10 +30,11 @@ def test_a_product_writes_nothing_beside_its_output(rng):
 def test_whitening_inverse_and_solve(size, rng):
     root, rows = noise(rng, size, size + 3), noise(rng, 2, size)
     a, solved = root @ root.conj().T, np.empty_like(rows)
-    x = linalg.whitener(np.triu(a))
+    z = a.copy()
+    linalg.inverse_root(z)
     linalg.solve(solved, rows, np.triu(a))
-    assert np.allclose(x[:, :size], np.linalg.inv(np.linalg.cholesky(a)))
-    assert np.allclose(linalg.inverse_from(x)[:, :size], np.linalg.inv(a))
+    assert np.allclose(z.conj().T, np.linalg.inv(np.linalg.cholesky(a)))
+    assert np.allclose(linalg.inverted(np.triu(a))[:, :size], np.linalg.inv(a))
     assert np.allclose(solved @ a, rows)
 
 
@@ -43,5 +44,11 @@ def test_inner_products_and_triangular_factors(size, rng):
     assert linalg.energy(square[0]) == pytest.approx(np.linalg.norm(square[0]) ** 2)
     assert linalg.inner(square[0], square[-1]) == pytest.approx(np.vdot(square[0], square[-1]))
     for flag, part in (linalg.LEFT_LOWER, np.tril), (linalg.LEFT_UPPER, np.triu):
-        linalg.multiply(out, square, right, flag)
+        linalg.multiply(out, part(square), right, flag)
         assert np.allclose(out, part(square) @ right)
+
+
+def test_a_huge_pivot_leaves_its_neighbours_alone():
+    a = np.diag([1e40, 4, 1e-6, 9, 1e40]).astype(complex)
+    linalg.inverse_root(a)
+    assert a.diagonal() == pytest.approx([1e-20, 0.5, 1e3, 1 / 3, 1e-20])

@@ -30,7 +30,7 @@ _HARMLESS = 1.1  # times the given noise: a frame that holds no more has nothing
 def detect(task: Task) -> list[Detection]:
     """Frames in which interference shows are detected again."""
     found, stream = ep.detect(task), stream_of(task.frame)
-    for i in _suspects(stream, task, found) if stream else ():
+    for i in (i for i, each in enumerate(found) if stream and _is_suspect(stream, task, i, each)):
         llrs = None if task.llrs is None else task.llrs[i : i + 1]
         own = replace(task, received=task.received[i : i + 1], paths=[task.paths[i]], llrs=llrs)
         if (result := cancelled(own)) and not is_echo(task.frame, result[1].interference):
@@ -39,16 +39,13 @@ def detect(task: Task) -> list[Detection]:
     return found
 
 
-def _suspects(stream: Stream, task: Task, found: list[Detection]) -> list[int]:
-    """The frames whose posterior means leave something other than white noise."""
-    some = [i for i, x in enumerate(found) if x.noise_var > _HARMLESS * (task.noise_var or 0)]
-    if not some:
-        return []
-    left = task.received[some]
-    for own, i in zip(left, some, strict=True):
-        own -= arriving(task.frame, task.paths[i], found[i].noise_var, found[i].soft[None])[0]
-    shown = suspect(stream, left, np.array([found[i].noise_var for i in some]))
-    return [i for i, each in zip(some, shown.tolist(), strict=True) if each]
+def _is_suspect(stream: Stream, task: Task, index: int, found: Detection) -> bool:
+    """Whether a frame's posterior means leave something other than white noise."""
+    if not found.noise_var > _HARMLESS * (task.noise_var or 0):
+        return False
+    paths = task.paths[index]
+    (expected,) = arriving(task.frame, paths, found.noise_var, found.soft[None])
+    return suspect(stream, task.received[index] - expected, paths, 0.0, found.noise_var)
 
 
 def cancelled(task: Task) -> tuple[SentMoments, Separation] | None:

@@ -12,7 +12,7 @@ from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.refined.unknown_data import UnknownData
 from gridevo.estimators.result import Estimate
 from gridevo.interference.result import Interference
-from gridevo.interference.screening import suspect, suspect_under_data
+from gridevo.interference.screening import suspect
 from gridevo.interference.separation import Separation, is_echo, separate, tones_in_cells
 from gridevo.interference.stream import Stream, stream_of
 from gridevo.model.frame import Frame
@@ -76,16 +76,16 @@ def _is_suspect(stream: Stream, seen: Observation, reading: Reading) -> bool:
     grids = seen.grid.reshape(-1, *frame.shape) * (seen.unit * seen.scale)
     share = _data_share(frame) * (seen.sent is None)
     if frame.pilots is None and share and not reading.moments:
-        return suspect_under_data(stream, grids * _away_from_pilots(frame), paths, share)
+        return suspect(stream, grids * _away_from_pilots(frame), paths, share)
     from gridevo.interference.expected import arriving  # the single pilot alone has no need of it
 
     if reading.moments:
         noise = reading.moments.noise_var * seen.scale**2
-        left = grids - arriving(frame, paths, noise, reading.moments.posterior_mean[None])
-        return bool(suspect(stream, left, np.array([noise]))[0])
+        left = grids - arriving(frame, paths, noise, reading.moments.posterior_mean[None])[0]
+        return suspect(stream, left, paths, 0.0, noise)
     sent = frame.embed() if seen.sent is None else seen.sent
     left = grids - arriving(frame, paths, noise, sent[None])[0]
-    return suspect_under_data(stream, left, paths, share)
+    return suspect(stream, left, paths, share)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What an estimator returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from gridevo.arrays import Mask, Real
@@ -81,6 +82,20 @@ class Iteration:
     operations: int
 
 
+class _WhenRead:
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __get__(self, estimate: "Estimate | None", _: object = None) -> ResolvedPaths:
+        if estimate is None:
+            raise AttributeError("resolved")  # so the field has no default
+        if callable(value := vars(estimate)["resolved"]):
+            value = vars(estimate)["resolved"] = value()
+        return value
+
+    def __set__(self, estimate: object, value: ResolvedPaths | Callable[[], ResolvedPaths]) -> None:
+        vars(estimate)["resolved"] = value
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Tabular):
     """The channel of one frame.
@@ -102,8 +117,8 @@ class Estimate(Tabular):
     """
 
     paths: Paths
-    resolved: ResolvedPaths
-    noise_var: float
+    resolved: _WhenRead = _WhenRead()
+    noise_var: float  # type: ignore[misc]  # mypy takes the descriptor for a default
     iterations: int = 1
     converged: bool = True
     grid_points: int = 0
@@ -112,6 +127,9 @@ class Estimate(Tabular):
     warnings: tuple[str, ...] = ()
     trace: tuple[Iteration, ...] = ()
     interference: Interference | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"resolved": self.resolved}
 
     def _table(self) -> Table:
         table = self.resolved._table()

@@ -38,12 +38,12 @@ class Background:
         lines = spectra[0] / (2 * smooth.signal.mean())
         return replace(smooth, margins=np.maximum(smooth.margins, lines))
 
-    def levels(self, stream: Stream, powers: Real, least: float) -> Real:
-        """The variance of each sample.
+    def levels(self, stream: Stream, powers: Real, least: float, looks: float) -> Real:
+        """The variance of each sample, whose power is a mean of so many `looks`.
 
         A line that is loud nearly throughout holds an echo, or the wrong symbols spread along it.
         """
-        median = 1 - 0.31 / stream.frame.antennas
+        median = 1 - 0.31 / looks
         rest = max(
             np.median(powers) / median - np.median(self.data),
             0.25 * self.data.mean(),

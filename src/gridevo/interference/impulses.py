@@ -10,20 +10,20 @@ _MOST_SHARE = 0.25  # past which the level itself is in doubt
 _STEPS = 5
 
 
-def hits_in(ratios: Real, trusted: Mask, antennas: int) -> Mask:
+def hits_in(ratios: Real, trusted: Mask, looks: float) -> Mask:
     """The samples that were more likely hit than not, from their powers over their levels.
 
     Only those that are `trusted` [N, M] can show that there are impulses at all, and only one in
     each column, over which a wrong symbol of OTFS spreads.
     """
     own = ratios[trusted.ravel()]
-    chances = (own > 1 + (_LEAST_RISE - 1) / np.sqrt(antennas)) * 1.0
+    chances = (own > 1 + (_LEAST_RISE - 1) / np.sqrt(looks)) * 1.0
     for _ in range(_STEPS):  # of expectation maximisation
         if chances.sum() < 0.5:
             return np.zeros(len(ratios), bool)
         share = min(chances.mean(), _MOST_SHARE)
         rise = max(chances @ own / chances.sum(), _LEAST_RISE)
-        odds = np.log(share / (1 - share)) + antennas * (ratios * (1 - 1 / rise) - np.log(rise))
+        odds = np.log(share / (1 - share)) + looks * (ratios * (1 - 1 / rise) - np.log(rise))
         chances = 0.5 + 0.5 * np.tanh(odds[trusted.ravel()] / 2)
     likeliest = np.max(odds.reshape(trusted.shape), axis=0, where=trusted, initial=-np.inf)
     evidence = np.logaddexp(0, likeliest).sum() + len(own) * np.log(1 - share)

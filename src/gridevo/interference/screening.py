@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from gridevo.arrays import Complex, Mask, Real
-from gridevo.interference.stream import Stream, fast_length, spaced
+from gridevo.arrays import Complex, Real
+from gridevo.interference.stream import Stream, fast_length, looks_in, spaced
 from gridevo.kernels.jit import kernel
+from gridevo.kernels.linalg import energy, matrix, multiply, power, turn
 from gridevo.model.frame import antennas_of, waveform_of
 from gridevo.model.paths import Paths
 
@@ -20,25 +21,20 @@ _UNEVEN = 1.4  # and its power in a sample within this
 _LEAST_REST = 0.2  # of the data's power
 
 
-def suspect(stream: Stream, residuals: Complex, noises: Real) -> Mask:
-    """Which of the grids [frames, A, N, M] may be more than white noise of these variances."""
-    samples, bins = _samples_and_bins(stream, residuals)
-    return stands_out(samples, bins, noises.repeat(_BANDS).reshape(-1, _BANDS), 1.0)
+def suspect(
+    stream: Stream, residual: Complex, paths: Paths, share: float, noise: float = 0.0
+) -> bool:
+    """Whether a grid [A, N, M] may be more than white noise, an error of its paths, and data.
 
-
-def suspect_under_data(stream: Stream, residual: Complex, paths: Paths, share: float) -> bool:
-    """The same for one grid [A, N, M], in which this `share` of the cells sent unknown data."""
-    samples, bins = _samples_and_bins(stream, residual[None])
-    gains = antennas_of(stream.frame).gains(paths).copy()
-    colour = band_gains(gains, paths.dopplers.copy(), paths.delays.copy(), *_band_axes(stream))
-    return bool(stands_out(samples, bins, levels_under(bins, colour, share), _UNEVEN)[0])
-
-
-def _samples_and_bins(stream: Stream, grids: Complex) -> tuple[Complex, Complex]:
-    samples, length = stream.samples(grids), fast_length(int(stream.times[-1]) + 1)
+    That `share` of the cells sent data which is still in it. Decisions take up part of the
+    `noise`, so it may be more than the grid holds.
+    """
+    samples, length = stream.samples(residual), fast_length(int(stream.times[-1]) + 1)
     bins = np.fft.fft(spaced(samples, stream.times, length))
-    bins *= len(stream.times) ** -0.5
-    return samples[..., stream.ends : -stream.ends].copy(), bins
+    samples = samples[:, stream.ends : -stream.ends].copy()
+    gains, scale = antennas_of(stream.frame).gains(paths), 1 / len(stream.times)
+    channel, axes = (gains.copy(), paths.dopplers.copy(), paths.delays.copy()), _band_axes(stream)
+    return _stands_out(samples, bins, scale, channel, axes, share, noise, looks_in(samples))
 
 
 @lru_cache(maxsize=8)
@@ -50,74 +46,64 @@ def _band_axes(stream: Stream) -> tuple[float, int, float]:
 
 
 @kernel
-def band_gains(
+def _stands_out(
+    samples: Complex,
+    bins: Complex,
+    scale: float,
+    channel: tuple[Complex, Real, Real],
+    axes: tuple[float, int, float],
+    share: float,
+    noise: float,
+    looks: float,
+) -> bool:
+    """Whether a sample or a bin stands over its neighbours, or the bands over their levels.
+
+    Those are the data's, and a rest that is noise or an error in the channel's colour. A bin's
+    power times `scale` is a sample's.
+    """
+    colour = _band_gains(channel[0], channel[1], channel[2], axes[0], axes[1], axes[2])
+    (antennas, count), bands, held, mean = bins.shape, np.zeros(_BANDS), 0.0, 1e-300
+    for band in range(_BANDS):
+        first, end = band * count // _BANDS, (band + 1) * count // _BANDS
+        for a in range(antennas):
+            bands[band] += energy(bins[a, first:end]) * scale / (antennas * (end - first))
+        held, mean = held + bands[band] / _BANDS, mean + colour[band] / _BANDS
+    rest = max(held - share * mean, _LEAST_REST * share * mean, 1e-12 * mean, noise)
+    raised, least, each = 0.0, 0.0, looks * samples.shape[1] / _BANDS
+    for band in range(_BANDS):
+        level = _ROUGH * (share > 0) * colour[band] + rest * max(colour[band] / mean, 1.0)
+        raised += each * _evidence(bands[band] / level / (1.0 if share else _ROUGH))
+        least += level / (2 * _BANDS)
+    in_time = _highest(samples, 0.0, least) / (_UNEVEN if share else 1.0)
+    in_frequency = _highest(bins, 0.5, least / scale)
+    return (
+        raised > _RAISED
+        or _is_peak(samples.shape[1], looks, in_time)
+        or _is_peak(count, looks, in_frequency)
+    )
+
+
+@kernel
+def _band_gains(
     gains: Complex, dopplers: Real, delays: Real, lowest: float, first: int, sample: float
 ) -> Real:
     """The channel's power in each band, as a mean over the antennas and some moments."""
     (paths, antennas), out = gains.shape, np.zeros(_BANDS)
-    responses, turns = (
-        np.zeros((antennas, _BANDS, _BANDS), np.complex128),
-        np.zeros(_BANDS, np.complex128),
-    )
-    for p in range(paths):
-        turn = _phasor(dopplers[p] * (0.5 / _BANDS - delays[p] * sample) - delays[p] * lowest)
-        by_band, by_moment = _phasor(-delays[p] / _BANDS), _phasor(dopplers[p] / _BANDS)
-        for band in range(_BANDS):
-            turns[band], turn = turn, turn * by_band
-        for a in range(antennas):
-            gain = gains[p, a]
-            for moment in range(_BANDS):
-                for band in range(_BANDS):
-                    responses[a, moment, band] += gain * turns[band]
-                gain *= by_moment
+    in_time, by_band = matrix(_BANDS, paths), matrix(paths, _BANDS)
+    steps, responses = matrix(2, paths), matrix(_BANDS, _BANDS)
     for a in range(antennas):
-        for moment in range(_BANDS):
-            for band in range(_BANDS):
-                out[(first + band) % _BANDS] += _power(responses[a, moment, band]) / (
-                    antennas * _BANDS
-                )
-    return out
-
-
-@kernel
-def levels_under(bins: Complex, colour: Real, share: float) -> Real:
-    """[1, bands]: the data, and a rest that is noise, or an error in the channel's `colour`."""
-    levels, held, mean = _band_powers(bins), 0.0, 1e-300
-    for band in range(_BANDS):
-        held, mean = held + levels[0, band] / _BANDS, mean + colour[band] / _BANDS
-    rest = max(held - share * mean, _LEAST_REST * share * mean, 1e-12 * mean)
-    for band in range(_BANDS):
-        levels[0, band] = _ROUGH * (share > 0) * colour[band] + rest * max(colour[band] / mean, 1.0)
-    return levels
-
-
-@kernel
-def stands_out(samples: Complex, bins: Complex, levels: Real, uneven: float) -> Mask:
-    """Whether a sample or a bin stands over its neighbours, or the bands over their `levels`."""
-    out, bands = np.zeros(len(samples), np.bool_), _band_powers(bins)
-    for i in range(len(samples)):
-        raised, least = 0.0, 0.0
+        for p in range(paths):
+            k, l = 2 * np.pi * dopplers[p], 2 * np.pi * delays[p]
+            in_time[0, p] = gains[p, a] * turn(k * (0.5 / _BANDS - delays[p] * sample) - l * lowest)
+            by_band[p, 0], steps[0, p], steps[1, p] = 1, turn(k / _BANDS), turn(-l / _BANDS)
+        for i in range(1, _BANDS):
+            for p in range(paths):
+                in_time[i, p] = in_time[i - 1, p] * steps[0, p]
+                by_band[p, i] = by_band[p, i - 1] * steps[1, p]
+        multiply(responses, in_time, by_band, 0)
         for band in range(_BANDS):
-            raised += _evidence(bands[i, band] / levels[i, band]) * samples[i].size / _BANDS
-            least += levels[i, band] / (2 * _BANDS)
-        peak = _is_peak(samples[i], _highest(samples[i], 0.0, least) / uneven)
-        peak = peak or _is_peak(bins[i], _highest(bins[i], 0.5, least))
-        out[i] = peak or raised > _RAISED
-    return out
-
-
-@kernel
-def _band_powers(values: Complex) -> Real:
-    """[frames, bands], of spectra [frames, A, bins]."""
-    frames, antennas, bins = values.shape
-    out = np.zeros((frames, _BANDS))
-    for i in range(frames):
-        for band in range(_BANDS):
-            first, end, total = band * bins // _BANDS, (band + 1) * bins // _BANDS, 0.0
-            for a in range(antennas):
-                for k in range(first, end):
-                    total += _power(values[i, a, k])
-            out[i, band] = total / (antennas * (end - first))
+            for moment in range(_BANDS):
+                out[(first + band) % _BANDS] += power(responses[moment, band]) / (antennas * _BANDS)
     return out
 
 
@@ -131,8 +117,8 @@ def _highest(values: Complex, between: float, least: float) -> float:
     powers, peaks, mean = np.zeros(count), np.zeros(count), 0.0
     for a in range(antennas):
         for k in range(count):
-            powers[k] += _power(values[a, k])
-            peaks[k] += between * _power(values[a, k] - values[a, k - 1])
+            powers[k] += power(values[a, k])
+            peaks[k] += between * power(values[a, k] - values[a, k - 1])
     for k in range(count):
         mean += powers[k] / count
     blocks, highest, least = count // _NEIGHBOURS, 0.0, max(mean, least * antennas, 1e-300)
@@ -145,22 +131,11 @@ def _highest(values: Complex, between: float, least: float) -> float:
 
 
 @kernel
-def _is_peak(values: Complex, ratio: float) -> bool:
-    antennas, count = values.shape
-    return antennas * _evidence(ratio) + math.log(max(ratio, 1.0)) > math.log(count) + _PEAK
+def _is_peak(count: int, looks: float, ratio: float) -> bool:
+    return looks * _evidence(ratio) + math.log(max(ratio, 1.0)) > math.log(count) + _PEAK
 
 
 @kernel
 def _evidence(ratio: float) -> float:
     """That a Gaussian value with `ratio` times the expected power has a larger variance."""
     return ratio - 1 - math.log(ratio) if ratio > 1 else 0.0
-
-
-@kernel
-def _power(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
-@kernel
-def _phasor(cycles: float) -> complex:
-    return complex(math.cos(2 * math.pi * cycles), math.sin(2 * math.pi * cycles))

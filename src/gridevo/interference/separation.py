@@ -21,7 +21,7 @@ from gridevo.interference.background import Background
 from gridevo.interference.colour import colour_in, filled, filtered
 from gridevo.interference.impulses import hits_in
 from gridevo.interference.result import Interference
-from gridevo.interference.stream import Stream, power
+from gridevo.interference.stream import Stream, looks_in, power
 from gridevo.interference.tones import tones_in
 from gridevo.model.frame import Frame
 
@@ -90,9 +90,9 @@ def separate(
     smooth = start.smooth if start else np.zeros_like(residual)
     gains = start.gains if start else np.ones(stream.shape[1])
     for _ in range(1 if start else _PASSES):
-        powers = power(residual - smooth)
-        levels = time.levels(stream, powers, rounding)
-        hits = hits_in(powers / levels, trusted, frame.antennas)
+        powers, looks = power(residual - smooth), looks_in(residual - smooth)
+        levels = time.levels(stream, powers, rounding, looks)
+        hits = hits_in(powers / levels, trusted, looks)
         tones = tones_in(
             residual, stream.times, partial(np.multiply, ~hits * levels.min() / levels)
         )
@@ -100,8 +100,9 @@ def separate(
         rows = filled(stream.rows(residual - tones.samples), missing, gains)
         share = 1.0 if gains.min() < 1 else 1 - missing.mean()
         periodogram = power(np.fft.fft(rows, norm="ortho")) / share + rounding
-        looks = rows.size // rows.shape[-1]
-        colour = colour_in(periodogram, looks, frequency.data, frequency.margins)
+        colour = colour_in(
+            periodogram, int(looks) * stream.shape[0], frequency.data, frequency.margins
+        )
         if not (hits.any() or len(tones.powers) or colour.excess.any()):
             return None
         level = colour.floor + frequency.data.mean()

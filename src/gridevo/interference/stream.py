@@ -86,6 +86,15 @@ def power(values: Complex) -> Real:
     return squares.reshape(-1, values.shape[-1]).mean(axis=0)
 
 
+def looks_in(samples: Complex) -> float:
+    """How many independent antennas those of [A, samples] are worth: all hear the same data."""
+    if len(samples) == 1 or not samples.any():
+        return 1.0
+    samples = samples / np.abs(samples).max()
+    powers = np.linalg.eigvalsh(samples @ samples.conj().T)
+    return float(powers.sum() / powers[-1])
+
+
 def smoothed(values: Real, width: int) -> Real:
     """The running mean of `width` neighbours, round the ends."""
     width = max(min(width, len(values)), 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.interference.stream import fast_length, power, spaced
+from gridevo.interference.stream import fast_length, looks_in, power, spaced
 
 _MOST = 8  # what more there are counts as colour
 _PRICE = 9.0  # in log evidence, beyond the logarithm of the bins: noise pays it in 1 frame of 1000
@@ -33,12 +33,11 @@ def tones_in(samples: Complex, times: Integer, weigh: Weighting) -> Tones:
     found, left = Tones(np.zeros(0), np.zeros(0), np.zeros_like(samples)), samples
     length = _OVERSAMPLING * fast_length(int(times[-1]) + 1)
     while len(found.powers) < _MOST:
-        periodogram = power(np.fft.fft(spaced(weigh(left), times, length)))
-        ratios = periodogram / _levels(periodogram, len(samples))
-        peak = int(
-            np.argmax(periodogram * (_evidence(ratios, len(samples)) > math.log(length) + _PRICE))
-        )
-        if not _evidence(ratios[peak], len(samples)) > math.log(length) + _PRICE:
+        weighted = weigh(left)
+        periodogram, looks = power(np.fft.fft(spaced(weighted, times, length))), looks_in(weighted)
+        ratios = periodogram / _levels(periodogram, looks)
+        peak = int(np.argmax(periodogram * (_evidence(ratios, looks) > math.log(length) + _PRICE)))
+        if not _evidence(ratios[peak], looks) > math.log(length) + _PRICE:
             break
         found = _fitted(samples, times, weigh, np.append(found.frequencies, peak / length))
         left = samples - found.samples
@@ -50,20 +49,20 @@ def tones_in(samples: Complex, times: Integer, weigh: Weighting) -> Tones:
     return Tones(frequencies[order], found.powers[order], found.samples)
 
 
-def _levels(periodogram: Real, antennas: int) -> Real:
+def _levels(periodogram: Real, looks: float) -> Real:
     """The highest of the medians nearby, so that the edge of a hump is no tone."""
     blocks = len(periodogram) // (_OVERSAMPLING * _NEIGHBOURS)
     edges = np.arange(blocks + 1) * len(periodogram) // blocks
     cut = periodogram[edges[:-1, None] + np.arange(len(periodogram) // blocks)]
-    medians = np.median(cut, axis=1) / (1 - 0.31 / antennas)  # from a median to a mean
+    medians = np.median(cut, axis=1) / (1 - 0.31 / looks)  # from a median to a mean
     nearby = np.max([np.roll(medians, shift) for shift in (-1, 0, 1)], axis=0)
     return np.repeat(np.maximum(nearby, np.median(medians) + 1e-300), np.diff(edges))
 
 
-def _evidence(ratios: Real, antennas: int) -> Real:
+def _evidence(ratios: Real, looks: float) -> Real:
     """Minus the logarithm of the chance that noise is so high, roughly."""
     ratios = np.maximum(ratios, 1)
-    return antennas * (ratios - 1) - (antennas - 1) * np.log(ratios) + 1
+    return looks * (ratios - 1) - (looks - 1) * np.log(ratios) + 1
 
 
 def _fitted(samples: Complex, times: Integer, weigh: Weighting, frequencies: Real) -> Tones:

@@ -29,10 +29,6 @@ def kernel(function: Function) -> Function:
     return _compiled(function, None)
 
 
-stage = kernel
-"""A large part of one kernel."""
-
-
 def typed_kernel(signature: Any) -> Callable[[Function], Function]:
     """A kernel for which one signature is enough, such as one for arrays of any layout."""
     return lambda function: _compiled(function, signature)

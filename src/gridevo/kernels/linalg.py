@@ -3,16 +3,20 @@
 Matrices may be views. Those that are written, and `right`, need contiguous rows.
 """
 
+import math
+
 import numpy as np
 from numba import types
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel, typed_kernel
-from gridevo.kernels.simd import ITEM, REAL_STRIP, STRIP, real_strip, strip
+from gridevo.kernels.simd import HEIGHT, ITEM, VECTOR, WIDTH, real_tile, tile
+
+Address = int | np.intp
 
 _MATRIX, _CONTIGUOUS = types.complex128[:, :], types.complex128[:, ::1]
 
-CONJUGATE, ADD, SUBTRACT, UPPER, LEFT_LOWER, LEFT_UPPER = 1, 2, 4, 8, 16, 32
+CONJUGATE, ADD, SUBTRACT, UPPER, LEFT_LOWER, LEFT_UPPER, NEGATE = 1, 2, 4, 8, 16, 32, 64
 """Flags for `multiply`."""
 
 
@@ -22,22 +26,38 @@ def power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
+@kernel
+def turn(angle: float) -> complex:
+    """exp(j angle)."""
+    return complex(math.cos(angle), math.sin(angle))
+
+
+@typed_kernel(types.float64(types.float64[:, ::1]))
+def total(values: Real) -> float:
+    """The sum of a matrix."""
+    result = 0.0
+    for i in range(len(values)):
+        for j in range(values.shape[1]):
+            result += values[i, j]
+    return result
+
+
 @typed_kernel(types.float64(types.complex128[::1]))
 def energy(vector: Complex) -> float:
     """||vector||^2."""
-    total = 0.0
+    result = 0.0
     for i in range(vector.size):
-        total += power(vector[i])
-    return total
+        result += power(vector[i])
+    return result
 
 
 @typed_kernel(types.complex128(types.complex128[::1], types.complex128[::1]))
 def inner(left: Complex, right: Complex) -> complex:
     """left^H right."""
-    total = 0j
+    result = 0j
     for i in range(left.size):
-        total += left[i].conjugate() * right[i]
-    return total
+        result += left[i].conjugate() * right[i]
+    return result
 
 
 @typed_kernel(types.intp(types.intp))
@@ -58,126 +78,141 @@ def matrix(rows: int, columns: int) -> Complex:
 def multiply(out: Complex, left: Complex, right: Complex, flags: int) -> None:
     """out = left @ right.
 
-    CONJUGATE conjugates `left`. ADD and SUBTRACT update `out`. UPPER may skip what lies below
-    the diagonal of `out`. LEFT_LOWER and LEFT_UPPER say that `left` is triangular.
+    CONJUGATE conjugates `left`, and NEGATE negates it. ADD and SUBTRACT update `out`. UPPER may
+    skip what lies below the diagonal of `out`. LEFT_LOWER and LEFT_UPPER say that `left` is
+    triangular.
     """
-    target, weights, rows = out.ctypes.data, left.ctypes.data, right.ctypes.data
-    scale, sign = -1.0 if flags & SUBTRACT else 1.0, -1.0 if flags & CONJUGATE else 1.0
-    keep = flags & (ADD | SUBTRACT) != 0
-    for first in range(0, out.shape[1], STRIP):
-        last = min(first + STRIP, out.shape[1])
-        for i in range(min(last, out.shape[0]) if flags & UPPER else out.shape[0]):
+    target = np.intp(out.ctypes.data), out.strides[0]
+    weights = np.intp(left.ctypes.data), left.strides[0], left.strides[1]
+    rows = np.intp(right.ctypes.data), right.strides[0]
+    _product(target, weights, rows, (out.shape[0], left.shape[1], out.shape[1]), flags)
+
+
+@kernel
+def _product(
+    out: tuple[Address, int],
+    left: tuple[Address, int, int],
+    right: tuple[Address, int],
+    sizes: tuple[int, int, int],
+    flags: int,
+) -> None:
+    """`multiply`, on addresses with their steps. A view would cost as much as a small product."""
+    (weights, down, along), (height, depth, width) = left, sizes
+    scale, sign = -1.0 if flags & (SUBTRACT | NEGATE) else 1.0, -1.0 if flags & CONJUGATE else 1.0
+    last = 0
+    while last < width:
+        # A last strip of one register would spend its time on loading `left`.
+        first = last
+        last = min(first + WIDTH - VECTOR * (WIDTH < width - first <= WIDTH + VECTOR), width)
+        for i in range(0, min(last, height) if flags & UPPER else height, HEIGHT):
             start = max(first, i & ~3) if flags & UPPER else first
             skipped = i if flags & LEFT_UPPER else 0
-            strip(
-                np.intp(target) + i * out.strides[0] + start * ITEM,
-                np.intp(weights) + i * left.strides[0] + skipped * left.strides[1],
-                left.strides[1],
-                np.intp(rows) + skipped * right.strides[0] + start * ITEM,
-                right.strides[0],
-                i + 1 if flags & LEFT_LOWER else left.shape[1] - skipped,
-                last - start,
-                scale,
-                sign,
-                keep,
-            )
+            tile(
+                out[0] + i * out[1] + start * ITEM, out[1],
+                weights + i * down + skipped * along, down, along,
+                right[0] + skipped * right[1] + start * ITEM, right[1],
+                (min(i + HEIGHT, depth) if flags & LEFT_LOWER else depth) - skipped,
+                height - i, last - start, scale, sign, flags & (ADD | SUBTRACT) != 0,
+            )  # fmt: skip
 
 
 @typed_kernel(types.void(_MATRIX, types.float64[:, :], _MATRIX))
 def multiply_real(out: Complex, left: Real, right: Complex) -> None:
     """out = left @ right, for a real `left`."""
-    for first in range(0, out.shape[1], REAL_STRIP):
-        for i in range(out.shape[0]):
-            real_strip(
-                np.intp(out.ctypes.data) + i * out.strides[0] + first * ITEM,
-                np.intp(left.ctypes.data) + i * left.strides[0],
-                left.strides[1],
-                np.intp(right.ctypes.data) + first * ITEM,
-                right.strides[0],
-                left.shape[1],
-                min(REAL_STRIP, out.shape[1] - first),
-                1.0,
-                1.0,
-                False,
-            )
+    (height, width), (down, along) = out.shape, left.strides
+    for first in range(0, width, WIDTH):
+        for i in range(0, height, HEIGHT):
+            real_tile(
+                np.intp(out.ctypes.data) + i * out.strides[0] + first * ITEM, out.strides[0],
+                np.intp(left.ctypes.data) + i * down, down, along,
+                np.intp(right.ctypes.data) + first * ITEM, right.strides[0],
+                left.shape[1], height - i, min(WIDTH, width - first), 1.0, 1.0, False,
+            )  # fmt: skip
 
 
 @typed_kernel(types.void(_MATRIX))
 def cholesky(a: Complex) -> None:
     """Overwrite the upper triangle of `a` with U, where a = U^H U.
 
+    But each square of HEIGHT rows on the diagonal holds its own inverse, with zeros below that.
     A pivot that rounding has eaten is raised to the level of that rounding.
     """
-    size, base, step = a.shape[0], np.intp(a.ctypes.data), a.strides[0]
-    for i in range(size):
-        floor = 1e-15 * a[i, i].real + 1e-200
-        for first in range(i, size, STRIP):
-            column, width = base + first * ITEM, min(STRIP, size - first)
-            target = column + i * step
-            strip(target, base + i * ITEM, step, column, step, i, width, -1.0, -1.0, True)
-        pivot = max(a[i, i].real, floor)
-        scale = 1 / np.sqrt(pivot)
-        for j in range(i + 1, size):
-            a[i, j] = complex(a[i, j].real * scale, a[i, j].imag * scale)
-        a[i, i] = pivot * scale
+    size, base, step = len(a), np.intp(a.ctypes.data), a.strides[0]
+    floors = np.empty(HEIGHT)
+    for i in range(0, size, HEIGHT):
+        end, above, corner = min(i + HEIGHT, size), base + i * ITEM, base + i * (step + ITEM)
+        after, sizes = (corner + (end - i) * ITEM, step), (end - i, i, size - i)
+        for j in range(i, end):
+            floors[j - i] = 1e-15 * a[j, j].real + 1e-200
+        _product((corner, step), (above, ITEM, step), (above, step), sizes, CONJUGATE | SUBTRACT)
+        for j in range(np.uintp(i), np.uintp(end)):
+            scale, a[j, j] = 1 / np.sqrt(max(a[j, j].real, floors[j - np.uintp(i)])), 1
+            for k in range(np.uintp(i), np.uintp(end)):
+                a[k, j] = complex(a[k, j].real * scale, a[k, j].imag * scale) if k <= j else 0j
+            for later in range(np.uintp(j + 1), np.uintp(end)):
+                weight = complex(a[j, later].real * scale, a[j, later].imag * scale)
+                for k in range(later, np.uintp(end)):
+                    a[later, k] -= weight.conjugate() * scale * a[j, k]
+                a[j, later] = 0
+                for k in range(np.uintp(i), np.uintp(j + 1)):
+                    a[k, later] -= a[k, j] * weight
+        _product(after, (corner, ITEM, step), after, (end - i, end - i, size - end), CONJUGATE)
+
+
+@typed_kernel(types.void(_MATRIX))
+def inverse_root(a: Complex) -> None:
+    """Overwrite `a` with the upper triangular Z for which Z Z^H is its inverse. So Z^H whitens.
+
+    Only the upper triangle of `a` is read.
+    """
+    cholesky(a)
+    size, base, step = len(a), np.intp(a.ctypes.data), a.strides[0]
+    for i in range((size - 1) // HEIGHT * HEIGHT, -1, -HEIGHT):
+        end, corner = min(i + HEIGHT, size), base + i * (step + ITEM)
+        after, rest = corner + (end - i) * ITEM, size - end
+        for j in range(np.uintp(end), np.uintp(size)):
+            for k in range(np.uintp(i), np.uintp(end)):
+                a[j, k] = 0
+        # From the right, each tile needs only what it has not yet overwritten.
+        for first in range((rest - 1) // WIDTH * WIDTH, -1, -WIDTH):
+            last, out = min(first + WIDTH, rest), (after + first * ITEM, step)
+            below = out[0] + (end - i) * step, step
+            _product(out, (after, step, ITEM), below, (end - i, last, last - first), 0)
+        sizes = end - i, end - i, rest
+        _product((after, step), (corner, step, ITEM), (after, step), sizes, NEGATE)
 
 
 @kernel
 def solve(out: Complex, rows: Complex, a: Complex) -> None:
     """out = rows @ a^-1, for a few rows. The upper triangle of `a` is read and overwritten."""
     cholesky(a)
-    size = a.shape[0]
+    size, base, step = len(a), np.intp(a.ctypes.data), a.strides[0]
     for t in range(len(out)):
-        x = out[t]
+        x, address = out[t], np.intp(out.ctypes.data) + t * out.strides[0]
         for j in range(len(x)):
-            x[j] = rows[t, j]
-        for i in range(size):
-            x[i] = value = x[i] * (1 / a[i, i].real)
-            for j in range(np.uintp(i + 1), np.uintp(size)):
-                x[j] -= value * a[i, j]
-        for i in range(size - 1, -1, -1):
-            value = x[i]
-            for j in range(np.uintp(i + 1), np.uintp(size)):
-                value -= x[j] * a[i, j].conjugate()
-            x[i] = value * (1 / a[i, i].real)
+            x[j] = rows[t, j].conjugate()
+        for i in range(0, size, HEIGHT):
+            own, count, above = (address + i * ITEM, ITEM), min(HEIGHT, size - i), base + i * ITEM
+            _product(own, (above, ITEM, step), (address, ITEM), (count, i, 1), CONJUGATE | SUBTRACT)
+            _product(own, (above + i * step, ITEM, step), own, (count, count, 1), CONJUGATE)
+        for i in range((size - 1) // HEIGHT * HEIGHT, -1, -HEIGHT):
+            own, count = (address + i * ITEM, ITEM), min(HEIGHT, size - i)
+            corner, later = base + i * (step + ITEM), (own[0] + count * ITEM, ITEM)
+            sizes = count, size - i - count, 1
+            _product(own, (corner + count * ITEM, step, ITEM), later, sizes, SUBTRACT)
+            _product(own, (corner, step, ITEM), own, (count, count, 1), 0)
+        for j in range(len(x)):
+            x[j] = x[j].conjugate()
 
 
 @typed_kernel(_CONTIGUOUS(_MATRIX))
-def whitener(a: Complex) -> Complex:
-    """The lower triangular X with X a X^H = I. Rows of X are padded with zeros.
-
-    Only the upper triangle of `a` is read, and it is overwritten.
-    """
-    cholesky(a)
-    size = a.shape[0]
-    x = matrix(size, padded(size))
-    x.fill(0)
-    base, step, a_step = np.intp(x.ctypes.data), x.strides[0], a.strides[0]
+def inverted(a: Complex) -> Complex:
+    """The inverse, in rows padded with zeros. The upper triangle of `a` is read and overwritten."""
+    size = len(a)
+    inverse_root(a)
+    adjoint, out = matrix(size, padded(size)), matrix(size, padded(size))
     for i in range(size):
-        scale = 1 / a[i, i].real
-        for first in range(0, i, STRIP):
-            weights = np.intp(a.ctypes.data) + first * a_step + i * ITEM
-            column, width = base + first * ITEM, min(STRIP, padded(i) - first)
-            target, rows = column + i * step, column + first * step
-            strip(target, weights, a_step, rows, step, i - first, width, -scale, -1.0, False)
-        x[i, i] = scale
-    return x
-
-
-@typed_kernel(_CONTIGUOUS(_CONTIGUOUS))
-def inverse_from(x: Complex) -> Complex:
-    """X^H X, the inverse of the matrix that `whitener` was given. Rows are padded with zeros."""
-    size, step = x.shape[0], x.strides[0]
-    out = matrix(size, x.shape[1])
-    for first in range(0, size, STRIP):
-        for i in range(first, size):
-            row, width = np.intp(x.ctypes.data) + i * step, min(STRIP, padded(i + 1) - first)
-            target = np.intp(out.ctypes.data) + i * step + first * ITEM
-            weights, rows = row + i * ITEM, row + first * ITEM
-            strip(target, weights, step, rows, step, size - i, width, 1.0, -1.0, False)
-    for i in range(size):
-        for j in range(i):
-            out[j, i] = out[i, j].conjugate()
-        for j in range(size, out.shape[1]):
-            out[i, j] = 0
+        for j in range(adjoint.shape[1]):
+            adjoint[i, j] = a[j, i].conjugate() if j <= i else 0j
+    multiply(out, a[:, :size], adjoint, LEFT_UPPER)
     return out

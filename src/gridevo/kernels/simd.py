@@ -15,14 +15,11 @@ _FEATURES = config.CPU_FEATURES
 if _FEATURES is None:
     _FEATURES = binding.get_host_cpu_features().flatten()
 
-VECTOR = 4 if "+avx512f" in _FEATURES else 2
-"""Complex numbers in a register."""
+VECTOR, HEIGHT, _ACROSS = (4, 4, 3) if "+avx512f" in _FEATURES else (2, 3, 2)
+"""Complex numbers in a register, and a tile's most rows and registers: its sums must all fit."""
 
-STRIP = 4 * VECTOR
-"""The most complex numbers that `strip` takes."""
-
-REAL_STRIP = 2 * STRIP
-"""The same for `real_strip`, which needs twice the width to keep as many sums under way."""
+WIDTH = _ACROSS * VECTOR
+"""A tile's most columns."""
 
 ITEM = 16
 """Bytes in a complex number."""
@@ -35,7 +32,7 @@ class _Emitter:
 
     def __init__(self, builder: Any, lanes: int, real_weights: bool) -> None:
         self.builder, self.lanes = builder, lanes
-        self.weight_bytes = (0,) if real_weights else (0, 8)
+        self.parts = (0,) if real_weights else (0, 8)  # of a weight, in bytes
         self.vector = ir.VectorType(ir.DoubleType(), 2 * lanes)
 
     def pointer(self, kind: Any, address: Any, offset: Any) -> Any:
@@ -56,79 +53,88 @@ class _Emitter:
         return self.builder.fadd(total, self.builder.fmul(left, right, flags=_FUSED), flags=_FUSED)
 
     def emit(self, count: int, arguments: Any) -> None:
-        builder = self.builder
-        out, weights, weight_step, rows, row_step, terms, width, scale, sign, keep = arguments
+        builder, (out, out_step, left, left_step, term_step, right, right_step) = (
+            self.builder,
+            arguments[:7],
+        )
+        terms, height, width, scale, sign, keep = arguments[7:]
         index = width.type
-        # The last vector ends at `width`, and may overlap the one before it.
+        # The last vector ends at `width`, and the last row is repeated. Reads precede all writes.
         offsets = [index(ITEM * self.lanes * i) for i in range(count - 1)]
         offsets.append(builder.mul(builder.sub(width, index(self.lanes)), index(ITEM)))
-        with builder.goto_entry_block():
-            term = builder.alloca(index)
-            sums = [[builder.alloca(self.vector) for _ in range(2)] for _ in offsets]
-        for variable in (term, *chain(*sums)):
-            builder.store((index if variable is term else self.vector)(None), variable)
-        test, body, done = (builder.append_basic_block() for _ in range(3))
+        last = builder.sub(height, index(1))
+        rows = [
+            builder.select(builder.icmp_signed("<", last, index(i)), last, index(i))
+            for i in range(HEIGHT)
+        ]
+        starts = [builder.add(left, builder.mul(row, left_step)) for row in rows]
+        entry, test, body, done = builder.block, *(builder.append_basic_block() for _ in range(3))
         builder.branch(test)
         builder.position_at_end(test)
-        j = builder.load(term)
-        builder.cbranch(builder.icmp_signed("<", j, terms), body, done)
-        with builder.goto_block(body):
-            weight = builder.add(weights, builder.mul(j, weight_step))
-            row = builder.add(rows, builder.mul(j, row_step))
-            parts = [self.load(ir.DoubleType(), weight, index(i)) for i in self.weight_bytes]
-            for offset, pair in zip(offsets, sums, strict=True):
-                values = self.load(self.vector, row, offset)
-                for part, total in zip(parts, pair, strict=False):
-                    grown = self.add_product(builder.load(total), self.splat(part), values)
-                    builder.store(grown, total)
-            builder.store(builder.add(j, index(1), flags=["nsw"]), term)
-            builder.branch(test)
+        term = builder.phi(index)
+        sums = [[[builder.phi(self.vector) for _ in self.parts] for _ in offsets] for _ in rows]
+        for variable in (term, *chain(*chain(*sums))):
+            variable.add_incoming(variable.type(None), entry)
+        builder.cbranch(builder.icmp_signed("<", term, terms), body, done)
+        builder.position_at_end(body)
+        across = builder.add(right, builder.mul(term, right_step))
+        values = [self.load(self.vector, across, offset) for offset in offsets]
+        for start, own in zip(starts, sums, strict=True):
+            address = builder.add(start, builder.mul(term, term_step))
+            for i, part in enumerate(self.parts):
+                weight = self.splat(self.load(ir.DoubleType(), address, index(part)))
+                for value, total in zip(values, own, strict=True):
+                    total[i].add_incoming(self.add_product(total[i], weight, value), body)
+        term.add_incoming(builder.add(term, index(1), flags=["nsw"]), body)
+        builder.branch(test)
         builder.position_at_end(done)
-        turn = builder.fmul(self.splat(sign), self.vector([-1.0, 1.0] * self.lanes))
-        results = []
-        for offset, (by_real, by_imaginary) in zip(offsets, sums, strict=True):
-            swapped = self.shuffle(
-                builder.load(by_imaginary), [i ^ 1 for i in range(2 * self.lanes)]
-            )
-            total = self.add_product(builder.load(by_real), swapped, turn)
-            before = builder.select(keep, self.load(self.vector, out, offset), self.vector(None))
-            results.append(self.add_product(before, total, self.splat(scale)))
-        for offset, result in zip(offsets, results, strict=True):
-            builder.store(result, self.pointer(self.vector, out, offset), align=8)
+        turn, results = builder.fmul(self.splat(sign), self.vector([-1.0, 1.0] * self.lanes)), []
+        for row, own in zip(rows, sums, strict=True):
+            target = builder.add(out, builder.mul(row, out_step))
+            for offset, (total, *imaginary) in zip(offsets, own, strict=True):
+                for each in imaginary:
+                    swapped = self.shuffle(each, [i ^ 1 for i in range(2 * self.lanes)])
+                    total = self.add_product(total, swapped, turn)
+                place = self.pointer(self.vector, target, offset)
+                before = builder.select(keep, builder.load(place, align=8), self.vector(None))
+                results.append((self.add_product(before, total, self.splat(scale)), place))
+        for result, place in results:
+            builder.store(result, place, align=8)
 
 
-def _strip_for(real_weights: bool) -> Any:
+def _tile_for(real_weights: bool) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        width, end = arguments[6], builder.append_basic_block()
-        switch = builder.switch(width, end)
-        narrow = [(count, 1) for count in range(1, VECTOR)]
-        most = (REAL_STRIP if real_weights else STRIP) // VECTOR
-        for count, lanes in narrow + [(count, VECTOR) for count in range(1, most + 1)]:
+        width, end = arguments[9], builder.append_basic_block()
+        switch, least = builder.switch(width, end), 1
+        narrow = [(1, 1, 1), (2, 2, 3)][: VECTOR // 2]
+        wide = [(count, VECTOR, count * VECTOR) for count in range(1, _ACROSS + 1)]
+        for count, lanes, most in narrow + wide:
             block = builder.append_basic_block()
-            for served in range(max((count - 1) * lanes + 1, lanes), count * lanes + 1):
+            for served in range(least, most + 1):
                 switch.add_case(width.type(served), block)
             builder.position_at_end(block)
             _Emitter(builder, lanes, real_weights).emit(count, arguments)
             builder.branch(end)
+            least = most + 1
         builder.position_at_end(end)
         return context.get_dummy_value()
 
     def typed(  # type: ignore[no-untyped-def]
-        context, out, weights, weight_step, rows, row_step, terms, width, scale, sign, keep
-    ):
-        return types.void(*[types.intp] * 7, types.float64, types.float64, types.boolean), emit
+        context, out, out_step, left, left_step, term_step, right, right_step,
+        terms, height, width, scale, sign, keep,
+    ):  # fmt: skip
+        return types.void(*[types.intp] * 10, types.float64, types.float64, types.boolean), emit
 
     return intrinsic(typed)
 
 
-strip = _strip_for(real_weights=False)
-"""strip(out, weights, weight_step, rows, row_step, terms, width, scale, sign, keep) computes
+tile = _tile_for(real_weights=False)
+"""out[:height, :width] = keep out + scale left[:height, :terms] @ right[:terms, :width].
 
-    out[:width] = keep out[:width] + scale sum_j weights[j] rows[j, :width], for j < terms
-
-Arrays are given by address, and steps in bytes. `width` is at most STRIP. A `sign` of -1
-conjugates the weights.
+The arguments are out and its step from row to row; left, and its steps from row to row and from
+term to term; right and its step; terms, height, width; scale, sign, keep. Arrays are given by
+address, and steps in bytes. A `sign` of -1 conjugates `left`. `out` may be `right`.
 """
 
-real_strip = _strip_for(real_weights=True)
-"""`strip` for real weights, and a `width` of at most REAL_STRIP."""
+real_tile = _tile_for(real_weights=True)
+"""`tile` for a real `left`."""

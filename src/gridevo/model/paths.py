@@ -152,7 +152,7 @@ def magnitudes(paths: Paths) -> Real:
 
 def computed(gains: Complex, dopplers: Real, delays: Real) -> Paths:
     """Paths that take over new vectors of the right types, which spares most of the checks."""
-    if not cmath.isfinite(np.add.reduce(gains.T + dopplers + delays, None)):
+    if not cmath.isfinite(np.vdot(gains, gains) + dopplers.dot(delays)):
         return Paths(gains, dopplers, delays)
     paths = Paths.__new__(Paths)
     vars(paths).update(gains=gains, dopplers=dopplers, delays=delays)

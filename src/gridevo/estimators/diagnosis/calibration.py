@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gridevo.arrays import Complex
 from gridevo.estimators.engine.fitted import Fitted
 from gridevo.model.antennas import AntennaArray
 from gridevo.notices import CalibrationWarning, Notice
@@ -9,7 +10,7 @@ from gridevo.notices import CalibrationWarning, Notice
 _SHARED = 0.6  # of the paths' departures from a line
 
 
-def line_warnings(array: AntennaArray, fitted: Fitted) -> list[str]:
+def line_warnings(array: AntennaArray, fitted: Fitted, mixing: Complex) -> list[str]:
     """A warning if the evidence rejects the line, and the antennas are to blame.
 
     A cluster of rays leaves a line too, but each in its own way. An antenna errs alike for all.
@@ -17,9 +18,8 @@ def line_warnings(array: AntennaArray, fitted: Fitted) -> list[str]:
     found = fitted.solution
     if fitted.belief.line or not array.tells_angles or not fitted.distinct:
         return []
-    rows = (
-        found.gains * np.sqrt(found.uncertainty.significance / found.powers / array.count)[:, None]
-    )
+    sizes = np.sqrt(found.significance / found.powers / array.count)
+    rows = (found.gains * sizes).T @ mixing.conj()
     lines = array.steering(array.best_angles(rows)[0])
     lines *= np.mean(rows * lines.conj(), axis=1, keepdims=True)
     weights = np.sum(np.abs(lines) ** 2, axis=0)

@@ -88,7 +88,8 @@ class PulseEvidence:
             price = (
                 fitted.threshold * fitted.distinct + _DIFFUSE_PRICE * fitted.solution.diffuse_cells
             )
-            paths = seen.paths(fitted.paths.gains, fitted.channel[1])
+            gains, places = fitted.points()
+            paths = seen.paths(gains[:, 0], places)
             evidence = fitted.evidence if self._near_pilot else -price
             self._fits[frame, index] = _Fit(paths, fitted.distinct, evidence)
         return self._fits[frame, index]

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.diagnosis.calibration import line_warnings
-from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.dictionary.observation import Observation, window_cells
 from gridevo.estimators.engine.fitted import Fitted
 from gridevo.model.frame import Frame, antennas_of, one_antenna, window_of
 from gridevo.model.paths import computed
@@ -38,9 +38,9 @@ def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
         )
     if frame.pilots is not None:
         return ()
-    inside = size[window_of(frame).index]
     size /= peak
-    inside_peak, mean_power = inside.max() / peak, np.vdot(size, size) / size.size
+    inside = size.take(window_cells(frame))
+    inside_peak, mean_power = float(inside.max()), float(np.vdot(size, size)) / size.size
     if _one_cell_off(frame, size, mean_power):
         return (
             Notice(
@@ -54,8 +54,9 @@ def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
     if inside_peak**2 < 0.5 and mean_power < 1 / _STANDS_OUT:
         return (Notice(PilotWarning, _misplaced(frame, divmod(strongest, frame.delay_bins))),)
     outside = size.size - inside.size
-    if outside >= inside.size and abs(frame.pilot_value) ** 2 > 2 * inside.size:
-        window_energy = np.vdot(inside / peak, inside / peak)
+    strong_pilot = abs(frame.pilot_value) ** 2 > 2 * inside.size
+    if strong_pilot and inside_peak**2 < 24 * mean_power and outside >= inside.size:
+        window_energy = float(np.vdot(inside, inside))
         rest_power = (mean_power * size.size - window_energy) / outside
         if window_energy < 1.6 * inside.size * rest_power and inside_peak**2 < 12 * rest_power:
             return (
@@ -103,30 +104,28 @@ def _misplaced(frame: Frame, cell: tuple[int, int]) -> str:
     )
 
 
-def fit_warnings(seen: Observation, fitted: Fitted) -> tuple[str, ...]:
-    """Warnings on a fitted model. With several antennas, the strongest is looked at."""
-    frame, beyond = seen.frame, fitted.solution.uncertainty.beyond[:, :2]
-    found = _alias_warnings(frame, fitted) + line_warnings(antennas_of(frame), fitted)
-    (gains, positions), antenna = fitted.points, 0
+def fit_warnings(
+    seen: Observation, fitted: Fitted, gains: Complex, positions: Real
+) -> tuple[str, ...]:
+    """Warnings on a fit with these points. Of several antennas, the strongest is looked at."""
+    frame = seen.frame
+    found = _alias_warnings(frame, fitted)
     if frame.antennas > 1:
-        antenna = int(np.linalg.norm(seen.y.reshape(frame.antennas, -1), axis=1).argmax())
-        y = seen.y.reshape(frame.antennas, -1)[antenna]
-        seen = replace(seen, frame=one_antenna(frame), grid=seen.grid[antenna], y=y)
-    gains, frame = gains[:, antenna], seen.frame
-    waveform = f"check that the waveform is {frame.waveform!r}"
-    if beyond.any():
-        strong = fitted.solution.powers[:, None] > _STRONG
-        pressed = np.sign(beyond) * ((np.abs(beyond) > _PRESSED_BINS) & strong)
-        if pressed.any():
-            found.append(
-                Notice(
-                    RangeWarning,
-                    "paths are pressed against the window's edge, so the window may be too small: "
-                    f"{_wider(frame, pressed)}. If they do fit, {waveform}",
-                )
+        found += line_warnings(antennas_of(frame), fitted, seen.mixing)
+        y, frame = seen.y.reshape(frame.antennas, -1)[0], one_antenna(frame)
+        size = 1 / np.linalg.norm(y)
+        seen, gains = replace(seen, frame=frame, grid=seen.grid[0] * size, y=y * size), gains * size
+    gains, waveform = gains[:, 0], f"check that the waveform is {frame.waveform!r}"
+    if pressed := _pressed(frame, fitted):
+        found.append(
+            Notice(
+                RangeWarning,
+                "paths are pressed against the window's edge, so the window may be too small: "
+                f"{_wider(frame, np.array(pressed))}. If they do fit, {waveform}",
             )
-    guarded = frame.pilots is None and seen.sent is None
-    if guarded and (cell := _unexplained_echo(seen, gains, positions, fitted.diffuse_power)):
+        )
+    guarded, diffuse = frame.pilots is None and seen.sent is None, fitted.solution.diffuse_power
+    if guarded and (cell := _unexplained_echo(seen, gains, positions, diffuse)):
         half, (low, high) = np.array(frame.shape) // 2, window_of(frame).bounds
         middle = (low + high) / 2
         place = (np.subtract(cell, frame.pilot) - middle + half) % frame.shape - half + middle
@@ -139,7 +138,7 @@ def fit_warnings(seen: Observation, fitted: Fitted) -> tuple[str, ...]:
                 f"{waveform}",
             )
         )
-    if guarded and not found and _may_be_split(positions) and _side_lobes_are_turned(seen):
+    if guarded and not found and _may_be_split(fitted) and _side_lobes_are_turned(seen):
         found.append(
             Notice(
                 WaveformWarning,
@@ -151,13 +150,28 @@ def fit_warnings(seen: Observation, fitted: Fitted) -> tuple[str, ...]:
     return tuple(found)
 
 
+def _pressed(frame: Frame, fitted: Fitted) -> list[tuple[int, int]]:
+    """For each strong path that plainly wants to leave the range, the side on each axis."""
+    found, ends, sides = fitted.solution, window_of(frame).bounds.T.tolist(), []
+    for axis, places in enumerate(found.places.T.tolist()[:2]):
+        for p, place in enumerate(places):
+            if place in ends[axis] and found.powers[p] > _STRONG:
+                i = axis * len(places) + p
+                step = found.pull[i] / (found.curvature[i, i] + 1)
+                plain = abs(step) > _PRESSED_BINS and step * found.pull[i] > fitted.threshold
+                if plain and place == ends[axis][int(step > 0)]:
+                    side = 1 if step > 0 else -1
+                    sides.append((0, side) if axis else (side, 0))
+    return sides
+
+
 def _alias_warnings(frame: Frame, fitted: Fitted) -> list[str]:
     """Where the range is a whole period of Doppler, its two ends look alike."""
     low, high = window_of(frame).bounds[:, 0].tolist()
     if high - low < frame.doppler_bins or frame.scheme != "otfs":
         return []
-    dopplers, found = fitted.places[:, 0], fitted.solution
-    near = np.minimum(dopplers - low, high - dopplers) < 3 * found.uncertainty.errors[:, 0]
+    dopplers, found = fitted.solution.places[:, 0], fitted.solution
+    near = np.minimum(dopplers - low, high - dopplers) < 3 * found.errors[:, 0]
     return [
         Notice(
             AmbiguityWarning,
@@ -169,10 +183,11 @@ def _alias_warnings(frame: Frame, fitted: Fitted) -> list[str]:
     ]
 
 
-def _may_be_split(positions: Real) -> bool:
+def _may_be_split(fitted: Fitted) -> bool:
     """Whether two points share a Doppler, as the parts of one path under the wrong kernel do."""
-    dopplers = sorted(positions[:, 0].tolist())
-    return any(high - low < _SAME_DOPPLER for low, high in pairwise(dopplers))
+    dopplers = sorted(fitted.solution.places[:, 0].tolist())
+    gaps = (high - low for low, high in pairwise(dopplers))
+    return fitted.channel.scattered or any(gap < _SAME_DOPPLER for gap in gaps)
 
 
 def _side_lobes_are_turned(seen: Observation) -> bool:
@@ -217,20 +232,26 @@ def _unexplained_echo(
 ) -> tuple[int, int] | None:
     """The cell outside the window, if any, that stands out once the fitted echoes are gone."""
     frame, window = seen.frame, window_of(seen.frame)
-    near = window_of(frame, None)
-    left = np.abs(seen.grid)
-    left[near.index] = 0
-    cells = max(int(np.count_nonzero(frame.data_mask)), left.size // 2, 1)
-    least = max(_STANDS_OUT * np.vdot(left, left) / cells, _STRONG) + diffuse / 4
-    if left.max() ** 2 > least:
+    near, (outside, beyond, cells) = window_of(frame, None), _surroundings(frame)
+    left = np.abs(seen.grid) * outside
+    far = left * beyond
+    least = max(_STANDS_OUT * float(np.vdot(far, far)) / cells, _STRONG) + diffuse / 4
+    if left.max() ** 2 <= least:
+        return None
+    if far.max() ** 2 > least:
         echo = frame.propagate(frame.embed() / seen.unit, computed(gains, *positions.T))
         left = np.abs(seen.grid - echo)
     else:
-        left[near.index] = np.abs(seen.grid[near.index])
-        left[window.index] = 0
-        if left.max() ** 2 > least:
-            echo = near.response.superposed(gains, *positions.T)
-            left[near.index] = np.abs(seen.grid[near.index] - echo)
+        echo = near.response.superposed(gains, *positions.T)
+        left[near.index] = np.abs(seen.grid[near.index] - echo)
     left[window.index] = 0
     cell = int(left.argmax())
     return divmod(cell, frame.delay_bins) if left.flat[cell] ** 2 > least else None
+
+
+@lru_cache(maxsize=64)
+def _surroundings(frame: Frame) -> tuple[Real, Real, int]:
+    """Masks of what lies outside the window, and beyond its margin. And the cells with data."""
+    outside, beyond = np.ones((2, *frame.shape))
+    outside[window_of(frame).index], beyond[window_of(frame, None).index] = 0, 0
+    return outside, beyond, max(int(np.count_nonzero(frame.data_mask)), outside.size // 2, 1)

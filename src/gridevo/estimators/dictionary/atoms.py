@@ -11,7 +11,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.linalg import multiply
+from gridevo.kernels.linalg import multiply, turn
 from gridevo.model.factor import PIECE, TERMS
 from gridevo.model.response import Response
 
@@ -49,25 +49,17 @@ def tabulate(response: Response, bounds: Real, *, centred: bool) -> AtomTable:
 
 
 @kernel
-def fill_atom(table: AtomTable, k: float, l: float, out: Complex) -> None:
-    """Put the atom and its slopes in k and l in `out` [3, rows, columns], which may be a view."""
-    u, v = doppler_at(table, k), delay_at(table, l)
-    for b in range(out.shape[2]):
-        rate, first = table.twist[b], b * out.shape[1] % u.shape[1]
-        turn = complex(math.cos(rate * k), math.sin(rate * k)) if rate else 1 + 0j
-        value, slope = v[0, b] * turn, v[1, b] * turn
-        turning = value * complex(0, rate)
-        for a in range(out.shape[1]):
-            row, row_slope = u[0, np.uintp(first + a)], u[1, np.uintp(first + a)]
-            out[0, a, b] = row * value
-            out[1, a, b] = row_slope * value + row * turning
-            out[2, a, b] = row * slope
-
-
-@kernel
 def fill_cells(table: AtomTable, k: float, l: float, out: Complex) -> None:
-    """`fill_atom` for `out` [3, cells], row by row."""
-    fill_atom(table, k, l, out.reshape(3, table.doppler.shape[2], table.delay.shape[2]))
+    """Put the atom and its slopes in k and l in `out` [3, cells], row by row."""
+    u, v = doppler_at(table, k), delay_at(table, l)
+    for b in range(v.shape[1]):
+        twisted = turn(table.twist[b] * k) if table.twist[b] else 1 + 0j
+        value, slope = v[0, b] * twisted, v[1, b] * twisted
+        turning = value * complex(0, table.twist[b])
+        for a in range(u.shape[1]):
+            cell = np.uintp(a * v.shape[1] + b)
+            out[0, cell], out[2, cell] = u[0, a] * value, u[0, a] * slope
+            out[1, cell] = u[1, a] * value + u[0, a] * turning
 
 
 @kernel
@@ -87,7 +79,7 @@ def gains_of(table: AtomTable, weights: Complex, positions: Real) -> Complex:
     for i in range(len(weights)):
         k, l = positions[i, 0], positions[i, 1]
         phase = rates[0] * k + rates[1] * l + rates[2] * k * l
-        gains[i] = weights[i] * complex(math.cos(phase), -math.sin(phase))
+        gains[i] = weights[i] * turn(-phase)
     return gains
 
 
@@ -114,10 +106,9 @@ def _expand(
     end, first = math.ceil(position / PIECE), math.ceil(lowest / PIECE)
     end = min(max(end, first), first + len(coefficients) - 1)
     x, value, slope = (position / PIECE - end) * 2 + 1, 1.0, 0.0
-    powers = np.empty((2, TERMS), np.complex128)
+    powers, out = np.empty((2, TERMS), np.complex128), np.empty((2, cells), np.complex128)
     for d in range(TERMS):
         powers[0, d], powers[1, d] = value, slope
         value, slope = value * x, value * (d + 1) * (2 / PIECE)
-    out = np.empty((2, cells), np.complex128)
     multiply(out, powers, coefficients[end - first, :, skipped:], 0)
     return out

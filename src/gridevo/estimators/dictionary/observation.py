@@ -1,16 +1,19 @@
 """A received frame in the units that estimators work in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Integer, Real
 from gridevo.model.frame import Frame, window_of
 from gridevo.model.paths import Paths, computed
 
 LEAST_NOISE = 1e-12
 """The floor under a cell's noise variance, against a window of unit energy."""
+
+_UNMIXED = np.ones((1, 1), complex)
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Observation:
     Priors and tolerances then mean the same for an input of any scale. With the single pilot,
     `unit` is that pilot, and `y` is its window, of unit energy. With other pilots, or a `sent` grid
     that is known, `unit` is 1 and `y` is the whole grid. Energies are means over the antennas.
+    Once `decorrelated`, the antennas are `mixing` times the real ones.
     """
 
     frame: Frame
@@ -29,6 +33,7 @@ class Observation:
     scale: float
     noise_var: float | None
     sent: Complex | None = None
+    mixing: Complex = field(default_factory=lambda: _UNMIXED)
 
     @classmethod
     def of(
@@ -36,8 +41,9 @@ class Observation:
     ) -> "Observation":
         """`scale` is zero if `y` is."""
         if frame.pilots is None and sent is None:
-            y, unit = received[..., *window_of(frame).index].ravel(), frame.pilot_value
-            scale = math.hypot(*np.abs(y).tolist()) / abs(unit)
+            y = received.reshape(frame.antennas, -1).take(window_cells(frame), 1).ravel()
+            unit = frame.pilot_value
+            scale = math.sqrt(np.vdot(y, y).real) / abs(unit)
         else:
             data = math.sqrt(np.count_nonzero(frame.data_mask))
             size = math.hypot(_norm(frame.embed()), data) if sent is None else _norm(sent)
@@ -45,6 +51,18 @@ class Observation:
         scale /= math.sqrt(frame.antennas)
         scale, factor = (scale, 1 / (unit * scale)) if scale > 1e-150 else (0.0, 0j)
         return cls(frame, received * factor, y * factor, unit, scale, noise_var, sent)
+
+    def decorrelated(self) -> "Observation":
+        """With the eigenvectors of the antennas' covariance in their place, strongest first.
+
+        The noise stays white, but the data and the scatter that antennas share now count once.
+        """
+        if self.frame.antennas == 1:
+            return self
+        grids, y = (each.reshape(self.frame.antennas, -1) for each in (self.grid, self.y))
+        mixing = np.linalg.eigh(grids @ grids.conj().T)[1][:, ::-1].T.conj().copy()
+        grid = (mixing @ grids).reshape(self.grid.shape)
+        return replace(self, grid=grid, y=(mixing @ y).ravel(), mixing=mixing)
 
     @property
     def data_power(self) -> float:
@@ -65,12 +83,19 @@ class Observation:
     def paths(self, gains: Complex, positions: Real) -> Paths:
         """Paths in the caller's units, strongest first. `gains` is [paths] or [paths, antennas]."""
         sizes = np.abs(gains) if gains.ndim == 1 else np.linalg.norm(gains, axis=1)
-        order = (-sizes).argsort(kind="stable")
-        return computed(gains[order] * self.scale, positions[order, 0], positions[order, 1])
+        order = (-sizes).argsort()
+        dopplers, delays = positions.T.take(order, 1)
+        return computed(gains.take(order, 0) * self.scale, dopplers, delays)
 
     @property
     def _power_unit(self) -> float:
         return self.scale**2 / self.data_power
+
+
+@lru_cache(maxsize=64)
+def window_cells(frame: Frame) -> Integer:
+    """The single pilot's window, row by row, as places in a flat grid."""
+    return np.ravel_multi_index(window_of(frame).index, frame.shape).ravel()
 
 
 def _norm(grid: Complex) -> float:

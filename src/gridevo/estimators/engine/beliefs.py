@@ -1,18 +1,17 @@
 """Beliefs about the paths, as a table. Each that a fit leaves plausible is tried in turn."""
 
 import math
-import statistics
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gridevo.arrays import Real
-from gridevo.estimators.engine.fit import Solution
-
 _NARROW = 0.12  # of the range's width: a wider spread of Dopplers tells too little to be of use
 _STILL = 0.03  # bins: a few fitted paths, each a mean of many rays, understate their spread
+_STATED = 6.0  # log odds that a line holds, since the user has said so
+_RARE = 6.0  # against clutter, which fits a few slow paths as well but predicts them worse
+_BROAD = 1.0  # for scatter and for whole bins, whose errors are the milder if they are wrong
 _STRAYS = 0.1  # of the fitted paths may lie between bins, though all true ones are on them
+_SIDE_LOBE = 10.0  # times a cell's disturbance, which chance seldom reaches
 _SHARPEST = 0.02  # bins: one static or first path must not speak for all the others
-_SCATTERED = 3.0  # log odds: scatter on whole bins can pass for any, so it needs more than one bin
 
 
 class Belief(NamedTuple):
@@ -24,66 +23,93 @@ class Belief(NamedTuple):
     whole: tuple[bool, bool] = (False, False)  # the Dopplers, and the delays, are whole bins
     line: bool = False  # a path's gains at the antennas follow from its angle
 
+    @property
+    def log_odds(self) -> float:
+        """Before anything is seen."""
+        return (
+            _STATED * self.line
+            + _BROAD * (self.dense + any(self.whole))
+            - _RARE * (self.dense and self.spread > 0)
+        )
 
-def _line(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
+
+class Clues(NamedTuple):
+    """What is known before a belief is tried. The paths are those of a sparse fit."""
+
+    places: list[list[float]]  # [axes, P]
+    errors: list[list[float]]
+    strongest: int
+    widths: list[float]  # of the range along each axis, of which a line has three
+    side_lobes: tuple[float, float]  # the loudest along each axis, or 0 if no cell would show one
+    full: bool  # whether the best fit has so many unknowns that its places tell little
+    dense: bool  # whether a dense channel was plausible
+
+
+def _line(belief: Belief, clues: Clues) -> list[Belief]:
     """A stated line may not be calibrated."""
-    return belief._replace(line=True) if bounds.shape[1] > 2 else None
+    return [belief._replace(line=True)] * (len(clues.widths) > 2)
 
 
-def _slow(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
+def _slow(belief: Belief, clues: Clues) -> list[Belief]:
     """All Dopplers are nearly one, as for a walker or behind a carrier offset."""
-    cluster = None if belief.dense else _cluster(fit, bounds, math.inf)
-    return cluster and belief._replace(centre=cluster[0], spread=max(cluster[1], 1e-6))
+    cluster = None if belief.dense else _cluster(clues, math.inf)
+    return [belief._replace(centre=cluster[0], spread=max(cluster[1], 1e-6))] if cluster else []
 
 
-def _clutter(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
+def _clutter(belief: Belief, clues: Clues) -> list[Belief]:
     """The scatter has nearly one Doppler, so that it hides no path which moves otherwise."""
-    cluster = _cluster(fit, bounds, reach=5 * _STILL)
-    return cluster and Belief(True, cluster[0], max(cluster[1], _STILL), line=belief.line)
+    cluster = _cluster(clues, reach=5 * _STILL) if clues.dense else None
+    return [Belief(True, cluster[0], max(cluster[1], _STILL), line=belief.line)] if cluster else []
 
 
-def _cluster(fit: Solution, bounds: Real, reach: float) -> tuple[float, float] | None:
+def _whole_bins(belief: Belief, clues: Clues) -> list[Belief]:
+    """Simulators round their paths to bins, on either axis or on both."""
+    dopplers, delays = (_may_be_whole(belief, clues, axis) for axis in range(2))
+    dopplers = dopplers and not (belief.spread and not delays)  # a slow belief is nearly that one
+    beliefs = [belief._replace(whole=(False, True))] * (delays and clues.widths[0] > 0)
+    beliefs += [Belief(whole=(True, False), line=belief.line)] * (dopplers and clues.widths[1] > 0)
+    both = (dopplers or not clues.widths[0]) and (delays or not clues.widths[1])
+    if both and (dopplers or delays):
+        beliefs.append(Belief(whole=(True, True), line=belief.line))
+    return [each._replace(dense=dense) for each in beliefs for dense in {belief.dense, False}]
+
+
+REFINEMENTS: tuple[Callable[[Belief, Clues], list[Belief]], ...] = (
+    _line,
+    _slow,
+    _clutter,
+    _whole_bins,
+)
+"""Each narrows the best belief so far, or declines. Only the first is tried without `priors`."""
+
+
+def _cluster(clues: Clues, reach: float) -> tuple[float, float] | None:
     """The mean and spread of the Dopplers near the strongest's, if they are several and alike."""
-    if len(fit.powers) < 2:
+    dopplers, narrow = clues.places[0], _NARROW * clues.widths[0]
+    if len(dopplers) < 2:
         return None
-    paths = list(zip(fit.places[:, 0].tolist(), fit.uncertainty.errors[:, 0].tolist(), strict=True))
-    strongest = paths[fit.powers.argmax()][0]
-    dopplers, errors = zip(
-        *(each for each in paths if abs(each[0] - strongest) < reach), strict=True
-    )
-    if len(dopplers) < min(3, len(paths)):
+    middle = dopplers[clues.strongest]
+    near = [i for i, each in enumerate(dopplers) if abs(each - middle) < reach]
+    if len(near) < min(max(3, len(dopplers) / 2), len(dopplers)):
         return None
-    typical = statistics.median(errors)
-    weights = [1 / (each**2 + typical**2) for each in errors]
-    centre = statistics.fmean(dopplers, weights)
-    spread = math.sqrt(statistics.fmean([(each - centre) ** 2 for each in dopplers], weights))
-    narrow = spread < min(_NARROW * (bounds[1, 0] - bounds[0, 0]), 4 * typical + 0.15)
-    return (centre, spread) if narrow else None
+    errors = [clues.errors[0][i] for i in near]
+    typical = sorted(errors)[(len(errors) - 1) // 2]
+    pairs = [(1 / (clues.errors[0][i] ** 2 + typical**2), dopplers[i]) for i in near]
+    total = sum(weight for weight, _ in pairs)
+    centre = sum(weight * each for weight, each in pairs) / total
+    spread = math.sqrt(sum(weight * (each - centre) ** 2 for weight, each in pairs) / total)
+    return (centre, spread) if spread < min(narrow, 4 * typical + 0.15) else None
 
 
-def _whole(axis: int) -> Callable[[Belief, Solution, Real], Belief | None]:
-    """Simulators round their paths to bins. Two neighbours can pass for one path between them."""
-
-    def tried(belief: Belief, fit: Solution, bounds: Real) -> Belief | None:
-        places, errors = fit.places[:, axis].tolist(), fit.uncertainty.errors[:, axis].tolist()
-        odds: dict[int, float] = {}  # the paths of one bin may be a static cluster, so count once
-        for place, error in zip(places, errors, strict=True):
-            distance, width = (place - round(place)) / (error + 1e-9), max(error, _SHARPEST)
-            own = math.log(_STRAYS + math.exp(-(distance**2) / 2) / (2.5 * width))
-            odds[round(place)] = min(odds.get(round(place), own), own)
-        if bounds[0, axis] == bounds[1, axis] or sum(odds.values()) <= _SCATTERED * (
-            belief.dense > axis
-        ):
-            return None
-        if axis:
-            return belief._replace(whole=(belief.whole[0], True))
-        return belief._replace(whole=(True, belief.whole[1]), centre=0.0, spread=0.0)
-
-    return tried
-
-
-REFINEMENTS = _line, _slow, _clutter, _whole(1), _whole(0)
-"""Each narrows the best belief so far, given a fit's paths and the range; or declines.
-
-Only the first is tried without `priors`.
-"""
+def _may_be_whole(belief: Belief, clues: Clues, axis: int) -> bool:
+    """A whole bin has no side lobes. And two neighbours can pass for one path between them."""
+    if clues.side_lobes[axis] > _SIDE_LOBE or not clues.widths[axis]:
+        return False
+    if clues.side_lobes[axis] and (belief.dense or clues.full):
+        return True
+    odds: dict[int, float] = {}  # the paths of one bin may be a static cluster, so count once
+    for place, error in zip(clues.places[axis], clues.errors[axis], strict=True):
+        distance, width = (place - round(place)) / (error + 1e-9), max(error, _SHARPEST)
+        own = math.log(_STRAYS + math.exp(-(distance**2) / 2) / (2.5 * width))
+        odds[round(place)] = min(odds.get(round(place), own), own)
+    return sum(odds.values()) > 0

@@ -1,87 +1,54 @@
 """Laplace's approximation about a fit: its standard errors, and its evidence."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.estimators.engine.move import Fit, Problem
+from gridevo.estimators.engine.gains import Fit
+from gridevo.estimators.engine.move import HELD
+from gridevo.estimators.engine.problem import Problem
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.linalg import inverse_from, matrix, power, whitener
+from gridevo.kernels.linalg import inverse_root, matrix, power
 
 TYPICAL_PATHS = 5
 
 
-class Uncertainty(NamedTuple):
-    """For each of P paths. The errors take no account of a belief about the places."""
-
-    errors: Real  # [P, axes]
-    gain_errors: Real  # [P]
-    significance: Real  # [P]: the rise in misfit without it
-    alone: Real  # [P]: its whitened energy
-    gain_covariance: Complex  # [P, P], with the places held
-    beyond: Real  # [P, axes]: how far it plainly wants to leave the range, in bins
-
-
 @kernel
-def laplace(problem: Problem, fit: Fit) -> tuple[Uncertainty, float]:
-    """And the log evidence."""
-    table, prior, factor, y = problem
-    (paths, axes), antennas, size = fit.places.shape, y.shape[1], len(fit.pull)
-    information, pull = matrix(size, size), np.zeros((paths, axes))
+def laplace(problem: Problem, fit: Fit) -> tuple[float, Complex, Real]:
+    """The log evidence; Z, such that Z Z^H is the covariance of the places; their errors [P, axes].
+
+    The errors take no account of a belief about the places.
+    """
+    prior, bounds, size = problem.prior, problem.bounds, len(fit.pull)
+    (paths, axes), root, evidence = fit.places.shape, matrix(size, size), -fit.cost
     for i in range(size):
         for j in range(i, size):
-            information[i, j] = 2 * fit.curvature[i, j]
-        axis, p = divmod(i, paths)
-        width = prior.bounds[1, axis] - prior.bounds[0, axis]
+            root[i, j] = 2 * fit.curvature[i, j]
+        width = bounds[1, i // paths] - bounds[0, i // paths]
         # A uniform prior keeps the error of a faint path below the range's size.
-        information[i, i] += 12 / width**2 if width else 1e40
-        step = fit.pull[i] / (fit.curvature[i, i] + 1)
-        pressed = fit.places[p, axis] == prior.bounds[int(step > 0), axis]
-        pull[p, axis] = step if pressed and step * fit.pull[i] > prior.threshold else 0.0
-    roots = whitener(information)
-    covariance, among = inverse_from(roots), fit.covariance[:, :paths].copy()
-    gain_roots, errors = whitener(among.copy()), np.empty((paths, axes))
-    gain_errors, alone, follows = np.empty(paths), np.zeros(paths), np.empty(size, np.complex128)
-    evidence = -fit.cost
-    for w in range(len(y)):
-        evidence += 2 * antennas * np.log(factor[w, w % factor.shape[1]].real)
-
+        root[i, i] += 12 / width**2 if width else HELD
+    inverse_root(root)
+    errors, block = np.zeros((paths, axes)), problem.known.colours.shape[2]
+    for r in range(len(problem.y)):
+        for w in range(problem.y.shape[1]):
+            evidence += 2 * np.log(problem.roots[r, w, w % block].real)
     for p in range(paths):
-        variance, count = among[p, p].real, fit.unknowns.shape[1]
-        for w in range(len(y)):
-            alone[p] += power(fit.white[w, p]) * fit.powers[p] * antennas
-        for r in range(count):
-            # A gain follows the errors of all places, and its own place turns its phase too.
-            for i in range(size):
-                follows[i] = fit.explained[p, i] * fit.unknowns[i % paths, r]
-            for axis in range(2):
-                rate = table.phase_rates[axis] + table.phase_rates[2] * fit.places[p, 1 - axis]
-                follows[axis * paths + p] += 1j * rate * fit.unknowns[p, r]
-            for i in range(size):
-                for j in range(size):
-                    variance += (
-                        follows[i].conjugate() * follows[j] * covariance[i, j]
-                    ).real / count
-        gain_errors[p] = np.sqrt(max(variance, 0.0))
-
-        # Each unknown costs as much as the data has narrowed it, given the unknowns before it.
+        # Each unknown costs as much as the data has narrowed it, given the unknowns after it.
         # A gain is about as large as the others or, for a price, of any smaller size.
-        typical = np.log1p(gain_roots[p, p].real ** 2 * prior.variance)
-        own = count * (1 + np.log1p(gain_roots[p, p].real ** 2 * fit.powers[p]))
-        cost = min(count * typical, own + np.log1p(typical)) - np.log(TYPICAL_PATHS)
+        typical = own = 0.0
+        for s in range(len(fit.roots)):
+            typical += np.log1p(prior.variance / power(fit.roots[s, p, p]))
+            own += 1 + np.log1p(fit.powers[p] / power(fit.roots[s, p, p]))
+        cost = min(typical, own + np.log1p(typical / len(fit.roots))) - np.log(TYPICAL_PATHS)
         for axis in range(axes):
-            i, width = axis * paths + p, prior.bounds[1, axis] - prior.bounds[0, axis]
-            errors[p, axis], error = np.sqrt(max(covariance[i, i].real, 0.0)), roots[i, i].real
+            i, width = axis * paths + p, bounds[1, axis] - bounds[0, axis]
+            for j in range(i, size):
+                errors[p, axis] += power(root[i, j])
+            errors[p, axis], error = np.sqrt(errors[p, axis]), root[i, i].real
             if prior.stiffness and not axis:
                 cost += np.log1p(0.5 / prior.stiffness / error**2) / 2
             else:
-                cost += np.log1p(
-                    width * (1.0 if prior.whole[axis] else 1 / error / np.sqrt(2 * np.pi))
-                )
+                cost += np.log1p(width / (1.0 if prior.whole[axis] else error * np.sqrt(2 * np.pi)))
         evidence -= min(cost, fit.significance[p])  # it might as well be left out
     if prior.stiffness:
-        evidence -= np.log1p(
-            (prior.bounds[1, 0] - prior.bounds[0, 0]) * np.sqrt(prior.stiffness / np.pi)
-        )
-    return Uncertainty(errors, gain_errors, fit.significance, alone, among, pull), evidence
+        evidence -= np.log1p((bounds[1, 0] - bounds[0, 0]) * np.sqrt(prior.stiffness / np.pi))
+    return evidence, root, errors

@@ -2,115 +2,158 @@
 
 from typing import NamedTuple
 
-from gridevo.arrays import Complex, Real
-from gridevo.estimators.dictionary.atoms import AtomTable
-from gridevo.estimators.engine.covariance import Disturbance, Variances, whitening
-from gridevo.estimators.engine.evidence import Uncertainty, laplace
-from gridevo.estimators.engine.lattice import Lattice, whitened_norms
-from gridevo.estimators.engine.move import SETTLED, Prior, Problem, move, residual
-from gridevo.estimators.engine.scan import scan
-from gridevo.estimators.engine.scatter import across_blocks, times
-from gridevo.estimators.engine.search import add, hop, prune, snap
-from gridevo.estimators.engine.variances import refitted, unknowns_of
-from gridevo.kernels.jit import kernel
+import numpy as np
 
-_WORTH_A_TURN = 1.5  # log evidence that new variances must promise; twice that if they are many
+from gridevo.arrays import Complex, Integer, Real
+from gridevo.estimators.dictionary.atoms import AtomTable
+from gridevo.estimators.engine.covariance import factorise
+from gridevo.estimators.engine.evidence import laplace
+from gridevo.estimators.engine.gains import Fit, evaluate
+from gridevo.estimators.engine.lattice import lattice_of
+from gridevo.estimators.engine.move import move
+from gridevo.estimators.engine.problem import Disturbance, Prior, Problem
+from gridevo.estimators.engine.profiles import fill_around
+from gridevo.estimators.engine.scan import Scan, scan
+from gridevo.estimators.engine.scatter import scatter_of
+from gridevo.estimators.engine.search import add, hop, prune, snap
+from gridevo.estimators.engine.variances import refitted
+from gridevo.kernels.jit import kernel
+from gridevo.kernels.linalg import matrix, padded, power, total
+
+_WORTH_A_TURN = 2.5  # log evidence that new variances must promise, at each antenna
 _MOST_TURNS = 4  # of the variances with the same paths: further ones only follow the noise
 _MOST_PROMISED = 5.0  # a larger promise is an extrapolation that seldom holds
 
 
 class Start(NamedTuple):
-    """Where a fit begins."""
+    """Where a fit begins, and how far it goes."""
 
     places: Real
     powers: Real
-    variances: Variances
+    noise: float
+    dopplers: Real  # of the lattice
+    delays: Real
+    diffuse: Real  # [antennas, L, K]
+    seeds: Real  # [S, 2]: if there are any, the scatter starts around these places instead
+    seed_powers: Real  # [antennas, S]
+    max_turns: int  # of the variances
 
 
 class Solution(NamedTuple):
-    """Gains are those of the table's atoms."""
+    """Gains are those of the table's atoms. `Fit` says what its own fields mean."""
 
-    places: Real  # [P, axes]
-    gains: Complex  # [P, antennas]
+    places: Real
     powers: Real
-    uncertainty: Uncertainty
-    scatter: Complex  # [L, K, antennas]: the posterior mean of each lattice point's gain
-    variances: Variances
-    diffuse_cells: float  # the effective number of the diffuse part's unknowns
-    misfit: float  # for each antenna, beyond what the variances lead one to expect
+    gains: Complex
+    significance: Real
+    grams: Complex
+    roots: Complex
+    explained: Complex
+    curvature: Real
+    pull: Real
+    place_root: Complex  # see `laplace`
+    errors: Real
+    scatter: Complex  # [antennas, L, K]: the posterior mean of each lattice point's gain
+    diffuse: Real  # its prior variance
+    diffuse_power: float  # the sum of that, at a mean antenna
+    diffuse_cells: float  # its effective number of gains, likewise
+    noise: float
+    side_lobes: tuple[float, float]  # see `Clues`
+    misfit: float  # at a mean antenna, beyond what the variances lead one to expect
     evidence: float  # its logarithm
-    rounds: int
+    operations: int
+    turns: int
     converged: bool
+    missing: float  # about how many paths the search gave up on
 
 
 @kernel
 def fit(
     table: AtomTable,
-    lattice: Lattice,
+    bounds: Real,
+    mixing: Complex,
     prior: Prior,
     known: Disturbance,
     y: Complex,
+    margins: Integer,
     start: Start,
-    max_rounds: int,
 ) -> Solution:
-    """Fit y [cells, antennas]."""
-    places, powers, variances = start
-    rounds, turns, stale, searched, converged, antennas = 0, 0, True, False, False, y.shape[1]
+    """Fit y [antennas, cells]. `margins` marks the cells that whole bins miss, on each axis."""
+    (antennas, cells), size, diffuse = y.shape, known.colours.shape[2], start.diffuse.copy()
+    lattice = lattice_of(table, start.dopplers, start.delays, size // table.height)
+    problem = Problem(
+        table, lattice, bounds, mixing, prior, known, y, start.noise, diffuse,
+        matrix(antennas * cells, padded(size)).reshape(antennas, cells, padded(size)),
+        np.empty(diffuse.shape), np.empty(antennas), 0,
+    )  # fmt: skip
+    for r in range(antennas * (len(start.seeds) > 0)):
+        fill_around(problem, start.seeds, start.seed_powers[r], diffuse[r])
+    places, powers, turns, in_a_row = start.places, start.powers, 0, 0
+    missing = 0.0
     while True:
-        if stale:
-            factor = whitening(lattice, known, variances)
-            problem, norms = Problem(table, prior, factor, y), whitened_norms(lattice, factor)
-            found, stale, searched = move(problem, places, powers, SETTLED), False, False
-        left = scan(problem, lattice, norms, found)
-        wanted, promised = refitted(problem, lattice, known, variances, left, found)
-        diffuse = variances.diffuse.any()
-        unsettled = promised * antennas > _WORTH_A_TURN * (1 + diffuse) and turns < _MOST_TURNS
-        if rounds >= max_rounds:
+        factorise(problem)
+        found = move(problem, evaluate(problem, places, powers), False)
+        scattered = _power_of(problem.diffuse) > 0
+        worth, spent = _WORTH_A_TURN * antennas, turns >= start.max_turns
+        left = scan(problem, found, True)
+        step = refitted(problem, found, left)
+        # While a variance is too low, any of its peaks would pass for a path.
+        low = scattered or (turns > 0 and step.noise > problem.noise)
+        if spent or not (low and step.gain > worth and in_a_row < _MOST_TURNS):
+            before = found.cost
+            found, left, missing = _searched(problem, found, left, scattered)
+            if found.cost != before:
+                step, in_a_row = refitted(problem, found, left), 0
+        converged = step.gain <= worth or in_a_row >= _MOST_TURNS
+        if converged or spent or (missing and not np.isnan(prior.rival)):
             break
-        rounds += 1
-        # Scatter comes first: until its variance is right, any of its peaks would pass for a path.
-        if not searched and not (diffuse and unsettled):
-            revised = add(problem, lattice, left.norms, hop(problem, found))
-            revised, searched = prune(problem, hop(problem, revised)), True
-            if revised.cost != found.cost:
-                found, turns = revised, 0
-                if len(found.places) < prior.max_paths or diffuse or prior.diffuse:
-                    continue
-                unsettled = False
-        converged = not unsettled
-        if converged:
-            break
-        places, powers, variances, stale, turns = (
-            found.places,
-            found.powers,
-            wanted,
-            True,
-            turns + 1,
-        )
+        problem.noise, problem.diffuse = step.noise, step.diffuse
+        places, powers, turns, in_a_row = found.places, found.powers, turns + 1, in_a_row + 1
 
-    if prior.jumps:
-        found = snap(problem, found, diffuse)
-        left = scan(problem, lattice, norms, found)
-    uncertainty, evidence = laplace(problem, found)
-    cells, price = unknowns_of(lattice, variances.diffuse, left)
-    # The variances have not quite reached their best, and the diffuse part's are unknowns too.
-    evidence += min(promised * antennas, _MOST_PROMISED) - price
-    if diffuse and factor.shape[1] < len(y):
-        gains = across_blocks(lattice, known, variances, factor, residual(found))
-    else:
-        gains = times(variances.diffuse, left.matched, antennas)
-    misfit = (found.cost + found.unknowns.size) / antennas - len(y)
-    variances = Variances(wanted.noise, variances.diffuse)
+    evidence, place_root, errors = laplace(problem, found)
+    # The variances have not quite reached their best, and the scatter's are unknowns too.
+    evidence += min(step.gain, _MOST_PROMISED) - step.price
+    side_lobes = _side_lobes(problem, margins[0]), _side_lobes(problem, margins[1])
     return Solution(
-        found.places,
-        found.gains,
-        found.powers,
-        uncertainty,
-        gains,
-        variances,
-        cells,
-        misfit,
-        evidence,
-        rounds,
-        converged,
-    )
+        found.places, found.powers, found.gains, found.significance, found.grams, found.roots,
+        found.explained, found.curvature, found.pull, place_root, errors,
+        scatter_of(problem, left), problem.diffuse, _power_of(problem.diffuse),
+        step.cells / antennas, step.noise, side_lobes,
+        (found.cost + len(found.roots) * len(found.places)) / antennas - cells,
+        evidence, problem.operations, turns, converged, missing,
+    )  # fmt: skip
+
+
+@kernel
+def _searched(problem: Problem, found: Fit, left: Scan, scattered: bool) -> tuple[Fit, Scan, float]:
+    """Add paths for as long as that pays, and then prune. Say how many were given up on."""
+    closely, scanned = True, found.cost
+    while True:
+        grown, missing = add(problem, found, left)
+        if grown.cost == found.cost and (closely or not (missing or problem.prior.scatter)):
+            break
+        closely = grown.cost == found.cost
+        found = move(problem, grown, False) if closely and problem.prior.scatter else grown
+        left, scanned = scan(problem, found, closely), found.cost
+    if problem.prior.scatter and (not missing or np.isnan(problem.prior.rival)):
+        found = prune(problem, hop(problem, found))
+    found = snap(problem, found, scattered) if problem.prior.jumps else found
+    return found, left if found.cost == scanned else scan(problem, found, True), missing
+
+
+@kernel
+def _side_lobes(problem: Problem, margin: Integer) -> float:
+    """How far the first antenna's cells in a `margin` stand above the disturbance: one, or all."""
+    known, peak, excess, count = problem.known, 0.0, 0.0, 1
+    for w in range(len(margin)):
+        if margin[w]:
+            colour = known.colours[0, w, w % known.colours.shape[2]].real
+            leaked = colour * (known.totals[0] - problem.noise)
+            ratio = power(problem.y[0, w]) / (problem.noise + max(leaked, 0.0))
+            peak, excess, count = max(peak, ratio), excess + ratio - 1, count + 1
+    return max(peak, 2.5 * excess / count**0.5)  # so 4 standard deviations count as a peak of 10
+
+
+@kernel
+def _power_of(diffuse: Real) -> float:
+    return total(diffuse.reshape(len(diffuse), -1)) / len(diffuse)

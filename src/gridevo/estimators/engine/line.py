@@ -1,51 +1,45 @@
-"""A line of A antennas, on which a path has one gain and a beam, u = A spacing sin(angle).
+"""A line of A elements, on which a path has one gain and a beam, u = A spacing sin(angle).
 
-Its atom is then one antenna's atom times a steering vector, so products of atoms factorise too.
+Its atom is then one antenna's atom times that antenna's share of a steering vector.
 """
-
-import math
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.linalg import CONJUGATE, matrix, multiply
+from gridevo.kernels.linalg import matrix, multiply, turn
 
 
 @kernel
-def steering(beams: Real, antennas: int) -> Complex:
-    """[beams, A], with no turn at the line's middle, so that moving a path keeps its gain."""
-    out = matrix(len(beams), antennas)
-    for p in range(len(beams)):
-        for r in range(antennas):
-            angle = beams[p] * _rate(r, antennas)
-            out[p, r] = complex(math.cos(angle), math.sin(angle))
+def steering(mixing: Complex, beams: Real) -> Complex:
+    """[antennas, 2 x beams]: the vectors, then their slopes. The line's middle does not turn."""
+    count, elements = len(beams), len(mixing)
+    own, out = matrix(elements, 2 * count), matrix(elements, 2 * count)
+    for r in range(elements):
+        rate = np.pi * (2 * r + 1 - elements) / elements
+        for p in range(count):
+            own[r, p] = turn(beams[p] * rate)
+            own[r, count + p] = own[r, p] * 1j * rate
+    multiply(out, mixing, own, 0)
     return out
 
 
 @kernel
-def on_line(gram: Complex, beams: Real) -> Complex:
-    """The Gram matrix of atoms, slopes along three axes and y, over all antennas at once.
+def on_line(grams: Complex, vectors: Complex) -> Complex:
+    """The Gram matrix, over all antennas, of the atoms, their slopes along three axes, and y.
 
-    `gram` is that of one antenna's atoms, its slopes along two axes, and each antenna's y. Both
-    are upper triangles.
+    `grams` are each antenna's, with slopes along two. All are upper triangles.
     """
-    paths, antennas = len(beams), len(gram) - 3 * len(beams)
-    size, vectors = 4 * paths, steering(beams, antennas)
-    across, out = matrix(antennas, size), np.zeros((size + 1, size + 1), np.complex128)
-    for r in range(antennas):
-        out[size, size] += gram[3 * paths + r, 3 * paths + r]
-        for i in range(size):
-            across[r, i] = vectors[i % paths, r] * (1 if i < 3 * paths else 1j * _rate(r, antennas))
-            out[i, size] += across[r, i].conjugate() * gram[i % (3 * paths), 3 * paths + r]
-    multiply(out[:size, :size], across.T, across, CONJUGATE)
-    for i in range(size):
-        for j in range(i, size):
-            one, other = i % (3 * paths), j % (3 * paths)
-            out[i, j] *= gram[one, other] if one <= other else gram[other, one].conjugate()
+    paths = vectors.shape[1] // 2
+    out = np.zeros((1, 4 * paths + 1, 4 * paths + 1), np.complex128)
+    shares, sources = np.ones(4 * paths + 1, np.complex128), np.full(4 * paths + 1, 3 * paths)
+    for r in range(len(grams)):
+        for i in range(4 * paths):
+            shares[i] = vectors[r, i % paths + paths * (i >= 3 * paths)]
+            sources[i] = i % (3 * paths)
+        for i in range(len(shares)):
+            for j in range(i, len(shares)):
+                one, other = sources[i], sources[j]
+                value = grams[r, one, other] if one <= other else grams[r, other, one].conjugate()
+                out[0, i, j] += shares[i].conjugate() * value * shares[j]
     return out
-
-
-@kernel
-def _rate(antenna: int, antennas: int) -> float:
-    return np.pi * (2 * antenna + 1 - antennas) / antennas

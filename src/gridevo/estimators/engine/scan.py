@@ -1,77 +1,84 @@
 """What a fit leaves, as each lattice point sees it. Both paths and variances are found from it."""
 
-from typing import NamedTuple
+import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.engine.covariance import whiten
-from gridevo.estimators.engine.lattice import Lattice, block_powers, correlate, summed_powers
-from gridevo.estimators.engine.move import Fit, Problem, residual
+from gridevo.estimators.engine.gains import Fit
+from gridevo.estimators.engine.lattice import block_powers, correlate
+from gridevo.estimators.engine.move import HELD
+from gridevo.estimators.engine.problem import Problem
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.linalg import CONJUGATE, UPPER, matrix, multiply, power, whitener
+from gridevo.kernels.linalg import inverse_root, matrix, multiply, power, total
+from gridevo.kernels.records import record
 
 
-class Scan(NamedTuple):
-    """For the residual r, and each lattice atom a. A variance is right where seen is expected."""
+@record
+class Scan:
+    """For each antenna's residual r, and each lattice atom a. A right variance sees as expected."""
 
-    weighted: Complex  # [cells, antennas]: C^-1 r
-    matched: Complex  # [L, K, antennas or more]: a^H C^-1 r
-    norms: Real  # [L, K]: a^H C^-1 a, less what the paths can absorb
-    seen: Real  # [L, K]: the mean square of `matched`, summed over C's blocks
-    expected: Real  # [L, K]: `norms`, likewise
-    noise_seen: float  # the same two, summed over the cells in place of the atoms
-    noise_expected: float
-
-
-@kernel
-def scan(problem: Problem, lattice: Lattice, norms: Real, fit: Fit) -> Scan:
-    """`norms` is a^H C^-1 a."""
-    antennas, factor = fit.gains.shape[1], problem.whitener
-    back = whiten(factor, _beside_absorbed(problem, fit), True)
-    matched, seen, expected = correlate(lattice, back), 0.0, 0.0
-    for w in range(len(back)):
-        for j in range(w % factor.shape[1] + 1):
-            expected += power(factor[w, j])
-        for i in range(antennas):
-            seen += power(back[w, i]) / antennas
-        for i in range(antennas, back.shape[1]):
-            expected -= power(back[w, i])
-    weighted, size = back[:, :antennas].copy(), factor.shape[1]
-    powers, left = (
-        summed_powers(matched, 0, antennas),
-        summed_powers(matched, antennas, back.shape[1]),
-    )
-    absorbed = left.copy()
-    if size < len(back) and problem.prior.diffuse:
-        # The variances must answer to the covariance that they make, which has no cross blocks.
-        powers = block_powers(lattice, weighted, size)
-        absorbed = block_powers(lattice, back[:, antennas:].copy(), size)
-    for l in range(len(left)):
-        for k in range(left.shape[1]):
-            powers[l, k], left[l, k] = powers[l, k] / antennas, max(norms[l, k] - left[l, k], 0.0)
-            absorbed[l, k] = max(norms[l, k] - absorbed[l, k], 0.0)
-    return Scan(weighted, matched, left, powers, absorbed, seen, max(expected, 1e-300))
+    residuals: Complex  # [antennas, cells]: whitened
+    weighted: Complex  # C^-1 r
+    matched: Complex  # [antennas, L, K]: a^H C^-1 r
+    norms: Real  # a^H C^-1 a, less what the paths can absorb
+    seen: Real  # the square of `matched`, summed over C's blocks
+    expected: Real  # `norms`, likewise
+    absorbed: Real  # [antennas]: the part of the trace of C^-1 that the paths can absorb
 
 
 @kernel
-def _beside_absorbed(problem: Problem, fit: Fit) -> Complex:
-    """The whitened residual, and then columns Q such that its covariance is I - Q Q^H.
+def scan(problem: Problem, fit: Fit, closely: bool) -> Scan:
+    """Of the fit's residual. Unless it looks `closely`, the paths absorb nothing."""
+    (antennas, cells), lattice, whole = problem.y.shape, problem.lattice, problem.norms
+    shape, size = whole.shape, 3 * len(fit.places) * closely
+    weighted, matched = matrix(antennas, cells), np.empty(shape, np.complex128)
+    norms, seen, expected = np.empty(shape), np.empty(shape), np.empty(shape)
+    residuals, absorbed = matrix(antennas, cells), np.zeros(antennas)
+    for r in range(antennas):
+        white = _beside_absorbed(problem, fit, r, size)
+        back = whiten(problem, r, white, True)
+        for w in range(cells):
+            residuals[r, w], weighted[r, w] = white[w, size], back[w, size]
+            for i in range(size):
+                absorbed[r] += power(back[w, i])
+        # Scatter must answer to the covariance that it makes, which has no cross blocks.
+        in_blocks = problem.known.colours.shape[2] < cells and total(problem.diffuse[r]) > 0
+        if in_blocks:
+            block_powers(lattice, back[:, size : size + 1], False, seen[r])
+            block_powers(lattice, back[:, :size], False, expected[r])
+        products = correlate(lattice, back)
+        for l in range(shape[1]):
+            for k in range(shape[2]):
+                point, taken = l * shape[2] + k, 0.0
+                for i in range(size):
+                    taken += power(products[point, i])
+                matched[r, l, k] = products[point, size]
+                norms[r, l, k] = max(whole[r, l, k] - taken, 0.0)
+                if not in_blocks:
+                    seen[r, l, k], expected[r, l, k] = power(matched[r, l, k]), taken
+                expected[r, l, k] = max(whole[r, l, k] - expected[r, l, k], 0.0)
+    return Scan(residuals, weighted, matched, norms, seen, expected, absorbed)
+
+
+@kernel
+def _beside_absorbed(problem: Problem, fit: Fit, antenna: int, size: int) -> Complex:
+    """So many columns Q, and then the whitened residual, whose covariance is I - Q Q^H.
 
     A slope has one real unknown for all antennas, so it absorbs less than an atom does.
     """
-    (paths, antennas), cells = fit.gains.shape, len(fit.white)
-    size, left = 3 * paths, residual(fit)
-    tangents, gram, mixing = fit.white[:, :size], matrix(size, size), matrix(size, size)
-    multiply(gram, tangents.T, tangents, CONJUGATE | UPPER)
+    (antennas, paths), mixing, prior = fit.gains.shape, fit.grams[antenna].copy(), problem.prior
+    white, last = fit.white[antenna], 3 * paths
     for j in range(size):
-        held = j >= paths and problem.prior.whole[j // paths - 1]
-        gram[j, j] += 1e40 if held else 1 / problem.prior.variance + 1e-9 * gram[j, j].real
-    factor, out = whitener(gram), matrix(cells, antennas + size)
+        held = j >= paths and prior.whole[j // paths - 1]
+        mixing[j, j] += HELD if held else 1 / prior.variance + 1e-9 * mixing[j, j].real
+    inverse_root(mixing[:size])
     for j in range(size):
-        share = (fit.unknowns.shape[1] if j < paths else 0.5) / antennas
-        for j2 in range(size):
-            mixing[j2, j] = factor[j, j2].conjugate() * share**0.5
-    multiply(out[:, antennas:], tangents, mixing, 0)
-    for w in range(cells):
-        for r in range(antennas):
-            out[w, r] = left[w, r]
+        share = ((len(fit.roots) if j < paths else 0.5) / antennas) ** 0.5
+        for i in range(j + 1):
+            mixing[i, j] *= share
+        mixing[last, j] = 0
+    for j in range(last + 1):
+        mixing[j, size] = -fit.gains[antenna, j] if j < paths else (j == last) + 0j
+    out = matrix(len(white), size + 1)
+    multiply(out, white[:, : last + 1], mixing, 0)
     return out

@@ -2,56 +2,85 @@
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
-from gridevo.estimators.engine.covariance import whiten
-from gridevo.estimators.engine.lattice import Lattice, correlate, summed_powers
+from gridevo.arrays import Real
+from gridevo.estimators.engine.evidence import laplace
+from gridevo.estimators.engine.gains import Fit, evaluate
+from gridevo.estimators.engine.lattice import Lattice
 from gridevo.estimators.engine.line import steering
-from gridevo.estimators.engine.move import (
-    JUST_AFTER,
-    SETTLED,
-    Fit,
-    Problem,
-    evaluate,
-    move,
-    residual,
-)
+from gridevo.estimators.engine.move import JUST_AFTER, SETTLED, move
+from gridevo.estimators.engine.problem import Problem
+from gridevo.estimators.engine.scan import Scan
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.linalg import CONJUGATE, matrix, multiply, power
+from gridevo.kernels.linalg import power
 
-_PROMISING = 0.55  # of the threshold: a lattice point may miss this much of a path between points
-_ROUGHLY = 0.05  # of the misfit that is still unexplained: no finer move is worth making yet
-FEW = 6  # paths, which show roughly where the channel lies
+FEW = 6
+"""Paths, which show roughly where the channel lies."""
+
+_PROMISING = 0.75  # of the threshold: a lattice point may miss this much of a path between points
+_SIDE_LOBE, _MAIN_LOBE = 0.2, 1.3  # of the best peak's power, and in bins: others may join it
+_CLOSE = 0.6  # bins from a path, within which a peak may only mean that it has yet to move
 _BIAS = 0.03  # bins, by which the scatter behind a direct path may draw it
-_DOUBTFUL = 4.0  # thresholds: the others seldom make up for a path that is more significant
 
 
 @kernel
-def add(problem: Problem, lattice: Lattice, norms: Real, fit: Fit) -> Fit:
-    """Add the best lattice point and move all paths, for as long as that pays."""
-    prior, antennas, count = problem.prior, problem.y.shape[1], fit.unknowns.shape[1]
-    while len(fit.places) < prior.max_paths:
-        matched = correlate(lattice, whiten(problem.whitener, residual(fit), True))
-        seen, beams = _along_beams(matched, prior.bounds)
-        promised, row, column = 0.0, 0, 0
-        for l in range(len(seen)):
-            for k in range(seen.shape[1]):
-                if seen[l, k] > promised * (norms[l, k] + 1 / prior.energy):
-                    promised, row, column = seen[l, k] / (norms[l, k] + 1 / prior.energy), l, k
-        if not promised - (count - 1) > _PROMISING * (prior.threshold - (count - 1)):
+def add(problem: Problem, fit: Fit, left: Scan) -> tuple[Fit, float]:
+    """The fit with the best lattice point, and any plain peaks away from it, if that pays.
+
+    And about how many more paths it would need, if it gives up on them.
+    """
+    prior, lattice, spare = problem.prior, problem.lattice, len(fit.roots) - 1
+    promised, strengths, beams = _promised(problem, left)
+    (places, powers), count = _copied(fit, prior.max_paths, -1), len(fit.places)
+    least = spare + _PROMISING * (prior.threshold - spare)
+    while count < prior.max_paths or count == len(fit.places):
+        best, l, k = 0.0, 0, 0
+        for row in range(len(promised)):
+            for column in range(promised.shape[1]):
+                if promised[row, column] > best:
+                    best, l, k = promised[row, column], row, column
+        if not best > least:
             break
-        places, powers = _first(fit, len(fit.places) + 1, -1)
-        place = lattice.dopplers[column], lattice.delays[row], beams[row, column]
+        if count == len(fit.places):
+            needed, hopeless = _outlook(problem, fit, best)
+            if hopeless or count >= prior.max_paths:
+                return fit, needed
+        place = lattice.dopplers[k], lattice.delays[l], beams[l, k]
         for axis in range(places.shape[1]):
-            places[-1, axis] = place[axis]
-        powers[-1] = promised / antennas / (norms[row, column] + 1 / prior.energy)
-        unexplained = fit.cost - promised - problem.y.size
-        grown = move(problem, places, powers, max(SETTLED, _ROUGHLY * unexplained))
-        if not fit.cost - grown.cost > prior.threshold:
-            break
-        fit, hope = grown, (fit.cost - grown.cost) * (prior.max_paths - len(places)) / 2
-        if not prior.diffuse and len(places) >= FEW and fit.cost - problem.y.size > hope:
-            break  # a sketch has seen enough: ever weaker paths will not explain the rest
-    return fit
+            places[count, axis] = place[axis]
+        powers[count], count = strengths[l, k], count + 1
+        least = max(least, _SIDE_LOBE * best, 2 * prior.threshold)
+        for p in range(0 if count == len(fit.places) + 1 else count - 1, count):
+            _clear(lattice, places[p], _MAIN_LOBE if p >= len(fit.places) else _CLOSE, promised)
+    if count == len(fit.places):
+        return fit, 0.0
+    grown = move(problem, evaluate(problem, places[:count], powers[:count]), True)
+    return grown if fit.cost - grown.cost > prior.threshold else fit, 0.0
+
+
+@kernel
+def _clear(lattice: Lattice, place: Real, reach: float, promised: Real) -> None:
+    for l in range(len(promised)):
+        for k in range(promised.shape[1] * (abs(lattice.delays[l] - place[1]) < reach)):
+            promised[l, k] *= abs(lattice.dopplers[k] - place[0]) >= reach
+
+
+@kernel
+def _outlook(problem: Problem, fit: Fit, best: float) -> tuple[float, bool]:
+    """How many more paths may pass the threshold, if the next brings `best`; and if all is lost.
+
+    Their powers are taken to fall by a steady factor, and to add up to what is unexplained.
+    """
+    prior, paths = problem.prior, len(fit.places)
+    rest = max(fit.cost + 2 * paths * len(fit.roots) - problem.y.size, best)
+    needed = 1 + rest / best * np.log(max(best / prior.threshold, 1.0))
+    if 2 * paths < FEW or np.isnan(prior.rival):
+        return needed, False
+    # The first few paths tell the decay poorly.
+    if paths + needed > prior.room * (1 + (paths < FEW)) and rest > problem.y.size:
+        return needed, True
+    hope = max(rest * (1 - prior.threshold / best) - (needed - 1) * prior.threshold, 0.0)
+    contested = paths >= FEW and prior.rival > -np.inf
+    return needed, contested and laplace(problem, fit)[0] + hope < prior.rival
 
 
 @kernel
@@ -59,16 +88,22 @@ def prune(problem: Problem, fit: Fit) -> Fit:
     """Drop the weakest path for as long as the others can move to make up for it."""
     threshold = problem.prior.threshold
     while len(fit.places):
-        weakest = 0
-        for p in range(len(fit.places)):
-            if fit.significance[p] < fit.significance[weakest]:
-                weakest = p
-        if fit.significance[weakest] > _DOUBTFUL * threshold:
+        weakest, least, significance, own = 0, np.inf, fit.significance, fit.places
+        for p in range(len(own)):
+            near = np.inf
+            for q in range(len(own)):
+                apart = max(abs(own[p, 0] - own[q, 0]), abs(own[p, 1] - own[q, 1]))
+                near = min(near, apart) if q != p else near
+            # A neighbour can move to make up for it: the nearer, the more.
+            doubt = 1 + (_CLOSE / (near + 1e-9)) ** 4
+            if significance[p] < min(least, threshold * doubt):
+                weakest, least = p, significance[p]
+        if least == np.inf:
             break
-        places, powers = _first(fit, len(fit.places) - 1, weakest)
-        shrunk = move(problem, places, powers, SETTLED)
+        places, powers = _copied(fit, len(significance) - 1, weakest)
+        shrunk = move(problem, evaluate(problem, places, powers), False)
         # Without noise, rounding can make a path that doubles another look worth its place.
-        if min(fit.significance[weakest], shrunk.cost - fit.cost) > threshold:
+        if min(least, shrunk.cost - fit.cost) > threshold:
             break
         fit = shrunk
     return fit
@@ -80,12 +115,12 @@ def hop(problem: Problem, fit: Fit) -> Fit:
 
     Moving cannot take it there, and the two fit alike to first order.
     """
-    for p in range(len(fit.places) if problem.prior.jumps else 0):
-        places, powers = _first(fit, len(fit.places), -1)
+    for p in range(len(fit.places) * (problem.prior.jumps and not problem.prior.whole[1])):
+        places = fit.places.copy()
         whole = np.floor(places[p, 1] + 0.5)
         places[p, 1] = 2 * whole - places[p, 1] + JUST_AFTER * (whole == places[p, 1])
-        if 0 <= places[p, 1] <= problem.prior.bounds[1, 1] and not problem.prior.whole[1]:
-            trial = move(problem, places, powers, SETTLED)
+        if 0 <= places[p, 1] <= problem.bounds[1, 1]:
+            trial = move(problem, evaluate(problem, places, fit.powers), False)
             fit = trial if trial.cost < fit.cost - SETTLED else fit
     return fit
 
@@ -93,42 +128,50 @@ def hop(problem: Problem, fit: Fit) -> Fit:
 @kernel
 def snap(problem: Problem, fit: Fit, scattered: bool) -> Fit:
     """Put on a whole delay each path that may lie on it: just past one, the channel is another."""
-    (places, powers), paths = _first(fit, len(fit.places), -1), len(fit.places)
-    for p in range(paths):
+    places, errors = fit.places.copy(), laplace(problem, fit)[2]
+    for p in range(len(places)):
         past = places[p, 1] % 1
-        unsure = past**2 * fit.curvature[paths + p, paths + p] < 3 * SETTLED and past < 3 * _BIAS
+        unsure = past < min(2.5 * errors[p, 1], 3 * _BIAS)
         places[p, 1] -= past * (unsure or (scattered and past < _BIAS))
-    return evaluate(problem, places, powers)
+    return evaluate(problem, places, fit.powers)
 
 
 @kernel
-def _along_beams(matched: Complex, bounds: Real) -> tuple[Real, Real]:
-    """[L, K]: the power of all antennas or, on a line, of the best beam. And that beam."""
-    delays, dopplers, antennas = matched.shape
-    seen, best = np.zeros((delays, dopplers)), np.zeros((delays, dopplers))
-    if bounds.shape[1] == 2:
-        return summed_powers(matched, 0, antennas), best
-    beams = np.empty(2 * int(2 * bounds[1, 2]) + 1)
+def _promised(problem: Problem, left: Scan) -> tuple[Real, Real, Real]:
+    """[L, K]: the fall in cost that a path would bring, its power and, on a line, its best beam."""
+    matched, norms, ridge = left.matched, left.norms, 1 / problem.prior.energy
+    (antennas, delays, dopplers), line = matched.shape, problem.bounds.shape[1] > 2
+    falls, strengths = np.zeros((delays, dopplers)), np.zeros((delays, dopplers))
+    best = np.zeros((delays, dopplers))
+    beams = np.empty(line * (2 * int(2 * problem.bounds[1, -1]) + 1))
     for u in range(len(beams)):
         beams[u] = (u - len(beams) // 2) / 2
-    formed = matrix(len(beams), best.size)
-    multiply(formed, steering(beams, antennas), matched.reshape(-1, antennas).T.copy(), CONJUGATE)
-    for u in range(len(beams)):
-        for l in range(delays):
-            for k in range(dopplers):
-                own = power(formed[u, l * dopplers + k]) / antennas
-                if own > seen[l, k]:
-                    seen[l, k], best[l, k] = own, beams[u]
-    return seen, best
+    vectors = steering(problem.mixing, beams)
+    for l in range(delays):
+        for k in range(dopplers):
+            for r in range(0 if line else antennas):
+                fall = power(matched[r, l, k]) / (norms[r, l, k] + ridge)
+                falls[l, k] += fall
+                strengths[l, k] += fall / (norms[r, l, k] + ridge) / antennas
+            for u in range(len(beams)):
+                formed, norm = 0j, ridge
+                for r in range(antennas):
+                    formed += vectors[r, u].conjugate() * matched[r, l, k]
+                    norm += power(vectors[r, u]) * norms[r, l, k]
+                if power(formed) > falls[l, k] * norm:
+                    falls[l, k], best[l, k] = power(formed) / norm, beams[u]
+                    strengths[l, k] = falls[l, k] / norm
+    return falls, strengths, best
 
 
 @kernel
-def _first(fit: Fit, count: int, dropped: int) -> tuple[Real, Real]:
+def _copied(fit: Fit, count: int, dropped: int) -> tuple[Real, Real]:
     """Room for the places and powers of `count` paths, with the fit's own but one `dropped`."""
-    places, powers, row = np.zeros((count, fit.places.shape[1])), np.zeros(count), 0
-    for p in range(len(fit.places)):
+    own, count = fit.places, max(count, len(fit.places) - (dropped >= 0))
+    places, powers, row = np.zeros((count, own.shape[1])), np.zeros(count), 0
+    for p in range(len(own)):
         if p != dropped:
-            for axis in range(places.shape[1]):
-                places[row, axis] = fit.places[p, axis]
+            for axis in range(own.shape[1]):
+                places[row, axis] = own[p, axis]
             powers[row], row = fit.powers[p], row + 1
     return places, powers

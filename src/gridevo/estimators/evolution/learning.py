@@ -20,20 +20,19 @@ from gridevo.estimators.dictionary.kronecker import (
 )
 from gridevo.estimators.evolution.grid import Grid
 from gridevo.estimators.evolution.offsets import update_offsets
-from gridevo.kernels.jit import kernel, stage
+from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import (
     ADD,
     CONJUGATE,
     UPPER,
     energy,
     inner,
-    inverse_from,
+    inverted,
     matrix,
     multiply,
     padded,
     power,
     solve,
-    whitener,
 )
 
 _CREEP = 0.05  # a relative change in alpha
@@ -97,7 +96,7 @@ def moved_count(points: int, cells: int) -> int:
     return max(1, min(points, int(cells / np.log(max(points, 2)))))
 
 
-@stage
+@kernel
 def _step(
     grid: Grid, factors: Factors, y: Complex, priors: Priors, memory: Memory, stride: int
 ) -> float:
@@ -120,7 +119,7 @@ def _step(
     inverse = covariance = _covariance(grid, factors, listed[:count], vectors[snapshots:])
     solved, known = matrix(len(vectors), padded(cells)), snapshots + count
     if stride:
-        inverse = inverse_from(whitener(covariance))
+        inverse = inverted(covariance)
         multiply(solved[:known], vectors[:known, :cells], inverse, 0)
         lengths = quadratic_forms(factors, inverse)
         for j in range(count):
@@ -149,7 +148,7 @@ def _step(
     return change
 
 
-@stage
+@kernel
 def _covariance(grid: Grid, factors: Factors, shifted: Integer, atoms: Complex) -> Complex:
     """The upper triangle of Sigma_y = Phi diag(alpha) Phi^H + I / lambda.
 

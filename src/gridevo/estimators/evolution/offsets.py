@@ -4,7 +4,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
 from gridevo.estimators.evolution.grid import ABOVE, BELOW, Grid
-from gridevo.kernels.jit import kernel, stage
+from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import CONJUGATE, UPPER, inner, matrix, multiply, padded
 
 _SWEEPS = 5
@@ -55,14 +55,14 @@ def update_offsets(
                 break
 
 
-@stage
+@kernel
 def _follow(curvature: Real, pull: Real, row: int, step: float) -> None:
     """Keep v true of the offsets after one of them has moved."""
     for column in range(len(pull)):
         pull[column] -= curvature[row, column] * step
 
 
-@stage
+@kernel
 def _quadratic(
     grid: Grid, points: Integer, alpha: Real, atoms: Complex, solved: Complex
 ) -> tuple[Real, Real]:

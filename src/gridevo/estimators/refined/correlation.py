@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.estimators.engine.covariance import Disturbance
-from gridevo.estimators.engine.engine import Engine, Measured, Settings
+from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.engine.engine import Engine
 from gridevo.estimators.engine.fitted import Fitted
+from gridevo.estimators.engine.measured import Measured, Settings
+from gridevo.estimators.refined.regression import coloured
 from gridevo.model.factor import Factor
 from gridevo.model.filters import StreamFilters
 from gridevo.model.frame import Frame, antennas_of, scheme_of, waveform_of, window_of
@@ -38,20 +40,13 @@ class Correlation:
 
     def __init__(self, frame: Frame, settings: Settings) -> None:
         self._waveform = waveform = waveform_of(frame)
-        self._scheme, self._array, bounds = (
-            scheme_of(frame),
-            antennas_of(frame),
-            window_of(frame).bounds,
-        )
+        self._scheme, self._array = scheme_of(frame), antennas_of(frame)
+        bounds, own = window_of(frame).bounds, waveform.frequencies
         # Across a jump, a slot's own filter is further from the truth than the stream's.
         self._bank = StreamFilters if waveform.jumps else waveform.pulse.bank
-        tones = (
-            waveform.pulse.frequencies(waveform.period) if waveform.jumps else waveform.frequencies
-        )
-        self._rows, self._lags = (
-            _bins(bounds[:, 0], waveform.times.size),
-            _bins(bounds[:, 1], len(tones)),
-        )
+        tones = waveform.pulse.frequencies(waveform.period) if waveform.jumps else own
+        self._rows = _bins(bounds[:, 0], waveform.times.size)
+        self._lags = _bins(bounds[:, 1], len(tones))
         used = np.ones(len(tones))
         if self._scheme.on_subcarriers:
             carriers = (frame.data_mask | (frame.embed() != 0)).any(axis=0)
@@ -71,7 +66,7 @@ class Correlation:
         factors = Factor(doppler, 2 * np.pi * waveform.time_centre), Factor(delay)
         response = Response(*factors, 0.0 * self._lags, 2 * np.pi / waveform.period, shifts=True)
         self.engine, self._tones = Engine(response, bounds, settings, waveform.jumps), len(tones)
-        self._none = np.zeros((self._rows.size * self._lags.size, self._rows.size), complex)
+        self._white = np.tile(np.eye(self._rows.size, dtype=complex), (1, self._lags.size, 1))
 
     def design(self, sent: Complex, weights: Real) -> Design:
         """`weights` [N, M] are one over the cells' variances, up to a factor that is learnt."""
@@ -79,17 +74,12 @@ class Correlation:
         information = float(np.vdot(powers, weights)) / self._used
         return Design(self._scheme.to_slots(sent), weights, information)
 
-    def measured(
-        self, design: Design, received: Complex, energy: float, before: Fitted | None
-    ) -> Measured:
-        """Of grids [A, N, M]."""
-        left = (
-            received - self._scheme.to_grid(self.predicted(design, before)) if before else received
-        )
-        weighted, bank = (
-            left * design.weights,
-            self._bank(self._waveform, np.ones((1, self._tones), complex)),
-        )
+    def measured(self, design: Design, seen: Observation, before: Fitted | None) -> Measured:
+        """The map of what an earlier fit leaves, and that fit's own main lobes."""
+        received = seen.grid.reshape(-1, *design.weights.shape)
+        left = received - (self._scheme.to_grid(self.predicted(design, before)) if before else 0)
+        weighted = left * design.weights
+        bank = self._bank(self._waveform, np.ones((1, self._tones), complex))
         y, turns = [], self._turns.reshape(-1, *self._waveform.times.shape)
         for slots in self._scheme.to_slots(weighted):
             rows = [
@@ -97,24 +87,15 @@ class Correlation:
                 for each in turns
             ]
             y.append(np.transpose(rows).ravel() / design.information)
-        level = (
-            np.vdot(left, weighted).real
-            + _ROUNDING * np.vdot(received, received * design.weights).real
-        )
-        level /= len(received) * np.count_nonzero(design.weights) * design.information
-        whole = np.ascontiguousarray(
-            np.transpose(y) + (self.engine.response_to(before) if before else 0)
-        )
-        return Measured(whole, Disturbance(self._none, 0.0, level, level), energy, 0.0)
+        powers = (np.abs(left) ** 2 + _ROUNDING * np.mean(np.abs(received) ** 2)) * design.weights
+        levels = powers.sum(axis=(1, 2)) / (np.count_nonzero(design.weights) * design.information)
+        whole = np.array(y) + (self.engine.response_to(before) if before else 0)
+        return coloured(whole, seen, self._white, levels, 1.0, before)
 
     def predicted(self, design: Design, fitted: Fitted) -> Complex:
         """The slots [A, N, M] that a fit makes of the sent grid."""
-        return np.stack(
-            [
-                self._waveform.propagate(design.slots, own)
-                for own in self._array.channels(fitted.paths)
-            ]
-        )
+        channels = self._array.channels(fitted.paths())
+        return np.stack([self._waveform.propagate(design.slots, own) for own in channels])
 
 
 def _bins(ends: Real, most: int) -> Integer:

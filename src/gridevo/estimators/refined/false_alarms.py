@@ -36,10 +36,10 @@ def level_for(chance: float, lengths: Real, gains: int = 1) -> float:
 
 def level_of(fitted: Fitted, chance: float, bounds: Real) -> float:
     """For a fit over `bounds`. Its own standard errors tell how sharp the pilots make a peak."""
-    found, known = fitted.solution, fitted.solution.uncertainty
+    found = fitted.solution
     axes, rates = found.places.shape[1], SINC
     if fitted.distinct:
-        sharpest = known.errors * np.sqrt(2 * known.significance)[:, None]
+        sharpest = found.errors * np.sqrt(2 * found.significance)[:, None]
         rates = 1 / (sharpest.min(axis=0) + 1e-9)
-    gains = 1 if fitted.belief.line else found.gains.shape[1]
+    gains = len(found.roots)
     return level_for(chance, (bounds[1] - bounds[0])[:axes] * rates, gains)

@@ -1,7 +1,6 @@
 """The single guarded pilot: the model fitted to its window and to the cells around that."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,21 +8,24 @@ from gridevo import limits
 from gridevo.arrays import Complex, Integer
 from gridevo.estimators.diagnosis.ambiguity import jump_warnings
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
-from gridevo.estimators.engine.covariance import Disturbance
-from gridevo.estimators.engine.engine import Engine, Measured, Settings
+from gridevo.estimators.engine.engine import Engine
 from gridevo.estimators.engine.fitted import Fitted
+from gridevo.estimators.engine.measured import Measured, Settings
+from gridevo.estimators.engine.problem import Disturbance
 from gridevo.estimators.engine.search import FEW
-from gridevo.estimators.refined.leakage import leaked, sources_of
+from gridevo.estimators.refined.budget import USUAL_NOISE, PowerBudget
+from gridevo.estimators.refined.leakage import leaked, sources_of, typical_leakage
 from gridevo.model.factor import PIECE, TERMS
 from gridevo.model.frame import Frame, window_of
 from gridevo.model.window import Window
 
-_BLOCK_CELLS = 400  # a block's cost is the cube of this
-_DRAWS = 32  # channels that make up the typical one
+_FIRST_BLOCK = 70, 180  # cells: half the window, within these. A block costs their cube
+_LAST_BLOCK = 400  # once the leakage, or scatter across the cuts, has proved to matter
+_CUT = 20  # gains of scatter: so many lose more than a tenth of a decibel at a cut
 _ENOUGH_CELLS = 64  # to tell their power within 15%
-_USUAL_NOISE = 0.05  # of a data cell's power: a fit comes down from too much noise more safely
-_CLEAN = 0.3  # of a data cell's power: a cell with less leakage tells of the noise
-_MISSED = 0.005  # of the channel's energy: a sketch does not know of the paths that it has missed
+_MISSED = 0.002  # of the channel's energy: a sketch does not know of the paths that it has missed
+_HIDDEN = 0.1  # of the leakage that is in doubt: less noise cannot be told
+_DOUBT = 1.2  # times the error that a fit expects, which leaves out its errors of model
 _WHITENED = 0.3  # of the leakage is left in effect, once its covariance is known
 
 
@@ -34,99 +36,78 @@ class NearPilot:
         window = window_of(frame, margin)
         _check_size(window)
         (rows, columns), waveform = window.index, window.waveform
-        self._cells = np.ravel_multi_index(
-            (rows, columns % frame.delay_bins), frame.shape
-        ).T.ravel()
-        self._inner = window_of(frame).rows.size * window_of(frame).columns.size
+        cells = np.ravel_multi_index((rows, columns % frame.delay_bins), frame.shape)
+        self._cells, (self._far, self._filled) = cells.T.ravel(), _data_region(frame)
         self._warnings, self._cfar = jump_warnings(frame), bool(settings.faintest)
-        self._far, self._filled = _data_region(frame)
-        jumps = not waveform.steady_columns(frame.max_delay)[columns].all()
         self.engine = Engine(window.response, window.bounds, settings, waveform.jumps)
-        self._sources, self._doubt = sources_of(frame, window), 0.1 if jumps else 0.0
-
-        blocks = math.ceil(len(columns) / max(_BLOCK_CELLS // len(rows), 1))
-        self._size, rng = math.ceil(len(columns) / blocks) * len(rows), np.random.default_rng(0)
-        places = rng.uniform(window.bounds[0], window.bounds[1], (4 * _DRAWS, 2))
-        gains = rng.standard_normal((len(places), 2 * _DRAWS)).view(complex)
-        self._typical = np.zeros((len(self._cells), self._size), complex)
-        self._typical /= self._filled * leaked(
-            self._sources, gains, places, self._size, self._typical
+        jumps = not waveform.steady_columns(frame.max_delay)[columns].all()
+        self._sources, self._unmodelled = sources_of(frame, window), 0.1 if jumps else 1e-9
+        first = int(np.clip(len(self._cells) // 2, *_FIRST_BLOCK))
+        self._by_column, *self._typical = (
+            typical_leakage(self._sources, _block_width(window, most)) / self._filled
+            for most in (1, first, _LAST_BLOCK)
         )
-        own = np.arange(len(self._cells))[:, None] % self._size // len(rows) * len(rows)
-        self._by_column = np.take_along_axis(self._typical, own + np.arange(len(rows)), axis=1)
-        diagonal = self._by_column.reshape(len(columns), len(rows), -1).diagonal(0, 1, 2).real
-        self._clean = np.flatnonzero(diagonal.ravel() <= max(_CLEAN, diagonal.min()))
-        self._least_leak = float(np.quantile(diagonal, 0.25))
+        blocks = self._by_column.reshape(len(columns), len(rows), -1)
+        leakage = blocks.diagonal(0, 1, 2).real.ravel()
+        self._budget = PowerBudget(frame, window, leakage, len(self._far))
+        self._least_leak = float(np.quantile(leakage, 0.25))
+        places = np.stack(np.meshgrid(window.rows, window.columns), -1).reshape(-1, 2)
+        outside = (places < window.bounds[0]) | (places > window.bounds[1])
+        self._inner = np.flatnonzero(~outside.any(axis=1))
+        self._margins = outside.T.astype(int, order="C")
 
     def fit(self, seen: Observation) -> Fitted:
         """The model of one frame."""
         grids = seen.grid.reshape(seen.frame.antennas, -1)
-        y, far = (
-            np.ascontiguousarray(grids.take(self._cells, axis=1).T),
-            grids.take(self._far, axis=1),
+        y, far = grids.take(self._cells, 1), grids.take(self._far, 1).view(float)
+        totals = np.maximum(np.vecdot(far, far) / len(self._far), LEAST_NOISE)
+        powers, each = np.abs(y) ** 2, totals.tolist()
+        total = sum(each) / len(each)
+        noise, least, most, energy = self._budget.levels(seen, powers, each)
+        if self._cfar:  # a false-alarm rate needs a surer noise than the window gives
+            least = min(max(total - 2 * seen.data_power * energy, least), most)
+        rough = Measured(
+            y,
+            seen.mixing,
+            Disturbance(self._by_column[None], totals, least, most),
+            energy,
+            total * self._least_leak,
+            2 * max(energy, total / seen.data_power),
+            margins=self._margins,
         )
-        total = max(float(np.vdot(far, far).real) / far.size, LEAST_NOISE)
-        noise, energy = self._first_guess(seen, y, total)
-        energy, most = min(energy, 1.0), max(total * (1 + 3 / math.sqrt(far.size)), noise)
-        # Only cells that the paths cannot fill may show that the noise is far above that guess.
-        most = min(most, noise * (1 + (max(len(self._clean) - self._inner, 0) / 4) ** 2))
-        # A false-alarm rate needs a surer noise than the window gives: a radar's CFAR cells.
-        least = max((total - 2 * seen.data_power * energy) * self._cfar, LEAST_NOISE)
-        least = min(least, most)
-        known = Disturbance(self._by_column, total, least, most)
-        ceiling = 2 * max(energy, total / seen.data_power)
-        rough = Measured(y, known, energy, total * self._least_leak, ceiling)
         sketch = self.engine.sketch(rough, noise)
         # What a crowded sketch takes for noise is mostly the paths that it had no room for.
-        quiet = max(noise - 2 * _USUAL_NOISE * total, _USUAL_NOISE * total / 3)
+        quiet = max(noise - 2 * USUAL_NOISE * total, USUAL_NOISE * total / 3)
         trusted = sketch.noise <= noise or sketch.distinct < FEW
-        sketch = replace(sketch, noise=max(quiet, sketch.noise * trusted))
-        if seen.noise:
-            rough = replace(
-                rough, known=Disturbance(self._by_column, total, seen.noise, seen.noise)
-            )
+        sketch = sketch._replace(noise=max(quiet, sketch.noise * trusted))
+        least, most = (seen.noise, seen.noise) if seen.noise else (least, most)
 
-        def revised(fitted: Fitted) -> Measured | None:
-            mispredicted = (sketch.error + _MISSED * energy - 2 * fitted.error) * total
-            return self._given(rough, fitted, 0.0) if mispredicted > fitted.noise else None
+        def given(fitted: Fitted, doubt: float, typical: Complex) -> Measured:
+            """With a fitted channel's leakage, and a typical one's for what it may have missed."""
+            missed = doubt + self._unmodelled * energy
+            colours = leaked(self._sources, fitted.channel, typical, missed, self._filled)
+            leaks = colours[0][self._inner, self._inner % colours.shape[2]].real
+            floor = _WHITENED * total * min(1 / float(np.mean(1 / leaks)), self._least_leak)
+            lowest = min(max(least, _HIDDEN * doubt * total), noise, most)
+            known = Disturbance(colours, totals, lowest, most)
+            return rough._replace(known=known, floor=floor, doubt=doubt)
 
-        fitted = self.engine.infer(self._given(rough, sketch, _MISSED), sketch, revised)
-        return replace(fitted, warnings=self._warnings) if self._warnings else fitted
+        def revised(before: Measured, fitted: Fitted) -> Measured | None:
+            doubt = _DOUBT * fitted.error
+            mispredicted = (before.doubt / 2 - doubt) * total > fitted.noise
+            cut = before.known.colours.shape[2] < self._typical[1].shape[1]
+            mispredicted |= cut and fitted.solution.diffuse_cells > _CUT
+            return given(fitted, doubt, self._typical[1]) if mispredicted else None
 
-    def _first_guess(self, seen: Observation, y: Complex, total: float) -> tuple[float, float]:
-        """Of the noise, and of the channel's energy.
-
-        A data cell holds both, in the ratio of `data_power`. So does the window, in another ratio,
-        and its quietest cells hold little but noise.
-        """
-        data, unlucky, most = seen.data_power, self._inner + 2 * self._inner**0.5, total
-        for _ in range(3):
-            most = seen.noise or total - data * max(1 - unlucky * most, 0)
-            most = max(most, _USUAL_NOISE * total)
-        powers = np.sort(np.abs(y[self._clean]), axis=None) ** 2
-        rank = powers.size // 3 + 1
-        quiet = float(powers[rank - 1]) * powers.size / rank * math.exp(-2 / rank**0.5)
-        noise = most if seen.noise else min(most, max(quiet, total - data, _USUAL_NOISE * total))
-        peak = float(powers[-1]) - 2 * math.log(powers.size) * most
-        return noise, max(1 - unlucky * most, peak, (total - noise) / data, noise / 2)
-
-    def _given(self, rough: Measured, fitted: Fitted, unknown: float) -> Measured:
-        """With a fitted channel's leakage, and a typical one's for what it may have missed."""
-        (gains, places), colour = fitted.points, np.zeros_like(self._typical)
-        order = places[:, 0].argsort(kind="stable")
-        found = leaked(self._sources, gains[order], places[order], self._size, colour)
-        missed = (2 * fitted.error + (unknown + self._doubt + 1e-9) * rough.energy) * gains.shape[1]
-        _blend(
-            colour, 1 / (self._filled * (found + missed)), self._typical, missed / (found + missed)
-        )
-        known = rough.known._replace(colour=colour)
-        return replace(rough, known=known, floor=_WHITENED * rough.floor)
+        first = given(sketch, _DOUBT * sketch.error + _MISSED * energy, self._typical[0])
+        fitted = self.engine.infer(first, sketch, revised)
+        return fitted._replace(warnings=self._warnings) if self._warnings else fitted
 
 
-def _blend(out: Complex, kept: float, other: Complex, share: float) -> None:
-    values = out.view(float)
-    values *= kept
-    values += share * other.view(float)
+def _block_width(window: Window, most: int) -> int:
+    """Blocks of equal width, each of up to about `most` cells."""
+    columns = len(window.columns)
+    return math.ceil(columns / math.ceil(columns / max(most // len(window.rows), 1)))
 
 
 def _data_region(frame: Frame) -> tuple[Integer, float]:
@@ -149,7 +130,7 @@ def _check_size(window: Window) -> None:
     (dopplers, delays), slots = window.bounds[1] - window.bounds[0] + 1, window.waveform.slots
     rows = window.rows.size * window.response.groups + slots
     size = 16 * TERMS / PIECE * (dopplers * rows + 3 * delays * window.columns.size)
-    size += 48 * window.rows.size * window.columns.size * max(_BLOCK_CELLS, window.rows.size)
+    size += 48 * window.rows.size * window.columns.size * max(_LAST_BLOCK, window.rows.size)
     if size > limits.MAX_GRID_BYTES:
         raise ValueError(
             f"the tables for a window of {window.rows.size} x {window.columns.size} would take "

@@ -4,10 +4,9 @@ import numpy as np
 
 from gridevo.arrays import Integer, Real
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
-from gridevo.estimators.engine.covariance import Disturbance
-from gridevo.estimators.engine.engine import Measured
 from gridevo.estimators.engine.fitted import Fitted
-from gridevo.estimators.refined.regression import Regression, inverted
+from gridevo.estimators.engine.measured import Measured
+from gridevo.estimators.refined.regression import Regression, coloured, ridge_inverse
 from gridevo.model.frame import Frame, antennas_of
 from gridevo.theory.leakage import leakage
 
@@ -25,22 +24,21 @@ class PilotCells:
     def measured(self, seen: Observation, fitted: Fitted) -> tuple[Measured, float]:
         """Given the leakage of an earlier fit. And the noise that is likeliest beside that."""
         frame, index = self._frame, np.divmod(self._cells, self._frame.delay_bins)
-        channels = antennas_of(frame).channels(fitted.paths)
-        covariance = np.mean([leakage(frame, index, each) for each in channels], axis=0)
-        values, vectors = np.linalg.eigh(covariance + np.diag(2 * fitted.error * self._typical))
-        design, values = vectors.conj().T @ self._design, values.clip(min=0)
-        y = vectors.conj().T @ seen.grid.reshape(frame.antennas, -1)[:, self._cells].T
-        left = np.mean(np.abs(y - design @ self._engine.response_to(fitted)) ** 2, axis=1)
+        grids, turned = seen.grid.reshape(frame.antennas, -1)[:, self._cells], []
+        for paths, y in zip(antennas_of(frame).channels(fitted.paths()), grids, strict=True):
+            covariance = leakage(frame, index, paths) + np.diag(2 * fitted.error * self._typical)
+            values, vectors = np.linalg.eigh(covariance)
+            turned.append((values.clip(min=0), vectors.conj().T @ self._design, y @ vectors.conj()))
+        values, designs, y = map(np.array, zip(*turned, strict=True))
+        left = np.abs(y - (designs @ self._engine.response_to(fitted)[..., None])[..., 0]) ** 2
         tried = np.maximum(_NOISES * (fitted.noise + left.mean()), LEAST_NOISE)
-        totals = tried[:, None] + values
-        noise = seen.noise or tried[np.sum(np.log(totals) + left / totals, axis=1).argmin()]
+        totals = tried[:, None] + values.ravel()
+        noise = seen.noise or tried[np.sum(np.log(totals) + left.ravel() / totals, 1).argmin()]
 
-        weighted = design.conj().T / (noise + values)
-        inverse, information, _ = inverted(np.asfortranarray(weighted @ design))
-        inverse = np.triu(inverse) + np.triu(inverse, 1).conj().T
-        known = Disturbance(
-            np.ascontiguousarray(inverse), 1.0, *[1e-10 * min(1 / information, 1)] * 2
+        weighted = designs.conj().swapaxes(1, 2) / (noise + values[:, None])
+        inverses, informations, _ = map(
+            np.array, zip(*map(ridge_inverse, weighted @ designs), strict=True)
         )
-        return Measured(inverse @ (weighted @ y), known, fitted.energy, 1 / information), float(
-            noise
-        )
+        y, levels = (inverses @ (weighted @ y[..., None]))[..., 0], np.ones(frame.antennas)
+        information = 1 / float(np.mean(1 / informations))
+        return coloured(y, seen, inverses, levels, information, fitted), float(noise)

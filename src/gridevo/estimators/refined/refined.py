@@ -13,8 +13,8 @@ from gridevo.estimators.cancellation import Reading, despite_interference
 from gridevo.estimators.diagnosis.symptoms import fit_warnings
 from gridevo.estimators.dictionary.lattice import checked_resolution
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.engine.engine import Settings
 from gridevo.estimators.engine.fitted import Fitted
+from gridevo.estimators.engine.measured import Settings
 from gridevo.estimators.refined.near_pilot import NearPilot
 from gridevo.estimators.refined.resolving import resolved_paths
 from gridevo.estimators.result import Estimate
@@ -40,12 +40,12 @@ class Refined(Estimator):
             a frame.
         ridge: a gain's prior variance is the channel's energy over this. The strongest path may
             be a direct one, and has half of that energy.
-        max_paths: by default a third of the window's cells, and at most 48.
+        max_paths: by default half of the range's bins, from 5 to 48.
         max_iterations: rounds of fitting the paths and then the covariance of all else.
         margin: cells to read beyond the single pilot's window on each side; by default, as many
             as help. Data lands there too, and is modelled as leakage.
-        priors: also try whole bins, one small span of Dopplers, and a direct path over diffuse
-            scatter, and keep what the evidence favours.
+        priors: also try dense scatter, clutter, one small span of Dopplers and whole bins, and
+            keep what the evidence favours.
 
     >>> import gridevo
     >>> frame = gridevo.Frame()
@@ -91,9 +91,8 @@ class Refined(Estimator):
             raise ValueError(f"false_alarm is a chance, between 0 and 1; got {self.false_alarm}")
         from gridevo.estimators.refined.false_alarms import SINC, level_for
 
-        return 0.8 * level_for(
-            self.false_alarm, SINC * np.ptp(window_of(self.frame).bounds, axis=0)
-        )
+        widths = np.ptp(window_of(self.frame).bounds, axis=0)
+        return 0.8 * level_for(self.false_alarm, SINC * widths)
 
     def _level(self, seen: Observation, fitted: Fitted) -> float:
         """The significance of a resolved path."""
@@ -126,24 +125,25 @@ class Refined(Estimator):
         return despite_interference(self._read, partial(Refined._read, self), seen)
 
     def _read(self, seen: Observation) -> Reading:
-        fitted = self.model_of(seen)
-        return Reading(
-            self._report(seen, fitted, fitted.solution.rounds, fitted.solution.converged)
-        )
+        seen = seen.decorrelated()
+        return Reading(self._report(seen, self.model_of(seen)))
 
-    def _report(self, seen: Observation, fitted: Fitted, rounds: int, converged: bool) -> Estimate:
-        (gains, places), diffuse = fitted.channel, fitted.diffuse_power
-        diffuse = diffuse and diffuse / (diffuse + float(fitted.solution.powers.sum()))
+    def _report(
+        self, seen: Observation, fitted: Fitted, rounds: tuple[int, bool] | None = None
+    ) -> Estimate:
+        (gains, places), found = fitted.points(), fitted.solution
+        diffuse, level = found.diffuse_power, self._level(seen, fitted)
+        iterations, converged = rounds or (found.turns + 1, found.converged)
+        own = gains[:, 0] if self.frame.antennas == 1 else gains @ seen.mixing.conj()
+        alone, array = fitted._replace(rivals=()), self._settings.array
         return Estimate(
-            paths=seen.paths(gains[:, 0] if self.frame.antennas == 1 else gains, places),
-            resolved=resolved_paths(
-                fitted, self._settings.array, seen.scale, self._level(seen, fitted)
-            ),
+            paths=seen.paths(own, places),
+            resolved=partial(resolved_paths, alone, array, seen.mixing, seen.scale, level),
             noise_var=seen.reported_noise(fitted.noise),
-            iterations=rounds,
+            iterations=iterations,
             converged=converged,
             grid_points=len(gains),
             operations=fitted.operations,
-            diffuse_fraction=diffuse,
-            warnings=(*fitted.warnings, *fit_warnings(seen, fitted)),
+            diffuse_fraction=diffuse and diffuse / (diffuse + sum(found.powers.tolist())),
+            warnings=(*fitted.warnings, *fit_warnings(seen, fitted, gains, places)),
         )

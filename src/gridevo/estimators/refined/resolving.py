@@ -1,12 +1,11 @@
 """From a fit to the paths that a person would name. Those too close to tell apart become one."""
 
-import operator
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Mask, Real
-from gridevo.estimators.engine.fitted import Fitted
+from gridevo.estimators.engine.fitted import Fitted, gains_of
 from gridevo.estimators.result import ResolvedPaths
 from gridevo.model.antennas import AntennaArray
 from gridevo.model.paths import computed
@@ -31,34 +30,36 @@ class _Named(NamedTuple):
 
 
 def resolved_paths(
-    fitted: Fitted, array: AntennaArray, scale: float, level: float
+    fitted: Fitted, array: AntennaArray, mixing: Complex, scale: float, level: float
 ) -> ResolvedPaths:
     """The paths whose significance passes `level`, strongest first, with gains times `scale`."""
-    found, known = fitted.solution, fitted.solution.uncertainty
-    groups, crowded = _groups(fitted)
+    found, places, weights = fitted.solution, fitted.solution.places[:, :2], fitted.solution.gains.T
+    among = found.roots @ found.roots.conj().swapaxes(1, 2)  # the gains' covariance in each system
+    alone = found.grams.diagonal(0, 1, 2).real[:, : len(places)] * np.abs(found.gains) ** 2
+    groups, crowded = _groups(found.places, found.errors, among[0])
     # Either of a close pair can nearly stand in for the other, yet together they are plain.
-    shown = np.maximum(known.significance, known.alone / 10) > level
-    single, merged, places = shown.copy(), [], fitted.places
+    shown = np.maximum(found.significance, alone.sum(axis=0) / 10) > level
+    single, merged = shown.copy(), []
     errors: Real = np.zeros((len(places), 4))
-    errors[:, [0, 1, 3][: known.errors.shape[1]]], errors[:, 2] = known.errors, known.gain_errors
+    errors[:, [0, 1, 3][: found.errors.shape[1]]] = found.errors
+    errors[:, 2] = _gain_errors(fitted, among)
     for members in groups:
-        weights, among = found.gains[members], known.gain_covariance[np.ix_(members, members)]
-        together = np.vdot(weights, np.linalg.lstsq(among, weights)[0]).real
-        together /= array.count if fitted.belief.line else 1
-        shown[members], single[members] = together > level, False
-        if together > level:
+        own = found.explained[:, members, -1:]
+        precision = np.linalg.pinv(among[:, members[:, None], members], hermitian=True)
+        shown[members] = plain = np.vdot(own, precision @ own).real > level
+        single[members] = False
+        if plain:
             least, every = errors[members, :3].min(axis=0), np.ones((1, len(members)), bool)
-            merged.append(_merged(weights, places[members], every, least))
-    named = _Named(found.gains, places, errors, np.zeros_like(places), crowded)
-    named = named if single.all() else named.taken(single)
-    if found.powers[~shown].sum() + fitted.diffuse_power > _MUCH * fitted.energy > 0:
+            merged.append(_merged(weights[members], places[members], every, least))
+    named = _Named(weights, places, errors, np.zeros_like(places), crowded).taken(single)
+    if found.powers[~shown].sum() + found.diffuse_power > _MUCH * fitted.energy > 0:
         merged.append(_peaks(fitted, ~shown, level))
     if merged:
         named = _Named(*map(np.concatenate, zip(named, *merged, strict=True)))
 
     order = (-_powers(named.weights)).argsort(kind="stable")
     weights, places, errors, spreads, crowded = named.taken(order)
-    gains = fitted.gains_of(weights, places) * scale
+    gains = gains_of(fitted.channel, weights @ mixing.conj(), places) * scale
     along = {}
     if array.tells_angles:
         angles, rough = array.best_angles(gains)
@@ -76,26 +77,28 @@ def resolved_paths(
     )
 
 
-def _groups(fitted: Fitted) -> tuple[list[Integer], Mask]:
+def _gain_errors(fitted: Fitted, among: Complex) -> Real:
+    """A gain follows the errors of all places, and its own place turns its phase too."""
+    found, rates = fitted.solution, fitted.channel.phase_rates
+    own, paths = found.explained[..., -1], np.arange(fitted.distinct)
+    follows = found.explained[..., :-1] * np.tile(own, found.places.shape[1])[:, None]
+    for axis in range(2):
+        turns = rates[axis] + rates[2] * found.places[:, 1 - axis]
+        follows[:, paths, axis * len(paths) + paths] += 1j * turns * own
+    moved = np.sum(np.abs(follows @ found.place_root) ** 2, axis=2)
+    return np.sqrt(np.mean(among.diagonal(0, 1, 2).real + moved, axis=0))
+
+
+def _groups(places: Real, errors: Real, among: Complex) -> tuple[list[Integer], Mask]:
     """The sets of paths whose places run together, and the paths whose gains do."""
-    known = fitted.solution.uncertainty
-    places, errors, among = (
-        fitted.solution.places.tolist(),
-        known.errors.tolist(),
-        known.gain_covariance,
-    )
-    labels, crowded = list(range(len(places))), np.zeros(len(places), bool)
-    for p, place in enumerate(places):
-        for q, other in enumerate(places[:p]):
-            apart = list(map(abs, map(operator.sub, place, other)))
-            if max(apart) >= 1:
-                continue
-            if abs(among[p, q]) ** 2 > _CROWDED * among[p, p].real * among[q, q].real:
-                crowded[[p, q]] = True
-            if (apart <= _SEPARATE * np.hypot(errors[p], errors[q])).all():
-                labels = [labels[q] if each == labels[p] else each for each in labels]
-    shared = sorted({each for each in labels if labels.count(each) > 1})
-    return [np.flatnonzero(np.equal(labels, each)) for each in shared], crowded
+    apart, variances = np.abs(places[:, None] - places), among.diagonal().real
+    near = (apart < 1).all(axis=2) & ~np.eye(len(places), dtype=bool)
+    crowded = near & (np.abs(among) ** 2 > _CROWDED * np.outer(variances, variances))
+    labels = np.arange(len(places))
+    for p, q in np.argwhere(near & (apart <= _SEPARATE * np.hypot(errors[:, None], errors)).all(2)):
+        labels[labels == labels[p]] = labels[q]
+    shared = np.flatnonzero(np.bincount(labels) > 1)
+    return [np.flatnonzero(labels == each) for each in shared], crowded.sum(axis=1) > 0
 
 
 def _merged(weights: Complex, places: Real, members: Mask, errors: Real) -> _Named:
@@ -114,19 +117,18 @@ def _merged(weights: Complex, places: Real, members: Mask, errors: Real) -> _Nam
 
 def _peaks(fitted: Fitted, unnamed: Mask, level: float) -> _Named:
     """Where much of the channel is in no distinct path: each peak of that part, with its spread."""
-    found, lattice = fitted.solution, fitted.lattice
-    weights = np.concatenate(
-        [found.gains[unnamed], found.scatter.reshape(-1, found.gains.shape[1])]
-    )
-    places, axes = np.concatenate([fitted.places[unnamed], fitted.lattice_places]), lattice[:2]
+    channel = fitted.channel
+    axes = channel.dopplers, channel.delays
+    own, weights = channel.places[unnamed, :2], channel.weights[:, unnamed]
+    points = np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
     rows, columns = (
-        np.sinc(axis[:, None] - np.append(axis, own))
-        for axis, own in zip(axes, fitted.places[unnamed].T, strict=True)
+        np.sinc(axis[:, None] - np.append(axis, own[:, i])) for i, axis in enumerate(axes)
     )
-    field = columns[:, : len(columns)] @ found.scatter.transpose(2, 0, 1) @ rows[:, : len(rows)].T
-    field += (found.gains[unnamed].T[:, None] * columns[:, len(columns) :]) @ rows[:, len(rows) :].T
+    field = columns[:, : len(columns)] @ channel.scatter @ rows[:, : len(rows)].T
+    field += (weights[:, None] * columns[:, len(columns) :]) @ rows[:, len(rows) :].T
+    weights = np.concatenate([weights, channel.scatter.reshape(len(field), -1)], axis=1).T
     heights, tops = _powers(field.reshape(len(field), -1).T), list[int]()
-    points, least = places[-len(heights) :], level * fitted.floor / len(field)
+    places, least = np.concatenate([own, points]), level * fitted.floor / len(field)
     members, free = np.zeros((_MOST_PEAKS, len(places)), bool), np.ones(len(places), bool)
     while len(tops) < _MOST_PEAKS and heights[top := int(heights.argmax())] > least:
         apart = np.abs(places - points[top]).max(axis=1)

@@ -6,11 +6,13 @@ import numpy as np
 
 from gridevo.arrays import Real
 from gridevo.estimators.engine.fitted import Fitted
+from gridevo.interference.expected import arriving
 from gridevo.model.echoes import echoes
-from gridevo.model.frame import Frame, antennas_of, scheme_of, waveform_of, window_of
+from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
 
 _DRAWS = 64  # paths that make up the typical channel
 _AT_ONCE = 2**20  # values of a temporary array
+_ROUGHLY = 0.1  # of an echo's energy: `arriving` leaves out far less
 _SLIGHT = 0.1  # of the noise: unknown data that is weaker counts as evenly spread
 
 
@@ -20,13 +22,11 @@ class UnknownData:
     def __init__(self, frame: Frame) -> None:
         self._frame, self._waveform, self._scheme = frame, waveform_of(frame), scheme_of(frame)
         (n, m), lost = frame.shape, self._waveform.drops_tails and self._scheme.axis != -1
-        self._shape, self._cell = (
-            (n, self._waveform.slot_length if lost else m),
-            max(int(m - frame.max_delay) // 2, 0),
-        )
+        self._shape = n, self._waveform.slot_length if lost else m
+        self._cell = max(int(m - frame.max_delay) // 2, 0)
         impulse = np.zeros((n, m), complex)
         impulse[0, self._cell] = 1
-        self._impulse = self._scheme.to_slots(impulse)
+        self._grid, self._impulse = impulse, self._scheme.to_slots(impulse)
 
     def power(self, variances: Real, fitted: Fitted | None) -> Real:
         """[N, M], through a fitted channel, or else through a typical one of unit energy."""
@@ -36,9 +36,10 @@ class UnknownData:
         spread = energy * self._typical
         # A subcarrier's echo tells only of its own fade.
         if fitted and energy and not self._scheme.on_subcarriers:
-            channels = antennas_of(self._frame).channels(fitted.paths)
-            slots = np.stack([self._waveform.propagate(self._impulse, own) for own in channels])
-            spread = self._spectrum(np.mean(np.abs(self._scheme.to_grid(slots)) ** 2, axis=0))
+            (echo,) = arriving(
+                self._frame, fitted.paths(), _ROUGHLY * energy / self._grid.size, self._grid[None]
+            )
+            spread = self._spectrum(np.mean(np.abs(echo) ** 2, axis=0))
             spread += min(fitted.error, energy) * self._typical
         spread = np.fft.irfft2(spread * np.fft.rfft2(variances, self._shape), self._shape)
         return spread[:, : variances.shape[1]].clip(min=0)

@@ -4,7 +4,6 @@ Pilots beside or under data, a frame that is wholly known, and detected data are
 """
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,8 +12,8 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings, jump_warnings
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
-from gridevo.estimators.engine.engine import Measured, Settings
 from gridevo.estimators.engine.fitted import Fitted
+from gridevo.estimators.engine.measured import Measured, Settings
 from gridevo.estimators.refined.correlation import Correlation
 from gridevo.estimators.refined.pilot_cells import PilotCells
 from gridevo.estimators.refined.regression import Regression
@@ -63,9 +62,9 @@ class WholeFrame:
         assert fitted is not None
         if seen.sent is None and self._pilot_cells and fitted.energy:
             measured, noise = self._pilot_cells.measured(seen, fitted)
-            fitted = replace(self._refitted(measured, fitted, _MUCH_BETTER), noise=noise)
+            fitted = self._refitted(measured, fitted, _MUCH_BETTER)._replace(noise=noise)
         warnings = self._ambiguity if seen.sent is None else ()
-        return replace(fitted, operations=operations, warnings=warnings)
+        return fitted._replace(operations=operations, warnings=warnings)
 
     def fit(self, seen: Observation, mean: Complex, variances: Real, before: Fitted) -> Fitted:
         """One step from an earlier fit, for a sent grid of this `mean` and these `variances`."""
@@ -79,22 +78,18 @@ class WholeFrame:
         self, seen: Observation, design: Any, variances: Real, before: Fitted | None, afresh: float
     ) -> Fitted:
         received = seen.grid.reshape(-1, *self._frame.shape)
-        measured = self._view.measured(design, received, (before and before.energy) or 1.0, before)
+        measured = self._view.measured(design, seen, before)
         fitted = self._refitted(measured, before, afresh)
         if seen.noise:
-            return replace(fitted, noise=seen.noise)
+            return fitted._replace(noise=seen.noise)
         # One scoring step: what cells hold beyond the unknown data, with most say for quiet ones.
         left = received - self._scheme.to_grid(self._view.predicted(design, fitted))
-        squares, cells = (
-            (design.weights / design.weights.max()) ** 2,
-            np.count_nonzero(design.weights),
-        )
+        squares = (design.weights / design.weights.max()) ** 2
+        cells = np.count_nonzero(design.weights)
         spent = 2 * fitted.distinct + fitted.solution.diffuse_cells
-        total = (
-            np.vdot(left, left * squares).real / len(left) * cells / max(cells - spent, cells / 4)
-        )
+        total = np.vdot(left, left * squares).real / len(left) / max(1 - spent / cells, 1 / 4)
         beyond = max(total - np.vdot(self._unknown.power(variances, fitted), squares), total / 30)
-        return replace(fitted, noise=max(float(beyond / squares.sum()), LEAST_NOISE))
+        return fitted._replace(noise=max(float(beyond / squares.sum()), LEAST_NOISE))
 
     def _refitted(self, measured: Measured, before: Fitted | None, afresh: float) -> Fitted:
         """If the noise has fallen by the factor `afresh`, all beliefs are tried again."""

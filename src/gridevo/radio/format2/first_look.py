@@ -22,6 +22,7 @@ class FirstLook:
         seen = Observation.of(self._method.frame, grid, None)
         if not seen.scale or not (fitted := self._method.model_of(seen)).distinct:
             return None
-        gains, positions = fitted.paths.gains, fitted.places
+        weights, positions = fitted.points()
+        gains = weights[:, 0]
         resolved, _ = merged_paths(seen, gains, positions, fitted.noise)
         return Estimate(seen.paths(gains, positions), resolved, seen.reported_noise(fitted.noise))
