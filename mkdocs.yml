@@ -8,8 +8,10 @@ watch: [README.md, examples, src]
 nav:
   - Home: index.md
   - tutorial.md
+  - choosing.md
   - Frames and methods:
       - conventions.md
+      - schemes.md
       - methods.md
       - pilots.md
       - channels.md

@@ -1,12 +1,14 @@
 """Redraw the pictures of the tutorial and of the examples, from their own code.
 
-Name `tutorial`, `pilots`, `radar`, `uplink` or `sensing` to redraw only those.
+Name `tutorial`, `pilots`, `schemes`, `impairments`, `radar`, `uplink` or `sensing` for only those.
 """
 
 import re
 import runpy
 import sys
+import tomllib
 from contextlib import chdir
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -48,6 +50,42 @@ def pilots():
     for axes, column in zip(figure.subplots(1, 2), ("ber", "delivered_bits"), strict=True):
         gridevo.plot_sweep(sweep, column, methods=["data-aided"], ax=axes)
     figure.savefig(IMAGES / "pilots.png")
+
+
+def schemes():
+    sweep, figure = gridevo.run_sweep(ROOT / "examples" / "schemes.toml", "schemes"), new_figure()
+    print(sweep)
+    figure.set_figheight(7)
+    cuts = (
+        ("total_snr_db", {"channel.speed_kmh": 500}, "500 km/h"),
+        ("channel.speed_kmh", {"total_snr_db": 12}, "12 dB"),
+    )
+    panels = zip(figure.subplots(2, 2).flat, product(("ber", "bler"), cuts), strict=True)
+    for axes, (y, (x, where, title)) in panels:
+        gridevo.plot_sweep(sweep, y, x, methods=["data-aided", "usual"], where=where, ax=axes)
+        axes.set_title(title)
+    figure.savefig(IMAGES / "schemes.png")
+
+
+def impairments():
+    sweep = gridevo.run_sweep(ROOT / "examples" / "impairments.toml", "impairments")
+    print(sweep)
+    (figure := new_figure()).set_figheight(10)
+    *rows, (peaks, spectra) = figure.subplots(3, 2)
+    for column, (label, x) in enumerate(
+        [("oscillator", "phase_noise_hz"), ("amplifier", "backoff_db")]
+    ):
+        for row, y in zip(rows, ("nmse_db", "ber"), strict=True):
+            chosen = {"methods": ["data-aided"], "where": {"impairments.label": label}}
+            gridevo.plot_sweep(sweep, y, f"impairments.{x}", **chosen, ax=row[column])
+            row[column].set_xscale("linear" if column else "log")
+    tables = tomllib.loads((ROOT / "examples" / "schemes.toml").read_text("utf-8"))["frame"]
+    frames = {table.pop("label"): gridevo.Frame(**table) for table in tables}
+    single = tables[-1] | {"scheme": "single-carrier", "pilots": None}
+    frames["single carrier"] = gridevo.Frame(**single)
+    gridevo.plot_papr(frames, ax=peaks)
+    gridevo.plot_spectrum(frames, backoff_db=6, ax=spectra)
+    figure.savefig(IMAGES / "impairments.png")
 
 
 def uplink():
@@ -132,7 +170,8 @@ def draw_estimates(left, right, frame, paths, results):
 
 if __name__ == "__main__":
     matplotlib.use("agg")
-    known = {each.__name__: each for each in (tutorial, pilots, radar, uplink, sensing)}
+    every = tutorial, pilots, schemes, impairments, radar, uplink, sensing
+    known = {each.__name__: each for each in every}
     if not set(sys.argv[1:]) <= set(known):
         sys.exit(__doc__)
     with TemporaryDirectory() as folder, chdir(folder):

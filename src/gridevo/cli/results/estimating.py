@@ -32,7 +32,7 @@ def estimates(
     for index, fault in loaded.faults.items():
         # Whatever else the method has noticed there is a mere symptom.
         results[index] = replace(results[index], warnings=(fault,))
-    if pulse := _pulse_warnings(loaded, results, sent):
+    if pulse := _pulse_warnings(loaded, estimator, results, sent):
         issue(pulse)
         for index, result in enumerate(results):  # the cause replaces its symptoms
             others = (each for each in result.warnings if kind_of(each) is not WaveformWarning)
@@ -42,7 +42,7 @@ def estimates(
 
 
 def _pulse_warnings(
-    loaded: Loaded, results: list[Estimate], sent: Complex | None
+    loaded: Loaded, estimator: Estimator, results: list[Estimate], sent: Complex | None
 ) -> tuple[str, ...]:
     """A warning if another pulse, window or order fits the first frames clearly better.
 
@@ -74,6 +74,8 @@ def _pulse_warnings(
     if order := wrong_order(frame, grids[sound], known):
         return (_order_warning(order, frame),)
     better = better_pulse(frame, grids[sound], known)
+    if not better and (hit := [index for index in sound if results[index].interference]):
+        better = _pulse_behind(estimator, loaded.grids[hit], None if sent is None else sent[hit])
     if early := better_advance(better or frame, grids[sound], known):
         return (
             Notice(
@@ -96,6 +98,16 @@ def _pulse_warnings(
             f"these paths are biased; give {' '.join(flags)}",
         ),
     )
+
+
+def _pulse_behind(estimator: Estimator, grids: Complex, sent: Complex | None) -> Frame | None:
+    """Another pulse, if what was taken out of these grids as interference is gone under that."""
+    frame = estimator.frame
+    if not (better := better_pulse(one_antenna(frame), strongest_antenna(frame, grids), sent)):
+        return None
+    frame = replace(frame, pulse=better.pulse, rolloff=better.rolloff, taps=better.taps)
+    again = replace(estimator, frame=frame).estimate_stack(grids, workers=1, sent=sent)
+    return better if 2 * sum(bool(each.interference) for each in again) < len(again) else None
 
 
 def _order_warning(order: str, frame: Frame) -> str:

@@ -47,7 +47,8 @@ class Clues(NamedTuple):
 
 def _line(belief: Belief, clues: Clues) -> list[Belief]:
     """A stated line may not be calibrated."""
-    return [belief._replace(line=True)] * (len(clues.widths) > 2)
+    kinds = {belief.dense, False} if len(clues.widths) > 2 else ()
+    return [belief._replace(line=True, dense=dense) for dense in kinds]
 
 
 def _slow(belief: Belief, clues: Clues) -> list[Belief]:
@@ -65,6 +66,7 @@ def _clutter(belief: Belief, clues: Clues) -> list[Belief]:
 def _whole_bins(belief: Belief, clues: Clues) -> list[Belief]:
     """Simulators round their paths to bins, on either axis or on both."""
     dopplers, delays = (_may_be_whole(belief, clues, axis) for axis in range(2))
+    delays = delays or (dopplers and 0 < clues.side_lobes[1] < _SIDE_LOBE)  # most round both
     dopplers = dopplers and not (belief.spread and not delays)  # a slow belief is nearly that one
     beliefs = [belief._replace(whole=(False, True))] * (delays and clues.widths[0] > 0)
     beliefs += [Belief(whole=(True, False), line=belief.line)] * (dopplers and clues.widths[1] > 0)
@@ -80,7 +82,10 @@ REFINEMENTS: tuple[Callable[[Belief, Clues], list[Belief]], ...] = (
     _clutter,
     _whole_bins,
 )
-"""Each narrows the best belief so far, or declines. Only the first is tried without `priors`."""
+"""Each narrows the best belief so far, or declines.
+
+Only the first is tried without `priors`, and the last is not with `false_alarm`.
+"""
 
 
 def _cluster(clues: Clues, reach: float) -> tuple[float, float] | None:

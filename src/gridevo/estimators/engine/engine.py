@@ -11,7 +11,7 @@ from gridevo.estimators.engine.measured import Measured, Settings
 from gridevo.estimators.engine.spreading import synthesised
 from gridevo.model.response import Response
 
-_CROWDED = 9  # paths: a channel with so many may be dense
+_CROWDED = 9  # paths: a channel with so many may be dense, if they fill a fifth of the bins
 _UNEXPLAINED = 4.0  # standard deviations of a sketch's misfit
 _TINY = 40  # cells, too few to show by their misfit that scatter is missing
 _PATH_PRICE = 5.0  # a distinct path costs about as much evidence as so many gains of scatter
@@ -28,6 +28,8 @@ class Engine:
 
     def __init__(self, response: Response, bounds: Real, settings: Settings, jumps: bool) -> None:
         self._fitter, self._priors = Fitter(response, bounds, settings, jumps), settings.priors
+        # Rounding to whole bins lowers the noise's peaks, and would upset a false-alarm rate.
+        self._refinements = REFINEMENTS[: -1 if settings.faintest else None]
         self.bounds, self.sketch = self._fitter.bounds, self._fitter.sketch
 
     def infer(self, seen: Measured, sketch: Fitted, revised: Revision | None = None) -> Fitted:
@@ -42,7 +44,7 @@ class Engine:
         rivals = [each for each in tried if each is not first]
         tried = [best, *(each._replace(evidence=each.evidence + rise) for each in rivals)]
         clues = self._clues(best, sketch, dense)
-        for narrowed in REFINEMENTS[: None if self._priors else 1]:
+        for narrowed in self._refinements[: None if self._priors else 1]:
             for belief in narrowed(best.belief, clues):
                 sparser = best.belief.dense and not belief.dense
                 source = sketch._replace(noise=best.noise) if sparser else best
@@ -74,7 +76,7 @@ class Engine:
         behind = sum(sorted(found.powers.tolist())[:-1])  # the strongest path, which may be direct
         faint = behind < math.exp(PLAIN) * sketch.floor or cells < _TINY
         unexplained = found.missing or found.misfit > _UNEXPLAINED * cells**0.5
-        crowded = min(_CROWDED, self._fitter.bins // 3)
+        crowded = min(max(_CROWDED, self._fitter.bins // 5), self._fitter.bins // 3)
         if not (faint or unexplained or sketch.distinct >= crowded):
             sparse = under(seen, Belief(), sketch)
             if sparse.distinct <= crowded:
@@ -83,7 +85,8 @@ class Engine:
         dense = under(seen, Belief(dense=True), sketch)
         many = sketch.distinct >= _CROWDED or found.missing > SKETCHED / 2
         more_paths = sketch.distinct + found.missing - dense.distinct
-        if many and _PATH_PRICE * (more_paths - 1) > dense.solution.diffuse_cells:
+        dearer = _PATH_PRICE * (more_paths - 1) > dense.solution.diffuse_cells
+        if many and dearer and sketch.evidence < dense.evidence:
             return [dense]
         source = sketch._replace(noise=max(dense.noise, sketch.noise / 4))
         return [dense, under(seen, Belief(), source, dense.evidence)]

@@ -9,13 +9,14 @@ from gridevo.estimators.dictionary.atoms import AtomTable
 from gridevo.estimators.engine.covariance import factorise
 from gridevo.estimators.engine.evidence import laplace
 from gridevo.estimators.engine.gains import Fit, evaluate
+from gridevo.estimators.engine.jumps import chances_across, hop
 from gridevo.estimators.engine.lattice import lattice_of
 from gridevo.estimators.engine.move import move
 from gridevo.estimators.engine.problem import Disturbance, Prior, Problem
 from gridevo.estimators.engine.profiles import fill_around
 from gridevo.estimators.engine.scan import Scan, scan
 from gridevo.estimators.engine.scatter import scatter_of
-from gridevo.estimators.engine.search import add, hop, prune, snap
+from gridevo.estimators.engine.search import add, prune
 from gridevo.estimators.engine.variances import refitted
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import matrix, padded, power, total
@@ -53,6 +54,7 @@ class Solution(NamedTuple):
     pull: Real
     place_root: Complex  # see `laplace`
     errors: Real
+    across: Real  # see `chances_across`
     scatter: Complex  # [antennas, L, K]: the posterior mean of each lattice point's gain
     diffuse: Real  # its prior variance
     diffuse_power: float  # the sum of that, at a mean antenna
@@ -101,7 +103,7 @@ def fit(
         low = scattered or (turns > 0 and step.noise > problem.noise)
         if spent or not (low and step.gain > worth and in_a_row < _MOST_TURNS):
             before = found.cost
-            found, left, missing = _searched(problem, found, left, scattered)
+            found, left, missing = _searched(problem, found, left)
             if found.cost != before:
                 step, in_a_row = refitted(problem, found, left), 0
         converged = step.gain <= worth or in_a_row >= _MOST_TURNS
@@ -113,10 +115,11 @@ def fit(
     evidence, place_root, errors = laplace(problem, found)
     # The variances have not quite reached their best, and the scatter's are unknowns too.
     evidence += min(step.gain, _MOST_PROMISED) - step.price
+    across = chances_across(problem, found, errors, scattered)
     side_lobes = _side_lobes(problem, margins[0]), _side_lobes(problem, margins[1])
     return Solution(
         found.places, found.powers, found.gains, found.significance, found.grams, found.roots,
-        found.explained, found.curvature, found.pull, place_root, errors,
+        found.explained, found.curvature, found.pull, place_root, errors, across,
         scatter_of(problem, left), problem.diffuse, _power_of(problem.diffuse),
         step.cells / antennas, step.noise, side_lobes,
         (found.cost + len(found.roots) * len(found.places)) / antennas - cells,
@@ -125,7 +128,7 @@ def fit(
 
 
 @kernel
-def _searched(problem: Problem, found: Fit, left: Scan, scattered: bool) -> tuple[Fit, Scan, float]:
+def _searched(problem: Problem, found: Fit, left: Scan) -> tuple[Fit, Scan, float]:
     """Add paths for as long as that pays, and then prune. Say how many were given up on."""
     closely, scanned = True, found.cost
     while True:
@@ -137,7 +140,6 @@ def _searched(problem: Problem, found: Fit, left: Scan, scattered: bool) -> tupl
         left, scanned = scan(problem, found, closely), found.cost
     if problem.prior.scatter and (not missing or np.isnan(problem.prior.rival)):
         found = prune(problem, hop(problem, found))
-    found = snap(problem, found, scattered) if problem.prior.jumps else found
     return found, left if found.cost == scanned else scan(problem, found, True), missing
 
 

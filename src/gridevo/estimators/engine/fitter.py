@@ -11,6 +11,7 @@ from gridevo.estimators.engine.beliefs import Belief
 from gridevo.estimators.engine.evidence import TYPICAL_PATHS
 from gridevo.estimators.engine.fit import Start, fit
 from gridevo.estimators.engine.fitted import Fitted
+from gridevo.estimators.engine.jumps import on_both_sides
 from gridevo.estimators.engine.measured import Measured, Settings
 from gridevo.estimators.engine.problem import Prior
 from gridevo.estimators.engine.search import FEW
@@ -59,7 +60,7 @@ class Fitter:
             places, powers = before.solution.places[:, :2].copy(), before.solution.powers
         prior = self._prior(seen, Belief(), noise, -math.inf)
         most = min(prior.max_paths, max(SKETCHED, len(powers)))
-        prior = prior._replace(max_paths=most, room=most + 2, scatter=0.0)
+        prior = prior._replace(max_paths=most, room=max(most + 2, self.bins // 10), scatter=0.0)
         start = self._start(seen, Belief(), places, powers, noise)
         return self._run(seen, Belief(), prior, start._replace(max_turns=0))
 
@@ -75,14 +76,17 @@ class Fitter:
         self, seen: Measured, belief: Belief, source: Fitted, rival: float = math.nan
     ) -> Fitted:
         """A fit that starts from one under another belief."""
-        found, channel, places = source.solution, source.channel, source.solution.places
+        found, channel = source.solution, source.channel
+        places, powers = found.places, found.powers
         if belief.line and not source.belief.line:
             beams = self._settings.array.best_beams(found.gains.T @ seen.mixing.conj())
             places = np.column_stack([places, beams.clip(*self.bounds[:, 2])])
         if any(belief.whole):
             places, own = places.copy(), places[:, :2]
             places[:, :2] = np.where(belief.whole, own.round(), own).clip(*self.table.bounds)
-        start = self._start(seen, belief, places, found.powers, source.noise)
+            apart = list({tuple(each): p for p, each in enumerate(places.tolist())}.values())
+            places, powers = places[apart], powers[apart]
+        start = self._start(seen, belief, places, powers, source.noise)
         same_lattice = channel.dopplers is start.dopplers and channel.delays is start.delays
         if belief.dense and not source.belief.dense:
             start = _scattered(start, source, seen.energy)
@@ -153,9 +157,10 @@ class Fitter:
         bounds = self.bounds if belief.line else self.table.bounds
         found = fit(self.table, bounds, seen.mixing, prior, seen.known, seen.y, seen.margins, start)
         scatter = start.dopplers, start.delays, found.scatter, found.diffuse_power > 0
+        paths = on_both_sides(found.places, found.gains, found.across) if self._jumps else (found.places, found.gains)
         return Fitted(
             found,
-            Spreading(found.places, found.gains, *scatter, self.table.phase_rates),
+            Spreading(*paths, *scatter, self.table.phase_rates),
             belief,
             found.evidence + belief.log_odds,
             self._threshold + _spare(belief, len(seen.y), self._threshold),
@@ -172,7 +177,7 @@ def _scattered(start: Start, source: Fitted, energy: float) -> Start:
     if len(powers) < FEW:
         start.diffuse.fill(max(energy - sum(sizes), 0) / start.diffuse[0].size)
     # No path seeds more than the third strongest does, or a direct one would rule the profile.
-    seeds = np.abs(found.gains) ** 2 * np.minimum(sizes[-3:][0] / powers, 1)
+    seeds = np.abs(found.gains) ** 2 * np.minimum(sizes[-3:][0] / found.powers, 1)
     turns = min(start.max_turns, _FIRST_TURNS)
     return Start(start.places[direct], powers[direct], *start[2:6], found.places, seeds, turns)
 

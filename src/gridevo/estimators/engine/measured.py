@@ -34,4 +34,5 @@ class Measured(NamedTuple):
     floor: float  # the variance of a lone path's gain, but for the white noise's part
     ceiling: float = 1e9  # on the channel's energy: scatter over a whole window looks like noise
     doubt: float = 0.0  # the energy of the error of any channel from which `known` follows
+    on_bins: bool = False  # whether that channel lies on whole bins, and so leaks nothing
     margins: Integer = np.zeros((2, 0), int)  # see `fit`

@@ -7,7 +7,7 @@ from gridevo.estimators.engine.evidence import laplace
 from gridevo.estimators.engine.gains import Fit, evaluate
 from gridevo.estimators.engine.lattice import Lattice
 from gridevo.estimators.engine.line import steering
-from gridevo.estimators.engine.move import JUST_AFTER, SETTLED, move
+from gridevo.estimators.engine.move import move
 from gridevo.estimators.engine.problem import Problem
 from gridevo.estimators.engine.scan import Scan
 from gridevo.kernels.jit import kernel
@@ -19,7 +19,7 @@ FEW = 6
 _PROMISING = 0.75  # of the threshold: a lattice point may miss this much of a path between points
 _SIDE_LOBE, _MAIN_LOBE = 0.2, 1.3  # of the best peak's power, and in bins: others may join it
 _CLOSE = 0.6  # bins from a path, within which a peak may only mean that it has yet to move
-_BIAS = 0.03  # bins, by which the scatter behind a direct path may draw it
+_APART = 5.0  # standard errors: a nearer neighbour may be able to move and stand in for a path
 
 
 @kernel
@@ -72,7 +72,7 @@ def _outlook(problem: Problem, fit: Fit, best: float) -> tuple[float, bool]:
     """
     prior, paths = problem.prior, len(fit.places)
     rest = max(fit.cost + 2 * paths * len(fit.roots) - problem.y.size, best)
-    needed = 1 + rest / best * np.log(max(best / prior.threshold, 1.0))
+    needed = 1 - np.log(max(best / prior.threshold, 1.0)) / np.log1p(-best / rest)
     if 2 * paths < FEW or np.isnan(prior.rival):
         return needed, False
     # The first few paths tell the decay poorly.
@@ -89,14 +89,16 @@ def prune(problem: Problem, fit: Fit) -> Fit:
     threshold = problem.prior.threshold
     while len(fit.places):
         weakest, least, significance, own = 0, np.inf, fit.significance, fit.places
+        errors = laplace(problem, fit)[2]
         for p in range(len(own)):
-            near = np.inf
+            doubtful = significance[p] < threshold
             for q in range(len(own)):
-                apart = max(abs(own[p, 0] - own[q, 0]), abs(own[p, 1] - own[q, 1]))
-                near = min(near, apart) if q != p else near
-            # A neighbour can move to make up for it: the nearer, the more.
-            doubt = 1 + (_CLOSE / (near + 1e-9)) ** 4
-            if significance[p] < min(least, threshold * doubt):
+                scores = 0.0
+                for axis in range(own.shape[1]):
+                    variance = errors[p, axis] ** 2 + errors[q, axis] ** 2
+                    scores += (own[p, axis] - own[q, axis]) ** 2 / variance
+                doubtful |= q != p and scores < _APART**2
+            if doubtful and significance[p] < least:
                 weakest, least = p, significance[p]
         if least == np.inf:
             break
@@ -107,33 +109,6 @@ def prune(problem: Problem, fit: Fit) -> Fit:
             break
         fit = shrunk
     return fit
-
-
-@kernel
-def hop(problem: Problem, fit: Fit) -> Fit:
-    """Where atoms jump or kink at whole delays, try each path at its mirror image in the nearest.
-
-    Moving cannot take it there, and the two fit alike to first order.
-    """
-    for p in range(len(fit.places) * (problem.prior.jumps and not problem.prior.whole[1])):
-        places = fit.places.copy()
-        whole = np.floor(places[p, 1] + 0.5)
-        places[p, 1] = 2 * whole - places[p, 1] + JUST_AFTER * (whole == places[p, 1])
-        if 0 <= places[p, 1] <= problem.bounds[1, 1]:
-            trial = move(problem, evaluate(problem, places, fit.powers), False)
-            fit = trial if trial.cost < fit.cost - SETTLED else fit
-    return fit
-
-
-@kernel
-def snap(problem: Problem, fit: Fit, scattered: bool) -> Fit:
-    """Put on a whole delay each path that may lie on it: just past one, the channel is another."""
-    places, errors = fit.places.copy(), laplace(problem, fit)[2]
-    for p in range(len(places)):
-        past = places[p, 1] % 1
-        unsure = past < min(2.5 * errors[p, 1], 3 * _BIAS)
-        places[p, 1] -= past * (unsure or (scattered and past < _BIAS))
-    return evaluate(problem, places, fit.powers)
 
 
 @kernel

@@ -74,9 +74,10 @@ class DataAided(Refined):
             response = response_to(refitted)
             if _energy(response) > most_energy:
                 break  # the fit has run away from what the grid can hold
-            # If the data is certain already, another round would fit the same again.
-            moved, unknown = _energy(response - response_to(fitted)), float(variances.mean())
-            change = min(moved, unknown * refitted.energy) * seen.data_power / refitted.noise
+            noise = refitted.noise / seen.data_power
+            change = _energy(response - response_to(fitted)) / noise
+            if change < 1:  # then data that is certain stays so, and another round fits the same
+                change = min(change, float(variances.mean()) * refitted.energy / noise)
             fitted, operations = refitted, operations + refitted.operations
             converged = not far.any() and change < (_UNNOTICED if rounds > 1 else _UNNOTICED_FIRST)
 

@@ -101,12 +101,11 @@ def leaked(
     (cells, size), height = typical.shape, sources.height
     out = np.empty((len(channel.weights), cells, size), np.complex128)
     for r in range(len(out)):
-        taps, own = _taps(sources, channel, r), out[r]
-        found = energy(taps.ravel()) / (len(taps) * taps.shape[2])
+        paths, own, found = by_doppler(sources.table, channel, r), out[r], 0.0
         for top in range(0, cells, size):
-            _fill_block(
-                sources, taps[top // height : (top + size) // height], own[top : top + size]
-            )
+            taps = _taps(sources, paths, top // height, min(size, cells - top) // height)
+            found += energy(taps.ravel()) / (len(sources.twist) * taps.shape[2])
+            _fill_block(sources, taps, own[top : top + size])
         scale, share = 1 / (filled * (found + missed)), missed / (found + missed)
         for w in range(cells):
             for v in range(np.uintp(w % size), np.uintp(min(size, cells - w + w % size))):
@@ -118,18 +117,17 @@ def leaked(
 
 
 @kernel
-def _taps(sources: Sources, channel: Spreading, antenna: int) -> Complex:
-    """[window's columns, sources, N]: the gain in each slot."""
-    dopplers, in_time, profiles = by_doppler(sources.table, channel, antenna)
-    twist, columns = sources.twist, sources.columns
-    taps = np.empty((len(twist), len(columns), in_time.shape[1]), np.complex128)
+def _taps(sources: Sources, paths: tuple[Real, Complex, Complex], first: int, count: int) -> Complex:
+    """[count, sources, N]: the gain in each slot, for the window's columns from `first` on."""
+    (dopplers, in_time, profiles), twist, columns = paths, sources.twist, sources.columns
+    taps = np.empty((count, len(columns), in_time.shape[1]), np.complex128)
     own, last = matrix(len(columns), len(dopplers)), profiles.shape[1] - len(twist)
-    for b in range(len(twist)):
+    for b in range(first, first + count):
         for p in range(len(dopplers)):
             twisted = turn(twist[b] * dopplers[p])
             for s in range(len(columns)):
                 own[s, p] = profiles[p, b - columns[s] + last] * twisted
-        multiply(taps[b], own, in_time, 0)
+        multiply(taps[b - first], own, in_time, 0)
     return taps
 
 
@@ -159,9 +157,9 @@ def _fill_block(sources: Sources, taps: Complex, out: Complex) -> None:
 
     powers = np.zeros((columns * columns, n), np.complex128)
     firsts = matrix(columns * columns, height)
-    for pair in range(len(powers)):
-        b, other = divmod(pair, columns)
-        for s in range(count):
+    for s in range(count):
+        for pair in range(len(powers)):
+            b, other = divmod(pair, columns)
             for d in range(n):
                 powers[pair, d] += heard[b, s, d] * taps[other, s, d]
     multiply(firsts, powers, sources.to_distances, 0)

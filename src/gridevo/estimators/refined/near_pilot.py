@@ -22,6 +22,7 @@ from gridevo.model.window import Window
 _FIRST_BLOCK = 70, 180  # cells: half the window, within these. A block costs their cube
 _LAST_BLOCK = 400  # once the leakage, or scatter across the cuts, has proved to matter
 _CUT = 20  # gains of scatter: so many lose more than a tenth of a decibel at a cut
+_FELT = 0.8  # of the noise: so much leakage across a cut loses as much
 _ENOUGH_CELLS = 64  # to tell their power within 15%
 _MISSED = 0.002  # of the channel's energy: a sketch does not know of the paths that it has missed
 _HIDDEN = 0.1  # of the leakage that is in doubt: less noise cannot be told
@@ -54,6 +55,7 @@ class NearPilot:
         places = np.stack(np.meshgrid(window.rows, window.columns), -1).reshape(-1, 2)
         outside = (places < window.bounds[0]) | (places > window.bounds[1])
         self._inner = np.flatnonzero(~outside.any(axis=1))
+        self._across = _across_cut(self._typical[1], self._typical[0].shape[1], self._inner)
         self._margins = outside.T.astype(int, order="C")
 
     def fit(self, seen: Observation) -> Fitted:
@@ -89,17 +91,19 @@ class NearPilot:
             leaks = colours[0][self._inner, self._inner % colours.shape[2]].real
             floor = _WHITENED * total * min(1 / float(np.mean(1 / leaks)), self._least_leak)
             lowest = min(max(least, _HIDDEN * doubt * total), noise, most)
-            known = Disturbance(colours, totals, lowest, most)
-            return rough._replace(known=known, floor=floor, doubt=doubt)
+            known, on_bins = Disturbance(colours, totals, lowest, most), all(fitted.belief.whole)
+            return rough._replace(known=known, floor=floor, doubt=doubt, on_bins=on_bins)
 
         def revised(before: Measured, fitted: Fitted) -> Measured | None:
             doubt = _DOUBT * fitted.error
             mispredicted = (before.doubt / 2 - doubt) * total > fitted.noise
             cut = before.known.colours.shape[2] < self._typical[1].shape[1]
             mispredicted |= cut and fitted.solution.diffuse_cells > _CUT
+            mispredicted |= all(fitted.belief.whole) and not before.on_bins
             return given(fitted, doubt, self._typical[1]) if mispredicted else None
 
-        first = given(sketch, _DOUBT * sketch.error + _MISSED * energy, self._typical[0])
+        typical = self._typical[bool(self._across * total > _FELT * sketch.noise)]
+        first = given(sketch, _DOUBT * sketch.error + _MISSED * energy, typical)
         fitted = self.engine.infer(first, sketch, revised)
         return fitted._replace(warnings=self._warnings) if self._warnings else fitted
 
@@ -108,6 +112,14 @@ def _block_width(window: Window, most: int) -> int:
     """Blocks of equal width, each of up to about `most` cells."""
     columns = len(window.columns)
     return math.ceil(columns / math.ceil(columns / max(most // len(window.rows), 1)))
+
+
+def _across_cut(leakage: Complex, cut: int, cells: Integer) -> float:
+    """The strongest leakage that some `cells` of a small window share across a `cut` in it."""
+    if len(leakage) > _FIRST_BLOCK[1]:
+        return 0.0  # its halves are wide enough to learn their own leakage
+    shared = leakage[np.ix_(cells[cells < cut], cells[cells >= cut])]
+    return float(np.linalg.svd(shared, compute_uv=False).max(initial=0))
 
 
 def _data_region(frame: Frame) -> tuple[Integer, float]:

@@ -49,7 +49,10 @@ def resolved_paths(
         shown[members] = plain = np.vdot(own, precision @ own).real > level
         single[members] = False
         if plain:
-            least, every = errors[members, :3].min(axis=0), np.ones((1, len(members)), bool)
+            least, every = errors[members].min(axis=0), np.ones((1, len(members)), bool)
+            if fitted.belief.line:
+                beams = np.cov(found.places[members, 2], aweights=found.powers[members], ddof=0)
+                least[3] = np.hypot(least[3], np.sqrt(beams))
             merged.append(_merged(weights[members], places[members], every, least))
     named = _Named(weights, places, errors, np.zeros_like(places), crowded).taken(single)
     if found.powers[~shown].sum() + found.diffuse_power > _MUCH * fitted.energy > 0:
@@ -111,7 +114,7 @@ def _merged(weights: Complex, places: Real, members: Mask, errors: Real) -> _Nam
     shares[row, point] = np.sinc(places[point] - centres[row]).prod(axis=1)
     sums = shares @ weights
     blur = np.column_stack([spreads, np.pi * np.sqrt(_powers(sums) * (spreads**2).sum(axis=1))])
-    errors = np.column_stack([np.hypot(errors, blur), np.zeros(len(sums))])
+    errors = np.hypot(errors, np.column_stack([blur, np.zeros(len(sums))]))
     return _Named(sums, centres, errors, spreads, np.ones(len(sums), bool))
 
 
@@ -119,7 +122,7 @@ def _peaks(fitted: Fitted, unnamed: Mask, level: float) -> _Named:
     """Where much of the channel is in no distinct path: each peak of that part, with its spread."""
     channel = fitted.channel
     axes = channel.dopplers, channel.delays
-    own, weights = channel.places[unnamed, :2], channel.weights[:, unnamed]
+    own, weights = fitted.solution.places[unnamed, :2], fitted.solution.gains[:, unnamed]
     points = np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
     rows, columns = (
         np.sinc(axis[:, None] - np.append(axis, own[:, i])) for i, axis in enumerate(axes)
@@ -136,7 +139,7 @@ def _peaks(fitted: Fitted, unnamed: Mask, level: float) -> _Named:
         free &= apart >= _LOBE
         heights[apart[-len(heights) :] < 1.5 * _LOBE] = 0
         tops, least = [*tops, top], max(least, _FAINT_PEAK * fitted.energy)
-    return _merged(weights, places, members[: len(tops)], np.array([0, 0, fitted.floor**0.5]))
+    return _merged(weights, places, members[: len(tops)], np.array([0, 0, fitted.floor**0.5, 0]))
 
 
 def _powers(weights: Complex) -> Real:
