@@ -29,7 +29,8 @@ import gridevo
 from gridevo.report.bench import SIZES, bench
 
 TURNS, SEED = 20, 2026
-ESTIMATED, DETECTED, STACK_TRIES = 96, 512, 8
+ESTIMATED, DETECTED, STACK_TRIES, A_CHANNEL = 96, 512, 8, 200
+TARGETS = [{"range_m": 300, "speed_m_s": 30}, {"range_m": 900, "speed_m_s": -50}]
 
 IDEAL, SINC, RRC = (
     gridevo.channel("paper", gridevo.Frame(**settings))
@@ -104,6 +105,19 @@ def seconds_a_frame(work: dict[str, Work]) -> dict[str, float]:
     return {name: float(np.mean(each)) for name, each in times.items()}
 
 
+def channel_times(model: str, method: str) -> tuple[float, float, float]:
+    """On `rcp` with `rrc`: the mean and the 99th percentile of a frame's seconds, and NMSE."""
+    options = {"targets": TARGETS, "clutter_db": 0} if model == "scene" else {}
+    channel, times, errors = gridevo.channel(model, RRC.frame, **options), [], []
+    estimate = gridevo.estimator(method, RRC.frame).estimate
+    for index in range(A_CHANNEL + 1):
+        trial, start = gridevo.simulate(channel, 20, SEED, index), time.process_time()
+        paths = estimate(trial.received).paths
+        times.append(time.process_time() - start)
+        errors.append(gridevo.nmse(RRC.frame, trial.paths, paths))
+    return np.mean(times[1:]), np.quantile(times[1:], 0.99), 10 * np.log10(np.mean(errors))
+
+
 def on_the_clock(job: Callable[[], Any]) -> float:
     start = time.perf_counter()
     job()
@@ -115,7 +129,10 @@ def stack_gains() -> dict[str, float]:
     trials = [gridevo.simulate(RRC, 10, SEED, i) for i in range(DETECTED)]
     stack, paths = np.array([each.received for each in trials]), [each.paths for each in trials]
     refined = gridevo.estimator("refined", RRC.frame)
+    scattered = gridevo.channel("tdl-c", RRC.frame)
+    dense = [gridevo.simulate(scattered, 20, SEED, i).received for i in range(ESTIMATED)]
     jobs = {
+        "estimate_stack, TDL-C": partial(refined.estimate_stack, np.array(dense)),
         "estimate_stack, rcp rrc": partial(refined.estimate_stack, stack[:ESTIMATED]),
         "detect, rcp rrc": partial(gridevo.detect, RRC.frame, stack, paths),
     }
@@ -164,6 +181,13 @@ def main() -> None:
         show(name, f"{1e3 * each:.2f}", *(f"{unit / each:.1f} x" for unit in units))
     if megabytes := next(bench(["refined"], ["large"], 1))["peak_mb"]:
         show("refined, large frame, whole process", f"{megabytes:.0f} MB")
+
+    print()
+    show("A channel, rcp rrc", "mean ms", "99% ms", "NMSE dB")
+    for model in (each for each in gridevo.CHANNELS if each != "csv"):
+        for method in ("refined", "data-aided", "ge"):
+            mean, tail, error = channel_times(model, method)
+            show(f"{model}, {method}", f"{1e3 * mean:.1f}", f"{1e3 * tail:.1f}", f"{error:.1f}")
 
     print()
     show("A stack", "2 threads")

@@ -100,9 +100,6 @@ def ofdm_set(name):
     return a, frame, {2: "qpsk", 4: "16qam"}[json.loads(a["settings"])["bits"]]
 
 
-OFDM_SETS = ("tdl-c_120kmh", "tdl-d_500kmh", "cdl-c_500kmh", "sparse_500kmh")
-
-
 def probe_errors_db(arrays, frame, channels):
     """The mean and the median error with which each frame's paths predict its probe's output."""
     pairs = zip(arrays["probe"], channels, strict=False)

@@ -96,7 +96,9 @@ def test_any_numba_caches_and_sees_a_changed_constant(install, before):
 def test_only_one_folder_imports_private_parts():
     package = Path(jit.__file__).parents[1]
     for path in package.rglob("*.py"):
-        private = re.findall(r"(?:from|import) numba\.(?!extending|experimental)", path.read_text("utf-8"))
+        private = re.findall(
+            r"(?:from|import) numba\.(?!extending|experimental)", path.read_text("utf-8")
+        )
         assert not private or path.parent == package / "kernels" / "tuned", path
 
 

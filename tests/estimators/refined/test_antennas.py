@@ -65,3 +65,10 @@ def test_the_data_helps_every_antenna(frames):
         for name in ("refined", "data-aided")
     )
     assert aided < refined - 2
+
+
+@pytest.mark.parametrize("model", ["paper", "cdl-d"])
+def test_the_data_that_all_antennas_hear_is_no_interference(model):
+    frame = paper_frame("rcp-rrc", antennas=8, antenna_spacing=0.5)
+    grids = [trial.received for trial in trials(20, 20, frame, model)]
+    assert not any(each.interference for each in estimator("refined", frame).estimate_stack(grids))

@@ -1,3 +1,6 @@
+import dataclasses
+import pickle
+
 import numpy as np
 import pytest
 from outside import data
@@ -180,3 +183,25 @@ def test_the_diffuse_share_tells_dense_from_sparse():
         return np.median([result.diffuse_fraction for result in results])
 
     assert share("paper") < 0.01 < 0.3 < share("dense")
+
+
+def test_an_estimate_keeps_its_resolved_paths_when_copied_or_pickled():
+    refined, grid = estimator("refined", FRAME), trials(1)[0].received
+    wanted = refined.estimate(grid).resolved
+    for copy in (lambda each: pickle.loads(pickle.dumps(each)), dataclasses.replace):
+        assert (copy(refined.estimate(grid)).resolved.delays == wanted.delays).all()
+
+
+def test_a_path_beside_a_jump_is_shared_between_its_sides(rng):
+    frame = Frame(waveform="rcp", prefix_length=4, pulse="ofdm")
+    true, refined, shares = (
+        Paths([1], [1.3], [2.001]),
+        estimator("refined", frame, priors=False),
+        [],
+    )
+    for _ in range(40):
+        grid = frame.propagate(full_grid(frame, rng), true) + 0.3 * noise(rng, 32, 32)
+        found = refined.estimate(grid).paths
+        shares.append(abs(found.gains[found.delays > 2]).sum())
+    assert 0.4 < np.mean(shares) < 0.75
+    assert np.std(shares) < 0.35  # a choice of one side would give 0.5

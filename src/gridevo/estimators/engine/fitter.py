@@ -157,10 +157,12 @@ class Fitter:
         bounds = self.bounds if belief.line else self.table.bounds
         found = fit(self.table, bounds, seen.mixing, prior, seen.known, seen.y, seen.margins, start)
         scatter = start.dopplers, start.delays, found.scatter, found.diffuse_power > 0
-        paths = on_both_sides(found.places, found.gains, found.across) if self._jumps else (found.places, found.gains)
+        places, gains = found.places, found.gains
+        if self._jumps:
+            places, gains = on_both_sides(places, gains, found.across)
         return Fitted(
             found,
-            Spreading(*paths, *scatter, self.table.phase_rates),
+            Spreading(places, gains, *scatter, self.table.phase_rates),
             belief,
             found.evidence + belief.log_odds,
             self._threshold + _spare(belief, len(seen.y), self._threshold),

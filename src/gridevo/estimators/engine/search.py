@@ -19,7 +19,7 @@ FEW = 6
 _PROMISING = 0.75  # of the threshold: a lattice point may miss this much of a path between points
 _SIDE_LOBE, _MAIN_LOBE = 0.2, 1.3  # of the best peak's power, and in bins: others may join it
 _CLOSE = 0.6  # bins from a path, within which a peak may only mean that it has yet to move
-_APART = 5.0  # standard errors: a nearer neighbour may be able to move and stand in for a path
+_APART = 2.5  # standard errors: a nearer neighbour may be able to move and stand in for a path
 
 
 @kernel

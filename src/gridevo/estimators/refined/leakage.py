@@ -117,7 +117,9 @@ def leaked(
 
 
 @kernel
-def _taps(sources: Sources, paths: tuple[Real, Complex, Complex], first: int, count: int) -> Complex:
+def _taps(
+    sources: Sources, paths: tuple[Real, Complex, Complex], first: int, count: int
+) -> Complex:
     """[count, sources, N]: the gain in each slot, for the window's columns from `first` on."""
     (dopplers, in_time, profiles), twist, columns = paths, sources.twist, sources.columns
     taps = np.empty((count, len(columns), in_time.shape[1]), np.complex128)

@@ -99,7 +99,8 @@ def _groups(places: Real, errors: Real, among: Complex) -> tuple[list[Integer], 
     crowded = near & (np.abs(among) ** 2 > _CROWDED * np.outer(variances, variances))
     labels = np.arange(len(places))
     for p, q in np.argwhere(near & (apart <= _SEPARATE * np.hypot(errors[:, None], errors)).all(2)):
-        labels[labels == labels[p]] = labels[q]
+        if (apart[np.ix_(labels == labels[p], labels == labels[q])] < 1).all():  # so no chains form
+            labels[labels == labels[p]] = labels[q]
     shared = np.flatnonzero(np.bincount(labels) > 1)
     return [np.flatnonzero(labels == each) for each in shared], crowded.sum(axis=1) > 0
 

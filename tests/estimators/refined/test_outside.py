@@ -1,0 +1,82 @@
+"""Channels that others measured, and frames that Sionna made."""
+
+import json
+
+import numpy as np
+import pytest
+from outside import data, ofdm_set, probe_errors_db
+from reference import db
+
+from gridevo import Frame, detect, estimator
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridevo.ModelWarning")
+
+
+def stored(name, **settings):
+    arrays = dict(np.load(data(f"{name}.npz")))
+    return arrays, Frame(**json.loads(str(arrays["frame"])), **settings)
+
+
+def error_db(arrays, predicted):
+    true, axes = arrays["probe_out"], tuple(range(1, arrays["probe_out"].ndim))
+    return db(np.mean(np.sum(abs(predicted - true) ** 2, axes) / np.sum(abs(true) ** 2, axes)))
+
+
+def predictions(method, frame, grids, probes, **options):
+    results = estimator(method, frame, **options).estimate_stack(grids)
+    pairs = zip(probes, results, strict=True)
+    return np.array([frame.propagate(probe, each.paths) for probe, each in pairs]), results
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "most"),
+    [
+        ("refined", "radar", -26.7),
+        ("refined", "wifi", -25.5),
+        ("refined", "phone", -26.4),
+        ("data-aided", "radar", -30.1),
+        ("data-aided", "radar_16qam", -29.6),
+        ("data-aided", "wifi", -28.8),
+        ("data-aided", "phone", -28.6),
+    ],
+)
+def test_measured_channels(method, name, most):
+    arrays, frame = stored(f"measured/frames_{name}")
+    options = {"modulation": "16qam"} if "16qam" in name else {}
+    predicted, _ = predictions(method, frame, arrays["y"], arrays["probe"], **options)
+    assert error_db(arrays, predicted) < most
+
+
+@pytest.mark.parametrize(
+    ("name", "from_pilots", "mean", "median", "sionnas_ber"),
+    [
+        ("tdl-c_120kmh", -15.6, -28, -36.2, 0.041),
+        ("tdl-d_500kmh", -25.2, -34.9, -35.5, 0.0053),
+        ("cdl-c_500kmh", -13.8, -31, -31.2, 0.084),
+        ("sparse_500kmh", -20.9, -35.3, -37, 0.071),
+    ],
+)
+def test_sionnas_ofdm(name, from_pilots, mean, median, sionnas_ber):
+    arrays, frame, modulation = ofdm_set(name)
+    rough, fine = (
+        [each.paths for each in estimator(method, frame, **options).estimate_stack(arrays["y"])]
+        for method, options in (("refined", {}), ("data-aided", {"modulation": modulation}))
+    )
+    bits = [each.bits for each in detect(frame, arrays["y"], fine, modulation=modulation)]
+    assert probe_errors_db(arrays, frame, rough)[0] < from_pilots
+    assert (probe_errors_db(arrays, frame, fine) < [mean, median]).all()
+    assert np.mean(bits != arrays["bits"]) < sionnas_ber / 2
+
+
+@pytest.mark.parametrize("name", ["cdl-c_4rx", "cdl-c_8rx", "cdl-d_4rx", "cdl-d_8rx"])
+def test_sionnas_arrays_gain_over_each_antenna_alone(name):
+    arrays, one = stored(f"arrays/{name}")
+    grids, probes = arrays["y"], arrays["probe"]
+    alone = [predictions("refined", one, each, probes)[0] for each in grids.swapaxes(0, 1)]
+    for spacing in (None, 0.5):
+        _, frame = stored(f"arrays/{name}", antennas=len(alone), antenna_spacing=spacing)
+        predicted, results = predictions("refined", frame, grids, probes)
+        assert error_db(arrays, predicted) < error_db(arrays, np.stack(alone, 1)) - 0.7
+    if "cdl-d" in name:
+        misses = [each.resolved.angles[0] for each in results] - arrays["los_angle_deg"]
+        assert np.sqrt(np.mean(misses**2)) < 1.1
