@@ -85,3 +85,12 @@ def test_steps_that_are_not_given_are_warned_of(tmp_path, rng):
     np.save(tmp_path / "h.npy", values(rng, 12, 9))
     with pytest.warns(gridevo.FileWarning, match="--slot-duration"):
         gridevo.read_grids(tmp_path / "h.npy", layout="time-frequency")
+
+
+def test_a_large_response_gets_the_range_that_holds_its_echoes(tmp_path, rng):
+    times, tones = np.mgrid[:64, :64] / 64
+    array = sum(np.exp(2j * np.pi * (k * times - l * tones)) for k, l in [(-5.3, 4.2), (2, 20.6)])
+    array += 0.1 * values(rng, 64, 64)
+    frame, _ = read(tmp_path, array)
+    assert 5.3 < frame.max_doppler < 10 and 20.6 < frame.max_delay < 25
+    assert read(tmp_path, array, max_doppler=30)[0].max_doppler == 30

@@ -16,12 +16,17 @@ from gridevo.loading.source import Source, warn_if_real
 from gridevo.model.frame import Frame
 from gridevo.notices import FileWarning, note, warn
 
+_MANY_BINS = 2048  # a fit over more takes many seconds
+_ECHO = 100.0  # times the map's median power, which noise and a tapered map's side lobes stay under
+_MOST_SHOWN = 1e-5  # of the strongest echo's power: fainter ones do not widen the range
+_LOOKED_AT = 64  # frames and antennas
+
 
 def from_response(source: Source, signals: list[Signal], settings: Mapping[str, Any]) -> Loaded:
     """[frames, antennas, time, frequency], of which the first two axes may be missing.
 
     Several `signals` are one for each antenna. Unless `settings` give a range, it is all that the
-    two steps tell apart.
+    two steps tell apart; or for a large response, as much of that as holds echoes.
     """
     hints, signal = source.hints, signals[0]
     name, parts = f"{source.path}: {signal.variable.name}", [_ordered(x, hints) for x in signals]
@@ -50,6 +55,8 @@ def from_response(source: Source, signals: list[Signal], settings: Mapping[str, 
         note(f"the last {n % rows} of the {n} times fill no frame, and are left out")
     whole = {"max_doppler": (rows - 1) / 2, "max_delay": m - 1, "antennas": antennas}
     sizes = {"doppler_bins": rows, "delay_bins": m, "pilots": np.ones((rows, m))}
+    if rows * m > _MANY_BINS:
+        whole |= _occupied(values[..., :rows, :].reshape(-1, rows, m), settings)
     frame = Frame(**{**whole, **sizes, **settings})
     if not {"subcarrier_spacing", "slot_duration"} <= settings.keys():
         warn(
@@ -62,6 +69,26 @@ def from_response(source: Source, signals: list[Signal], settings: Mapping[str, 
     blocks = values[..., : n - n % rows, :].reshape(-1, frame.antennas, n // rows, rows, m)
     grids = blocks.swapaxes(1, 2).reshape(-1, *frame.received_shape)[: source.count]
     return Loaded(frame, grids, source.paths, Hints(hints.layout, hints.frame_axis))
+
+
+def _occupied(responses: Complex, settings: Mapping[str, Any]) -> dict[str, float]:
+    """The range in which a tapered FFT shows echoes, on each axis that `settings` leave open."""
+    some = responses[:: -(-len(responses) // _LOOKED_AT)]
+    (n, m), some = some.shape[1:], some / (np.abs(some).max() or 1)
+    taper = np.outer(np.blackman(n + 2)[1:-1], np.blackman(m + 2)[1:-1])
+    powers = np.sum(np.abs(np.fft.ifft(np.fft.fft(some * taper, axis=1))) ** 2, axis=0)
+    rows, columns = np.nonzero(powers > max(_ECHO * np.median(powers), _MOST_SHOWN * powers.max()))
+    if not len(rows):
+        return {}
+    found = {
+        "max_doppler": min(float(np.minimum(rows, n - rows).max() + 1), (n - 1) / 2),
+        "max_delay": min(float(columns.max() + 1), m - 1),
+    }
+    given = {*settings, *["max_doppler"] * ("min_doppler" in settings)}
+    if found := {name: most for name, most in found.items() if name not in given}:
+        flags = " and ".join(f"--{name.replace('_', '-')} {most:g}" for name, most in found.items())
+        note(f"an FFT shows echoes only within {flags}; give others to look further")
+    return found
 
 
 def _ordered(signal: Signal, hints: Hints) -> Complex:

@@ -80,3 +80,22 @@ def test_sionnas_arrays_gain_over_each_antenna_alone(name):
     if "cdl-d" in name:
         misses = [each.resolved.angles[0] for each in results] - arrays["los_angle_deg"]
         assert np.sqrt(np.mean(misses**2)) < 1.1
+
+
+def test_a_radars_moving_targets_are_the_peaks_of_its_fft(cli):
+    samples = np.load(data("measured/radar77.npz"))["adc8"][::2]
+    response = (samples @ [1, -1j]).swapaxes(0, 1)
+    np.save("radar.npy", response)
+    line = "estimate radar.npy --layout time-frequency --antenna-spacing 0.5 --round-trip --json"
+    (found,) = cli(line, "--slot-duration=368e-6", "--subcarrier-spacing=24e6").json["frames"]
+    assert found["warning_kinds"] == ["CalibrationWarning"]
+    spectra = np.fft.ifft(np.fft.fft(response, 256, axis=1), 512)
+    dopplers = np.fft.fftfreq(256, 1 / 64)
+    powers = np.sum(abs(spectra) ** 2, axis=0) * (abs(dopplers) > 3)[:, None]
+    row, column = np.unravel_index(powers.argmax(), powers.shape)
+    sine = np.fft.fftfreq(1024, 0.5)[abs(np.fft.fft(spectra[:, row, column], 1024)).argmax()]
+    moving = next(each for each in found["resolved"] if abs(each["doppler"]) > 3)
+    assert (moving["doppler"], moving["delay"]) == pytest.approx(
+        (dopplers[row], column / 4), abs=0.5
+    )
+    assert moving["angle_deg"] == pytest.approx(np.degrees(np.arcsin(sine)), abs=2)

@@ -45,7 +45,11 @@ class Engine:
         tried = [best, *(each._replace(evidence=each.evidence + rise) for each in rivals)]
         clues = self._clues(best, sketch, dense)
         for narrowed in self._refinements[: None if self._priors else 1]:
-            for belief in narrowed(best.belief, clues):
+            beliefs = narrowed(best.belief, clues)
+            if beliefs and best is tried[0] and not best.solution.converged:
+                # Or else a belief could win merely by going on with the variances.
+                tried[0] = best = self._fitter.again(seen, best, best.noise)
+            for belief in beliefs:
                 sparser = best.belief.dense and not belief.dense
                 source = sketch._replace(noise=best.noise) if sparser else best
                 fitted = self._fitter.under(seen, belief, source, best.evidence - 2 * _HOPELESS)
@@ -53,7 +57,9 @@ class Engine:
                     fitted = self._settled(seen, fitted, revised)[1]
                 tried.append(fitted)
             best = _best(tried)
-        return _weighed(tried, sketch.operations)
+        on_line = [each.evidence for each in tried if each.belief.line and each.belief.dense]
+        off_line = tried[0].evidence - max(on_line, default=math.inf)
+        return _weighed(tried, sketch.operations)._replace(off_line=off_line)
 
     def refit(self, seen: Measured, before: Fitted, noise: float) -> Fitted:
         """From an earlier fit to the same channel, under its belief and its nearest rival's."""
@@ -62,7 +68,7 @@ class Engine:
         if others:
             rival = tried[0].evidence if dense else math.nan
             tried.append(self._fitter.again(seen, _best(others), noise, rival))
-        return _weighed(tried, 0)
+        return _weighed(tried, 0)._replace(off_line=before.off_line)
 
     def response_to(self, fitted: Fitted) -> Complex:
         """[antennas, cells]: what a fit, by any engine over this range, makes of it all."""

@@ -26,6 +26,7 @@ class Fitted(NamedTuple):
     floor: float  # the variance of a lone path's weight
     operations: int
     rivals: tuple[tuple[float, "Fitted"], ...] = ()  # other fits, with their odds against this one
+    off_line: float = 0.0  # the log evidence that its paths lose on a line, over the same scatter
     warnings: tuple[str, ...] = ()
 
     @property

@@ -25,6 +25,8 @@ PLAIN = 5.0
 """The log of a typical path's SNR, below which the data narrows it less."""
 
 _MOST_PATHS = 48  # a fit costs their square, and the scatter stands in for the rest
+_MOST_WORK = 10**7  # values times that square: past it, a frame would take minutes
+_WIDE = 400  # bins, from which on the lattice's size rules the time
 _FEWEST_STEPS = 4  # of the lattice, so that a narrow range has a profile too
 _DIRECT = 0.5  # of the power: a path so strong may stand out of dense scatter
 _FIRST_TURNS = 2  # of a dense fit's variances: its paths have drawn their profile already
@@ -37,7 +39,9 @@ class Fitter:
 
     def __init__(self, response: Response, bounds: Real, settings: Settings, jumps: bool) -> None:
         self.table, self._settings = tabulate(response, bounds, centred=True), settings
-        steps = np.minimum(settings.resolution, (bounds[1] - bounds[0]) / _FEWEST_STEPS + 1e-9)
+        self.bins = math.ceil(np.prod(bounds[1] - bounds[0] + 1))
+        wanted = settings.resolution or (0.5, 0.25 if self.bins < _WIDE else 0.5)
+        steps = np.minimum(wanted, (bounds[1] - bounds[0]) / _FEWEST_STEPS + 1e-9)
         self._jumps, self._axes, self.bounds = jumps, axes_over(bounds, tuple(steps)), bounds
         self._whole = [np.arange(np.ceil(low), np.floor(high) + 1) for low, high in bounds.T]
         first, last = response.doppler.values(bounds[:, 0])
@@ -47,7 +51,6 @@ class Fitter:
         if settings.array.tells_angles:
             self.bounds = np.column_stack([bounds, settings.array.beam_range])
         self.widths: list[float] = (self.bounds[1] - self.bounds[0]).tolist()
-        self.bins = math.ceil((self.widths[0] + 1) * (self.widths[1] + 1))
         # A wider range gives noise more chances to look like a path.
         wider = max(1.25 * math.log(self.bins / 45), -settings.threshold / 2)
         self._threshold = min(settings.threshold + wider, settings.faintest or math.inf)
@@ -92,6 +95,8 @@ class Fitter:
             start = _scattered(start, source, seen.energy)
         elif found.diffuse_power and same_lattice:
             start = start._replace(diffuse=found.diffuse)
+            if belief.dense and belief.line and not source.belief.line:
+                start = start._replace(max_turns=0)  # or scatter would hide what strays from it
         elif found.diffuse_power:
             seeds = np.stack(np.meshgrid(channel.dopplers, channel.delays), -1).reshape(-1, 2)
             start = start._replace(seeds=seeds, seed_powers=found.diffuse.reshape(len(seen.y), -1))
@@ -129,7 +134,8 @@ class Fitter:
         room = max(-(-self.bins // 2), TYPICAL_PATHS) * (1 + belief.line)
         if all(whole or not width for whole, width in zip(belief.whole, self.widths, strict=False)):
             room = self.bins
-        room = min(room, _MOST_PATHS) if settings.max_paths is None else settings.max_paths
+        most = min(max(math.isqrt(_MOST_WORK // seen.y.size), _MOST_PATHS // 3), _MOST_PATHS)
+        room = min(room, most) if settings.max_paths is None else settings.max_paths
         energy = max(seen.energy, self._ridge * settings.faintest * floor * TYPICAL_PATHS)
         stiffness = 0.5 / belief.spread**2 if belief.spread and not belief.dense else 0.0
         easier = max(PLAIN - math.log1p(energy / TYPICAL_PATHS / floor), 0)

@@ -14,7 +14,7 @@ from gridevo.model.antennas import AntennaArray
 class Settings:
     """`Refined`'s options, checked."""
 
-    resolution: tuple[float, float]
+    resolution: tuple[float, float] | None
     threshold: float
     ridge: float
     max_paths: int | None

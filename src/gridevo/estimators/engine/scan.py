@@ -12,6 +12,8 @@ from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import inverse_root, matrix, multiply, power, total
 from gridevo.kernels.records import record
 
+_MANY_CELLS = 2000  # of so many, the paths absorb too little to be worth a scan for each
+
 
 @record
 class Scan:
@@ -30,7 +32,7 @@ class Scan:
 def scan(problem: Problem, fit: Fit, closely: bool) -> Scan:
     """Of the fit's residual. Unless it looks `closely`, the paths absorb nothing."""
     (antennas, cells), lattice, whole = problem.y.shape, problem.lattice, problem.norms
-    shape, size = whole.shape, 3 * len(fit.places) * closely
+    shape, size = whole.shape, 3 * len(fit.places) * (closely and cells < _MANY_CELLS)
     weighted, matched = matrix(antennas, cells), np.empty(shape, np.complex128)
     norms, seen, expected = np.empty(shape), np.empty(shape), np.empty(shape)
     residuals, absorbed = matrix(antennas, cells), np.zeros(antennas)

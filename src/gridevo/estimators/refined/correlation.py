@@ -22,6 +22,7 @@ from gridevo.model.response import Response
 from gridevo.model.slots import phasors
 
 _MARGIN = 3  # bins around the range, which hold all but a thirtieth of a path at its edge
+_MEDIAN = 0.5  # of noise's power, over its mean: a little under ln 2, to be safe
 _ROUNDING = 1e-12  # of the cells' power
 
 
@@ -88,7 +89,13 @@ class Correlation:
             ]
             y.append(np.transpose(rows).ravel() / design.information)
         powers = (np.abs(left) ** 2 + _ROUNDING * np.mean(np.abs(received) ** 2)) * design.weights
-        levels = powers.sum(axis=(1, 2)) / (np.count_nonzero(design.weights) * design.information)
+        cells = np.count_nonzero(design.weights)
+        spent = 2 * before.distinct + before.solution.diffuse_cells if before else 0
+        levels = powers.sum(axis=(1, 2)) / (max(cells - spent, cells / 4) * design.information)
+        if not before:  # a flat frame has low side lobes, so most of its map shows the noise
+            levels = np.clip(
+                np.median(np.abs(y) ** 2, axis=1) / _MEDIAN, _ROUNDING * levels, levels
+            )
         whole = np.array(y) + (self.engine.response_to(before) if before else 0)
         return coloured(whole, seen, self._white, levels, 1.0, before)
 

@@ -33,14 +33,15 @@ class Refined(Estimator):
 
     Options:
         resolution: of the lattice on which new paths are sought and the diffuse part is laid,
-            in bins: one number, or Doppler and delay.
+            in bins: one number, or Doppler and delay. By default (0.5, 0.25), or 0.5 if the range
+            is wide.
         threshold: the rise in log evidence that a path must bring in a window of 45 cells; 8 by
             default. It grows with the logarithm of the window's size.
         false_alarm: in place of `threshold`, the chance that noise alone shows a resolved path in
             a frame.
         ridge: a gain's prior variance is the channel's energy over this. The strongest path may
             be a direct one, and has half of that energy.
-        max_paths: by default half of the range's bins, from 5 to 48.
+        max_paths: by default half of the range's bins, from 5 to 48; down to 16 on a vast map.
         max_iterations: rounds of fitting the paths and then the covariance of all else.
         margin: cells to read beyond the single pilot's window on each side; by default, as many
             as help. Data lands there too, and is modelled as leakage.
@@ -55,7 +56,7 @@ class Refined(Estimator):
     ([-1.4, -1.0], [2.2, 2.6])
     """
 
-    resolution: float | tuple[float, float] = (0.5, 0.25)
+    resolution: float | tuple[float, float] | None = None
     threshold: float | None = None
     false_alarm: float | None = None
     ridge: float = 12.0
@@ -68,7 +69,7 @@ class Refined(Estimator):
 
     def __post_init__(self) -> None:
         self._settings = Settings(
-            checked_resolution(self.resolution),
+            None if self.resolution is None else checked_resolution(self.resolution),
             _THRESHOLD if self.threshold is None else checks.positive("threshold", self.threshold),
             checks.positive("ridge", self.ridge),
             None if self.max_paths is None else checks.whole("max_paths", self.max_paths),
