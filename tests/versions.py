@@ -23,7 +23,8 @@ import builtins
 usual = builtins.__import__
 def failing(name, globals=None, *more, **keywords):
     ours = (globals or {}).get("__name__", "").startswith("gridevo")
-    if ours and name.startswith("numba.") and name != "numba.extending":
+    documented = name in ("numba.extending", "numba.experimental")
+    if ours and name.startswith("numba.") and not documented:
         raise ImportError(name)
     return usual(name, globals, *more, **keywords)
 builtins.__import__ = failing

@@ -125,3 +125,11 @@ def test_a_cheap_radios_dc_offset_costs_no_bit(cli):
     )
     run = cli("detect --json", *files)
     assert run.json["bit_errors"] == 0 and "took out a DC offset" in run.err
+
+
+@pytest.mark.parametrize("index", [114, 224, 231])
+def test_an_impulse_that_hides_under_the_data_does_not_turn_its_column(index):
+    frame = gridevo.Frame(waveform="rcp", prefix_length=4, pulse="rrc")
+    faults = gridevo.Impairments(impulse_db=30)
+    trial = gridevo.simulate(gridevo.channel("paper", frame), 20, 2026, index, impairments=faults)
+    assert (gridevo.detect(frame, trial.received, trial.paths).bits == trial.bits).all()

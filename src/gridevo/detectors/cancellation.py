@@ -58,10 +58,10 @@ def cancelled(task: Task) -> tuple[SentMoments, Separation] | None:
     noise = _ROUGH * float(np.vdot(paths.gains, paths.gains).real)
     for round_ in range(_MOST_ROUNDS):
         before, channel = found, partial(arriving, frame, paths, noise / 10)
-        found = separate(stream, received, channel, mean, variances, before)
+        found = separate(stream, received, channel, mean, variances, before, eager=not round_)
         if round_ and not found:
             return None
-        moments = _detected(task, found, mean, noise)
+        moments = _detected(task, found, mean, noise, before)
         mean, variances, noise = moments.mean, moments.variances, moments.noise_var
         if found and before and found.distance(before) < _SETTLED * noise:
             break
@@ -69,10 +69,13 @@ def cancelled(task: Task) -> tuple[SentMoments, Separation] | None:
     return moments, found
 
 
-def _detected(task: Task, found: Separation | None, mean: Complex, noise: float) -> SentMoments:
+def _detected(
+    task: Task, found: Separation | None, mean: Complex, noise: float, before: Separation | None
+) -> SentMoments:
     """Through a filter that whitens the noise. The `mean` sent grid stands in for what was hit.
 
     It starts afresh, since decisions that were made under interference would confirm themselves.
+    For the same reason, their data does not stand in for a sample that was hit unnoticed `before`.
     """
     frame, beliefs, whitening = task.frame, task.no_beliefs(), WHITE
     if found:
@@ -82,6 +85,11 @@ def _detected(task: Task, found: Separation | None, mean: Complex, noise: float)
             whitening = whitening_of(ep.prepared(frame)[0].layout, gains, by_slot)
             left = left * _shortfall(frame, found) if by_slot else left
         expected = arriving(frame, task.paths[0], noise / 10, mean[None], whitening)
+        if (new := found.hits & ~before.hits if before else found.hits).any():
+            stream, data = stream_of(frame), (mean - task.setting.known)[None]
+            assert stream
+            heard = stream.samples(arriving(frame, task.paths[0], noise / 10, data, whitening))
+            expected = expected - stream.grids(heard * new)
         task = replace(task, received=expected + left)
     ep.infer(task, task.setting, task.priors(), beliefs, whitening=whitening)
     return moments_of(task, beliefs)

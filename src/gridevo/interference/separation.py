@@ -16,7 +16,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Mask, Real
 from gridevo.interference.background import Background
 from gridevo.interference.colour import colour_in, filled, filtered
 from gridevo.interference.impulses import hits_in
@@ -27,6 +27,7 @@ from gridevo.model.frame import Frame
 
 _DRAWS = 4  # of the unknown data, sent through the channel to see where it lands
 _PASSES = 3  # over the three kinds, each of which can hide the others
+_LOUD = 6.0  # times its level: one sample in 400 is so loud by chance, and costs little if dropped
 _LINES = 4  # rows or columns whose interference may add up in one cell
 _EXACT = 1e-7  # of the signal's power: a residual below this is rounding
 
@@ -46,6 +47,7 @@ class Separation:
         smooth: the tones and the coloured noise, as samples in the units of the grid's peak.
         filter: the gain at each bin that makes the noise alone white.
         filtered: the residual grid through it, without the tones and the samples that were hit.
+        hits: those samples.
     """
 
     cleaned: Complex
@@ -56,6 +58,7 @@ class Separation:
     smooth: Complex = field(repr=False)
     filter: Real = field(repr=False)
     filtered: Complex = field(repr=False)
+    hits: Mask = field(repr=False)
 
     def distance(self, other: "Separation") -> float:
         """Between the cleaned grids, as the power of a cell."""
@@ -69,10 +72,12 @@ def separate(
     mean: Complex,
     variances: Real,
     start: Separation | None = None,
+    eager: bool = False,
 ) -> Separation | None:
     """None if the evidence asks for no part. The sent grid has this `mean` and these `variances`.
 
-    From the `start` that an earlier belief about the same grid gave, one pass is enough.
+    From the `start` that an earlier belief about the same grid gave, one pass is enough. If `eager`, any
+    loud sample counts as hit, for a caller who will test that again.
     """
     frame, scale = stream.frame, float(np.abs(received).max())
     if not scale:
@@ -92,7 +97,7 @@ def separate(
     for _ in range(1 if start else _PASSES):
         powers, looks = power(residual - smooth), looks_in(residual - smooth)
         levels = time.levels(stream, powers, rounding, looks)
-        hits = hits_in(powers / levels, trusted, looks)
+        hits = hits_in(powers / levels, trusted, looks) | (eager & (powers > _LOUD * levels))
         tones = tones_in(
             residual, stream.times, partial(np.multiply, ~hits * levels.min() / levels)
         )
@@ -124,7 +129,8 @@ def separate(
     noise = float(level / kept - frequency.data.mean()) * scale**2
     whitening = np.sqrt(floor / (floor + colour.excess))
     left = stream.of_rows(filtered(rows, whitening)) * stream.refilled(hits) * scale
-    return Separation(cleaned, found, kept, noise, gains, smooth, whitening, stream.grids(left))
+    left = stream.grids(left)
+    return Separation(cleaned, found, kept, noise, gains, smooth, whitening, left, hits)
 
 
 def tones_in_cells(stream: Stream, received: Complex, weights: Real) -> Interference | None:
