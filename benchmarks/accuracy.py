@@ -1,6 +1,6 @@
 """The default's accuracy on other pulses, channels, frames and pilots.
 
-    python benchmarks/accuracy.py [SECTION ...] [--frames 300] [--seed 2026] [--links PATHS.csv]
+    python benchmarks/accuracy.py [SECTION ...] [--frames 200] [--seed 2026] [--links PATHS.csv]
 
 Frames carry QPSK at 20 dB unless a row says otherwise, and no method is given the noise.
 Figures are mean NMSE in dB.
@@ -222,14 +222,55 @@ def radar(bench: Bench) -> None:
     show("RMS error over the bound's", {"Doppler": doppler, "delay": delay}, 2)
 
 
-_ALL = pulses, channels, alarms, shapes, whole, padding, signs, reports, pilots, known, radar
+def antennas(bench: Bench) -> None:
+    """The paper's channel, on one antenna and on four."""
+    arrays = {"one": {}, "four": {"antennas": 4}, "a line": {"antennas": 4, "antenna_spacing": 0.5}}
+    for title, array in arrays.items():
+        trials = bench.trials(frame := link("rcp", "rrc", **array))
+        bounds = (gridevo.cramer_rao(frame, t.paths, t.noise_var, margin=None) for t in trials)
+        show(title, errors(frame, trials, "refined") | {"bound": db(b.nmse for b in bounds)})
+
+
+def noise(bench: Bench) -> None:
+    """Frames of noise alone that show a path, of 50 times as many frames."""
+    rng = np.random.default_rng(bench.seed)
+    for frame in (
+        link("rcp", "rrc"),
+        Frame(32, 64, 7, 12, None, 1000**0.5, "rcp", 12, pulse="rrc"),
+    ):
+        shares = {}
+        for chance in (0.1, 0.01):
+            estimate = gridevo.estimator("refined", frame, false_alarm=chance).estimate
+            grids = (rng.normal(size=(*frame.shape, 2)) @ [1, 1j] for _ in range(50 * bench.frames))
+            shares[f"% at {chance}"] = percent([len(estimate(y).resolved) > 0 for y in grids])
+        show(f"range {frame.max_doppler, frame.max_delay}", shares, 2)
+
+
+def interference(bench: Bench) -> None:
+    """And the bit errors of `detect` with the paths of `data-aided`."""
+    frame, cases = link("rcp", "rrc"), [{"tone_db": 0}, {"tone_db": -10, "tone_hz": 0}]
+    for case in (*cases, {"impulse_db": 30}, {"hump_db": 25}):
+        model, faults = gridevo.channel("paper", frame), gridevo.Impairments(**case)
+        indices = range(bench.frames)
+        trials = [gridevo.simulate(model, 20, bench.seed, i, impairments=faults) for i in indices]
+        found = estimates(frame, trials, "data-aided")
+        grids, paths = [t.received for t in trials], [each.paths for each in found]
+        llrs = np.array([each.llrs for each in gridevo.detect(frame, grids, paths, workers=1)])
+        figures = errors(frame, trials, "refined") | {"data-aided": error(frame, trials, found)}
+        figures["% wrong"] = percent((llrs < 0) != [t.bits for t in trials])
+        figures["% expected"] = percent((1 - np.tanh(np.abs(llrs) / 2)) / 2)
+        show(str(case), figures, 3)
+
+
+_ALL = (pulses, channels, alarms, shapes, whole, padding, signs, reports, pilots, known, radar)
+_ALL += (antennas, noise, interference)
 SECTIONS: dict[str, Callable[[Bench], None]] = {each.__name__: each for each in _ALL}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
-    parser.add_argument("--frames", type=int, default=300)
+    parser.add_argument("--frames", type=int, default=200)
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--links", metavar="PATHS.csv")
     given = parser.parse_args()

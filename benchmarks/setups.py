@@ -1,6 +1,6 @@
 """The default against every other method and against the bound, on set-ups drawn at random.
 
-    python benchmarks/setups.py [--setups 400] [--frames 20] [--seed 2027]
+    python benchmarks/setups.py [--setups 400] [--frames 16] [--seed 2027]
 
 Each set-up has its own size, range, waveform, pulse, pilots, SNR and channel. Frames carry QPSK,
 and no method is given the noise. It prints the worst cases, in dB of NMSE.
@@ -128,7 +128,7 @@ def report(seed: int, results: list[dict[str, float]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    for name, default in {"setups": 400, "frames": 20, "seed": 2027}.items():
+    for name, default in {"setups": 400, "frames": 16, "seed": 2027}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args()
     with local_workers(None) as workers:

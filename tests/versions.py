@@ -21,12 +21,13 @@ SWEEP = 'methods = ["refined", "ge"]\nsnr_db = [20]\nframes = 4\n[channel]\nmode
 WITHOUT_PRIVATE_PARTS = """
 import builtins
 usual = builtins.__import__
-def failing(name, globals=None, *more, **keywords):
-    ours = (globals or {}).get("__name__", "").startswith("gridevo")
+def failing(name, globals=None, locals=None, fromlist=(), level=0):
+    # Numba's own C code imports with its caller's globals, and with a list.
+    ours = (globals or {}).get("__name__", "").startswith("gridevo") and fromlist != []
     documented = name in ("numba.extending", "numba.experimental")
     if ours and name.startswith("numba.") and not documented:
         raise ImportError(name)
-    return usual(name, globals, *more, **keywords)
+    return usual(name, globals, locals, fromlist, level)
 builtins.__import__ = failing
 """
 

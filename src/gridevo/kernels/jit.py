@@ -3,11 +3,12 @@
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import overload
 
 from gridevo.kernels.cache import announce, digest, folders, keep, short_hash
 
@@ -48,13 +49,29 @@ def _compiled(function: Function, signature: Any) -> Function:
 
             options = _OPTIONS | {"nopython": True, "no_cfunc_wrapper": True}
             return cast(Function, Kernel(function, signature, options))
+    return _stock(function)
+
+
+def _stock(function: Function) -> Function:
+    """Only what Python calls is cached. Other kernels compile the function into themselves.
+
+    Numba's cache has no lock. Processes that store one function for different types at once can
+    swap its machine code, and a helper is called with many types.
+    """
     # Given the signature, `njit` would compile at import, whether or not the kernel is needed.
     folder, chosen = _stock_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or chosen)
     try:
-        return cast(Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
+        compiled = numba.njit(cache=bool(folder), **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = chosen
+
+    @wraps(function)
+    def entry(*arguments: Any, **keywords: Any) -> Any:
+        return compiled(*arguments, **keywords)
+
+    overload(entry, jit_options=_OPTIONS, strict=False)(lambda *arguments, **keywords: function)
+    return cast(Function, entry)
 
 
 @cache
