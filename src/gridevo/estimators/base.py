@@ -23,6 +23,8 @@ from gridevo.notices import issue
 NEEDS_SINGLE_PILOT = "needs the single guarded pilot"
 ANY_PILOTS = "use 'refined' or 'data-aided', which take any pilots"
 
+_LONG_STACK = 1000  # frames. Until `resolved` is read, each result holds on to its whole fit
+
 
 @dataclass(eq=False)
 class Estimator(ABC):
@@ -75,9 +77,12 @@ class Estimator(ABC):
         stack, noise = checked_received(self.frame, received, stacked=True), _noise(noise_var)
         known = self._checked_sent(sent, len(stack))
         threads = usable_cores() if workers is None else checks.whole("workers", workers, 1)
-        return on_threads(
-            lambda i: self._estimate(stack[i], noise, False, known[i]), range(len(stack)), threads
-        )
+
+        def one(index: int) -> Estimate:
+            result = self._estimate(stack[index], noise, False, known[index])
+            return replace(result, resolved=result.resolved) if len(stack) > _LONG_STACK else result
+
+        return on_threads(one, range(len(stack)), threads)
 
     def _checked_sent(self, sent: ArrayLike | None, frames: int) -> Sequence[Complex | None]:
         if sent is not None and not self.takes_any_pilots:
