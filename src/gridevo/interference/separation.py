@@ -76,8 +76,8 @@ def separate(
 ) -> Separation | None:
     """None if the evidence asks for no part. The sent grid has this `mean` and these `variances`.
 
-    From the `start` that an earlier belief about the same grid gave, one pass is enough. If `eager`, any
-    loud sample counts as hit, for a caller who will test that again.
+    From the `start` that an earlier belief about the same grid gave, one pass is enough.
+    If `eager`, any loud sample counts as hit, for a caller who will test that again.
     """
     frame, scale = stream.frame, float(np.abs(received).max())
     if not scale:
