@@ -133,3 +133,8 @@ def test_an_impulse_that_hides_under_the_data_does_not_turn_its_column(index):
     faults = gridevo.Impairments(impulse_db=30)
     trial = gridevo.simulate(gridevo.channel("paper", frame), 20, 2026, index, impairments=faults)
     assert (gridevo.detect(frame, trial.received, trial.paths).bits == trial.bits).all()
+
+
+def test_a_tone_too_faint_to_harm_any_symbol_is_not_sought():
+    trial = simulate(channel("awgn", FRAME), 70, impairments=Impairments(tone_db=-45))
+    assert detect(FRAME, trial.received, trial.paths).interference is None

@@ -25,6 +25,7 @@ _MOST_ROUNDS = 8
 _ROUGH = 0.1  # of the channel's energy: the unknown data is a noise of more than this
 _SETTLED = 0.02  # the change in the cleaned grid, against its noise, that ends the rounds
 _HARMLESS = 1.1  # times the given noise: a frame that holds no more has nothing to gain
+_CLEAN = 3e-4  # of the received power: less harms no constellation, and is mostly the model's error
 
 
 def detect(task: Task) -> list[Detection]:
@@ -41,7 +42,8 @@ def detect(task: Task) -> list[Detection]:
 
 def _is_suspect(stream: Stream, task: Task, index: int, found: Detection) -> bool:
     """Whether a frame's posterior means leave something other than white noise."""
-    if not found.noise_var > _HARMLESS * (task.noise_var or 0):
+    heard = np.vdot(task.received[index], task.received[index]).real / task.received[index].size
+    if not found.noise_var > max(_HARMLESS * (task.noise_var or 0), _CLEAN * heard):
         return False
     paths = task.paths[index]
     (expected,) = arriving(task.frame, paths, found.noise_var, found.soft[None])

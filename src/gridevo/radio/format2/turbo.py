@@ -7,7 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from gridevo.arrays import Complex, Real
+from gridevo.detectors import ep
+from gridevo.detectors.beliefs import Task
 from gridevo.detectors.detection import detect
+from gridevo.detectors.result import Detection
 from gridevo.estimators.registry import estimator
 from gridevo.estimators.result import Estimate
 from gridevo.radio.format2.distortion import Distortion
@@ -51,7 +54,10 @@ class TurboDecoder:
     def tries(self, grid: Complex, distortion: Callable[[], Distortion]) -> Iterator[Attempt]:
         """Ever costlier readings, for as long as the decoder grows surer."""
         if self._first_look and (rough := self._first_look(grid)):
-            yield self._read(grid, rough)
+            # Its own error would pass for interference, which the next try looks for.
+            link = self._link
+            task = Task(link.frame, link.constellation, grid[None, None], [rough.paths], None)
+            yield self._decoded(grid, rough, ep.detect(task)[0])
         yield (read := self._read(grid, estimate_quietly(self._from_pilot, grid)))
         if not len(read.estimate.paths):
             return
@@ -70,7 +76,10 @@ class TurboDecoder:
         detection = detect(
             link.frame, grid, estimate.paths, modulation=link.constellation.name, prior_llrs=prior
         )
-        llrs = detection.llrs.copy()
+        return self._decoded(grid, estimate, detection)
+
+    def _decoded(self, grid: Complex, estimate: Estimate, detection: Detection) -> CodedAttempt:
+        link, llrs = self._link, detection.llrs.copy()
         llrs[self._carrier_bits] = llrs[self._carrier_bits].clip(-_CARRIER_LLR, _CARRIER_LLR)
         decoding = link.code.posterior(llrs)
         packet = link.unpack(decoding.bits)
