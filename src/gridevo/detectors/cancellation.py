@@ -58,12 +58,14 @@ def cancelled(task: Task) -> tuple[SentMoments, Separation] | None:
     # Decisions take up part of what is strong, so that is first sought under unknown data.
     mean, variances, found = task.setting.known, frame.data_mask * 1.0, None
     noise = _ROUGH * float(np.vdot(paths.gains, paths.gains).real)
+    # Only symbols that are far apart, and spread over many samples, can spare a sound one.
+    eager = len(task.constellation.points) <= 4 and scheme_of(frame).axis is not None
     for round_ in range(_MOST_ROUNDS):
         before, channel = found, partial(arriving, frame, paths, noise / 10)
-        found = separate(stream, received, channel, mean, variances, before, eager=not round_)
+        found = separate(stream, received, channel, mean, variances, before, eager and not round_)
         if round_ and not found:
             return None
-        moments = _detected(task, found, mean, noise, before)
+        moments = _detected(task, found, mean, noise)
         mean, variances, noise = moments.mean, moments.variances, moments.noise_var
         if found and before and found.distance(before) < _SETTLED * noise:
             break
@@ -71,13 +73,10 @@ def cancelled(task: Task) -> tuple[SentMoments, Separation] | None:
     return moments, found
 
 
-def _detected(
-    task: Task, found: Separation | None, mean: Complex, noise: float, before: Separation | None
-) -> SentMoments:
+def _detected(task: Task, found: Separation | None, mean: Complex, noise: float) -> SentMoments:
     """Through a filter that whitens the noise. The `mean` sent grid stands in for what was hit.
 
     It starts afresh, since decisions that were made under interference would confirm themselves.
-    For the same reason, their data does not stand in for a sample that was hit unnoticed `before`.
     """
     frame, beliefs, whitening = task.frame, task.no_beliefs(), WHITE
     if found:
@@ -87,11 +86,6 @@ def _detected(
             whitening = whitening_of(ep.prepared(frame)[0].layout, gains, by_slot)
             left = left * _shortfall(frame, found) if by_slot else left
         expected = arriving(frame, task.paths[0], noise / 10, mean[None], whitening)
-        if (new := found.hits & ~before.hits if before else found.hits).any():
-            stream, data = stream_of(frame), (mean - task.setting.known)[None]
-            assert stream
-            heard = stream.samples(arriving(frame, task.paths[0], noise / 10, data, whitening))
-            expected = expected - stream.grids(heard * new)
         task = replace(task, received=expected + left)
     ep.infer(task, task.setting, task.priors(), beliefs, whitening=whitening)
     return moments_of(task, beliefs)

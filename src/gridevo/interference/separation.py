@@ -16,7 +16,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from gridevo.arrays import Complex, Mask, Real
+from gridevo.arrays import Complex, Real
 from gridevo.interference.background import Background
 from gridevo.interference.colour import colour_in, filled, filtered
 from gridevo.interference.impulses import hits_in
@@ -47,7 +47,6 @@ class Separation:
         smooth: the tones and the coloured noise, as samples in the units of the grid's peak.
         filter: the gain at each bin that makes the noise alone white.
         filtered: the residual grid through it, without the tones and the samples that were hit.
-        hits: those samples.
     """
 
     cleaned: Complex
@@ -58,7 +57,6 @@ class Separation:
     smooth: Complex = field(repr=False)
     filter: Real = field(repr=False)
     filtered: Complex = field(repr=False)
-    hits: Mask = field(repr=False)
 
     def distance(self, other: "Separation") -> float:
         """Between the cleaned grids, as the power of a cell."""
@@ -129,8 +127,7 @@ def separate(
     noise = float(level / kept - frequency.data.mean()) * scale**2
     whitening = np.sqrt(floor / (floor + colour.excess))
     left = stream.of_rows(filtered(rows, whitening)) * stream.refilled(hits) * scale
-    left = stream.grids(left)
-    return Separation(cleaned, found, kept, noise, gains, smooth, whitening, left, hits)
+    return Separation(cleaned, found, kept, noise, gains, smooth, whitening, stream.grids(left))
 
 
 def tones_in_cells(stream: Stream, received: Complex, weights: Real) -> Interference | None:
