@@ -11,7 +11,8 @@ CP = "--waveform cp --prefix-length 4"
 
 
 def advice(run):
-    return [line.rpartition("; give ")[2] for line in run.err.splitlines() if "pulse" in line]
+    lines = run.err.replace("impulses", "").splitlines()
+    return [line.rpartition("; give ")[2] for line in lines if "pulse" in line]
 
 
 @pytest.mark.parametrize("command", ["estimate", "detect"])
