@@ -87,4 +87,5 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
+            inherited_members: true
             show_labels: false

@@ -1,7 +1,7 @@
 import numpy as np
 
 from gridevo import Frame, channel
-from gridevo.model.frame import waveform_of
+from gridevo.model.parts import waveform_of
 
 
 def test_links_take_turns_and_act_as_the_file_says(tmp_path, rng):

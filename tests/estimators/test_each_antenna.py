@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gridevo import Frame, Paths, PilotWarning, channel, estimator, nmse, simulate
-from gridevo.model.frame import one_antenna
+from gridevo.model.parts import one_antenna
 
 LINE = Frame(antennas=4, antenna_spacing=0.5)
 

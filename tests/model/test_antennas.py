@@ -6,7 +6,7 @@ import pytest
 from gridevo import Frame, Paths, channel_matrix, channel_operator, nmse
 from gridevo.channels.base import complex_normal
 from gridevo.model.antennas import AntennaArray
-from gridevo.model.frame import one_antenna
+from gridevo.model.parts import one_antenna
 
 SMALL = {"doppler_bins": 8, "delay_bins": 16, "max_doppler": 1, "max_delay": 2, "prefix_length": 2}
 PLACES = [0.4, -0.9, 0.1], [0.3, 1.7, 1.1]

@@ -3,7 +3,7 @@ import pytest
 from reference import LINKS, error_db, noise, paper_frame, random_paths
 
 from gridevo.model.basis import ChannelBasis
-from gridevo.model.frame import waveform_of, window_of
+from gridevo.model.parts import waveform_of, window_of
 from gridevo.model.slots import to_grid, to_slots
 
 

@@ -9,7 +9,7 @@ from reference import SCHEMES, e, error_db, noise, random_paths, scheme_frame
 
 import gridevo
 from gridevo import Frame, Paths
-from gridevo.model.frame import scheme_of, window_of
+from gridevo.model.parts import scheme_of, window_of
 
 CP = {"waveform": "cp", "prefix_length": 4}
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gridevo import Frame
-from gridevo.model.frame import scheme_of, waveform_of
+from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.shaping import matched, shaped
 
 

@@ -4,7 +4,7 @@ import pytest
 import reference
 from reference import LINKS, error_db, random_paths, small_frame
 
-from gridevo.model.frame import window_of
+from gridevo.model.parts import window_of
 from gridevo.theory.leakage import leakage
 
 

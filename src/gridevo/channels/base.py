@@ -7,7 +7,8 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import Frame, antennas_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, waveform_of
 from gridevo.model.paths import Paths
 from gridevo.notices import Notice, RangeWarning
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.model.frame import Frame, antennas_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, waveform_of
 from gridevo.model.paths import Paths
 from gridevo.model.slots import to_grid, to_slots
 

@@ -12,8 +12,9 @@ from gridevo.detectors import ep
 from gridevo.detectors.beliefs import LEAST_NOISE, MAX_ITERATIONS, Task
 from gridevo.detectors.result import Detection, detections
 from gridevo.detectors.symbols import denoise
-from gridevo.model.frame import Frame, antennas_of, response_in, waveform_of
+from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation
+from gridevo.model.parts import antennas_of, response_in, waveform_of
 from gridevo.model.paths import Paths, scaled
 
 _SILENT = 1e-6  # the size of no channel at all, against the received grid's or the noise's

@@ -10,8 +10,9 @@ import numpy as np
 from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.detectors.symbols import Alphabet, alphabet_of
 from gridevo.kernels.planes import as_planes
-from gridevo.model.frame import Frame, antennas_of
+from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation
+from gridevo.model.parts import antennas_of
 from gridevo.model.paths import Paths
 
 MAX_ITERATIONS = 20

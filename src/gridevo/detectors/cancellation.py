@@ -18,7 +18,8 @@ from gridevo.interference.screening import suspect
 from gridevo.interference.separation import Separation, is_echo, separate
 from gridevo.interference.stream import Stream, stream_of
 from gridevo.model.compiled.whitening import WHITE, whitening_of
-from gridevo.model.frame import Frame, scheme_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of
 from gridevo.model.sampling import from_samples
 
 _MOST_ROUNDS = 8

@@ -13,8 +13,9 @@ from gridevo.detectors.beliefs import MAX_ITERATIONS, Task
 from gridevo.detectors.registry import DETECTORS, detector
 from gridevo.detectors.result import Detection
 from gridevo.kernels.threads import on_threads, usable_cores
-from gridevo.model.frame import Frame, lost_data_warnings
+from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation, constellation
+from gridevo.model.parts import lost_data_warnings
 from gridevo.model.paths import Paths
 from gridevo.notices import issue
 

@@ -24,7 +24,8 @@ from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compile
 from gridevo.model.compiled.layout import grid_plane
 from gridevo.model.compiled.skeleton import span
 from gridevo.model.compiled.whitening import Whitening
-from gridevo.model.frame import Frame, scheme_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of
 
 _FIRST_NOISE = 0.01  # at least; starting lower makes the first solve slow and overconfident
 _MODEL_ERROR = 0.003  # of the noise: what the channel's compiled form may leave out

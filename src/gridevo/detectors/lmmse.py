@@ -14,7 +14,7 @@ from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.propagation.sounding import ICI
 from gridevo.detectors.result import Detection
-from gridevo.model.frame import scheme_of, waveform_of
+from gridevo.model.parts import scheme_of, waveform_of
 
 _MAX_STEPS = 2000
 _ERROR = 1e-8  # of the posterior's deviation

@@ -11,8 +11,9 @@ from gridevo.detectors.ep import infer, prepared
 from gridevo.detectors.propagation.sounding import pooled, unpooled
 from gridevo.kernels.jit import kernel
 from gridevo.model.compiled.layout import Layout
-from gridevo.model.frame import Frame, scheme_of
+from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation, axis_levels
+from gridevo.model.parts import scheme_of
 from gridevo.model.paths import Paths
 
 _SNRS = np.logspace(-4, 4, 321)

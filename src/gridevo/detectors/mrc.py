@@ -13,7 +13,7 @@ from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.result import Detection
 from gridevo.detectors.sparse import grid_matrix, sample_matrix
-from gridevo.model.frame import scheme_of
+from gridevo.model.parts import scheme_of
 
 _LEFT_OUT = 0.05  # of the noise: the power of the entries that may count as more of it
 _DENSE_WEIGHT = 0.25  # of a decision under 64-QAM, where too many of the first are wrong

@@ -9,7 +9,7 @@ import numpy as np
 from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.result import Detection
-from gridevo.model.frame import scheme_of
+from gridevo.model.parts import scheme_of
 
 
 def detect(task: Task) -> list[Detection]:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.sparse import coo_array, csc_array
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.model.frame import Frame, scheme_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.paths import Paths
 from gridevo.model.slots import phasors
 

@@ -16,7 +16,8 @@ from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.each_antenna import combined
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
 from gridevo.kernels.threads import on_threads, usable_cores
-from gridevo.model.frame import Frame, antennas_of, checked_received, one_antenna
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, checked_received, one_antenna
 from gridevo.model.paths import Paths
 from gridevo.notices import issue
 

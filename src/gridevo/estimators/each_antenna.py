@@ -7,7 +7,8 @@ import numpy as np
 
 from gridevo.arrays import Integer, Real
 from gridevo.estimators.result import Estimate, ResolvedPaths
-from gridevo.model.frame import Frame, antennas_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, waveform_of
 from gridevo.model.paths import Paths, ResponsePaths, joined, with_response
 from gridevo.notices import Notice, kind_of
 

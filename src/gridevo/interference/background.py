@@ -6,7 +6,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.interference.stream import Stream, power, smoothed
-from gridevo.model.frame import scheme_of
+from gridevo.model.parts import scheme_of
 
 _SMOOTH = 32  # samples or bins, over which a level is taken to be steady
 _LEAST_LINE = 8  # a column or a slot of fewer samples has no level of its own

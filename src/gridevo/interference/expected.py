@@ -9,7 +9,8 @@ from gridevo.kernels.jit import kernel
 from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compiled_waveform, through
 from gridevo.model.compiled.layout import grid_plane
 from gridevo.model.compiled.whitening import WHITE, Whitening
-from gridevo.model.frame import Frame, antennas_of, scheme_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, scheme_of, waveform_of
 from gridevo.model.paths import Paths
 
 _MODEL_ERROR = 0.01  # of the noise: what the channel's compiled form may leave out

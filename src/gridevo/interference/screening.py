@@ -9,7 +9,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.interference.stream import Stream, fast_length, looks_in, spaced
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import energy, matrix, multiply, power, turn
-from gridevo.model.frame import antennas_of, waveform_of
+from gridevo.model.parts import antennas_of, waveform_of
 from gridevo.model.paths import Paths
 
 _BANDS = 16

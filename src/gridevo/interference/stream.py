@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Mask, Real
-from gridevo.model.frame import Frame, scheme_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of
 from gridevo.model.sampling import from_samples, sample_times, to_samples
 
 _LEAST_SAMPLES = 128  # to tell a level from what stands above it

@@ -9,7 +9,7 @@ from gridevo.arrays import Complex
 from gridevo.files.readings.choice import Hints
 from gridevo.files.readings.reading import Reading
 from gridevo.loading.sent import Sent
-from gridevo.model.frame import antennas_of, one_antenna
+from gridevo.model.parts import antennas_of, one_antenna
 from gridevo.model.paths import Paths
 from gridevo.notices import silenced
 

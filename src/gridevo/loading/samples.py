@@ -28,7 +28,8 @@ from gridevo.loading.source import (
     tuning_of,
     with_carrier,
 )
-from gridevo.model.frame import Frame, one_antenna
+from gridevo.model.frame import Frame
+from gridevo.model.parts import one_antenna
 from gridevo.notices import LostDataWarning, Notice, note, warn
 from gridevo.radio.tuning import Tuning
 

@@ -1,30 +1,24 @@
-"""The geometry of a frame, and how a channel acts on it."""
+"""The frame that users make, and what they ask of it."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridevo import checks
-from gridevo.arrays import Complex, Mask
-from gridevo.model import geometry
+from gridevo.arrays import Complex
+from gridevo.model import rules
 from gridevo.model.antennas import AntennaArray
 from gridevo.model.echoes import echo_slopes, echoes
-from gridevo.model.geometry import Bins
-from gridevo.model.paths import Paths, ResponsePaths
+from gridevo.model.geometry import Geometry
+from gridevo.model.parts import antennas_of, response_in, scheme_of, waveform_of, window_of
+from gridevo.model.paths import Paths
 from gridevo.model.pilots import Room, around
-from gridevo.model.pulses.registry import pulse_named
-from gridevo.model.schemes.base import Scheme
-from gridevo.model.schemes.registry import SCHEMES
 from gridevo.model.shaping import shaped
 from gridevo.model.waveforms import WAVEFORMS
-from gridevo.model.waveforms.base import Waveform
-from gridevo.model.window import Window
-from gridevo.notices import LostDataWarning, Notice
 
 LIGHT_SPEED = 299_792_458.0
 LIGHT_KMH = LIGHT_SPEED * 3.6
@@ -33,7 +27,7 @@ _PILOT_VALUE = 1000**0.5
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Frame:
+class Frame(Geometry):
     """A frame: its size, scheme, pilots and waveform. Every default is the paper's value.
 
     A grid is a complex array [N Doppler, M delay]; pairs are (Doppler, delay), counted from 0.
@@ -73,31 +67,6 @@ class Frame:
     ((9, 5), 871, 2.13)
     """
 
-    doppler_bins: int
-    delay_bins: int
-    max_doppler: Bins
-    max_delay: Bins
-    pilot: tuple[int, int]
-    pilot_value: complex
-    waveform: str
-    prefix_length: int
-    subcarrier_spacing: float
-    carrier_frequency: float
-    guard: tuple[int, int]
-    data_mask: Mask = field(repr=False)
-    pulse: str
-    rolloff: float
-    taps: tuple[int, int] | None
-    min_doppler: Bins
-    pilots: Complex | None = field(repr=False)
-    propagation_speed: float
-    scheme: str
-    chirp_rates: tuple[float, float] | None
-    window_advance: int
-    slot_duration: float | None
-    antennas: int
-    antenna_spacing: float | None
-
     def __init__(
         self,
         doppler_bins: int = 32,
@@ -126,10 +95,10 @@ class Frame:
         antenna_spacing: float | None = None,
     ) -> None:
         array = AntennaArray.checked(antennas, antenna_spacing)
-        shape = geometry.checked_shape(doppler_bins, delay_bins)
+        shape = rules.checked_shape(doppler_bins, delay_bins)
         waveform = checks.choice("waveform", waveform, WAVEFORMS)
-        scheme, kind = geometry.checked_scheme(scheme, waveform), WAVEFORMS[waveform]
-        pulse = geometry.checked_pulse(waveform, pulse)
+        scheme, kind = rules.checked_scheme(scheme, waveform), WAVEFORMS[waveform]
+        pulse = rules.checked_pulse(waveform, pulse)
         single = scheme == "otfs" and pilots is None
         if not single and pilots is None and _states_a_pilot(pilot, pilot_value, guard):
             raise ValueError(
@@ -138,22 +107,22 @@ class Frame:
             )
         # Samples tell more Dopplers apart than slots do, but OTFS's grid does not.
         told_apart = shape[0] * (shape[1] if kind.sampled and scheme != "otfs" else 1)
-        dopplers = geometry.checked_dopplers(told_apart, min_doppler, max_doppler, not single)
+        dopplers = rules.checked_dopplers(told_apart, min_doppler, max_doppler, not single)
         most = math.inf if single else shape[1] - 1
-        latest, known = geometry.checked_bins("max_delay", max_delay, not single, 0, most), None
+        latest, known = rules.checked_bins("max_delay", max_delay, not single, 0, most), None
         if single:
-            pilot, guard = geometry.checked_guarded_pilot(shape, dopplers, latest, pilot, guard)
+            pilot, guard = rules.checked_guarded_pilot(shape, dopplers, latest, pilot, guard)
         else:
             pilot = shape[0] // 2, shape[1] // 2
             guard = 2 * math.ceil(dopplers[1]), math.ceil(latest)
-        prefix = geometry.checked_prefix(shape, latest, waveform, prefix_length)
+        prefix = rules.checked_prefix(shape, latest, waveform, prefix_length)
         share = shape[1] / (shape[0] * (shape[1] + prefix * kind.spaced))  # of the frame, in a slot
-        rates = geometry.checked_rates(scheme, shape[1], max(np.abs(dopplers)) * share, chirp_rates)
+        rates = rules.checked_rates(scheme, shape[1], max(np.abs(dopplers)) * share, chirp_rates)
         if single:
             free = ~around(shape, pilot, guard)
         else:
             room = Room(shape, dopplers[1] - dopplers[0], latest, rates)
-            known, free = geometry.checked_pilots(scheme, room, pilots, data_mask is not None)
+            known, free = rules.checked_pilots(scheme, room, pilots, data_mask is not None)
         vars(self).update(
             doppler_bins=shape[0],
             delay_bins=shape[1],
@@ -166,23 +135,23 @@ class Frame:
             subcarrier_spacing=checks.positive("subcarrier_spacing", subcarrier_spacing),
             carrier_frequency=checks.positive("carrier_frequency", carrier_frequency),
             guard=guard,
-            data_mask=geometry.checked_mask(free, data_mask),
+            data_mask=rules.checked_mask(free, data_mask),
             pulse=pulse,
-            rolloff=geometry.checked_rolloff(rolloff),
-            taps=geometry.checked_taps(waveform, pulse, latest, taps),
+            rolloff=rules.checked_rolloff(rolloff),
+            taps=rules.checked_taps(waveform, pulse, latest, taps),
             min_doppler=dopplers[0],
             pilots=known,
             propagation_speed=checks.positive("propagation_speed", propagation_speed),
             scheme=scheme,
             chirp_rates=rates,
-            window_advance=geometry.checked_advance(waveform, prefix, window_advance),
-            slot_duration=geometry.checked_slot_duration(scheme, waveform, slot_duration),
+            window_advance=rules.checked_advance(waveform, prefix, window_advance),
+            slot_duration=rules.checked_slot_duration(scheme, waveform, slot_duration),
             antennas=array.count,
             antenna_spacing=array.spacing,
         )
-        geometry.check_pulse_under_prefix(waveform_of(self), pulse)
+        rules.check_pulse_under_prefix(waveform_of(self), pulse)
         if single:
-            geometry.check_pilot_under_prefix(waveform_of(self), pilot, latest)
+            rules.check_pilot_under_prefix(waveform_of(self), pilot, latest)
 
     @classmethod
     def for_channel(cls, top_speed_kmh: float, longest_delay_s: float, **settings: Any) -> "Frame":
@@ -208,29 +177,6 @@ class Frame:
         max_doppler = math.ceil(max_doppler - 1e-9) if still.scheme == "otfs" else max_doppler
         sized |= {**settings, "max_doppler": max_doppler, "max_delay": max_delay}
         return cls(**sized)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Frame) and self._identity == other._identity
-
-    def __hash__(self) -> int:
-        return hash(self._identity)
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """(N, M)."""
-        return self.doppler_bins, self.delay_bins
-
-    @property
-    def received_shape(self) -> tuple[int, ...]:
-        """(N, M) for one antenna, and (A, N, M) for several."""
-        return self.shape if self.antennas == 1 else (self.antennas, *self.shape)
-
-    @property
-    def window_shape(self) -> tuple[int, int]:
-        """Rows and columns of the window. It holds each Doppler bin at most once."""
-        if self.pilots is not None:
-            return self.shape
-        return min(self.max_doppler - self.min_doppler + 1, self.doppler_bins), self.max_delay + 1
 
     @property
     def sample_rate(self) -> float:
@@ -367,103 +313,6 @@ class Frame:
         each = unit * antennas_of(self).gains(paths)[:, :, None, None] * responses[:, None]
         return each[:, 0] if self.antennas == 1 else each
 
-    @cached_property
-    def _identity(self) -> tuple[object, ...]:
-        values = (getattr(self, each.name) for each in fields(self))
-        return tuple(each.tobytes() if isinstance(each, np.ndarray) else each for each in values)
-
-
-def antennas_of(frame: Frame) -> AntennaArray:
-    """What receives a frame."""
-    return AntennaArray(frame.antennas, frame.antenna_spacing)
-
-
-@lru_cache(maxsize=64)
-def one_antenna(frame: Frame) -> Frame:
-    """The same frame, as each of its antennas alone receives it."""
-    alone = Frame.__new__(Frame)
-    vars(alone).update({each.name: getattr(frame, each.name) for each in fields(frame)})
-    vars(alone).update(antennas=1, antenna_spacing=None)
-    return alone
-
-
-def checked_received(frame: Frame, received: ArrayLike, stacked: bool = False) -> Complex:
-    """One finite array of the frame's `received_shape`, or a stack of them."""
-    check = checks.grid if frame.antennas == 1 and not stacked else checks.grids
-    array, shape = check("received", received, frame.shape), frame.received_shape
-    checks.scale("received", array)
-    if array.shape[stacked:] != shape:
-        axes = ["frames"] * stacked + [f"{frame.antennas} antennas"] * (frame.antennas > 1)
-        raise ValueError(f"received must have shape [{', '.join(axes)}, N, M]; got {array.shape}")
-    return array
-
-
-def response_in(frame: Frame, paths: Paths) -> Complex | None:
-    """The gain on each cell that `paths` carry, if they have one for such a frame."""
-    if isinstance(paths, ResponsePaths) and scheme_of(frame).on_subcarriers:
-        return paths.response if paths.response.shape == frame.received_shape else None
-    return None
-
-
-def scheme_of(frame: Frame) -> Scheme:
-    """How a frame's grid becomes its slots."""
-    return _scheme(frame.scheme, frame.delay_bins, frame.chirp_rates)
-
-
-def waveform_of(frame: Frame) -> Waveform:
-    """How a frame goes on the air, and what a channel does to it."""
-    sizes = frame.doppler_bins, frame.prefix_length, frame.window_advance
-    pulse = frame.pulse, frame.rolloff, frame.taps
-    return _waveform(
-        frame.waveform, (frame.scheme, frame.delay_bins, frame.chirp_rates), sizes, *pulse
-    )
-
-
-def window_of(frame: Frame, margin: int | None = 0) -> Window:
-    """The single pilot's window, with `margin` more cells on each side; None for the usual many.
-
-    With `pilots`, only its `bounds` mean anything.
-    """
-    reach = frame.min_doppler, frame.max_doppler, frame.max_delay
-    if margin is None:
-        return _window(waveform_of(frame), frame.pilot, *reach).widened
-    return _window(waveform_of(frame), frame.pilot, *reach, (margin, margin))
-
-
-def lost_data_warnings(frame: Frame) -> tuple[str, ...]:
-    """A warning if the frame puts data where the receiver may never get it."""
-    first = frame.delay_bins - math.ceil(frame.max_delay)
-    at_stake = scheme_of(frame).axis != -1 and frame.data_mask[:, first:].any()
-    if not (waveform_of(frame).drops_tails and at_stake):
-        return ()
-    return (
-        Notice(
-            LostDataWarning,
-            f"under 'zp', data in the last {frame.delay_bins - first} delay bins is partly or "
-            "wholly lost, so the BER has a floor; leave them empty with "
-            f"data_mask=np.arange({frame.delay_bins}) < {first}",
-        ),
-    )
-
 
 def _states_a_pilot(pilot: Any, pilot_value: Any, guard: Any) -> bool:
     return pilot is not None or guard is not None or not np.array_equal(pilot_value, _PILOT_VALUE)
-
-
-@lru_cache(maxsize=64)
-def _scheme(name: str, carriers: int, chirp_rates: Any) -> Scheme:
-    return SCHEMES[name](carriers, chirp_rates)
-
-
-@lru_cache(maxsize=64)
-def _waveform(
-    name: str, of_scheme: Any, sizes: tuple[int, int, int], pulse: str, rolloff: float, taps: Any
-) -> Waveform:
-    kind, scheme, (slots, prefix, advance) = WAVEFORMS[name], _scheme(*of_scheme), sizes
-    pulse = pulse if kind.sampled else str(scheme.ideal_pulse)
-    shape = pulse_named(pulse, rolloff=rolloff, taps=taps)
-    turns = scheme.prefix_turns(prefix) if name == "cp" else ()
-    return kind(slots, scheme.carriers, prefix, shape, advance=advance, prefix_turns=turns)
-
-
-_window = lru_cache(maxsize=64)(Window)

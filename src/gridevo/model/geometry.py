@@ -1,274 +1,70 @@
-"""The rules that a frame's size, range, pilots, prefix, pulse and scheme must meet."""
+"""What a frame is: its settings once they are checked, and the shapes that follow."""
 
-import math
-from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gridevo import checks, limits
 from gridevo.arrays import Complex, Mask
-from gridevo.model.filters import SlotFilters
-from gridevo.model.pilots import Pair, Room, checked_cell, laid_out
-from gridevo.model.pulses.registry import PULSES, pulse_fields
-from gridevo.model.schemes.afdm import usual_rates
-from gridevo.model.schemes.registry import SCHEMES
-from gridevo.model.waveforms import WAVEFORMS
-from gridevo.model.waveforms.base import Waveform
 
 Bins = Any
 """An end of the range: an int, or beside `pilots` perhaps a float."""
 
 
-class Implied(int):
-    """A default that follows another field, even through `dataclasses.replace`."""
+@dataclass(frozen=True, eq=False, init=False)
+class Geometry:
+    """The fields of a `Frame`, whose arguments they are named for."""
 
+    doppler_bins: int
+    delay_bins: int
+    max_doppler: Bins
+    max_delay: Bins
+    pilot: tuple[int, int]
+    pilot_value: complex
+    waveform: str
+    prefix_length: int
+    subcarrier_spacing: float
+    carrier_frequency: float
+    guard: tuple[int, int]
+    data_mask: Mask = field(repr=False)
+    pulse: str
+    rolloff: float
+    taps: tuple[int, int] | None
+    min_doppler: Bins
+    pilots: Complex | None = field(repr=False)
+    propagation_speed: float
+    scheme: str
+    chirp_rates: tuple[float, float] | None
+    window_advance: int
+    slot_duration: float | None
+    antennas: int
+    antenna_spacing: float | None
 
-class ImpliedFraction(float):
-    """The same for a value that is not whole."""
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Geometry) and self._identity == other._identity
 
+    def __hash__(self) -> int:
+        return hash(self._identity)
 
-def checked_shape(doppler_bins: Any, delay_bins: Any) -> Pair:
-    n, m = checks.whole("doppler_bins", doppler_bins, 1), checks.whole("delay_bins", delay_bins, 1)
-    if max(n, m) > limits.MAX_BINS or n * m > limits.MAX_FRAME_CELLS:
-        raise ValueError(
-            f"a frame of {n} x {m} is past the limit of {limits.MAX_BINS} bins an axis and "
-            f"{limits.MAX_FRAME_CELLS} cells; check doppler_bins and delay_bins"
-        )
-    return n, m
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(N, M)."""
+        return self.doppler_bins, self.delay_bins
 
+    @property
+    def received_shape(self) -> tuple[int, ...]:
+        """(N, M) for one antenna, and (A, N, M) for several."""
+        return self.shape if self.antennas == 1 else (self.antennas, *self.shape)
 
-def checked_bins(
-    name: str, value: Any, fractions: bool, least: int = 0, most: float = math.inf
-) -> Bins:
-    """An end of the range, as an int if it is whole."""
-    if not fractions:
-        return checks.whole(name, value, least, most)
-    bins = checks.number(name, value, least)
-    if bins > most:
-        raise ValueError(f"{name}={bins:g} is past the limit of {most}; lower it")
-    return int(bins) if bins.is_integer() else bins
+    @property
+    def window_shape(self) -> tuple[int, int]:
+        """Rows and columns of the window. It holds each Doppler bin at most once."""
+        if self.pilots is not None:
+            return self.shape
+        return min(self.max_doppler - self.min_doppler + 1, self.doppler_bins), self.max_delay + 1
 
-
-def checked_dopplers(
-    bins: int, min_doppler: Any, max_doppler: Any, fractions: bool
-) -> tuple[Bins, Bins]:
-    """The lowest Doppler and the highest, in a frame that tells so many `bins` apart."""
-    high = checked_bins("max_doppler", max_doppler, fractions)
-    if min_doppler is None or isinstance(min_doppler, Implied | ImpliedFraction):
-        if 2 * high > bins:
-            raise ValueError(
-                f"the window and guard of max_doppler={high} do not fit in {bins} Doppler bins; "
-                f"lower max_doppler to {bins // 2} or less"
-            )
-        return Implied(-high) if isinstance(high, int) else ImpliedFraction(-high), high
-    low = checked_bins("min_doppler", min_doppler, fractions, -limits.MAX_BINS)
-    if not high - bins <= low <= high:
-        raise ValueError(
-            f"min_doppler={low} must lie from {high - bins} to max_doppler={high}, so that the "
-            f"range fits in {bins} Doppler bins; change one of them"
-        )
-    return low, high
-
-
-def checked_scheme(scheme: Any, waveform: str) -> str:
-    name = checks.choice("scheme", scheme, SCHEMES)
-    if not (WAVEFORMS[waveform].sampled or SCHEMES[name].ideal_pulse):
-        raise ValueError(
-            f"the scheme {name!r} needs a sampled waveform, and 'ideal' is not one; set waveform "
-            "to 'cp' or 'rcp', with a prefix_length of at least max_delay"
-        )
-    return name
-
-
-def checked_rates(
-    scheme: str, carriers: int, cycles: float, rates: Any
-) -> tuple[float, float] | None:
-    """AFDM's (c1, c2), for Dopplers of up to so many `cycles` a slot."""
-    if rates is None:
-        return usual_rates(carriers, cycles) if scheme == "afdm" else None
-    if scheme != "afdm":
-        raise ValueError(
-            f"the scheme {scheme!r} has no chirp_rates; leave them out, or set scheme to 'afdm'"
-        )
-    c1, c2 = checks.pair("chirp_rates", rates, "c1 then c2")
-    return checks.number("chirp_rates' c1", c1), checks.number("chirp_rates' c2", c2)
-
-
-def checked_advance(waveform: str, prefix: int, window_advance: Any) -> int:
-    advance = checks.whole("window_advance", window_advance)
-    if advance and waveform != "cp":
-        raise ValueError(
-            f"window_advance opens the window inside a slot's own prefix, and {waveform!r} has "
-            "none; leave it out, or set waveform to 'cp'"
-        )
-    if advance > prefix:
-        raise ValueError(
-            f"window_advance={advance} reaches past the prefix of {prefix} samples, into the slot "
-            "before; lower it, or raise prefix_length"
-        )
-    return advance
-
-
-def checked_slot_duration(scheme: str, waveform: str, duration: Any) -> float | None:
-    if duration is not None and (scheme, waveform) != ("ofdm", "ideal"):
-        raise ValueError(
-            "slot_duration is the time between the rows of a measured response, so it needs the "
-            f"scheme 'ofdm' and the waveform 'ideal', not {scheme!r} and {waveform!r}; set those, "
-            "or leave it out"
-        )
-    return None if duration is None else checks.positive("slot_duration", duration)
-
-
-def checked_pilots(scheme: str, room: Room, pilots: Any, masked: bool) -> tuple[Complex, Mask]:
-    """The known grid, and the cells open to data. A `masked` frame says itself where that lies."""
-    own = SCHEMES[scheme].layout
-    if own and pilots is None:
-        pilots = {"layout": own.name}
-    if isinstance(pilots, Mapping):
-        for name, other in SCHEMES.items():
-            if name != scheme and other.layout and other.layout.name == pilots.get("layout"):
-                raise ValueError(
-                    f"the pilot layout {other.layout.name!r} is for the scheme {name!r}, not "
-                    f"{scheme!r}; set scheme, or choose another layout"
-                )
-        grid, free = laid_out(room, pilots, own)
-    else:
-        grid = checks.grid("pilots", pilots, room.shape).copy()
-        free = (grid == 0) | (masked or own is None)
-    grid.flags.writeable = False
-    return grid, free
-
-
-def checked_guarded_pilot(
-    shape: Pair, dopplers: Pair, max_delay: int, pilot: Any, guard: Any
-) -> tuple[Pair, Pair]:
-    """The pilot's cell and its guard."""
-    cells = min(dopplers[1] - dopplers[0] + 1, shape[0]) * (max_delay + 1)
-    if cells > limits.MAX_WINDOW_CELLS and max_delay < shape[1]:
-        raise ValueError(
-            f"a window of {cells} cells is past the limit of {limits.MAX_WINDOW_CELLS}; "
-            "lower max_doppler or max_delay"
-        )
-    reach = max(-dopplers[0], dopplers[1]), max_delay
-    k, l = (2 * reach[0], max_delay) if guard is None else checks.whole_pair("guard", guard)
-    # A Doppler that all paths share moves the data as far as it moves the window.
-    least = min(reach[0], dopplers[1] - dopplers[0]), max_delay
-    if k < least[0] or l < least[1]:
-        name = "max_doppler" if least == reach else "max_doppler - min_doppler"
-        raise ValueError(
-            f"the guard {(k, l)} leaves data inside the window; "
-            f"make it at least ({name}, max_delay) = {least}"
-        )
-    if 2 * l + 1 > shape[1]:
-        raise ValueError(
-            f"a guard of {l} delay bins on each side of the pilot does not fit in {shape[1]}; "
-            f"lower {'max_delay' if guard is None else 'it'} to {(shape[1] - 1) // 2} or less"
-        )
-    cell = (shape[0] // 2, shape[1] // 2) if pilot is None else checked_cell(shape, pilot, "pilot")
-    if cell[1] + max_delay >= shape[1]:
-        raise ValueError(
-            f"the window and guard do not fit: pilot delay {cell[1]} plus max_delay {max_delay} "
-            f"must stay below {shape[1]}; move the pilot or lower max_delay"
-        )
-    return cell, (k, l)
-
-
-def checked_prefix(shape: Pair, max_delay: Bins, waveform: str, prefix: Any) -> int:
-    length, spaced = checks.whole("prefix_length", prefix), WAVEFORMS[waveform].spaced
-    most = shape[1] if spaced else shape[0] * shape[1]
-    if length > most:
-        raise ValueError(
-            f"prefix_length={length} is longer than what it guards; use at most {most}"
-        )
-    if spaced and length < max_delay:
-        raise ValueError(
-            f"prefix_length={length} is shorter than max_delay={max_delay}, so slots would overlap "
-            f"under {waveform!r}; raise prefix_length or lower max_delay"
-        )
-    return length
-
-
-def check_pilot_under_prefix(waveform: Waveform, pilot: Pair, max_delay: int) -> None:
-    copied, columns = waveform.copied_columns, waveform.carriers
-    if pilot[1] >= columns - copied:
-        raise ValueError(
-            f"under 'cp', a pilot in the last {copied} delay bins has a copy in the "
-            f"prefix; move it to a delay below {columns - copied}"
-        )
-    if pilot[1] + max_delay >= columns - waveform.advance:
-        raise ValueError(
-            f"with window_advance={waveform.advance}, the receiver stops reading before the "
-            f"pilot's last echo; move the pilot to a delay below "
-            f"{columns - waveform.advance - max_delay}"
-        )
-
-
-def check_pulse_under_prefix(waveform: Waveform, pulse: str) -> None:
-    if waveform.prefix_turns and waveform.pulse.bank is SlotFilters:
-        raise ValueError(
-            f"the pulse {pulse!r} needs a cyclic prefix, and AFDM's is one only if M is even and "
-            "2 M c1 whole; change delay_bins or chirp_rates, or set pulse to 'sinc' or 'rrc'"
-        )
-
-
-def checked_pulse(waveform: str, pulse: Any) -> str:
-    name = checks.choice("pulse", pulse, PULSES)
-    if waveform not in PULSES[name].waveforms:
-        others = [other for other, kind in PULSES.items() if waveform in kind.waveforms]
-        remedy = f"set pulse to {_either(others)}" if len(others) > 1 else "leave pulse out"
-        raise ValueError(
-            f"the waveform {waveform!r} cannot take the pulse {name!r}; set waveform to "
-            f"{_either(PULSES[name].waveforms)}, or {remedy}"
-        )
-    return name
-
-
-def checked_rolloff(rolloff: Any) -> float:
-    value = checks.number("rolloff", rolloff)
-    if not 0 <= value <= 1:
-        raise ValueError(f"rolloff must lie from 0 to 1, such as 0.25 for 25%; got {value:g}")
-    return value
-
-
-def checked_taps(waveform: str, pulse: str, max_delay: Bins, taps: Any) -> Pair | None:
-    if taps is None:
-        return None
-    if not WAVEFORMS[waveform].takes_taps or "taps" not in pulse_fields(pulse):
-        waveforms = [name for name, kind in WAVEFORMS.items() if kind.takes_taps]
-        pulses = [name for name in PULSES if "taps" in pulse_fields(name)]
-        raise ValueError(
-            f"taps cut off the pulse {_either(pulses)} under the waveform {_either(waveforms)}, "
-            f"not {pulse!r} under {waveform!r}; choose one of those, or leave taps out"
-        )
-    if not isinstance(taps, list | tuple | np.ndarray) or np.size(taps) != 2:
-        raise ValueError(f"taps must be the first tap and the last, such as (-6, 10); got {taps!r}")
-    most = limits.MAX_BINS
-    first, last = (checks.whole("a tap", each, -most, most) for each in np.ravel(taps).tolist())
-    if first > 0 or last < max_delay:
-        raise ValueError(
-            f"taps {(first, last)} do not cover the delays 0 to max_delay={max_delay}; widen them "
-            f"to at least {(min(first, 0), max(last, math.ceil(max_delay)))}, or lower max_delay"
-        )
-    return first, last
-
-
-def checked_mask(free: Mask, data_mask: Any) -> Mask:
-    """Those of the `free` cells that `data_mask` allows."""
-    mask, shape = free.copy(), free.shape
-    if data_mask is not None:
-        given = checks.finite_array("data_mask", data_mask)
-        if given.shape not in (shape, shape[1:], (1, shape[1])):
-            raise ValueError(
-                f"data_mask must have shape {shape}, or be one row of {shape[1]}; got {given.shape}"
-            )
-        if not np.isin(given, (0, 1)).all():
-            raise ValueError("data_mask must hold only true and false, or 1 and 0")
-        mask &= given != 0
-    mask.flags.writeable = False
-    return mask
-
-
-def _either(names: Any) -> str:
-    *others, last = map(repr, names)
-    return f"{', '.join(others)} or {last}" if others else last
+    @cached_property
+    def _identity(self) -> tuple[object, ...]:
+        values = (getattr(self, each.name) for each in fields(self))
+        return tuple(each.tobytes() if isinstance(each, np.ndarray) else each for each in values)

@@ -6,7 +6,8 @@ import numpy as np
 
 from gridevo import limits
 from gridevo.arrays import Complex
-from gridevo.model.frame import Frame, antennas_of, scheme_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, scheme_of, waveform_of
 from gridevo.model.paths import Paths
 
 if TYPE_CHECKING:

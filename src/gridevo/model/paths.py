@@ -2,7 +2,7 @@
 
 import cmath
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +11,14 @@ from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.printing import Table, Tabular
 
-if TYPE_CHECKING:
-    from gridevo.model.frame import Frame
-
 _PATHS_SHOWN = 20
+
+
+class Units(Protocol):
+    """What `Paths` needs of a `Frame`."""
+
+    @property
+    def doppler_bin_hz(self) -> float: ...
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -72,7 +76,7 @@ class Paths(Tabular):
         angles = None if self.angles is None else self.angles[order]
         return Paths(self.gains[order], self.dopplers[order], self.delays[order], angles)
 
-    def advanced(self, frame: "Frame", seconds: float) -> "Paths":
+    def advanced(self, frame: Units, seconds: float) -> "Paths":
         """The channel of a frame that starts so many `seconds` later, or earlier if negative.
 
         Each gain turns by its own Doppler, and the paths stay in place. `frame` gives the units.

@@ -3,7 +3,8 @@
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import Frame, scheme_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of
 
 
 def to_samples(frame: Frame, grids: Complex) -> Complex:

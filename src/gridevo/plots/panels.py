@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import Frame, one_antenna, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import one_antenna, window_of
 from gridevo.model.paths import Paths
 from gridevo.plots.canvas import PAGE, printed_figure
 from gridevo.plots.planes import (

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate, Iteration
-from gridevo.model.frame import Frame, checked_received, scheme_of, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import checked_received, scheme_of, window_of
 from gridevo.model.paths import Paths, magnitudes
 from gridevo.plots.canvas import given_or_new
 from gridevo.plots.labels import Labels

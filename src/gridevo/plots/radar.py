@@ -10,7 +10,8 @@ from gridevo import checks
 from gridevo.arrays import Real
 from gridevo.estimators.result import Estimate
 from gridevo.model.ambiguity import cross_ambiguity
-from gridevo.model.frame import Frame, checked_received, scheme_of, waveform_of, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import checked_received, scheme_of, waveform_of, window_of
 from gridevo.model.paths import Paths
 from gridevo.plots.canvas import given_or_new
 from gridevo.plots.labels import HALO

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import waveform_of
 from gridevo.model.paths import Paths
 from gridevo.model.response import Response
 from gridevo.radio.acquisition import PreambleMatch

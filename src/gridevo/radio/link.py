@@ -10,8 +10,9 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.coding.pseudorandom import fixed_bits
-from gridevo.model.frame import Frame, one_antenna, waveform_of
+from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
+from gridevo.model.parts import one_antenna, waveform_of
 from gridevo.radio.packets import Packet, PacketLayout
 from gridevo.radio.resampling import MOST_OVERSAMPLING
 

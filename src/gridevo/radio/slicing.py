@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import waveform_of
 from gridevo.model.paths import Paths
 from gridevo.notices import LostDataWarning, warn
 from gridevo.radio.acquisition import preamble_matches

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import fft
 
 from gridevo.arrays import Complex
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import waveform_of
 from gridevo.model.paths import Paths
 
 _STEP = 0.125  # delay bins

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import Frame, antennas_of, checked_received, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, checked_received, waveform_of
 from gridevo.model.paths import Paths
 from gridevo.printing import Table, Tabular
 from gridevo.theory.information import Cells, Signals

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Complex, Integer
 from gridevo.model.echoes import echo_slopes, echoes
-from gridevo.model.frame import Frame, antennas_of, scheme_of, waveform_of, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, scheme_of, waveform_of, window_of
 from gridevo.model.paths import Paths
 from gridevo.model.window import Window
 from gridevo.theory.leakage import leakage

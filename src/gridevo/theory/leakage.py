@@ -9,7 +9,8 @@ from itertools import product
 import numpy as np
 
 from gridevo.arrays import Complex, Integer
-from gridevo.model.frame import Frame, scheme_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.paths import Paths
 
 _AT_ONCE = 2**21  # values of a temporary array

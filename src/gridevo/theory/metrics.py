@@ -7,7 +7,8 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Integer, Real
-from gridevo.model.frame import Frame, antennas_of, response_in, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, response_in, waveform_of
 from gridevo.model.paths import Paths, joined, scaled
 
 

@@ -3,7 +3,7 @@ import pytest
 from reference import LINKS, error_db, random_paths, small_frame
 
 from gridevo.estimators.dictionary.atoms import atoms_at, gains_of, tabulate
-from gridevo.model.frame import window_of
+from gridevo.model.parts import window_of
 
 
 @pytest.mark.parametrize("waveform", [name for name in LINKS if "zak" not in name])

@@ -12,7 +12,7 @@ from gridevo.estimators.engine.fit import Start, fit
 from gridevo.estimators.engine.problem import Disturbance, Prior
 from gridevo.estimators.engine.spreading import Spreading, listed, synthesised
 from gridevo.estimators.refined.leakage import leaked, sources_of, typical_leakage
-from gridevo.model.frame import window_of
+from gridevo.model.parts import window_of
 from gridevo.theory.leakage import leakage
 
 DOPPLERS, DELAYS = np.arange(-4, 4.1, 0.5), np.arange(0, 4.1, 0.5)

@@ -5,7 +5,7 @@ import pytest
 from reference import db, mean_nmse_db, noise, paper_frame, trials
 
 from gridevo import CalibrationWarning, Paths, cramer_rao, estimator, nmse
-from gridevo.model.frame import antennas_of
+from gridevo.model.parts import antennas_of
 
 ONE, FREE = paper_frame("rcp-rrc"), paper_frame("rcp-rrc", antennas=4)
 LINE = paper_frame("rcp-rrc", antennas=4, antenna_spacing=0.5)

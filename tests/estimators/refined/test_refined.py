@@ -7,7 +7,7 @@ from outside import data
 from reference import db, mean_nmse_db, noise, paper_frame, trials
 
 from gridevo import Frame, Paths, constellation, cramer_rao, estimator
-from gridevo.model.frame import waveform_of
+from gridevo.model.parts import waveform_of
 from gridevo.report.bench import SIZES
 
 FRAME = Frame()

@@ -8,7 +8,7 @@ from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import as_planes
 from gridevo.model.compiled.channel import adjoint, apply, channel_of, compiled_waveform
 from gridevo.model.compiled.layout import to_cells, to_samples
-from gridevo.model.frame import scheme_of, waveform_of
+from gridevo.model.parts import scheme_of, waveform_of
 
 
 @kernel

@@ -11,7 +11,8 @@ from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled, stronge
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.result import Estimate
 from gridevo.loading.loaded import Loaded
-from gridevo.model.frame import Frame, one_antenna
+from gridevo.model.frame import Frame
+from gridevo.model.parts import one_antenna
 from gridevo.model.pulses.registry import pulse_fields
 from gridevo.notices import Notice, WaveformWarning, issue, kind_of, note, warn
 

@@ -27,7 +27,8 @@ from gridevo.detectors.symbols import Alphabet, denoise
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, splat, store
 from gridevo.kernels.planes import add, as_planes, blank, copied, dot, plane
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import waveform_of
 
 _MOST_REACH = 12  # subcarriers to each side; the cost grows as its square
 _MOST_SHARE = 0.7  # of a cell's noise that its posterior variance may count for

@@ -17,7 +17,8 @@ from gridevo.kernels.lanes import LANES, load, splat, store
 from gridevo.kernels.planes import blank, multiply, plane, scale_by
 from gridevo.model.compiled.channel import CompiledChannel, apply
 from gridevo.model.compiled.layout import Layout, add_rolled
-from gridevo.model.frame import Frame, scheme_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of
 
 ICI = 0.03
 """Of the channel's power: what a slot's own spectrum does not describe."""

@@ -14,7 +14,8 @@ from gridevo.estimators.dictionary.lattice import lattice
 from gridevo.estimators.dictionary.merging import merged_paths
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import Frame, waveform_of, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import waveform_of, window_of
 
 _RESOLUTION = 0.25  # bins: so fine that the lattice stands for a continuous spectrum
 _LEAST_MODE = 1e-8  # of the strongest: weaker modes lie under any noise

@@ -13,7 +13,7 @@ from gridevo.estimators.dictionary.whole_delays import before_jumps
 from gridevo.estimators.evolution import grid as grids
 from gridevo.estimators.evolution.sbl import Learner, OffGrid1D
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import window_of
+from gridevo.model.parts import window_of
 
 DOPPLER, DELAY = 0, 1
 

@@ -11,7 +11,7 @@ from gridevo.estimators.dictionary.lattice import lattice
 from gridevo.estimators.dictionary.merging import merged_paths
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import window_of
+from gridevo.model.parts import window_of
 
 
 @dataclass(eq=False, kw_only=True)

@@ -6,7 +6,8 @@ import numpy as np
 
 from gridevo.model.ambiguity import cross_ambiguity, half_bins
 from gridevo.model.echoes import echoes
-from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of, window_of
 from gridevo.notices import AmbiguityWarning, Notice
 
 _ALIKE = 0.85  # the size of the correlation of two echoes

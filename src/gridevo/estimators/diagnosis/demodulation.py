@@ -15,7 +15,8 @@ from gridevo.estimators.diagnosis.pulse import (
     lead,
     with_detected_data,
 )
-from gridevo.model.frame import Frame, scheme_of, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of
 
 _ROWS = 8  # of a measured response, which are read one by one
 

@@ -12,8 +12,9 @@ from gridevo.arrays import Complex
 from gridevo.estimators.base import checked_sent
 from gridevo.estimators.diagnosis.pulse_evidence import PulseEvidence, usual_taps
 from gridevo.model.filters import SlotFilters
-from gridevo.model.frame import Frame, checked_received, one_antenna, waveform_of
+from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
+from gridevo.model.parts import checked_received, one_antenna, waveform_of
 from gridevo.model.pulses.registry import PULSES, pulse_fields
 
 CHECKED_CELLS, _SEARCHED_CELLS = 2**13, 2**14  # that are read of a stack

@@ -9,7 +9,8 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.refined.refined import Refined
-from gridevo.model.frame import Frame, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import window_of
 from gridevo.model.paths import Paths
 
 _USUAL_TAILS = 6  # taps on each side of the delays

@@ -11,7 +11,8 @@ from gridevo.arrays import Complex, Real
 from gridevo.estimators.diagnosis.calibration import line_warnings
 from gridevo.estimators.dictionary.observation import Observation, window_cells
 from gridevo.estimators.engine.fitted import Fitted
-from gridevo.model.frame import Frame, antennas_of, one_antenna, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, one_antenna, window_of
 from gridevo.model.paths import computed
 from gridevo.model.window import Window
 from gridevo.notices import AmbiguityWarning, Notice, PilotWarning, RangeWarning, WaveformWarning

@@ -8,7 +8,7 @@ from gridevo.estimators.dictionary.whole_delays import before_jumps
 from gridevo.estimators.result import ResolvedPaths
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import power
-from gridevo.model.frame import window_of
+from gridevo.model.parts import window_of
 
 _REACH = 0.55  # bins on each axis within which weaker points join a stronger one
 _ABOVE_NOISE = 10.0

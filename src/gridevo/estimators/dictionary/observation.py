@@ -7,7 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.model.frame import Frame, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import window_of
 from gridevo.model.paths import Paths, computed
 
 LEAST_NOISE = 1e-12

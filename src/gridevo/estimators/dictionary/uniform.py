@@ -9,7 +9,7 @@ from gridevo.estimators.base import Estimator
 from gridevo.estimators.dictionary.atoms import AtomTable, atoms_at, tabulate
 from gridevo.estimators.dictionary.lattice import axes_over, axis_sizes, checked_resolution, lattice
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.model.frame import window_of
+from gridevo.model.parts import window_of
 
 
 @dataclass(eq=False, kw_only=True)

@@ -6,7 +6,8 @@ just past a jump, each at a cost of about -12 dB that has nothing to do with the
 
 import numpy as np
 
-from gridevo.model.frame import Frame, waveform_of, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import waveform_of, window_of
 from gridevo.model.paths import Paths, computed
 
 _NEAR = 0.06  # bins

@@ -17,7 +17,8 @@ from gridevo.estimators.engine.measured import Measured, Settings
 from gridevo.estimators.refined.regression import coloured
 from gridevo.model.factor import Factor
 from gridevo.model.filters import StreamFilters
-from gridevo.model.frame import Frame, antennas_of, scheme_of, waveform_of, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of, scheme_of, waveform_of, window_of
 from gridevo.model.response import Response
 from gridevo.model.slots import phasors
 

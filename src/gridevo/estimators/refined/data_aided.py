@@ -13,8 +13,8 @@ from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.refined.refined import Refined
 from gridevo.model.basis import LOSS
-from gridevo.model.frame import lost_data_warnings
 from gridevo.model.modulation import constellation
+from gridevo.model.parts import lost_data_warnings
 from gridevo.notices import ConvergenceWarning, Notice
 
 # A change in the channel, against the noise, that the detector would not notice. After the first

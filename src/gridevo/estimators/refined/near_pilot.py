@@ -16,7 +16,8 @@ from gridevo.estimators.engine.search import FEW
 from gridevo.estimators.refined.budget import USUAL_NOISE, PowerBudget
 from gridevo.estimators.refined.leakage import leaked, sources_of, typical_leakage
 from gridevo.model.factor import PIECE, TERMS
-from gridevo.model.frame import Frame, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import window_of
 from gridevo.model.window import Window
 
 _FIRST_BLOCK = 70, 180  # cells: half the window, within these. A block costs their cube

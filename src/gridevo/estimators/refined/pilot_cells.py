@@ -7,7 +7,8 @@ from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
 from gridevo.estimators.engine.fitted import Fitted
 from gridevo.estimators.engine.measured import Measured
 from gridevo.estimators.refined.regression import Regression, coloured, ridge_inverse
-from gridevo.model.frame import Frame, antennas_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import antennas_of
 from gridevo.theory.leakage import leakage
 
 _NOISES = np.logspace(-4, 1, 51)  # that are tried, against an earlier estimate

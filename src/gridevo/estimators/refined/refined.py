@@ -18,7 +18,7 @@ from gridevo.estimators.engine.measured import Settings
 from gridevo.estimators.refined.near_pilot import NearPilot
 from gridevo.estimators.refined.resolving import resolved_paths
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import antennas_of, window_of
+from gridevo.model.parts import antennas_of, window_of
 
 if TYPE_CHECKING:
     from gridevo.estimators.refined.whole_frame import WholeFrame

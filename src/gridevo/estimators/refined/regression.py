@@ -13,7 +13,8 @@ from gridevo.estimators.engine.problem import Disturbance
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import inner, inverted, matrix, multiply, multiply_real
 from gridevo.model.basis import ChannelBasis
-from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of, window_of
 
 _RIDGE = 1e-9  # against the largest diagonal entry: a frame need not excite every direction
 _EVEN = 1.1  # the most that the errors may grow by taking a line of cells as equally good

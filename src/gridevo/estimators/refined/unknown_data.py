@@ -8,7 +8,8 @@ from gridevo.arrays import Real
 from gridevo.estimators.engine.fitted import Fitted
 from gridevo.interference.expected import arriving
 from gridevo.model.echoes import echoes
-from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of, window_of
 
 _DRAWS = 64  # paths that make up the typical channel
 _AT_ONCE = 2**20  # values of a temporary array

@@ -19,7 +19,8 @@ from gridevo.estimators.refined.pilot_cells import PilotCells
 from gridevo.estimators.refined.regression import Regression
 from gridevo.estimators.refined.unknown_data import UnknownData
 from gridevo.model.basis import ChannelBasis
-from gridevo.model.frame import Frame, scheme_of, waveform_of, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of, window_of
 
 _MOST_COEFFICIENTS = 650  # the basis costs their cube; twice as many where a map is not exact
 _MOST_BASIS_VALUES = 2**24

@@ -10,7 +10,8 @@ from gridevo.arrays import Complex
 from gridevo.files.readings.frames import Frames
 from gridevo.files.readings.pilot_fit import shows_pilot
 from gridevo.files.readings.reading import LAYOUTS, TIME, Reading
-from gridevo.model.frame import Frame, scheme_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of
 
 _AXES = {"first": 0, "last": -1}
 _FEW = range(2, 17)

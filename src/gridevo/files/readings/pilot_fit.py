@@ -6,7 +6,8 @@ import numpy as np
 
 from gridevo.arrays import Complex, Mask, Real
 from gridevo.files.readings.reading import Reading
-from gridevo.model.frame import Frame, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import window_of
 
 SAMPLED_FRAMES = 8
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from gridevo.files.access import check_suffix, written
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.stored.frames import FIELDS, FORMAT_3_FIELDS, GRID_FIELDS
-from gridevo.model.frame import Frame, window_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import window_of
 from gridevo.model.paths import Paths
 
 FORMAT = 3

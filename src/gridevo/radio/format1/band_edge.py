@@ -7,7 +7,8 @@ half the sample rate on the lower edge, while on the air it lies on both.
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.model.frame import Frame, waveform_of
+from gridevo.model.frame import Frame
+from gridevo.model.parts import waveform_of
 from gridevo.model.slots import to_grid, to_slots
 
 _PASSES = 3  # dropped prefixes leave gaps in the stream, so one pass would miss a little

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.model.frame import waveform_of
+from gridevo.model.parts import waveform_of
 from gridevo.radio.link import Link
 
 _ABOVE_DATA = 5.0  # an echo's power over the mean cell's

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from gridevo.arrays import Complex
-from gridevo.model.frame import waveform_of
+from gridevo.model.parts import waveform_of
 from gridevo.radio.acquisition import PreambleMatch
 from gridevo.radio.format2.clock import clock_error
 from gridevo.radio.format2.distortion import Distortion

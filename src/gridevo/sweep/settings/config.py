@@ -14,7 +14,8 @@ from gridevo.channels.registry import channel, channel_options
 from gridevo.files.stored.frames import frame_settings
 from gridevo.files.text.decoding import parse_number
 from gridevo.files.text.toml import plain_keys
-from gridevo.model.frame import Frame, lost_data_warnings
+from gridevo.model.frame import Frame
+from gridevo.model.parts import lost_data_warnings
 from gridevo.notices import silenced
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.jobs.methods import TRUE_CHANNEL, entries
