@@ -9,7 +9,6 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.refined.unknown_data import UnknownData
 from gridevo.estimators.result import Estimate
 from gridevo.interference.result import Interference
 from gridevo.interference.screening import suspect
@@ -17,6 +16,7 @@ from gridevo.interference.separation import Separation, is_echo, separate, tones
 from gridevo.interference.stream import Stream, stream_of
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation
+from gridevo.model.parts import one_antenna
 from gridevo.model.paths import Paths
 from gridevo.notices import WaveformWarning, kind_of
 
@@ -153,5 +153,9 @@ def _data_share(frame: Frame) -> float:
 @lru_cache(maxsize=8)
 def _away_from_pilots(frame: Frame) -> Real:
     """[N, M]: weights that keep a strong echo of the pilots well below the data."""
-    echo = UnknownData(frame).power(np.abs(frame.embed()) ** 2, None)
+    ranges = (frame.min_doppler, 0), (frame.max_doppler, frame.max_delay)
+    places = np.random.default_rng(0).uniform(*ranges, (16, 2))
+    alone, pilots = one_antenna(frame), frame.embed()
+    echoes = [alone.propagate(pilots, Paths([1], [k], [l])) for k, l in places]
+    echo = np.mean(np.abs(echoes) ** 2, axis=0)
     return 1 / (1 + _STRONG_ECHO * echo)

@@ -114,6 +114,7 @@ class Estimate(Tabular):
             whose `kind` is its subclass of `ModelWarning`.
         trace: each iteration, if asked for.
         interference: what `refined` or `data-aided` found and took out; None if there was none.
+        evidence: the log evidence of their fit, in nats.
     """
 
     paths: Paths
@@ -127,6 +128,7 @@ class Estimate(Tabular):
     warnings: tuple[str, ...] = ()
     trace: tuple[Iteration, ...] = ()
     interference: Interference | None = None
+    evidence: float | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"resolved": self.resolved}

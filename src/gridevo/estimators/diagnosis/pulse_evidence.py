@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.refined.refined import Refined
+from gridevo.estimators.base import Estimator
+from gridevo.estimators.registry import estimator
 from gridevo.model.frame import Frame
 from gridevo.model.parts import window_of
 from gridevo.model.paths import Paths
 
 _USUAL_TAILS = 6  # taps on each side of the delays
-_DIFFUSE_PRICE = 3.0  # in log evidence, for each of a diffuse part's unknowns
+_PATH_PRICE = 10.0  # in log evidence
 _LARGE_WINDOW, _LARGE_GRID = 256, 4096  # cells, beyond which each further path is costly
 
 
@@ -50,7 +50,7 @@ class PulseEvidence:
             if self._near_pilot
             else rest.size > _LARGE_GRID
         )
-        self._methods: dict[tuple[Frame, int | None], Refined] = {}
+        self._methods: dict[tuple[Frame, int | None], Estimator] = {}
         self._fits: dict[tuple[Frame, int], _Fit] = {}
         self._scores: dict[tuple[Frame, int], float] = {}
         if self._is_large:
@@ -82,17 +82,12 @@ class PulseEvidence:
             frame = replace(frame, taps=None if self._sent is None or self._is_large else usual)
         if (frame, index) not in self._fits:
             if (key := (frame, self._most_paths(index))) not in self._methods:
-                self._methods[key] = Refined(frame, max_paths=key[1])
+                self._methods[key] = estimator("refined", frame, max_paths=key[1])
             sent = None if self._sent is None else self._sent[index]
-            seen = Observation.of(frame, self.grids[index], None, sent)
-            fitted = self._methods[key].model_of(seen)
-            price = (
-                fitted.threshold * fitted.distinct + _DIFFUSE_PRICE * fitted.solution.diffuse_cells
-            )
-            gains, places = fitted.points()
-            paths = seen.paths(gains[:, 0], places)
-            evidence = fitted.evidence if self._near_pilot else -price
-            self._fits[frame, index] = _Fit(paths, fitted.distinct, evidence)
+            (result,) = self._methods[key].estimate_stack(self.grids[index][None], sent=sent)
+            distinct = len(result.resolved)
+            evidence = (result.evidence or 0.0) if self._near_pilot else -_PATH_PRICE * distinct
+            self._fits[frame, index] = _Fit(result.paths, distinct, evidence)
         return self._fits[frame, index]
 
     def _most_paths(self, index: int) -> int | None:

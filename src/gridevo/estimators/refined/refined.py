@@ -10,7 +10,6 @@ from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.cancellation import Reading, despite_interference
-from gridevo.estimators.diagnosis.symptoms import fit_warnings
 from gridevo.estimators.dictionary.lattice import checked_resolution
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.engine.fitted import Fitted
@@ -146,5 +145,6 @@ class Refined(Estimator):
             grid_points=len(gains),
             operations=fitted.operations,
             diffuse_fraction=diffuse and diffuse / (diffuse + sum(found.powers.tolist())),
-            warnings=(*fitted.warnings, *fit_warnings(seen, fitted, gains, places)),
+            warnings=fitted.warnings,
+            evidence=fitted.evidence,
         )
