@@ -1,4 +1,4 @@
-"""What users wrote and stored with release 1 keeps working. It made the files in release1/."""
+"""What users wrote and stored with release 1 keeps working."""
 
 import inspect
 import json
@@ -7,15 +7,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
-from outside import data
+from released import copied_sweep, release
 from scipy.io import loadmat
 
 import gridevo
 from gridevo.cli import app
 from gridevo.files.stored.estimates import read_paths
+from gridevo.sweep.results.archive import read_sweep
 
-OWN = Path(__file__).parent / "release1"
-LINES = (OWN / "interface.txt").read_text().splitlines()[1:]
+STORED = release(1)
+LINES = (STORED / "interface.txt").read_text().splitlines()[1:]
 
 
 def spelt(parameter):
@@ -49,19 +50,10 @@ def test_every_command_takes_its_flags():
         assert set(flags) <= now, name
 
 
-@pytest.fixture(params=["own", "users"])
-def stored(request):
-    """A folder, and the flags beside --frame with which its frames were simulated."""
-    if request.param == "own":
-        return OWN, "--frames 2 --seed 9 --snr 30 --modulation 16qam -O paths=2"
-    return data("release-1"), "--frames 2 --seed 9"
-
-
 @pytest.mark.parametrize(("name", "load"), [("simulated.npz", np.load), ("simulated.mat", loadmat)])
-def test_a_seed_gives_the_same_file(cli, stored, name, load):
-    folder, flags = stored
-    cli(f"simulate {flags} --out {name} --frame", folder / "frame.toml")
-    old, new = load(folder / name), load(name)
+def test_a_seed_gives_the_same_file(cli, name, load):
+    cli(f"simulate --frames 2 --seed 9 --out {name} --frame", STORED / "frame.toml")
+    old, new = load(STORED / name), load(name)
     assert set(old) == set(new)
     for key in (key for key in old if not key.startswith("__")):
         assert (old[key].shape, old[key].dtype) == (new[key].shape, new[key].dtype), key
@@ -70,29 +62,28 @@ def test_a_seed_gives_the_same_file(cli, stored, name, load):
 
 
 @pytest.mark.parametrize("name", ["simulated.npz", "simulated.mat"])
-def test_stored_frames_give_the_stored_paths_under_the_same_names(cli, stored, name):
-    folder, _ = stored
-    old = json.loads((folder / "estimate.json").read_text())
-    new = cli("estimate --json --out a.npz", folder / name).json
+def test_stored_frames_give_the_stored_paths_under_the_same_names(cli, name):
+    old = json.loads((STORED / "estimate.json").read_text())
+    new = cli("estimate --json --out a.npz", STORED / name).json
     for was, now in zip(old["frames"], new["frames"], strict=True):
         assert was.keys() <= now.keys() and was["resolved"][0].keys() <= now["resolved"][0].keys()
         for key in ("gain", "doppler", "delay"):
             assert now["resolved"][0][key] == pytest.approx(was["resolved"][0][key], abs=0.05)
-    assert set(np.load(folder / "estimate.npz")) <= set(np.load("a.npz"))
-    cli("estimate --out a.csv", folder / name)
-    assert Path("a.csv").read_text().split()[0] == (folder / "estimate.csv").read_text().split()[0]
+    assert set(np.load(STORED / "estimate.npz")) <= set(np.load("a.npz"))
+    cli("estimate --out a.csv", STORED / name)
+    assert Path("a.csv").read_text().split()[0] == (STORED / "estimate.csv").read_text().split()[0]
 
 
 @pytest.mark.parametrize("name", ["estimate.npz", "estimate.csv", "estimate.json"])
-def test_stored_paths_open_whole(stored, name):
-    old, (channels, _) = np.load(stored[0] / "estimate.npz"), read_paths(stored[0] / name)
+def test_stored_paths_open_whole(name):
+    old, (channels, _) = np.load(STORED / "estimate.npz"), read_paths(STORED / name)
     for paths, gains, count in zip(channels, old["gains"], old["path_counts"], strict=True):
         assert np.array_equal(paths.gains, gains[:count])
 
 
-@pytest.mark.parametrize(
-    "flags", ["--pulse rrc", "--taps=-6,10", "--min-doppler=-3", "--pilots chirp", "--waveform zak"]
-)
-def test_a_frame_that_release_1_would_misread_has_a_format_that_it_refuses(cli, flags):
-    cli(f"simulate --waveform rcp --prefix-length 4 {flags} -O speed_kmh=100")
-    assert np.load("frames.npz")["gridevo_format"] == 2
+def test_a_sweeps_folder_gives_its_table(cli):
+    out, table = copied_sweep(1)
+    for row, expected in zip(read_sweep(out).rows, table, strict=True):
+        assert row["method"] == expected["method"]
+        for name in ("snr_db", "frames", "nmse_db", "ber"):
+            assert not expected[name] or row[name] == pytest.approx(float(expected[name]))

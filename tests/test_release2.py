@@ -1,48 +1,25 @@
 """What users wrote and stored with release 2 keeps working."""
 
-import csv
-import inspect
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-import typer
-from outside import data
+from released import check_interface, copied_sweep, release
 from scipy.io import loadmat
 
 import gridevo
-from gridevo.cli import app
 from gridevo.files.stored.estimates import read_paths
 from gridevo.sweep.results.archive import read_sweep
 
 
 @pytest.fixture
 def stored():
-    return data("release-2")
+    return release(2)
 
 
-def test_every_name_argument_and_flag_is_in_its_place(stored):
-    commands = typer.main.get_command(app).commands
-    for name, old in json.loads((stored / "interface.json").read_text()).items():
-        if name.startswith("gridevo "):
-            flags = [each.opts + each.secondary_opts for each in commands[name[8:]].params]
-            assert set(old) <= {"--help"}.union(*flags), name
-            continue
-        top, _, member = name.partition(".")
-        found = getattr(gridevo, top)
-        if member and member not in getattr(found, "__dataclass_fields__", ()):
-            found = getattr(found, member)
-        if name.isupper():
-            assert set(old) <= set(found), name
-        elif old:
-            now = {
-                f"{'*' if each.kind == each.KEYWORD_ONLY else place} {each.name}": each
-                for place, each in enumerate(inspect.signature(found).parameters.values())
-            }
-            assert set(old) <= set(now), name
-            assert all(now[new].default is not now[new].empty for new in now.keys() - old), name
+def test_every_name_argument_and_flag_is_in_its_place():
+    check_interface(2)
 
 
 @pytest.mark.parametrize(("name", "load"), [("simulated.npz", np.load), ("simulated.mat", loadmat)])
@@ -92,9 +69,7 @@ def test_a_recording_is_received_and_is_sent_the_same(cli, stored, name, flags):
 
 
 def test_a_sweeps_folder_gives_its_table_is_drawn_and_is_resumed(cli, stored):
-    out = Path(shutil.copytree(stored / "sweep", "out", copy_function=shutil.copyfile))
-    out.chmod(0o755)
-    table = list(csv.DictReader((out / "results.csv").read_text().splitlines()))
+    out, table = copied_sweep(2)
     for row, expected in zip(read_sweep(out).rows, table, strict=True):
         assert row["method"] == expected.pop("method")
         numbers = {name: float(text) for name, text in expected.items() if text}

@@ -2,7 +2,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from outside import data
+from released import release
 
 from gridevo.sweep.execution.workers import Workers
 from gridevo.sweep.jobs.user_code import imports_restored
@@ -23,6 +23,6 @@ def sweep(tmp_path):
 @pytest.fixture
 def released(tmp_path):
     """Release 1's folder, as `out`."""
-    shutil.copytree(data("release-1/sweep"), tmp_path / "out", copy_function=shutil.copyfile)
+    shutil.copytree(release(1) / "sweep", tmp_path / "out", copy_function=shutil.copyfile)
     (tmp_path / "out").chmod(0o755)
     return tmp_path / "out"

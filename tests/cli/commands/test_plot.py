@@ -3,13 +3,13 @@ import shutil
 from pathlib import Path
 
 import pytest
-from outside import data
+from released import release
 
 
 @pytest.fixture
 def records(cli):
     Path("old").mkdir()
-    shutil.copyfile(data("release-1/sweep/records.jsonl"), "old/records.jsonl")
+    shutil.copyfile(release(1) / "sweep/records.jsonl", "old/records.jsonl")
     return Path("old/records.jsonl").read_bytes()
 
 

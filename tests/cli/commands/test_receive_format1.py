@@ -2,10 +2,10 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
-import outside
 import pytest
 from air import Air, save_ci16
 from reference import noise
+from released import release
 
 CAPACITY, BURST = 202, 128 + 1028  # bytes and samples of a frame, with QPSK on rcp
 RECEIVE = "receive air.ci16 --frame frame.toml --out back.bin"
@@ -54,7 +54,7 @@ def test_a_payload_crosses_a_radio_channel(cli, send, rng, waveform, size, air, 
     ],
 )
 def test_release_1s_recordings_are_received(cli, name, flags):
-    stored = outside.data("release-1")
+    stored = release(1)
     assert cli(f"receive {stored / name} --out back.bin {flags.format(stored)}").status == 0
     assert back() == (stored / "payload.bin").read_bytes()
 

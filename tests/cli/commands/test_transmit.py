@@ -3,8 +3,8 @@ import json
 from pathlib import Path
 
 import numpy as np
-import outside
 import pytest
+from released import release
 from scipy import signal
 from sigmf import sigmffile
 
@@ -27,7 +27,7 @@ def test_the_sigmf_library_reads_it_and_nothing_clips(cli, name):
     ],
 )
 def test_release_1s_commands_give_the_same_bytes(cli, flags, names):
-    stored = outside.data("release-1")
+    stored = release(1)
     cli(f"transmit {stored}/payload.bin --out {names[0]} {flags.format(stored)}")
     for name in names:
         assert Path(name).read_bytes() == (stored / name).read_bytes()
