@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from air import Air
+from gridevo.radio.format2.first_look import FirstLook
 from reference import db, trials
 
 from gridevo import nmse
-from gridevo.radio.format2.first_look import FirstLook
 from gridevo.radio.format2.receiver import TurboReceiver
 from gridevo.radio.formats import link_for
 from gridevo.radio.packets import Packet

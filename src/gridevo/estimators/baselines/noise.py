@@ -1,22 +1,20 @@
 """The noise variance for methods that need it and cannot learn it."""
 
+from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
-from gridevo.estimators.dictionary.observation import Observation
-from gridevo.model.frame import Frame
+from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
+from gridevo.estimators.registry import estimator
+from gridevo.notices import silenced
 
-if TYPE_CHECKING:
-    from gridevo.estimators.refined.refined import Refined
+_prepared = lru_cache(maxsize=4)(estimator)
 
 
 def noise_of(seen: Observation) -> float:
-    """The given variance, or else the one that `refined` estimates."""
-    return seen.noise or _refined(seen.frame).model_of(seen).noise
-
-
-@lru_cache(maxsize=4)
-def _refined(frame: Frame) -> "Refined":
-    from gridevo.estimators.refined.refined import Refined
-
-    return Refined(frame)
+    """The given variance, or else the one that `refined` estimates, in the observation's units."""
+    if seen.noise_var is None:
+        received = seen.grid * (seen.unit * seen.scale)
+        with silenced():
+            result = _prepared("refined", seen.frame).estimate(received, sent=seen.sent)
+        seen = replace(seen, noise_var=result.noise_var)
+    return seen.noise or LEAST_NOISE

@@ -14,11 +14,11 @@ from gridevo.detectors.result import Detection
 from gridevo.estimators.registry import estimator
 from gridevo.estimators.result import Estimate
 from gridevo.radio.format2.distortion import Distortion
-from gridevo.radio.format2.first_look import FirstLook
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.receiver import Attempt, estimate_quietly
 
 _CARRIER_LLR = 2.0  # the most that a bit is trusted where a leaking carrier would fall
+_COARSE = {"resolution": 1, "max_iterations": 1, "margin": 0, "priors": False}
 _ROUNDS = 10
 _PROGRESS = 0.97  # another round follows only if the last one cut the bits' variance to this share
 
@@ -39,21 +39,21 @@ class CodedAttempt(Attempt):
 class TurboDecoder:
     """Tries from the pilot alone, and then rounds in which the data serves as pilots too.
 
-    With no `method` named, a `FirstLook` comes before `refined`.
+    With no `method` named, one coarse round of `refined` comes before the whole of it.
     """
 
     def __init__(self, link: CodedLink, method: str | None) -> None:
         frame, points = link.frame, link.constellation
         self._link, self._refined = link, estimator("refined", frame)
         options = {"modulation": points.name} if str(method).lower() == "data-aided" else {}
-        self._first_look = None if method else FirstLook(frame)
+        self._first_look = None if method else estimator("refined", frame, **_COARSE)
         self._from_pilot = estimator(method, frame, **options) if method else self._refined
         # A constant added to the samples falls on Doppler row 0, which comes first in the bits.
         self._carrier_bits = slice(points.bits_per_symbol * int(frame.data_mask[0].sum()))
 
     def tries(self, grid: Complex, distortion: Callable[[], Distortion]) -> Iterator[Attempt]:
         """Ever costlier readings, for as long as the decoder grows surer."""
-        if self._first_look and (rough := self._first_look(grid)):
+        if self._first_look and (rough := estimate_quietly(self._first_look, grid)).paths:
             # Its own error would pass for interference, which the next try looks for.
             link = self._link
             task = Task(link.frame, link.constellation, grid[None, None], [rough.paths], None)
