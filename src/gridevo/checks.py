@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, Mask
 
 _WIDEST_SCALE = 1e145
 
@@ -145,6 +145,18 @@ def grid(name: str, value: Any, shape: tuple[int, int]) -> Complex:
     if array.ndim != 2:
         raise ValueError(f"{name} must be one grid of shape {shape}; got {array.shape}")
     return array
+
+
+def mask(name: str, value: Any, shape: tuple[int, int]) -> Mask:
+    """`value`, which is a grid of `shape` or one row of it, as a new grid of true and false."""
+    given = finite_array(name, value)
+    if given.shape not in (shape, shape[1:], (1, shape[1])):
+        raise ValueError(
+            f"{name} must have shape {shape}, or be one row of {shape[1]}; got {given.shape}"
+        )
+    if not ((given == 0) | (given == 1)).all():
+        raise ValueError(f"{name} must hold only true and false, or 1 and 0")
+    return np.broadcast_to(given, shape) != 0
 
 
 def keys(kind: str, given: Iterable[str], known: Iterable[str]) -> None:

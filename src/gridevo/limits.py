@@ -9,6 +9,9 @@ MAX_FRAME_CELLS = 2**22
 MAX_ANTENNAS = 1_024
 """Receive antennas."""
 
+MAX_STREAMS = 16
+"""Streams that are sent at once."""
+
 MAX_WINDOW_CELLS = 4_096
 """Cells of the pilot's window."""
 

@@ -1,13 +1,15 @@
 import numpy as np
 from hypothesis import given, strategies
 
-from gridevo.model.interpolation import interpolation
+from gridevo.model.interpolation import Nodes
 
 
-@given(strategies.floats(0, 60), strategies.floats(-0.5, 0.5))
-def test_a_few_nodes_stand_for_many_points(span, frequency):
+@given(
+    strategies.floats(0, 60), strategies.floats(-0.2, 0.8), strategies.sampled_from([1e-3, 1e-12])
+)
+def test_a_few_nodes_stand_for_many_points(span, frequency, error):
     points = np.linspace(-3, span, 400)
-    nodes, weights = interpolation(points)
-    found = np.exp(2j * np.pi * frequency * nodes) @ weights
-    assert nodes.size < points.size / 2
-    assert np.abs(found - np.exp(2j * np.pi * frequency * points)).max() < 1e-10
+    nodes = Nodes.over(points, 0.5, 0.3, error)
+    found = nodes.weights(points) @ np.exp(2j * np.pi * frequency * nodes.places)
+    assert len(nodes) < points.size / 2
+    assert np.abs(found - np.exp(2j * np.pi * frequency * points)).max() < 3 * error

@@ -81,7 +81,7 @@ def test_afdms_defaults_leave_the_papers_data_cells():
 @pytest.mark.parametrize("size", [(32, 32, 4, 4), (14, 128, 0.47, 3.5)])
 def test_default_pilots_tell_all_paths_of_the_range_apart(scheme, size):
     frame = Frame(*size, scheme=scheme, **CP)
-    assert frame.data_mask.mean() > 0.8 and not frame.pilots[frame.data_mask].any()
+    assert frame.data_mask.mean() > 0.6 and not frame.pilots[frame.data_mask].any()
     places = np.meshgrid(*(np.linspace(*ends, 17) for ends in window_of(frame).bounds.T))
     dopplers, delays = (each.ravel() for each in places)
     echoes = frame.pilot_response(Paths(np.ones(17 * 17), dopplers, delays)).reshape(17 * 17, -1)

@@ -9,7 +9,8 @@ from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, waveform_of
-from gridevo.model.paths import Paths
+from gridevo.model.paths import Paths, joined
+from gridevo.model.streams import paths_with
 from gridevo.notices import Notice, RangeWarning
 
 
@@ -53,23 +54,23 @@ class Channel(ABC):
                     + ("or lower the offset" if carrier_offset_hz else "or slow the channel"),
                 )
             )
-        if latest > frame.max_delay + 1e-9 or earliest < 0:
+        if latest > frame.max_delay + 1e-9 or earliest < frame.min_delay - 1e-9:
+            remedy = "raise max_delay" if latest > frame.max_delay + 1e-9 else "lower min_delay"
             found.append(
                 Notice(
                     RangeWarning,
                     f"the channel's delays span {earliest:.2f} to {latest:.2f} bins, beyond the "
-                    f"window of 0 to {frame.max_delay}: raise max_delay, or shorten the channel",
+                    f"window of {frame.min_delay} to {frame.max_delay}: {remedy}, or shorten the "
+                    "channel",
                 )
             )
-        if (
-            waveform_of(frame).sampled
-            and latest > frame.prefix_length - frame.window_advance + 1e-9
-        ):
+        waveform = waveform_of(frame)
+        if waveform.sampled and latest > waveform.prefix - frame.window_advance + 1e-9:
             found.append(
                 Notice(
                     RangeWarning,
                     f"the channel's delays reach {latest:.2f} samples, beyond the prefix: "
-                    f"raise prefix_length from {frame.prefix_length}"
+                    f"raise prefix_length from {waveform.prefix}"
                     + f", or lower window_advance from {frame.window_advance}"
                     * (frame.window_advance > 0),
                 )
@@ -89,24 +90,49 @@ class Physical(Channel):
         same paths in bins. Otherwise a speed spans more bins under "cp" and "zp".
     whole_delays, whole_dopplers: round to whole bins.
     max_angle_deg: on a line of antennas, angles are uniform this far on each side of broadside.
+    users: how many senders share the streams evenly, each with paths of its own. One sender's
+        streams take the same paths, each with an independent phase.
     """
 
     fixed_bins: bool = False
     whole_delays: bool = False
     whole_dopplers: bool = False
     max_angle_deg: float = 90.0
+    users: int = 1
 
     def __post_init__(self) -> None:
         for name in ("fixed_bins", "whole_delays", "whole_dopplers"):
             checks.flag(name, getattr(self, name))
         if not 0 <= checks.number("max_angle_deg", self.max_angle_deg) <= 90:
             raise ValueError(f"max_angle_deg must lie from 0 to 90; got {self.max_angle_deg!r}")
+        self.users = checks.whole("users", self.users, 1)
+        if self.frame.streams % self.users:
+            raise ValueError(
+                f"{self.users} users cannot share {self.frame.streams} stream(s) evenly; set the "
+                "frame's streams to a multiple of users"
+            )
 
     def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
-        """The first antenna's channel is the same whatever the others.
+        """The first antenna's channel from the first stream is the same whatever the others."""
+        if self.frame.streams == 1:
+            return self._received(rng, index)
+        layers, senders = self.frame.streams // self.users, []
+        for user in range(self.users):
+            paths = self._received(rng, index * self.users + user)
+            gains = np.zeros((len(paths), self.frame.antennas, self.users, layers), complex)
+            gains[:, :, user] = antennas_of(self.frame).gains(paths)[..., None]
+            # On a line, a path arrives from one angle whichever antenna sent it.
+            free = self.frame.antennas if paths.angles is None else 1
+            turns = np.exp(2j * np.pi * rng.random((len(paths), free, layers - 1)))
+            gains[:, :, user, 1:] *= turns
+            senders.append(paths_with(self.frame, gains, paths))
+        return joined(*senders)
 
-        On a line, the paths have angles. Antennas of no known geometry are taken to lie far apart,
-        so that a path has an independent phase at each.
+    def _received(self, rng: np.random.Generator, index: int) -> Paths:
+        """The paths from one sending antenna.
+
+        On a line, they have angles. Antennas of no known geometry are taken to lie far apart, so
+        that a path has an independent phase at each.
         """
         paths, array = self._paths(rng, index), antennas_of(self.frame)
         gains, angles = paths.gains, paths.angles if array.tells_angles else None

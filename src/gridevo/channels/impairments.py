@@ -180,7 +180,7 @@ def _phases(frame: Frame, faults: Impairments, rng: np.random.Generator) -> Real
     variances = 2 * np.pi * faults.phase_noise_hz * np.abs(np.diff(seconds, prepend=0))
     walk = np.cumsum(np.sqrt(variances) * rng.standard_normal(seconds.size))
     chirp = np.pi * faults.doppler_rate_hz_s * (seconds - seconds.mean()) ** 2
-    return (walk + chirp).reshape(frame.shape)
+    return (walk + chirp).reshape(frame.doppler_bins, -1)
 
 
 def _frequency(frame: Frame, hertz: float | None, rng: np.random.Generator) -> float:
@@ -202,8 +202,9 @@ def _tone(frame: Frame, faults: Impairments, _: float, rng: np.random.Generator)
 
 def _impulses(frame: Frame, faults: Impairments, floor: float, rng: np.random.Generator) -> Complex:
     """They hit all antennas at once."""
-    sizes = _amplitude(faults.impulse_db, floor) * (rng.random(frame.shape) < faults.impulse_share)
-    return np.array([sizes * complex_normal(rng, *frame.shape) for _ in range(frame.antennas)])
+    shape = frame.doppler_bins, frame.fft_size
+    sizes = _amplitude(faults.impulse_db, floor) * (rng.random(shape) < faults.impulse_share)
+    return np.array([sizes * complex_normal(rng, *shape) for _ in range(frame.antennas)])
 
 
 def _hump(frame: Frame, faults: Impairments, floor: float, rng: np.random.Generator) -> Complex:
@@ -214,4 +215,4 @@ def _hump(frame: Frame, faults: Impairments, floor: float, rng: np.random.Genera
     sizes = _amplitude(faults.hump_db, floor) * (distances <= faults.hump_share / 2)
     spectra = [sizes * complex_normal(rng, length) for _ in range(frame.antennas)]
     streams = np.fft.ifft(spectra, norm="ortho")[:, : waveform.period]
-    return waveform.blocks(streams)[..., : frame.delay_bins]
+    return streams[:, np.add.outer(waveform.starts, np.arange(frame.fft_size))]

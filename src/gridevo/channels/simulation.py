@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridevo import checks
+from gridevo import checks, limits
 from gridevo.arrays import Complex
 from gridevo.channels.base import Channel, complex_normal
 from gridevo.channels.impairments import Impairments, impaired
@@ -18,7 +18,8 @@ from gridevo.theory.metrics import noise_variance
 class Trial(Tabular):
     """One simulated frame: the grids [N, M], the true paths, the bits and the noise variance.
 
-    With several antennas, `received` is [A, N, M], and each antenna has noise of its own. Under
+    With several antennas, `received` is [A, N, M], and each antenna has noise of its own. With
+    several streams, `sent` is [S, N, M], and their bits follow one another. Under
     `Impairments`, `paths` is the linear part of the whole link, and `noise_var` the white floor.
     """
 
@@ -29,7 +30,7 @@ class Trial(Tabular):
     noise_var: float
 
     def _table(self) -> Table:
-        table, (n, m) = self.paths._table(), self.sent.shape
+        table, (n, m) = self.paths._table(), self.sent.shape[-2:]
         about = f"{n} x {m} cells, {self.bits.size} bits, noise variance {self.noise_var:.3g}"
         return replace(table, caption=f"Trial: {about}; {table.caption}")
 
@@ -55,11 +56,18 @@ def simulate(
     ((32, 32), 5, 1742, 0.01)
     """
     frame, points, noise_var = channel.frame, constellation(modulation), noise_variance(snr_db)
+    values = frame.antennas * frame.streams * frame.sample_count
+    if values > limits.MAX_ARRAY_VALUES:
+        raise ValueError(
+            f"{frame.antennas} antenna(s) and {frame.streams} stream(s) of {frame.sample_count} "
+            f"samples are past the limit of {limits.MAX_ARRAY_VALUES} values in one simulated "
+            "frame; take fewer antennas or a smaller frame"
+        )
     entropy = [checks.whole("seed", seed), checks.whole("index", index)]
     for_paths, for_bits, for_noise, for_faults = np.random.default_rng(entropy).spawn(4)
     paths = channel.draw(for_paths, index)
-    count = np.count_nonzero(frame.data_mask) * points.bits_per_symbol if data else 0
-    bits = for_bits.integers(2, size=count, dtype=np.uint8)
+    symbols = frame.streams * np.count_nonzero(frame.data_mask) if data else 0
+    bits = for_bits.integers(2, size=symbols * points.bits_per_symbol, dtype=np.uint8)
     sent = frame.embed(points.modulate(bits) if data else 0)
     white = [complex_normal(for_noise, *frame.shape) for _ in range(frame.antennas)]
     noise = np.sqrt(noise_var) * np.reshape(white, frame.received_shape)

@@ -17,7 +17,7 @@ METHOD_HELP = (
     "offgrid-2d-combined, ge-lines, ge-fixed, ls-linear or lmmse-interpolation."
 )
 FORMAT_HELP = "cf32, cf64, ci16, ci8 or cu8; or UHD's fc32, fc64, sc16 or sc8"
-MODULATION_HELP = "bpsk, qpsk, 16qam or 64qam."
+MODULATION_HELP = "bpsk, qpsk, 16qam, 64qam or 256qam."
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
 Key = Annotated[

@@ -23,7 +23,8 @@ def sample_matrix(frame: Frame, paths: Paths, budget: float) -> csc_array:
     waveform, cells = waveform_of(frame), frame.data_mask.size
     line, parts = waveform.delay_line(paths), []
     impulses, backs = np.fft.ifft(line.filters.spectra), list(line.gains)
-    varying = [line.gains[back].reshape(len(impulses), cells) for back in backs]
+    shape = len(impulses), *frame.shape
+    varying = [np.broadcast_to(line.gains[back], shape).reshape(-1, cells) for back in backs]
     powers = [np.sum(impulses * (g @ g.conj().T @ impulses.conj()), axis=0).real for g in varying]
     # Sending each sample's own number shows where a whole delay takes it from.
     numbered = np.array([np.ones(cells), np.arange(cells)], complex).reshape(2, *frame.shape)

@@ -57,6 +57,11 @@ class AntennaArray:
         """Each path's gain at each antenna, as [paths, A] even for one antenna."""
         if not len(paths):
             return np.zeros((0, self.count), complex)
+        if paths.gains.ndim == 3:
+            raise ValueError(
+                f"the paths have gains for {paths.gains.shape[2]} streams, and one is expected; "
+                "set streams, or give one stream's gains"
+            )
         if paths.gains.ndim == 2:
             if paths.gains.shape[1] != self.count:
                 raise ValueError(

@@ -29,6 +29,7 @@ class DelayLine:
         return self.filters.adjoint(sum(parts[1:], parts[0]))
 
     def energy(self) -> float:
+        """The squared Frobenius norm of one antenna's channel from one stream."""
         total, products = 0.0, self.filters.products()
         for gains in self.gains.values():
             by_column = gains.transpose(2, 0, 1)

@@ -13,7 +13,7 @@ from gridevo.model.slots import Framing
 
 @dataclass(frozen=True)
 class FilterBank(ABC):
-    """`spectra` is [filters, frequencies], in the order of `numpy.fft.fft`."""
+    """`spectra` is [..., filters, frequencies], in the order of `numpy.fft.fft`."""
 
     framing: Framing
     spectra: Complex
@@ -53,7 +53,10 @@ class StreamFilters(FilterBank):
     def products(self) -> Complex:
         framing, impulses = self.framing, fft.ifft(self.spectra)
         m, b = framing.carriers, framing.slot_length
-        phases = framing.blocks(impulses).transpose(2, 0, 1)
+        # Uneven prefixes count as the shortest: the far ends of the tails are cut out.
+        impulses = np.delete(impulses, framing.period // 2 + np.arange(sum(framing.extra)), axis=1)
+        blocks = len(impulses), framing.slots, b
+        phases = impulses.reshape(blocks).transpose(2, 0, 1)
 
         def by_lag(responses: Complex, sources: Complex) -> Complex:
             """The sum, over the places in a slot at which `sources` send, of their products."""
@@ -64,7 +67,7 @@ class StreamFilters(FilterBank):
         products = by_lag(phases, np.ones(m + framing.copied_columns, complex))
         if framing.copied_columns:
             # A column's copy in the prefix is sent M samples ahead of it, and the two add up.
-            ahead = framing.blocks(np.roll(impulses, -m, axis=1)).transpose(2, 0, 1)
+            ahead = np.roll(impulses, -m, axis=1).reshape(blocks).transpose(2, 0, 1)
             crossed = by_lag(ahead, framing.turns)
             products += crossed + crossed.conj().transpose(0, 2, 1)
         return products
@@ -74,10 +77,10 @@ class SlotFilters(FilterBank):
     """Circular filters on each slot's own DFT."""
 
     def apply(self, slots: Complex) -> Complex:
-        return fft.ifft(fft.fft(slots)[..., None, :, :] * self.spectra[:, None, :])
+        return fft.ifft(fft.fft(slots)[..., None, :, :] * self.spectra[..., None, :])
 
     def adjoint(self, outputs: Complex) -> Complex:
-        return fft.ifft((fft.fft(outputs) * self.spectra.conj()[:, None, :]).sum(axis=-3))
+        return fft.ifft((fft.fft(outputs) * self.spectra.conj()[..., None, :]).sum(axis=-3))
 
     def cross_spectra(self, sent: Complex, received: Complex) -> Complex:
         return np.sum(fft.fft(received) * fft.fft(sent).conj(), axis=-2)

@@ -1,29 +1,39 @@
 """The frame that users make, and what they ask of it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridevo import checks
-from gridevo.arrays import Complex
-from gridevo.model import rules
+from gridevo import checks, limits
+from gridevo.arrays import Complex, Real
+from gridevo.model import real_grids, rules
 from gridevo.model.antennas import AntennaArray
 from gridevo.model.echoes import echo_slopes, echoes
 from gridevo.model.geometry import Geometry
-from gridevo.model.parts import antennas_of, response_in, scheme_of, waveform_of, window_of
-from gridevo.model.paths import Paths
+from gridevo.model.parts import (
+    bins_of,
+    centred,
+    changed,
+    response_in,
+    scheme_of,
+    waveform_of,
+    window_of,
+)
+from gridevo.model.paths import Paths, ResponsePaths
 from gridevo.model.pilots import Room, around
 from gridevo.model.shaping import shaped
+from gridevo.model.streams import all_links, gains_of, one_stream, pilots_of
 from gridevo.model.waveforms import WAVEFORMS
 
 LIGHT_SPEED = 299_792_458.0
 LIGHT_KMH = LIGHT_SPEED * 3.6
 
 _PILOT_VALUE = 1000**0.5
+_SPREADS = 10  # RMS delay spreads, within which all taps of 3GPP's TDL-A to TDL-C lie
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -36,11 +46,12 @@ class Frame(Geometry):
     Args:
         doppler_bins, delay_bins: N and M.
         max_doppler, max_delay: the range of the paths, in bins. With the single pilot it is whole,
-            and the window: min_doppler <= k - k_p <= max_doppler, 0 <= l - l_p <= max_delay.
+            and the window: min_doppler <= k - k_p <= max_doppler, and likewise in delay.
         pilot: the pilot's cell; (N // 2, M // 2) unless given.
         pilot_value: the pilot, against data of unit mean power. It may be complex.
         waveform: "ideal", "rcp", "cp", "zp" or "zak".
-        prefix_length: samples of prefix or padding. "ideal" ignores it.
+        prefix_length: samples of prefix or padding. "ideal" ignores it. OFDM under "cp" may have
+            one for each symbol.
         subcarrier_spacing, carrier_frequency: in hertz.
         guard: zero cells on each side of the pilot; (2 max_doppler, max_delay) unless given.
         data_mask: true where data may lie, as [N, M] or as one row of M. The guard is always
@@ -61,6 +72,17 @@ class Frame(Geometry):
             unless given.
         antennas: A, at the receiver. With more than one, a received frame is [A, N, M].
         antenna_spacing: in wavelengths, if the antennas form a calibrated line.
+        fft_size: of an OFDM modem, if it is larger than M. Prefixes, `window_advance`, `taps` and
+            delay bins count its samples.
+        subcarriers: OFDM's, in spacings from the carrier: M rising numbers. Unless given, column c
+            is subcarrier c - M // 2.
+        symbol_times: for OFDM under "ideal", the time of each row in seconds. A Doppler bin is one
+            cycle in N mean steps.
+        min_delay: the earliest delay, in bins. It may be negative.
+        ignored: true in the cells that tell nothing, as [N, M] or as one row of M. They carry none
+            of this frame's data, and what is received there is not read.
+        streams: S, sent at once. With more than one, a sent grid and `pilots` are [S, N, M], and
+            `pilot` is the first stream's.
 
     >>> frame = Frame()
     >>> frame.window_shape, int(frame.data_mask.sum()), round(frame.duration * 1e3, 2)
@@ -76,7 +98,7 @@ class Frame(Geometry):
         pilot: tuple[int, int] | None = None,
         pilot_value: complex = _PILOT_VALUE,
         waveform: str = "ideal",
-        prefix_length: int = 0,
+        prefix_length: int | Sequence[int] = 0,
         subcarrier_spacing: float = 15e3,
         carrier_frequency: float = 4e9,
         guard: tuple[int, int] | None = None,
@@ -93,65 +115,89 @@ class Frame(Geometry):
         slot_duration: float | None = None,
         antennas: int = 1,
         antenna_spacing: float | None = None,
+        fft_size: int | None = None,
+        subcarriers: ArrayLike | None = None,
+        symbol_times: ArrayLike | None = None,
+        min_delay: float = 0,
+        ignored: ArrayLike | None = None,
+        streams: int = 1,
     ) -> None:
         array = AntennaArray.checked(antennas, antenna_spacing)
-        shape = rules.checked_shape(doppler_bins, delay_bins)
+        streams = checks.whole("streams", streams, 1, limits.MAX_STREAMS)
+        n, m = shape = rules.checked_shape(doppler_bins, delay_bins)
         waveform = checks.choice("waveform", waveform, WAVEFORMS)
         scheme, kind = rules.checked_scheme(scheme, waveform), WAVEFORMS[waveform]
         pulse = rules.checked_pulse(waveform, pulse)
+        size = real_grids.checked_fft_size(scheme, m, fft_size)
+        numbers = real_grids.checked_subcarriers(scheme, waveform, m, size, subcarriers)
+        step, times = real_grids.checked_row_times(scheme, waveform, n, slot_duration, symbol_times)
+        unread = real_grids.checked_ignored(shape, ignored)
         single = scheme == "otfs" and pilots is None
         if not single and pilots is None and _states_a_pilot(pilot, pilot_value, guard):
             raise ValueError(
                 f"pilot, pilot_value and guard describe OTFS's single pilot, which {scheme!r} does "
                 "not take; leave them out, or give pilots"
             )
+
         # Samples tell more Dopplers apart than slots do, but OTFS's grid does not.
-        told_apart = shape[0] * (shape[1] if kind.sampled and scheme != "otfs" else 1)
+        told_apart = n * size if kind.sampled and scheme != "otfs" else n
         dopplers = rules.checked_dopplers(told_apart, min_doppler, max_doppler, not single)
-        most = math.inf if single else shape[1] - 1
-        latest, known = rules.checked_bins("max_delay", max_delay, not single, 0, most), None
+        delays = rules.checked_delays(size, min_delay, max_delay, not single)
         if single:
-            pilot, guard = rules.checked_guarded_pilot(shape, dopplers, latest, pilot, guard)
+            cells, guard = rules.checked_guarded_pilots(
+                shape, dopplers, delays, streams, pilot, guard
+            )
         else:
-            pilot = shape[0] // 2, shape[1] // 2
-            guard = 2 * math.ceil(dopplers[1]), math.ceil(latest)
-        prefix = rules.checked_prefix(shape, latest, waveform, prefix_length)
-        share = shape[1] / (shape[0] * (shape[1] + prefix * kind.spaced))  # of the frame, in a slot
-        rates = rules.checked_rates(scheme, shape[1], max(np.abs(dopplers)) * share, chirp_rates)
+            cells, guard = [(n // 2, m // 2)], (2 * math.ceil(dopplers[1]), math.ceil(delays[1]))
+        prefix = real_grids.checked_prefixes(scheme, waveform, n, prefix_length)
+        prefixes = np.ravel(prefix).tolist()
+        rules.check_prefix((n, size), delays[1], waveform, prefixes)
+        share = m / (n * (m + min(prefixes) * kind.spaced))  # of the frame, in a slot
+        rates = rules.checked_rates(scheme, m, max(np.abs(dopplers)) * share, chirp_rates)
         if single:
-            free = ~around(shape, pilot, guard)
+            known, free = None, ~np.any([around(shape, cell, guard) for cell in cells], axis=0)
         else:
-            room = Room(shape, dopplers[1] - dopplers[0], latest, rates)
+            spans = dopplers[1] - dopplers[0], delays[1] - min(delays[0], 0)
+            columns = centred(m) if numbers is None else numbers
+            room = Room(shape, *spans, rates, size, columns, streams)
             known, free = rules.checked_pilots(scheme, room, pilots, data_mask is not None)
+            known = known[0] if streams == 1 else known
         vars(self).update(
             doppler_bins=shape[0],
             delay_bins=shape[1],
             max_doppler=dopplers[1],
-            max_delay=latest,
-            pilot=pilot,
+            max_delay=delays[1],
+            pilot=cells[0],
             pilot_value=checks.nonzero("pilot_value", pilot_value),
             waveform=waveform,
             prefix_length=prefix,
             subcarrier_spacing=checks.positive("subcarrier_spacing", subcarrier_spacing),
             carrier_frequency=checks.positive("carrier_frequency", carrier_frequency),
             guard=guard,
-            data_mask=rules.checked_mask(free, data_mask),
+            data_mask=rules.checked_mask(free, data_mask, unread),
             pulse=pulse,
             rolloff=rules.checked_rolloff(rolloff),
-            taps=rules.checked_taps(waveform, pulse, latest, taps),
+            taps=rules.checked_taps(waveform, pulse, delays, taps),
             min_doppler=dopplers[0],
             pilots=known,
             propagation_speed=checks.positive("propagation_speed", propagation_speed),
             scheme=scheme,
             chirp_rates=rates,
-            window_advance=rules.checked_advance(waveform, prefix, window_advance),
-            slot_duration=rules.checked_slot_duration(scheme, waveform, slot_duration),
+            window_advance=rules.checked_advance(waveform, min(prefixes), window_advance),
+            slot_duration=step,
             antennas=array.count,
             antenna_spacing=array.spacing,
+            fft_size=size,
+            subcarriers=numbers,
+            symbol_times=times,
+            min_delay=delays[0],
+            ignored=unread,
+            streams=streams,
         )
+        rules.check_pilots_are_read(pilots_of(self), unread)
         rules.check_pulse_under_prefix(waveform_of(self), pulse)
         if single:
-            rules.check_pilot_under_prefix(waveform_of(self), pilot, latest)
+            rules.check_pilot_under_prefix(waveform_of(self), cells[-1], delays[1])
 
     @classmethod
     def for_channel(cls, top_speed_kmh: float, longest_delay_s: float, **settings: Any) -> "Frame":
@@ -178,10 +224,80 @@ class Frame(Geometry):
         sized |= {**settings, "max_doppler": max_doppler, "max_delay": max_delay}
         return cls(**sized)
 
+    @classmethod
+    def for_nr_slot(
+        cls,
+        subcarrier_spacing: float,
+        resource_blocks: int,
+        pilot_symbols: Sequence[int] = (2, 11),
+        top_speed_kmh: float = 120,
+        delay_spread_s: float = 300e-9,
+        slot: int = 0,
+        **settings: Any,
+    ) -> "Frame":
+        """The frame of a 5G NR slot of 14 symbols, with the usual FFT and the true prefixes.
+
+        The pilots are a comb on every other subcarrier of `pilot_symbols`; give your own reference
+        symbols as `pilots`. The delays reach ten times the RMS `delay_spread_s`, or the end of the
+        prefix. The number of the `slot` says which prefixes are long. `settings` are `Frame`'s
+        other arguments, and override all of that.
+
+        >>> frame = Frame.for_nr_slot(30e3, 51, delay_spread_s=100e-9)
+        >>> frame.shape, frame.fft_size, frame.prefix_length[:3], frame.max_delay
+        ((14, 612), 1024, (88, 72, 72), 31)
+        """
+        spacing = checks.positive("subcarrier_spacing", subcarrier_spacing)
+        columns = 12 * checks.whole("resource_blocks", resource_blocks, 1, 275)
+        size = checks.whole("fft_size", settings.get("fft_size", real_grids.nr_fft_size(columns)))
+        prefixes = real_grids.nr_prefixes(spacing, size, checks.whole("slot", slot))
+        longest = _SPREADS * checks.number("delay_spread_s", delay_spread_s, 0) * size * spacing
+        room = min(prefixes) - checks.whole("window_advance", settings.get("window_advance", 0))
+        chosen: dict[str, Any] = {
+            "doppler_bins": len(prefixes),
+            "delay_bins": columns,
+            "max_delay": min(math.ceil(longest - 1e-9), max(room, 0)),
+            "scheme": "ofdm",
+            "waveform": "cp",
+            "pulse": "ofdm",
+            "subcarrier_spacing": spacing,
+            "fft_size": size,
+            "prefix_length": prefixes,
+            "pilots": {"layout": "comb", "symbols": pilot_symbols},
+        }
+        at_rest: dict[str, Any] = {**chosen, **settings, "max_doppler": 0, "min_doppler": None}
+        speed = checks.number("top_speed_kmh", top_speed_kmh, 0)
+        chosen["max_doppler"] = speed / cls(**at_rest).doppler_bin_kmh
+        return cls(**(chosen | settings))
+
+    def with_pilots(self, pilots: ArrayLike) -> "Frame":
+        """The same frame with other `pilots`, at little cost.
+
+        If the pilots move onto data cells that had none, they trade places with that data.
+        """
+        known = rules.checked_known(pilots, self.streams, self.shape)
+        rules.check_pilots_are_read(known, self.ignored)
+        before, after, mask = pilots_of(self).any(axis=0), known.any(axis=0), self.data_mask
+        if self.scheme != "otfs" and (mask & after).any() and not (mask & before).any():
+            mask = rules.checked_mask((mask | before) & ~after, None, self.ignored)
+        return changed(self, pilots=known.reshape(self.sent_shape), data_mask=mask)
+
+    @property
+    def row_times(self) -> Real:
+        """[N]: the middle t of each row, in frames. A Doppler of k turns it by exp(j 2 pi k t)."""
+        return waveform_of(self).slot_times.copy()
+
+    @property
+    def column_frequencies(self) -> Real:
+        """[M]: the f of each column of `response`, in cycles a sample.
+
+        A delay of l turns it by exp(-j 2 pi l f), except where the pulse shapes the band's edges.
+        """
+        return waveform_of(self).bin_frequencies[bins_of(self)]
+
     @property
     def sample_rate(self) -> float:
-        """M times the subcarrier spacing, in hertz."""
-        return self.delay_bins * self.subcarrier_spacing
+        """`fft_size` times the subcarrier spacing, in hertz."""
+        return self.fft_size * self.subcarrier_spacing
 
     @property
     def sample_count(self) -> int:
@@ -191,6 +307,8 @@ class Frame(Geometry):
     @property
     def duration(self) -> float:
         """Seconds on the air."""
+        if self.symbol_times is not None:
+            return self.doppler_bins * float(np.diff(self.symbol_times).mean())
         if self.slot_duration:
             return self.doppler_bins * self.slot_duration
         return self.sample_count / self.sample_rate
@@ -203,7 +321,7 @@ class Frame(Geometry):
     @property
     def doppler_bin_hz(self) -> float:
         """One Doppler bin, in hertz."""
-        if self.slot_duration:
+        if self.slot_duration or self.symbol_times is not None:
             return 1 / self.duration
         return self.sample_rate / waveform_of(self).period
 
@@ -213,16 +331,19 @@ class Frame(Geometry):
         return self.doppler_bin_hz / self.carrier_frequency * (self.propagation_speed * 3.6)
 
     def embed(self, symbols: ArrayLike = 0) -> Complex:
-        """The grid to send: `symbols` in the data cells, row by row, plus the pilots."""
-        data, cells = checks.finite_array("symbols", symbols), np.count_nonzero(self.data_mask)
-        if data.shape not in ((), (cells,)):
-            raise ValueError(f"expected {cells} symbols, one a data cell; got shape {data.shape}")
-        grid = np.zeros(self.shape, complex)
-        grid[self.data_mask] = data
-        if self.pilots is not None:
-            return grid + self.pilots
-        grid[self.pilot] = self.pilot_value
-        return grid
+        """The grid to send: `symbols` in the data cells, row by row, plus the pilots.
+
+        Several streams' symbols follow one another, or are the rows of a matrix.
+        """
+        data = checks.finite_array("symbols", symbols)
+        shape = self.streams, int(np.count_nonzero(self.data_mask))
+        if data.shape not in ((), (math.prod(shape),), shape):
+            raise ValueError(
+                f"expected {math.prod(shape)} symbols, one a data cell; got shape {data.shape}"
+            )
+        grids = pilots_of(self).copy()
+        grids[:, self.data_mask] += data.reshape(shape) if data.ndim else data
+        return grids.reshape(self.sent_shape)
 
     def modulate(self, sent: ArrayLike) -> Complex:
         """The time samples [..., sample_count] of grids [..., N, M]."""
@@ -261,7 +382,8 @@ class Frame(Geometry):
     def propagate(self, sent: ArrayLike, paths: Paths) -> Complex:
         """The grids [..., N, M] that arrive through `paths`, without noise.
 
-        With several antennas, they are [..., A, N, M].
+        With several antennas, they are [..., A, N, M]. Several streams are sent as [..., S, N, M],
+        and each antenna receives their sum.
 
         >>> frame = Frame()
         >>> received = frame.propagate(frame.embed(), Paths([1], dopplers=[-2], delays=[3]))
@@ -269,49 +391,74 @@ class Frame(Geometry):
         (14, 19)
         """
         grids = checks.grids("sent", sent, self.shape)
-        if (response := response_in(self, paths)) is not None:
-            return response * (grids if self.antennas == 1 else grids[..., None, :, :])
-        slots = scheme_of(self).to_slots(grids)
-        each = [
-            waveform_of(self).propagate(slots, own) for own in antennas_of(self).channels(paths)
-        ]
-        return scheme_of(self).to_grid(each[0] if self.antennas == 1 else np.stack(each, axis=-3))
+        stack = grids.shape[: -len(self.sent_shape)]
+        if grids.shape[len(stack) :] != self.sent_shape:
+            raise ValueError(
+                f"sent must be [{self.streams} streams, N, M], or a stack of those; "
+                f"got {grids.shape}"
+            )
+        grids = grids.reshape(*stack, 1, self.streams, *self.shape)
+        scheme, waveform = scheme_of(self), waveform_of(self)
+        if response_in(self, paths) is not None or (scheme.on_subcarriers and not waveform.sampled):
+            response = self.response(paths).reshape(self.antennas, self.streams, *self.shape)
+            received = np.sum(response * grids, axis=-3)
+        else:
+            slots = waveform.propagate(scheme.to_slots(grids), all_links(self, paths))
+            received = scheme.to_grid(slots.sum(axis=-3))
+        return received.reshape(*stack, *self.received_shape)
+
+    def response(self, paths: Paths) -> Complex:
+        """H[n, c]: the mean gain of subcarrier c in slot n, from the lowest subcarrier up.
+
+        It is [N, M], [A, N, M] or [A, S, N, M]. Under OFDM it multiplies the sent cell.
+
+        >>> frame = Frame(4, 8, 1, 2, scheme="ofdm")
+        >>> frame.response(Paths([2], dopplers=[0], delays=[2]))[0, 4:6].round(6).tolist()
+        [(2+0j), -2j]
+        """
+        if isinstance(paths, ResponsePaths) and paths.response.shape == self.response_shape:
+            return paths.response
+        response = waveform_of(self).transfer_function(all_links(self, paths), bins_of(self))
+        return response.reshape(self.response_shape)
 
     def window(self, received: ArrayLike) -> Complex:
-        """The pilot's window [..., rows, columns] in grids [..., N, M]."""
+        """The pilot's window [..., rows, columns] in grids [..., N, M]; the first stream's."""
         grids = checks.grids("received", received, self.shape)
         return grids if self.pilots is not None else grids[..., *window_of(self).index]
 
     def pilot_response(self, paths: Paths) -> Complex:
         """What each path brings into the window, as [paths, rows, columns].
 
-        With several antennas, it is [paths, A, rows, columns].
+        With several antennas, it is [paths, A, rows, columns]. With several streams, it is
+        [paths, A, S, rows, columns], each in its own window.
         """
-        positions = paths.dopplers, paths.delays
-        if self.pilots is None and waveform_of(self).separable:
-            return self._weighted(
-                paths, window_of(self).response.atoms(*positions), self.pilot_value
-            )
-        slots = echoes(waveform_of(self), scheme_of(self).to_slots(self.embed()), *positions)
-        return self._weighted(paths, self.window(scheme_of(self).to_grid(slots)))
+        each = [one_stream(self, s)._unit_responses(paths) for s in range(self.streams)]
+        return self._weighted(paths, each)
 
     def pilot_response_derivatives(self, paths: Paths) -> tuple[Complex, Complex]:
         """The derivatives of `pilot_response` in each path's Doppler and in its delay."""
+        each = [one_stream(self, s)._unit_slopes(paths) for s in range(self.streams)]
+        by_doppler, by_delay = zip(*each, strict=True)
+        return self._weighted(paths, by_doppler), self._weighted(paths, by_delay)
+
+    def _unit_responses(self, paths: Paths) -> Complex:
         positions, scheme = (paths.dopplers, paths.delays), scheme_of(self)
         if self.pilots is None and waveform_of(self).separable:
-            (by_doppler, by_delay), unit = (
-                window_of(self).response.slopes(*positions),
-                self.pilot_value,
-            )
-        else:
-            slopes = echo_slopes(waveform_of(self), scheme.to_slots(self.embed()), *positions)
-            (by_doppler, by_delay), unit = (self.window(scheme.to_grid(each)) for each in slopes), 1
-        return self._weighted(paths, by_doppler, unit), self._weighted(paths, by_delay, unit)
+            return self.pilot_value * window_of(self).response.atoms(*positions)
+        slots = echoes(waveform_of(self), scheme.to_slots(self.embed()), *positions)
+        return self.window(scheme.to_grid(slots))
 
-    def _weighted(self, paths: Paths, responses: Complex, unit: complex = 1) -> Complex:
-        """Responses [paths, rows, columns] to a `unit` that is sent, times each antenna's gains."""
-        each = unit * antennas_of(self).gains(paths)[:, :, None, None] * responses[:, None]
-        return each[:, 0] if self.antennas == 1 else each
+    def _unit_slopes(self, paths: Paths) -> list[Complex]:
+        positions, scheme = (paths.dopplers, paths.delays), scheme_of(self)
+        if self.pilots is None and waveform_of(self).separable:
+            return [self.pilot_value * each for each in window_of(self).response.slopes(*positions)]
+        slopes = echo_slopes(waveform_of(self), scheme.to_slots(self.embed()), *positions)
+        return [self.window(scheme.to_grid(each)) for each in slopes]
+
+    def _weighted(self, paths: Paths, responses: Sequence[Complex]) -> Complex:
+        """Each stream's responses [paths, rows, columns] to a unit gain, times the paths' gains."""
+        each = gains_of(self, paths)[..., None, None] * np.stack(responses, axis=1)[:, None]
+        return each.reshape(len(paths), *self.response_shape[:-2], *each.shape[-2:])
 
 
 def _states_a_pilot(pilot: Any, pilot_value: Any, guard: Any) -> bool:

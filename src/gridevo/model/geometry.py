@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridevo.arrays import Complex, Mask
+from gridevo.arrays import Complex, Mask, Real
 
 Bins = Any
 """An end of the range: an int, or beside `pilots` perhaps a float."""
@@ -23,7 +23,7 @@ class Geometry:
     pilot: tuple[int, int]
     pilot_value: complex
     waveform: str
-    prefix_length: int
+    prefix_length: Any  # an int, or a tuple with one for each symbol
     subcarrier_spacing: float
     carrier_frequency: float
     guard: tuple[int, int]
@@ -40,9 +40,19 @@ class Geometry:
     slot_duration: float | None
     antennas: int
     antenna_spacing: float | None
+    fft_size: int
+    subcarriers: Real | None = field(repr=False)
+    symbol_times: Real | None = field(repr=False)
+    min_delay: Bins
+    ignored: Mask | None = field(repr=False)
+    streams: int
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Geometry) and self._identity == other._identity
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields, without what has been worked out from them."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __hash__(self) -> int:
         return hash(self._identity)
@@ -58,11 +68,27 @@ class Geometry:
         return self.shape if self.antennas == 1 else (self.antennas, *self.shape)
 
     @property
+    def sent_shape(self) -> tuple[int, ...]:
+        """(N, M) for one stream, and (S, N, M) for several."""
+        return self.shape if self.streams == 1 else (self.streams, *self.shape)
+
+    @property
+    def response_shape(self) -> tuple[int, ...]:
+        """`received_shape` for one stream, and (A, S, N, M) for several."""
+        return self.received_shape if self.streams == 1 else (self.antennas, *self.sent_shape)
+
+    @property
+    def observed(self) -> Mask:
+        """[N, M]: true in the cells that are not `ignored`."""
+        return np.ones(self.shape, bool) if self.ignored is None else ~self.ignored
+
+    @property
     def window_shape(self) -> tuple[int, int]:
         """Rows and columns of the window. It holds each Doppler bin at most once."""
         if self.pilots is not None:
             return self.shape
-        return min(self.max_doppler - self.min_doppler + 1, self.doppler_bins), self.max_delay + 1
+        rows = min(self.max_doppler - self.min_doppler + 1, self.doppler_bins)
+        return rows, self.max_delay - self.min_delay + 1
 
     @cached_property
     def _identity(self) -> tuple[object, ...]:

@@ -1,31 +1,53 @@
 """A few nodes that stand for any number of points of a band-limited function."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.polynomial.chebyshev import chebpts1
 
-from gridevo.arrays import Real
+from gridevo.arrays import Complex, Real
+
+EXACT = 1e-12
+"""An error that counts as none."""
 
 
-def interpolation(points: Real, bandwidth: float = 0.5) -> tuple[Real, Real]:
-    """Nodes, and weights [nodes, points], with f(points) = f(nodes) @ weights to 1e-12.
+@dataclass(frozen=True)
+class Nodes:
+    """Places such that f(points) = weights(points) @ f(places), for every f within a band.
 
-    That holds for every f with no frequency above `bandwidth` cycles a unit. The nodes are
-    Chebyshev's, or the distinct points themselves where those are fewer.
+    They are Chebyshev's over `span`, or the distinct points themselves where those are fewer.
     """
-    distinct, index = np.unique(points, return_inverse=True)
-    count = node_count(distinct, bandwidth)
-    if distinct.size == count:
-        return distinct, (np.arange(distinct.size)[:, None] == index).astype(float)
-    half_span = float(np.ptp(distinct)) / 2
-    middle, nodes = distinct[0] + half_span, chebpts1(count)
-    basis = chebvander((points - middle) / half_span, count - 1)
-    return middle + half_span * nodes, np.linalg.solve(chebvander(nodes, count - 1).T, basis.T)
 
+    places: Real
+    span: tuple[float, float] | None = None
+    centre: float = 0.0
 
-def node_count(points: Real, bandwidth: float) -> int:
-    """How many nodes `interpolation` gives."""
-    distinct = np.unique(points)
-    radians = np.pi * bandwidth * float(np.ptp(distinct)) if distinct.size else 0.0
-    return min(math.ceil(radians + 9 * np.cbrt(radians) + 4), distinct.size)
+    @classmethod
+    def over(cls, points: Real, bandwidth: float, centre: float, error: float) -> "Nodes":
+        """For frequencies within `bandwidth` of `centre`, in cycles a unit."""
+        distinct = np.unique(points)
+        if len(distinct) < 2:
+            return cls(distinct)
+        low, high = distinct[0], distinct[-1]
+        radians = math.pi * bandwidth * (high - low)
+        digits = -math.log10(error)
+        count = math.ceil(radians + 1.72 * math.cbrt(radians * digits**2) + digits / 3)
+        if len(distinct) <= count:
+            return cls(distinct)
+        return cls(low + (high - low) * (chebpts1(count) + 1) / 2, (low, high), centre)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def weights(self, points: Real) -> Complex:
+        """[points, nodes]."""
+        offsets = points[:, None] - self.places
+        if self.span is None:
+            return (offsets == 0).astype(complex)
+        # The barycentric formula.
+        orders = np.arange(len(self))
+        terms = (-1.0) ** orders * np.sin(np.pi * (orders + 0.5) / len(self))
+        terms = terms / np.where(offsets == 0, 1e-100, offsets)
+        turns = np.outer(*(np.exp(2j * np.pi * self.centre * x) for x in (points, -self.places)))
+        return terms / terms.sum(axis=1, keepdims=True) * turns

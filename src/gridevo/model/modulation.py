@@ -12,7 +12,7 @@ from gridevo.arrays import Complex, Real
 Bits = NDArray[np.uint8]
 
 # Axes in use, and bits on each.
-MODULATIONS = {"bpsk": (1, 1), "qpsk": (2, 1), "16qam": (2, 2), "64qam": (2, 3)}
+MODULATIONS = {"bpsk": (1, 1), "qpsk": (2, 1), "16qam": (2, 2), "64qam": (2, 3), "256qam": (2, 4)}
 
 
 @dataclass(frozen=True)
@@ -80,11 +80,12 @@ class Constellation:
 
 
 def constellation(modulation: str = "qpsk") -> Constellation:
-    """One of "bpsk", "qpsk", "16qam" and "64qam". Spellings such as "16-QAM" work too."""
+    """One of "bpsk", "qpsk", "16qam", "64qam" and "256qam". "16-QAM" and the like work too."""
     name = modulation
     if isinstance(name, str):
         name = name.lower().replace("-", "").replace("_", "").replace(" ", "")
-        name = {"4qam": "qpsk", "qam4": "qpsk", "qam16": "16qam", "qam64": "64qam"}.get(name, name)
+        name = f"{name[3:]}qam" if name.startswith("qam") else name
+        name = "qpsk" if name == "4qam" else name
     return _named(checks.choice("modulation", name, MODULATIONS))
 
 

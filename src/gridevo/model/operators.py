@@ -7,8 +7,9 @@ import numpy as np
 from gridevo import limits
 from gridevo.arrays import Complex
 from gridevo.model.frame import Frame
-from gridevo.model.parts import antennas_of, scheme_of, waveform_of
+from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.paths import Paths
+from gridevo.model.streams import all_links
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -17,7 +18,8 @@ if TYPE_CHECKING:
 def channel_operator(frame: Frame, paths: Paths) -> "LinearOperator":
     """H, with its adjoint, such that `received.ravel() = H @ sent.ravel()`.
 
-    Cell (k, l) is entry k M + l, and each antenna has N M rows. Each product costs a few FFTs.
+    Cell (k, l) is entry k M + l, each antenna has N M rows, and each stream N M columns. Each
+    product costs a few FFTs.
 
     >>> frame = Frame()
     >>> h = channel_operator(frame, Paths([2], [0.5], [1.5]))
@@ -26,34 +28,32 @@ def channel_operator(frame: Frame, paths: Paths) -> "LinearOperator":
     """
     from scipy.sparse.linalg import LinearOperator
 
-    channels = [waveform_of(frame).channel(own) for own in antennas_of(frame).channels(paths)]
+    channel, scheme = waveform_of(frame).channel(all_links(frame, paths)), scheme_of(frame)
     cells = frame.doppler_bins * frame.delay_bins
-    to_slots, to_grid = scheme_of(frame).to_slots, scheme_of(frame).to_grid
-
-    def slots(vector: Complex) -> Complex:
-        return to_slots(np.reshape(vector, (-1, *frame.shape)).astype(complex))
 
     def forward(vector: Complex) -> Complex:
-        (sent,) = slots(vector)
-        return to_grid(np.array([channel.apply(sent) for channel in channels])).ravel()
+        sent = scheme.to_slots(np.reshape(vector, (1, -1, *frame.shape)).astype(complex))
+        return scheme.to_grid(channel.apply(sent).sum(axis=1)).ravel()
 
     def back(vector: Complex) -> Complex:
-        pairs = zip(channels, slots(vector), strict=True)
-        return to_grid(np.sum([channel.adjoint(own) for channel, own in pairs], axis=0)).ravel()
+        received = scheme.to_slots(np.reshape(vector, (-1, 1, *frame.shape)).astype(complex))
+        return scheme.to_grid(channel.adjoint(received).sum(axis=0)).ravel()
 
-    return LinearOperator((frame.antennas * cells, cells), forward, back, dtype=complex)
+    shape = frame.antennas * cells, frame.streams * cells
+    return LinearOperator(shape, forward, back, dtype=complex)
 
 
 def channel_matrix(frame: Frame, paths: Paths) -> Complex:
-    """`channel_operator` as a dense NM x NM array, or A NM x NM for A antennas."""
+    """`channel_operator` as a dense NM x NM array, or A NM x S NM for A antennas and S streams."""
     cells = frame.doppler_bins * frame.delay_bins
-    rows = frame.antennas * cells
-    if rows * cells > limits.MAX_MATRIX_CELLS**2:
+    rows, columns = frame.antennas * cells, frame.streams * cells
+    if rows * columns > limits.MAX_MATRIX_CELLS**2:
         raise ValueError(
-            f"a dense matrix for {cells} cells would take {16 * rows * cells / 2**30:.0f} GiB, and "
-            f"the limit is {limits.MAX_MATRIX_CELLS} cells on one antenna; use channel_operator"
+            f"a dense matrix for {cells} cells would take {16 * rows * columns / 2**30:.0f} GiB, "
+            f"and the limit is {limits.MAX_MATRIX_CELLS} cells on one antenna; use "
+            "channel_operator"
         )
-    operator, matrix = channel_operator(frame, paths), np.empty((rows, cells), complex)
-    for column in range(cells):
-        matrix[:, column] = operator.matvec(np.arange(cells) == column)
+    operator, matrix = channel_operator(frame, paths), np.empty((rows, columns), complex)
+    for column in range(columns):
+        matrix[:, column] = operator.matvec(np.arange(columns) == column)
     return matrix

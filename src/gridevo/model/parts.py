@@ -3,17 +3,19 @@
 import math
 from dataclasses import fields
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gridevo import checks
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, Integer, Real
 from gridevo.model.antennas import AntennaArray
 from gridevo.model.geometry import Geometry
 from gridevo.model.paths import Paths, ResponsePaths
 from gridevo.model.pulses.registry import pulse_named
 from gridevo.model.schemes.base import Scheme
+from gridevo.model.schemes.ofdm import Ofdm
 from gridevo.model.schemes.registry import SCHEMES
 from gridevo.model.waveforms import WAVEFORMS
 from gridevo.model.waveforms.base import Waveform
@@ -41,7 +43,11 @@ def one_antenna(frame: F) -> F:
 
 
 def checked_received(frame: Geometry, received: ArrayLike, stacked: bool = False) -> Complex:
-    """One finite array of the frame's `received_shape`, or a stack of them."""
+    """One finite array of the frame's `received_shape`, or a stack of them.
+
+    Ignored cells may hold anything, NaN too, and come back as zeros.
+    """
+    received = without_ignored(frame, received)
     check = checks.grid if frame.antennas == 1 and not stacked else checks.grids
     array, shape = check("received", received, frame.shape), frame.received_shape
     checks.scale("received", array)
@@ -51,25 +57,41 @@ def checked_received(frame: Geometry, received: ArrayLike, stacked: bool = False
     return array
 
 
+def without_ignored(frame: Geometry, received: ArrayLike) -> ArrayLike:
+    """Grids with zeros in the ignored cells. What is not such grids is left for other checks."""
+    if frame.ignored is None:
+        return received
+    array = np.asarray(received)
+    fits = array.shape[-2:] == frame.shape and array.dtype.kind in "biufc"
+    return np.where(frame.ignored, 0, array) if fits else received
+
+
 def response_in(frame: Geometry, paths: Paths) -> Complex | None:
     """The gain on each cell that `paths` carry, if they have one for such a frame."""
     if isinstance(paths, ResponsePaths) and scheme_of(frame).on_subcarriers:
-        return paths.response if paths.response.shape == frame.received_shape else None
+        return paths.response if paths.response.shape == frame.response_shape else None
     return None
 
 
 def scheme_of(frame: Geometry) -> Scheme:
     """How a frame's grid becomes its slots."""
-    return _scheme(frame.scheme, frame.delay_bins, frame.chirp_rates)
+    return _parts(frame)[0]
 
 
 def waveform_of(frame: Geometry) -> Waveform:
-    """How a frame goes on the air, and what a channel does to it."""
-    sizes = frame.doppler_bins, frame.prefix_length, frame.window_advance
-    pulse = frame.pulse, frame.rolloff, frame.taps
-    return _waveform(
-        frame.waveform, (frame.scheme, frame.delay_bins, frame.chirp_rates), sizes, *pulse
-    )
+    """How a frame goes on the air, and what a channel does to it. A slot has `fft_size` samples."""
+    return _parts(frame)[1]
+
+
+def bins_of(frame: Geometry) -> Integer:
+    """[M]: the bins of a slot's DFT that are the columns of a response, from the lowest up."""
+    scheme, waveform = _parts(frame)
+    return scheme.bins if isinstance(scheme, Ofdm) else np.argsort(waveform.bin_frequencies)
+
+
+def centred(count: int) -> Real:
+    """The default subcarriers."""
+    return np.arange(count, dtype=float) - count // 2
 
 
 def window_of(frame: Geometry, margin: int | None = 0) -> Window:
@@ -78,9 +100,9 @@ def window_of(frame: Geometry, margin: int | None = 0) -> Window:
     With `pilots`, only its `bounds` mean anything.
     """
     reach = frame.min_doppler, frame.max_doppler, frame.max_delay
-    if margin is None:
-        return _window(waveform_of(frame), frame.pilot, *reach).widened
-    return _window(waveform_of(frame), frame.pilot, *reach, (margin, margin))
+    margins = margin or 0, margin or 0
+    window = _window(waveform_of(frame), frame.pilot, *reach, margins, frame.min_delay)
+    return window.widened if margin is None else window
 
 
 def lost_data_warnings(frame: Geometry) -> tuple[str, ...]:
@@ -99,20 +121,59 @@ def lost_data_warnings(frame: Geometry) -> tuple[str, ...]:
     )
 
 
-@lru_cache(maxsize=64)
-def _scheme(name: str, carriers: int, chirp_rates: Any) -> Scheme:
-    return SCHEMES[name](carriers, chirp_rates)
+class _Settings(NamedTuple):
+    """Those of a frame's fields that choose its scheme and waveform. Arrays are given as bytes."""
+
+    scheme: str
+    waveform: str
+    pulse: str
+    doppler_bins: int
+    delay_bins: int
+    fft_size: int
+    prefix_length: int | tuple[int, ...]
+    window_advance: int
+    chirp_rates: tuple[float, float] | None
+    rolloff: float
+    taps: tuple[int, int] | None
+    subcarriers: bytes | None
+    symbol_times: bytes | None
+
+
+def _parts(frame: Geometry) -> tuple[Scheme, Waveform]:
+    if "_parts" not in vars(frame):
+        values = (getattr(frame, name) for name in _Settings._fields)
+        key = _Settings._make(x.tobytes() if isinstance(x, np.ndarray) else x for x in values)
+        vars(frame)["_parts"] = _made(key)
+    return vars(frame)["_parts"]
 
 
 @lru_cache(maxsize=64)
-def _waveform(
-    name: str, of_scheme: Any, sizes: tuple[int, int, int], pulse: str, rolloff: float, taps: Any
-) -> Waveform:
-    kind, scheme, (slots, prefix, advance) = WAVEFORMS[name], _scheme(*of_scheme), sizes
-    pulse = pulse if kind.sampled else str(scheme.ideal_pulse)
-    shape = pulse_named(pulse, rolloff=rolloff, taps=taps)
-    turns = scheme.prefix_turns(prefix) if name == "cp" else ()
-    return kind(slots, scheme.carriers, prefix, shape, advance=advance, prefix_turns=turns)
+def _made(of: _Settings) -> tuple[Scheme, Waveform]:
+    size, kind = int(of.fft_size), WAVEFORMS[of.waveform]
+    numbers = np.frombuffer(of.subcarriers) if of.subcarriers else centred(of.delay_bins)
+    # Fractional subcarriers take the default bins, which are then given their frequencies.
+    whole = centred(of.delay_bins) if (numbers % 1).any() else numbers
+    columns = None if len(whole) == size else tuple((whole + size // 2).astype(int).tolist())
+    scheme = SCHEMES[of.scheme](size, of.chirp_rates, columns)
+
+    prefixes = np.atleast_1d(of.prefix_length)
+    prefix = int(prefixes.min())
+    options: dict[str, Any] = {"advance": of.window_advance}
+    if of.waveform == "cp":
+        options["prefix_turns"] = scheme.prefix_turns(prefix)
+    if len(prefixes) > 1:
+        options["extra"] = tuple((prefixes - prefix).tolist())
+    if (numbers % 1).any():
+        tones = np.fft.fftfreq(size)
+        tones[whole.astype(int)] = numbers / size
+        options["tones"] = tuple(tones.tolist())
+    if of.symbol_times:
+        seconds = np.frombuffer(of.symbol_times)
+        steps = (seconds - seconds[0]) / np.diff(seconds).mean()
+        options["row_times"] = tuple((steps / of.doppler_bins).tolist())
+    name = of.pulse if kind.sampled else str(scheme.ideal_pulse)
+    pulse = pulse_named(name, rolloff=of.rolloff, taps=of.taps)
+    return scheme, kind(of.doppler_bins, size, prefix, pulse, **options)
 
 
 _window = lru_cache(maxsize=64)(Window)

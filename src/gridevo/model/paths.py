@@ -1,6 +1,7 @@
 """Propagation paths: the description of a channel that every part of the package shares."""
 
 import cmath
+import math
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -31,6 +32,7 @@ class Paths(Tabular):
     For A antennas, `gains` is [paths, A]. Or it is the first antenna's, and `angles` gives the rest
     on a line: antenna r has h exp(j 2 pi r d sin(angle)), with d the frame's `antenna_spacing`.
     Angles are in degrees from broadside. Beside gains [paths, A], they only describe the paths.
+    For S streams, `gains` is [paths, A, S], even if A is 1.
 
     >>> paths = Paths(gains=[0.6, 0.8j], dopplers=[-1.4, 2.0], delays=[0.0, 2.2])
     >>> len(paths), paths.strongest_first().delays.tolist()
@@ -134,8 +136,8 @@ class Paths(Tabular):
 class ResponsePaths(Paths):
     """An OFDM channel that is a gain on each cell, with the paths that come nearest to it.
 
-    `Frame.propagate`, `nmse` and the detector "one-tap" take `response`, which is [N, M] or
-    [A, N, M]. All else, and files, take the paths.
+    `Frame.propagate`, `nmse` and the detector "one-tap" take `response`, which has the frame's
+    `response_shape`. All else, and files, take the paths.
     """
 
     response: Complex = field(kw_only=True)
@@ -149,9 +151,9 @@ def with_response(paths: Paths, response: Complex) -> ResponsePaths:
 
 
 def magnitudes(paths: Paths) -> Real:
-    """The size of each path's gain: its root mean square over the antennas."""
-    sizes = np.abs(paths.gains)
-    return sizes if sizes.ndim == 1 else np.hypot.reduce(sizes, axis=1) / np.sqrt(sizes.shape[1])
+    """The size of each path's gain: its root mean square over the antennas and streams."""
+    sizes = np.abs(paths.gains).reshape(len(paths), math.prod(paths.gains.shape[1:]))
+    return np.hypot.reduce(sizes, axis=1) / np.sqrt(sizes.shape[1])
 
 
 def computed(gains: Complex, dopplers: Real, delays: Real) -> Paths:
@@ -187,13 +189,17 @@ def scaled(paths: Paths, factor: complex) -> Paths:
 
 def _gains(value: ArrayLike, paths: int) -> Complex:
     array = checks.finite_array("gains", value)
+    if array.ndim == 3 and len(array) == paths and array.shape[2] > 0:
+        if array.shape[2] > 1:
+            return array
+        array = array[..., 0]
     if array.ndim == 2 and len(array) == paths and array.shape[1] > 1:
         return array
     if array.ndim > 1 and array.size not in (0, max(array.shape)):
         hint = "; transpose it" if array.shape[1:] == (paths,) else ""
         raise ValueError(
-            f"gains must be a vector, one value a path, or [{paths} paths, antennas]; "
-            f"got shape {array.shape}{hint}"
+            f"gains must be a vector, one value a path, or [{paths} paths, antennas], "
+            f"or [{paths} paths, antennas, streams]; got shape {array.shape}{hint}"
         )
     return array.ravel()
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridevo import checks
-from gridevo.arrays import Complex, Mask
+from gridevo.arrays import Complex, Mask, Real
 
 Pair = tuple[int, int]
 
@@ -19,8 +19,11 @@ class Room(NamedTuple):
 
     shape: Pair
     doppler_span: float
-    max_delay: float
+    delay_span: float
     chirp_rates: tuple[float, float] | None
+    fft_size: int
+    subcarriers: Real
+    streams: int
 
     def spacing(self, places: int) -> int:
         """The step between pilots, along a frame of so many `places`, that covers the Dopplers."""
@@ -28,7 +31,10 @@ class Room(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """A way to place pilots of unit power. `lay` gives them, and the cells left open to data."""
+    """A way to place pilots of unit power. `lay` gives them, and the cells left open to data.
+
+    They are [S, N, M]; or [N, M], and then each further stream has them M / S columns later.
+    """
 
     name: str
     keys: tuple[str, ...]  # beside `layout` and `power_db`
@@ -36,7 +42,7 @@ class Layout(NamedTuple):
 
 
 def laid_out(room: Room, table: Mapping[str, Any], own: Layout | None) -> tuple[Complex, Mask]:
-    """The pilots that a table names, among the common layouts and a scheme's `own`."""
+    """The pilots [S, N, M] that a table names, among the common layouts and a scheme's `own`."""
     layouts = {each.name: each for each in (own, *_COMMON) if each}
     name = checks.choice("pilot layout", table.get("layout"), layouts)
     checks.keys(f"{name} layout key", table, ("layout", "power_db", *layouts[name].keys))
@@ -44,8 +50,19 @@ def laid_out(room: Room, table: Mapping[str, Any], own: Layout | None) -> tuple[
     if power_db > 300:
         raise ValueError(f"the pilots' power_db must be at most 300; got {power_db:g}")
     grid, free = layouts[name].lay(room, table)
+    if grid.ndim == 2:
+        shifts = room.shape[1] // room.streams * np.arange(room.streams)
+        grid = np.array([np.roll(grid, shift, axis=1) for shift in shifts])
+        free = np.logical_and.reduce([np.roll(free, shift, axis=1) for shift in shifts])
     # A scheme that has a layout of its own keeps data off its pilots, unless they fill the grid.
-    return grid * 10 ** (power_db / 20), free & (grid == 0) if own and name != "chirp" else free
+    if own and name != "chirp":
+        free = free & ~grid.any(axis=0)
+    return grid * 10 ** (power_db / 20), free
+
+
+def side_by_side(first: Pair, guard: Pair, streams: int) -> list[Pair]:
+    """The cells of OTFS's single pilots: each lies just past the guard of the one before."""
+    return [(first[0], first[1] + stream * (guard[1] + 1)) for stream in range(streams)]
 
 
 def around(shape: Pair, centre: Pair, reach: Pair) -> Mask:

@@ -10,7 +10,7 @@ from gridevo import checks, limits
 from gridevo.arrays import Complex, Mask
 from gridevo.model.filters import SlotFilters
 from gridevo.model.geometry import Bins
-from gridevo.model.pilots import Pair, Room, checked_cell, laid_out
+from gridevo.model.pilots import Pair, Room, checked_cell, laid_out, side_by_side
 from gridevo.model.pulses.registry import PULSES, pulse_fields
 from gridevo.model.schemes.afdm import usual_rates
 from gridevo.model.schemes.registry import SCHEMES
@@ -69,6 +69,20 @@ def checked_dopplers(
     return low, high
 
 
+def checked_delays(fft_size: int, min_delay: Any, max_delay: Any, fractions: bool) -> Pair:
+    """The earliest delay and the latest."""
+    high = checked_bins(
+        "max_delay", max_delay, fractions, 0, fft_size - 1 if fractions else math.inf
+    )
+    low = checked_bins("min_delay", min_delay, fractions, -limits.MAX_BINS)
+    if low > high or (low and high - low > fft_size):
+        raise ValueError(
+            f"min_delay={low} must lie from {high - fft_size} to max_delay={high}, so that the "
+            f"range fits in {fft_size} delay bins; change one of them"
+        )
+    return low, high
+
+
 def checked_scheme(scheme: Any, waveform: str) -> str:
     name = checks.choice("scheme", scheme, SCHEMES)
     if not (WAVEFORMS[waveform].sampled or SCHEMES[name].ideal_pulse):
@@ -108,18 +122,8 @@ def checked_advance(waveform: str, prefix: int, window_advance: Any) -> int:
     return advance
 
 
-def checked_slot_duration(scheme: str, waveform: str, duration: Any) -> float | None:
-    if duration is not None and (scheme, waveform) != ("ofdm", "ideal"):
-        raise ValueError(
-            "slot_duration is the time between the rows of a measured response, so it needs the "
-            f"scheme 'ofdm' and the waveform 'ideal', not {scheme!r} and {waveform!r}; set those, "
-            "or leave it out"
-        )
-    return None if duration is None else checks.positive("slot_duration", duration)
-
-
 def checked_pilots(scheme: str, room: Room, pilots: Any, masked: bool) -> tuple[Complex, Mask]:
-    """The known grid, and the cells open to data. A `masked` frame says itself where that lies."""
+    """The known grids [S, N, M], and the cells open to data, unless a `masked` frame names them."""
     own = SCHEMES[scheme].layout
     if own and pilots is None:
         pilots = {"layout": own.name}
@@ -132,59 +136,93 @@ def checked_pilots(scheme: str, room: Room, pilots: Any, masked: bool) -> tuple[
                 )
         grid, free = laid_out(room, pilots, own)
     else:
-        grid = checks.grid("pilots", pilots, room.shape).copy()
-        free = (grid == 0) | (masked or own is None)
+        grid = checked_known(pilots, room.streams, room.shape)
+        free = np.asarray(~grid.any(axis=0)) | (masked or own is None)
     grid.flags.writeable = False
     return grid, free
 
 
-def checked_guarded_pilot(
-    shape: Pair, dopplers: Pair, max_delay: int, pilot: Any, guard: Any
-) -> tuple[Pair, Pair]:
-    """The pilot's cell and its guard."""
-    cells = min(dopplers[1] - dopplers[0] + 1, shape[0]) * (max_delay + 1)
+def checked_known(pilots: Any, streams: int, shape: Pair) -> Complex:
+    """A copy of pilots that are given cell by cell, as [S, N, M]."""
+    grids = checks.grids("pilots", pilots, shape)
+    if grids.shape != (streams, *shape) and (grids.ndim, streams) != (2, 1):
+        hint = f"; for a grid for each stream, set streams={len(grids)}" * (grids.ndim == 3)
+        wanted = f"one grid of shape {shape}" if streams == 1 else f"of shape {(streams, *shape)}"
+        raise ValueError(f"pilots must be {wanted}, as streams={streams}; got {grids.shape}{hint}")
+    grids = grids.reshape(streams, *shape).copy()
+    grids.flags.writeable = False
+    return grids
+
+
+def check_pilots_are_read(pilots: Complex, ignored: Mask | None) -> None:
+    """Refuse a mask that hides all the pilots of one of the grids [S, N, M]."""
+    for stream, grid in enumerate(pilots):
+        if ignored is not None and grid.any() and not grid[~ignored].any():
+            whose = f" of stream {stream}" * (len(pilots) > 1)
+            raise ValueError(
+                f"ignored covers every pilot{whose}, so no pilot is left; it must be true only "
+                "where cells tell nothing"
+            )
+
+
+def checked_guarded_pilots(
+    shape: Pair, dopplers: Pair, delays: Pair, streams: int, pilot: Any, guard: Any
+) -> tuple[list[Pair], Pair]:
+    """The cell of each stream's single pilot, and their guard."""
+    early, max_delay = max(-delays[0], 0), delays[1]
+    cells = min(dopplers[1] - dopplers[0] + 1, shape[0]) * (max_delay - delays[0] + 1)
     if cells > limits.MAX_WINDOW_CELLS and max_delay < shape[1]:
         raise ValueError(
             f"a window of {cells} cells is past the limit of {limits.MAX_WINDOW_CELLS}; "
             "lower max_doppler or max_delay"
         )
-    reach = max(-dopplers[0], dopplers[1]), max_delay
-    k, l = (2 * reach[0], max_delay) if guard is None else checks.whole_pair("guard", guard)
+    reach = max(-dopplers[0], dopplers[1]), max_delay + early
+    k, l = (2 * reach[0], reach[1]) if guard is None else checks.whole_pair("guard", guard)
     # A Doppler that all paths share moves the data as far as it moves the window.
-    least = min(reach[0], dopplers[1] - dopplers[0]), max_delay
+    least = min(reach[0], dopplers[1] - dopplers[0]), reach[1]
     if k < least[0] or l < least[1]:
         name = "max_doppler" if least == reach else "max_doppler - min_doppler"
         raise ValueError(
             f"the guard {(k, l)} leaves data inside the window; "
-            f"make it at least ({name}, max_delay) = {least}"
+            f"make it at least ({name}, max_delay{' - min_delay' * (early > 0)}) = {least}"
         )
-    if 2 * l + 1 > shape[1]:
+    if (streams + 1) * (l + 1) - 1 > shape[1]:
+        whose = "the pilot" if streams == 1 else f"{streams} streams' pilots"
+        most = (shape[1] + 1) // (streams + 1) - 1
+        remedy = f"it to {most}" if guard is not None else f"max_delay to {most - early}"
         raise ValueError(
-            f"a guard of {l} delay bins on each side of the pilot does not fit in {shape[1]}; "
-            f"lower {'max_delay' if guard is None else 'it'} to {(shape[1] - 1) // 2} or less"
+            f"a guard of {l} delay bins on each side of {whose} does not fit in {shape[1]}; "
+            f"lower {remedy} or less"
         )
-    cell = (shape[0] // 2, shape[1] // 2) if pilot is None else checked_cell(shape, pilot, "pilot")
-    if cell[1] + max_delay >= shape[1]:
+    middle = shape[0] // 2, shape[1] // 2 - (streams * (l + 1) - l) // 2
+    first = middle if pilot is None else checked_cell(shape, pilot, "pilot")
+    places = side_by_side(first, (k, l), streams)
+    if places[-1][1] + max_delay >= shape[1]:
         raise ValueError(
-            f"the window and guard do not fit: pilot delay {cell[1]} plus max_delay {max_delay} "
-            f"must stay below {shape[1]}; move the pilot or lower max_delay"
+            f"the window and guard do not fit: pilot delay {places[-1][1]} plus max_delay "
+            f"{max_delay} must stay below {shape[1]}; move the pilot or lower max_delay"
         )
-    return cell, (k, l)
+    if first[1] < early:
+        raise ValueError(
+            f"the window does not fit: pilot delay {first[1]} plus min_delay {-early} must not be "
+            "negative; move the pilot or raise min_delay"
+        )
+    return places, (k, l)
 
 
-def checked_prefix(shape: Pair, max_delay: Bins, waveform: str, prefix: Any) -> int:
-    length, spaced = checks.whole("prefix_length", prefix), WAVEFORMS[waveform].spaced
+def check_prefix(shape: Pair, max_delay: Bins, waveform: str, prefixes: list[int]) -> None:
+    """For slots of `shape`."""
+    spaced = WAVEFORMS[waveform].spaced
     most = shape[1] if spaced else shape[0] * shape[1]
-    if length > most:
+    if max(prefixes) > most:
         raise ValueError(
-            f"prefix_length={length} is longer than what it guards; use at most {most}"
+            f"prefix_length={max(prefixes)} is longer than what it guards; use at most {most}"
         )
-    if spaced and length < max_delay:
+    if spaced and min(prefixes) < max_delay:
         raise ValueError(
-            f"prefix_length={length} is shorter than max_delay={max_delay}, so slots would overlap "
-            f"under {waveform!r}; raise prefix_length or lower max_delay"
+            f"prefix_length={min(prefixes)} is shorter than max_delay={max_delay}, so slots would "
+            f"overlap under {waveform!r}; raise prefix_length or lower max_delay"
         )
-    return length
 
 
 def check_pilot_under_prefix(waveform: Waveform, pilot: Pair, max_delay: int) -> None:
@@ -229,7 +267,7 @@ def checked_rolloff(rolloff: Any) -> float:
     return value
 
 
-def checked_taps(waveform: str, pulse: str, max_delay: Bins, taps: Any) -> Pair | None:
+def checked_taps(waveform: str, pulse: str, delays: Pair, taps: Any) -> Pair | None:
     if taps is None:
         return None
     if not WAVEFORMS[waveform].takes_taps or "taps" not in pulse_fields(pulse):
@@ -243,26 +281,21 @@ def checked_taps(waveform: str, pulse: str, max_delay: Bins, taps: Any) -> Pair 
         raise ValueError(f"taps must be the first tap and the last, such as (-6, 10); got {taps!r}")
     most = limits.MAX_BINS
     first, last = (checks.whole("a tap", each, -most, most) for each in np.ravel(taps).tolist())
-    if first > 0 or last < max_delay:
+    low, high = min(delays[0], 0), delays[1]
+    if first > low or last < high:
+        needed = min(first, math.floor(low)), max(last, math.ceil(high))
         raise ValueError(
-            f"taps {(first, last)} do not cover the delays 0 to max_delay={max_delay}; widen them "
-            f"to at least {(min(first, 0), max(last, math.ceil(max_delay)))}, or lower max_delay"
+            f"taps {(first, last)} do not cover the delays {low} to max_delay={high}; widen them "
+            f"to at least {needed}, or narrow the range"
         )
     return first, last
 
 
-def checked_mask(free: Mask, data_mask: Any) -> Mask:
-    """Those of the `free` cells that `data_mask` allows."""
-    mask, shape = free.copy(), free.shape
+def checked_mask(free: Mask, data_mask: Any, ignored: Mask | None) -> Mask:
+    """Those of the `free` cells that `data_mask` allows, and that are not `ignored`."""
+    mask = free.copy() if ignored is None else free & ~ignored
     if data_mask is not None:
-        given = checks.finite_array("data_mask", data_mask)
-        if given.shape not in (shape, shape[1:], (1, shape[1])):
-            raise ValueError(
-                f"data_mask must have shape {shape}, or be one row of {shape[1]}; got {given.shape}"
-            )
-        if not np.isin(given, (0, 1)).all():
-            raise ValueError("data_mask must hold only true and false, or 1 and 0")
-        mask &= given != 0
+        mask &= checks.mask("data_mask", data_mask, free.shape)
     mask.flags.writeable = False
     return mask
 

@@ -8,7 +8,7 @@ from gridevo.model.parts import scheme_of, waveform_of
 
 
 def to_samples(frame: Frame, grids: Complex) -> Complex:
-    """[..., N, M], of which row n is what was read of slot n. The map is unitary."""
+    """[..., N, fft_size], of which row n is what was read of slot n. The map keeps energy."""
     slots, early = scheme_of(frame).to_slots(grids), frame.window_advance
     if early:
         slots = np.roll(slots, early, axis=-1)
@@ -32,6 +32,8 @@ def slot_spacing(frame: Frame) -> float:
 
 
 def sample_times(frame: Frame) -> Real:
-    """[N, M]: when each of them arrives, in samples from the first."""
-    starts = slot_spacing(frame) * np.arange(frame.doppler_bins, dtype=float)
-    return np.add.outer(starts, np.arange(frame.delay_bins))
+    """[N, fft_size]: when each of them arrives, in samples from the first."""
+    waveform = waveform_of(frame)
+    samples_a_period = frame.sample_rate / frame.doppler_bin_hz
+    starts = (waveform.slot_times - waveform.slot_times[0]) * samples_a_period
+    return np.add.outer(starts.round(6), np.arange(frame.fft_size))

@@ -1,5 +1,6 @@
 """The signal between the samples: a frame through its transmit pulse, and the matched filter."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,12 +17,8 @@ def shaped(waveform: Waveform, slots: Complex, oversampling: int) -> Complex:
     whole = isinstance(waveform.pulse, ShapedPulse)
     spans = np.fft.fft(waveform.stream(slots) if whole else slots)
     signal = np.fft.ifft(np.tile(spans, oversampling) * (oversampling * spectrum))
-    if whole:
-        return signal
-    # A slot's subcarriers run on backwards through its prefix, which follows the slot before.
-    prefix = signal[..., oversampling * (waveform.carriers - waveform.copied_columns) :]
-    blocks = np.concatenate([signal, np.roll(prefix, -1, axis=-2)], axis=-1)
-    return blocks.reshape(*slots.shape[:-2], oversampling * waveform.period)
+    # A slot's own subcarriers run on backwards through its prefix.
+    return signal if whole else _finer(waveform, oversampling).stream(signal)
 
 
 def matched(waveform: Waveform, signal: Complex, oversampling: int) -> Complex:
@@ -29,9 +26,22 @@ def matched(waveform: Waveform, signal: Complex, oversampling: int) -> Complex:
     spectrum = _transmit_spectrum(waveform, oversampling)
     whole = isinstance(waveform.pulse, ShapedPulse)
     if not whole:
-        signal = signal.reshape(*signal.shape[:-1], waveform.slots, -1)[..., : spectrum.size]
+        signal = _finer(waveform, oversampling).kept(signal)
     read = np.fft.ifft(np.fft.fft(signal) * spectrum)[..., ::oversampling]
-    return waveform.blocks(read)[..., : waveform.carriers] if whole else read
+    return _finer(waveform, 1).kept(read) if whole else read
+
+
+@lru_cache(maxsize=8)
+def _finer(waveform: Waveform, factor: int) -> Waveform:
+    """The same framing at `factor` times the sample rate, with each slot read from its start."""
+    return replace(
+        waveform,
+        carriers=factor * waveform.carriers,
+        prefix=factor * waveform.prefix,
+        extra=tuple(factor * each for each in waveform.extra),
+        advance=0,
+        prefix_turns=(),
+    )
 
 
 @lru_cache(maxsize=8)

@@ -8,6 +8,9 @@ import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
 
+_MANY = 2**13  # phasors, from which it pays to look for even steps
+_FINE = 64
+
 
 def to_slots(grid: Complex) -> Complex:
     """S[n, m] = N^(-1/2) sum_a X[a, m] exp(j 2 pi n a / N), over the last two axes."""
@@ -21,7 +24,23 @@ def to_grid(slots: Complex) -> Complex:
 
 def phasors(rows: Real | Integer, columns: Real | Integer, period: float) -> Complex:
     """exp(j 2 pi rows[i] columns[j] / period)."""
+    if rows.size > 1 and rows.size * columns.size > _MANY and rows.ndim == columns.ndim == 1:
+        distinct = np.unique(columns).astype(float)
+        lowest, span = distinct[0], distinct[-1] - distinct[0]
+        count = round(span / np.diff(distinct).min(initial=span + 1))
+        if _FINE < count < 4 * columns.size:
+            steps = (columns - lowest) * (count / span)
+            if np.abs(steps - steps.round()).max() < 1e-14 * count:
+                ramps = _ramps(rows * (2j * np.pi / period), lowest, span / count, count + 1)
+                return ramps.take(steps.round().astype(int), axis=1)
     return np.exp(np.multiply.outer(rows, columns) * (2j * np.pi / period))
+
+
+def _ramps(rates: Complex, first: float, step: float, count: int) -> Complex:
+    """exp(rates[i] (first + j step)) for j up to at least `count`, from far fewer exponentials."""
+    coarse = np.exp(np.outer(rates, first + step * np.arange(0, count, _FINE)))
+    fine = np.exp(np.outer(rates, step * np.arange(_FINE)))
+    return (coarse[:, :, None] * fine[:, None, :]).reshape(len(rates), -1)
 
 
 @dataclass(frozen=True)
@@ -31,6 +50,9 @@ class Framing:
     slots: int
     carriers: int
     prefix: int
+    extra: tuple[int, ...] = field(default=(), kw_only=True)
+    """By how much each slot's prefix is longer than `prefix`, if they differ."""
+
     advance: int = field(default=0, kw_only=True)
     """How early the receiver reads each slot. It takes the last columns from the prefix."""
 
@@ -41,17 +63,17 @@ class Framing:
     """Whether each slot has a prefix or padding of its own."""
 
     spills: ClassVar[bool] = True
-    """Whether a delay carries one slot into the next."""
+    """Whether a delay carries one slot into the next, without any `extra`."""
 
     @property
     def slot_length(self) -> int:
-        """B: samples from one slot's start to the next."""
+        """B: samples from one slot's start to the next, without any `extra`."""
         return self.carriers + self.prefix * self.spaced
 
     @property
     def period(self) -> int:
         """Q = N B. A Doppler bin is one cycle in Q samples."""
-        return self.slots * self.slot_length
+        return self.slots * self.slot_length + sum(self.extra)
 
     @property
     def lead(self) -> int:
@@ -67,6 +89,12 @@ class Framing:
     def copied_columns(self) -> int:
         """How many of each slot's last samples are also sent ahead of that slot."""
         return 0
+
+    @cached_property
+    def starts(self) -> Integer:
+        """[N]: when each slot begins, after its prefix, in samples from the first."""
+        ends = np.cumsum(np.full(self.slots, self.slot_length) + (self.extra or 0))
+        return ends - ends[0]
 
     @cached_property
     def places(self) -> Integer:
@@ -89,24 +117,24 @@ class Framing:
 
     def kept(self, stream: Complex) -> Complex:
         """The slots [..., N, M] that a receiver keeps of one period."""
-        blocks, late = self.blocks(stream), self.carriers - self.advance
-        if not self.advance:
-            return blocks[..., :late]
-        early = np.roll(blocks[..., -self.advance :], 1, -2) * self.turns[late:].conj()
-        return np.concatenate([blocks[..., :late], early], axis=-1)
+        if self.period == self.slots * self.carriers:
+            return stream.reshape(*stream.shape[:-1], self.slots, self.carriers)
+        slots = stream.take(self._read_at, axis=-1)
+        return slots * self._read_turns.conj() if self.prefix_turns else slots
 
     def padded(self, slots: Complex) -> Complex:
         """The adjoint of `kept`: each sample where it was read, and zeros between."""
         stream = np.zeros((*slots.shape[:-2], self.period), slots.dtype)
-        blocks, late = self.blocks(stream), self.carriers - self.advance
-        blocks[..., :late] = slots[..., :late]
-        if self.advance:
-            blocks[..., -self.advance :] = np.roll(slots[..., late:], -1, -2) * self.turns[late:]
+        stream[..., self._read_at] = slots * self._read_turns if self.prefix_turns else slots
         return stream
 
-    def blocks(self, stream: Complex) -> Complex:
-        """One period as [..., N, B]: each slot, then what lies before the next."""
-        return stream.reshape(*stream.shape[:-1], self.slots, self.slot_length)
+    @cached_property
+    def _read_at(self) -> Integer:
+        return np.add.outer(self.starts, self.places) % self.period
+
+    @cached_property
+    def _read_turns(self) -> Complex:
+        return np.where(self.places < 0, self.turns, 1)
 
     def modulate(self, slots: Complex) -> Complex:
         """The samples on the air [..., length]."""

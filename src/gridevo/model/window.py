@@ -28,6 +28,7 @@ class Window:
     max_doppler: int
     max_delay: int
     margin: tuple[int, int] = (0, 0)
+    min_delay: int = 0
 
     @cached_property
     def rows(self) -> Integer:
@@ -39,9 +40,9 @@ class Window:
     @cached_property
     def columns(self) -> Integer:
         """Counted from the pilot. They do not wrap."""
-        margin = self.margin[1] * (self.max_delay > 0)
+        margin = self.margin[1] * (self.max_delay > self.min_delay)
         last = min(self.max_delay + margin, int(self.waveform.places.max()) - self.pilot[1])
-        return np.arange(-min(margin, self.pilot[1]), last + 1)
+        return np.arange(max(self.min_delay - margin, -self.pilot[1]), last + 1)
 
     @cached_property
     def index(self) -> tuple[Integer, Integer]:
@@ -52,7 +53,9 @@ class Window:
     @cached_property
     def bounds(self) -> Real:
         """[[lowest Doppler, lowest delay], [highest Doppler, highest delay]]."""
-        return np.array([[self.min_doppler, 0], [self.max_doppler, self.max_delay]], float)
+        return np.array(
+            [[self.min_doppler, self.min_delay], [self.max_doppler, self.max_delay]], float
+        )
 
     @cached_property
     def response(self) -> Response:

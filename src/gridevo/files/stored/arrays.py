@@ -15,9 +15,10 @@ from gridevo.model.frame import Frame
 from gridevo.model.parts import window_of
 from gridevo.model.paths import Paths
 
-FORMAT = 3
+FORMAT = 4
 """Format 1 has `Frame`'s fields up to `data_mask`. Format 2 has those before `scheme`, and a whole
-range. The lowest that holds a frame is written."""
+range. Format 3 has those before `fft_size`, and one prefix.
+The lowest that holds a frame is written."""
 
 ARRAY_SUFFIXES = (".npz", ".mat")
 
@@ -46,15 +47,19 @@ def described(frame: Frame) -> dict[str, Any]:
     """The lowest format that can hold a frame, and its fields."""
     values = {name: getattr(frame, name) for name in FIELDS}
     values["min_doppler"] = None if frame.min_doppler == -frame.max_doppler else frame.min_doppler
+    values["fft_size"] = None if frame.fft_size == frame.delay_bins else frame.fft_size
     defaults = inspect.signature(Frame).parameters
     later = FIELDS[FIELDS.index("data_mask") + 1 :]
     changed = {name for name in later if not np.array_equal(values[name], defaults[name].default)}
+    given = {name: value for name, value in values.items() if value is not None}
+    newest = FIELDS[FIELDS.index("fft_size") :]
+    if not changed.isdisjoint(newest) or isinstance(frame.prefix_length, tuple):
+        return {"gridevo_format": FORMAT, **given}
     if not changed and frame.waveform in _FORMAT_1_WAVEFORMS:
         return {"gridevo_format": 1} | {name: values[name] for name in FIELDS if name not in later}
-    given = {name: value for name, value in values.items() if value is not None}
     if changed.isdisjoint(FORMAT_3_FIELDS) and not (window_of(frame).bounds % 1).any():
         return {"gridevo_format": 2} | {k: v for k, v in given.items() if k not in FORMAT_3_FIELDS}
-    return {"gridevo_format": FORMAT, **given}
+    return {"gridevo_format": 3} | {k: v for k, v in given.items() if k not in newest}
 
 
 def padded(rows: Sequence[NDArray[Any]], dtype: type) -> NDArray[Any]:

@@ -11,6 +11,7 @@ from gridevo import checks
 from gridevo.arrays import Complex, Mask
 from gridevo.model.pilots import Layout, Room, pilot_rows
 from gridevo.model.schemes.base import Scheme
+from gridevo.notices import PilotWarning, warn
 
 _PILOT_ENERGY = 1000  # of a frame, as in the paper's OTFS frame
 _TAILS = 2  # delays beyond the range, over which a pulse spreads the pilot
@@ -22,16 +23,38 @@ def usual_rates(carriers: int, cycles: float) -> tuple[float, float]:
 
 
 def _guarded(room: Room, table: Mapping[str, Any]) -> tuple[Complex, Mask]:
-    """One pilot in column `at` of the rows `symbols`, with `guard` empty cells on each side."""
-    m, (c1, _) = room.shape[1], room.chirp_rates or (0, 0)
-    # One more sample of delay moves the pilot's echo by 2 M c1 cells.
-    reach = math.ceil(2 * m * abs(c1) * (math.ceil(room.max_delay) + 1 + _TAILS) - 1e-9) - 1
-    guard = checks.whole("the pilot's guard", table.get("guard", max(min(reach, m // 4), 0)))
-    at = checks.whole("the pilot's column, at", table.get("at", m // 2), 0, m - 1)
-    rows, distances = pilot_rows(room, table)[:, None], (np.arange(m) - at) % m
+    """One pilot in column `at` of the rows `symbols`, with `guard` empty cells on each side.
+
+    Each further stream's pilot lies just past the guard of the one before.
+    """
+    m, rows = room.shape[1], pilot_rows(room, table)[:, None]
+    guard = table["guard"] if "guard" in table else _usual_guard(room, bool(rows.all()))
+    guard = checks.whole("the pilot's guard", guard)
+    step = min(guard + 1, m // room.streams)
+    at = table.get("at", m // 2 - step * (room.streams - 1) // 2)
+    at = checks.whole("the pilot's column, at", at, 0, m - 1)
+    distances = (np.arange(m) - at - step * np.arange(room.streams)[:, None, None]) % m
     size = 1 if "power_db" in table else math.sqrt(_PILOT_ENERGY / rows.sum())
-    near = np.minimum(distances, m - distances) <= guard
+    near = np.minimum(distances, m - distances).min(axis=0) <= guard
     return (rows & (distances == 0)) * complex(size), ~(rows & near)
+
+
+def _usual_guard(room: Room, in_every_row: bool) -> int:
+    """One that holds every echo and its tails, or else every echo, and leaves room for data."""
+    m, (c1, _) = room.shape[1], room.chirp_rates or (0, 0)
+    for tails in (_TAILS, 0):
+        # One more sample of delay moves the pilot's echo by 2 M c1 cells.
+        reach = max(math.ceil(2 * m * abs(c1) * (math.ceil(room.delay_span) + 1 + tails) - 1e-9), 1)
+        if not in_every_row or (room.streams + 1) * reach <= m:
+            return reach - 1
+    short = m // (2 * room.streams + 2)
+    warn(
+        PilotWarning,
+        f"AFDM's pilot needs a guard of {reach - 1} cells, which would leave no data among {m}. It "
+        f"gets {short}, so data leaks into its echo; narrow the range, lengthen the block, or "
+        'state pilots={"layout": "guarded", "guard": ...}',
+    )
+    return short
 
 
 class Afdm(Scheme):

@@ -12,10 +12,15 @@ from gridevo.model.pilots import Layout
 
 @dataclass(frozen=True)
 class Scheme:
-    """The unitary map from a grid [N, M] to its slots: turn each column, an inverse DFT, turn."""
+    """The map from a grid [N, M] to its slots: turn each column, an inverse DFT, turn.
+
+    It keeps energy. A slot has `carriers` samples, which only under OFDM may be more than M.
+    """
 
     carriers: int
     chirp_rates: tuple[float, float] | None = None
+    columns: tuple[int, ...] | None = None
+    """Where the grid's columns lie among the `carriers`, unless they fill them."""
 
     axis: ClassVar[int | None]
     """That of the DFT: -2 across the slots, -1 within each, or None if there is no DFT."""

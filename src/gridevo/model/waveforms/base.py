@@ -8,18 +8,21 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from gridevo import limits
-from gridevo.arrays import Complex, Mask, Real
+from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.model.delay_line import DelayLine
-from gridevo.model.interpolation import interpolation, node_count
+from gridevo.model.interpolation import EXACT, Nodes
 from gridevo.model.paths import Paths
 from gridevo.model.pulses.base import Pulse
 from gridevo.model.slots import Framing, phasors
-
-_AT_ONCE = 2**22  # values of a temporary array
+from gridevo.model.superposition import AT_ONCE, superposed
 
 
 class SlotChannel(Protocol):
-    """A channel as a linear map from sent slots [..., N, M] to received slots."""
+    """A channel as a linear map from sent slots [..., N, M] to received slots.
+
+    That of gains [paths, A, S] has those two axes too. They broadcast with the slots' leading axes,
+    and are not summed over.
+    """
 
     def apply(self, slots: Complex) -> Complex:
         """H x."""
@@ -50,14 +53,28 @@ class Waveform(Framing):
 
     @cached_property
     def times(self) -> Real:
-        """When each kept sample meets the channel, in periods, as [N, M] or [N, 1]."""
-        starts = self.slot_length * np.arange(self.slots)
-        return np.add.outer(starts, self.places if self.sampled else [0]) / self.period
+        """When each kept sample meets the channel, in periods: [N, M], or [N, 1] if not sampled."""
+        return np.add.outer(self.starts, self.places) / self.period
 
-    @property
+    @cached_property
+    def slot_times(self) -> Real:
+        """[N]: the middle of each slot, in periods."""
+        return self.times.mean(axis=1)
+
+    @cached_property
     def time_centre(self) -> float:
         """The time, in periods, about which D is symmetric."""
         return float(self.times.min() + self.times.max()) / 2
+
+    @property
+    def doppler_bandwidth(self) -> float:
+        """How far from `time_centre` the times of D reach."""
+        return 0.5
+
+    @cached_property
+    def bin_frequencies(self) -> Real:
+        """[M]: those of the bins of a slot's DFT, in cycles a sample."""
+        return self.pulse.frequencies(self.carriers)
 
     @cached_property
     def frequencies(self) -> Real:
@@ -71,6 +88,8 @@ class Waveform(Framing):
     def doppler_gains(self, dopplers: Real, times: Real, derivative: int = 0) -> Complex:
         """D, or its derivative in k, as [dopplers, *times.shape]."""
         waves = phasors(dopplers, times, 1) if times.ndim == 1 else _over_slots(dopplers, times)
+        if not derivative and self.separable:
+            return waves
         terms = [
             np.multiply.outer(
                 np.exp(2j * np.pi * shift * dopplers),
@@ -82,55 +101,43 @@ class Waveform(Framing):
 
     def twisted_gains(self, paths: Paths) -> Complex:
         """The paper's h~ = h exp(-j 2 pi k l / Q)."""
-        return paths.gains * np.exp(paths.dopplers * paths.delays * (-2j * np.pi / self.period))
+        twists = np.exp(paths.dopplers * paths.delays * (-2j * np.pi / self.period))
+        return (paths.gains.T * twists).T
 
-    def varying_gains(self, dopplers: Real, weights: Complex) -> Complex:
-        """sum_p weights[t, p] D(q; dopplers[p]) for each row t, as [rows, N, M]."""
-        n, m = self.slots, self.carriers
-        gains, order = np.zeros((len(weights), n, m), complex), dopplers.argsort()
-        firsts = np.flatnonzero(np.diff(dopplers[order], prepend=-np.inf))
-        if 2 * len(firsts) < len(dopplers):  # a lattice has few Dopplers
-            dopplers, weights = (
-                dopplers[order[firsts]],
-                np.add.reduceat(weights[:, order], firsts, 1),
-            )
-        for some in _batches(len(dopplers), max(n, m)):
-            by_slot = phasors(np.arange(n), dopplers[some], n)
-            in_slot = phasors(dopplers[some], self.times[0], 1)
-            for shift, window in self.time_windows(self.times):
-                turned = weights[:, some] * np.exp(2j * np.pi * shift * dopplers[some])
-                for gain, row in zip(gains, turned, strict=True):
-                    gain += (by_slot * row) @ in_slot * window
-        return gains
+    def channel(self, paths: Paths, error: float = EXACT) -> SlotChannel:
+        """The map that `paths` make, but for a relative `error` in amplitude."""
+        return self.delay_line(paths, error)
 
-    def channel(self, paths: Paths) -> SlotChannel:
-        """The map that `paths` make."""
-        return self.delay_line(paths)
-
-    def delay_line(self, paths: Paths) -> DelayLine:
+    def delay_line(self, paths: Paths, error: float = EXACT) -> DelayLine:
         """That map as filters and gains, even where it has a simpler form."""
-        return next(self._delay_lines(paths, None))
+        return next(self._delay_lines(paths, error, 0))
 
     def propagate(self, slots: Complex, paths: Paths) -> Complex:
         """`channel(paths).apply(slots)`, in memory that does not grow with the channel."""
-        parts = (line.apply(slots) for line in self._delay_lines(paths, self.period))
+        lines = self._delay_lines(paths, EXACT, self.period * paths.gains[:1].size)
+        parts = (line.apply(slots) for line in lines)
         return sum(parts, next(parts))
 
-    def transfer_function(self, paths: Paths) -> Complex:
-        """H[n, m]: the mean over slot n of the response at bin m of that slot's DFT."""
-        total, gains = np.zeros((self.slots, self.carriers), complex), self.twisted_gains(paths)
-        for some in _batches(len(paths), max(total.shape)):
-            over_time, over_tones = self.transfer_factors(paths.dopplers[some], paths.delays[some])
-            total += (over_time.T * gains[some]) @ over_tones
-        return total
+    def transfer_function(self, paths: Paths, bins: Integer | slice = slice(None)) -> Complex:
+        """H[..., n, m]: the mean over slot n of the response at those `bins` of its DFT."""
+        frequencies = self.bin_frequencies[bins]
+        return superposed(
+            self.twisted_gains(paths),
+            paths.dopplers,
+            paths.delays,
+            self._slot_means,
+            lambda delays: self.pulse.spectra(delays, frequencies),
+        )
 
     def transfer_factors(self, dopplers: Real, delays: Real) -> tuple[Complex, Complex]:
         """[dopplers, N] and [delays, M], whose outer product is a path's `transfer_function`."""
-        # What a Doppler turns within a slot is lost to the other bins.
+        return self._slot_means(dopplers), self.pulse.spectra(delays, self.bin_frequencies)
+
+    def _slot_means(self, dopplers: Real) -> Complex:
+        """[dopplers, N]: the mean of D over each slot. What it lacks goes to the other bins."""
         within = dopplers[:, None] / self.period * self.sampled
         kept = np.sinc(within * self.carriers) / np.sinc(within)
-        over_tones = self.pulse.spectra(delays, self.pulse.frequencies(self.carriers))
-        return self.doppler_gains(dopplers, self.times.mean(axis=1)) * kept, over_tones
+        return self.doppler_gains(dopplers, self.slot_times) * kept
 
     @cached_property
     def jumps(self) -> bool:
@@ -142,28 +149,62 @@ class Waveform(Framing):
         jumps = self.pulse.slots_back(self, np.array([float(max_delay)]))[0] != 0
         return np.ones(self.carriers, bool) & ~jumps
 
-    def _delay_lines(self, paths: Paths, values_a_filter: int | None) -> Iterator[DelayLine]:
-        """Parts that add up to the channel: one, unless a filter's size is given."""
-        filters = node_count(paths.delays, self.pulse.bandwidth)
-        _check_work(filters, len(paths), self.slots * self.carriers)
-        delays, shares = interpolation(paths.delays, self.pulse.bandwidth)
-        gains = self.twisted_gains(paths)
+    def _delay_lines(self, paths: Paths, error: float, values_each: int) -> Iterator[DelayLine]:
+        """Parts that add up to the channel: one, unless the size of a filter's output is given.
+
+        There is a filter for each node of delay, or for each node of Doppler if those are fewer.
+        """
+        dopplers = Nodes.over(paths.dopplers, self.doppler_bandwidth, self.time_centre, error)
+        delays = Nodes.over(paths.delays, self.pulse.bandwidth, 0.0, error)
+        _check_work(len(dopplers), len(delays), self.slots * self.carriers)
+        if len(dopplers) < len(delays) and not self.jumps:
+            for some in _batches(len(dopplers), values_each):
+                yield self._line_by_doppler(paths, dopplers, some)
+        else:
+            for some in _batches(len(delays), values_each):
+                yield self._line_by_delay(paths, dopplers, delays, some)
+
+    def _line_by_doppler(self, paths: Paths, nodes: Nodes, some: slice) -> DelayLine:
+        spectra = superposed(
+            self.twisted_gains(paths),
+            paths.dopplers,
+            paths.delays,
+            lambda dopplers: nodes.weights(dopplers)[:, some],
+            lambda delays: self.pulse.spectra(delays, self.frequencies),
+        )
+        gains = self.doppler_gains(nodes.places[some], self.times)
+        return DelayLine(self.pulse.bank(self, spectra), {0: gains})
+
+    def _line_by_delay(
+        self, paths: Paths, dopplers: Nodes, delays: Nodes, some: slice
+    ) -> DelayLine:
+        twisted = self.twisted_gains(paths)
+
+        def varying_gains(own: Mask | slice) -> Complex:
+            """[..., filters, N, M or 1], for some of the paths."""
+            places = paths.dopplers[own], paths.delays[own]
+            weights = superposed(twisted[own], *places, dopplers.weights, delays.weights)[..., some]
+            parts = (
+                np.tensordot(
+                    weights[..., part, :],
+                    self.doppler_gains(dopplers.places[part], self.times),
+                    (-2, 0),
+                )
+                for part in _batches(len(dopplers), self.times.size)
+            )
+            return sum(parts, next(parts))
+
+        spectra = self.pulse.spectra(delays.places[some], self.frequencies)
+        if not (self.jumps and len(paths)):
+            return DelayLine(self.pulse.bank(self, spectra), {0: varying_gains(slice(None))})
         # Paths between the same two whole delays come from the same slots.
         wholes, groups = np.unique(np.ceil(paths.delays), return_inverse=True)
-        back = self.pulse.slots_back(self, wholes) % self.slots
-        for some in _batches(len(delays), values_a_filter or 0):
-            weights = shares[some] * gains
-            if not back.any():
-                by_slots_back = {0: self.varying_gains(paths.dopplers, weights)}
-            else:
-                by_slots_back = {}
-                for group, columns in enumerate(back):
-                    own = groups == group
-                    part = self.varying_gains(paths.dopplers[own], weights[:, own])
-                    for count in set(columns.tolist()):
-                        taken = part * (columns == count)
-                        by_slots_back[count] = by_slots_back.get(count, 0) + taken
-            yield DelayLine(self.pulse.filters(self, delays[some]), by_slots_back)
+        gains: dict[int, Complex] = {}
+        for group, backs in enumerate(self.pulse.slots_back(self, wholes) % self.slots):
+            part = varying_gains(groups == group)
+            for back in set(backs.tolist()):
+                gains[back] = gains.get(back, 0) + part * (backs == back)
+        return DelayLine(self.pulse.bank(self, spectra), gains)
 
 
 def _over_slots(dopplers: Real, times: Real) -> Complex:
@@ -174,13 +215,14 @@ def _over_slots(dopplers: Real, times: Real) -> Complex:
 
 def _batches(count: int, values_each: int) -> list[slice]:
     """At least one, even of nothing."""
-    size = max(_AT_ONCE // values_each, 1) if values_each else max(count, 1)
+    size = max(AT_ONCE // values_each, 1) if values_each else max(count, 1)
     return [slice(first, first + size) for first in range(0, max(count, 1), size)]
 
 
-def _check_work(filters: int, paths: int, cells: int) -> None:
-    if filters * paths * cells > limits.MAX_CHANNEL_WORK:
+def _check_work(dopplers: int, delays: int, cells: int) -> None:
+    if dopplers * delays * cells > limits.MAX_CHANNEL_WORK:
         raise ValueError(
-            f"{paths} paths over {filters} delays on a frame of {cells} cells are past the limit "
-            f"of {limits.MAX_CHANNEL_WORK:.2g} multiplications; take fewer paths or a smaller frame"
+            f"paths over {dopplers} Dopplers and {delays} delays on a frame of {cells} cells are "
+            f"past the limit of {limits.MAX_CHANNEL_WORK:.2g} multiplications; take fewer paths or "
+            "a smaller frame"
         )

@@ -1,10 +1,12 @@
 """The paper's waveform: ideal pulses, under which a channel only scales each subcarrier."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, Real
+from gridevo.model.interpolation import EXACT
 from gridevo.model.paths import Paths
 from gridevo.model.waveforms.base import Waveform
 
@@ -29,11 +31,29 @@ class DiagonalChannel:
 class Ideal(Waveform):
     """There is no prefix, and no slot touches another. The pulse only numbers the subcarriers."""
 
+    row_times: tuple[float, ...] = field(default=(), kw_only=True)
+    """Of each slot, in periods, if they are uneven."""
+
+    tones: tuple[float, ...] = field(default=(), kw_only=True)
+    """The frequency of each bin of a slot's DFT, in cycles a sample, if they are uneven."""
+
     sampled = False
     spills = False
     takes_taps = False
 
-    def channel(self, paths: Paths) -> DiagonalChannel:
+    @cached_property
+    def times(self) -> Real:
+        return np.array(self.row_times or np.arange(self.slots) / self.slots)[:, None]
+
+    @cached_property
+    def frequencies(self) -> Real:
+        return np.array(self.tones or self.pulse.frequencies(self.carriers))
+
+    @property
+    def bin_frequencies(self) -> Real:
+        return self.frequencies
+
+    def channel(self, paths: Paths, error: float = EXACT) -> DiagonalChannel:
         return DiagonalChannel(self.transfer_function(paths))
 
     def propagate(self, slots: Complex, paths: Paths) -> Complex:

@@ -27,5 +27,9 @@ class Zak(ReducedPrefix):
     def time_centre(self) -> float:
         return 0.0
 
+    @property
+    def doppler_bandwidth(self) -> float:
+        return self.pulse.bandwidth
+
     def time_windows(self, times: Real) -> list[tuple[int, Real | float]]:
         return list(self.pulse.aliases(times))
