@@ -46,6 +46,7 @@ from .plots.transmitter import plot_papr as plot_papr, plot_spectrum as plot_spe
 from .sweep.results.pictures import plot_sweep as plot_sweep
 from .sweep.results.result import SweepResult as SweepResult
 from .sweep.run import run_sweep as run_sweep
+from .theory.bayesian import bayesian_bound as bayesian_bound
 from .theory.bounds import Bound as Bound, cramer_rao as cramer_rao, oracle as oracle
 from .theory.metrics import nmse as nmse
 

@@ -161,6 +161,21 @@ def test_the_bound_reads_the_cells_that_it_is_told_to(sweep):
     assert rows[2]["nmse_db"] < rows[0]["nmse_db"] < rows[1]["nmse_db"]
 
 
+@pytest.mark.parametrize(
+    ("model", "kind"),
+    [
+        ({"model": "paper"}, "classical"),
+        ({"model": "tdl-c"}, "Bayesian"),
+        ({"model": "paper", "paths": 80}, "Bayesian"),
+    ],
+)
+def test_the_bound_is_finite_and_says_which_it_is(sweep, model, kind):
+    result = sweep(methods=["crb"], channel=model, snr_db=[0, 30], frames=2)
+    assert [row["bound"] for row in result.rows] == [kind, kind]
+    assert -50 < result.rows[1]["nmse_db"] < result.rows[0]["nmse_db"] < 0
+    assert gridevo.plot_sweep(result).get_legend().get_texts()[0].get_text() == f"crb ({kind})"
+
+
 def test_a_frame_without_pilots_needs_sent_known(sweep):
     settings = {"methods": ["refined", "crb"], "frame": {"pilots": {"layout": "none"}}, "frames": 6}
     found, bound = sweep(**settings, sent_known=True).rows

@@ -22,7 +22,7 @@ from gridevo.model.paths import Paths
 from gridevo.notices import issue
 
 NEEDS_SINGLE_PILOT = "needs the single guarded pilot"
-ANY_PILOTS = "use 'refined' or 'data-aided', which take any pilots"
+ANY_PILOTS = "use 'refined', 'data-aided', 'omp' or 'lmmse', which take any pilots"
 
 _LONG_STACK = 1000  # frames. Until `resolved` is read, each result holds on to its whole fit
 

@@ -29,9 +29,11 @@ _CLASSES = {
 ALL_METHODS = tuple(_CLASSES)
 
 METHODS = ALL_METHODS[:-2]
-"""The names that `estimator` takes for OTFS. The first two serve every scheme."""
+"""The names that `estimator` takes for OTFS. Four of them serve every scheme."""
 
-OFDM_METHODS = (*ALL_METHODS[:2], *ALL_METHODS[-2:])
+_ON_ANY_SCHEME = ("refined", "data-aided", "omp", "lmmse")
+
+OFDM_METHODS = (*ALL_METHODS[:2], *ALL_METHODS[-2:], "omp", "lmmse")
 """Those that it takes for OFDM."""
 
 
@@ -66,7 +68,7 @@ def estimator(method: str, frame: Frame, **options: Any) -> Estimator:
     if not isinstance(frame, Frame):
         raise ValueError(f"frame must be a gridevo.Frame; got {type(frame).__name__}")
     if frame.scheme not in (schemes := schemes_of(method)):
-        others = {"otfs": METHODS, "ofdm": OFDM_METHODS}.get(frame.scheme, ALL_METHODS[:2])
+        others = {"otfs": METHODS, "ofdm": OFDM_METHODS}.get(frame.scheme, _ON_ANY_SCHEME)
         raise ValueError(
             f"{method!r} is for the scheme {schemes[0]!r}, and this frame's is "
             f"{frame.scheme!r}; set scheme, or use one of {', '.join(others)}"

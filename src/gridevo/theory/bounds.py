@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.model.frame import Frame
-from gridevo.model.parts import antennas_of, checked_received, waveform_of
+from gridevo.model.parts import antennas_of, checked_received
 from gridevo.model.paths import Paths
 from gridevo.printing import Table, Tabular
+from gridevo.theory.energy import channel_energy
 from gridevo.theory.information import Cells, Signals
 
 _STEP = 3e-4  # bins, for the channel's derivative; its error is about a part in a million
@@ -60,6 +61,7 @@ def cramer_rao(
     plus, with `leakage`, the covariance of the data that reaches those cells. Data counts as
     Gaussian, and what its covariance could tell of the paths is left out. Where the cells cannot
     identify the paths (more unknowns than observations, or paths that coincide), all is infinite.
+    `bayesian_bound` serves such channels.
 
     With the single pilot, the cells are its window and `margin` more on each side; None takes
     those that `refined` reads by default. With other pilots, or a known `sent` grid, they are all.
@@ -75,8 +77,8 @@ def cramer_rao(
       gain  Doppler (bins)  delay (bins)
     0.0067          0.0013        0.0014
     """
-    array, channel, count = antennas_of(frame), waveform_of(frame).channel, len(paths)
-    energy = sum(channel(own).energy() for own in array.channels(paths))
+    array, count = antennas_of(frame), len(paths)
+    energy = sum(channel_energy(frame, own) for own in array.channels(paths))
     noise_var = checks.positive("noise_var", noise_var)
     if not energy:
         raise ValueError("the channel has no power, so it has no bound")
@@ -107,7 +109,8 @@ def cramer_rao(
             variances[free] = covariance.diagonal()
             weights, shapes = turns[:, None] * signals.gains[rows], np.eye(3 * count)[which[rows]]
             errors = shapes.T @ (covariance * (weights @ weights.conj().T)) @ shapes
-            nmse = sum(channel(_change(paths, each)).energy() for each in _roots(errors)) / energy
+            changes = (_change(paths, each) for each in _roots(errors))
+            nmse = sum(channel_energy(frame, change) for change in changes) / energy
 
     dopplers, delays, sines = variances[2 * size :].reshape(3, count)
     if angles is not None:

@@ -12,6 +12,7 @@ from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, scheme_of, waveform_of, window_of
 from gridevo.model.paths import Paths
 from gridevo.model.window import Window
+from gridevo.theory.energy import channel_energy, columns_in_use
 from gridevo.theory.leakage import leakage
 
 
@@ -35,6 +36,10 @@ class Signals:
         single = (gains[:, :, None] * np.eye(antennas)).reshape(-1, antennas)
         return cls(single, np.repeat(np.arange(rows), antennas), shapes)
 
+    def rows(self) -> Complex:
+        """[signals, cells x antennas]."""
+        return (self.shapes[self.which, :, None] * self.gains[:, None]).reshape(len(self), -1)
+
     def __len__(self) -> int:
         return len(self.gains)
 
@@ -54,19 +59,25 @@ class Cells:
     slots: Complex
     window: Window | None
     with_data: bool
+    white_between_carriers: bool = False
+    """Whether the data that passes between OFDM's subcarriers counts as white noise."""
 
     @classmethod
     def of(
-        cls, frame: Frame, with_data: bool, margin: int | None, sent: ArrayLike | None
+        cls,
+        frame: Frame,
+        with_data: bool,
+        margin: int | None,
+        sent: ArrayLike | None,
+        white_between_carriers: bool = False,
     ) -> "Cells":
         to_slots = scheme_of(frame).to_slots
         if sent is not None:
             return cls(frame, to_slots(checks.grid("sent", sent, frame.shape)), None, False)
         margin = None if margin is None else checks.whole("margin", margin)
         window = window_of(frame, margin) if frame.pilots is None else None
-        return cls(
-            frame, to_slots(frame.embed()), window, with_data and bool(frame.data_mask.any())
-        )
+        with_data = with_data and bool(frame.data_mask.any())
+        return cls(frame, to_slots(frame.embed()), window, with_data, white_between_carriers)
 
     @property
     def count(self) -> int:
@@ -112,6 +123,8 @@ class Cells:
             leaked = leakage(self.frame, self.window.index, *channels)
             floor = max(noise_var, 1e-15 * leaked.trace().real)  # above its rounding
             return np.linalg.solve(leaked + floor * np.eye(len(leaked)), rows.T).T
+        if self.white_between_carriers and scheme_of(self.frame).on_subcarriers:
+            return self._solve_each_cell(channels, noise_var, rows)
         from scipy.sparse.linalg import LinearOperator, cg
 
         frame, scheme = self.frame, scheme_of(self.frame)
@@ -125,3 +138,17 @@ class Cells:
 
         covariance = LinearOperator((rows.shape[1],) * 2, times, dtype=complex)
         return np.array([cg(covariance, row, rtol=1e-5, maxiter=2000)[0] for row in rows])
+
+    def _solve_each_cell(self, channels: list[Paths], noise_var: float, rows: Complex) -> Complex:
+        """`_solve` where a cell's covariance is a white floor, plus h h^H if it holds data."""
+        frame, used = self.frame, columns_in_use(self.frame)
+        means = np.fft.fftshift([waveform_of(frame).transfer_function(x) for x in channels], -1)
+        energies = np.array([channel_energy(frame, each) for each in channels])
+        between = (energies - np.sum(np.abs(means[..., used]) ** 2, axis=(1, 2))).clip(min=0)
+        loads = frame.data_mask[:, used].mean(axis=1, keepdims=True)
+        floors = noise_var + between[:, None, None] * loads / means[0][:, used].size
+        data = means * frame.data_mask
+        whitened = rows.reshape(len(rows), *means.shape) / floors
+        along = np.sum(data.conj() * whitened, axis=1, keepdims=True)
+        shrunk = data / floors / (1 + np.sum(np.abs(data) ** 2 / floors, axis=0))
+        return (whitened - shrunk * along).reshape(rows.shape)

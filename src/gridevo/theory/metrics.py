@@ -10,28 +10,32 @@ from gridevo.arrays import Integer, Real
 from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, response_in, waveform_of
 from gridevo.model.paths import Paths, joined, scaled
+from gridevo.theory.energy import channel_energy, columns_in_use
 
 
 def nmse(frame: Frame, true: Paths, estimated: Paths) -> float:
     """||H - H_est||^2 / ||H||^2 over the channel's whole NM x NM matrix, which is never formed.
 
-    The result is a ratio. Average it over frames before putting it in decibels. Several
-    antennas' errors are summed, and so are their powers.
+    Under OFDM it is over the subcarriers that carry a pilot or data. The result is a ratio. Average
+    it over frames before putting it in decibels. Several antennas' errors are summed, and so are
+    their powers.
 
     >>> true, weak = Paths([1.0], [0.3], [1.7]), Paths([0.9], [0.3], [1.7])
     >>> round(nmse(Frame(), true, weak), 6)
     0.01
     """
-    channel, each = waveform_of(frame).channel, antennas_of(frame).channels
+    each = antennas_of(frame).channels
     pairs = list(zip(each(true), each(estimated), strict=True))
-    energy = sum(channel(own).energy() for own, _ in pairs)
+    energy = sum(channel_energy(frame, own) for own, _ in pairs)
     if energy == 0:
         raise ValueError("the true channel has no power, so its NMSE is undefined")
     if (response := response_in(frame, estimated)) is not None:
         means = np.fft.fftshift([waveform_of(frame).transfer_function(p) for p, _ in pairs], -1)
-        between = max(energy - np.sum(np.abs(means) ** 2), 0)
-        return float(between + np.sum(np.abs(means - response) ** 2)) / energy
-    return sum(channel(joined(own, scaled(found, -1))).energy() for own, found in pairs) / energy
+        used = columns_in_use(frame)
+        between = max(energy - np.sum(np.abs(means[..., used]) ** 2), 0)
+        return float(between + np.sum(np.abs(means - response)[..., used] ** 2)) / energy
+    errors = (joined(own, scaled(found, -1)) for own, found in pairs)
+    return sum(channel_energy(frame, error) for error in errors) / energy
 
 
 def decibels(ratio: float) -> float:

@@ -24,8 +24,8 @@ SIONNA = dict(
 def test_both_give_sionnas_figures(name):
     a, frame, modulation = ofdm_set(name)
     linear, wiener = (
-        [each.paths for each in estimator(method, frame).estimate_stack(a["y"])]
-        for method in ("ls-linear", "lmmse-interpolation")
+        [each.paths for each in estimator(method, frame, **options).estimate_stack(a["y"])]
+        for method, options in (("ls-linear", {"centred": False}), ("lmmse-interpolation", {}))
     )
     found = gridevo.detect(frame, a["y"], linear, 0.01, modulation=modulation, method="one-tap")
     assert probe_errors_db(a, frame, linear)[0] == pytest.approx(SIONNA[name][0], abs=0.06)
@@ -40,8 +40,16 @@ def test_lines_follow_a_response_that_is_linear_on_each_axis_between_scattered_p
     pilots[1, 1::4], pilots[4, 3::4] = noise(rng, 2, 3)
     frame = Frame(7, 12, 0.5, 1, scheme="ofdm", pilots=pilots)
     response = np.outer(1 + 0.1j * np.arange(7), 2 - 0.3 * np.arange(12))
-    found = estimator("ls-linear", frame).estimate(response * frame.embed(1)).paths
+    found = estimator("ls-linear", frame, centred=False).estimate(response * frame.embed(1)).paths
     assert np.allclose(frame.propagate(np.ones((7, 12)), found), response)
+
+
+@pytest.mark.parametrize("delay", [0, 3.3, 7.5])
+def test_the_lines_lose_nothing_to_a_common_delay(delay):
+    frame = Frame(14, 72, 0.5, 8, scheme="ofdm", pilots={"layout": "comb", "every": 6})
+    true = Paths([1j], [0], [delay])
+    found = estimator("ls-linear", frame).estimate(frame.propagate(frame.embed(1), true)).paths
+    assert gridevo.nmse(frame, true, found) < 1e-12
 
 
 def test_the_nmse_of_a_response_is_that_of_its_diagonal_matrix(rng):
@@ -85,7 +93,7 @@ def test_antennas_any_scale_and_a_known_frame(method, scale, known, rng):
     [
         ("ls-linear", {}, "for the scheme 'ofdm', and this frame's is 'otfs'"),
         ("ge", {"scheme": "ofdm"}, "for the scheme 'otfs'.* refined, data-aided, ls-linear"),
-        ("omp", {"scheme": "afdm", "waveform": "rcp"}, "one of refined, data-aided$"),
+        ("ge", {"scheme": "afdm", "waveform": "rcp"}, "one of refined, data-aided, omp, lmmse$"),
         ("ls-linear", {"scheme": "ofdm", "pilots": {"layout": "chirp"}}, "lie under data"),
     ],
 )

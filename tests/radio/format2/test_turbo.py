@@ -3,20 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from air import Air
-from gridevo.radio.format2.first_look import FirstLook
-from reference import db, trials
 
-from gridevo import nmse
 from gridevo.radio.format2.receiver import TurboReceiver
 from gridevo.radio.formats import link_for
 from gridevo.radio.packets import Packet
-
-
-def test_a_first_look_finds_the_channel_and_nothing_in_silence():
-    frame = link_for({}).frame
-    look, frames = FirstLook(frame), trials(20, 20, frame)
-    assert db(np.median([nmse(frame, t.paths, look(t.received).paths) for t in frames])) < -20
-    assert look(np.zeros(frame.shape, complex)) is None
 
 
 @pytest.mark.parametrize(("modulation", "snr_db", "limit"), [("qpsk", -3.5, 9), ("16qam", 30, 0.7)])

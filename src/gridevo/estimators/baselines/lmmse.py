@@ -1,40 +1,57 @@
 """The linear estimate under a uniform prior."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from gridevo.arrays import Complex, Real
 from gridevo.estimators.baselines.noise import noise_of
 from gridevo.estimators.dictionary.atoms import gains_of
-from gridevo.estimators.dictionary.merging import merged_paths
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.dictionary.uniform import UniformGrid
+from gridevo.estimators.dictionary.uniform import AnyPilots
+from gridevo.estimators.dictionary.whole_frame import FrameDictionary
 from gridevo.estimators.result import Estimate
+
+_LEAST_MODE = 1e-10  # of the strongest: weaker modes lie under any noise
 
 
 @dataclass(eq=False, kw_only=True)
-class Linear(UniformGrid):
+class Linear(AnyPilots):
     """The best linear estimate if every point of a uniform grid has the same mean power.
 
-    Their total is what the window holds above the noise.
+    Their total is what the cells hold above the noise.
     """
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        atoms = self._atoms[:, 0]
-        values, vectors = np.linalg.eigh(atoms.T @ atoms.conj())
-        self._values, self._analysis = values.clip(min=0), vectors.conj().T
-        self._synthesis = atoms.conj() @ vectors
-
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+    def _fit_window(self, seen: Observation) -> Estimate:
         noise, y = noise_of(seen), self._window(seen).ravel()
-        power = max(1 - y.size * noise, 1 / y.size) / self._values.sum()
-        weights = self._synthesis @ (self._analysis @ y * (power / (power * self._values + noise)))
+        values, analysis, synthesis = self._window_modes
+        power = max(1 - y.size * noise, 1 / y.size) / values.sum()
+        weights = synthesis @ (analysis @ y * (power / (power * values + noise)))
         gains = gains_of(self._table, weights, self._positions)
-        return Estimate(
-            paths=seen.paths(gains, self._positions),
-            resolved=merged_paths(seen, gains, self._positions, noise)[0],
-            noise_var=seen.reported_noise(noise),
-            grid_points=gains.size,
-            operations=y.size * (y.size + gains.size),
-        )
+        return self._report(seen, gains, self._positions, noise, y.size * (y.size + gains.size))
+
+    def _fit_frame(self, seen: Observation, dictionary: FrameDictionary) -> Estimate:
+        noise = noise_of(seen)
+        y, variances, power = dictionary.read(seen, noise)
+        modes = self._pilot_modes if seen.sent is None else _modes(dictionary.atoms)
+        values, analysis, synthesis = modes
+        weighted = analysis / variances
+        precision = weighted @ analysis.conj().T + np.diag(len(synthesis) / (power * values))
+        gains = synthesis @ (np.linalg.solve(precision, weighted @ y) / values)
+        return self._report(seen, gains, self._positions, noise, len(values) ** 2 * y.size)
+
+    @cached_property
+    def _window_modes(self) -> tuple[Real, Complex, Complex]:
+        return _modes(self._atoms[:, 0])
+
+    @cached_property
+    def _pilot_modes(self) -> tuple[Real, Complex, Complex]:
+        return _modes(self._pilot_dictionary.atoms)
+
+
+def _modes(atoms: Complex) -> tuple[Real, Complex, Complex]:
+    """The eigenvalues of A A^H, U^H for its eigenvectors U, and A^H U. `atoms` is A^T."""
+    left, sizes, right = np.linalg.svd(atoms, full_matrices=False)
+    kept = sizes**2 > _LEAST_MODE * sizes[0] ** 2
+    return sizes[kept] ** 2, right[kept].conj(), left[:, kept].conj() * sizes[kept]

@@ -83,6 +83,7 @@ class OnSubcarriers(Estimator):
         )
         _check_size(frame, len(dopplers), len(delays))
         over_time, over_tones = waveform.transfer_factors(dopplers, delays)
+        self._frequencies = np.fft.fftshift(np.fft.fftfreq(frame.delay_bins))
         self._time = Modes.of(dopplers, over_time, np.ones(len(dopplers)))
         self._frequency = Modes.of(
             delays, np.fft.fftshift(over_tones, axes=1), self._profile(delays)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridevo import checks
 from gridevo.arrays import Complex, Integer, Mask
 from gridevo.estimators.baselines.lmmse_interpolation import OnSubcarriers
 from gridevo.estimators.dictionary.observation import Observation
@@ -19,7 +20,17 @@ class LsLinear(OnSubcarriers):
 
     The lines run on past the outer pilots, but not into guard carriers. No paths make such a
     response, so the result's `paths` carry it beside the nearest that lie within the range.
+
+    Options:
+        centred: take the phase ramp of the mean delay out before drawing the lines, and put it back
+            after, as receivers do. False gives Sionna's plain form.
     """
+
+    centred: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.flag("centred", self.centred)
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         wiener = self._wiener(seen)
@@ -27,13 +38,31 @@ class LsLinear(OnSubcarriers):
         if not (heard := seen.grid * known).any():
             return self._no_paths(seen.noise_var)
         used = (known | self.frame.data_mask).any(axis=0)
-        response = _interpolated(heard / np.where(known, wiener.known, 1), known, used)
+        quotients = heard / np.where(known, wiener.known, 1)
+        ramp = self._ramp(quotients, known) if self.centred else 1
+        response = _interpolated(quotients / ramp, known, used) * ramp
         t, f = self._time.responses, self._frequency.responses[used]
         weights = _nearest(f, _nearest(t, response[:, used]).T).T
         noise = seen.noise or wiener.weights(heard, 0.0)[1]
         result = self._report(seen, weights, noise)
         paths = with_response(result.paths, response * seen.scale)
         return replace(result, paths=paths, operations=int(known.sum()) + 2 * response.size)
+
+    def _ramp(self, quotients: Complex, known: Mask) -> Complex:
+        """[M]: the response of the mean delay, from the phase between neighbouring pilots.
+
+        Of the delays that the pilots' spacing confuses, it is the nearest to the range's middle.
+        """
+        rows, columns = np.nonzero(known)
+        gaps, in_one_row = np.diff(self._frequencies[columns]), np.diff(rows) == 0
+        if not in_one_row.any():
+            return np.ones(known.shape[1], complex)
+        gap = np.quantile(gaps[in_one_row], 0.5, method="lower")
+        products = quotients[known][1:] * quotients[known][:-1].conj()
+        total = products[in_one_row & np.isclose(gaps, gap)].sum()
+        middle = self._frequency.places.mean()
+        delay = middle - np.angle(total * np.exp(2j * np.pi * gap * middle)) / (2 * np.pi * gap)
+        return np.exp(-2j * np.pi * delay * self._frequencies)
 
 
 def _interpolated(values: Complex, known: Mask, used: Mask) -> Complex:

@@ -1,6 +1,7 @@
 """Orthogonal matching pursuit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,48 +10,84 @@ from gridevo.arrays import Complex, Integer, Real
 from gridevo.estimators.baselines.noise import noise_of
 from gridevo.estimators.dictionary.atoms import gains_of
 from gridevo.estimators.dictionary.kronecker import Factors, correlations, factorise
-from gridevo.estimators.dictionary.merging import merged_paths
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.dictionary.uniform import UniformGrid
+from gridevo.estimators.dictionary.uniform import AnyPilots
+from gridevo.estimators.dictionary.whole_frame import FrameDictionary
 from gridevo.estimators.result import Estimate
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import energy, inner, power
 
+_MOST_ON_A_FRAME = 256
+
 
 @dataclass(eq=False, kw_only=True)
-class MatchingPursuit(UniformGrid):
+class MatchingPursuit(AnyPilots):
     """Pick grid points one by one, refitting all gains, until the residual is down to the noise.
 
-    Shen et al., IEEE Transactions on Signal Processing 67(16), 2019, for one antenna.
+    Shen et al., IEEE Transactions on Signal Processing 67(16), 2019, for one antenna. Without the
+    single pilot, the data's power is known too roughly for that rule. The pursuit then ends when
+    the best point explains no more than the best would on noise alone.
 
     Options:
-        max_paths: by default, half the window's cells.
+        max_paths: by default, half the cells that are read, and at most 256 on a whole frame.
     """
 
     max_paths: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        cells = self._atoms.shape[2]
-        given = (cells + 1) // 2 if self.max_paths is None else self.max_paths
-        self._most = min(checks.whole("max_paths", given, 1), cells)
-        self._factors = factorise(self._positions, self._atoms, self.frame.window_shape[0])
-        self._energies = np.sum(np.abs(self._atoms[:, 0]) ** 2, axis=1)
+        if self.max_paths is not None:
+            checks.whole("max_paths", self.max_paths, 1)
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+    def _fit_window(self, seen: Observation) -> Estimate:
         noise, y = noise_of(seen), self._window(seen).ravel()
-        picked, weights = pursue(self._factors, self._atoms, self._energies, y, noise, self._most)
-        positions = self._positions[picked]
-        gains = gains_of(self._table, weights, positions)
-        return Estimate(
-            paths=seen.paths(gains, positions),
-            resolved=merged_paths(seen, gains, positions, noise)[0],
-            noise_var=seen.reported_noise(noise),
-            iterations=len(picked),
-            converged=len(picked) < self._most,
-            grid_points=len(self._positions),
-            operations=len(picked) * y.size * (len(self._positions) + len(picked)),
-        )
+        most = min(self.max_paths or (y.size + 1) // 2, y.size)
+        picked, weights = pursue(self._factors, self._atoms, self._energies, y, noise, most)
+        gains = gains_of(self._table, weights, self._positions[picked])
+        return self._found(seen, gains, picked, noise, y.size, most)
+
+    def _fit_frame(self, seen: Observation, dictionary: FrameDictionary) -> Estimate:
+        noise = noise_of(seen)
+        y, variances, _ = dictionary.read(seen, noise)
+        most = min(self.max_paths or min((y.size + 1) // 2, _MOST_ON_A_FRAME), y.size)
+        deviations = np.sqrt(variances)
+        picked, gains = _pursue_whitened(dictionary.atoms / deviations, y / deviations, most)
+        return self._found(seen, gains, picked, noise, y.size, most)
+
+    def _found(
+        self,
+        seen: Observation,
+        gains: Complex,
+        picked: Integer,
+        noise: float,
+        cells: int,
+        most: int,
+    ) -> Estimate:
+        operations = len(picked) * cells * (len(self._positions) + len(picked))
+        result = self._report(seen, gains, self._positions[picked], noise, operations)
+        return replace(result, iterations=len(picked), converged=len(picked) < most)
+
+    @cached_property
+    def _factors(self) -> Factors:
+        return factorise(self._positions, self._atoms, self.frame.window_shape[0])
+
+    @cached_property
+    def _energies(self) -> Real:
+        return np.sum(np.abs(self._atoms[:, 0]) ** 2, axis=1)
+
+
+def _pursue_whitened(atoms: Complex, y: Complex, most: int) -> tuple[Integer, Complex]:
+    """The points picked and their least-squares gains, in noise of unit variance."""
+    energies = np.linalg.norm(atoms, axis=1).clip(min=1e-150) ** 2
+    picked, gains, residual = np.zeros(0, int), np.zeros(0, complex), y
+    while len(picked) < most:
+        explained = np.abs(atoms @ residual.conj()) ** 2 / energies
+        if explained.max() <= 1 + np.log(len(atoms)):
+            break
+        picked = np.append(picked, explained.argmax())
+        gains = np.linalg.lstsq(atoms[picked].T, y)[0]
+        residual = y - gains @ atoms[picked]
+    return picked, gains
 
 
 @kernel

@@ -4,11 +4,10 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.dictionary.whole_delays import before_jumps
+from gridevo.estimators.dictionary.whole_delays import before_jumps, phase_rates
 from gridevo.estimators.result import ResolvedPaths
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import power
-from gridevo.model.parts import window_of
 
 _REACH = 0.55  # bins on each axis within which weaker points join a stronger one
 _ABOVE_NOISE = 10.0
@@ -23,7 +22,7 @@ def merged_paths(
     Also return the noise variance to report. A grid with more points than the window has cells
     fits most of the noise, so the power of the groups that are left out is added back to `noise`.
     """
-    rates, order = window_of(seen.frame).response.phase_rates, (-np.abs(gains)).argsort()
+    rates, order = phase_rates(seen.frame), (-np.abs(gains)).argsort()
     # Neighbours add up only once the phase that turns with position is taken out.
     sums, centres = merge((gains * np.exp(1j * (positions @ rates)))[order], positions[order])
     powers = np.abs(sums) ** 2

@@ -9,6 +9,8 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Mask
+from gridevo.channels.direct import AwgnChannel
+from gridevo.channels.paper import PaperChannel
 from gridevo.channels.scene import Scene
 from gridevo.channels.simulation import Trial, simulate
 from gridevo.estimators.registry import ALL_METHODS
@@ -18,6 +20,7 @@ from gridevo.sweep.jobs.methods import BOUNDS, TRUE_CHANNEL
 from gridevo.sweep.jobs.path_errors import CHOSEN_AT, bound_errors, estimate_errors, locatable
 from gridevo.sweep.jobs.targets import target_bounds, target_errors
 from gridevo.sweep.storage.plan import Record
+from gridevo.theory.bayesian import bayesian_bound
 from gridevo.theory.bounds import cramer_rao, oracle
 from gridevo.theory.metrics import nmse
 
@@ -113,11 +116,26 @@ def _bound_record(job: Job, trial: Trial) -> Record:
     method, (distinct, clutter) = job.method, _parts(job, trial)
     if not len(distinct):
         return {}
-    cells = _cells_read(job, trial, method.sent_known, BOUNDS[method.name], **method.options)
-    bound = cramer_rao(job.channel.frame, distinct, trial.noise_var, clutter=clutter, **cells)
-    record = {} if clutter else {"nmse": float(bound.nmse)}
-    record |= bound_errors(bound, _locatable(job, trial)) if job.path_errors else {}
-    return record | (target_bounds(job.channel, bound) if isinstance(job.channel, Scene) else {})
+    cells = _cells_read(
+        job, trial, method.sent_known, BOUNDS[method.name], method.options.get("margin")
+    )
+    frame, is_scene, record = job.channel.frame, isinstance(job.channel, Scene), Record()
+    if not (bayesian := _is_bayesian(job)) or job.path_errors or is_scene:
+        bound = cramer_rao(frame, distinct, trial.noise_var, clutter=clutter, **cells)
+        record |= {} if clutter else {"nmse": float(bound.nmse), "bayesian": 0}
+        record |= bound_errors(bound, _locatable(job, trial)) if job.path_errors else {}
+        record |= target_bounds(job.channel, bound) if isinstance(job.channel, Scene) else {}
+    # Paths that cannot be told apart make the classical bound infinite, or worse than no estimate.
+    if bayesian or (record.get("nmse", 0) > 1 and "bayesian" not in method.options):
+        bound_nmse = bayesian_bound(frame, trial.paths, trial.noise_var, **cells)
+        record |= {"nmse": bound_nmse, "bayesian": 1}
+    return record
+
+
+def _is_bayesian(job: Job) -> bool:
+    """Unless a method says otherwise, the classical bound is for models of a few distinct paths."""
+    is_sparse = type(job.channel) in (PaperChannel, AwgnChannel, Scene)
+    return job.method.options.get("bayesian", not is_sparse)
 
 
 def _parts(job: Job, trial: Trial) -> tuple[Paths, Paths | None]:

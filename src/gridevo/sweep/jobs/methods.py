@@ -58,6 +58,7 @@ class Method:
         if not self.is_estimator:
             if self.options.get("margin") is not None:
                 checks.whole("margin", self.options["margin"])
+            checks.flag("bayesian", self.options.get("bayesian", False))
             return None
         implied = {"modulation": modulation} if self.name == "data-aided" else {}
         return estimator(self.name, frame, **implied | self.options).estimate
@@ -146,6 +147,8 @@ def _table(entry: Any) -> Table:
 def _options_of(name: str) -> list[str]:
     if name in ALL_METHODS:
         return checks.options_of(method_class(name))
+    if name in BOUNDS:
+        return ["margin", "bayesian"]
     return [] if name == TRUE_CHANNEL else ["margin"]
 
 

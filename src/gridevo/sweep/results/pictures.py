@@ -91,6 +91,7 @@ def chart(result: SweepResult, y: str, x: str | None = None) -> Chart:
     for (label, group), look in zip(groups.items(), _looks(groups, result.bounds), strict=True):
         if rows := [row for row in group if x in row and y in row]:
             interval = () if look["bare"] else about.interval
+            label += _kind_of_bound(rows) if y.endswith("nmse_db") else ""
             curves.append(curve_of(label, rows, x, y, interval, **look))
     if y in PICTURES["ber"] and any("blocks" in row for row in result.rows):
         about = replace(about, name=f"{y.upper()} before decoding")
@@ -106,6 +107,14 @@ def curve_of(
     places = [row[x] if numeric else value_text(row[x]) for row in ordered]
     low, high = ([row[name] for row in ordered] for name in interval) if interval else ([], [])
     return Curve(label, places, [row[y] for row in ordered], low, high, **look)
+
+
+def _kind_of_bound(rows: list[Row]) -> str:
+    """What follows a curve's label, if it is a bound on the NMSE."""
+    kinds = {row["bound"] for row in rows if "bound" in row}
+    if not kinds:
+        return ""
+    return f" ({kinds.pop() if len(kinds) == 1 else 'mixed'})"
 
 
 def _is_number(value: Any) -> bool:

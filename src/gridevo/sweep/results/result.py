@@ -14,6 +14,7 @@ from gridevo.sweep.storage.store import Stored
 
 _SHOWN = {
     "frames": "d",
+    "bound": "s",
     "nmse_db": ".1f",
     "nmse_low_db": ".1f",
     "nmse_high_db": ".1f",

@@ -34,6 +34,8 @@ def summarise(job: dict[str, Any], records: list[Record]) -> Row:
     row: Row = {"frames": len(records)}
     if job["method"] != TRUE_CHANNEL and "nmse" in columns:
         row |= _nmse(columns["nmse"])
+    if "bayesian" in columns:
+        row["bound"] = {0: "classical", 1: "Bayesian"}.get(columns["bayesian"].mean(), "mixed")
     row["failures"] = sum("failure" in record for record in records)
     times = {"seconds": "time_ms", "detector_seconds": "detector_time_ms"}
     row |= {column: 1e3 * columns[name].mean() for name, column in times.items() if name in columns}
