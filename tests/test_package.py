@@ -14,7 +14,8 @@ SOURCE = Path(gridevo.__file__).parent
 # A part may import only from the rows above its own.
 LAYERS = [
     "arrays limits notices printing",
-    "checks kernels",
+    "checks",
+    "kernels",
     "model",
     "theory interference",
     "files coding",

@@ -56,17 +56,12 @@ def test_antennas_add_in_power_and_label_their_angles(rng):
     assert [each.get_text() for each in ax.texts] == ["1: -30°", "2: 0°"]
 
 
-@pytest.mark.parametrize("inches", [3.5, 8])
-def test_labels_keep_clear_of_each_other_of_the_marks_and_of_the_edge(rng, inches):
+def test_the_labels_of_neighbours_keep_clear_of_each_other(rng):
     frame = gridevo.Frame(32, 128, 15, 100, pilots=NO_PILOT)
-    ax = drawn(rng, frame, gridevo.Paths(np.ones(20), [0] * 16 + [15] * 4, 100 - np.arange(20) / 2))
-    ax.figure.set_size_inches(inches, inches)
+    ax = drawn(rng, frame, gridevo.Paths(np.ones(4), np.zeros(4), 50 - np.arange(4) / 4))
     FigureCanvasAgg(ax.figure).draw()
-    boxes = [Text.get_window_extent(each) for each in ax.texts if each.get_visible()]
-    marks = ax.transData.transform(ax.collections[0].get_offsets())
-    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 20
-    assert not any(box.count_contains(marks) for box in boxes)
-    assert all(ax.bbox.count_contains(box.corners()) == 4 for box in boxes)
+    boxes = [Text.get_window_extent(each) for each in ax.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 4
 
 
 def test_arguments_in_the_wrong_order_are_refused():

@@ -110,23 +110,6 @@ def test_resuming_retries_failures(sweep, tmp_path):
     assert not (tmp_path / "out" / "failures.csv").exists()
 
 
-def test_a_damaged_kernel_cache_is_not_the_estimators_failure(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
-    (tmp_path / "compiled.py").write_text(
-        "import numba, gridevo\n"
-        "half = numba.njit(cache=True)(lambda: 0.5)\n"
-        "make = lambda frame: lambda y, noise_var: gridevo.Paths([half()], [0], [0])\n"
-    )
-    monkeypatch.chdir(tmp_path)
-    settings = {"methods": ["compiled:make"], "frames": 2}
-    gridevo.run_sweep(settings, "first", workers=1)
-    for index in tmp_path.rglob("*.nbi"):
-        index.write_bytes(b"\0" * 9)
-    with pytest.raises(RuntimeError, match="cache of compiled kernels is damaged"):
-        gridevo.run_sweep(settings, "out", workers=1)
-    assert stored_frames(tmp_path) == 0
-
-
 def test_the_bound_and_the_errors_are_over_the_same_paths(sweep):
     rows = sweep(methods=["refined", "crb"], snr_db=[5, 25], frames=100, path_errors=True).rows
     for found, bound in zip(rows[:2], rows[2:], strict=True):

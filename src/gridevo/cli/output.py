@@ -72,7 +72,7 @@ def sweep_progress() -> Iterator[Callable[[str, Any], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn
 
-    from gridevo.sweep.execution.workers import SweepError
+    from gridevo.kernels.processes import WorkerError
 
     console, shown = Console(stderr=True), dict[str, Any]()
     bars = Progress(BarColumn(), TextColumn("{task.description}", markup=False), console=console)
@@ -96,7 +96,7 @@ def sweep_progress() -> Iterator[Callable[[str, Any], None]]:
     try:
         with bars if console.is_terminal else nullcontext():
             yield show
-    except SweepError as error:
+    except WorkerError as error:
         fail(str(error))
     except KeyboardInterrupt:
         note("interrupted; finished frames are kept, and the same command resumes")

@@ -1,7 +1,10 @@
 """The delay-Doppler plane on the caller's axes: a grid, paths, and a grid's evolution."""
 
+from itertools import cycle
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
 from gridevo import checks
@@ -11,10 +14,11 @@ from gridevo.model.frame import Frame
 from gridevo.model.parts import checked_received, scheme_of, window_of
 from gridevo.model.paths import Paths, magnitudes
 from gridevo.plots.canvas import given_or_new
-from gridevo.plots.labels import Labels
 
 TRUE, ESTIMATED = "#d55e00", "#0072b2"
 
+_CORNERS = (1, 1), (-1, 1), (1, -1), (-1, -1)  # taken in turn, so that neighbours' labels part
+HALO = [withStroke(linewidth=2.2, foreground="white")]  # keeps a mark legible on dark cells
 _NUMBERED = 20
 
 
@@ -159,7 +163,18 @@ def number_paths(axes: Axes, paths: Paths, x_scale: float = 1, y_scale: float = 
         str(i + 1) + ("" if paths.angles is None else f": {paths.angles[i]:z.0f}°")
         for i in range(min(len(paths), _NUMBERED))
     ]
-    axes.add_artist(Labels(axes, paths.delays * x_scale, paths.dopplers * y_scale, texts))
+    points = zip(paths.delays * x_scale, paths.dopplers * y_scale, strict=True)
+    for text, point, (x, y) in zip(texts, points, cycle(_CORNERS), strict=False):
+        axes.annotate(
+            text,
+            point,
+            (4 * x, 4 * y),
+            textcoords="offset points",
+            ha="left" if x > 0 else "right",
+            va="bottom" if y > 0 else "top",
+            path_effects=HALO,
+            in_layout=False,
+        )
 
 
 def over_antennas(grids: Complex) -> Real:

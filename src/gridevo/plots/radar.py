@@ -14,9 +14,9 @@ from gridevo.model.frame import Frame
 from gridevo.model.parts import checked_received, scheme_of, waveform_of, window_of
 from gridevo.model.paths import Paths
 from gridevo.plots.canvas import given_or_new
-from gridevo.plots.labels import HALO
 from gridevo.plots.planes import (
     ESTIMATED,
+    HALO,
     TRUE,
     checked_frame,
     checked_paths,

@@ -1,18 +1,16 @@
 """Receiving as the samples come: one thread finds bursts, and workers decode them."""
 
-import multiprocessing
-import os
+import pickle
 import queue
-import signal
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 
 from gridevo.arrays import Complex
+from gridevo.kernels.processes import Workers, local_workers
 from gridevo.radio.acquisition import PreambleMatch
 from gridevo.radio.formats import receiver_for
 from gridevo.radio.link import Link
@@ -26,8 +24,6 @@ _Decoding = Callable[[list[PreambleMatch]], list[Step]]
 
 _BATCH = 8  # bursts that go to a worker at once, since each trip costs half as much as a burst
 
-_in_worker: Receiver
-
 
 class Pipeline:
     """Gives bursts in their order on the air, whatever the number of workers.
@@ -37,6 +33,7 @@ class Pipeline:
 
     def __init__(self, link: Link, method: str | None, workers: int, depth: int) -> None:
         self._link, self._method, self._workers = link, method, workers
+        self._settings = pickle.dumps((link, method))  # by which a worker knows its receiver
         self._receiver = receiver_for(link, method)
         self._steps: queue.Queue[Step | BaseException | None] = queue.Queue(
             depth + 2 * _BATCH * workers
@@ -99,36 +96,18 @@ class Pipeline:
         if self._workers == 1:
             yield lambda matches: [partial(self._receiver.decode, each) for each in matches]
             return
-        # A forked worker has the kernels loaded, and is ready in milliseconds instead of seconds.
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        pool = ProcessPoolExecutor(self._workers, context, _start, (self._link, self._method))
-        try:
-            pool.submit(int).result()  # fork now, before there is a second thread
-            yield partial(_submit, pool)
-        finally:
-            pool.shutdown(cancel_futures=True)
+        with local_workers(self._workers, forked=True) as pool:
+            yield partial(self._submit, pool)
+
+    def _submit(self, pool: Workers, matches: list[PreambleMatch]) -> list[Step]:
+        batch = pool.submit(_decode, self._settings, matches)
+        return [partial(lambda i: batch.result()[i], i) for i in range(len(matches))]
 
 
-def _start(link: Link, method: str | None) -> None:
-    """Leave it to the parent to stop the work, and end when it does, even if it is killed."""
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    global _in_worker
-    for name in ("SIGINT", "SIGHUP"):
-        signal.signal(getattr(signal, name, signal.SIGINT), signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=watch, daemon=True).start()
-    _in_worker = receiver_for(link, method)
+@lru_cache(maxsize=1)
+def _receiver(settings: bytes) -> Receiver:
+    return receiver_for(*pickle.loads(settings))
 
 
-def _submit(pool: ProcessPoolExecutor, matches: list[PreambleMatch]) -> list[Step]:
-    batch = pool.submit(_decode, matches)
-    return [partial(lambda i: batch.result()[i], i) for i in range(len(matches))]
-
-
-def _decode(matches: list[PreambleMatch]) -> list[Burst | None]:
-    return [_in_worker.decode(match) for match in matches]
+def _decode(settings: bytes, matches: list[PreambleMatch]) -> list[Burst | None]:
+    return [_receiver(settings).decode(match) for match in matches]

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
+from gridevo.kernels.processes import local_workers
 from gridevo.model.frame import Frame
 from gridevo.notices import silenced
 from gridevo.plots.charts import Chart, Curve, draw
-from gridevo.sweep.execution.workers import local_workers
 from gridevo.theory.metrics import decibels, nmse
 
 SIZES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {

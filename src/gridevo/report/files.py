@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gridevo.sweep.storage.folder import Folder
+from gridevo.sweep.storage.folder import CHECKSUMS, EARLIER_CHECKSUMS, Folder
 from gridevo.sweep.storage.store import has_records
 
 PAGE, TITLE = "report.html", "Grid evolution, reproduced"
@@ -20,14 +20,15 @@ _FILES = [*(f"{name}.{kind}" for name in _FIGURES for kind in ("png", "pdf", "cs
 
 def report_folder(path: Path) -> Folder:
     """The folder, unless something in it stands in the way of the report."""
-    folder = Folder(path, lambda: _implied(path), by_name=False)
+    folder = Folder(path, lambda: _implied(path))
     folder.check(_FILES)
     return folder
 
 
 def _implied(path: Path) -> list[str]:
-    """The first figure is written before the sweeps, and the page after all the others."""
-    if not has_records(path / "sweeps" / "iterations"):
+    """Release 1 kept no checksums. It wrote one figure before the sweeps, and the page last."""
+    has_checksums = (path / CHECKSUMS).exists() or (path / EARLIER_CHECKSUMS).exists()
+    if has_checksums or not has_records(path / "sweeps" / "iterations"):
         return []
     page = path / PAGE
     finished = page.is_file() and f"<title>{TITLE}</title>".encode() in page.read_bytes()

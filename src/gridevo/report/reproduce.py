@@ -12,6 +12,7 @@ from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
 from gridevo.files.text.writing import write_csv
+from gridevo.kernels.processes import WorkerError, Workers, local_workers
 from gridevo.model.frame import Frame
 from gridevo.plots.canvas import save
 from gridevo.plots.charts import Chart, draw, write_chart
@@ -23,7 +24,6 @@ from gridevo.report.page import Section, write_page
 from gridevo.report.studies import SEED, studies
 from gridevo.sweep.execution.batch import run_batch
 from gridevo.sweep.execution.schedule import Progress
-from gridevo.sweep.execution.workers import SweepError, Workers, local_workers
 from gridevo.sweep.results.outputs import FAILURES, checked_folder
 from gridevo.sweep.results.summary import Row
 from gridevo.sweep.run import carry_out
@@ -60,7 +60,7 @@ def reproduce(
         sections = [fission, *_results(folder, rows, fission_end), _schedules(rows["schedules"])]
         with folder.writing(PAGE) as page:
             write_page(page, TITLE, introduction, sections)
-    return page
+    return out / PAGE
 
 
 def _rows(
@@ -68,7 +68,7 @@ def _rows(
 ) -> list[Row]:
     result = carry_out(sweep, path, pool, progress)
     if result.failures:
-        raise SweepError(f"an estimator failed; see {path / FAILURES}")
+        raise WorkerError(f"an estimator failed; see {path / FAILURES}")
     return result.rows
 
 
@@ -129,7 +129,7 @@ def _saved(figure: Figure, folder: Folder, name: str) -> Path:
     for suffix in ("pdf", "png"):
         with folder.writing(f"{name}.{suffix}") as path:
             save(figure, path)
-    return path
+    return folder.path / f"{name}.png"
 
 
 def _fission(folder: Folder) -> tuple[Section, float]:

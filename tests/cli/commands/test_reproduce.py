@@ -22,7 +22,7 @@ def test_every_figure_is_written_and_the_page_stands_alone(cli):
     Path("out/bounds.pdf").write_text("retouched")
     assert "holds bounds.pdf, which" in cli("reproduce --out out --frames 2").refusal()
     # Without its list of files, it is a folder of release 1.
-    Path("out/.gridevo.json").unlink()
+    Path("out/.gridevo.sha256").unlink()
     assert report_folder(Path("out")).owns("nmse_snr.csv")
 
 

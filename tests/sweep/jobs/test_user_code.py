@@ -27,6 +27,26 @@ def test_a_process_runs_the_version_that_it_is_handed(write, tmp_path):
     assert [versions[i].load().value() for i in (0, 1, 0)] == [1, 2, 1]
 
 
+def test_a_module_that_is_edited_before_its_first_import_is_refused(write, tmp_path):
+    write("entry.py", "def value():\n    import late\n    return late.VALUE")
+    write("late.py", "VALUE = 1")
+    code = UserCode.read("entry", tmp_path)
+    entry = code.load()
+    write("late.py", "VALUE = 22")
+    with pytest.raises(ValueError, match="late changed"), code.unchanged():
+        entry.value()
+
+
+def test_a_copy_finds_the_files_beside_the_original(write, tmp_path):
+    write("weights.txt", "7")
+    write(
+        "net.py", "import pathlib\nW = pathlib.Path(__file__).with_name('weights.txt').read_text()"
+    )
+    code = UserCode.read("net", tmp_path)
+    write("net.py", "W = 0")
+    assert code.load().W == "7"
+
+
 def test_modules_that_take_turns_are_loaded_once(write, tmp_path):
     for name in ("one.py", "two.py"):
         write(name, "import common")

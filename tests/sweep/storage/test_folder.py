@@ -1,6 +1,6 @@
 import pytest
 
-NAMES = ["records.jsonl", "results.csv", "failures.csv", ".gridevo.json", ".gridevo.lock"]
+NAMES = ["records.jsonl", "results.csv", "failures.csv", ".gridevo.sha256", ".gridevo.lock"]
 NAMES += [f"{name}.png" for name in ("nmse", "time", "ber", "coded", "delivered", "path_errors")]
 
 

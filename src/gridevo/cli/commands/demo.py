@@ -61,8 +61,8 @@ def command(
 def _compile_side_by_side(methods: list[str]) -> None:
     """On a first run, give the last method's kernels a core of their own."""
     from gridevo.kernels.jit import cache_was_cold
+    from gridevo.kernels.processes import local_workers
     from gridevo.kernels.threads import usable_cores
-    from gridevo.sweep.execution.workers import local_workers
 
     if cache_was_cold() and len(methods) > 1 and usable_cores() > 1:
         with local_workers(1) as helper:

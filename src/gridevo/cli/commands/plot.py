@@ -59,7 +59,7 @@ def command(
     for name, charts in files.items():
         with target.writing(name) as path:
             save(draw(*charts, width=width), path)
-        print(f"Wrote {path}")
+        print(f"Wrote {target.path / name}")
 
 
 def _conditions(texts: list[str]) -> dict[str, str]:

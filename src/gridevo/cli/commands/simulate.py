@@ -129,7 +129,7 @@ def _stream(out: Path, series: "Series", count: int, workers: int | None) -> Non
     import numpy as np
 
     from gridevo.files.stored.streamed import write_batches
-    from gridevo.sweep.execution.workers import SweepError, in_order
+    from gridevo.kernels.processes import WorkerError, in_order
 
     rows = partial(series.rows, precision=np.complex64)
     size = max(_BATCH_BYTES // sum(each.nbytes for each in rows(range(1)).values()), 1)
@@ -146,5 +146,5 @@ def _stream(out: Path, series: "Series", count: int, workers: int | None) -> Non
             closing(in_order(rows, parts, 1 if count <= size else workers)) as batches,
         ):
             write_batches(out, series.frame, series.constants(), shown(batches), count)
-    except SweepError as error:
+    except WorkerError as error:
         output.fail(f"{error}; {out} was not written")

@@ -16,6 +16,7 @@ from gridevo.model.modulation import Bits
 from gridevo.radio.format2.shaping import LEAST_ROLLOFF, pulse_filter
 from gridevo.radio.link import Link, Packets
 from gridevo.radio.packets import Packet, PacketLayout
+from gridevo.radio.polyphase import Polyphase
 
 _LIMIT = 0.99  # of full scale: no sample passes it
 _DATA_PEAK = 4.5  # over the rms. Fewer than one Gaussian sample in 10^8 is larger
@@ -34,11 +35,14 @@ class CodedLink(Link):
             )
         self.code = FrameCode(self.data_bits, rate)
         self.layout = PacketLayout(self.version, self.code.information_bits)
-        self.pulse = pulse_filter(frame.rolloff)
         self._scrambler = fixed_bits(b"gridevo scrambler 2", self.code.information_bits)
 
     def __str__(self) -> str:
         return f"{super().__str__()} at code rate {self.code.rate}"
+
+    @property
+    def pulse(self) -> Polyphase:
+        return pulse_filter(self.frame.rolloff)
 
     @property
     def bandwidth(self) -> float:

@@ -1,5 +1,7 @@
 """The root-raised-cosine filter at both ends of the link."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from gridevo.arrays import Real
@@ -12,6 +14,7 @@ _BETA = 2.5
 _MARGIN = 0.08  # of the rolloff: how far the window spreads the band's edge
 
 
+@lru_cache(maxsize=8)
 def pulse_filter(rolloff: float, oversampling: int = 1) -> Polyphase:
     """The filter for an input of `oversampling` samples a symbol.
 

@@ -10,8 +10,8 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from gridevo.kernels.processes import WorkerError, Workers
 from gridevo.notices import note
-from gridevo.sweep.execution.workers import SweepError, Workers
 
 _CONNECT_SECONDS = 8
 _WAIT_SECONDS = 60.0
@@ -90,7 +90,7 @@ class _Cluster:
             span = f"up to {limit:g} s" if limit < math.inf else "until one joins"
             note(f"the scheduler at {self._address} {state}; waiting {span}")
         if time.monotonic() - self._idle_since >= limit:
-            raise SweepError(
+            raise WorkerError(
                 f"the scheduler at {self._address} {state} after {limit:g} s; "
                 "look at the cluster's logs, or allow longer with --wait"
             )
@@ -128,8 +128,8 @@ class _Cluster:
                     "version on every machine"
                 )
 
-    def _lost(self) -> SweepError:
-        return SweepError(
+    def _lost(self) -> WorkerError:
+        return WorkerError(
             f"lost the connection to the scheduler at {self._address}; start it again"
         )
 
@@ -142,7 +142,9 @@ def _unsealed(sealed: Future[Any]) -> Future[Any]:
         try:
             outcome = sealed.result()
             if isinstance(outcome, str):
-                raise SweepError(f"a worker on {outcome}; install the same gridevo on every worker")
+                raise WorkerError(
+                    f"a worker on {outcome}; install the same gridevo on every worker"
+                )
             future.set_result(outcome[0])
         except BaseException as error:
             future.set_exception(error)

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 
+from gridevo.kernels.processes import WorkerError, Workers
 from gridevo.sweep.execution.batch import run_batch
-from gridevo.sweep.execution.workers import SweepError, Workers
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.settings.config import Sweep
 from gridevo.sweep.storage.plan import Plan, Record, bit_errors
@@ -135,15 +135,15 @@ def compute(
     except ValueError:
         raise
     except Exception as error:
-        raise SweepError(f"{_cause(error, batches, workers)}. {_KEPT}") from error
+        raise WorkerError(f"{_cause(error, batches, workers)}. {_KEPT}") from error
 
 
 def _cause(error: Exception, batches: _Batches, workers: Workers) -> str:
-    if isinstance(error, SweepError):
+    if isinstance(error, WorkerError):
         return str(error)
     try:
         workers.count()  # a lost scheduler first shows as a cancelled task
-    except SweepError as loss:
+    except WorkerError as loss:
         return str(loss)
     detail = str(error).strip().partition("\n")[0]
     return f"the sweep stopped ({type(error).__name__}: {detail}) while running {batches}"

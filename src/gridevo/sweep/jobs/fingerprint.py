@@ -13,11 +13,11 @@ Sources = Mapping[str, tuple[Path, bytes]]
 _PACKAGE = Path(__file__).parents[2]
 
 
-def _content(path: Path) -> bytes:
+def content_of(path: Path) -> bytes:
     return path.read_bytes().replace(b"\r\n", b"\n")
 
 
-_AT_IMPORT = {path: _content(path) for path in _PACKAGE.rglob("*.py")}
+_AT_IMPORT = {path: content_of(path) for path in _PACKAGE.rglob("*.py")}
 
 
 def fingerprint(sources: Sources) -> str:
@@ -46,7 +46,7 @@ def sources_of(module: str, root: Path, *, beside: bool) -> Sources:
         if name in found or not _belongs(name, module, beside):
             continue
         if path := source_file(root, name):
-            found[name] = path, _content(path)
+            found[name] = path, content_of(path)
             parent = name.rpartition(".")[0]
             waiting += [parent, *_imports(found[name][1], name if is_package(path) else parent)]
     return found

@@ -1,8 +1,6 @@
 """One frame of a job: simulate it, estimate it, and score the estimate."""
 
 import time
-import traceback
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,8 +40,6 @@ def measure(job: Job, estimate: Any, index: int) -> Record:
             job, trial, index, paths, _paths(getattr(result, "resolved", paths))
         )
     except (Exception, SystemExit) as error:
-        if is_cache_fault(error):
-            raise
         # A failure counts as an estimate of no paths, so that it cannot flatter the mean.
         nothing, failure = Paths([], [], []), f"{type(error).__name__}: {error}"[:500]
         return _errors(job, trial, index, nothing, nothing) | {"failure": failure}
@@ -61,14 +57,8 @@ def warm_up(job: Job, estimate: Any) -> None:
         if job.method.name in ALL_METHODS:
             _estimate(job, estimate, _trial(job, 0))
     except Exception as error:
-        if type(error) is ValueError and not is_cache_fault(error):
+        if type(error) is ValueError:
             raise ValueError(f"{job.method.name} cannot run in this sweep: {error}") from None
-
-
-def is_cache_fault(error: BaseException) -> bool:
-    """Whether it arose in Numba's cache of compiled kernels, which is no estimator's fault."""
-    files = (frame.f_code.co_filename for frame, _ in traceback.walk_tb(error.__traceback__))
-    return any(Path(file).match("numba/core/caching.py") for file in files)
 
 
 def _trial(job: Job, index: int) -> Trial:

@@ -1,18 +1,28 @@
-"""A user's module, read once and run from that copy: what is hashed is what every worker runs."""
+"""A user's module, read once as a sweep starts: what is hashed is what every worker runs."""
 
 import importlib
+import py_compile
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
-from importlib.machinery import ModuleSpec, SourceFileLoader
-from importlib.util import find_spec, spec_from_file_location
+from functools import cache, cached_property
+from importlib.util import find_spec
 from pathlib import Path
-from types import CodeType, ModuleType
-from typing import Any
+from tempfile import TemporaryDirectory
+from types import ModuleType
 
-from gridevo.sweep.jobs.fingerprint import Sources, fingerprint, is_package, source_file, sources_of
+from gridevo.sweep.jobs.fingerprint import (
+    Sources,
+    content_of,
+    fingerprint,
+    is_package,
+    source_file,
+    sources_of,
+)
+
+_loaded: dict[str, tuple[Path, bytes]] = {}
+"""The version of each user's module that this process runs, or will when it is imported."""
 
 
 @dataclass(frozen=True)
@@ -40,76 +50,71 @@ class UserCode:
         return fingerprint(self.sources)
 
     def load(self) -> ModuleType:
-        """The module. Whatever this process has of another version is dropped first."""
-        if _importer not in sys.meta_path:
-            sys.meta_path.insert(0, _importer)
-        if str(self.root) not in sys.path:
-            sys.path.append(str(self.root))
-        _importer.serve(self)
+        """The module, from its own files or, where they are absent or have changed, from a copy."""
+        if any(_loaded.get(name) != source for name, source in self.sources.items()):
+            is_intact = all(_holds(path, content) for path, content in self.sources.values())
+            sys.path.insert(0, str(self.root if is_intact else self._copy()))
+            # A .pyc would hide an edit of the same length within the same second.
+            for path, _ in self.sources.values() if is_intact else ():
+                with suppress(OSError):
+                    py_compile.compile(str(path), quiet=2)
+            for name in _with_parents(self.sources):
+                sys.modules.pop(name, None)
+            _loaded.update(self.sources)
+            importlib.invalidate_caches()
         return importlib.import_module(self.module)
+
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Refuse the work of a block that imports one of the modules after it has been edited."""
+        awaited = self.sources.keys() - sys.modules.keys()
+        yield
+        for name in awaited & sys.modules.keys():
+            if not _holds(Path(str(sys.modules[name].__file__)), self.sources[name][1]):
+                del _loaded[name]
+                raise ValueError(f"{name} changed while the sweep ran; run the sweep again")
+
+    def _copy(self) -> Path:
+        """With links to whatever else lies beside the sources, such as weights."""
+        root = Path(_scratch().name, self.fingerprint)
+        copies = {path: root / path.relative_to(self.root) for path, _ in self.sources.values()}
+        for path, content in self.sources.values():
+            copies[path].parent.mkdir(parents=True, exist_ok=True)
+            copies[path].write_bytes(content)
+        for path, copy in copies.items():
+            for other in path.parent.glob("[!_]*"):
+                with suppress(OSError):
+                    copy.with_name(other.name).symlink_to(other)
+        return root
 
 
 @contextmanager
 def imports_restored() -> Iterator[None]:
-    """Afterwards the caller has the modules that it had, and imports from its files again."""
-    before = dict(sys.modules)
+    """Afterwards the caller has the modules and the search path that it had."""
+    modules, search_path = dict(sys.modules), list(sys.path)
     try:
         yield
     finally:
-        if _importer in sys.meta_path:
-            sys.meta_path.remove(_importer)
-        for name in _importer.replaced:
+        for name in _with_parents(_loaded):
             sys.modules.pop(name, None)
-        sys.modules.update({name: before[name] for name in _importer.replaced & before.keys()})
-        _importer.clear()
+            sys.modules.update({name: modules[name]} if name in modules else {})
+        sys.path[:] = search_path
+        _loaded.clear()
 
 
-class _Importer:
-    """Serves imports from the copies, also those that an estimator makes as it runs."""
-
-    def __init__(self) -> None:
-        self.clear()
-
-    def clear(self) -> None:
-        self.replaced: set[str] = set()
-        self._served: list[UserCode] = []
-
-    def serve(self, code: UserCode) -> None:
-        if code in self._served:
-            return
-        self._served = [code, *(other for other in self._served if _agree(code, other))]
-        # A folder without __init__.py has no source, but it too holds on to its old modules.
-        names = {
-            name.rsplit(".", up)[0] for name in code.sources for up in range(name.count(".") + 1)
-        }
-        for name in names - {"gridevo"}:
-            sys.modules.pop(name, None)
-            self.replaced.add(name)
-
-    def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
-        for code in self._served:
-            if name in code.sources:
-                path, content = code.sources[name]
-                return spec_from_file_location(name, path, loader=_Loader(name, path, content))
-        return None
+@cache
+def _scratch() -> TemporaryDirectory[str]:
+    return TemporaryDirectory(prefix="gridevo-")
 
 
-def _agree(one: UserCode, other: UserCode) -> bool:
-    return all(other.sources.get(name, own) == own for name, own in one.sources.items())
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and content_of(path) == content
 
 
-class _Loader(SourceFileLoader):
-    """It reads no .pyc, which would miss an edit of the same length within the same second."""
-
-    def __init__(self, name: str, path: Path, content: bytes) -> None:
-        super().__init__(name, str(path))
-        self._content = content
-
-    def get_code(self, fullname: str) -> CodeType:
-        return compile(self._content, self.path, "exec", dont_inherit=True)
-
-
-_importer = _Importer()
+def _with_parents(sources: Sources) -> set[str]:
+    """A folder without __init__.py has no source, but it too holds on to its old modules."""
+    names = {name.rsplit(".", up)[0] for name in sources for up in range(name.count(".") + 1)}
+    return names - {"gridevo"}
 
 
 def _roots(module: str, folder: Path) -> Iterator[Path]:

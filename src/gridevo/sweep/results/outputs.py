@@ -14,7 +14,7 @@ from gridevo.sweep.storage.store import has_records, read_records
 
 RESULTS, FAILURES, TARGETS = "results.csv", "failures.csv", "targets.csv"
 
-# Records of format 1 own the file that shows each of these measures.
+# The last sweep's records own the file that shows each of these measures, as in release 1.
 _SHOWN_IN = {
     "nmse": "nmse.png",
     "seconds": "time.png",
@@ -25,7 +25,7 @@ _SHOWN_IN = {
 
 def sweep_folder(path: Path) -> Folder:
     """A folder in which records, if there are any, own their table and their pictures."""
-    return Folder(path, lambda: _implied(path), by_name=True)
+    return Folder(path, lambda: _implied(path))
 
 
 def checked_folder(sweep: Sweep, path: Path) -> Folder:
@@ -60,21 +60,23 @@ def write_outputs(result: SweepResult, folder: Folder) -> None:
         if rows:
             with folder.writing(name) as path:
                 write_csv(path, columns_of(rows, result.swept), rows)
-        elif name != TARGETS or folder.wrote(name):
-            folder.remove(name)
+        elif folder.owns(name):
+            (folder.path / name).unlink()
     pictures = standard_pictures(result)
     for name in PICTURES:
         if name in pictures:
             with folder.writing(f"{name}.png") as path:
                 save(draw(*pictures[name]), path)
         elif folder.wrote(f"{name}.png"):
-            folder.remove(f"{name}.png")
+            (folder.path / f"{name}.png").unlink()
 
 
 def _implied(path: Path) -> set[str]:
     if not has_records(path):
         return set()
-    frames = read_records(path).frames.values()
+    stored = read_records(path)
+    keys = [point.key for point in stored.plan.points] if stored.plan else list(stored.frames)
+    frames = [stored.frames.get(key, {}) for key in keys]
     measured = {name for records in frames for record in records.values() for name in record}
     names = {RESULTS, *(file for measure, file in _SHOWN_IN.items() if measure in measured)}
     if "failure" in measured and (path / FAILURES).is_file():

@@ -1,60 +1,65 @@
 """An output folder that may hold other files too. Only what gridevo wrote is ever touched."""
 
 import hashlib
-import json
 import os
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from filelock import FileLock, Timeout
 
 from gridevo.files.access import written
 
-_LIST, _LOCK = ".gridevo.json", ".gridevo.lock"
-_FORMAT = 1
-_IN_PROGRESS, _REMOVED = "in progress", "removed"  # listed in place of a file's digest
+# A mark inside each file would need no list, but a CSV has no room for one, and an editor keeps it.
+CHECKSUMS = ".gridevo.sha256"
+EARLIER_CHECKSUMS = ".gridevo.json"  # of releases 2 and 3, which is only read
+_LOCK = ".gridevo.lock"
+_OWN_CONTENT = {CHECKSUMS: rb"([0-9a-f]{64}  .*\n)*", _LOCK: b""}
 
 
 class Folder:
-    """It lists the digest of each file that is written through it.
+    """A file is gridevo's if its checksum is listed, or if `implied` names it."""
 
-    `implied` names files that are gridevo's though the list lacks them, as release 1's are. With
-    `by_name`, they remain so when their content changes.
-    """
-
-    def __init__(
-        self, path: Path, implied: Callable[[], Collection[str]], *, by_name: bool
-    ) -> None:
-        self.path, self._implied, self._by_name = path, cache(implied), by_name
+    def __init__(self, path: Path, implied: Callable[[], Collection[str]]) -> None:
+        self.path, self._implied = path, cache(implied)
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse, and change nothing, if writing these files could harm someone else's."""
         nearest = next(each for each in (self.path, *self.path.parents) if os.path.lexists(each))
         if not nearest.is_dir():
             raise ValueError(f"{nearest} is a file; name a folder for the output")
-        self._listed()
-        taken = [name for name in names if os.path.lexists(self.path / name)]
-        foreign = [name for name in taken if not self.owns(name)]
-        lock = self.path / _LOCK
-        if lock.is_symlink() or (lock.exists() and (lock.is_dir() or lock.stat().st_size)):
-            foreign.append(_LOCK)
-        if foreign:
-            raise self._clash(foreign)
+        taken = [name for name in (*names, *_OWN_CONTENT) if os.path.lexists(self.path / name)]
+        if foreign := [name for name in taken if not self.owns(name)]:
+            raise ValueError(
+                f"{self.path} holds {', '.join(foreign)}, which gridevo did not write or which "
+                f"changed since; move {'them' if len(foreign) > 1 else 'it'}, or choose another "
+                "folder"
+            )
 
     def wrote(self, name: str) -> bool:
         """Whether the file is as gridevo left it."""
-        path, listed = self.path / name, self._listed().get(name)
-        return listed is not None and path.is_file() and listed in (_IN_PROGRESS, _digest(path))
+        if not (self.path / name).is_file():
+            return False
+        checksum = hashlib.sha256((self.path / name).read_bytes()).hexdigest()
+        entries = {CHECKSUMS: f"{checksum}  {name}\n", EARLIER_CHECKSUMS: f'"{name}": "{checksum}"'}
+        return any(
+            (self.path / where).is_file() and entry.encode() in (self.path / where).read_bytes()
+            for where, entry in entries.items()
+        )
 
     def owns(self, name: str) -> bool:
         """Whether the file may be replaced."""
-        listed = self._listed().get(name)
-        by_name = listed is None or (self._by_name and listed != _REMOVED)
-        return self.wrote(name) or (
-            by_name and (self.path / name).is_file() and name in self._implied()
-        )
+        path = self.path / name
+        if not path.is_file():
+            return False
+        if name in _OWN_CONTENT:
+            return not path.is_symlink() and bool(
+                re.fullmatch(_OWN_CONTENT[name], path.read_bytes())
+            )
+        return self.wrote(name) or name in self._implied()
 
     @contextmanager
     def held(self) -> Iterator[None]:
@@ -71,47 +76,13 @@ class Folder:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
-        """The path at which to write a file."""
+        """A path at which to write a file. It is listed first, and then takes its place."""
+        with TemporaryDirectory() as drafts:
+            yield Path(drafts, name)
+            content = Path(drafts, name).read_bytes()
         self.check([name])
         self.path.mkdir(parents=True, exist_ok=True)
-        path = self.path / name
-        self._list(name, _IN_PROGRESS)
-        try:
-            yield path
-        finally:
-            self._list(name, _digest(path) if path.is_file() else _REMOVED)
-
-    def remove(self, name: str) -> None:
-        """Delete a file, if it is gridevo's."""
-        if self.owns(name):
-            (self.path / name).unlink()
-            self._list(name, _REMOVED)
-
-    def _listed(self) -> dict[str, str]:
-        path = self.path / _LIST
-        if not os.path.lexists(path):
-            return {}
-        try:
-            content = json.loads(path.read_bytes())
-            version, files = content["format"], dict(content["written"])
-        except (ValueError, KeyError, TypeError, IsADirectoryError, FileNotFoundError):
-            raise self._clash([_LIST]) from None
-        if version != _FORMAT:
-            raise ValueError(f"{path} has format {version}; upgrade gridevo to use this folder")
-        return files
-
-    def _list(self, name: str, state: str) -> None:
-        content = {"format": _FORMAT, "written": self._listed() | {name: state}}
-        with written(self.path / _LIST) as file:
-            file.write(json.dumps(content, indent=1).encode())
-
-    def _clash(self, names: list[str]) -> ValueError:
-        return ValueError(
-            f"{self.path} holds {', '.join(names)}, which gridevo did not write or which changed "
-            f"since; move {'them' if len(names) > 1 else 'it'}, or choose another folder"
-        )
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        with (self.path / CHECKSUMS).open("ab") as checksums:
+            checksums.write(f"{hashlib.sha256(content).hexdigest()}  {name}\n".encode())
+        with written(self.path / name) as file:
+            file.write(content)

@@ -1,8 +1,10 @@
-"""Where a sweep's work runs, and workers on this machine's cores."""
+"""Worker processes on this machine's cores, for sweeps, training sets and the receiver."""
 
 import logging
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -18,7 +20,7 @@ from gridevo.kernels.threads import usable_cores
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-class SweepError(RuntimeError):
+class WorkerError(RuntimeError):
     """The workers could not go on. What they finished is stored."""
 
 
@@ -31,13 +33,22 @@ class Workers:
 
 
 @contextmanager
-def local_workers(count: int | None) -> Iterator[Workers]:
-    """Processes with one BLAS thread each. They start with the first task."""
+def local_workers(count: int | None, *, forked: bool = False) -> Iterator[Workers]:
+    """Processes with one BLAS thread each; by default one for each core.
+
+    They start with the first task. On Linux, `forked` ones start at once as copies of this process,
+    with its kernels loaded, which is safe only while it has one thread.
+    """
     from loky import ProcessPoolExecutor
 
     size = usable_cores() if count is None else checks.whole("workers", count, 1, 1024)
-    pool = ProcessPoolExecutor(size, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+    start: dict[str, Any] = {"env": _ONE_THREAD}
+    if forked and sys.platform == "linux":
+        start = {"context": multiprocessing.get_context("fork")}
+    pool = ProcessPoolExecutor(size, initializer=_follow, initargs=(os.getpid(),), **start)
     try:
+        if forked:
+            pool.submit(int).result()
         yield Workers(pool.submit, lambda: size)
     except BaseException:
         pool.shutdown(kill_workers=True)
@@ -62,7 +73,9 @@ def in_order(
             while running:
                 yield running.popleft().result()
     except BrokenExecutor:
-        raise SweepError("a worker died, perhaps for lack of memory: try fewer --workers") from None
+        raise WorkerError(
+            "a worker died, perhaps for lack of memory: try fewer --workers"
+        ) from None
 
 
 def _follow(parent: int) -> None:
@@ -75,5 +88,7 @@ def _follow(parent: int) -> None:
 
     logging.basicConfig(format="note: %(message)s")
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if os.name == "posix":
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
         threading.Thread(target=watch, daemon=True).start()
