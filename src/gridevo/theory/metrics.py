@@ -8,32 +8,31 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Integer, Real
 from gridevo.model.frame import Frame
-from gridevo.model.parts import antennas_of, response_in, waveform_of
+from gridevo.model.parts import response_in
 from gridevo.model.paths import Paths, joined, scaled
-from gridevo.theory.energy import channel_energy, columns_in_use
+from gridevo.model.streams import links_of
+from gridevo.theory.energy import channel_energy, columns_in_use, total_energy
 
 
 def nmse(frame: Frame, true: Paths, estimated: Paths) -> float:
     """||H - H_est||^2 / ||H||^2 over the channel's whole NM x NM matrix, which is never formed.
 
     Under OFDM it is over the subcarriers that carry a pilot or data. The result is a ratio. Average
-    it over frames before putting it in decibels. Several antennas' errors are summed, and so are
-    their powers.
+    it over frames before putting it in decibels. The errors of all antennas and streams are summed,
+    and so are their powers.
 
     >>> true, weak = Paths([1.0], [0.3], [1.7]), Paths([0.9], [0.3], [1.7])
     >>> round(nmse(Frame(), true, weak), 6)
     0.01
     """
-    each = antennas_of(frame).channels
-    pairs = list(zip(each(true), each(estimated), strict=True))
-    energy = sum(channel_energy(frame, own) for own, _ in pairs)
+    energy = total_energy(frame, true)
     if energy == 0:
         raise ValueError("the true channel has no power, so its NMSE is undefined")
     if (response := response_in(frame, estimated)) is not None:
-        means = np.fft.fftshift([waveform_of(frame).transfer_function(p) for p, _ in pairs], -1)
-        used = columns_in_use(frame)
+        means, used = frame.response(true), columns_in_use(frame)
         between = max(energy - np.sum(np.abs(means[..., used]) ** 2), 0)
         return float(between + np.sum(np.abs(means - response)[..., used] ** 2)) / energy
+    pairs = zip(links_of(frame, true), links_of(frame, estimated), strict=True)
     errors = (joined(own, scaled(found, -1)) for own, found in pairs)
     return sum(channel_energy(frame, error) for error in errors) / energy
 
@@ -54,7 +53,7 @@ def noise_variance(snr_db: float) -> float:
 
 def ebn0_db(frame: Frame, snr_db: float, bits_per_symbol: int) -> float:
     """Eb/N0, where Eb is the grid's energy, pilots included, over its data bits."""
-    cells = np.count_nonzero(frame.data_mask)
+    cells = frame.streams * np.count_nonzero(frame.data_mask)
     energy = cells + float(np.sum(np.abs(frame.embed()) ** 2))
     return snr_db + decibels(energy / (cells * bits_per_symbol)) if cells else math.inf
 
