@@ -6,8 +6,19 @@ import pytest
 import reference
 from reference import WAVEFORMS, db, noise, small_frame, trials
 
-from gridevo import Frame, Paths, channel, cramer_rao, nmse, oracle, simulate
+from gridevo import (
+    Frame,
+    Paths,
+    bayesian_bound,
+    channel,
+    channel_matrix,
+    cramer_rao,
+    nmse,
+    oracle,
+    simulate,
+)
 from gridevo.model.paths import magnitudes
+from gridevo.theory.information import Cells
 
 
 @pytest.mark.parametrize(
@@ -149,3 +160,40 @@ def test_the_oracle_errs_by_one_cells_noise_for_each_path():
         found = oracle(frame, trial.received, trial.paths, trial.noise_var, leakage=False)
         excess.append(nmse(frame, trial.paths, found) * np.sum(np.abs(trial.paths.gains) ** 2))
     assert db(np.mean(excess)) == pytest.approx(db(5 * 0.01 / 1000), abs=1.2)
+
+
+@pytest.mark.parametrize("scheme", ["otfs", "ofdm"])
+def test_streams_follow_a_numerical_fisher_matrix(scheme, rng):
+    """Both streams take the first path, and only the second stream takes the other."""
+    link = {"scheme": scheme, "waveform": "cp", "pulse": "ofdm", "prefix_length": 1}
+    frame = Frame(6, 12, 1, 1, streams=2, antennas=2, **link)
+    taken = np.ones((2, 2, 2), bool)
+    taken[1, :, 0] = False
+
+    def paths(x):
+        gains = np.zeros(taken.shape, complex)
+        gains[taken] = x[4:10] + 1j * x[10:]
+        return Paths(gains, x[:2], x[2:4])
+
+    truth = np.r_[-0.3, 0.4, 0.2, 0.9, rng.normal(size=12)]
+    h = channel_matrix(frame, paths(truth))
+    slopes = (
+        np.array([channel_matrix(frame, paths(truth + x)) - h for x in 1e-7 * np.eye(16)]) / 1e-7
+    )
+    read = np.tile(Cells.of(frame, True, 0, None).mask.ravel(), 2)
+    jacobian = (slopes[:, read] @ frame.embed().ravel()).T
+    g = h[read][:, np.tile(frame.data_mask.ravel(), 2)]
+    covariance = 1e-4 * np.eye(read.sum()) + g @ g.conj().T
+    inverse = np.linalg.inv(2 * (jacobian.conj().T @ np.linalg.solve(covariance, jacobian)).real)
+    flat = slopes.reshape(16, -1)
+    bound = cramer_rao(frame, paths(truth), 1e-4)
+    assert [*bound.dopplers, *bound.delays] == pytest.approx(inverse.diagonal()[:4], rel=0.01)
+    error = np.sum(inverse * (flat.conj() @ flat.T).real) / np.sum(abs(h) ** 2)
+    assert bound.nmse == pytest.approx(error, rel=0.01)
+    assert bound.gains.shape == taken.shape
+    if scheme == "otfs":
+        assert bayesian_bound(frame, paths(truth), 1e-4) == pytest.approx(error, rel=0.1)
+    received = frame.propagate(frame.embed(), paths(truth))
+    assert (
+        nmse(frame, paths(truth), oracle(frame, received, paths(truth), 1e-9, leakage=False)) < 1e-9
+    )

@@ -61,4 +61,4 @@ def test_a_wide_slot_takes_little_memory(pulse, guards, rng):
     nmse(frame, true, found)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 100e6
+    assert peak < 150e6

@@ -38,6 +38,11 @@ class Link(ABC):
                 "the link sends OTFS only, and finds its own timing; leave out scheme and "
                 "window_advance"
             )
+        if frame.streams > 1 or frame.min_delay or frame.ignored is not None:
+            raise ValueError(
+                "the link sends one stream on a whole grid, and finds its own timing; leave out "
+                "streams, min_delay and ignored"
+            )
         if not waveform_of(frame).sampled:
             raise ValueError(
                 "no radio sends the 'ideal' waveform; set waveform to 'rcp' or 'cp', with a "

@@ -1,15 +1,18 @@
 """A bound for channels whose rays are too many or too close to be resolved."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.model.frame import Frame
-from gridevo.model.parts import antennas_of
 from gridevo.model.paths import Paths, joined, magnitudes
-from gridevo.theory.energy import channel_energy, path_products
+from gridevo.model.streams import gains_of
+from gridevo.theory.energy import path_products, total_energy
 from gridevo.theory.information import Cells, Signals
+from gridevo.theory.rays import Rays
 
 _LEAST_MODE = 1e-9  # of the channel's energy. To leave out weaker modes only lowers the bound
 _UNCERTAINTY = 0.1  # bins: over so little, the channel is linear in a ray's Doppler and delay
@@ -42,25 +45,24 @@ def bayesian_bound(
     >>> round(bayesian_bound(Frame(), rays, noise_var=0.01, leakage=False), 7)
     1e-05
     """
-    array, noise_var = antennas_of(frame), checks.positive("noise_var", noise_var)
-    energy = sum(channel_energy(frame, own) for own in array.channels(paths))
+    energy, noise_var = total_energy(frame, paths), checks.positive("noise_var", noise_var)
     if not energy:
         raise ValueError("the channel has no power, so it has no bound")
-    cells = Cells.of(frame, leakage, margin, sent, white_between_carriers=True)
+    cells = replace(Cells.of(frame, leakage, margin, sent), white_between_carriers=True)
 
-    # The channel at one antenna, in orthonormal modes. There are far fewer of them than rays.
+    # Orthonormal modes of the channel from one stream to one antenna: far fewer than its rays.
     paths = paths.strongest_first()
     rays = _with_neighbours(paths)
     products, sizes = path_products(frame, rays), rays.gains.real
     powers, vectors = np.linalg.eigh(products * np.outer(sizes, sizes))
     kept = powers > _LEAST_MODE * powers.sum()
     modes = sizes[:, None] * vectors[:, kept] / np.sqrt(powers[kept])  # [rays, modes]
-    shapes = _responses(cells, rays, modes)
-    signals = Signals.apart(np.ones((len(shapes), array.count), complex), shapes)
+    shapes = np.concatenate([_responses(cells, s, rays, modes) for s in range(frame.streams)])
+    signals = Signals.apart(np.ones((len(shapes), frame.antennas), complex), shapes)
     gram = cells.products(signals, noise_var, paths)
     information = 2 * np.block([[gram.real, -gram.imag], [gram.imag, gram.real]])
 
-    deviations = _deviations(paths, array.gains(paths), products.T @ modes.conj())
+    deviations = _deviations(frame, paths, products.T @ modes.conj())
     parts = np.hstack([deviations.real, deviations.imag])
     prior = parts.T @ parts
     errors = np.linalg.solve(np.eye(len(prior)) + prior @ information, prior)
@@ -78,26 +80,28 @@ def _with_neighbours(paths: Paths) -> Paths:
     )
 
 
-def _deviations(paths: Paths, gains: Complex, rays: Complex) -> Complex:
-    """[unknowns, modes x antennas]: what one standard deviation of each real unknown changes.
+def _deviations(frame: Frame, paths: Paths, coefficients: Complex) -> Complex:
+    """[unknowns, S x modes x A]: what one standard deviation of each real unknown changes.
 
-    `rays` holds the modes of each of `_with_neighbours`, at unit gain.
+    `coefficients` holds the modes of each of `_with_neighbours`, at unit gain.
     """
-    own = rays[: len(paths)]
-    of_gains = (Signals.each if paths.gains.ndim == 1 else Signals.apart)(gains, own)
-    rows = of_gains.rows() / np.sqrt(2)
-    changes = [rows, 1j * rows]
+    rays, own = Rays.of(frame, paths), coefficients[: len(paths)]
+    together = np.ones((1, frame.antennas)) if rays.on_a_line else np.eye(frame.antennas)
+    streams = np.eye(frame.streams)[rays.streams]
+    of_gains = np.einsum("rs,rm,ra,ga->rgsma", streams, own[rays.owners], rays.gains, together)
+    of_gains = of_gains.reshape(len(rays) * len(together), -1) / np.sqrt(2)
+    changes = [of_gains, 1j * of_gains]
     spreads = paths.doppler_spread, paths.delay_spread
-    for spread, moved in zip(spreads, np.split(rays[len(paths) :], 2), strict=True):
-        slopes = (own[: len(moved)] - moved) / _STEP
-        changes.append(min(spread, _UNCERTAINTY) * Signals.each(gains[: len(moved)], slopes).rows())
+    for spread, moved in zip(spreads, np.split(coefficients[len(paths) :], 2), strict=True):
+        slopes = (own[: len(moved)] - moved) * (min(spread, _UNCERTAINTY) / _STEP)
+        of_places = np.einsum("pm,pas->psma", slopes, gains_of(frame, paths)[: len(moved)])
+        changes.append(of_places.reshape(len(moved), -1))
     return np.concatenate(changes)
 
 
-def _responses(cells: Cells, paths: Paths, gains: Complex) -> Complex:
-    """[modes, cells]: the known grid through the paths, under `gains` [paths, modes]."""
+def _responses(cells: Cells, stream: int, paths: Paths, gains: Complex) -> Complex:
+    """[modes, cells]: a stream's known grid through the paths, under `gains` [paths, modes]."""
     total = np.zeros((gains.shape[1], cells.count), complex)
-    for some in np.array_split(range(len(paths)), len(paths) * cells.slots.size // _AT_ONCE + 1):
-        units = Paths(np.ones(len(some)), paths.dopplers[some], paths.delays[some])
-        total += gains[some].T @ cells.atoms(units)
+    for some in np.array_split(range(len(paths)), len(paths) * cells.slots[0].size // _AT_ONCE + 1):
+        total += gains[some].T @ cells.atoms(stream, paths.dopplers[some], paths.delays[some])
     return total

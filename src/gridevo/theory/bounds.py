@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
@@ -11,8 +12,9 @@ from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, checked_received
 from gridevo.model.paths import Paths
 from gridevo.printing import Table, Tabular
-from gridevo.theory.energy import channel_energy
+from gridevo.theory.energy import channel_energy, total_energy
 from gridevo.theory.information import Cells, Signals
+from gridevo.theory.rays import Rays
 
 _STEP = 3e-4  # bins, for the channel's derivative; its error is about a part in a million
 
@@ -67,7 +69,8 @@ def cramer_rao(
     those that `refined` reads by default. With other pilots, or a known `sent` grid, they are all.
 
     With several antennas, gains [paths, A] are each unknown. Gains [paths] with angles lie on the
-    frame's line, and one gain and one angle are unknown for each path.
+    frame's line, and one gain and one angle are unknown for each path. With several streams,
+    a path has such gains for each stream that takes it, and the cells are those of all streams.
 
     The rays of `clutter` are not estimated, but join C. Each has a known place and power, and a
     Gaussian gain: one on a line, and otherwise an independent one at each antenna.
@@ -77,46 +80,40 @@ def cramer_rao(
       gain  Doppler (bins)  delay (bins)
     0.0067          0.0013        0.0014
     """
-    array, count = antennas_of(frame), len(paths)
-    energy = sum(channel_energy(frame, own) for own in array.channels(paths))
-    noise_var = checks.positive("noise_var", noise_var)
+    energy, noise_var = total_energy(frame, paths), checks.positive("noise_var", noise_var)
     if not energy:
         raise ValueError("the channel has no power, so it has no bound")
     if not isinstance(clutter, Paths | None):
         raise ValueError(f"clutter must be gridevo.Paths; got {type(clutter).__name__}")
-    cells, gains = Cells.of(frame, leakage, margin, sent), array.gains(paths)
-    angles = paths.angles if array.tells_angles and paths.gains.ndim == 1 else None
-    # The real unknowns: both parts of each gain, and then the axes. One of no width is known.
-    axes = [frame.max_doppler > frame.min_doppler, frame.max_delay > 0, angles is not None]
-    size = paths.gains.size
-    free = np.concatenate([np.ones(2 * size, bool), np.repeat(axes, count)])
-    variances, nmse = np.full(len(free), np.inf), np.inf
+    cells, rays = Cells.of(frame, leakage, margin, sent), Rays.of(frame, paths)
 
-    if free.sum() <= 2 * cells.count * array.count:
-        atoms = cells.atoms(paths)
-        signals = _of_gains(frame, paths, atoms, np.ones(paths.gains.shape))
-        for slopes in cells.slopes(paths):
-            signals += Signals.each(gains, slopes)
-        by_sine = gains * 2j * np.pi * (array.spacing or 0) * np.arange(array.count)
-        which = np.append(signals.which, np.arange(count))
-        signals = Signals(np.concatenate([signals.gains, by_sine]), which, signals.shapes)
+    # The real unknowns: both parts of each gain, and then the axes. One of no width is known.
+    gains = len(rays) * (1 if rays.on_a_line else frame.antennas)
+    axes = [
+        frame.max_doppler > frame.min_doppler,
+        frame.max_delay > frame.min_delay,
+        rays.on_a_line,
+    ]
+    free = np.concatenate([np.ones(2 * gains, bool), np.repeat(axes, len(paths))])
+    variances, nmse = np.full(len(free), np.inf), np.inf
+    if free.sum() <= 2 * cells.count * frame.antennas:
+        signals, mixing = _derivatives(cells, rays)
         products = _beside_clutter(cells, signals, noise_var, paths, clutter)
-        rows = np.append(np.arange(size), np.arange(len(signals)))[free]
-        turns = np.where(np.arange(len(rows)) < size, 1j, 1)
-        information = 2 * (np.outer(turns.conj(), turns) * products[np.ix_(rows, rows)]).real
-        if (covariance := _inverse(information)) is not None:
+        mixing = mixing[:, free]
+        if (covariance := _inverse(2 * (mixing.conj().T @ products @ mixing).real)) is not None:
             variances = np.zeros(len(free))
             variances[free] = covariance.diagonal()
-            weights, shapes = turns[:, None] * signals.gains[rows], np.eye(3 * count)[which[rows]]
-            errors = shapes.T @ (covariance * (weights @ weights.conj().T)) @ shapes
-            changes = (_change(paths, each) for each in _roots(errors))
-            nmse = sum(channel_energy(frame, change) for change in changes) / energy
+            nmse = (
+                _error_energy(frame, rays, signals, mixing @ covariance @ mixing.conj().T) / energy
+            )
 
-    dopplers, delays, sines = variances[2 * size :].reshape(3, count)
-    if angles is not None:
-        angles = sines * (180 / np.pi / np.cos(np.radians(angles))) ** 2
-    parts = variances[: 2 * size].reshape(2, *paths.gains.shape)
-    return Bound(parts.sum(axis=0), dopplers, delays, nmse, angles)
+    dopplers, delays, sines = variances[2 * gains :].reshape(3, -1)
+    angles = None
+    if rays.on_a_line and paths.angles is not None:
+        angles = sines * (180 / np.pi / np.cos(np.radians(paths.angles))) ** 2
+    of_gains = variances[: 2 * gains].reshape(2, len(rays), -1).sum(axis=0)
+    of_gains = rays.as_gains(np.broadcast_to(of_gains, rays.gains.shape)).real
+    return Bound(of_gains, dopplers, delays, nmse, angles)
 
 
 def oracle(
@@ -134,21 +131,53 @@ def oracle(
     It is a reference for comparisons, and no estimator. It reads the cells that `cramer_rao` does.
     """
     noise_var = checks.positive("noise_var", noise_var)
-    cells, sizes = Cells.of(frame, leakage, margin, sent), np.abs(true.gains)
-    heard = cells.read(checked_received(frame, received).reshape(-1, *frame.shape))
+    cells = Cells.of(frame, leakage, margin, sent)
+    heard = checked_received(frame, received).reshape(-1, *frame.shape)[:, cells.mask]
     if not len(true):
         return true
-    signals = _of_gains(frame, true, cells.atoms(true), sizes)
+    rays = Rays.of(frame, true)
+    sizes = np.abs(rays.gains)
+    signals = _of_gains(rays, cells.shapes(rays)[0], sizes)
     count, observed = len(signals), Signals.each(np.eye(frame.antennas, dtype=complex), heard)
     products = cells.products(signals + observed, noise_var, true)[:count]
     weights = np.linalg.lstsq(products[:, :count] + np.eye(count), products[:, count:].sum(1))[0]
-    return Paths(sizes * weights.reshape(sizes.shape), true.dopplers, true.delays, true.angles)
+    gains = rays.as_gains(sizes * rays.directions * weights.reshape(len(rays), -1))
+    return Paths(gains, true.dopplers, true.delays, true.angles)
 
 
-def _of_gains(frame: Frame, paths: Paths, atoms: Complex, sizes: Real) -> Signals:
-    """The signal that each of the paths' gains multiplies, times its entry in `sizes`."""
-    gains = antennas_of(frame).gains(Paths(sizes, paths.dopplers, paths.delays, paths.angles))
-    return (Signals.each if paths.gains.ndim == 1 else Signals.apart)(gains, atoms)
+def _of_gains(rays: Rays, atoms: Complex, sizes: Real | float) -> Signals:
+    """The signal that each unknown gain multiplies, times its entry in `sizes` [rays, A]."""
+    return (Signals.each if rays.on_a_line else Signals.apart)(sizes * rays.directions, atoms)
+
+
+def _derivatives(cells: Cells, rays: Rays) -> tuple[Signals, Complex]:
+    """Signals, and [signals, unknowns]: the sum of them that is the derivative in each unknown.
+
+    Their shapes are the rays' atoms, and then their slopes in Doppler and in delay.
+    """
+    array, (atoms, *slopes) = antennas_of(cells.frame), cells.shapes(rays)
+    signals = _of_gains(rays, atoms, 1.0)
+    of_gains = np.eye(len(signals))
+    for each in slopes:
+        signals += Signals.each(rays.gains, each)
+    by_sine = rays.gains * 2j * np.pi * (array.spacing or 0) * np.arange(array.count)
+    which = np.append(signals.which, np.arange(len(rays)))
+    signals = Signals(np.concatenate([signals.gains, by_sine]), which, signals.shapes)
+    of_axis = np.eye(len(rays.paths))[rays.owners]  # a path moves for all of its streams at once
+    return signals, block_diag(np.hstack([of_gains, 1j * of_gains]), of_axis, of_axis, of_axis)
+
+
+def _error_energy(frame: Frame, rays: Rays, signals: Signals, covariance: Complex) -> float:
+    """The mean energy of the channel's error, if the signals' weights have this `covariance`."""
+    shapes = np.eye(3 * len(rays))[signals.which]
+    errors = shapes.T @ (covariance * (signals.gains @ signals.gains.conj().T)) @ shapes
+    total = 0.0
+    for stream in np.unique(rays.streams):
+        own = rays.streams == stream
+        dopplers, delays = (axis[own] for axis in rays.places)
+        for weights in _roots(errors[np.ix_(np.tile(own, 3), np.tile(own, 3))]):
+            total += channel_energy(frame, _change(dopplers, delays, weights))
+    return total
 
 
 def _beside_clutter(
@@ -157,7 +186,8 @@ def _beside_clutter(
     """`Cells.products`, with the clutter's covariance added to C by Woodbury's identity."""
     if not clutter:
         return cells.products(signals, noise_var, paths)
-    rays = _of_gains(cells.frame, clutter, cells.atoms(clutter), np.abs(clutter.gains))
+    scatter = Rays.of(cells.frame, clutter)
+    rays = _of_gains(scatter, cells.shapes(scatter)[0], np.abs(scatter.gains))
     products, n = cells.products(signals + rays, noise_var, paths, clutter), len(signals)
     solved = np.linalg.solve(products[n:, n:] + np.eye(len(rays)), products[n:, :n])
     return products[:n, :n] - products[:n, n:] @ solved
@@ -180,15 +210,15 @@ def _roots(covariance: Complex) -> Complex:
     return (lengths[:, None] * vectors * np.sqrt(values.clip(min=0))).T[values > 0]
 
 
-def _change(paths: Paths, weights: Complex) -> Paths:
+def _change(dopplers: Real, delays: Real, weights: Complex) -> Paths:
     """The sum of unit paths, their slopes in Doppler and their slopes in delay, by `weights`."""
     # A delay stays between its two whole numbers, since the channel may jump at those.
-    above = np.ceil(paths.delays)
-    delays = paths.delays.clip(above - 1 + _STEP, above - _STEP)
+    above = np.ceil(delays)
+    delays = delays.clip(above - 1 + _STEP, above - _STEP)
     own, *slopes = weights.reshape(3, -1)
     sides = np.array([[1], [-1]]) * _STEP / 2
     return Paths(
         np.ravel([own / 4 + slope / (2 * sides) for slope in slopes]),
-        np.ravel([paths.dopplers + sides, paths.dopplers + 0 * sides]),
+        np.ravel([dopplers + sides, dopplers + 0 * sides]),
         np.ravel([delays + 0 * sides, delays + sides]),
     )

@@ -20,7 +20,8 @@ _AT_ONCE = 2**19  # values of a temporary array
 
 def columns_in_use(frame: Frame) -> Mask:
     """[M]: under OFDM, the subcarriers that carry a pilot or data. Otherwise all."""
-    used = ((frame.data_mask | pilots_of(frame).any(axis=0)) & frame.observed).any(axis=0)
+    cells = (frame.data_mask | pilots_of(frame).any(axis=0)) & frame.observed
+    used = np.logical_or.reduce(cells)
     return used if scheme_of(frame).on_subcarriers and used.any() else np.ones_like(used)
 
 

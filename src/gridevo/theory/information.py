@@ -1,19 +1,21 @@
 """The cells that are read at each antenna, and products of signals under what disturbs them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridevo import checks
-from gridevo.arrays import Complex, Integer
+from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.model.echoes import echo_slopes, echoes
 from gridevo.model.frame import Frame
-from gridevo.model.parts import antennas_of, scheme_of, waveform_of, window_of
-from gridevo.model.paths import Paths
-from gridevo.model.window import Window
+from gridevo.model.parts import bins_of, scheme_of, waveform_of, window_of
+from gridevo.model.paths import Paths, computed
+from gridevo.model.streams import gains_of, one_stream, pilots_of
 from gridevo.theory.energy import channel_energy, columns_in_use
 from gridevo.theory.leakage import leakage
+from gridevo.theory.rays import Rays
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,6 @@ class Signals:
         single = (gains[:, :, None] * np.eye(antennas)).reshape(-1, antennas)
         return cls(single, np.repeat(np.arange(rows), antennas), shapes)
 
-    def rows(self) -> Complex:
-        """[signals, cells x antennas]."""
-        return (self.shapes[self.which, :, None] * self.gains[:, None]).reshape(len(self), -1)
-
     def __len__(self) -> int:
         return len(self.gains)
 
@@ -56,47 +54,53 @@ class Cells:
     """What is known to have been sent, which cells are read, and whether data disturbs them."""
 
     frame: Frame
-    slots: Complex
-    window: Window | None
+    slots: Complex  # [S, N, fft_size]
+    mask: Mask  # [N, M]
+    near_pilot: bool  # whether they are few enough for a dense covariance
     with_data: bool
     white_between_carriers: bool = False
     """Whether the data that passes between OFDM's subcarriers counts as white noise."""
 
     @classmethod
     def of(
-        cls,
-        frame: Frame,
-        with_data: bool,
-        margin: int | None,
-        sent: ArrayLike | None,
-        white_between_carriers: bool = False,
+        cls, frame: Frame, with_data: bool, margin: int | None, sent: ArrayLike | None
     ) -> "Cells":
         to_slots = scheme_of(frame).to_slots
         if sent is not None:
-            return cls(frame, to_slots(checks.grid("sent", sent, frame.shape)), None, False)
+            grids = checks.grids("sent", sent, frame.shape)
+            if grids.shape != frame.sent_shape:
+                raise ValueError(f"sent must have shape {frame.sent_shape}; got {grids.shape}")
+            return cls(
+                frame, to_slots(grids.reshape(-1, *frame.shape)), frame.observed, False, False
+            )
         margin = None if margin is None else checks.whole("margin", margin)
-        window = window_of(frame, margin) if frame.pilots is None else None
+        near_pilot = frame.pilots is None
+        mask = np.full(frame.shape, not near_pilot)
+        for stream in range(frame.streams) if near_pilot else ():
+            mask[window_of(one_stream(frame, stream), margin).index] = True
         with_data = with_data and bool(frame.data_mask.any())
-        return cls(frame, to_slots(frame.embed()), window, with_data, white_between_carriers)
+        return cls(frame, to_slots(pilots_of(frame)), mask & frame.observed, near_pilot, with_data)
 
     @property
     def count(self) -> int:
         """At one antenna."""
-        return self.window.rows.size * self.window.columns.size if self.window else self.slots.size
+        return int(np.count_nonzero(self.mask))
 
-    def read(self, grids: Complex) -> Complex:
-        """[grids, cells]."""
-        return (grids[:, *self.window.index] if self.window else grids).reshape(-1, self.count)
+    def atoms(self, stream: int, dopplers: Real, delays: Real) -> Complex:
+        """[paths, cells]: one stream's echoes, at unit gain."""
+        slots = echoes(waveform_of(self.frame), self.slots[stream], dopplers, delays)
+        return scheme_of(self.frame).to_grid(slots)[:, self.mask]
 
-    def atoms(self, paths: Paths) -> Complex:
-        """[paths, cells], for unit gains."""
-        slots = echoes(waveform_of(self.frame), self.slots, paths.dopplers, paths.delays)
-        return self.read(scheme_of(self.frame).to_grid(slots))
-
-    def slopes(self, paths: Paths) -> list[Complex]:
-        """Those of `atoms`, in Doppler and in delay."""
-        slopes = echo_slopes(waveform_of(self.frame), self.slots, paths.dopplers, paths.delays)
-        return [self.read(scheme_of(self.frame).to_grid(each)) for each in slopes]
+    def shapes(self, rays: Rays) -> Complex:
+        """[3, rays, cells]: each ray's atom, and its slopes in Doppler and in delay."""
+        shapes = np.zeros((3, len(rays), self.count), complex)
+        for stream in np.unique(rays.streams):
+            own = rays.streams == stream
+            dopplers, delays = (axis[own] for axis in rays.places)
+            shapes[0, own] = self.atoms(stream, dopplers, delays)
+            slopes = echo_slopes(waveform_of(self.frame), self.slots[stream], dopplers, delays)
+            shapes[1:, own] = scheme_of(self.frame).to_grid(np.array(slopes))[..., self.mask]
+        return shapes
 
     def products(self, signals: Signals, noise_var: float, *channel: Paths) -> Complex:
         """S^H C^-1 S, where C is the noise and the data that the parts of `channel` carry.
@@ -106,49 +110,70 @@ class Cells:
         """
         gains, which, shapes, total = signals.gains, signals.which, signals.shapes, 0
         if self.with_data:
-            array, pairs = antennas_of(self.frame), [(x.dopplers, x.delays) for x in channel]
-            heard, places = np.concatenate([array.gains(x) for x in channel]), np.hstack(pairs)
+            links = np.concatenate([gains_of(self.frame, part) for part in channel])
+            dopplers, delays = np.hstack([(part.dopplers, part.delays) for part in channel])
+            heard = links.swapaxes(1, 2).reshape(-1, self.frame.antennas)
             beams = np.linalg.svd(heard, full_matrices=False)[2]
-            channels = [Paths(heard @ beam.conj(), *places) for beam in beams]
+            by_beam = computed(beams.conj() @ links, dopplers, delays)
             inside = gains @ beams.conj().T
             rows = (inside[:, :, None] * shapes[which, None]).reshape(len(gains), -1)
-            total = rows.conj() @ self._solve(channels, noise_var, rows).T
+            total = rows.conj() @ self._solve(by_beam, noise_var, rows).T
             gains = gains - inside @ beams
         overlaps = (shapes.conj() @ shapes.T)[np.ix_(which, which)]
         return total + (gains.conj() @ gains.T) * overlaps / noise_var
 
-    def _solve(self, channels: list[Paths], noise_var: float, rows: Complex) -> Complex:
-        """C^-1 times each of `rows`, which hold the cells of one channel after another."""
-        if self.window:
-            leaked = leakage(self.frame, self.window.index, *channels)
+    def _solve(self, channel: Paths, noise_var: float, rows: Complex) -> Complex:
+        """C^-1 times each of `rows`, which hold the cells of one beam after another.
+
+        The gains of `channel` are [paths, beams, S].
+        """
+        links = [
+            [Paths(gains, channel.dopplers, channel.delays) for gains in of_stream]
+            for of_stream in channel.gains.T
+        ]
+        if self.near_pilot:
+            rows_read, columns_read = np.nonzero(self.mask)
+            leaked = np.sum([leakage(self.frame, (rows_read, columns_read), *x) for x in links], 0)
             floor = max(noise_var, 1e-15 * leaked.trace().real)  # above its rounding
             return np.linalg.solve(leaked + floor * np.eye(len(leaked)), rows.T).T
         if self.white_between_carriers and scheme_of(self.frame).on_subcarriers:
-            return self._solve_each_cell(channels, noise_var, rows)
+            return self._solve_each_cell(links, noise_var, rows)
+        return self._solve_iteratively(links, noise_var, rows)
+
+    def _solve_iteratively(
+        self, links: list[list[Paths]], noise_var: float, rows: Complex
+    ) -> Complex:
         from scipy.sparse.linalg import LinearOperator, cg
 
         frame, scheme = self.frame, scheme_of(self.frame)
-        maps = [waveform_of(frame).channel(each) for each in channels]
+        maps = [[waveform_of(frame).channel(link) for link in beams] for beams in links]
 
         def times(x: Complex) -> Complex:
-            parts = zip(maps, scheme.to_slots(x.reshape(-1, *frame.shape)), strict=True)
-            back = np.sum([h.adjoint(own) for h, own in parts], axis=0)
-            data = scheme.to_slots(frame.data_mask * scheme.to_grid(back))
-            return scheme.to_grid(np.array([h.apply(data) for h in maps])).ravel() + noise_var * x
+            grids = np.zeros((len(maps[0]), *frame.shape), complex)
+            grids[:, self.mask] = x.reshape(len(grids), -1)
+            slots = scheme.to_slots(grids)
+            leaked = np.zeros_like(slots)
+            for beams in maps:
+                back = np.sum([h.adjoint(own) for h, own in zip(beams, slots, strict=True)], axis=0)
+                data = scheme.to_slots(frame.data_mask * scheme.to_grid(back))
+                leaked += np.array([h.apply(data) for h in beams])
+            return scheme.to_grid(leaked)[:, self.mask].ravel() + noise_var * x
 
         covariance = LinearOperator((rows.shape[1],) * 2, times, dtype=complex)
         return np.array([cg(covariance, row, rtol=1e-5, maxiter=2000)[0] for row in rows])
 
-    def _solve_each_cell(self, channels: list[Paths], noise_var: float, rows: Complex) -> Complex:
-        """`_solve` where a cell's covariance is a white floor, plus h h^H if it holds data."""
+    def _solve_each_cell(
+        self, links: list[list[Paths]], noise_var: float, rows: Complex
+    ) -> Complex:
+        """A cell's covariance over the beams is a white floor, plus H H^H if it holds data."""
         frame, used = self.frame, columns_in_use(self.frame)
-        means = np.fft.fftshift([waveform_of(frame).transfer_function(x) for x in channels], -1)
-        energies = np.array([channel_energy(frame, each) for each in channels])
-        between = (energies - np.sum(np.abs(means[..., used]) ** 2, axis=(1, 2))).clip(min=0)
-        loads = frame.data_mask[:, used].mean(axis=1, keepdims=True)
-        floors = noise_var + between[:, None, None] * loads / means[0][:, used].size
-        data = means * frame.data_mask
-        whitened = rows.reshape(len(rows), *means.shape) / floors
-        along = np.sum(data.conj() * whitened, axis=1, keepdims=True)
-        shrunk = data / floors / (1 + np.sum(np.abs(data) ** 2 / floors, axis=0))
-        return (whitened - shrunk * along).reshape(rows.shape)
+        response = partial(waveform_of(frame).transfer_function, bins=bins_of(frame))
+        means = np.array([[response(link) for link in beams] for beams in links])  # [S, B, N, M]
+        energies = np.sum([[channel_energy(frame, link) for link in beams] for beams in links], 0)
+        between = (energies - np.sum(np.abs(means[..., used]) ** 2, axis=(0, 2, 3))).clip(min=0)
+        loads = frame.data_mask[:, used].mean(axis=1)[np.nonzero(self.mask)[0]]
+        floors = noise_var + np.outer(loads, between) / (frame.doppler_bins * used.sum())
+        data = (means * frame.data_mask)[..., self.mask].T  # [cells, B, S]
+        covariances = data @ data.conj().swapaxes(1, 2) + floors[:, None] * np.eye(len(between))
+        by_cell = rows.reshape(len(rows), len(between), -1).T
+        return np.linalg.solve(covariances, by_cell).T.reshape(rows.shape)

@@ -1,49 +1,27 @@
 """OFDM's usual estimator: Wiener interpolation between the pilots, over time and frequency."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gridevo import checks, limits
+from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings
-from gridevo.estimators.dictionary.lattice import lattice
 from gridevo.estimators.dictionary.merging import merged_paths
+from gridevo.estimators.dictionary.modes import Modes
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.result import Estimate
-from gridevo.model.frame import Frame
-from gridevo.model.parts import waveform_of, window_of
 
-_RESOLUTION = 0.25  # bins: so fine that the lattice stands for a continuous spectrum
-_LEAST_MODE = 1e-8  # of the strongest: weaker modes lie under any noise
 _NOISES = np.logspace(-10, 2, 241)  # that are tried, against the channel's power
-
-
-@dataclass(frozen=True)
-class Modes:
-    """The eigenvectors of a response's covariance along one axis, times their deviations."""
-
-    places: Real  # Dopplers or delays
-    responses: Complex  # [cells, modes]
-    gains: Complex  # [places, modes]: the paths that make each
-
-    @classmethod
-    def of(cls, places: Real, responses: Complex, powers: Real) -> "Modes":
-        """From the `responses` [places, cells] of paths of these mean `powers`."""
-        sizes = np.sqrt(powers / powers.sum())[:, None]
-        left, values, right = np.linalg.svd(sizes * responses, full_matrices=False)
-        kept = values**2 > _LEAST_MODE * values[0] ** 2
-        return cls(places, right[kept].T * values[kept], sizes * left[:, kept].conj())
 
 
 class Wiener:
     """The linear MMSE estimate of the modes' weights, from the cells where `known` is not zero."""
 
-    def __init__(self, time: Modes, frequency: Modes, known: Complex) -> None:
-        self.known, self._axes = known, (time.responses, frequency.responses)
+    def __init__(self, modes: Modes, known: Complex) -> None:
+        self.known, self._axes = known, (modes.time.responses, modes.frequency.responses)
         t, f = self._axes
         by_symbol = np.array([(f.conj().T * np.abs(row) ** 2) @ f for row in known])
         gram = np.einsum("na,nb,nij->aibj", t.conj(), t, by_symbol, optimize=True)
@@ -75,19 +53,8 @@ class OnSubcarriers(Estimator):
     schemes = ("ofdm",)
 
     def __post_init__(self) -> None:
-        frame, waveform = self.frame, waveform_of(self.frame)
-        self._pilots = frame.embed() * ~frame.data_mask
-        dopplers, delays = (
-            np.linspace(low, high, math.ceil((high - low) / _RESOLUTION) + 1)
-            for low, high in window_of(frame).bounds.T
-        )
-        _check_size(frame, len(dopplers), len(delays))
-        over_time, over_tones = waveform.transfer_factors(dopplers, delays)
-        self._frequencies = np.fft.fftshift(np.fft.fftfreq(frame.delay_bins))
-        self._time = Modes.of(dopplers, over_time, np.ones(len(dopplers)))
-        self._frequency = Modes.of(
-            delays, np.fft.fftshift(over_tones, axes=1), self._profile(delays)
-        )
+        self._pilots = self.frame.embed() * (self.frame.observed & ~self.frame.data_mask)
+        self._modes = Modes.of(self.frame, self._profile)
 
     def _profile(self, delays: Real) -> Real:
         """The mean power at each delay."""
@@ -95,7 +62,7 @@ class OnSubcarriers(Estimator):
 
     def _wiener(self, seen: Observation) -> Wiener:
         if seen.sent is not None:
-            return Wiener(self._time, self._frequency, seen.sent)
+            return Wiener(self._modes, seen.sent * self.frame.observed)
         return self._on_pilots
 
     @cached_property
@@ -105,7 +72,7 @@ class OnSubcarriers(Estimator):
                 "this method needs pilots on cells of their own, and all of this frame's lie under "
                 "data; use 'data-aided', or the pilot layout 'comb'"
             )
-        return Wiener(self._time, self._frequency, self._pilots)
+        return Wiener(self._modes, self._pilots)
 
     @cached_property
     def _ambiguity(self) -> tuple[str, ...]:
@@ -113,9 +80,7 @@ class OnSubcarriers(Estimator):
 
     def _report(self, seen: Observation, weights: Complex, noise: float) -> Estimate:
         """The paths that make the modes' `weights`."""
-        places = lattice(self._time.places, self._frequency.places)[0]
-        gains = (self._time.gains @ weights @ self._frequency.gains.T).ravel()
-        gains *= np.exp(2j * np.pi * places.prod(axis=1) / waveform_of(self.frame).period)
+        gains, places = self._modes.points(weights)
         return Estimate(
             paths=seen.paths(gains, places),
             resolved=merged_paths(seen, gains, places, noise / seen.y.size)[0],
@@ -142,20 +107,10 @@ class LmmseInterpolation(OnSubcarriers):
     def _profile(self, delays: Real) -> Real:
         if self.delay_spread is None:
             return super()._profile(delays)
-        return np.exp(-delays / checks.positive("delay_spread", self.delay_spread))
+        return np.exp(-np.abs(delays) / checks.positive("delay_spread", self.delay_spread))
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         wiener = self._wiener(seen)
         if not (heard := seen.grid * (wiener.known != 0)).any():
             return self._no_paths(seen.noise_var)
         return self._report(seen, *wiener.weights(heard, seen.noise or 0.0))
-
-
-def _check_size(frame: Frame, dopplers: int, delays: int) -> None:
-    (low, _), (high, latest) = window_of(frame).bounds
-    bins = (min(high - low, frame.doppler_bins) + 1) * (latest + 1)
-    if bins > limits.MAX_WINDOW_CELLS or dopplers * delays > limits.MAX_PATHS:
-        raise ValueError(
-            f"a range of {high - low:g} x {latest:g} bins is past this method's limit of "
-            f"{limits.MAX_WINDOW_CELLS}; lower max_doppler or max_delay, or use 'refined'"
-        )

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridevo import checks
-from gridevo.arrays import Complex, Integer, Mask
+from gridevo.arrays import Complex, Mask, Real
 from gridevo.estimators.baselines.lmmse_interpolation import OnSubcarriers
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.result import Estimate
 from gridevo.model.paths import with_response
 
-_RIDGE = 1e-3  # of a mode's mean power: it keeps the paths that stand for a response small
+_RIDGE = 1e-3  # it keeps the paths that stand for straight lines small
 
 
 @dataclass(eq=False, kw_only=True)
@@ -37,12 +37,10 @@ class LsLinear(OnSubcarriers):
         known = wiener.known != 0
         if not (heard := seen.grid * known).any():
             return self._no_paths(seen.noise_var)
-        used = (known | self.frame.data_mask).any(axis=0)
         quotients = heard / np.where(known, wiener.known, 1)
         ramp = self._ramp(quotients, known) if self.centred else 1
-        response = _interpolated(quotients / ramp, known, used) * ramp
-        t, f = self._time.responses, self._frequency.responses[used]
-        weights = _nearest(f, _nearest(t, response[:, used]).T).T
+        response = self._interpolated(quotients / ramp, known) * ramp
+        weights = self._modes.nearest(response, _RIDGE)
         noise = seen.noise or wiener.weights(heard, 0.0)[1]
         result = self._report(seen, weights, noise)
         paths = with_response(result.paths, response * seen.scale)
@@ -53,35 +51,31 @@ class LsLinear(OnSubcarriers):
 
         Of the delays that the pilots' spacing confuses, it is the nearest to the range's middle.
         """
-        rows, columns = np.nonzero(known)
-        gaps, in_one_row = np.diff(self._frequencies[columns]), np.diff(rows) == 0
+        frequencies, (rows, columns) = self.frame.column_frequencies, np.nonzero(known)
+        gaps, in_one_row = np.diff(frequencies[columns]), np.diff(rows) == 0
         if not in_one_row.any():
             return np.ones(known.shape[1], complex)
         gap = np.quantile(gaps[in_one_row], 0.5, method="lower")
         products = quotients[known][1:] * quotients[known][:-1].conj()
         total = products[in_one_row & np.isclose(gaps, gap)].sum()
-        middle = self._frequency.places.mean()
+        middle = self._modes.frequency.places.mean()
         delay = middle - np.angle(total * np.exp(2j * np.pi * gap * middle)) / (2 * np.pi * gap)
-        return np.exp(-2j * np.pi * delay * self._frequencies)
+        return np.exp(-2j * np.pi * delay * frequencies)
+
+    def _interpolated(self, values: Complex, known: Mask) -> Complex:
+        frequencies, times = self.frame.column_frequencies, self.frame.row_times
+        used = frequencies[(known | self.frame.data_mask).any(axis=0)]
+        wanted = frequencies.clip(used[0], used[-1])
+        rows = np.flatnonzero(known.any(axis=1))
+        symbols = [_lines(frequencies[known[n]], values[n, known[n], None], wanted) for n in rows]
+        return _lines(times[rows], np.hstack(symbols).T, times)
 
 
-def _interpolated(values: Complex, known: Mask, used: Mask) -> Complex:
-    rows, (first, last) = np.flatnonzero(known.any(axis=1)), np.flatnonzero(used)[[0, -1]]
-    columns = np.arange(len(used)).clip(first, last)
-    symbols = [_lines(np.flatnonzero(known[n]), values[n, known[n], None], columns) for n in rows]
-    return _lines(rows, np.hstack(symbols).T, np.arange(len(values)))
-
-
-def _lines(places: Integer, values: Complex, wanted: Integer) -> Complex:
+def _lines(places: Real, values: Complex, wanted: Real) -> Complex:
     """[wanted, ...]: the line through the two nearest of `values` [places, ...]."""
+    if len(places) == 1:
+        return values.repeat(len(wanted), axis=0)
     after = np.searchsorted(places, wanted).clip(1, len(places) - 1)
-    before = (after - 1).clip(min=0)
-    share = (wanted - places[before]) / (places[after] - places[before]).clip(min=1)
+    before = after - 1
+    share = (wanted - places[before]) / (places[after] - places[before])
     return values[before] + share[:, None] * (values[after] - values[before])
-
-
-def _nearest(modes: Complex, values: Complex) -> Complex:
-    """The weights of `modes` [cells, modes] that make each column of `values`."""
-    gram = modes.conj().T @ modes
-    ridge = _RIDGE * gram.trace().real / len(gram) * np.eye(len(gram))
-    return np.linalg.solve(gram + ridge, modes.conj().T @ values)

@@ -39,7 +39,7 @@ class FrameDictionary:
                 data = frame.data_mask * np.exp(2j * np.pi * rng.random(frame.shape))
                 data_power += np.sum(np.abs(_echoes(frame, data, some)) ** 2, axis=0) / _PROBES
 
-        information = pilot_power / (data_power + _TYPICAL_NOISE)
+        information = frame.observed.ravel() * pilot_power / (data_power + _TYPICAL_NOISE)
         order = np.argsort(-information)
         count = np.searchsorted(information[order].cumsum(), _INFORMATION_KEPT * information.sum())
         cells = np.sort(order[: count + 1])

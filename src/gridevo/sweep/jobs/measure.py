@@ -11,7 +11,9 @@ from gridevo.channels.direct import AwgnChannel
 from gridevo.channels.paper import PaperChannel
 from gridevo.channels.scene import Scene
 from gridevo.channels.simulation import Trial, simulate
+from gridevo.estimators.dictionary.modes import paths_for
 from gridevo.estimators.registry import ALL_METHODS
+from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths, ResponsePaths
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.jobs.methods import BOUNDS, TRUE_CHANNEL
@@ -35,10 +37,11 @@ def measure(job: Job, estimate: Any, index: int) -> Record:
         result = _estimate(job, estimate, trial)
         record = {"seconds": time.perf_counter() - start} if estimate is not None else {}
         record |= {name: float(getattr(result, name)) for name in _COUNTS if hasattr(result, name)}
-        paths = _paths(getattr(result, "paths", result))
-        return record | _errors(
-            job, trial, index, paths, _paths(getattr(result, "resolved", paths))
-        )
+        paths = _channel(job.channel.frame, result)
+        # An estimator may make its resolved paths only when they are read.
+        is_scored = job.path_errors or isinstance(job.channel, Scene)
+        resolved = _paths(getattr(result, "resolved", paths)) if is_scored else paths
+        return record | _errors(job, trial, index, paths, resolved)
     except (Exception, SystemExit) as error:
         # A failure counts as an estimate of no paths, so that it cannot flatter the mean.
         nothing, failure = Paths([], [], []), f"{type(error).__name__}: {error}"[:500]
@@ -150,11 +153,23 @@ def _cells_read(
     return {"leakage": leakage and job.link.data, "margin": margin, "sent": sent}
 
 
+def _channel(frame: Frame, result: Any) -> Paths:
+    """The paths or the response that an estimator returned, alone or as a field of its result."""
+    found = result.paths if hasattr(result, "paths") else getattr(result, "response", result)
+    if not hasattr(found, "__array__"):
+        return _paths(found)
+    response = checks.finite_array("the response", found)
+    if response.shape != frame.response_shape:
+        raise ValueError(f"a response must have shape {frame.response_shape}; got {response.shape}")
+    return paths_for(frame, response)
+
+
 def _paths(found: Any) -> Paths:
     if isinstance(found, ResponsePaths):
         return found
     if not all(hasattr(found, name) for name in ("gains", "dopplers", "delays")):
         raise TypeError(
-            f"estimate must return Paths, or a result with .paths; got {type(found).__name__}"
+            f"estimate must return Paths, a response, or a result with .paths or .response; "
+            f"got {type(found).__name__}"
         )
     return Paths(found.gains, found.dopplers, found.delays, getattr(found, "angles", None))

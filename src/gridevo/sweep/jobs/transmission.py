@@ -119,11 +119,11 @@ class Transmission:
         return constellation(self.modulation).bits_per_symbol
 
     def _code(self, frame: Frame) -> FrameCode | None:
-        bits = int(np.count_nonzero(frame.data_mask)) * self._bits_per_symbol
+        bits = frame.streams * int(np.count_nonzero(frame.data_mask)) * self._bits_per_symbol
         return _frame_code(bits, self.code_rate) if self.code_rate else None
 
     def _mean_power_db(self, frame: Frame) -> float:
-        """Of a sent cell, over the whole grid: pilots, guard and data."""
+        """Of one stream's sent cell, over the whole grid: pilots, guard and data."""
         return decibels(np.mean(np.abs(frame.embed()) ** 2 + self.data * frame.data_mask).item())
 
 

@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from gridevo.files.stored.frames import GRID_FIELDS
+from gridevo.model.frame import Frame
 
 # Settings whose one value may itself be a list of two numbers.
 _PAIRS = ("pilot", "guard", "resolution", "pilot_value", "taps", "chirp_rates")
+# Those whose one value is a list of any length.
+_VECTORS = ("subcarriers", "symbol_times")
+_GRIDS = ("data_mask", "pilots", "ignored")
 
 Table = dict[str, Any]
 
@@ -27,6 +30,8 @@ class Axes:
     @classmethod
     def of(cls, table: Table, *, lists_sweep: bool = True) -> "Axes":
         found = {key: swept_values(key, value, lists_sweep) for key, value in table.items()}
+        for key in _one_for_each(table):
+            del found[key]
         return cls(table, {key: values for key, values in found.items() if values})
 
     @property
@@ -56,13 +61,28 @@ def swept_values(key: str, value: Any, lists_sweep: bool = True) -> Sequence[Any
     return values
 
 
+def _one_for_each(table: Table) -> list[str]:
+    """The keys whose list is not swept, since it has an entry for each symbol or each stream."""
+    prefixes, pilots = table.get("prefix_length"), table.get("pilots")
+    by_symbol = isinstance(prefixes, list | tuple | np.ndarray) and (
+        str(table.get("waveform")).lower() == "cp"
+        and np.array_equal(len(prefixes), table.get("doppler_bins", Frame().doppler_bins))
+    )
+    by_stream = isinstance(pilots, np.ndarray) and np.array_equal(
+        len(pilots), table.get("streams", 0)
+    )
+    return [key for key, holds in (("prefix_length", by_symbol), ("pilots", by_stream)) if holds]
+
+
 def _is_one_value(key: str, value: Any) -> bool:
     if isinstance(value, str | Mapping) or not hasattr(value, "__len__"):
         return True
     if key == "targets":
         return not any(isinstance(each, list | tuple) for each in value)
-    if key in GRID_FIELDS:
+    if key in _GRIDS:
         return not any(_is_whole_grid(each) for each in value)
+    if key in _VECTORS:
+        return all(isinstance(each, Real) for each in value)
     return key in _PAIRS and len(value) == 2 and all(isinstance(part, Real) for part in value)
 
 
@@ -79,6 +99,6 @@ def _shown(key: str, index: int, value: Any) -> Any:
         )
     if key == "targets":
         return f"set {index + 1}"
-    if key in GRID_FIELDS and isinstance(value, list | tuple | np.ndarray):
+    if key in (*_GRIDS, *_VECTORS) and isinstance(value, list | tuple | np.ndarray):
         return f"array {index + 1}"
     return value
