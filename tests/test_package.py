@@ -22,13 +22,18 @@ LAYERS = [
     "channels detectors",
     "estimators",
     "radio",
-    "loading plots",
+    "files.grids plots",
     "sweep",
     "report",
     "cli",
     "__init__ __main__",
 ]
 ROWS = {name: row for row, names in enumerate(LAYERS) for name in names.split()}
+
+
+def part_of(names):
+    """Cutting frames from a recording takes the radio's filters, so it has a row of its own."""
+    return ".".join(names[:2]) if ".".join(names[:2]) in ROWS else names[0]
 
 
 def imported_parts(path):
@@ -39,12 +44,12 @@ def imported_parts(path):
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         for name in names:
             if name.partition(".")[0] == "gridevo" and name != "gridevo.__version__":
-                yield [*name.split("."), "__init__"][1]
+                yield part_of([*name.split(".")[1:], "__init__"])
 
 
 def test_imports_go_one_way():
     for path in SOURCE.rglob("*.py"):
-        part = path.relative_to(SOURCE).parts[0].removesuffix(".py")
+        part = part_of(path.relative_to(SOURCE).with_suffix("").parts)
         # Commands may use the public interface, as any user's program does.
         allowed = {part, "__init__"} if part == "cli" else {part}
         for other in set(imported_parts(path)) - allowed:

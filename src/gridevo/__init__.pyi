@@ -18,9 +18,9 @@ from .estimators.result import (
     ResolvedPaths as ResolvedPaths,
 )
 from .files.arrays.opening import read_array as read_array
+from .files.grids.loading import read_grids as read_grids
 from .files.stored.frames import read_frame as read_frame
 from .interference.result import Interference as Interference
-from .loading.grids import read_grids as read_grids
 from .model.frame import Frame as Frame
 from .model.modulation import Constellation as Constellation, constellation as constellation
 from .model.operators import channel_matrix as channel_matrix, channel_operator as channel_operator

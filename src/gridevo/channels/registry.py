@@ -13,7 +13,7 @@ from gridevo.channels.paper import PaperChannel, SlowChannel
 from gridevo.channels.profiles import LTE, TDL
 from gridevo.channels.scene import Scene
 from gridevo.channels.taps import DenseTaps, FileTaps, LteTaps, Taps, TdlTaps
-from gridevo.files.stored.profiles import is_profile
+from gridevo.files.stored.links import is_profile
 from gridevo.model.frame import Frame
 from gridevo.notices import issue
 

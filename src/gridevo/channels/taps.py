@@ -10,7 +10,7 @@ from gridevo import checks, limits
 from gridevo.arrays import Real
 from gridevo.channels.base import Moving, complex_normal, decaying
 from gridevo.channels.profiles import LINE_OF_SIGHT_DB, LTE, TDL
-from gridevo.files.stored.profiles import read_profile
+from gridevo.files.stored.links import read_profile
 from gridevo.model.paths import Paths
 
 _LINE_OF_SIGHT_DOPPLER = 0.7  # of the largest, as in 3GPP TR 38.901, section 7.7.2

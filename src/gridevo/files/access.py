@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, BinaryIO
 
+from gridevo import limits
+
 PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
 STANDARD = Path("-")
 
@@ -40,6 +42,15 @@ def input_size(path: Path, *, may_be_empty: bool = False) -> int:
     if not size and not may_be_empty:
         raise ValueError(f"{path} is empty; save it again")
     return size
+
+
+def check_values(owner: str, count: int) -> None:
+    """Refuse more values than one array may have."""
+    if count > limits.MAX_ARRAY_VALUES:
+        raise LimitError(
+            f"{owner} is past the limit of {limits.MAX_ARRAY_VALUES} values; "
+            "split it, or save long recordings as SigMF or raw I/Q"
+        )
 
 
 @contextmanager
@@ -113,7 +124,8 @@ def check_suffix(path: Path | None, allowed: Iterable[str]) -> str:
 def written(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the name `path` only once the block has ended without an error.
 
-    If it replaces a file, it gets that file's permissions.
+    If it replaces a file, it gets that file's permissions. A new one gets the user's usual ones,
+    which a file from `tempfile` would not.
     """
     _check_replaceable(path)
     target = path.resolve()

@@ -13,6 +13,7 @@ from gridevo import Frame, Paths
 PATHS = Paths([0.8, 0.5j, -0.3], [2.3, -1.4, 0.6], [0.4, 2.7, 3.5])
 FRAME = Frame(waveform="rcp", prefix_length=4, pulse="rrc")
 FLAGS = "--waveform rcp --prefix-length 4 --pulse rrc"
+OWN = "--layout doppler-delay"
 
 
 def heard(rng, frame, sent, paths=PATHS):
@@ -33,7 +34,7 @@ def test_a_pilot_frame_and_then_a_data_frame(cli, rng, saved):
     run = cli(f"estimate pilot.npy {FLAGS} --json --out {saved.replace('json', 'csv')}")
     Path("p.json").write_text(run.out)
     frame = "" if saved in ("p.npz", "p.mat") else FLAGS
-    found = cli(f"detect data.npz --paths {saved} --pilots none {frame} --json").json
+    found = cli(f"detect data.npz --paths {saved} --pilots none {frame} {OWN} --json").json
     assert (found["bit_count"], found["bit_errors"], found["ber"]) == (2048, 0, 0)
     assert found["frames"][0]["bits"] == bits.tolist()
     assert np.array_equal(np.less(found["frames"][0]["llrs"], 0), bits)
@@ -70,14 +71,14 @@ def test_phases_run_on_from_a_training_frame(cli, rng):
     assert cli(line).json["ber"] > 0.1
 
 
-def test_a_square_data_frame_is_turned_by_what_detects(cli, rng):
+def test_a_square_data_frame_needs_its_layout(cli, rng):
     bits, sent = all_data(rng, FRAME)
     np.save("pilot.npy", heard(rng, FRAME, FRAME.embed()))
     savemat("data.mat", {"Y": heard(rng, FRAME, sent).T, "txBits": bits})
     cli(f"estimate pilot.npy {FLAGS} --out p.npz")
-    run = cli("detect data.mat --paths p.npz --pilots none --json")
-    assert run.json["bit_errors"] == 0
-    assert "32 delay x 32 Doppler" in run.err
+    line = "detect data.mat --paths p.npz --pilots none --json"
+    assert "--layout delay-doppler" in cli(line).refusal()
+    assert cli(f"{line} --layout delay-doppler").json["bit_errors"] == 0
     assert "--pilots none" in cli("detect data.mat --paths p.npz").err
 
 

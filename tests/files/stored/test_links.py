@@ -24,7 +24,7 @@ def test_paths_as_people_save_them(text, tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (CLEAN.replace("delay_s", "delay_us"), "named delay_s"),
+        (CLEAN.replace("delay_s", "delay"), "named delay_s"),
         (CLEAN.replace(".", ","), "decimal commas"),
         (CLEAN.replace("7", "nan"), "line 3"),
     ],

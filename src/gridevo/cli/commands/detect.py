@@ -72,10 +72,9 @@ def command(
     from gridevo.detectors.detection import detect
     from gridevo.detectors.registry import detector_name
     from gridevo.files.access import check_outputs, check_suffix
+    from gridevo.files.grids.loading import load_grids
+    from gridevo.files.grids.source import Source
     from gridevo.files.stored.arrays import ARRAY_SUFFIXES
-    from gridevo.loading.grids import load_grids
-    from gridevo.loading.likelihood import by_detection
-    from gridevo.loading.source import Source
     from gridevo.model.modulation import constellation
 
     detector = detector_name(detector)
@@ -87,9 +86,7 @@ def command(
         raise ValueError("--elapsed is for paths of an earlier frame; give --paths too")
     source, settings = Source(file[0], more=tuple(file[1:]), **source_flags), frame_flags.settings()
     if given := GivenPaths.read(paths) if paths else None:
-        likelihood = by_detection(given.channels[0], constellation(modulation or "qpsk").name)
-        defaults = {"antennas": given.antennas} | given.settings
-        loaded = load_grids(source, settings, defaults, likelihood)
+        loaded = load_grids(source, settings, {"antennas": given.antennas} | given.settings)
     else:
         loaded = load_grids(source, settings)
     frame, points = loaded.frame, constellation(modulation or loaded.modulation or "qpsk")

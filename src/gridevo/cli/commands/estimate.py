@@ -10,7 +10,7 @@ from gridevo.cli.output import print_table
 
 if TYPE_CHECKING:
     from gridevo.estimators.result import Estimate
-    from gridevo.loading.loaded import Loaded
+    from gridevo.files.grids.loaded import Loaded
 
 _FRAMES_SHOWN = 10
 _PATHS_SHOWN = 20
@@ -56,11 +56,10 @@ def command(
     from gridevo.estimators.base import ANY_PILOTS, NEEDS_SINGLE_PILOT
     from gridevo.estimators.registry import ALL_METHODS, estimator, method_class
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
+    from gridevo.files.grids.loading import load_grids
+    from gridevo.files.grids.sent import Sent
+    from gridevo.files.grids.source import Source
     from gridevo.files.stored.arrays import ARRAY_SUFFIXES
-    from gridevo.loading.grids import load_grids
-    from gridevo.loading.likelihood import by_estimate
-    from gridevo.loading.sent import Sent
-    from gridevo.loading.source import Source
 
     method, chosen = checks.choice("method", method, ALL_METHODS), options.assignments(option)
     checks.number("--noise-var", noise_var or 0, 0)
@@ -70,13 +69,15 @@ def command(
         raise ValueError(f"{method!r} {NEEDS_SINGLE_PILOT}, and cannot use --sent; {ANY_PILOTS}")
     source = Source(file[0], more=tuple(file[1:]), **source_flags)
     trip = _trip(round_trip, sent is not None)
-    known = None if sent is None else Sent.named(sent, source.hints.frame_axis)
+    known = None if sent is None else Sent.named(sent, source.frame_axis)
     # A known frame needs no pilot, and so none of the guard's rules.
     defaults = {"pilots": {"layout": "none"}} if known else {}
-    loaded = load_grids(source, frame_flags.settings(), defaults, by_estimate(known))
+    loaded = load_grids(
+        source, frame_flags.settings(), defaults, known.first_grids if known else None
+    )
     frame, first = loaded.frame, loaded.grids[0]
     check_outputs([out, plot], [*loaded.files, *frame_flags.files(), *options.files_named(sent)])
-    grids = known.grids(frame, loaded.axes, len(loaded.grids)) if known else None
+    grids = known.grids(loaded) if known else None
     if loaded.modulation and method == "data-aided":
         chosen = {"modulation": loaded.modulation} | chosen
     prepared = estimator(method, frame, **chosen)

@@ -66,8 +66,8 @@ def command(
     from gridevo.cli.link.reception import Input, payload_sink
     from gridevo.cli.signals import stopped_by_signals
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
+    from gridevo.files.grids.source import Source
     from gridevo.files.pipes import is_pipe
-    from gridevo.loading.source import Source
     from gridevo.radio.assembly import Assembly
 
     source = Source(file, key, raw_format, sample_rate, shift=shift, swap_iq=swap_iq)

@@ -13,11 +13,12 @@ from gridevo.arrays import Complex
 from gridevo.cli.link.live import BUFFER_SECONDS, Pace
 from gridevo.cli.signals import Stop
 from gridevo.files.access import written
+from gridevo.files.grids.antennas import load_recording
+from gridevo.files.grids.source import Source
+from gridevo.files.grids.tuning import rate_of, tuning_of, with_carrier
 from gridevo.files.iq.recording import Recording
 from gridevo.files.pipes import Pipe, is_pipe, output_pipe, raw_format_of
 from gridevo.kernels.threads import usable_cores
-from gridevo.loading.antennas import load_recording
-from gridevo.loading.source import Source, rate_of, tuning_of, with_carrier
 from gridevo.notices import note
 from gridevo.radio.assembly import FileSink, PipeSink, Sink
 from gridevo.radio.format2.front_end import without_dc

@@ -16,11 +16,11 @@ from gridevo.cli.results.labels import relabelled
 from gridevo.detectors.result import Detection
 from gridevo.files.arrays.candidates import is_named_as
 from gridevo.files.arrays.opening import variable_named
+from gridevo.files.grids.loaded import Loaded
+from gridevo.files.grids.sent import Sent, sent_bits
 from gridevo.files.stored.arrays import write_arrays
 from gridevo.files.text.writing import write_csv
 from gridevo.kernels.threads import usable_cores
-from gridevo.loading.loaded import Loaded
-from gridevo.loading.sent import Sent, sent_bits
 from gridevo.model.modulation import Bits, Constellation
 from gridevo.notices import FileWarning, WaveformWarning, note, silenced, warn
 from gridevo.printing import Table
@@ -43,18 +43,18 @@ def true_bits(
     if bits and sent:
         raise ValueError("give --bits or --sent, not both")
     if sent:
-        return _bits_of_grids(Sent.named(sent, loaded.axes.frame_axis), loaded, points)
+        return _bits_of_grids(Sent.named(sent, loaded.frame_axis), loaded, points)
     sizes = len(loaded.grids), int(loaded.frame.data_mask.sum()) * points.bits_per_symbol
     if bits:
-        return sent_bits(variable_named(bits, "bits"), loaded.axes, *sizes)
-    named = [each for each in loaded.beside if is_named_as("bits", each) and each.size >= 8]
-    named = [each for each in named if not is_named_as("received", each)]
+        return sent_bits(variable_named(bits, "bits"), loaded.frame_axis, *sizes)
+    named = [each for each in loaded.beside.values() if is_named_as("bits", each)]
+    named = [each for each in named if each.size >= 8 and not is_named_as("received", each)]
     if len(named) > 1:
         note("no BER, since several variables may be the sent bits; choose one with --bits")
     if len(named) != 1:
         return None
     try:
-        return sent_bits(named[0], loaded.axes, *sizes)
+        return sent_bits(named[0], loaded.frame_axis, *sizes)
     except ValueError as error:
         warn(FileWarning, f"no BER, since {error}")
         return None
@@ -62,14 +62,14 @@ def true_bits(
 
 def _bits_of_grids(sent: Sent, loaded: Loaded, points: Constellation) -> Bits:
     frame = loaded.frame
-    grids = sent.grids(frame, loaded.axes, len(loaded.grids))
+    grids = sent.grids(loaded)
     rows = []
     for grid in grids:
         symbols = (grid - frame.embed())[frame.data_mask]
         rows.append((points.llrs(symbols, 1) < 0).astype(np.uint8))
         if np.abs(points.modulate(rows[-1]) - symbols).max() > _OFF_POINT:
             raise ValueError(
-                f"the data cells of the sent {sent.signal.variable} are not {points.name} of unit "
+                f"the data cells of the sent {sent.variable} are not {points.name} of unit "
                 "mean power; check --modulation, the pilots and the guard"
             )
     return np.stack(rows)

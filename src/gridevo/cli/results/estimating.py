@@ -10,7 +10,7 @@ from gridevo.estimators.diagnosis.demodulation import better_advance, wrong_orde
 from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled, strongest_antenna
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.result import Estimate
-from gridevo.loading.loaded import Loaded
+from gridevo.files.grids.loaded import Loaded
 from gridevo.model.frame import Frame
 from gridevo.model.parts import one_antenna
 from gridevo.model.pulses.registry import pulse_fields

@@ -6,8 +6,8 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
+from gridevo.files.grids.loaded import Loaded
 from gridevo.files.stored.estimates import read_paths
-from gridevo.loading.loaded import Loaded
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths
 from gridevo.notices import FileWarning, Notice, kind_of, note, warn

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridevo import checks
-from gridevo.files.arrays.columns import named_columns
 from gridevo.files.arrays.parts import joined, paired
 from gridevo.files.arrays.variable import Variable
 
@@ -17,11 +16,14 @@ ROLES = {
     "data_mask": r"mask",
     "preamble": r"preamble|sync",
     "bits": r"bits",
+    "ignored": r"ignored?",
+    "subcarriers": r"subcarriers?",
+    "symbol_times": r"times?|timestamps?|stamps?",
 }
 """The words by which people name each kind of array."""
 
 _NOT_RECEIVED = "|".join(
-    [*(words for role, words in ROLES.items() if role != "received"), "h|noise"]
+    [*(ROLES[role] for role in ("sent", "pilots", "data_mask", "preamble", "bits")), "h|noise"]
 )
 _LEAST_SIGNAL = 32  # values; a shorter vector is something like a list of gains
 _MOST_LISTED = 30
@@ -33,18 +35,16 @@ def choose(path: Path, found: list[Variable], key: str | None, role: str | None 
 
     Real and imaginary parts with matching names count as one variable.
     """
-    if len(found) == 1 and key is None and role is None:
-        return found[0]
-    found = [column for each in found for column in named_columns(each, key)]
     whole, parts = _with_parts_joined(found)
     if key is not None:
         whole = _named(path, whole, parts, key)
     candidates = whole if len(whole) == 1 else _plausible(whole, role)
     if len(candidates) == 1:
-        if len(whole) == 1:
-            return candidates[0]
-        remark = f"reading {candidates[0].name} from {path}; name another variable to change that"
-        return replace(candidates[0], remarks=(remark, *candidates[0].remarks))
+        (chosen,) = candidates
+        remark = f"reading {chosen.name} from {path}; name another variable to change that"
+        beside = {each.name: each for each in found if each.name != chosen.name}
+        remarks = (remark, *chosen.remarks) if len(whole) > 1 else chosen.remarks
+        return replace(chosen, remarks=remarks, beside=beside)
     if candidates:
         how = _FLAGS.get(role, "FILE:KEY")
         raise ValueError(f"{path} holds several arrays; choose one with {how}: {_list(candidates)}")
@@ -73,7 +73,8 @@ def _plausible(found: list[Variable], role: str | None) -> list[Variable]:
         tests = [_may_be_received, *tests, lambda each: is_named_as("received", each)]
     elif role:
         tests.insert(0, lambda each: each.size >= 8 and is_named_as(role, each))
-    kept = [each for each in found if each.is_numeric and each.size > 2 and not each.is_alias]
+    # Two names of one HDF5 dataset share their `fetch`.
+    kept = list({each.fetch: each for each in found if each.is_numeric and each.size > 2}.values())
     for test in tests:
         kept = [each for each in kept if test(each)] or kept
     return kept

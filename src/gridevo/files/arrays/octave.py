@@ -1,4 +1,7 @@
-"""Octave's own text format, which its `save` writes by default. Parts are named as in `mat`."""
+"""Octave's own text format, which its `save` writes by default. Parts are named as in `mat`.
+
+No library reads it without Octave itself.
+"""
 
 import gzip
 import math
@@ -15,7 +18,7 @@ import numpy as np
 from gridevo import limits
 from gridevo.files.access import reading
 from gridevo.files.arrays.variable import LONGEST_TEXT, Variable, listed
-from gridevo.files.text.decoding import BLOCK, check_text_size
+from gridevo.files.text.decoding import check_text_size
 
 OCTAVE_TEXT = re.compile(rb"(?:^|\n)# (?:Created by Octave|name: .*\n# type: )")
 """Matches near the start of such a file."""
@@ -42,17 +45,15 @@ def octave_variables(path: Path, is_packed: bool) -> list[Variable]:
     """Each array, and each one inside a struct or a cell array."""
     check_text_size(path, path.stat().st_size)
     with reading(path, "a file of Octave's"):
-        text = bytearray()
         with gzip.open(path) if is_packed else path.open("rb") as file:
-            while len(text) <= limits.MAX_TEXT_BYTES and (block := file.read(BLOCK)):
-                text += block
+            text = file.read(limits.MAX_TEXT_BYTES + 1 if is_packed else -1)
         check_text_size(path, len(text))
         entries = _entries(text)
         parts = (_inside(path, entries, entry, entry.name) for entry in entries)
         return listed(path, chain.from_iterable(parts))
 
 
-def _entries(text: bytearray) -> Iterator[_Entry]:
+def _entries(text: bytes) -> Iterator[_Entry]:
     for header, following in pairwise(chain(_HEADER.finditer(text), [None])):
         assert header is not None
         sizes = {key: int(size) for key, size in re.findall(r"(\w+): *(\d+)", header[4].decode())}
@@ -69,14 +70,12 @@ def _entries(text: bytearray) -> Iterator[_Entry]:
 
 def _inside(
     path: Path, entries: Iterator[_Entry], entry: _Entry, name: str, spelling: str = ""
-) -> Iterator[Variable | None]:
+) -> Iterator[Variable]:
     if entry.type == "cell":
-        yield None
         for i in range(1, math.prod(entry.shape) + 1):
             label = spelling.format(i) if spelling else f"{name}{{{i}}}"
             yield from _inside(path, entries, next(entries), label)
     elif entry.type in ("struct", "scalar struct"):
-        yield None
         # A struct array holds each field as a cell array.
         owner = f"{name}({{}})" if math.prod(entry.shape) > 1 else name
         for _ in range(entry.length):
@@ -86,7 +85,7 @@ def _inside(
             yield from _inside(path, entries, part, label, cells if entry.type == "struct" else "")
     elif entry.type.endswith("string") and entry.length <= LONGEST_TEXT:
         text = bytes(entry.body[: entry.length]).decode(errors="replace")
-        yield Variable.holding(path, name, np.array([text]))
+        yield Variable.of(path, name, np.array([text]))
     else:
         kind = (
             "V" if not _NUMERIC.fullmatch(entry.type) else "c" if "complex" in entry.type else "f"
@@ -95,16 +94,7 @@ def _inside(
 
 
 def _values(entry: _Entry) -> Any:
-    values = np.empty(math.prod(entry.shape), complex if "complex" in entry.type else float)
-    parts, filled, rest = values.view(float), 0, b""
-    for start in range(0, len(entry.body) + BLOCK, BLOCK):
-        block = bytes(entry.body[start : start + BLOCK]).translate(_BRACKETS) or b" "
-        words = (rest + block).replace(b"NA ", b"NaN ").split()
-        rest = b"" if block[-1:].isspace() else words.pop()
-        if filled + len(words) > parts.size:
-            raise ValueError(f"{entry.name} has more values than its stated shape")
-        parts[filled : filled + len(words)] = np.array(words, float)
-        filled += len(words)
-    if filled < parts.size:
-        raise EOFError(f"it ends inside {entry.name}")
+    text = bytes(entry.body).translate(_BRACKETS).replace(b"NA ", b"NaN ")
+    parts = np.fromstring(text, sep=" ") if text.strip() else np.empty(0)
+    values = parts.view(complex) if "complex" in entry.type else parts
     return values.reshape(entry.shape, order=entry.order)

@@ -1,6 +1,7 @@
 """The arrays in a user's file, whatever its format."""
 
 import gzip
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +9,11 @@ from numpy.typing import NDArray
 
 from gridevo.files.access import input_size, reading
 from gridevo.files.arrays.candidates import choose
-from gridevo.files.arrays.mat import mat_variables
+from gridevo.files.arrays.columns import table_variables
 from gridevo.files.arrays.npy import npy_variables, npz_variables
 from gridevo.files.arrays.octave import OCTAVE_TEXT, octave_variables
-from gridevo.files.arrays.table import table_variables
 from gridevo.files.arrays.variable import Variable
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _GZIP = b"\x1f\x8b\x08"
 _HEAD = 4096  # bytes
 _UNREAD = {
@@ -64,17 +63,18 @@ def variables(path: Path) -> list[Variable]:
         raise ValueError(f"{path} is a workbook; save its sheet as CSV")
     if head.startswith(b"PK\x03\x04") or (head.startswith(b"PK") and suffix == ".npz"):
         return _archive(path)
-    is_mat73 = head.startswith(b"MATLAB 7.3")
-    if is_mat73 or _is_hdf5(path):
+    # SciPy and h5py take a tenth of a second each to import.
+    if head.startswith(b"MATLAB 5.0") or (suffix == ".mat" and _is_version_4(head)):
+        from gridevo.files.arrays.mat import mat_variables
+
+        return mat_variables(path)
+    if suffix in (".npy", ".npz"):
+        raise ValueError(f"{path} is cut off, or is not a {suffix} file; save it again")
+    if suffix in (".h5", ".hdf5") or _is_binary(head):
         from gridevo.files.arrays.hdf5 import hdf5_variables
 
-        return hdf5_variables(path, is_mat73)
-    # MATLAB's save -ascii writes text under any name.
-    if head.startswith(b"MATLAB 5.0") or (suffix == ".mat" and b"\0" in head):
-        return mat_variables(path)
-    if suffix in (".npy", ".npz", ".h5", ".hdf5"):
-        raise ValueError(f"{path} is cut off, or is not a {suffix} file; save it again")
-    return table_variables(path)
+        return hdf5_variables(path, head.startswith(b"MATLAB 7.3"))
+    return table_variables(path)  # MATLAB's save -ascii writes text under any name
 
 
 def _head(path: Path) -> tuple[bytes, bool]:
@@ -88,14 +88,14 @@ def _head(path: Path) -> tuple[bytes, bool]:
         return packed.read(_HEAD), True
 
 
-def _is_hdf5(path: Path) -> bool:
-    """Its signature follows a user block of 0 bytes, or of any power of two from 512."""
-    with path.open("rb") as file:
-        for place in (0, *(2**power for power in range(9, input_size(path).bit_length()))):
-            file.seek(place)
-            if file.read(len(_HDF5)) == _HDF5:
-                return True
-    return False
+def _is_version_4(head: bytes) -> bool:
+    """It starts with a small type and a number of rows, where HDF5 may start with zeros."""
+    return b"\0" in head[:4] and any(head[4:8]) and _is_binary(head)
+
+
+def _is_binary(head: bytes) -> bool:
+    """Text has no control codes but those of its lines. In UTF-16 it has zeros, but never four."""
+    return b"\0" * 4 in head or len(re.findall(rb"[\x01-\x08\x0e-\x11\x14-\x19]", head)) > 32
 
 
 def _archive(path: Path) -> list[Variable]:

@@ -71,10 +71,10 @@ def part_fields(dtype: np.dtype[Any]) -> list[str]:
     return []
 
 
-def _take_turns(real: NDArray[Any], imaginary: NDArray[Any]) -> bool:
-    """Whether two columns already lie in memory as complex numbers do."""
-    fit = all(each.dtype == float and each.strides == (16,) for each in (real, imaginary))
-    return fit and real.size == imaginary.size and imaginary.ctypes.data - real.ctypes.data == 8
+def joined_fields(values: NDArray[Any]) -> NDArray[Any]:
+    """Records of a real and an imaginary part as complex numbers; any other array as it is."""
+    fields = part_fields(values.dtype)
+    return joined(values[fields[0]], values[fields[1]]) if fields else values
 
 
 def _refuse_twos_complement(part: NDArray[Any]) -> None:
@@ -95,8 +95,6 @@ def _refuse_twos_complement(part: NDArray[Any]) -> None:
 def joined(real: NDArray[Any], imaginary: NDArray[Any]) -> Complex:
     """real + j imaginary, with no temporary array. Unsigned parts are offset binary."""
     _refuse_twos_complement(real)
-    if _take_turns(real, imaginary):
-        return np.lib.stride_tricks.as_strided(real, (2 * real.size,), (8,)).view(complex)
     values = np.empty(real.shape, complex)
     values.real, values.imag = real, imaginary
     if real.dtype.kind == "u":

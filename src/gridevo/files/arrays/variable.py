@@ -1,8 +1,8 @@
-"""An array in a file, known by its header before it is read."""
+"""An array in a file, with its labels. It is known by its header before it is read."""
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridevo import limits
-from gridevo.files.access import LimitError, reading
+from gridevo.files.access import LimitError, check_values, reading
 
 LONGEST_TEXT = 1024
 """Characters of a text variable that is read."""
@@ -30,11 +30,12 @@ class Variable:
     Attributes:
         kind: NumPy's letter for the type. "U" is short text, and "V" anything that is not read.
         column_major: whether its author's program flattens the first axis first, as MATLAB does.
-        columns: the names in a table's header.
         layout: "doppler-delay", if the file's labels say which axis is which.
-        is_alias: whether it is a second name of another variable.
+        saved_shape: its shape in the file, once it has been read as numbers.
+        stamps: a column that counted its rows, or told their times.
         remarks: what a user should be told about how it is read.
         excess: the limit that it is past, if its shape does not tell.
+        beside: the file's other variables by name, once this one has been chosen.
     """
 
     path: Path
@@ -43,19 +44,25 @@ class Variable:
     kind: str
     fetch: Callable[[], Any] = lambda: None
     column_major: bool = False
-    columns: tuple[str, ...] = ()
     layout: str | None = None
-    is_alias: bool = False
+    saved_shape: tuple[int, ...] = ()
+    stamps: NDArray[Any] | None = None
     remarks: tuple[str, ...] = ()
     excess: str = ""
+    beside: dict[str, "Variable"] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return f"{self.name} ({' x '.join(map(str, self.shape)) or 'scalar'})"
 
     @classmethod
-    def holding(cls, path: Path, name: str, values: NDArray[Any], **labels: Any) -> "Variable":
+    def of(cls, path: Path, name: str, values: NDArray[Any], **labels: Any) -> "Variable":
         """Values that are already in memory."""
         return cls(path, name, values.shape, values.dtype.kind, lambda: values, **labels)
+
+    def holding(self, values: NDArray[Any], *remarks: str) -> "Variable":
+        """Other values under the same labels."""
+        held = {"shape": values.shape, "kind": values.dtype.kind, "fetch": lambda: values}
+        return replace(self, **held, remarks=self.remarks + remarks)  # type: ignore[arg-type]
 
     @property
     def size(self) -> int:
@@ -85,26 +92,12 @@ class Variable:
             return np.asarray(self.fetch())
 
 
-def check_values(owner: str, count: int) -> None:
-    """Refuse more values than one array may have."""
-    if count > limits.MAX_ARRAY_VALUES:
-        raise LimitError(
-            f"{owner} is past the limit of {limits.MAX_ARRAY_VALUES} values; "
-            "split it, or save long recordings as SigMF or raw I/Q"
-        )
-
-
-def listed(path: Path, variables: Iterable[Variable | None]) -> list[Variable]:
-    """A file's variables, within the limit. None stands for a struct or group on the way."""
+def listed(path: Path, variables: Iterable[Any]) -> list[Any]:
+    """A file's variables, if they are within the limit."""
     found = list(islice(variables, limits.MAX_VARIABLES + 1))
-    check_variable_count(path, len(found))
-    return [each for each in found if each]
-
-
-def check_variable_count(path: Path, count: int) -> None:
-    """Refuse more variables than one file may have."""
-    if count > limits.MAX_VARIABLES:
+    if len(found) > limits.MAX_VARIABLES:
         raise LimitError(
             f"{path} is past the limit of {limits.MAX_VARIABLES} variables; "
             "save the frames as one array"
         )
+    return found

@@ -1,12 +1,10 @@
 """Which kind of recording a file is."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from gridevo.files.iq.raw import open_raw, raw_encoding
 from gridevo.files.iq.recording import DATA, RAW_SUFFIXES, Recording
 from gridevo.files.iq.sigmf import is_sigmf, open_sigmf
-from gridevo.files.iq.wav import is_wav, open_wav
 from gridevo.notices import note
 
 _ARRAY_FILES = b"\x93NUMPY", b"MATLAB ", b"\x89HDF\r\n", b"PK\x03\x04"
@@ -27,7 +25,10 @@ def open_recording(
                 raise
             note(f"{path} has no metadata that can be used, and is read as raw {raw_format}")
     head = _head(path)
-    if is_wav(head) or (head and path.suffix.lower() == ".wav" and not raw_format):
+    is_wav = head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE"
+    if is_wav or (head and path.suffix.lower() == ".wav" and not raw_format):
+        from gridevo.files.iq.wav import open_wav
+
         return _as_stated(open_wav(path, channels), raw_format)
     _refuse_containers(path, head)
     raw_format = raw_format or RAW_SUFFIXES.get(path.suffix.lower())
@@ -44,13 +45,10 @@ def _head(path: Path) -> bytes:
 
 
 def _as_stated(recording: Recording, raw_format: str | None) -> Recording:
-    if not raw_format:
-        return recording
-    stated = recording.encoding
-    if raw_encoding(raw_format).part == (stated.part if stated else object):
-        return recording
-    remark = f"{recording.files[0]} states another format than {raw_format}, and is read by its own"
-    return replace(recording, remarks=(*recording.remarks, remark))
+    if raw_format:
+        raw_encoding(raw_format)
+        note(f"{recording.files[0]} states its own format, so --format {raw_format} is not used")
+    return recording
 
 
 def _refuse_containers(path: Path, head: bytes) -> None:

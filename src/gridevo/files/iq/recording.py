@@ -77,7 +77,7 @@ class Recording:
         frequencies: each carrier frequency, under the index of its first sample.
         gaps: how many samples were lost, under the index of the sample that follows them.
         remarks: what a user should be told about how it is read.
-        encoding: of the samples, if the file states it.
+        is_real: whether the samples are a sound card's, which have still to be mixed down.
         first: the sample at which the capture begins.
         others: the `blocks` of each further channel, if there are several.
     """
@@ -90,7 +90,7 @@ class Recording:
     frequencies: dict[int, float] = field(default_factory=dict)
     gaps: dict[int, int] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
-    encoding: Encoding | None = None
+    is_real: bool = False
     first: int = 0
     others: tuple[Callable[[], Iterator[Complex]], ...] = ()
 
@@ -133,11 +133,6 @@ class Recording:
     def channels(self) -> list["Recording"]:
         """Each on its own."""
         return [replace(self, blocks=each, others=()) for each in (self.blocks, *self.others)]
-
-    @property
-    def is_real(self) -> bool:
-        """Whether the samples are a sound card's, which have still to be mixed down."""
-        return bool(self.encoding and self.encoding.is_real)
 
     def frequency_at(self, index: int) -> float | None:
         """The carrier frequency that is stated for a sample."""

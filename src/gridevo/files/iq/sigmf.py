@@ -1,4 +1,8 @@
-"""SigMF recordings: a pair of files, or an archive of them."""
+"""SigMF recordings: a pair of files, an archive of them, or a collection of pairs.
+
+The sigmf package is not used here. It unpacks a compressed archive whole into memory, narrows
+doubles to floats, and puts the zero of unsigned samples half a step off, which is a DC offset.
+"""
 
 import hashlib
 import json
@@ -9,25 +13,37 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from gridevo import checks, limits
-from gridevo.files.access import input_size, reading
-from gridevo.files.iq.captures import Captures, objects_in
+from gridevo.files.access import UnsupportedError, input_size, reading
 from gridevo.files.iq.recording import DATA, META, Encoding, Opener, Recording
 from gridevo.files.text.decoding import check_text_size, read_text
 from gridevo.notices import FileWarning, warn
 
+COLLECTION = ".sigmf-collection"
+
 _ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _KNOWN_EXTENSIONS = ("gridevo", "core")
-_NOT_IN_ANNOTATIONS = {"core:datatype", "core:frequency", "core:global_index", "core:header_bytes"}
 
 
 def is_sigmf(path: Path) -> bool:
     """Whether the name is that of a SigMF file, or the stem of a pair."""
     named = path.name.lower().endswith((*_ARCHIVES, META, DATA))
     return named or (not path.exists() and _sibling(path, META).exists())
+
+
+def streams_of(path: Path) -> tuple[Path, ...]:
+    """The metadata files that a collection lists, in its order."""
+    text = read_text(path)
+    with reading(path, "a SigMF collection"):
+        streams = json.loads(text)["collection"]["core:streams"]
+        names = [each["name"] if isinstance(each, dict) else each[0] for each in streams]
+        if not names:
+            raise UnsupportedError("it lists no recording; name one")
+        return tuple(_sibling(path.with_name(Path(name).name), META) for name in names)
 
 
 def open_sigmf(path: Path) -> Recording:
@@ -39,12 +55,12 @@ def open_sigmf(path: Path) -> Recording:
         input_size(path)
         raise ValueError(f"{_sibling(path, META)} is missing; restore it, or give --format")
     meta = path if name.endswith(META) else _sibling(path, META)
-    metadata = _metadata(meta, read_text(meta))
-    dataset = metadata["global"].get("core:dataset")
-    if metadata["global"].get("core:metadata_only") is True and not dataset:
+    fields, captures = _metadata(meta, read_text(meta))
+    dataset = fields.get("core:dataset")
+    if fields.get("core:metadata_only") is True and not dataset:
         raise ValueError(f"{meta} is core:metadata_only, so it has no samples; name a recording")
     data = meta.with_name(Path(str(dataset)).name) if dataset else _sibling(meta, DATA)
-    return _recording((meta, data), metadata, lambda: data.open("rb"), input_size(data))
+    return _recording((meta, data), fields, captures, lambda: data.open("rb"), input_size(data))
 
 
 def _sibling(path: Path, suffix: str) -> Path:
@@ -53,18 +69,11 @@ def _sibling(path: Path, suffix: str) -> Path:
     return upper if upper.exists() else path.parent / (stem + suffix)
 
 
-def _metadata(path: Path, text: str) -> dict[str, Any]:
+def _metadata(path: Path, text: str | bytes) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The global fields, and the capture segments in order."""
     with reading(path, "SigMF metadata"):
-        metadata = json.loads(text, object_hook=_unless_annotation)
-    if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
-        raise ValueError(f"{path} has no 'global' object, so it is not SigMF metadata; restore it")
-    return metadata
-
-
-def _unless_annotation(item: dict[str, Any]) -> dict[str, Any] | None:
-    """Annotations are not used, and there may be millions."""
-    marks_samples = "core:sample_count" in item or "core:label" in item
-    return None if marks_samples and not item.keys() & _NOT_IN_ANNOTATIONS else item
+        metadata = json.loads(text)
+        return dict(metadata["global"]), sorted(metadata.get("captures") or [], key=_start)
 
 
 def _archive(path: Path) -> Recording:
@@ -81,79 +90,96 @@ def _archive(path: Path) -> Recording:
     if len(metas) != 1 or data not in sizes:
         raise ValueError(
             f"{path} must hold one {META} and its {DATA}; it has {', '.join(list(sizes)[:10])}. "
-            "Unpack it and name one recording"
+            f"Unpack it, and name one recording or the {COLLECTION}"
         )
     check_text_size(path / metas[0], sizes[metas[0]])
     with reading(path, "a SigMF archive"), _member(path, metas[0]) as file:
-        text = file.read().decode("utf-8-sig")
-    return _recording((path,), _metadata(path, text), partial(_member, path, data), sizes[data])
+        text = file.read()
+    return _recording((path,), *_metadata(path, text), partial(_member, path, data), sizes[data])
 
 
 @contextmanager
-def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
+def _member(path: Path, name: str) -> Iterator[Any]:
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as zipped, zipped.open(name) as file:
             yield file
     else:
         with tarfile.open(path) as tar:
-            member = tar.extractfile(name)
-            assert member is not None
-            yield member
+            yield tar.extractfile(name)
 
 
 def _recording(
-    files: tuple[Path, ...], metadata: dict[str, Any], opener: Opener, size: int
+    files: tuple[Path, ...],
+    fields: dict[str, Any],
+    captures: list[dict[str, Any]],
+    opener: Opener,
+    size: int,
 ) -> Recording:
-    fields = metadata["global"]
     try:
-        _check_readable(fields)
+        _check_extensions(fields.get("core:extensions"))
         encoding = Encoding.named(fields.get("core:datatype"))
-        end = size - checks.whole("core:trailing_bytes", fields.get("core:trailing_bytes", 0))
         channels = fields.get("core:num_channels", 1)
         channels = checks.whole("core:num_channels", channels, 1, limits.MAX_ANTENNAS)
-        captures = Captures.of(metadata, end, encoding.width * channels)
         rate = fields.get("core:sample_rate")
         rate = None if rate is None else checks.positive("core:sample_rate", rate)
+        header = _whole(captures[0], "core:header_bytes") if captures else 0
+        span = range(header, size - _whole(fields, "core:trailing_bytes"))
+        samples = Recording.of_bytes(files, opener, span, encoding.width, encoding.decode, channels)
+        samples = _captured(samples, captures, _whole(fields, "core:offset"))
     except ValueError as error:
         raise ValueError(f"{files[0]}: {error}") from None
-    _check_hash(files[-1], opener, fields.get("core:sha512"))
-    span = range(captures.header_bytes, end)
-    samples = Recording.of_bytes(files, opener, span, encoding.width, encoding.decode, channels)
+    if stated := str(fields.get("core:sha512") or "").strip().lower():
+        with reading(files[-1], "an I/Q recording"), opener() as file:
+            digest = hashlib.file_digest(file, "sha512").hexdigest()  # type: ignore[call-overload]
+        if digest != stated:
+            cause = "so it is cut short or changed; copy it again"
+            warn(FileWarning, f"core:sha512 does not match {files[-1]}, {cause}")
+    ours = {key[8:]: value for key, value in fields.items() if key.startswith("gridevo:")}
+    return replace(samples, sample_rate=rate, extension=ours, is_real=encoding.is_real)
+
+
+def _captured(samples: Recording, captures: list[dict[str, Any]], offset: int) -> Recording:
+    """With what the capture segments say. `offset` is the index of the file's first sample."""
+    # Indices should count from the offset, but many writers count from the file's start.
+    origin = offset if captures and _start(captures[0]) >= offset else 0
+    inside = {_start(each) - origin: each for each in captures}
+    inside = {place: each for place, each in inside.items() if place < samples.length}
+    first = min(inside, default=0)
+    if any(_whole(each, "core:header_bytes") for place, each in inside.items() if place > first):
+        raise ValueError("it has headers between its samples; convert it to plain I/Q")
+    frequencies = {
+        place: float(hertz)
+        for place, each in inside.items()
+        if isinstance(hertz := each.get("core:frequency"), int | float) and 0 < hertz < 1e18
+    }
+    # Samples are lost where the radio's own count runs ahead of the file's.
+    leads = [
+        (place, _whole(each, "core:global_index", _start(each)) - _start(each))
+        for place, each in inside.items()
+        if place == first or "core:global_index" in each
+    ]
+    gaps = {place: lead - before for (_, before), (place, lead) in pairwise(leads) if lead > before}
     remark = (
-        f"core:offset is {captures.offset}, so this file continues another; --start and the "
-        "starts that are printed count from its own first sample"
+        f"core:offset is {offset}, so this file continues another; --start and the starts that "
+        "are printed count from its own first sample"
     )
-    return replace(
-        samples,
-        sample_rate=rate,
-        extension={key[8:]: value for key, value in fields.items() if key.startswith("gridevo:")},
-        frequencies=captures.frequencies,
-        gaps={place: lost for place, lost in captures.gaps.items() if 0 < place < samples.length},
-        remarks=(remark,) if captures.offset else (),
-        encoding=encoding,
-        first=captures.first,
-    )
+    remarks = (remark,) if offset else ()
+    return replace(samples, frequencies=frequencies, gaps=gaps, first=first, remarks=remarks)
 
 
-def _check_readable(fields: dict[str, Any]) -> None:
-    for extension in objects_in(fields.get("core:extensions")):
-        name = extension.get("name")
-        if extension.get("optional") is False and name not in _KNOWN_EXTENSIONS:
+def _check_extensions(extensions: Any) -> None:
+    for each in extensions if isinstance(extensions, list) else ():
+        is_required = isinstance(each, dict) and each.get("optional") is False
+        if is_required and each.get("name") not in _KNOWN_EXTENSIONS:
             raise ValueError(
-                f"it requires the extension {name!r}, which gridevo does not know; if the samples "
-                'are plain I/Q without it, mark it "optional": true'
+                f"it requires the extension {each.get('name')!r}, which gridevo does not know; if "
+                'the samples are plain I/Q without it, mark it "optional": true'
             )
 
 
-def _check_hash(path: Path, opener: Opener, stated: object) -> None:
-    if not stated:
-        return
-    digest = hashlib.sha512()
-    with reading(path, "an I/Q recording"), opener() as file:
-        while block := file.read(2**20):
-            digest.update(block)
-    if digest.hexdigest() != str(stated).strip().lower():
-        warn(
-            FileWarning,
-            f"core:sha512 does not match {path}, so it is cut short or changed; copy it again",
-        )
+def _start(capture: dict[str, Any]) -> int:
+    return _whole(capture, "core:sample_start")
+
+
+def _whole(fields: dict[str, Any], name: str, default: int = 0) -> int:
+    return checks.whole(name, fields.get(name, default))

@@ -1,7 +1,6 @@
 """The array files that gridevo writes: simulated frames and estimates."""
 
-import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +9,14 @@ from numpy.typing import NDArray
 
 from gridevo.files.access import check_suffix, written
 from gridevo.files.arrays.variable import Variable
-from gridevo.files.stored.frames import FIELDS, FORMAT_3_FIELDS, GRID_FIELDS
+from gridevo.files.stored.frames import FIELDS, GRID_FIELDS
 from gridevo.model.frame import Frame
-from gridevo.model.parts import window_of
 from gridevo.model.paths import Paths
 
 FORMAT = 4
-"""Format 1 has `Frame`'s fields up to `data_mask`. Format 2 has those before `scheme`, and a whole
-range. Format 3 has those before `fft_size`, and one prefix.
-The lowest that holds a frame is written."""
+"""Each format only adds fields of `Frame`, which an earlier release would pass over."""
 
 ARRAY_SUFFIXES = (".npz", ".mat")
-
-_FORMAT_1_WAVEFORMS = ("ideal", "rcp", "cp", "zp")
 
 
 def write_arrays(path: Path, frame: Frame, arrays: Mapping[str, Any]) -> None:
@@ -44,22 +38,10 @@ def write_arrays(path: Path, frame: Frame, arrays: Mapping[str, Any]) -> None:
 
 
 def described(frame: Frame) -> dict[str, Any]:
-    """The lowest format that can hold a frame, and its fields."""
+    """The format's version, and the frame's fields."""
     values = {name: getattr(frame, name) for name in FIELDS}
     values["min_doppler"] = None if frame.min_doppler == -frame.max_doppler else frame.min_doppler
-    values["fft_size"] = None if frame.fft_size == frame.delay_bins else frame.fft_size
-    defaults = inspect.signature(Frame).parameters
-    later = FIELDS[FIELDS.index("data_mask") + 1 :]
-    changed = {name for name in later if not np.array_equal(values[name], defaults[name].default)}
-    given = {name: value for name, value in values.items() if value is not None}
-    newest = FIELDS[FIELDS.index("fft_size") :]
-    if not changed.isdisjoint(newest) or isinstance(frame.prefix_length, tuple):
-        return {"gridevo_format": FORMAT, **given}
-    if not changed and frame.waveform in _FORMAT_1_WAVEFORMS:
-        return {"gridevo_format": 1} | {name: values[name] for name in FIELDS if name not in later}
-    if changed.isdisjoint(FORMAT_3_FIELDS) and not (window_of(frame).bounds % 1).any():
-        return {"gridevo_format": 2} | {k: v for k, v in given.items() if k not in FORMAT_3_FIELDS}
-    return {"gridevo_format": 3} | {k: v for k, v in given.items() if k not in newest}
+    return {"gridevo_format": FORMAT} | {name: x for name, x in values.items() if x is not None}
 
 
 def padded(rows: Sequence[NDArray[Any]], dtype: type) -> NDArray[Any]:
@@ -85,25 +67,20 @@ def path_arrays(channels: Sequence[Paths], prefix: str = "") -> dict[str, Any]:
     }
 
 
-def read_stored_settings(found: list[Variable]) -> dict[str, Any] | None:
+def read_stored_settings(found: Iterable[Variable]) -> dict[str, Any] | None:
     """`Frame`'s arguments, if gridevo wrote the file."""
     named = {each.name: each for each in found}
     if "gridevo_format" not in named:
         return None
     version = _plain(named["gridevo_format"])
     if version not in range(1, FORMAT + 1):
-        raise ValueError(f"{found[0].path} has format {version}; upgrade gridevo to read it")
+        path = named["gridevo_format"].path
+        raise ValueError(f"{path} has format {version}; upgrade gridevo to read it")
     return {
         name: named[name].read() if name in GRID_FIELDS else _plain(named[name])
         for name in FIELDS
         if name in named
     }
-
-
-def read_stored_modulation(found: list[Variable]) -> str | None:
-    """The modulation that a file names, as `simulate`'s do."""
-    stated = [each for each in found if each.name == "modulation" and each.kind == "U"]
-    return str(_plain(stated[0])) if stated else None
 
 
 def _plain(variable: Variable) -> Any:

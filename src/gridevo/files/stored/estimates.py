@@ -11,8 +11,8 @@ from gridevo.files.access import reading
 from gridevo.files.arrays.opening import variables
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.stored.arrays import read_stored_settings
-from gridevo.files.stored.links import column_names, read_groups
-from gridevo.files.text.decoding import read_text, text_blocks
+from gridevo.files.stored.links import read_groups, read_table
+from gridevo.files.text.decoding import read_text
 from gridevo.model.paths import Paths
 
 _ARRAYS = ("gains", "dopplers", "delays")
@@ -39,7 +39,7 @@ def read_paths(path: Path) -> tuple[list[Paths], dict[str, Any] | None]:
         found = variables(path)
         settings = read_stored_settings(found)
         return _from_arrays(path, found), settings
-    is_json = next(text_blocks(path), "").lstrip().startswith("{")
+    is_json = read_text(path).lstrip().startswith("{")
     return (_from_json if is_json else _from_table)(path), None
 
 
@@ -73,8 +73,9 @@ def _from_json(path: Path) -> list[Paths]:
 
 
 def _from_table(path: Path) -> list[Paths]:
-    antennas = sum(name.startswith("gain_re_") for name in column_names(path, ("doppler", "delay")))
-    groups = read_groups(path, [*gain_columns(antennas), "doppler", "delay"])
+    table = read_table(path)
+    antennas = sum(name.startswith("gain_re_") for name in table.names)
+    groups = read_groups(table, [*gain_columns(antennas), "doppler", "delay"])
     if not all(label.isdecimal() and int(label) < _MOST_FRAMES for label in groups):
         raise ValueError(f"{path}: the frames must be numbered from 0, as estimate --out does")
     frames = {int(label): _paths(rows) for label, rows in groups.items()}

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gridevo import checks
+from gridevo.files.arrays.numbers import numbers_of
 from gridevo.files.arrays.opening import file_and_key, variable_named
 from gridevo.files.arrays.variable import Variable
-from gridevo.files.readings.signal import Signal
 from gridevo.files.text.decoding import parse_number
 from gridevo.files.text.toml import plain_keys, read_toml
 from gridevo.model.frame import Frame
@@ -113,5 +113,5 @@ def _number(name: str, text: str) -> complex | float:
 
 def _known_grid(variable: Variable) -> Any:
     """A grid or a row, without any index columns, and with its parts joined."""
-    values = Signal.of(variable).values
+    values = numbers_of(variable).read()
     return values if values.ndim else variable.read()

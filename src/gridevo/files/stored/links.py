@@ -1,39 +1,53 @@
-"""CSVs of paths: a ray tracer's links in seconds and hertz, and the paths that gridevo writes."""
+"""CSVs of a channel: a ray tracer's paths, a power delay profile, or gridevo's own estimate."""
 
 import re
-from array import array
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from gridevo import limits
-from gridevo.arrays import Complex, Real
-from gridevo.files.text.decoding import parse_number
-from gridevo.files.text.numbers import NumberReader, gathered
-from gridevo.files.text.rows import SAMPLE, Dialect, Row, first_rows, row_blocks
+from gridevo.arrays import Complex, Mask, Real
+from gridevo.files.text.table import Table
 
-_NEEDED = ("delay_s", "doppler_hz", "gain_re", "gain_im")
+_SECONDS = {"delay_s": 1.0, "delay_ms": 1e-3, "delay_us": 1e-6, "delay_ns": 1e-9}
+_DELAYS = (*_SECONDS, "delay_normalized", "delay_normalised")
+_POWERS = ("power_db", "power_dbm", "relative_power_db", "gain_db", "power")
+_RADIANS = {"phase_deg": np.pi / 180, "phase_degrees": np.pi / 180, "phase_rad": 1.0}
 _ANGLES = ("angle_deg", "angle_degrees")
-_OWNERS = (
-    "link",
-    "frame",
-    "channel",
-    "realization",
-    "realisation",
-    "snapshot",
-    "drop",
-    "user",
-    "ue",
-)
+_RESTATED = ("doppler", "delay", "speed_kmh", "range_m", "radial_speed_m_s", "radial_speed_kmh")
+_KNOWN = {*_DELAYS, *_POWERS, *_RADIANS, *_ANGLES, *_RESTATED, "doppler_hz", "gain_re", "gain_im"}
+_OWNERS = ("link", "frame", "channel", "reali[sz]ation", "snapshot", "drop", "user", "ue")
 _NUMBERING = "(?:_?(?:id|idx|index|no|nr|num|number|name))?"
 _COUNTERS = f"(?:path|ray|tap|unnamed_?\\d*)?s?{_NUMBERING}"
-_RESTATED = ("doppler", "delay", "speed_kmh", "range_m", "radial_speed_m_s", "radial_speed_kmh")
 _UNITS = {
     **{"s": "s|sec|seconds?", "ms": "ms", "us": "[uµμ]s", "ns": "ns"},
     **{"hz": "hz|hertz|1/s", "deg": "deg|degrees?|°", "db": "db.?"},
 }
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`unit` is the delays' in seconds, or None if they count RMS delay spreads."""
+
+    delays: Real
+    unit: float | None
+    powers: Real
+    is_direct: Mask
+
+
+def read_table(path: Path) -> Table:
+    """Its names are in lower case with underscores: `Delay (s)` is delay_s."""
+    table = Table.read(path, lambda cells: len(_KNOWN.intersection(_names(cells))) > 1)
+    return replace(table, names=_names(table.names))
+
+
+def is_profile(path: Path) -> bool:
+    """Whether a table has mean powers, and neither phases nor Dopplers."""
+    names = read_table(path).names
+    is_fixed = any(name in ("gain_re", "doppler_hz") or "phase" in name for name in names)
+    return not is_fixed and any(name in _POWERS for name in names)
 
 
 def read_links(path: Path) -> list[tuple[Complex, Real, Real, Real | None]]:
@@ -41,134 +55,110 @@ def read_links(path: Path) -> list[tuple[Complex, Real, Real, Real | None]]:
 
     Columns are found by name. Without a column such as `link` or `frame`, the file is one link.
     """
-    links, names = [], column_names(path)
-    angle = [name for name in _ANGLES if name in names][:1]
-    for link, values in read_groups(path, [*_NEEDED, *angle]).items():
-        values = values[values[:, 2:4].any(axis=1)]  # ray tracers pad with paths of no gain
-        seconds, hertz, real, imaginary, *degrees = values.T
-        if len(values) > limits.MAX_PATHS:
+    table = read_table(path)
+    delay = _first_of(table, list(_SECONDS))
+    is_polar = "gain_re" not in table.names and any(name in _POWERS for name in table.names)
+    if is_polar:
+        gain = [_first_of(table, _POWERS), _first_of(table, list(_RADIANS))]
+    else:
+        gain = ["gain_re", "gain_im"]
+    # A column of Dopplers under another name must not pass for a channel that stands still.
+    moves = any(re.search("doppler|hz", name) for name in table.names)
+    others = ["doppler_hz"] * moves + [name for name in _ANGLES if name in table.names][:1]
+    links = []
+    for link, values in read_groups(table, [delay, *gain, *others]).items():
+        if is_polar:
+            gains = np.sqrt(_powers(table, gain[0], values[:, 1]))
+            gains = gains * np.exp(1j * _RADIANS[gain[1]] * values[:, 2])
+        else:
+            gains = values[:, 1] + 1j * values[:, 2]
+        values, gains = values[gains != 0], gains[gains != 0]  # ray tracers pad with such paths
+        if not 0 < len(gains) <= limits.MAX_PATHS:
             raise ValueError(
-                f"{path}: link {link} has {len(values)} paths, past the limit of "
-                f"{limits.MAX_PATHS}; drop the weakest, or add a column link"
+                f"{path}: link {link} has {len(gains)} paths whose gain is not zero; it needs at "
+                f"least one, and the limit is {limits.MAX_PATHS}"
             )
-        if not len(values):
-            raise ValueError(
-                f"{path}: link {link} has only zero gains; save more digits, or remove it"
-            )
-        links.append((real + 1j * imaginary, hertz, seconds, degrees[0] if degrees else None))
-    if not links:
-        raise ValueError(f"{path} has a header and no paths; save it again")
+        hertz = values[:, 3] if moves else np.zeros(len(gains))
+        angles = values[:, -1] if len(others) > moves else None
+        links.append((gains, hertz, values[:, 0] * _SECONDS[delay], angles))
     return links
 
 
 def unused_columns(path: Path) -> list[str]:
     """Those that `read_links` passes over, but for mere numbering and what restates the others."""
-    names = column_names(path)
-    known, owner = {"", *_NEEDED, *_ANGLES, *_RESTATED}, _owner_column(names)
-    return [
-        name
-        for column, name in enumerate(names)
-        if name not in known and column != owner and not re.fullmatch(_COUNTERS, name)
-    ]
+    table = read_table(path)
+    known = {*_KNOWN, _owner(table)}
+    return [name for name in table.names if name not in known and not re.fullmatch(_COUNTERS, name)]
 
 
-def column_names(path: Path, sought: Sequence[str] = _NEEDED) -> list[str]:
-    """Those of the row that has most of the `sought` ones."""
-    return _header(path, sought)[2]
+def read_profile(path: Path) -> Profile:
+    """A tap whose `fading` is "los" is a direct path."""
+    table = read_table(path)
+    delay, power = _first_of(table, _DELAYS), _first_of(table, _POWERS)
+    if len(groups := list(read_groups(table, [delay, power]).values())) != 1:
+        raise ValueError(f"{path} holds {len(groups)} profiles; keep the rows of one")
+    delays, powers = groups[0].T
+    if delays.min() < 0:
+        raise ValueError(f"{path}: no delay of a profile may be negative; shift them all")
+    is_direct = np.array([each.lower().startswith("los") for each in _cells(table, "fading")])
+    if delays[is_direct].any() or is_direct.all():
+        raise ValueError(f"{path}: give the direct path (los) the delay 0, and add a fading tap")
+    return Profile(delays, _SECONDS.get(delay), _powers(table, power, powers), is_direct)
 
 
-def cells_of(path: Path, needed: Sequence[str], name: str) -> list[str]:
-    """One column as text, for each row that `read_groups` reads."""
-    dialect, header, names = _header(path, needed)
-    rows = chain.from_iterable(_body(path, dialect, header, names, needed))
-    return ["".join(dialect.cells(row.text)[names.index(name) :][:1]) for row in rows]
-
-
-def read_groups(path: Path, needed: Sequence[str]) -> dict[str, Real]:
+def read_groups(table: Table, needed: Sequence[str]) -> dict[str, Real]:
     """[paths, needed columns] under the label of each link or frame, in the file's order."""
-    dialect, header, names = _header(path, needed)
-    for name in needed:
-        if names.count(name) != 1:
+    columns = [table.names.index(_first_of(table, [name])) for name in needed]
+    for name, cell in zip(table.names, table.units, strict=False):
+        unit, word = name.rpartition("_")[2], cell.lower().strip("()[]-/ ")
+        if name in needed and unit in _UNITS and not re.fullmatch(f"|{_UNITS[unit]}", word):
             raise ValueError(
-                f"{path} needs one column named {name}; its header should be "
-                f"link,{','.join(needed)}, but is {header.text[:100]!r}"
+                f"{table.path} gives {name} in {cell[:20]!r}, against its name; use {unit}"
             )
-    reader = NumberReader(path, dialect, len(names), [names.index(n) for n in needed], True)
-    owner, labels, owners = _owner_column(names), dict[str, int](), array("q")
-
-    def blocks() -> Iterator[Real]:
-        for rows in _body(path, dialect, header, names, needed):
-            if not owners:
-                reader.learn(rows)
-            yield _real(reader, rows)
-            found = (_label(reader, row, owner) for row in rows)
-            owners.extend(labels.setdefault(label, len(labels)) for label in found)
-
-    values = gathered(path, blocks()).reshape(-1, len(needed))
-    groups = np.split(values[np.argsort(owners, kind="stable")], np.bincount(owners).cumsum()[:-1])
-    return dict(zip(labels, groups, strict=False))
+    values = table.numbers(columns, len(table.names))
+    labels = _cells(table, owner) if (owner := _owner(table)) else ["0"] * len(values)
+    rows = dict[str, list[int]]()
+    is_sound = np.isfinite(values).all(axis=1) & ~values.imag.any(axis=1)
+    for index, (row, label) in enumerate(zip(table.rows(), labels, strict=True)):
+        if not is_sound[index] or not label:
+            fault = "values must be finite and real" if label else "the link is blank; fill it in"
+            raise ValueError(f"{table.path}, line {row.line}: {fault}")
+        rows.setdefault(label, []).append(index)
+    return {label: values[indices] for label, indices in rows.items()}
 
 
-def _header(path: Path, needed: Sequence[str]) -> tuple[Dialect, Row, list[str]]:
-    def merit(cells: list[str]) -> int:
-        return len(set(_names(cells)) & set(needed))
-
-    head = first_rows(path)[: 5 * SAMPLE]
-    dialect = Dialect(Dialect.of(head, merit).separator)
-    header = max(head, key=lambda row: (merit(dialect.cells(row.text)), not row.is_comment))
-    return dialect, header, _names(dialect.cells(header.text))
-
-
-def _body(
-    path: Path, dialect: Dialect, header: Row, names: list[str], needed: Sequence[str]
-) -> Iterator[list[Row]]:
-    """The rows of numbers, a block at a time. A row of units may come first."""
-    is_first = True
-    for block in row_blocks(path):
-        rows = [row for row in block if row.line > header.line and not row.is_comment]
-        if rows and is_first:
-            cells, is_first = dict(zip(names, dialect.cells(rows[0].text), strict=False)), False
-            if all(parse_number(cells.get(name, "")) is None for name in needed):
-                _check_units(path, {name: cells.get(name, "") for name in needed})
-                rows = rows[1:]
-        if rows:
-            yield rows
+def _first_of(table: Table, names: Sequence[str]) -> str:
+    for name in names:
+        if table.names.count(name) == 1:
+            return name
+    raise ValueError(
+        f"{table.path} needs one column named {' or '.join(names)}, with its unit as there; its "
+        f"header has {', '.join(table.names[:12]) or 'no names'}"
+    )
 
 
-def _check_units(path: Path, stated: dict[str, str]) -> None:
-    for name, cell in stated.items():
-        unit, word = name.rpartition("_")[2], cell.lower().strip("()[]-–/ ")  # noqa: RUF001
-        if unit in _UNITS and not re.fullmatch(f"|{_UNITS[unit]}", word):
-            raise ValueError(
-                f"{path} gives {name} in {cell[:20]!r}, against its name; convert it to {unit}"
-            )
+def _powers(table: Table, name: str, values: Real) -> Real:
+    powers = values if name == "power" else 10 ** ((values - values.max()) / 10)
+    if powers.min() < 0 or not powers.any():
+        raise ValueError(
+            f"{table.path}: no power may be negative, and some must be positive; "
+            "name a column of decibels power_db"
+        )
+    return powers
 
 
-def _names(cells: list[str]) -> list[str]:
-    """In lower case with underscores, as in `Delay (s)` and `gainImag` for delay_s and gain_im."""
+def _cells(table: Table, name: str) -> list[str]:
+    """One column as text, which is empty where the table or a row lacks it."""
+    return [dict(zip(table.names, row.cells, strict=False)).get(name, "") for row in table.rows()]
+
+
+def _names(cells: Sequence[str]) -> list[str]:
     words = (re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", "_", cell).lower().strip("_") for cell in cells)
+    words = (re.sub("_d_b", "_db", re.sub("_[µμ]s$", "_us", word)) for word in words)
     return [re.sub(r"^gain_(re|im)(al|ag|aginary)$", r"gain_\1", word) for word in words]
 
 
-def _owner_column(names: list[str]) -> int | None:
+def _owner(table: Table) -> str | None:
     """The column that tells links apart."""
-    for owner in _OWNERS:
-        for column, name in enumerate(names):
-            if re.fullmatch(f"(?:id_|n_)?{owner}s?{_NUMBERING}", name):
-                return column
-    return None
-
-
-def _real(reader: NumberReader, rows: list[Row]) -> Real:
-    values = reader.read(rows)
-    bad = np.flatnonzero(~np.isfinite(values).all(axis=1) | values.imag.any(axis=1))
-    if bad.size:
-        raise ValueError(f"{reader.path}, line {rows[bad[0]].line}: values must be finite and real")
-    return values
-
-
-def _label(reader: NumberReader, row: Row, column: int | None) -> str:
-    label = "0" if column is None else "".join(reader.dialect.cells(row.text)[column : column + 1])
-    if not label:
-        raise ValueError(f"{reader.path}, line {row.line}: the link is blank; fill it in")
-    return label
+    patterns = (f"(?:id_|n_)?{owner}s?{_NUMBERING}" for owner in _OWNERS)
+    return next((n for each in patterns for n in table.names if re.fullmatch(each, n)), None)

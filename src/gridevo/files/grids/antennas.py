@@ -10,46 +10,54 @@ from typing import Any
 import numpy as np
 
 from gridevo import checks, limits
+from gridevo.files.access import check_values
 from gridevo.files.arrays.columns import without_indices
-from gridevo.files.arrays.variable import check_values
+from gridevo.files.arrays.numbers import numbers_of
+from gridevo.files.arrays.variable import Variable
+from gridevo.files.grids.source import Source, as_recording, open_source, warn_if_real
 from gridevo.files.iq.recording import Recording
-from gridevo.loading.source import ArrayFile, Source, open_source, warn_if_real
+from gridevo.files.stored.arrays import read_stored_settings
 from gridevo.notices import FileWarning, LostDataWarning, note, warn
-
-Antennas = list[Recording] | list[ArrayFile]
 
 _BLOCKS_HEARD = 16  # of a recording, by which its strength is judged
 
 
-def open_antennas(source: Source, settings: Mapping[str, Any], default: Any = None) -> Antennas:
-    """As many as `settings` state, or else the file, or else the `default`."""
-    stated = settings.get("antennas")
+def open_antennas(source: Source, stated: Any, default: Any = None) -> list[Any]:
+    """Recordings or variables: as many as `stated`, or else as the file or `default` has."""
     count = None if stated is None else checks.whole("antennas", stated, 1, limits.MAX_ANTENNAS)
-    if source.more:
-        return _of_files(source, count or default)
-    content = open_source(source, channels=count or default)
-    if isinstance(content, ArrayFile):
-        count = count or (default if content.stored is None else content.stored.get("antennas"))
-        return _of_array(source, content, count)
-    if source.antenna_axis is not None:
-        raise ValueError(f"{source.path} is a recording, not an array; leave out --antenna-axis")
-    if count not in (None, len(channels := content.channels())):
+    if source.more or source.is_collection:
+        contents = _of_files(source, count or default)
+    elif isinstance(content := open_source(source, channels=count or default), Variable):
+        stored = read_stored_settings(content.beside.values())
+        count = count or (default if stored is None else stored.get("antennas"))
+        contents = _of_array(source, content, count, stored is not None)
+    elif count not in (None, len(contents := content.channels())):
+        others = ", or a file for each antenna" if len(contents) == 1 else ""
         raise ValueError(
-            f"{source.path} has {len(channels)} channel(s), and the frame {count} antenna(s); give "
-            f"--antennas {len(channels)}" + ", or a file for each antenna" * (len(channels) == 1)
+            f"{source.path} has {len(contents)} channel(s), and the frame {count} antenna(s); give "
+            f"--antennas {len(contents)}{others}"
         )
-    return channels
+    if any(isinstance(each, Recording) for each in contents):
+        return [as_recording(each) for each in contents]
+    arrays = [numbers_of(each, source.frame_axis) for each in contents]
+    for before, each in pairwise(arrays):
+        if each.shape != before.shape and not len(each.shape) == len(before.shape) == 1:
+            raise ValueError(
+                f"{each.path} holds {each}, and {before.path} holds {before}; save every antenna "
+                "in the same way"
+            )
+    return arrays
 
 
 def load_recording(source: Source, settings: Mapping[str, Any]) -> Recording:
     """The strongest antenna's samples, from an I/Q recording or an array file."""
-    antennas = open_antennas(source, settings)
+    antennas = open_antennas(source, settings.get("antennas"))
     content = antennas[chosen := strongest(antennas)]
     if len(antennas) > 1:
         note(f"the link takes one antenna: number {chosen}, the strongest of {len(antennas)}")
-    recording = content if isinstance(content, Recording) else content.recording()
-    if isinstance(content, ArrayFile):
-        warn_if_real(content.signal)
+    recording = as_recording(content)
+    if isinstance(content, Variable):
+        warn_if_real(content)
     for remark in recording.remarks:
         note(remark)
     if recording.gaps:
@@ -58,26 +66,14 @@ def load_recording(source: Source, settings: Mapping[str, Any]) -> Recording:
     return recording
 
 
-def strongest(antennas: Sequence[Recording] | Sequence[ArrayFile]) -> int:
+def strongest(antennas: Sequence[Recording | Variable]) -> int:
     """The one that decides how all are read, since another may have faded or failed."""
 
-    def strength(antenna: Recording | ArrayFile) -> float:
-        if isinstance(antenna, ArrayFile):
-            return float(np.abs(antenna.signal.values).sum())
-        return sum(np.nansum(np.abs(each)) for each in islice(antenna.blocks(), _BLOCKS_HEARD))
+    def strength(antenna: Recording | Variable) -> float:
+        blocks = [antenna.read()] if isinstance(antenna, Variable) else antenna.blocks()
+        return sum(np.nansum(np.abs(each)) for each in islice(blocks, _BLOCKS_HEARD))
 
     return int(np.argmax(list(map(strength, antennas)))) if len(antennas) > 1 else 0
-
-
-def check_alike(files: list[ArrayFile]) -> None:
-    """Only vectors of samples may differ in size."""
-    for before, each in pairwise(files):
-        first, second = before.signal.values, each.signal.values
-        if first.shape != second.shape and not first.ndim == second.ndim == 1:
-            raise ValueError(
-                f"{each.variable.path} holds {each.variable}, and {before.variable.path} holds "
-                f"{before.variable}; save every antenna in the same way"
-            )
 
 
 def aligned(recordings: list[Recording]) -> list[Recording]:
@@ -106,47 +102,44 @@ def aligned(recordings: list[Recording]) -> list[Recording]:
     return [replace(each, length=length, files=files) for each in recordings]
 
 
-def _of_files(source: Source, count: int | None) -> Antennas:
-    paths = source.paths
-    if count != len(paths) or source.antenna_axis is not None:
+def _of_files(source: Source, count: int | None) -> list[Any]:
+    paths = source.paths()
+    source.refuse(("antenna_axis",), "each of several files is one antenna")
+    if count != len(paths) and (count or source.more):
         raise ValueError(
-            f"several files are one for each antenna, with no antenna axis; if these are, give "
-            f"--antennas {len(paths)}. Separate captures each need a run of their own"
+            f"several files are one for each antenna; if these are, give --antennas {len(paths)}. "
+            "Separate captures each need a run of their own"
         )
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("a file is named twice; give each antenna's once")
-    if list(paths) == sorted(paths) != sorted(paths, key=_by_number):
+    if source.more and list(paths) == sorted(paths) != sorted(paths, key=_by_number):
         names = ", ".join(path.name for path in paths[:4])
         warn(FileWarning, f"the antennas are taken as {names}, ...; name them in the array's order")
-    contents, values = [], 0
-    for path in paths:
-        content = open_source(replace(source, path=path))
+    contents = [open_source(replace(source, path=path)) for path in paths]
+    for path, content in zip(paths, contents, strict=True):
         if isinstance(content, Recording) and content.others:
             raise ValueError(f"{path} has several channels itself; name it alone")
-        values += content.variable.size if isinstance(content, ArrayFile) else 0
-        check_values("the antennas' files together", values)
-        contents.append(content)
-    arrays = [each for each in contents if isinstance(each, ArrayFile)]
-    if len(arrays) == len(contents):
-        return arrays
-    return [each.recording() if isinstance(each, ArrayFile) else each for each in contents]
+    arrays = (each for each in contents if isinstance(each, Variable))
+    check_values("the antennas' files together", sum(each.size for each in arrays))
+    return contents
 
 
 def _by_number(path: Path) -> list[Any]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path))]
 
 
-def _of_array(source: Source, content: ArrayFile, count: int | None) -> list[ArrayFile]:
-    variable, axis = content.variable, source.antenna_axis
+def _of_array(source: Source, variable: Variable, count: int | None, is_ours: bool) -> list[Any]:
+    axis = source.antenna_axis
     if axis is None and (count or 1) == 1:
-        return [content]
-    values, name = variable.read(), f"{source.path}: {variable}"
-    if values.ndim == 2 and min(values.shape) > 1 and values.dtype.kind in "biufc":
-        values = without_indices(values)
-    if axis is None and content.stored is not None and values.ndim == 4:
+        return [variable]
+    name, variable = f"{source.path}: {variable}", variable.holding(variable.read())
+    if variable.is_numeric and min(variable.shape, default=0) > 1:
+        variable = without_indices(variable)
+    values = variable.read()
+    if axis is None and is_ours and values.ndim == 4:
         axis = 1
     if axis is None:
-        axis = _axis_of(name, values.shape, count, source.hints.frame_axis)
+        axis = _axis_of(name, values.shape, count, source.frame_axis)
     elif not -values.ndim <= axis < values.ndim:
         raise ValueError(f"{name} has no axis {axis}; --antenna-axis counts from 0")
     elif count not in (None, values.shape[axis]):
@@ -155,12 +148,9 @@ def _of_array(source: Source, content: ArrayFile, count: int | None) -> list[Arr
             "antenna(s); check --antennas and --antenna-axis, which counts from 0"
         )
     checks.whole("antennas", values.shape[axis], 1, limits.MAX_ANTENNAS)
-    if content.stored is None:
+    if not is_ours:
         note(f"antennas: {values.shape[axis]}, along axis {axis % values.ndim} of {variable}")
-    return [
-        replace(content, variable=replace(variable, shape=part.shape, fetch=part.view))
-        for part in np.moveaxis(values, axis, 0)
-    ]
+    return [variable.holding(part) for part in np.moveaxis(values, axis, 0)]
 
 
 def _axis_of(name: str, shape: tuple[int, ...], count: int | None, frame_axis: str | None) -> int:

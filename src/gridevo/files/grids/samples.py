@@ -1,44 +1,35 @@
 """Frames from a stream of time samples: back to back, or each after a preamble."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridevo import checks, limits
 from gridevo.arrays import Complex
 from gridevo.files.access import NothingFoundError
+from gridevo.files.arrays.variable import Variable
+from gridevo.files.grids.antennas import aligned
+from gridevo.files.grids.choice import Known, chosen
+from gridevo.files.grids.frames import Frames
+from gridevo.files.grids.loaded import Loaded, by_antenna
+from gridevo.files.grids.readings import LAYOUTS, TIME, Reading
+from gridevo.files.grids.source import Source, as_recording, open_source
+from gridevo.files.grids.tuning import rate_of, tuning_of, with_carrier
 from gridevo.files.iq.recording import Recording
-from gridevo.files.readings.choice import Hints, chosen
-from gridevo.files.readings.forms import in_vector
-from gridevo.files.readings.frames import Frames
-from gridevo.files.readings.reading import TIME, Reading
-from gridevo.loading.antennas import aligned
-from gridevo.loading.loaded import Loaded, by_antenna
-from gridevo.loading.slips import slipped
-from gridevo.loading.source import (
-    ArrayFile,
-    Source,
-    open_source,
-    rate_of,
-    stream_of,
-    tuning_of,
-    with_carrier,
-)
 from gridevo.model.frame import Frame
 from gridevo.model.parts import one_antenna
 from gridevo.notices import LostDataWarning, Notice, note, warn
-from gridevo.radio.tuning import Tuning
 
 if TYPE_CHECKING:
     from gridevo.radio.stream import Stream
 
 
 def from_samples(
-    source: Source, antennas: list[Recording], lead: int, settings: dict[str, Any], hints: Hints
+    source: Source, antennas: list[Recording], lead: int, frames: Frames, known: Known | None
 ) -> Loaded:
     """The frames in each antenna's recording, all cut as those of antenna `lead` are.
 
@@ -48,12 +39,14 @@ def from_samples(
     recording = antennas[lead]
     if source.preamble and source.start is not None:
         raise ValueError("give --start or --preamble, not both")
+    if source.layout in LAYOUTS:
+        source.refuse(("start", "preamble"), f"--layout {source.layout} says that these are grids")
     if recording.first and source.start is None and not source.preamble:
         source = replace(source, start=recording.first)
     start = checks.whole("--start", source.start or 0)
     for remark in recording.remarks:
         note(remark)
-    frames = Frames(with_carrier(source, settings, recording, start))
+    frames = Frames(with_carrier(source, dict(frames.settings), recording, start))
     frame = frames.usual()
     rate = rate_of(source, recording, frame.sample_rate)
     ratio, tuning = rate / frame.sample_rate, tuning_of(source, recording, frame, rate, start)
@@ -67,10 +60,24 @@ def from_samples(
     whole = [each.padded(zeros) if zeros else each for each in antennas]
     if ratio != 1:
         note(f"resampling from {rate:g} to the frame's {frame.sample_rate:g} samples/s")
+
+    def blocks(antenna: int) -> Iterator[Complex]:
+        """Tuned, and at the frame's rate."""
+        from gridevo.radio.resampling import at_frame_rate
+        from gridevo.radio.stream import cleaned
+
+        # A long recording's mean is its DC offset. A short one's is mostly signal.
+        is_long = source.preamble and recording.length > 20 * period
+        samples = cleaned(whole[antenna].blocks()) if is_long else whole[antenna].blocks()
+        return at_frame_rate(tuning.applied(samples, rate), rate, frame)
+
     if source.preamble:
-        loaded = _after_preambles(source, whole, lead, frames, ratio, tuning)
+        loaded = _after_preambles(source, blocks, lead, frame, ratio)
     else:
-        loaded = _back_to_back(source, whole, lead, frames, ratio, tuning, hints)
+        length = round(whole[lead].length / ratio)
+        loaded = _back_to_back(source, blocks, length, lead, frames, ratio, known)
+    files = (source.path, *recording.files, *loaded.files)
+    loaded = replace(loaded, files=files, pilots=frames.pilots_of_each(loaded.frame))
     loaded = _with_losses(loaded, recording, zeros, period) if zeros else loaded
     if not loaded.details:
         return loaded
@@ -82,17 +89,15 @@ def from_samples(
 
 def _back_to_back(
     source: Source,
-    antennas: list[Recording],
+    blocks: Callable[[int], Iterator[Complex]],
+    length: int,
     lead: int,
     frames: Frames,
     ratio: float,
-    tuning: Tuning,
-    hints: Hints,
+    known: Known | None,
 ) -> Loaded:
-    recording = antennas[lead]
     frame, start = frames.usual(), round((source.start or 0) / ratio)
-    length, size, cells = round(recording.length / ratio), frame.sample_count, frame.data_mask.size
-    hints = Hints(TIME) if source.start is not None or ratio != 1 else hints
+    size, cells = frame.sample_count, frame.data_mask.size
     if source.start is None and (not length or (length % size and length % cells)):
         raise ValueError(
             f"{source.path} has {length} time samples, and one {frame.doppler_bins} x "
@@ -113,66 +118,59 @@ def _back_to_back(
             f"({limits.MAX_ARRAY_VALUES} values); take fewer with --count"
         )
 
-    def readings_of(antenna: int) -> list[Reading]:
-        path = source.paths[antenna] if source.more else source.path
-        stream = stream_of(antennas[antenna], frame, ratio * frame.sample_rate, tuning, clean=False)
-        samples = _taken(stream, start, wanted)
-        checks.finite_array(f"{path}, from sample {start},", samples)
-        checks.scale(str(path), samples)
-        readings = hints.allowed(list(in_vector(samples, length, frames, False)))
-        return [each for each in readings if source.start is None or each.stride == size]
+    def samples(antenna: int) -> Complex:
+        taken = _taken(blocks(antenna), start, wanted)
+        checks.scale(str(source.path), taken)
+        return checks.finite_array(f"{source.path}, from sample {start},", taken)
 
-    choice = chosen(readings_of(lead), hints)
-    alike = (
-        choice.reading if i == lead else next(filter(choice.reading.is_like, readings_of(i)))
-        for i in range(len(antennas))
-    )
-    loaded = Loaded.of(choice, alike, recording.files, source.count)
+    first = samples(lead)
+    reading: Reading | None = Reading(frame, "fnm", (1, size), length // size, TIME)
+    if source.start is None:
+        # With no pilot to say otherwise, a recording holds what it says it does.
+        is_time = ratio != 1 or not (frame.embed().any() or known)
+        vector = Variable(source.path, "samples", (length,), "c", lambda: first)
+        reading = chosen(vector, frames, source.layout or (TIME if is_time else None), None, known)
+    if reading is None:
+        raise ValueError(f"{source.path} holds no whole frames as --layout {source.layout} says")
+    arrays = (first if i == lead else samples(i) for i in range(frame.antennas))
+    loaded = Loaded.of(reading, arrays, (), source.count, lead)
     details = [each | {"start": (start + each["start"]) * ratio} for each in loaded.details or ()]
-    faults = slipped(loaded.frame, loaded.grids) if details else {}
-    return replace(loaded, details=details or None, faults=faults)
+    return replace(loaded, details=details or None)
 
 
 def _after_preambles(
     source: Source,
-    antennas: list[Recording],
+    blocks: Callable[[int], Iterator[Complex]],
     lead: int,
-    frames: Frames,
+    frame: Frame,
     ratio: float,
-    tuning: Tuning,
 ) -> Loaded:
     from gridevo.radio.slicing import after_preambles
     from gridevo.radio.stream import Stream
 
     assert source.preamble
-    content = open_source(Source(source.preamble, source.preamble_key), "preamble")
-    preamble = content.recording() if isinstance(content, ArrayFile) else content
+    preamble = as_recording(open_source(Source(source.preamble, source.preamble_key), "preamble"))
     checks.whole("the preamble's length", preamble.length, 1, limits.MAX_PREAMBLE)
     pattern = checks.finite_array("the preamble", _taken(preamble.blocks(), 0, preamble.length))
-    frame, most = frames.usual(), _most_frames(frames.usual())
-    # A long recording's mean is its DC offset. A short one's is mostly signal.
-    clean = antennas[lead].length > 20 * frame.sample_count * ratio
-
-    def stream(antenna: int) -> Stream:
-        rate = ratio * frame.sample_rate
-        return Stream(stream_of(antennas[antenna], frame, rate, tuning, clean=clean))
-
-    search = after_preambles(stream(lead), one_antenna(frame), pattern)
+    most = _most_frames(frame)
+    search = after_preambles(Stream(blocks(lead)), one_antenna(frame), pattern)
     found = list(islice(search, min(source.count or most, most)))
     if not found:
-        raise NothingFoundError(
-            "no frame found: the preamble, followed by a whole frame, is not in these samples"
-        )
+        cause = "the preamble, followed by a whole frame, is not in these samples"
+        mirrored = Stream(1j * block.conj() for block in blocks(lead))
+        if next(after_preambles(mirrored, one_antenna(frame), pattern), None):
+            remedy = "leave out" if source.swap_iq else "give"
+            cause = f"the preamble is there only with I and Q swapped; {remedy} --swap-iq"
+        raise NothingFoundError(f"no frame found: {cause}")
     if len(found) == most != source.count:
         warn(LostDataWarning, f"stopped at the limit of {most} frames")
     details = [{"start": start * ratio, "offset_hz": offset} for _, start, offset in found]
     grids, timings = [each[0] for each in found], [each[1:] for each in found]
     stacks = (
-        np.stack(grids if i == lead else list(_cut(stream(i), frame, timings)))
-        for i in range(len(antennas))
+        np.stack(grids if i == lead else list(_cut(Stream(blocks(i)), frame, timings)))
+        for i in range(frame.antennas)
     )
-    files = antennas[lead].files + preamble.files
-    return Loaded(frame, by_antenna(frame, stacks), files, Hints(TIME), details)
+    return Loaded(frame, by_antenna(frame, stacks), preamble.files, details=details)
 
 
 def _cut(stream: "Stream", frame: Frame, timings: list[tuple[float, float]]) -> Iterator[Complex]:

@@ -13,8 +13,10 @@ import gridevo
 from gridevo import Frame, Paths
 
 PATHS = Paths([0.8, 0.5j], [2.3, 1.4], [0.4, 2.7])  # their transpose lies in the range too
+RECEDING = replace(PATHS, dopplers=-PATHS.dopplers)
 FRAME = Frame(waveform="rcp", prefix_length=4, pulse="rrc", pilots=np.zeros((32, 32)))
 FLAGS = "--waveform rcp --prefix-length 4 --pulse rrc"
+OWN = "--layout doppler-delay"
 
 
 def frame_of(rng, frame, paths=PATHS):
@@ -32,7 +34,7 @@ def test_range_and_radial_speed_of_a_sonar(cli, rng, flag, legs):
     sent, received = frame_of(rng, FRAME)
     np.savez("a.npz", tx=sent, rx=received)
     sonar = "--propagation-speed 1500 --carrier-frequency 12e3 --subcarrier-spacing 100"
-    line = f"estimate a.npz --sent a.npz {FLAGS} {sonar} {flag}"
+    line = f"estimate a.npz --sent a.npz {FLAGS} {OWN} {sonar} {flag}"
     ranges, speeds = PATHS.delays / 3200 * 1500 / legs, PATHS.dopplers * 100 / 32 / 8 / legs
     run = cli(line, "--json", "--out", "p.npz")
     assert column(run, "range_m") == pytest.approx(ranges, rel=0.03)
@@ -56,20 +58,26 @@ def test_a_known_frame_needs_no_room_for_a_guard_and_gets_its_map(cli, rng):
 
 @pytest.mark.parametrize("axes", [(0, 1, 2), (2, 1, 0)])
 def test_each_frame_has_its_sent_grid_in_any_layout(cli, rng, axes):
-    sent, received = np.swapaxes([frame_of(rng, FRAME) for _ in range(3)], 0, 1)
+    sent, received = np.swapaxes([frame_of(rng, FRAME, RECEDING) for _ in range(3)], 0, 1)
     savemat("a.mat", {"X": sent.transpose(axes), "Y": received.transpose(axes)})
     run = cli(f"estimate a.mat --sent a.mat {FLAGS} --json")
     for index in range(3):
-        assert column(run, "doppler", index) == pytest.approx(PATHS.dopplers, abs=0.02)
+        assert column(run, "doppler", index) == pytest.approx(RECEDING.dopplers, abs=0.02)
 
 
 @pytest.mark.parametrize("turned", [False, True])
 def test_pilots_under_the_data_in_either_layout(cli, rng, turned):
     pilots = np.exp(2j * np.pi * rng.random((32, 32))) / 2
-    _, received = frame_of(rng, replace(FRAME, pilots=pilots))
+    _, received = frame_of(rng, replace(FRAME, pilots=pilots), RECEDING)
     savemat("a.mat", {"Y": received.T if turned else received, "P": pilots.T if turned else pilots})
     run = cli(f"estimate a.mat --pilots a.mat:P {FLAGS} --method data-aided --json")
     assert column(run, "delay") == pytest.approx(PATHS.delays, abs=0.02)
+
+
+def test_a_square_whose_transpose_fits_too_asks_for_the_layout(cli, rng):
+    sent, received = frame_of(rng, FRAME)
+    np.savez("a.npz", tx=sent, rx=received)
+    assert "--layout doppler-delay" in cli(f"estimate a.npz --sent a.npz {FLAGS}").refusal()
 
 
 def test_a_lattice_that_is_too_fine_gets_a_warning(cli, rng):
@@ -77,9 +85,8 @@ def test_a_lattice_that_is_too_fine_gets_a_warning(cli, rng):
     pilots[::4, ::2] = 3
     np.save("y.npy", FRAME.propagate(pilots, PATHS) + 0.1 * noise(rng, 32, 32))
     np.save("p.npy", pilots)
-    run = cli(f"estimate y.npy --pilots p.npy {FLAGS}")
+    run = cli(f"estimate y.npy --pilots p.npy {FLAGS} {OWN}")
     assert "cannot tell two paths 4 Doppler bins" in run.err
-    assert "read as 32 Doppler x 32 delay" in run.err
 
 
 @pytest.mark.parametrize(
@@ -99,7 +106,7 @@ def test_a_lattice_that_is_too_fine_gets_a_warning(cli, rng):
 )
 def test_bad_input_gets_one_message(cli, rng, arguments, cause):
     x, y = frame_of(rng, FRAME)
-    for name, array in {"x": x, "y": y, "small": x[:8], "nan": x * np.nan, "zeros": 0 * x}.items():
+    for name, array in {"x": x, "y": y, "small": x[:7], "nan": x * np.nan, "zeros": 0 * x}.items():
         np.save(name, array)
     np.savez("x.npz", x=x)
     Path("f.toml").write_text('pilots = "x.npz:x"')

@@ -7,12 +7,11 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex
-from gridevo.files.readings.choice import Hints
-from gridevo.files.readings.frames import SIZES
-from gridevo.files.readings.reading import LAYOUTS
-from gridevo.files.readings.signal import Signal
-from gridevo.loading.loaded import Loaded
-from gridevo.loading.source import Source, warn_if_real
+from gridevo.files.arrays.variable import Variable
+from gridevo.files.grids.frames import SIZES
+from gridevo.files.grids.loaded import Loaded
+from gridevo.files.grids.readings import LAYOUTS
+from gridevo.files.grids.source import Source, warn_if_real
 from gridevo.model.frame import Frame
 from gridevo.notices import FileWarning, note, warn
 
@@ -22,24 +21,31 @@ _MOST_SHOWN = 1e-5  # of the strongest echo's power: fainter ones do not widen t
 _LOOKED_AT = 64  # frames and antennas
 
 
-def from_response(source: Source, signals: list[Signal], settings: Mapping[str, Any]) -> Loaded:
+def is_response(settings: Mapping[str, Any]) -> bool:
+    """Whether an array in time and frequency is one, by what the user says of its frame."""
+    is_ideal = str(settings.get("waveform", "ideal")).lower() == "ideal"
+    return is_ideal and "pilots" not in settings
+
+
+def from_response(source: Source, signals: list[Variable], settings: Mapping[str, Any]) -> Loaded:
     """[frames, antennas, time, frequency], of which the first two axes may be missing.
 
     Several `signals` are one for each antenna. Unless `settings` give a range, it is all that the
     two steps tell apart; or for a large response, as much of that as holds echoes.
     """
-    hints, signal = source.hints, signals[0]
-    name, parts = f"{source.path}: {signal.variable.name}", [_ordered(x, hints) for x in signals]
+    source.refuse(("start", "preamble", "shift", "sample_rate"), "a response has no time samples")
+    signal = signals[0]
+    name, parts = f"{source.path}: {signal.name}", [_ordered(each, source) for each in signals]
     if len({part.shape for part in parts}) > 1 or (parts[1:] and parts[0].ndim > 3):
         raise ValueError(f"{name}: each antenna must have one shape, [frames, time, frequency]")
     values = np.stack(parts, -3) if parts[1:] else parts[0]
-    checks.scale(name, values)
+    checks.scale(name, checks.finite_array(name, values))
     warn_if_real(signal)
     (*outer, n, m), antennas = values.shape, len(parts) if parts[1:] else settings.get("antennas")
     if antennas is None:
         is_array = len(outer) == 2 or (outer and settings.get("antenna_spacing"))
         antennas = outer[-1] if is_array else 1
-        if outer and not is_array and not hints.frame_axis:
+        if outer and not is_array and not source.frame_axis:
             note(f"layout: read as {outer[0]} frames; for antennas, give --antennas {outer[0]}")
     elif antennas == 1 and len(outer) == 2:
         raise ValueError(f"{name} has {outer[1]} antennas; give --antennas {outer[1]}")
@@ -68,7 +74,7 @@ def from_response(source: Source, signals: list[Signal], settings: Mapping[str, 
         note(remark)
     blocks = values[..., : n - n % rows, :].reshape(-1, frame.antennas, n // rows, rows, m)
     grids = blocks.swapaxes(1, 2).reshape(-1, *frame.received_shape)[: source.count]
-    return Loaded(frame, grids, source.paths, Hints(hints.layout, hints.frame_axis))
+    return Loaded(frame, grids, source.paths(), source.order, source.frame_axis)
 
 
 def _occupied(responses: Complex, settings: Mapping[str, Any]) -> dict[str, float]:
@@ -91,16 +97,17 @@ def _occupied(responses: Complex, settings: Mapping[str, Any]) -> dict[str, floa
     return found
 
 
-def _ordered(signal: Signal, hints: Hints) -> Complex:
+def _ordered(variable: Variable, source: Source) -> Complex:
     """Its values, with time and frequency last."""
-    values, variable = signal.complex(), signal.variable
-    if values.ndim == 1 and len(variable.shape) > 1:  # a single time, or a single frequency
-        values = values[:, None] if variable.shape[-1] == 1 else values[None]
+    values = variable.read().astype(complex, copy=False)
+    if values.ndim == 1 and len(saved := variable.saved_shape) > 1:  # one time, or one frequency
+        values = values[:, None] if saved[-1] == 1 else values[None]
     if not 2 <= values.ndim <= 4:
         raise ValueError(
             f"{variable.path}: {variable.name} has shape {variable.shape}; a response is "
             "[time, frequency], after any axes for frames and for antennas"
         )
-    if hints.frame_axis == "last" and values.ndim > 2:
+    if source.frame_axis == "last" and values.ndim > 2:
         values = np.moveaxis(values, -1, 0)
-    return values.swapaxes(-1, -2) if hints.layout == LAYOUTS[1] else values
+    values = values.conj() if source.swap_iq else values
+    return values.swapaxes(-1, -2) if source.order == LAYOUTS[1] else values

@@ -6,21 +6,18 @@ from reference import paper_frame, trials
 
 from gridevo import Frame, Paths
 from gridevo.files.arrays.variable import Variable
-from gridevo.files.readings.choice import Hints
-from gridevo.files.readings.frames import Frames
-from gridevo.files.readings.interpretation import interpreted
-from gridevo.files.readings.signal import Signal
+from gridevo.files.grids.choice import chosen
+from gridevo.files.grids.frames import Frames
 
 
 def choice_for(array, layout=None, **settings):
-    signal = Signal.of(Variable.holding(Path("y.npy"), "y", array))
-    return interpreted(signal, Frames(settings), Hints(layout))[1]
+    return chosen(Variable.of(Path("y.npy"), "y", array), Frames(settings), layout, None)
 
 
 def read(array, **settings):
     """The grid as it is read, or None if the flag is asked for."""
     try:
-        return choice_for(array, **settings).reading.grids()[0]
+        return choice_for(array, **settings).grids(array)[0]
     except ValueError:
         return None
 
@@ -43,8 +40,8 @@ def test_a_frame_without_data_is_never_turned_wrongly():
 def test_the_flag_and_the_size_come_first():
     grid = trials(1, frame=Frame(16, 32))[0].received
     choice = choice_for(grid.T, doppler_bins=16)
-    assert np.array_equal(choice.reading.grids()[0], grid)
-    assert choice_for(grid, "delay-doppler").reading.frame.shape == (32, 16)
+    assert np.array_equal(choice.grids(grid.T)[0], grid)
+    assert choice_for(grid, "delay-doppler").frame.shape == (32, 16)
 
 
 def test_a_true_ambiguity_asks_for_the_flag():

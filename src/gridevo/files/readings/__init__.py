@@ -1,1 +1,0 @@
-"""From an array to frames: the ways to read it, the evidence for each, and the choice."""
