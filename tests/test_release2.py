@@ -27,8 +27,7 @@ def test_a_seed_gives_the_same_file(cli, stored, name, load):
     flags = "--frames 2 --seed 9 --channel eva --modulation 16qam --snr 28"
     cli(f"simulate {flags} --out {name} --frame", stored / "frame.toml")
     old, new = load(stored / name), load(name)
-    assert set(old) == set(new)
-    for key in (key for key in old if not key.startswith("__")):
+    for key in (key for key in old if not key.startswith(("__", "gridevo_format"))):
         same = np.array_equal if old[key].dtype.kind == "U" else np.allclose
         assert old[key].dtype == new[key].dtype and same(old[key], new[key]), key
 

@@ -1,8 +1,9 @@
 """Results as tables, for a terminal and for a notebook."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import groupby
 from typing import Any
 
 Cells = Mapping[str, str]
@@ -68,3 +69,14 @@ class Tabular:
 
     def _repr_html_(self) -> str:
         return self._table().html()
+
+
+def runs(numbers: Iterable[int]) -> str:
+    """Rising whole numbers, with neighbours joined.
+
+    >>> runs([0, 1, 2, 32, 62, 63])
+    '0 to 2, 32, 62 to 63'
+    """
+    groups = (list(group) for _, group in groupby(enumerate(numbers), lambda x: x[1] - x[0]))
+    ends = ((group[0][1], group[-1][1]) for group in groups)
+    return ", ".join(f"{first} to {last}" if last > first else f"{first}" for first, last in ends)

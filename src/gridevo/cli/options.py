@@ -6,11 +6,14 @@ import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gridevo.notices import PilotWarning, warn
+from gridevo.notices import PilotWarning, WaveformWarning, warn
+
+if TYPE_CHECKING:
+    from gridevo.model.frame import Frame
 
 METHOD_HELP = (
     "refined, data-aided, ge, threshold, omp, lmmse, ongrid-sbl, offgrid-1d, offgrid-2d, "
@@ -51,7 +54,11 @@ Shift = Annotated[
     ),
 ]
 SwapIq = Annotated[
-    bool, typer.Option("--swap-iq", help="I and Q are swapped, so the spectrum is mirrored.")
+    bool,
+    typer.Option(
+        "--swap-iq",
+        help="I and Q are swapped: mirror samples' spectrum, or conjugate a measured response.",
+    ),
 ]
 Received = Annotated[
     list[Path],
@@ -99,32 +106,49 @@ _FRAME_FLAGS = {
     "max_doppler": ("BINS", "The window's reach in Doppler. Default: 4."),
     "min_doppler": ("BINS", "The lowest Doppler. Default: minus max-doppler."),
     "max_delay": ("BINS", "The window's reach in delay. Default: 4."),
+    "min_delay": ("BINS", "The earliest delay, which may be negative. Default: 0."),
     "pilot": ("K,L", "The pilot's Doppler and delay index, from 0. Default: the centre."),
     "pilot_value": ("Z", "Such as 22.36+22.36j, against unit-power data. Default: sqrt(1000)."),
     "guard": ("K,L", "Zero cells on each side of the pilot. Default: 2 max-doppler, max-delay."),
     "pilots": (
         "FILE[:KEY]",
-        "A known grid that is added to the data, in place of the one pilot; or none, chirp, "
+        "A known grid, or one for each frame, in place of the one pilot; or none, chirp, "
         "training, or a scheme's default: comb, guarded or bursts.",
     ),
     "data_mask": (
         "FILE[:KEY]",
         "An array that is 1 where data may lie. Default: all but the guard.",
     ),
+    "ignored": ("FILE[:KEY]", "An array that is not 0 where cells tell nothing. Default: none."),
     "scheme": ("NAME", "otfs, ofdm, afdm or single-carrier. Default: otfs."),
     "chirp_rates": ("C1,C2", "AFDM's. Default: the slowest chirp that covers the Dopplers."),
     "waveform": ("NAME", "ideal, rcp, cp, zp or zak. Default: ideal."),
     "pulse": ("NAME", "sinc, rrc, ofdm, ofdm-zero-based or gaussian-sinc. Default: sinc."),
     "rolloff": ("0..1", "Of the pulse rrc. Default: 0.25."),
     "taps": ("FIRST,LAST", "Where sinc or rrc is cut off, such as --taps=-6,10. Default: none."),
-    "prefix_length": ("SAMPLES", "Of the prefix or padding. Default: 0."),
+    "prefix_length": (
+        "SAMPLES",
+        "Of the prefix or padding; or a list, one for each symbol. Default: 0.",
+    ),
     "window_advance": ("SAMPLES", "How early the receiver reads each slot, under cp. Default: 0."),
     "slot_duration": ("SECONDS", "Between the rows of a measured response. Default: 1 / spacing."),
+    "symbol_times": (
+        "FILE[:KEY]",
+        "The time of each row of a measured response, in seconds; or none. Default: the file's "
+        "time stamps.",
+    ),
+    "fft_size": ("SIZE", "The modem's, under OFDM. Delays count its samples. Default: M."),
+    "subcarriers": (
+        "FILE[:KEY]",
+        "Each column's distance from the carrier, in spacings; or a list, such as "
+        "--subcarriers=-36..-1,1..36. Default: M neighbours.",
+    ),
     "subcarrier_spacing": ("HZ", "Default: 15e3."),
     "carrier_frequency": ("HZ", "Default: 4e9."),
     "propagation_speed": ("M/S", "Such as 1500 for sound in water. Default: light's."),
     "antennas": ("A", "How many receive. Default: 1, or the recording's channels."),
     "antenna_spacing": ("WAVELENGTHS", "Of a calibrated line, such as 0.5. Default: none."),
+    "streams": ("S", "How many layers or users send at once. Default: 1."),
 }
 
 
@@ -137,10 +161,20 @@ class FrameFlags:
 
     def files(self) -> list[Path]:
         """What must not be written over."""
-        from gridevo.files.stored.frames import GRID_FIELDS, files_in
+        from gridevo.files.stored.frames import ARRAY_FIELDS, files_in
 
-        flagged = files_named(*map(self.flags.get, GRID_FIELDS))
+        flagged = files_named(*map(self.flags.get, ARRAY_FIELDS))
         return [self.file, *files_in(self.file), *flagged] if self.file else flagged
+
+    def warn_of_idle(self, frame: "Frame") -> None:
+        """Of flags that this frame accepts, but does not use."""
+        causes = {
+            "rolloff": frame.pulse != "rrc" and f"the pulse {frame.pulse!r}; give --pulse rrc",
+            "prefix_length": frame.waveform == "ideal" and "the waveform 'ideal'; give --waveform",
+        }
+        for name, cause in causes.items():
+            if cause and name in self.flags and getattr(frame, name):
+                warn(WaveformWarning, f"--{name.replace('_', '-')} has no effect under {cause}")
 
     def settings(self) -> dict[str, Any]:
         """Those of `Frame`'s arguments that the user gave."""

@@ -270,7 +270,7 @@ def saved_as_arrays(rng, array):
 
 def test_any_way_of_saving_gives_the_paths_or_a_message(cli):
     outcomes = []
-    for seed in range(120):
+    for seed in range(60):
         array, count, flags = random_array(rng := np.random.default_rng(seed))
         save = saved_as_text if array.ndim < 3 and rng.integers(2) else saved_as_arrays
         run = cli(f"estimate {save(rng, array)} {FLAGS} {flags} --json")

@@ -20,7 +20,8 @@ def test_a_response_is_a_frame_of_ones_with_all_the_range_that_its_steps_allow(t
     times, frequencies = np.arange(12)[:, None] * 2e-4, (np.arange(9) - 4) * 3e6
     response = np.exp(2j * np.pi * (-700 * times - 110e-9 * frequencies))
     frame, (grid,) = read(tmp_path, response)
-    assert (frame.min_doppler, frame.max_doppler, frame.max_delay) == (-5.5, 5.5, 8)
+    assert (frame.min_doppler, frame.max_doppler, frame.max_delay) == (-5.5, 5.5, 7)
+    assert frame.min_delay == -1
     path = gridevo.Paths([1], [-700 / frame.doppler_bin_hz], [110e-9 / frame.delay_bin_s])
     ratio = grid / frame.propagate(frame.embed(), path)
     assert ratio == pytest.approx(np.full((12, 9), ratio[0, 0]))

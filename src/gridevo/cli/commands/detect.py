@@ -86,10 +86,11 @@ def command(
         raise ValueError("--elapsed is for paths of an earlier frame; give --paths too")
     source, settings = Source(file[0], more=tuple(file[1:]), **source_flags), frame_flags.settings()
     if given := GivenPaths.read(paths) if paths else None:
-        loaded = load_grids(source, settings, {"antennas": given.antennas} | given.settings)
+        loaded = load_grids(source, settings, given.sizes | given.settings)
     else:
         loaded = load_grids(source, settings)
     frame, points = loaded.frame, constellation(modulation or loaded.modulation or "qpsk")
+    frame_flags.warn_of_idle(frame)
     inputs = [*loaded.files, *frame_flags.files(), paths, *options.files_named(bits, sent)]
     check_outputs([out], inputs)
     if not frame.data_mask.any():

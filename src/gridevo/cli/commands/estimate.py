@@ -76,6 +76,7 @@ def command(
         source, frame_flags.settings(), defaults, known.first_grids if known else None
     )
     frame, first = loaded.frame, loaded.grids[0]
+    frame_flags.warn_of_idle(frame)
     check_outputs([out, plot], [*loaded.files, *frame_flags.files(), *options.files_named(sent)])
     grids = known.grids(loaded) if known else None
     if loaded.modulation and method == "data-aided":

@@ -80,6 +80,7 @@ def command(
 
     streamed = check_suffix(out, (*ARRAY_SUFFIXES, *_HDF5_SUFFIXES)) in _HDF5_SUFFIXES
     frame = gridevo.Frame(**frame_flags.settings())
+    frame_flags.warn_of_idle(frame)
     checks.whole("--frames", frames, 1)
     checks.whole("--workers", 1 if workers is None else workers, 1)
     chosen, faults = (
@@ -116,7 +117,9 @@ def _write_at_once(out: Path, series: "Series", count: int) -> None:
     from gridevo import limits
     from gridevo.files.stored.arrays import write_arrays
 
-    most = limits.MAX_ARRAY_VALUES // (series.frame.antennas * series.frame.data_mask.size)
+    most = limits.MAX_ARRAY_VALUES // (
+        max(series.frame.antennas, series.frame.streams) * series.frame.data_mask.size
+    )
     if count > most:
         raise ValueError(
             f"--frames={count} is past the limit of {most} for {out.suffix}; lower it, or write "

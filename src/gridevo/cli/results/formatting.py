@@ -75,8 +75,9 @@ def _finely(value: float, step: float, least: int = 1) -> str:
 
 def path_entries(frame: Frame, paths: Paths, trip: str | None = None) -> list[dict[str, Any]]:
     """Each path in bins and in physical units. A spread of zero is left out."""
+    parts = np.stack([paths.gains.real, paths.gains.imag], -1)
     columns = {
-        "gain" + "s" * (paths.gains.ndim - 1): np.stack([paths.gains.real, paths.gains.imag], -1),
+        "gains" if paths.gains.ndim > 1 else "gain": parts,
         "doppler": paths.dopplers,
         "delay": paths.delays,
     }
@@ -167,7 +168,7 @@ def save_estimates(
 ) -> None:
     """.npz and .mat hold everything. A CSV holds the whole estimate, one path a row."""
     if path.suffix.lower() == ".csv":
-        gains = gain_columns(frame.antennas)
+        gains = gain_columns(frame.response_shape[:-2])
         rows = (
             {"frame": index, **entry}
             | dict(zip(gains, np.ravel(entry.get("gains") or entry["gain"]).tolist(), strict=True))

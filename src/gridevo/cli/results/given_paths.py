@@ -12,7 +12,7 @@ from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths
 from gridevo.notices import FileWarning, Notice, kind_of, note, warn
 
-_MEANING = ("shape", "waveform", "sample_count", "pulse", "rolloff", "taps")
+_MEANING = ("shape", "waveform", "fft_size", "sample_count", "pulse", "rolloff", "taps")
 """What paths in bins mean by, in a frame."""
 
 
@@ -23,7 +23,7 @@ class GivenPaths:
     path: Path
     channels: list[Paths]
     settings: dict[str, Any]
-    antennas: int | None
+    sizes: dict[str, int]  # the antennas and streams that the gains are for
 
     @classmethod
     def read(cls, path: Path) -> "GivenPaths":
@@ -32,7 +32,8 @@ class GivenPaths:
         if not any(map(len, channels)):
             raise ValueError(f"{path} holds no paths; estimate them on a frame with a pilot")
         gains = next(filter(len, channels)).gains
-        return cls(path, channels, settings or {}, gains.shape[1] if gains.ndim == 2 else None)
+        sizes = dict(zip(("antennas", "streams"), gains.shape[1:], strict=False))
+        return cls(path, channels, settings or {}, sizes)
 
     def for_frames(self, loaded: Loaded, elapsed: float | None) -> list[Paths]:
         """One channel for each loaded frame, the first of which starts `elapsed` seconds later."""

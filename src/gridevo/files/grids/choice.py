@@ -157,13 +157,10 @@ def _fewest_grids(candidates: list[_Candidate]) -> list[_Candidate]:
     if not enough:
         return whole if is_bare else candidates
     fewest = min(enough, key=lambda each: (each.reading.count, -each.fit))
-    return [
-        each
-        for each in candidates
-        if each.reading.count <= fewest.reading.count
-        or not each.reading.is_end_to_end
-        or (each in enough and not is_bare and each.beats(fewest, _A_GUARD))
-    ]
+    count = fewest.reading.count
+    kept = whole if count == 1 else [each for each in enough if each.reading.count == count]
+    more = [each for each in enough if each.reading.count > count and each.reading.is_end_to_end]
+    return kept + [each for each in more if not is_bare and each.beats(fewest, _A_GUARD)]
 
 
 def _among(candidates: list[_Candidate], layout: str | None, column_major: bool) -> Reading:

@@ -68,6 +68,8 @@ class Frames:
             given: dict[str, Any] = dict(zip(SIZES, shape, strict=True))
             for name, grid in self._grids().items():
                 given[name] = grid = oriented(grid, shape, transposed)
+                if shape[0] == 1 and grid.shape[-2] != 1:  # one slot, whose axis was dropped
+                    given[name] = grid = grid[..., None, :]
                 if name == "pilots" and grid.ndim > 2 + (self.settings.get("streams", 1) != 1):
                     given[name] = grid[0]
                 elif name != "pilots" and grid.ndim == 3:
@@ -99,4 +101,5 @@ def oriented(grids: NDArray[Any], shape: Shape, transposed: bool) -> NDArray[Any
         if sorted(grids.shape[:2]) != sorted(shape):
             return grids
         grids = grids.T.swapaxes(-1, -2)
-    return grids.swapaxes(-1, -2) if transposed or grids.shape[-2:] != shape else grids
+    is_turned = transposed if shape[0] == shape[1] else grids.shape[-2:] != shape
+    return grids.swapaxes(-1, -2) if is_turned else grids

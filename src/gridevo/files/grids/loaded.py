@@ -10,6 +10,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.files.arrays.variable import Variable
+from gridevo.files.grids.frames import Frames
 from gridevo.files.grids.pilot_fit import slips
 from gridevo.files.grids.readings import TIME, Reading
 from gridevo.model.frame import Frame
@@ -60,6 +61,19 @@ class Loaded:
         slipped = slips(frame, grids if frame.antennas == 1 else grids[:, lead])
         faults = {index: _slip(*each) for index, each in slipped.items()}
         return replace(loaded, details=details, faults=faults)
+
+    def with_pilots(self, frames: Frames, count: int | None) -> "Loaded":
+        """With each frame's own pilots, if the user gave such. `count` cuts them short too."""
+        pilots = frames.pilots_of_each(self.frame)
+        if pilots is None:
+            return self
+        if len(pilots[:count]) != len(self.grids):
+            layers = f". If they are those of layers or users, give --streams {len(pilots)}"
+            raise ValueError(
+                f"there are {len(pilots)} grids of pilots and {len(self.grids)} frame(s); give one "
+                f"grid, or one for each frame{layers if self.frame.streams == 1 else ''}"
+            )
+        return replace(self, pilots=pilots[:count])
 
     @property
     def modulation(self) -> str | None:

@@ -108,6 +108,10 @@ def load_grids(
         layout, frame_axis = source.layout or LAYOUTS[0], source.frame_axis or "first"
         source = replace(source, layout=layout, frame_axis=frame_axis)
     loaded = _from_arrays(source, antennas, lead, frames, known)
+    # MATLAB drops a last axis of length 1.
+    has_one = 1 in first.saved_shape or (first.column_major and source.frame_axis == "last")
+    if not (loaded.frame_axis or has_one or stored):
+        source.refuse(("frame_axis",), f"{source.path} has no axis of frames")
     is_stack = loaded.frame_axis and 1 < len(loaded.grids) <= _MOST_CONFUSED
     if is_stack and not (
         source.frame_axis or source.count or antennas[1:] or "antennas" in settings
@@ -121,7 +125,7 @@ def _from_arrays(
     source: Source, antennas: list[Variable], lead: int, frames: Frames, known: Known | None
 ) -> Loaded:
     variable = antennas[lead]
-    for each in antennas:
+    for each in antennas if frames.settings.get("ignored") is None else ():
         name = f"{each.path}: {each.name}"
         checks.scale(name, checks.finite_array(name, each.read()))
     is_vector = len(variable.shape) == 1
@@ -142,4 +146,4 @@ def _from_arrays(
         note(remark)
     arrays = (each.read() for each in antennas)
     loaded = Loaded.of(reading, arrays, source.paths(), source.count, lead)
-    return replace(loaded, pilots=frames.pilots_of_each(loaded.frame))
+    return loaded.with_pilots(frames, source.count)

@@ -47,12 +47,13 @@ def correlation(frame: Frame, grid: Complex, known: Complex) -> float:
 
     A comb of pilots repeats each echo, so under OFDM only the strongest counts.
     """
+    grid = np.where(frame.observed, grid, 0)
     if not (grid.any() and known.any()):
         return 0.0
     scheme, slots = scheme_of(frame), frame.doppler_bins
     received, sent = (np.fft.fft(scheme.to_slots(x / np.abs(x).max())) for x in (grid, known))
     dopplers = np.arange(math.floor(frame.min_doppler), math.ceil(frame.max_doppler) + 1)
-    delays = np.arange(math.ceil(frame.max_delay) + 1) % received.shape[-1]
+    delays = np.arange(math.floor(frame.min_delay), math.ceil(frame.max_delay) + 1) % frame.fft_size
     subcarriers, echoes = np.round(dopplers / slots).astype(int), []
     for shift in np.unique(subcarriers):  # a Doppler of N bins moves a whole subcarrier
         products = received * np.roll(sent, shift, -1).conj()

@@ -55,8 +55,9 @@ class Reading:
             slots = f", with a {line} for each slot" if self.form in _PLAIN else ""
             bare = "" if self.has_prefixes else " with no prefix"
             return f"{frames} of time samples{bare}{slots if self.sizes[0] > 1 else ''}{parts}"
-        plural, words = "" if self.frame.scheme == "otfs" else "s", scheme_of(self.frame).words
-        axes = [f"{size} {word}{plural}" for size, word in zip(self.sizes, words, strict=True)]
+        shape, scheme = self.frame.shape, self.frame.scheme
+        plural, words = "" if scheme == "otfs" else "s", scheme_of(self.frame).words
+        axes = [f"{size} {word}{plural}" for size, word in zip(shape, words, strict=True)]
         grid = " x ".join(axes if self.layout == LAYOUTS[0] else axes[::-1])
         if self.is_plain:
             stack = f"{self.count} frames"
@@ -151,5 +152,6 @@ def _tries(shape: Shape, frames: Frames) -> Iterator[tuple[str, Shape, Frame, bo
 def _slot_shapes(frame: Frame) -> list[Shape]:
     """Of a frame's time samples with their prefixes, and without."""
     slots, total = frame.doppler_bins, frame.sample_count
-    whole = (1, total) if total % slots else (slots, total // slots)
-    return [whole, (slots, round(frame.sample_rate / frame.subcarrier_spacing))]
+    is_uneven = total % slots or np.ndim(frame.prefix_length)
+    whole = (1, total) if is_uneven else (slots, total // slots)
+    return [whole, (slots, frame.fft_size)]

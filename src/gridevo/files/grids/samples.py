@@ -77,7 +77,7 @@ def from_samples(
         length = round(whole[lead].length / ratio)
         loaded = _back_to_back(source, blocks, length, lead, frames, ratio, known)
     files = (source.path, *recording.files, *loaded.files)
-    loaded = replace(loaded, files=files, pilots=frames.pilots_of_each(loaded.frame))
+    loaded = replace(loaded, files=files).with_pilots(frames, source.count)
     loaded = _with_losses(loaded, recording, zeros, period) if zeros else loaded
     if not loaded.details:
         return loaded
@@ -97,7 +97,7 @@ def _back_to_back(
     known: Known | None,
 ) -> Loaded:
     frame, start = frames.usual(), round((source.start or 0) / ratio)
-    size, cells = frame.sample_count, frame.data_mask.size
+    size, cells = frame.sample_count, frame.doppler_bins * frame.fft_size
     if source.start is None and (not length or (length % size and length % cells)):
         raise ValueError(
             f"{source.path} has {length} time samples, and one {frame.doppler_bins} x "

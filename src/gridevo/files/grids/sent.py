@@ -10,10 +10,10 @@ from gridevo.files.arrays.numbers import numbers_of
 from gridevo.files.arrays.opening import variable_named
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.grids.choice import allowed
-from gridevo.files.grids.frames import Frames
+from gridevo.files.grids.frames import Frames, oriented
 from gridevo.files.grids.loaded import Loaded
 from gridevo.files.grids.pilot_fit import correlation
-from gridevo.files.grids.readings import Reading, readings_of
+from gridevo.files.grids.readings import LAYOUTS, Reading, readings_of
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Bits
 from gridevo.notices import note
@@ -34,12 +34,22 @@ class Sent:
 
     def first_grids(self, received: Reading) -> list[Complex]:
         """Its first grid, in each reading that goes with that of the `received` ones."""
+        if received.frame.streams > 1:
+            return list(self._of_streams(received.frame, received.layout)[:1])
         readings = self._readings(received.frame, received.layout, received.frame_axis)
         return [self._grids(each, 1)[0] for each in readings]
 
     def grids(self, loaded: Loaded) -> Complex:
         """One for each loaded frame. A single grid stands for every frame."""
         frame, count, variable = loaded.frame, len(loaded.grids), self.variable
+        if frame.streams > 1:
+            grids = self._of_streams(frame, loaded.layout)
+            if len(grids) != 1 and len(grids) < count:
+                raise ValueError(
+                    f"{variable.path}: the sent {variable} is not {frame.sent_shape} for each of "
+                    f"{count} frame(s); check --streams, or give --count"
+                )
+            return np.broadcast_to(grids[:count], (count, *frame.sent_shape))
         if not (every := self._readings(frame, loaded.layout, loaded.frame_axis)):
             raise ValueError(
                 f"{variable.path}: the sent {variable} does not fit a frame of "
@@ -60,6 +70,15 @@ class Sent:
             note(f"the sent {variable} is read as {reading}")
         grids = self._grids(reading, count)
         return np.broadcast_to(grids, (count, *grids.shape[1:]))
+
+    def _of_streams(self, frame: Frame, layout: str | None) -> Complex:
+        """[frames, S, N, M], which has no frames if the array does not fit."""
+        grids = oriented(self.variable.read(), frame.shape, False)
+        if frame.doppler_bins == frame.delay_bins and layout == LAYOUTS[1]:
+            grids = grids.swapaxes(-1, -2)
+        shape = tuple(size for size in frame.sent_shape if size > 1)
+        fits = grids.shape[-len(shape) :] == shape
+        return (grids if fits else grids[:0]).reshape(-1, *frame.sent_shape).astype(complex)
 
     def _grids(self, reading: Reading, count: int) -> Complex:
         return reading.grids(self.variable.read(), count)

@@ -41,6 +41,7 @@ def described(frame: Frame) -> dict[str, Any]:
     """The format's version, and the frame's fields."""
     values = {name: getattr(frame, name) for name in FIELDS}
     values["min_doppler"] = None if frame.min_doppler == -frame.max_doppler else frame.min_doppler
+    values["fft_size"] = None if frame.fft_size == frame.delay_bins else frame.fft_size
     return {"gridevo_format": FORMAT} | {name: x for name, x in values.items() if x is not None}
 
 

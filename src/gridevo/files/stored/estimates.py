@@ -1,6 +1,8 @@
 """Reading the paths that `estimate` or `simulate` saved."""
 
 import json
+import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +21,13 @@ _ARRAYS = ("gains", "dopplers", "delays")
 _MOST_FRAMES = 2**20
 
 
-def gain_columns(antennas: int) -> list[str]:
-    """Those of a CSV. A release that knows one antenna finds none of several, so cannot misread.
+def gain_columns(shape: tuple[int, ...]) -> list[str]:
+    """Those of a CSV, for one path's gains. A release that knows fewer axes cannot misread them.
 
-    >>> gain_columns(1), gain_columns(2)
-    (['gain_re', 'gain_im'], ['gain_re_0', 'gain_im_0', 'gain_re_1', 'gain_im_1'])
+    >>> gain_columns(()), gain_columns((1, 2))[-2:]
+    (['gain_re', 'gain_im'], ['gain_re_0_1', 'gain_im_0_1'])
     """
-    ends = [f"_{antenna}" for antenna in range(antennas)] if antennas > 1 else [""]
+    ends = ["".join(f"_{index}" for index in place) for place in np.ndindex(shape)]
     return [f"gain_{part}{end}" for end in ends for part in ("re", "im")]
 
 
@@ -62,25 +64,26 @@ def _from_arrays(path: Path, found: list[Variable]) -> list[Paths]:
 def _from_json(path: Path) -> list[Paths]:
     text = read_text(path)
     with reading(path, "the output of estimate --json"):
-        frames = [
-            [
-                (*np.ravel(each.get("gains") or each["gain"]), each["doppler"], each["delay"])
-                for each in frame["paths"]
-            ]
+        return [
+            Paths(
+                [np.array(each.get("gains") or each["gain"]) @ [1, 1j] for each in frame["paths"]],
+                [each["doppler"] for each in frame["paths"]],
+                [each["delay"] for each in frame["paths"]],
+            )
             for frame in json.loads(text)["frames"]
         ]
-        return [_paths(np.array(rows, float)) if rows else Paths([], [], []) for rows in frames]
 
 
 def _from_table(path: Path) -> list[Paths]:
     table = read_table(path)
-    antennas = sum(name.startswith("gain_re_") for name in table.names)
-    groups = read_groups(table, [*gain_columns(antennas), "doppler", "delay"])
+    places = [re.findall(r"\d+", name) for name in table.names if name.startswith("gain_re")]
+    shape = tuple(max(map(int, axis)) + 1 for axis in zip(*places, strict=False))
+    checks.whole("the gains of a path", math.prod(shape), 1, len(table.names) or 1)
+    groups = read_groups(table, [*gain_columns(shape), "doppler", "delay"])
     if not all(label.isdecimal() and int(label) < _MOST_FRAMES for label in groups):
         raise ValueError(f"{path}: the frames must be numbered from 0, as estimate --out does")
-    frames = {int(label): _paths(rows) for label, rows in groups.items()}
+    frames = {
+        int(label): Paths(rows[:, :-2].reshape(-1, *shape, 2) @ [1, 1j], rows[:, -2], rows[:, -1])
+        for label, rows in groups.items()
+    }
     return [frames.get(i, Paths([], [], [])) for i in range(max(frames, default=0) + 1)]
-
-
-def _paths(rows: Any) -> Paths:
-    return Paths(rows[:, :-2:2] + 1j * rows[:, 1:-2:2], rows[:, -2], rows[:, -1])

@@ -1,23 +1,26 @@
 """A frame's geometry as users type it, and as gridevo stores it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gridevo import checks
+from gridevo import checks, limits
 from gridevo.files.arrays.numbers import numbers_of
 from gridevo.files.arrays.opening import file_and_key, variable_named
-from gridevo.files.arrays.variable import Variable
 from gridevo.files.text.decoding import parse_number
 from gridevo.files.text.toml import plain_keys, read_toml
 from gridevo.model.frame import Frame
 
 FIELDS = tuple(each.name for each in fields(Frame))
-GRID_FIELDS = ("data_mask", "pilots")
+GRID_FIELDS = ("data_mask", "pilots", "ignored")
 """Those that hold a value for each cell."""
+
+ARRAY_FIELDS = (*GRID_FIELDS, "subcarriers", "symbol_times")
+"""Those that may be given as FILE[:KEY]."""
 
 FORMAT_3_FIELDS = FIELDS[FIELDS.index("scheme") :]
 """Those that a reader of format 2 does not know."""
@@ -25,6 +28,9 @@ FORMAT_3_FIELDS = FIELDS[FIELDS.index("scheme") :]
 SINGLE_PILOT = {"pilot", "pilot_value", "guard"}
 """Those that `pilots` takes the place of."""
 
+_WORDS = ("waveform", "pulse", "scheme")
+_LISTS = ("pilot", "guard", "taps", "chirp_rates", "prefix_length", "subcarriers", "symbol_times")
+_OPTIONAL = ("taps", "antenna_spacing", "subcarriers", "symbol_times", "ignored")
 _PLAIN_LAYOUTS = ("none", "chirp", "training", "comb", "guarded", "bursts")
 
 
@@ -44,7 +50,7 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 def files_in(path: Path) -> list[Path]:
     """The files of arrays that a frame's TOML file names."""
-    texts = map(plain_keys("the frame", _table(path)).get, GRID_FIELDS)
+    texts = map(plain_keys("the frame", _table(path)).get, ARRAY_FIELDS)
     return [file_and_key(text, path.parent)[0] for text in texts if isinstance(text, str)]
 
 
@@ -60,7 +66,7 @@ def overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str,
     else:
         differ = "pilots" in stored and bool(SINGLE_PILOT & given.keys())
     if differ:
-        dropped = {*SINGLE_PILOT, *GRID_FIELDS}
+        dropped = {*SINGLE_PILOT, "data_mask", "pilots"}
         stored = {name: value for name, value in stored.items() if name not in dropped}
     return {**stored, **given}
 
@@ -69,38 +75,49 @@ def frame_settings(table: Any, folder: Path) -> dict[str, Any]:
     """`Frame`'s arguments from typed values. A file's name is taken from `folder`."""
     settings = plain_keys("the frame", table)
     checks.keys("frame key", settings, FIELDS)
+    has_two_streams = str(settings.get("streams")) == "2"
     for name, value in settings.items():
-        if name == "pilots" and isinstance(value, str) and value.lower() in _PLAIN_LAYOUTS:
-            settings[name] = {"layout": value.lower()}
-        elif name == "pilots" and isinstance(value, str) and _names_no_file(value, folder):
-            raise ValueError(
-                f"pilots {value!r} is not a file, nor one of {', '.join(_PLAIN_LAYOUTS)}; other "
-                'layouts go in the frame\'s TOML file, as pilots = { layout = "block", size = '
-                "[4, 4] }"
-            )
-        elif name in GRID_FIELDS and isinstance(value, str):
-            settings[name] = _known_grid(variable_named(value, name, folder))
+        if isinstance(value, str) and name not in _WORDS:
+            settings[name] = _from_text(name, value.strip(), folder, has_two_streams)
         elif name == "pilots" and isinstance(value, Mapping):
             settings[name] = plain_keys(name, value)
-        elif (
-            name in ("taps", "antenna_spacing")
-            and isinstance(value, str)
-            and value.lower() == "none"
-        ):
-            settings[name] = None
-        elif name in ("pilot", "guard", "taps", "chirp_rates") and isinstance(value, str):
-            settings[name] = [_number(name, part) for part in value.strip("()[] ").split(",")]
         elif name == "pilot_value" and isinstance(value, list):
             if len(value) != 2:
                 raise ValueError(f'pilot_value must be like 31.6, "3+4j" or [3, 4]; got {value}')
             settings[name] = complex(*(checks.number(name, part) for part in value))
-        elif name not in ("waveform", "pulse", "scheme") and isinstance(value, str):
-            settings[name] = _number(name, value)
     return settings
 
 
-def _names_no_file(text: str, folder: Path) -> bool:
-    return text.isalpha() and not (folder / text).exists()
+def _from_text(name: str, text: str, folder: Path, has_two_streams: bool) -> Any:
+    if name == "pilots" and text.lower() in _PLAIN_LAYOUTS:
+        return {"layout": text.lower()}
+    if name == "pilots" and text.isalpha() and not (folder / text).exists():
+        raise ValueError(
+            f"pilots {text!r} is not a file, nor one of {', '.join(_PLAIN_LAYOUTS)}; other layouts "
+            'go in the frame\'s TOML file, as pilots = { layout = "block", size = [4, 4] }'
+        )
+    if name in _OPTIONAL and text.lower() == "none":
+        return None
+    if name in GRID_FIELDS:
+        variable = variable_named(text, name, folder)
+        # Otherwise an axis of two in a real array holds its real and imaginary parts.
+        is_as_saved = has_two_streams if name == "pilots" else len(variable.shape) != 2
+        values = (variable if is_as_saved else numbers_of(variable)).read().squeeze()
+        return values != 0 if name == "ignored" else values
+    if name in ARRAY_FIELDS and not re.fullmatch(r"[-+\d.,eE\s()\[\]]*", text):
+        return variable_named(text, name, folder).read().ravel()
+    if name in _LISTS and (name != "prefix_length" or "," in text):
+        return [each for part in text.strip("()[] ").split(",") for each in _numbers(name, part)]
+    return _number(name, text)
+
+
+def _numbers(name: str, text: str) -> Sequence[complex]:
+    """One number, or the whole ones of FIRST..LAST."""
+    if ".." not in text:
+        return [_number(name, text)]
+    most = limits.MAX_BINS
+    first, last = (checks.whole(name, _number(name, x), -most, most) for x in text.split("..", 1))
+    return range(first, last + 1)
 
 
 def _number(name: str, text: str) -> complex | float:
@@ -109,9 +126,3 @@ def _number(name: str, text: str) -> complex | float:
     if value is None:
         raise ValueError(f"{name} must be a number, written like 4, 15e3 or 3+4j; got {text!r}")
     return value if value.imag else value.real
-
-
-def _known_grid(variable: Variable) -> Any:
-    """A grid or a row, without any index columns, and with its parts joined."""
-    values = numbers_of(variable).read()
-    return values if values.ndim else variable.read()

@@ -1,13 +1,11 @@
 """Frames written to HDF5 a batch at a time, so that only the disk bounds their number."""
 
-import errno
-import os
-import re
+import io
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -29,19 +27,22 @@ def write_batches(
     count: int,
 ) -> None:
     """Save `count` rows that come in batches. The file has the names of `write_arrays`'s."""
-    with written(path) as partial, _created(partial.name) as file:
-        start = 0
-        for batch in batches:
-            if not start:
-                _check_room(path, count * sum(rows[0].nbytes for rows in batch.values()))
-            for name, rows in batch.items():
-                _store(file, name, rows, start, count)
-            start += len(rows)
-        # These come last, so that what a crash leaves does not say that it is gridevo's.
-        for name, value in {**constants, **described(frame)}.items():
-            text = isinstance(value, str) or np.asarray(value).dtype == object
-            data = np.bytes_(str(value)) if text else value
-            file.create_dataset(name, data=data, track_times=False)
+    with written(path) as partial:
+        with h5py.File(target := _Deferring(partial), "w") as file:
+            start = 0
+            for batch in batches:
+                if not start:
+                    _check_room(path, count * sum(rows[0].nbytes for rows in batch.values()))
+                for name, rows in batch.items():
+                    _store(file, name, rows, start, count)
+                    target.check()
+                start += len(rows)
+            # These come last, so that what a crash leaves does not say that it is gridevo's.
+            for name, value in {**constants, **described(frame)}.items():
+                text = isinstance(value, str) or np.asarray(value).dtype == object
+                data = np.bytes_(str(value)) if text else value
+                file.create_dataset(name, data=data, track_times=False)
+        target.check()
 
 
 def _store(file: Any, name: str, rows: NDArray[Any], start: int, count: int) -> None:
@@ -65,23 +66,34 @@ def _check_room(path: Path, size: int) -> None:
         )
 
 
-@contextmanager
-def _created(name: str) -> Iterator[Any]:
-    """An HDF5 file whose failures to write are plain `OSError`s.
+class _Deferring:
+    """A file that keeps its first failure to write, since HDF5 can crash if it is told of one."""
 
-    It has no cache of chunks, since HDF5 cannot close a dataset whose cache it fails to write.
-    """
-    try:
-        file = h5py.File(name, "w", locking=False, rdcc_nbytes=0)
+    def __init__(self, file: BinaryIO) -> None:
+        self.file = io.FileIO(file.fileno(), "r+", closefd=False)
+        self.error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.file, name)
+
+    def write(self, data: bytes) -> None:
+        rest = memoryview(data).cast("B")
+        with self._deferred():
+            while rest and not self.error:
+                rest = rest[self.file.write(rest) :]
+
+    def truncate(self, size: int) -> None:
+        with self._deferred():
+            self.file.truncate(size)
+
+    def check(self) -> None:
+        """Raise that failure, where it is safe."""
+        if self.error:
+            raise self.error
+
+    @contextmanager
+    def _deferred(self) -> Iterator[None]:
         try:
-            yield file
-        except BaseException:
-            with suppress(OSError, RuntimeError):
-                file.close()
-            raise
-        file.close()
-    except (OSError, RuntimeError) as error:
-        if not (found := re.search(r"errno = (\d+)", str(error))):
-            raise
-        number = int(found[1]) or errno.EIO
-        raise OSError(number, os.strerror(number)) from None
+            yield
+        except OSError as error:
+            self.error = self.error or error
