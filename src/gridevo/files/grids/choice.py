@@ -26,7 +26,7 @@ _MOST_REARRANGED = 2**22  # values of a real array whose parts are looked for wi
 _DECISIVE = 5.0  # in log likelihood
 _BEARS_OUT = 2.0  # enough for gridevo's own layout
 _A_GUARD = 25.0  # what one more guard explains, where its pilot is too weak to stand out
-_STRONGER = 1.25  # times another reading's echoes, which side lobes alone cannot make
+_STRONGER = 1.2  # times another reading's echoes, which leakage between cells cannot make
 _STRONGER_PEAK = 2.5  # the same for one echo, which may lie between bins
 
 Known = Callable[[Reading], list[Complex]]

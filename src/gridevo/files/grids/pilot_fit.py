@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Mask, Real
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of, window_of
 
@@ -43,7 +43,7 @@ def guard_fit(frame: Frame, grid: Complex) -> tuple[float, float]:
 
 
 def correlation(frame: Frame, grid: Complex, known: Complex) -> float:
-    """The energy of the echoes of a `known` grid within the frame's range, over the mean's.
+    """The peaks of the echoes of a `known` grid within the frame's range, over the mean's.
 
     A comb of pilots repeats each echo, so under OFDM only the strongest counts.
     """
@@ -60,7 +60,8 @@ def correlation(frame: Frame, grid: Complex, known: Complex) -> float:
         powers = np.abs(np.fft.ifft(np.fft.fft(products, axis=-2))) ** 2
         powers = powers.reshape(-1, *received.shape).sum(axis=0)  # over any streams
         rows = dopplers[subcarriers == shift] % slots
-        echoes += list(powers[np.ix_(rows, delays)].ravel() / (powers.mean() or 1))
+        peaks = powers if scheme.on_subcarriers else powers * _is_peak(powers)
+        echoes += list(peaks[np.ix_(rows, delays)].ravel() / (powers.mean() or 1))
     return max(echoes) if scheme.on_subcarriers else sum(x for x in echoes if x > _STANDS_OUT)
 
 
@@ -75,8 +76,7 @@ def holds_its_echoes(frame: Frame, grids: Complex) -> bool:
     """Whether each grid has more than side lobes, and no peak outside the single pilot's window."""
     power = _powers(grids)
     typical = np.median(power, axis=(1, 2), keepdims=True) / np.log(2)
-    around = np.max([np.roll(power, step, axis) for step in (-1, 1) for axis in (1, 2)], axis=0)
-    strays = (power >= around) & (power > _SIDE_LOBE) & (power > _NO_DATA * typical)
+    strays = _is_peak(power) & (power > _SIDE_LOBE) & (power > _NO_DATA * typical)
     strays[:, *window_of(frame).index] = False
     return bool(power.max(axis=(1, 2)).min() > _SIDE_LOBE and not strays.any())
 
@@ -97,6 +97,11 @@ def slips(frame: Frame, grids: Complex) -> dict[int, tuple[int, int]]:
             if holds_its_echoes(frame, np.roll(grid, early, -1)[None]):
                 found[index] = early, sound
     return found
+
+
+def _is_peak(power: Real) -> Mask:
+    around = [np.roll(power, step, axis) for step in (-1, 1) for axis in (-2, -1)]
+    return power >= np.max(around, axis=0)
 
 
 def _powers(grids: Complex) -> Real:
