@@ -1,6 +1,5 @@
 """What every estimator does around its own method: checks, scaling, warnings and stacks."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,12 +12,13 @@ from gridevo import checks, limits
 from gridevo.arrays import Complex
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.each_antenna import combined
+from gridevo.estimators.each_antenna import combined, of_streams
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
 from gridevo.kernels.threads import on_threads, usable_cores
 from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, checked_received, one_antenna
 from gridevo.model.paths import Paths
+from gridevo.model.streams import one_stream
 from gridevo.notices import issue
 
 NEEDS_SINGLE_PILOT = "needs the single guarded pilot"
@@ -28,7 +28,7 @@ _LONG_STACK = 1000  # frames. Until `resolved` is read, each result holds on to 
 
 
 @dataclass(eq=False)
-class Estimator(ABC):
+class Estimator:
     """A method prepared for one `Frame`. It keeps nothing between frames, so threads may share it.
 
     Make one with `gridevo.estimator`. A subclass's other fields are the method's options.
@@ -49,16 +49,19 @@ class Estimator(ABC):
         *,
         trace: bool = False,
         sent: ArrayLike | None = None,
+        pilots: ArrayLike | None = None,
     ) -> Estimate:
         """The channel of one received grid [N, M], or [A, N, M] with several antennas.
 
         `noise_var` is the noise variance of one cell, in the grid's units; None estimates it.
-        `trace` records each iteration. `sent` is the whole sent grid, if it is known. Each of the
-        result's warnings is also issued, as its kind of `ModelWarning`.
+        `trace` records each iteration. `sent` is the whole sent grid, if it is known. `pilots` are
+        this frame's, if they differ from the `Frame`'s. Each of the result's warnings is also
+        issued, as its kind of `ModelWarning`.
         """
         grid = checked_received(self.frame, received)
-        (known,) = self._checked_sent(sent, 1)
-        result = self._estimate(grid, _noise(noise_var), trace, known)
+        (method,) = self._for_each(pilots, 1)
+        (known,) = method._checked_sent(sent, 1)
+        result = method._estimate(grid, _noise(noise_var), trace, known)
         issue(result.warnings)
         return result
 
@@ -69,21 +72,35 @@ class Estimator(ABC):
         *,
         workers: int | None = None,
         sent: ArrayLike | None = None,
+        pilots: ArrayLike | None = None,
     ) -> list[Estimate]:
         """`estimate` for each of [frames, N, M] or [frames, A, N, M], on `workers` threads.
 
-        It takes all cores by default. `sent` is one grid for all frames, or one for each. Warnings
-        are only in the results.
+        It takes all cores by default. `sent` and `pilots` are each one grid for all frames, or one
+        for each. Warnings are only in the results.
         """
         stack, noise = checked_received(self.frame, received, stacked=True), _noise(noise_var)
-        known = self._checked_sent(sent, len(stack))
+        methods = self._for_each(pilots, len(stack))
+        known = (methods[0] if methods else self)._checked_sent(sent, len(stack))
         threads = usable_cores() if workers is None else checks.whole("workers", workers, 1)
 
         def one(index: int) -> Estimate:
-            result = self._estimate(stack[index], noise, False, known[index])
-            return replace(result, resolved=result.resolved) if len(stack) > _LONG_STACK else result
+            result = methods[index]._estimate(stack[index], noise, False, known[index])
+            return result.finished() if len(stack) > _LONG_STACK else result
 
         return on_threads(one, range(len(stack)), threads)
+
+    def _for_each(self, pilots: ArrayLike | None, frames: int) -> list["Estimator"]:
+        """This method, with the pilots of each of so many frames."""
+        if pilots is None:
+            return [self] * frames
+        if not self.takes_any_pilots and self.frame.pilots is None:
+            raise ValueError(f"this method {NEEDS_SINGLE_PILOT}; {ANY_PILOTS}")
+        grids = _one_or_each("pilots", self.frame, pilots, frames)
+        return [self._with_pilots(grid) for grid in grids] * (frames // max(len(grids), 1))
+
+    def _with_pilots(self, pilots: Complex) -> "Estimator":
+        return replace(self, frame=self.frame.with_pilots(pilots.reshape(self.frame.sent_shape)))
 
     def _checked_sent(self, sent: ArrayLike | None, frames: int) -> Sequence[Complex | None]:
         if sent is not None and not self.takes_any_pilots:
@@ -94,12 +111,7 @@ class Estimator(ABC):
     def _estimate(
         self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None = None
     ) -> Estimate:
-        if self.frame.antennas == 1:
-            result = self._fit_grid(received, noise_var, trace, sent)
-        elif received.any():
-            result = self._fit_antennas(received, noise_var, trace, sent)
-        else:
-            result = self._no_paths(noise_var)
+        result = self._in_white_noise(received, noise_var, trace, sent)
         if trace and not result.trace:
             grid = np.column_stack([result.paths.dopplers, result.paths.delays])
             only = Iteration("estimate", grid, result.paths, result.operations)
@@ -107,37 +119,48 @@ class Estimator(ABC):
         if result.interference:
             received = received - result.interference.removed
         # Without a pilot, whatever else the method has noticed is a mere symptom.
-        misplaced = pilot_warnings(self.frame, received) if sent is None else ()
-        return replace(result, warnings=misplaced) if misplaced else result
+        misplaced = (
+            pilot_warnings(self.frame, received) if sent is None and self.frame.streams == 1 else ()
+        )
+        return result.changed(frame=self.frame, warnings=misplaced or result.warnings)
 
-    def _fit_grid(
+    def _in_white_noise(
         self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None
     ) -> Estimate:
+        """The method on each stream's pilots and each antenna alone. A joint fit overrides this."""
+        if not received.any():
+            return self._no_paths(noise_var)
+        if self.frame.streams > 1:
+            known = [None] * self.frame.streams if sent is None else list(sent)
+            results = [
+                method._in_white_noise(
+                    checked_received(method.frame, received), noise_var, False, own
+                )
+                for method, own in zip(self._each_stream, known, strict=True)
+            ]
+            return of_streams(self.frame, results)
+        if self.frame.antennas > 1:
+            alone = self._each_antenna._in_white_noise
+            return combined(self.frame, [alone(grid, noise_var, False, sent) for grid in received])
         seen = Observation.of(self.frame, received, noise_var, sent)
         return self._fit(seen, trace) if seen.scale else self._no_paths(noise_var)
 
-    def _fit_antennas(
-        self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None
-    ) -> Estimate:
-        """The method on grids [A, N, M] that are not all zero, in the caller's units.
-
-        This fits each antenna alone. A method that fits them jointly overrides it.
-        """
-        results = [self._alone._fit_grid(grid, noise_var, False, sent) for grid in received]
-        return combined(self.frame, results)
+    @cached_property
+    def _each_stream(self) -> list["Estimator"]:
+        return [replace(self, frame=one_stream(self.frame, s)) for s in range(self.frame.streams)]
 
     @cached_property
-    def _alone(self) -> "Estimator":
+    def _each_antenna(self) -> "Estimator":
         return replace(self, frame=one_antenna(self.frame))
 
     def _no_paths(self, noise_var: float | None) -> Estimate:
-        none = Paths(np.zeros((0, self.frame.antennas)), [], [])
+        none = Paths(np.zeros((0, self.frame.antennas, self.frame.streams)), [], [])
         nothing = ResolvedPaths.with_best_angles(none, antennas_of(self.frame))
         return Estimate(nothing, nothing, noise_var or 0.0, iterations=0)
 
-    @abstractmethod
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        """The method itself, for a window that is not zero."""
+        """The method itself, on one link whose window is not zero."""
+        raise NotImplementedError
 
     def _check_grid_size(self, points: float, option: str) -> None:
         rows, columns = self.frame.window_shape
@@ -158,14 +181,21 @@ def checked_sent(frame: Frame, sent: ArrayLike | None, frames: int) -> Complex |
                 "cannot be estimated; give the sent grid as sent (--sent), or add pilots"
             )
         return None
-    grids = checks.grids("sent", sent, frame.shape)
-    if grids.shape[:-2] not in ((), (1,), (frames,)):
-        raise ValueError(
-            f"sent must be one grid, or one for each of {frames} received; got {grids.shape}"
-        )
+    grids = _one_or_each("sent", frame, sent, frames)
     if not grids.any(axis=(-2, -1)).all():
         raise ValueError("sent is all zeros, so it tells nothing; give the grid that was sent")
-    return np.broadcast_to(grids, (frames, *frame.shape))
+    return np.broadcast_to(grids, (frames, *frame.sent_shape))
+
+
+def _one_or_each(name: str, frame: Frame, value: ArrayLike, frames: int) -> Complex:
+    """[1 or frames, *sent_shape]."""
+    grids, shape = checks.grids(name, value, frame.shape), frame.sent_shape
+    if grids.shape not in (shape, (1, *shape), (frames, *shape)):
+        raise ValueError(
+            f"{name} must be one grid of shape {shape}, or one for each of {frames} received; "
+            f"got {grids.shape}"
+        )
+    return grids.reshape(-1, *shape)
 
 
 def _noise(noise_var: float | None) -> float | None:

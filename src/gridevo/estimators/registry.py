@@ -11,7 +11,7 @@ from gridevo.model.schemes.registry import SCHEMES
 # A module is imported when its method is first used, so nobody waits for kernels they do not need.
 _CLASSES = {
     "refined": ("refined.refined", "Refined"),
-    "data-aided": ("refined.data_aided", "DataAided"),
+    "data-aided": ("refined.data_aided.estimator", "DataAided"),
     "ge": ("evolution.ge", "GridEvolution"),
     "threshold": ("baselines.threshold", "Threshold"),
     "omp": ("baselines.omp", "MatchingPursuit"),

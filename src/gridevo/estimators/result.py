@@ -2,10 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from gridevo.arrays import Mask, Real
+import numpy as np
+
+from gridevo.arrays import Complex, Mask, Real
 from gridevo.interference.result import Interference
 from gridevo.model.antennas import AntennaArray
+from gridevo.model.frame import Frame
+from gridevo.model.parts import window_of
 from gridevo.model.paths import Paths
 from gridevo.printing import Table, Tabular
 
@@ -115,6 +120,8 @@ class Estimate(Tabular):
         trace: each iteration, if asked for.
         interference: what `refined` or `data-aided` found and took out; None if there was none.
         evidence: the log evidence of their fit, in nats.
+        soft: the posterior mean of the sent grid, if the method detected the data.
+        frame, error_variance: from which `response` and `response_variance` are made.
     """
 
     paths: Paths
@@ -129,9 +136,52 @@ class Estimate(Tabular):
     trace: tuple[Iteration, ...] = ()
     interference: Interference | None = None
     evidence: float | None = None
+    soft: Complex | None = None
+    frame: Frame | None = None
+    error_variance: Callable[[], Real] | Real | None = None
+
+    @cached_property
+    def response(self) -> Complex:
+        """H[n, c], the mean gain of each subcarrier in each slot, made when it is first read.
+
+        It is [N, M], [A, N, M] or [A, S, N, M]. Under OFDM it multiplies the sent cell.
+        """
+        return self._frame.response(self.paths)
+
+    @cached_property
+    def response_variance(self) -> Real:
+        """The variance of `response`'s error, in the same shape, made when it is first read.
+
+        For `refined` and `data-aided` it is the posterior variance. For other methods it is one
+        rough level: the noise over the pilots' energy, for each unknown that the range can hold.
+        """
+        frame, variance = self._frame, self.error_variance
+        if variance is None:
+            bins = np.prod(np.ptp(window_of(frame).bounds, axis=0) + 1)
+            energy = np.sum(np.abs(frame.embed()) ** 2) / frame.streams or frame.data_mask.size
+            variance = np.array(self.noise_var * min(max(len(self.paths), 1), bins) / energy)
+        values = variance() if callable(variance) else variance
+        values = np.broadcast_to(values, (frame.antennas, frame.streams, *frame.shape))
+        return values.reshape(frame.response_shape)
+
+    def changed(self, **fields: object) -> "Estimate":
+        """A copy with other `fields`. Unlike `dataclasses.replace`, it leaves `resolved` unread."""
+        return replace(self, **{"resolved": vars(self)["resolved"], **fields})
+
+    def finished(self) -> "Estimate":
+        """With all worked out that needs the fit, so that the fit's memory can be freed."""
+        variance = self.error_variance
+        variance = variance() if callable(variance) else variance
+        return replace(self, resolved=self.resolved, error_variance=variance)
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"resolved": self.resolved}
+        return vars(self.finished())
+
+    @property
+    def _frame(self) -> Frame:
+        if self.frame is None:
+            raise ValueError("this estimate has no frame; call frame.response(estimate.paths)")
+        return self.frame
 
     def _table(self) -> Table:
         table = self.resolved._table()

@@ -37,16 +37,15 @@ class Factor:
         ends, which = np.unique(np.ceil(positions / PIECE) * PIECE, return_inverse=True)
         x, orders = (positions - ends[which]) * (2 / PIECE) + 1, np.arange(1, TERMS)
         powers = orders * x[:, None] ** (orders - 1) * (2 / PIECE)
-        return np.einsum("pt,ptc->pc", powers, self._series(ends)[which, 1:])
+        return np.einsum("pt,ptc->pc", powers, self._series(ends, PIECE)[which, 1:])
 
-    def table(self, lowest: float, highest: float) -> Complex:
+    def table(self, lowest: float, highest: float, piece: float = PIECE) -> Complex:
         """[pieces, terms, cells]: power series in x from -1 to 1 across each piece.
 
         The first piece holds `lowest` and the last `highest`.
         """
-        return self._series(
-            np.arange(np.ceil(lowest / PIECE), np.ceil(highest / PIECE) + 1) * PIECE
-        )
+        ends = np.arange(np.ceil(lowest / piece), np.ceil(highest / piece) + 1) * piece
+        return self._series(ends, piece)
 
     def centred(self) -> "Factor":
         """The same without the mean turn of phase."""
@@ -56,9 +55,9 @@ class Factor:
         """The same with each cell's function scaled."""
         return Factor(lambda x: self.values(x) * weights, self.rate)
 
-    def _series(self, ends: Real) -> Complex:
+    def _series(self, ends: Real, piece: float) -> Complex:
         parts = []
         for some in np.array_split(ends, len(ends) // _PIECES_AT_ONCE + 1):
-            values = self.values(np.add.outer(some, (_NODES - 1) * PIECE / 2).ravel())
+            values = self.values(np.add.outer(some, (_NODES - 1) * piece / 2).ravel())
             parts.append(_TO_SERIES @ values.reshape(len(some), TERMS, values.shape[1]))
         return np.concatenate(parts).astype(complex, copy=False)

@@ -1,1 +1,1 @@
-"""One fit of paths and variances to any measurement. Start at `fit.py`."""
+"""Specular paths over dense multipath (DMC) and noise, by maximum evidence. Start at `loop.py`."""

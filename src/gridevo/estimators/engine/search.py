@@ -1,152 +1,185 @@
-"""Add and prune: a path joins, or stays, only if it lowers the cost by the threshold."""
+"""The specular paths under one whitener, by Newtonized OMP: add, move and prune."""
+
+import math
+from functools import lru_cache
 
 import numpy as np
+from scipy.special import gammainccinv
 
-from gridevo.arrays import Real
-from gridevo.estimators.engine.evidence import laplace
-from gridevo.estimators.engine.gains import Fit, evaluate
-from gridevo.estimators.engine.lattice import Lattice
-from gridevo.estimators.engine.line import steering
-from gridevo.estimators.engine.move import move
-from gridevo.estimators.engine.problem import Problem
-from gridevo.estimators.engine.scan import Scan
-from gridevo.kernels.jit import kernel
-from gridevo.kernels.linalg import power
+from gridevo.arrays import Complex, Mask, Real
+from gridevo.estimators.engine.fit import Fit, Settings
+from gridevo.estimators.engine.line import over_the_line, steering
+from gridevo.estimators.engine.projection import Projection, damped_step, normal_equations
+from gridevo.estimators.engine.protocols import Measurement
 
-FEW = 6
-"""Paths, which show roughly where the channel lies."""
+TYPICAL_PATHS = 5
+"""The prior's mean number of paths."""
 
-_PROMISING = 0.75  # of the threshold: a lattice point may miss this much of a path between points
-_SIDE_LOBE, _MAIN_LOBE = 0.2, 1.3  # of the best peak's power, and in bins: others may join it
-_CLOSE = 0.6  # bins from a path, within which a peak may only mean that it has yet to move
-_APART = 2.5  # standard errors: a nearer neighbour may be able to move and stand in for a path
+PAPER_BINS = 45
+"""The size of the range for which `threshold` is stated."""
 
+MOST_STEPS = 8
+"""Of Levenberg-Marquardt, in one move."""
 
-@kernel
-def add(problem: Problem, fit: Fit, left: Scan) -> tuple[Fit, float]:
-    """The fit with the best lattice point, and any plain peaks away from it, if that pays.
+SETTLED = 0.2
+"""A fall in cost that is not worth another step."""
 
-    And about how many more paths it would need, if it gives up on them.
-    """
-    prior, lattice, spare = problem.prior, problem.lattice, len(fit.roots) - 1
-    promised, strengths, beams = _promised(problem, left)
-    (places, powers), count = _copied(fit, prior.max_paths, -1), len(fit.places)
-    least = spare + _PROMISING * (prior.threshold - spare)
-    while count < prior.max_paths or count == len(fit.places):
-        best, l, k = 0.0, 0, 0
-        for row in range(len(promised)):
-            for column in range(promised.shape[1]):
-                if promised[row, column] > best:
-                    best, l, k = promised[row, column], row, column
-        if not best > least:
-            break
-        if count == len(fit.places):
-            needed, hopeless = _outlook(problem, fit, best)
-            if hopeless or count >= prior.max_paths:
-                return fit, needed
-        place = lattice.dopplers[k], lattice.delays[l], beams[l, k]
-        for axis in range(places.shape[1]):
-            places[count, axis] = place[axis]
-        powers[count], count = strengths[l, k], count + 1
-        least = max(least, _SIDE_LOBE * best, 2 * prior.threshold)
-        for p in range(0 if count == len(fit.places) + 1 else count - 1, count):
-            _clear(lattice, places[p], _MAIN_LOBE if p >= len(fit.places) else _CLOSE, promised)
-    if count == len(fit.places):
-        return fit, 0.0
-    grown = move(problem, evaluate(problem, places[:count], powers[:count]), True)
-    return grown if fit.cost - grown.cost > prior.threshold else fit, 0.0
+ROUGHLY = 0.03
+"""Of the misfit that paths may still explain: while there is such, smaller steps can wait."""
+
+PLAIN = 3.0
+"""Thresholds of significance, beyond which a path is not tried for pruning."""
 
 
-@kernel
-def _clear(lattice: Lattice, place: Real, reach: float, promised: Real) -> None:
-    for l in range(len(promised)):
-        for k in range(promised.shape[1] * (abs(lattice.delays[l] - place[1]) < reach)):
-            promised[l, k] *= abs(lattice.dopplers[k] - place[0]) >= reach
+class Search:
+    """Holds the whitener that `fit`'s noise and DMC make, and the lattice of `fit`'s nodes."""
+
+    def __init__(self, measurement: Measurement, settings: Settings, fit: Fit) -> None:
+        doppler, delay, dmc = measurement.doppler, measurement.delay, fit.dmc
+        self.whitener = measurement.whitener(fit)
+        self.nodes = (dmc.dopplers, dmc.delays) if dmc else (doppler.nodes, delay.nodes)
+        self.lattice = self.whitener.lattice(
+            doppler.vectors(self.nodes[0]), delay.vectors(self.nodes[1])
+        )
+        self.line = fit.hypothesis.line
+        self.antennas = self.whitener.y.shape[0] * self.whitener.y.shape[1]
+        ranges = [(doppler.low, doppler.high), (delay.low, delay.high)]
+        ranges += [settings.array.beam_range] * self.line
+        self.bounds: Real = np.array(ranges).T.copy()
+        self.free: Mask = ~np.array([*fit.hypothesis.whole, False][: len(ranges)])
+        bins = math.prod(high - low + 1 for low, high in ranges)
+        self.threshold = _threshold(settings.threshold, bins, 1 if self.line else self.antennas)
+        self.most_paths = most_paths(settings, bins)
+        self._y_energy = float(np.vdot(self.whitener.y, self.whitener.y).real)
+        self._energy = measurement.energy
+        faintest = settings.threshold * measurement.error_variance(fit.noise)
+        self._typical_variance = max(measurement.energy / settings.ridge, faintest)
+
+    def start(self, fit: Fit) -> Projection:
+        """At the paths of an earlier fit."""
+        powers = fit.powers if len(fit.powers) else np.zeros(len(fit.parameters))
+        return self.project(fit.parameters, self._variances(powers))
+
+    def run(self, now: Projection) -> Projection:
+        """Add paths while each lowers the cost by the threshold; prune those that no longer do."""
+        now = self.move(now)
+        while len(now.parameters) < self.most_paths:
+            significance, parameters, power = self._candidate(now)
+            if significance < self.threshold / 2:
+                break
+            variances = np.append(now.variances, self._variances(np.array([power])))
+            grown = self.move(self.project(np.vstack([now.parameters, parameters]), variances))
+            if now.cost - grown.cost < self.threshold:
+                break
+            now = grown
+        while len(now.parameters):
+            significances = self.significances(now)
+            kept = np.arange(len(significances)) != significances.argmin()
+            if significances.min() > PLAIN * self.threshold:
+                break
+            pruned = self.move(self.project(now.parameters[kept], now.variances[kept]))
+            if pruned.cost - now.cost > self.threshold:
+                break
+            now = pruned
+        return now
+
+    def project(self, parameters: Real, variances: Real) -> Projection:
+        """The best gains for paths at `parameters`."""
+        atoms = self.whitener.atoms(parameters)
+        conjugates = atoms.conj()
+        gram: Complex = conjugates @ atoms.swapaxes(1, 2)
+        matched: Complex = conjugates @ self.whitener.y.swapaxes(1, 2)
+        if self.line:
+            gram, matched = over_the_line(gram, matched, parameters[:, 2])
+        solution = normal_equations(gram, matched, variances, self._y_energy)
+        return Projection(parameters, variances, atoms[:, : len(parameters)], *solution)
+
+    def move(self, now: Projection) -> Projection:
+        """All paths together, by Levenberg-Marquardt."""
+        damping = 1e-3
+        for _ in range(MOST_STEPS if len(now.parameters) else 0):
+            parameters, promised = damped_step(
+                now.parameters, now.gradient, now.hessian, damping, self.bounds, self.free
+            )
+            if promised < max(SETTLED, ROUGHLY * (now.cost - 2 * self.whitener.y.size)):
+                break
+            moved = self.project(parameters, now.variances)
+            if moved.cost < now.cost:
+                now = moved
+                damping /= 4
+            else:
+                damping = 10 * damping + 0.01
+        return now
+
+    def antenna_gains(self, at: Projection) -> Complex:
+        """[antennas, paths]."""
+        return at.gains * steering(self.antennas, at.parameters[:, 2]) if self.line else at.gains
+
+    def residual(self, at: Projection) -> Complex:
+        """The whitened measurement without the paths, in its shape."""
+        systems, sides, _ = self.whitener.y.shape
+        gains = self.antenna_gains(at).reshape(systems, sides, len(at.parameters))
+        return self.whitener.y - gains @ at.atoms
+
+    def basis(self, at: Projection) -> Complex:
+        """[B, paths, values]: rows that span the whitened atoms, and are orthonormal if plain."""
+        values, vectors = np.linalg.eigh(at.solved[:, :, : len(at.parameters)])
+        roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+        return roots.swapaxes(1, 2) @ at.atoms
+
+    def significances(self, at: Projection) -> Real:
+        """By how much the cost would rise without each path, if the others stayed in place."""
+        variances = at.solved.diagonal(0, 1, 2).real
+        return (np.abs(at.gains) ** 2 / variances).sum(axis=0)
+
+    def covariance(self, at: Projection) -> Real:
+        """The posterior covariance of the parameters, which are uniform over the range a priori."""
+        widths = np.maximum((self.bounds[1] - self.bounds[0]) * self.free, 1e-9)
+        prior = np.repeat(12 / widths**2, len(at.parameters))
+        return np.linalg.inv(2 * at.hessian + np.diag(prior))
+
+    def evidence(self, at: Projection) -> float:
+        """Laplace's approximation, for parameters that are uniform over the range."""
+        paths = len(at.parameters)
+        widths = self.bounds[1] - self.bounds[0]
+        spans = np.repeat(widths * self.free, paths)
+        sharpness = np.eye(len(spans)) + spans * at.hessian * spans[:, None] / np.pi
+        of_parameters = np.linalg.slogdet(sharpness)[1] / 2
+        of_parameters += paths * (np.log1p(widths) @ ~self.free - math.log(TYPICAL_PATHS))
+        of_gains = at.logdet + len(at.gains) * np.log(at.variances).sum()
+        return float(-at.cost - self.whitener.logdet - of_gains - of_parameters)
+
+    def _variances(self, powers: Real) -> Real:
+        """A gain's prior has heavy tails, so that one path may be far stronger than the rest."""
+        return np.maximum(self._typical_variance, np.minimum(powers, self._energy) / 2)
+
+    def _candidate(self, now: Projection) -> tuple[float, Real, float]:
+        """The node that best explains the residual: its significance, parameters and power."""
+        matched = self.lattice.correlate(self.residual(now))
+        precisions = self.lattice.energies[:, None]
+        nodes = list(self.nodes)
+        if self.line:
+            nodes.append(np.arange(self.bounds[0, 2], self.bounds[1, 2], 0.5))
+            by_antenna = matched.reshape(self.antennas, *matched.shape[2:]).transpose(1, 2, 0)
+            matched = (by_antenna @ steering(self.antennas, nodes[2]).conj())[None, None]
+            precisions = self.antennas * precisions.mean(axis=0, keepdims=True)[..., None]
+        precisions = precisions + 1 / self._typical_variance
+        scores = (np.abs(matched) ** 2 / precisions).sum(axis=(0, 1))
+        for axis in np.flatnonzero(~self.free):
+            scores.swapaxes(0, axis)[nodes[axis] % 1 != 0] = 0
+        best = np.unravel_index(scores.argmax(), scores.shape)
+        parameters = np.array([each[index] for each, index in zip(nodes, best, strict=True)])
+        gains = matched[:, :, *best] / precisions[:, :, best[0], best[1]].reshape(-1, 1)
+        return float(scores[best]), parameters, float(np.vdot(gains, gains).real) / gains.size
 
 
-@kernel
-def _outlook(problem: Problem, fit: Fit, best: float) -> tuple[float, bool]:
-    """How many more paths may pass the threshold, if the next brings `best`; and if all is lost.
-
-    Their powers are taken to fall by a steady factor, and to add up to what is unexplained.
-    """
-    prior, paths = problem.prior, len(fit.places)
-    rest = max(fit.cost + 2 * paths * len(fit.roots) - problem.y.size, best)
-    needed = 1 - np.log(max(best / prior.threshold, 1.0)) / np.log1p(-best / rest)
-    if 2 * paths < FEW or np.isnan(prior.rival):
-        return needed, False
-    # The first few paths tell the decay poorly.
-    if paths + needed > prior.room * (1 + (paths < FEW)) and rest > problem.y.size:
-        return needed, True
-    hope = max(rest * (1 - prior.threshold / best) - (needed - 1) * prior.threshold, 0.0)
-    contested = paths >= FEW and prior.rival > -np.inf
-    return needed, contested and laplace(problem, fit)[0] + hope < prior.rival
+def most_paths(settings: Settings, bins: float) -> int:
+    """`max_paths`, or by default a quarter of the range's bins, within reason."""
+    return min(max(round(bins / 4), 5), 32) if settings.max_paths is None else settings.max_paths
 
 
-@kernel
-def prune(problem: Problem, fit: Fit) -> Fit:
-    """Drop the weakest path for as long as the others can move to make up for it."""
-    threshold = problem.prior.threshold
-    while len(fit.places):
-        weakest, least, significance, own = 0, np.inf, fit.significance, fit.places
-        errors = laplace(problem, fit)[2]
-        for p in range(len(own)):
-            doubtful = significance[p] < threshold
-            for q in range(len(own)):
-                scores = 0.0
-                for axis in range(own.shape[1]):
-                    variance = errors[p, axis] ** 2 + errors[q, axis] ** 2
-                    scores += (own[p, axis] - own[q, axis]) ** 2 / variance
-                doubtful |= q != p and scores < _APART**2
-            if doubtful and significance[p] < least:
-                weakest, least = p, significance[p]
-        if least == np.inf:
-            break
-        places, powers = _copied(fit, len(significance) - 1, weakest)
-        shrunk = move(problem, evaluate(problem, places, powers), False)
-        # Without noise, rounding can make a path that doubles another look worth its place.
-        if min(least, shrunk.cost - fit.cost) > threshold:
-            break
-        fit = shrunk
-    return fit
-
-
-@kernel
-def _promised(problem: Problem, left: Scan) -> tuple[Real, Real, Real]:
-    """[L, K]: the fall in cost that a path would bring, its power and, on a line, its best beam."""
-    matched, norms, ridge = left.matched, left.norms, 1 / problem.prior.energy
-    (antennas, delays, dopplers), line = matched.shape, problem.bounds.shape[1] > 2
-    falls, strengths = np.zeros((delays, dopplers)), np.zeros((delays, dopplers))
-    best = np.zeros((delays, dopplers))
-    beams = np.empty(line * (2 * int(2 * problem.bounds[1, -1]) + 1))
-    for u in range(len(beams)):
-        beams[u] = (u - len(beams) // 2) / 2
-    vectors = steering(problem.mixing, beams)
-    for l in range(delays):
-        for k in range(dopplers):
-            for r in range(0 if line else antennas):
-                fall = power(matched[r, l, k]) / (norms[r, l, k] + ridge)
-                falls[l, k] += fall
-                strengths[l, k] += fall / (norms[r, l, k] + ridge) / antennas
-            for u in range(len(beams)):
-                formed, norm = 0j, ridge
-                for r in range(antennas):
-                    formed += vectors[r, u].conjugate() * matched[r, l, k]
-                    norm += power(vectors[r, u]) * norms[r, l, k]
-                if power(formed) > falls[l, k] * norm:
-                    falls[l, k], best[l, k] = power(formed) / norm, beams[u]
-                    strengths[l, k] = falls[l, k] / norm
-    return falls, strengths, best
-
-
-@kernel
-def _copied(fit: Fit, count: int, dropped: int) -> tuple[Real, Real]:
-    """Room for the places and powers of `count` paths, with the fit's own but one `dropped`."""
-    own, count = fit.places, max(count, len(fit.places) - (dropped >= 0))
-    places, powers, row = np.zeros((count, own.shape[1])), np.zeros(count), 0
-    for p in range(len(own)):
-        if p != dropped:
-            for axis in range(own.shape[1]):
-                places[row, axis] = own[p, axis]
-            powers[row], row = fit.powers[p], row + 1
-    return places, powers
+@lru_cache(maxsize=256)
+def _threshold(stated: float, bins: float, gains: int) -> float:
+    """The significance that noise gives some node as seldom as it passes `stated` in the paper."""
+    chance = math.exp(-min(stated, 600)) * min(PAPER_BINS / bins, 1)
+    return max(float(gammainccinv(gains, chance)), stated)

@@ -8,10 +8,11 @@ range. Its peaks above a high level are as many as the level's expected Euler ch
 import math
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from gridevo.arrays import Real
-from gridevo.estimators.engine.fitted import Fitted
+from gridevo.estimators.engine.projection import Projection
+from gridevo.estimators.engine.search import Search
 
 SINC = math.pi / math.sqrt(3)
 """How fast a field of unit variance changes with each bin, if its main lobe is a sinc's."""
@@ -19,6 +20,8 @@ SINC = math.pi / math.sqrt(3)
 
 def level_for(chance: float, lengths: Real, gains: int = 1) -> float:
     """`lengths` are the range's widths along each axis, each times how fast the field changes."""
+    from scipy import optimize
+
     volumes, degrees = np.poly(-lengths), 2 * gains  # of the box, its faces, edges and corners
 
     def excess(level: float) -> float:
@@ -34,12 +37,11 @@ def level_for(chance: float, lengths: Real, gains: int = 1) -> float:
     return float(optimize.brentq(excess, least, 1e3 + 4 * gains)) if excess(least) > 0 else least
 
 
-def level_of(fitted: Fitted, chance: float, bounds: Real) -> float:
-    """For a fit over `bounds`. Its own standard errors tell how sharp the pilots make a peak."""
-    found = fitted.solution
-    axes, rates = found.places.shape[1], SINC
-    if fitted.distinct:
-        sharpest = found.errors * np.sqrt(2 * found.significance)[:, None]
-        rates = 1 / (sharpest.min(axis=0) + 1e-9)
-    gains = len(found.roots)
-    return level_for(chance, (bounds[1] - bounds[0])[:axes] * rates, gains)
+def level_of(search: Search, found: Projection, chance: float) -> float:
+    """For a search's range. The curvature at its paths tells how sharp the pilots make a peak."""
+    paths, axes = found.parameters.shape
+    rates = np.full(axes, SINC)
+    if paths:
+        curvatures = found.hessian.diagonal().reshape(axes, paths) / search.significances(found)
+        rates = np.sqrt(np.maximum(curvatures[:, search.significances(found).argmax()], 0))
+    return level_for(chance, (search.bounds[1] - search.bounds[0]) * rates, len(found.gains))

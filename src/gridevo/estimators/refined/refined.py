@@ -1,29 +1,36 @@
 """`refined`: grid evolution taken to its limit, where the grid holds only the paths."""
 
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import TYPE_CHECKING
+import copy
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import blas
 
 from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.estimators.base import Estimator
-from gridevo.estimators.cancellation import Reading, despite_interference
+from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings, jump_warnings
 from gridevo.estimators.dictionary.lattice import checked_resolution
-from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.engine.fitted import Fitted
-from gridevo.estimators.engine.measured import Settings
-from gridevo.estimators.refined.near_pilot import NearPilot
-from gridevo.estimators.refined.resolving import resolved_paths
+from gridevo.estimators.engine.fit import Settings
+from gridevo.estimators.refined.false_alarms import SINC, level_for
+from gridevo.estimators.refined.fitted import Fitted, Received
+from gridevo.estimators.refined.report import Report
+from gridevo.estimators.refined.whole_frame.fitting import WholeFrame
+from gridevo.estimators.refined.windows import Windows
 from gridevo.estimators.result import Estimate
-from gridevo.model.parts import antennas_of, window_of
+from gridevo.model.antennas import AntennaArray
+from gridevo.model.parts import antennas_of, waveform_of, window_of
+from gridevo.model.streams import one_stream, pilots_of, stream_warnings
 
-if TYPE_CHECKING:
-    from gridevo.estimators.refined.whole_frame import WholeFrame
+THRESHOLD = 8.0
 
-_THRESHOLD = 8.0
-_SHOWN = 4.5  # above the threshold: noise alone then shows a path in under one frame of 100
+WIDE = 64
+"""Delay bins, from which the lattice is coarser."""
+
+MOST_CELLS = 1200
+"""Of a window whose full covariance is affordable. A larger one is read as any pilots are."""
 
 
 @dataclass(eq=False, kw_only=True)
@@ -68,83 +75,87 @@ class Refined(Estimator):
 
     def __post_init__(self) -> None:
         self._settings = Settings(
-            None if self.resolution is None else checked_resolution(self.resolution),
-            _THRESHOLD if self.threshold is None else checks.positive("threshold", self.threshold),
+            self._resolution(),
+            self._threshold(),
             checks.positive("ridge", self.ridge),
             None if self.max_paths is None else checks.whole("max_paths", self.max_paths),
             checks.whole("max_iterations", self.max_iterations, 1),
             checks.flag("priors", self.priors),
             antennas_of(self.frame),
-            self._faintest(),
+            waveform_of(self.frame).jumps,
         )
         margin = None if self.margin is None else checks.whole("margin", self.margin)
+        self._windows = None
         if self.frame.pilots is None:
-            self._near_pilot = NearPilot(self.frame, margin, self._settings)
+            window = window_of(self.frame, margin)
+            if window.rows.size * window.columns.size <= MOST_CELLS:
+                self._windows = Windows(self.frame, margin, self._settings.resolution)
+        self._ambiguities: dict[bytes, tuple[str, ...]] = {}
 
-    def _faintest(self) -> float:
-        """A little under the significance that `false_alarm` asks for, or 0 without it."""
+    def _resolution(self) -> tuple[float, float]:
+        if self.resolution is not None:
+            return checked_resolution(self.resolution)
+        return 0.5, 0.5 if np.ptp(window_of(self.frame).bounds[:, 1]) >= WIDE else 0.25
+
+    def _threshold(self) -> float:
+        """With `false_alarm`, well under the significance that it asks for in the paper's range."""
         if self.false_alarm is None:
-            return 0.0
+            stated = THRESHOLD if self.threshold is None else self.threshold
+            return checks.positive("threshold", stated)
         if self.threshold is not None:
             raise ValueError("false_alarm sets the threshold; give only one of the two")
         if not 0 < checks.number("false_alarm", self.false_alarm) < 1:
             raise ValueError(f"false_alarm is a chance, between 0 and 1; got {self.false_alarm}")
-        from gridevo.estimators.refined.false_alarms import SINC, level_for
-
-        widths = np.ptp(window_of(self.frame).bounds, axis=0)
-        return 0.8 * level_for(self.false_alarm, SINC * widths)
-
-    def _level(self, seen: Observation, fitted: Fitted) -> float:
-        """The significance of a resolved path."""
-        if self.false_alarm is None:
-            return fitted.threshold + _SHOWN
-        from gridevo.estimators.refined.false_alarms import level_of
-
-        guarded = self.frame.pilots is None and seen.sent is None
-        engine = (self._near_pilot if guarded else self._whole_frame).engine
-        return level_of(fitted, self.false_alarm, engine.bounds)
-
-    def model_of(self, seen: Observation) -> Fitted:
-        """The fit to the pilots, or to the whole of a sent grid that is known."""
-        if self.frame.pilots is None and seen.sent is None:
-            return self._near_pilot.fit(seen)
-        return self._whole_frame.fit_known(seen)
+        widths = np.minimum(np.ptp(window_of(self.frame).bounds, axis=0), (8, 4))
+        return min(0.7 * level_for(self.false_alarm, SINC * widths), THRESHOLD)
 
     @cached_property
-    def _whole_frame(self) -> "WholeFrame":
-        from gridevo.estimators.refined.whole_frame import WholeFrame
+    def _whole_frame(self) -> WholeFrame:
+        return WholeFrame(self.frame, self._settings, narrows=self.false_alarm is None)
 
-        return WholeFrame(self.frame, self._settings)
+    def _with_pilots(self, pilots: Complex) -> "Refined":
+        other = copy.copy(self)
+        other.frame = self.frame.with_pilots(pilots)
+        other._whole_frame = self._whole_frame
+        other._windows = None
+        return other
 
-    def _fit_antennas(
+    def _in_white_noise(
         self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None
     ) -> Estimate:
-        return self._fit_grid(received, noise_var, trace, sent)
+        grids = received.reshape(-1, *self.frame.shape)
+        live = np.array([grid.any() for grid in grids])
+        if not live.any():
+            return self._no_paths(noise_var)
+        known = pilots_of(self.frame) if sent is None else sent.reshape(-1, *self.frame.shape)
+        data_mask = self.frame.data_mask & (sent is None)
+        data = len(known) * np.count_nonzero(data_mask)
+        scale = _norm(grids) / math.sqrt(live.sum()) / math.hypot(_norm(known), math.sqrt(data))
+        noise = None if noise_var is None else min(noise_var / scale**2, 1e12)
+        scaled = Received(grids[live] / scale, known, data_mask, noise, sent is not None)
+        settings = self._settings
+        if not live.all():  # a line with a gap is no longer uniform
+            settings = replace(settings, array=AntennaArray(int(live.sum()), None))
+        fitted = self._fitted(scaled, settings)
+        if sent is None:
+            fitted = replace(fitted, warnings=fitted.warnings + self._ambiguity_warnings(known))
+        return Report(self.frame, fitted, scale, live, self.false_alarm, noise_var).estimate()
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        return despite_interference(self._read, partial(Refined._read, self), seen)
+    def _fitted(self, received: Received, settings: Settings) -> Fitted:
+        if self._windows is None or received.is_sent:
+            return self._whole_frame.fit(received, settings)
+        return self._windows.fit(received, settings)
 
-    def _read(self, seen: Observation) -> Reading:
-        seen = seen.decorrelated()
-        return Reading(self._report(seen, self.model_of(seen)))
+    def _ambiguity_warnings(self, pilots: Complex) -> tuple[str, ...]:
+        """Found once for each pattern of pilots."""
+        key = (pilots != 0).tobytes()
+        if key not in self._ambiguities:
+            first = one_stream(self.frame, 0)
+            alike = () if self.frame.pilots is None else ambiguity_warnings(first)
+            self._ambiguities[key] = alike + jump_warnings(first) + stream_warnings(self.frame)
+        return self._ambiguities[key]
 
-    def _report(
-        self, seen: Observation, fitted: Fitted, rounds: tuple[int, bool] | None = None
-    ) -> Estimate:
-        (gains, places), found = fitted.points(), fitted.solution
-        diffuse, level = found.diffuse_power, self._level(seen, fitted)
-        iterations, converged = rounds or (found.turns + 1, found.converged)
-        own = gains[:, 0] if self.frame.antennas == 1 else gains @ seen.mixing.conj()
-        alone, array = fitted._replace(rivals=()), self._settings.array
-        return Estimate(
-            paths=seen.paths(own, places),
-            resolved=partial(resolved_paths, alone, array, seen.mixing, seen.scale, level),
-            noise_var=seen.reported_noise(fitted.noise),
-            iterations=iterations,
-            converged=converged,
-            grid_points=len(gains),
-            operations=fitted.operations,
-            diffuse_fraction=diffuse and diffuse / (diffuse + sum(found.powers.tolist())),
-            warnings=fitted.warnings,
-            evidence=fitted.evidence,
-        )
+
+def _norm(grids: Complex) -> float:
+    """Without overflow."""
+    return float(blas.dznrm2(grids.ravel()))

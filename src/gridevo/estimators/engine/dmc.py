@@ -1,0 +1,102 @@
+"""The dense multipath component (DMC): what is left of a channel beside its specular paths."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.estimators.engine.axis import Axis
+from gridevo.kernels.jit import kernel
+
+SMOOTHING = 0.6, 0.3
+"""Bins over which the Doppler spectrum and the power delay profile are smooth."""
+
+POOLED = 8.0
+"""Gains that a node must see to trust itself as much as its neighbours."""
+
+INERTIA = 0.1
+"""Gains a bin that are taken to have been seen as expected, so that unseen nodes stay put."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dmc:
+    """Independent gains on a lattice, whose variances are a Doppler spectrum times a delay profile.
+
+    Attributes:
+        dopplers, delays: the nodes, in bins.
+        spectrum: the variance at each Doppler, summed over the delays.
+        profile: the power delay profile (PDP), which sums to 1.
+        steps: between the nodes that have power, on each axis.
+    """
+
+    dopplers: Real
+    delays: Real
+    spectrum: Real
+    profile: Real
+    steps: tuple[float, float]
+
+    @property
+    def variances(self) -> Real:
+        """[Dopplers, delays]."""
+        return self.spectrum[:, None] * self.profile
+
+    def covariances(self, doppler: Axis, delay: Axis) -> tuple[Complex, Complex]:
+        """The two Kronecker factors of its covariance, as a measurement sees it."""
+        by_doppler = doppler.vectors(self.dopplers)
+        by_delay = delay.vectors(self.delays)
+        return (
+            (by_doppler.T * self.spectrum) @ by_doppler.conj(),
+            (by_delay.T * self.profile) @ by_delay.conj(),
+        )
+
+    def updated(self, seen: Real, expected: Real) -> "Dmc":
+        """MacKay's update: a variance grows by the power that it sees over what it expects.
+
+        Both are [Dopplers, delays], in units of each node's variance.
+        """
+        growth = (seen.sum() + 1e-30) / (expected.sum() + 1e-30)
+        seen = seen / growth
+        spectrum = _reshaped(
+            self.dopplers, self.spectrum, seen.sum(1), expected.sum(1), self.steps[0], SMOOTHING[0]
+        )
+        profile = _reshaped(
+            self.delays, self.profile, seen.sum(0), expected.sum(0), self.steps[1], SMOOTHING[1]
+        )
+        total = profile.sum()
+        spectrum *= growth * total
+        return Dmc(self.dopplers, self.delays, spectrum, profile / total, self.steps)
+
+
+@kernel
+def smoothing_width(positions: Real, powers: Real, step: float, most: float) -> float:
+    """A profile is smooth over `most` bins, or over its own RMS spread if that is less."""
+    total = first = second = 0.0
+    for i in range(len(positions)):
+        total += powers[i]
+        first += powers[i] * positions[i]
+        second += powers[i] * positions[i] ** 2
+    if total <= 0:
+        return most
+    spread = math.sqrt(max(second / total - (first / total) ** 2, 0.0))
+    return max(min(spread, most), min(step / 2, most))
+
+
+@kernel
+def _reshaped(
+    nodes: Real, profile: Real, seen: Real, expected: Real, step: float, smoothing: float
+) -> Real:
+    """profile (seen + POOLED r) / (expected + POOLED), where r is that ratio among neighbours."""
+    width = smoothing_width(nodes, profile, step, smoothing)
+    out = np.empty(len(nodes))
+    for i in range(len(nodes)):
+        seen_near = expected_near = INERTIA * step
+        for j in range(len(nodes)):
+            distance = (nodes[i] - nodes[j]) / width
+            if abs(distance) < 6:
+                weight = math.exp(-0.5 * distance**2)
+                seen_near += weight * seen[j]
+                expected_near += weight * expected[j]
+        out[i] = profile[i] * (seen[i] + POOLED * seen_near / expected_near)
+        out[i] /= expected[i] + POOLED
+    return out

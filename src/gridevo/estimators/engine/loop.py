@@ -1,0 +1,116 @@
+"""The engine: one loop, run from a few starts, whose results the evidence weighs.
+
+    y = sum_p h_p a(k_p, l_p) + DMC + noise
+
+Each round fits the specular paths under the covariance of all else, and then that covariance.
+The model is RIMAX's (Richter, 2005).
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridevo.arrays import Real
+from gridevo.estimators.engine.fit import Fit, Settings
+from gridevo.estimators.engine.jumps import hop
+from gridevo.estimators.engine.protocols import Leftover, Measurement
+from gridevo.estimators.engine.search import Search
+from gridevo.estimators.engine.starts import starts_for
+
+SETTLED = 1.0
+"""A rise in the log evidence that ends the rounds."""
+
+TEMPERING = 0.3
+"""Doubt in the log evidence, for each unknown by which two fits differ."""
+
+HOPELESS = 5.0
+"""Tempered log odds against a start, beyond which it is dropped."""
+
+STATED = 6.0
+"""Log odds that the antennas form a line, if the user has said so."""
+
+
+def infer(measurement: Measurement, settings: Settings, first: Fit) -> list[Fit]:
+    """A fit from the `first` start, which is sparse, and from each other one that applies."""
+    sparse = settle(measurement, settings, first)
+    fits = [sparse]
+    for start_from in starts_for(settings):
+        best = best_of(fits)
+        start = start_from(measurement, settings, sparse, best)
+        if start is not None:
+            fits.append(settle(measurement, settings, start, rival=best))
+    return fits
+
+
+def settle(measurement: Measurement, settings: Settings, fit: Fit, rival: Fit | None = None) -> Fit:
+    """Rounds from a start, until the evidence stops rising or cannot catch up with a `rival`."""
+    fit = one_round(measurement, settings, replace(fit, rounds=0, operations=0))
+    rise = 0.0
+    while fit.rounds < settings.max_iterations:
+        if rival is not None and _log_odds(fit, rival, 2 * rise) < -HOPELESS:
+            break
+        before, fit = fit, one_round(measurement, settings, fit)
+        rise = fit.evidence - before.evidence
+        if rise < SETTLED * (1 + 0.03 * fit.unknowns * len(fit.gains)):
+            return replace(fit, converged=True)
+    return fit
+
+
+def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
+    """The paths under `fit`'s variances, and then better variances."""
+    search = Search(measurement, settings, fit)
+    found = search.run(search.start(fit))
+    if settings.jumps and not fit.hypothesis.whole[1]:
+        found = hop(search, found)
+    residual, basis, antennas = search.residual(found), search.basis(found), search.antennas
+    evidence = search.evidence(found) + measurement.evidence_outside(fit.noise)
+    evidence += STATED * fit.hypothesis.line
+    unknowns = len(found.parameters) * (len(found.gains) + search.free.sum() / 2) / antennas
+    left_over = float(np.vdot(residual, residual).real)
+
+    dmc, dmc_gains = fit.dmc, None
+    if dmc is not None:
+        variances, lattice = dmc.variances, search.lattice
+        matched = lattice.correlate(residual).reshape(antennas, *variances.shape)
+        taken = (np.abs(lattice.correlate(basis)) ** 2).sum(axis=1)
+        seen = variances * (np.abs(matched) ** 2).sum(axis=0)
+        expected = variances * np.maximum(lattice.energies - taken, 0).mean(axis=0) * antennas
+        # The spectrum was learnt from the same measurement, which costs evidence.
+        evidence -= min(dmc.steps[0], 0.5) * float(np.log1p(expected.sum(axis=1)).sum())
+        unknowns += float(expected.sum()) / antennas
+        left_over -= float(seen.sum())
+        dmc, dmc_gains = dmc.updated(seen, expected), variances * matched
+
+    fit = Fit(
+        found.parameters,
+        fit.noise,
+        fit.hypothesis,
+        dmc,
+        search.antenna_gains(found),
+        dmc_gains,
+        unknowns,
+        unknowns * measurement.error_variance(fit.noise),
+        evidence,
+        fit.rounds + 1,
+        operations=fit.operations + search.whitener.operations,
+    )
+    leftover = Leftover(residual, basis, left_over)
+    return replace(fit, noise=measurement.next_noise(fit, search.whitener, leftover))
+
+
+def best_of(fits: Sequence[Fit]) -> Fit:
+    """That of the highest evidence."""
+    return max(fits, key=lambda fit: fit.evidence)
+
+
+def weights_of(fits: Sequence[Fit]) -> Real:
+    """The posterior probability of each, tempered since the evidence is only approximate."""
+    best = best_of(fits)
+    odds = np.exp([_log_odds(fit, best) for fit in fits])
+    return odds / odds.sum()
+
+
+def _log_odds(fit: Fit, rival: Fit, allowance: float = 0.0) -> float:
+    doubt = 1 + TEMPERING * abs(fit.unknowns - rival.unknowns)
+    return (fit.evidence + allowance - rival.evidence) / doubt

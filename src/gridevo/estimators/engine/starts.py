@@ -1,0 +1,132 @@
+"""Where the loop starts from. Each start is made from the fits so far, or declines with None."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gridevo.arrays import Mask, Real
+from gridevo.estimators.engine.dmc import SMOOTHING, Dmc, smoothing_width
+from gridevo.estimators.engine.fit import Fit, Settings
+from gridevo.estimators.engine.protocols import Measurement
+
+PEDESTAL = 0.03
+"""Of a first profile's power: what each node has, so that it can grow where no path was found."""
+
+NEAR_WHOLE = 0.15
+"""Bins: whole bins are tried if most paths lie so near one."""
+
+SLOW = 0.2
+"""Bins: a narrow Doppler spectrum is tried if half of the power lies so near its middle."""
+
+Start = Callable[[Measurement, Settings, Fit, Fit], Fit | None]
+"""From the sparse fit and the best fit so far."""
+
+
+def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
+    """DMC in place of the paths, but for a direct one."""
+    doppler = measurement.doppler
+    spectrum = _profile(sparse, 0, doppler.nodes, doppler.step)
+    direct = sparse.powers > sparse.powers.sum() / 2
+    return _with_dmc(measurement, sparse, direct, doppler.nodes, spectrum, doppler.step)
+
+
+def slow(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
+    """DMC of nearly one Doppler: a walker's channel, a carrier offset, or a radar's clutter."""
+    doppler, dopplers = measurement.doppler, sparse.parameters[:, 0]
+    if len(dopplers) < 2 or doppler.high == doppler.low:
+        return None
+    centre = _median(dopplers, _seeds(sparse))
+    apart = np.abs(dopplers - centre)
+    spread = 1.5 * _median(apart[apart > 0], _seeds(sparse)[apart > 0]) if apart.any() else 0.0
+    if spread > min(SLOW, doppler.step):
+        return None
+    spread = max(spread, 1e-4)
+    deviations = np.linspace(-4, 4, 9)
+    nodes = np.append(doppler.nodes, (centre + spread * deviations).clip(doppler.low, doppler.high))
+    spectrum = np.append(0 * doppler.nodes, np.exp(-0.5 * deviations**2) + PEDESTAL)
+    kept = (apart > 4 * spread + doppler.step) | (sparse.powers > sparse.powers.sum() / 2)
+    return _with_dmc(measurement, sparse, kept, nodes, spectrum, spread)
+
+
+def whole_bins(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
+    """Simulators round their paths to bins, on either axis or on both."""
+    if not len(sparse.parameters):
+        return None
+    near = np.mean(np.abs(sparse.parameters - sparse.parameters.round()) < NEAR_WHOLE, axis=0)
+    whole = [
+        bool(share > 0.6 and (axis.nodes % 1 == 0).sum() > 1)
+        for share, axis in zip(near, (measurement.doppler, measurement.delay), strict=True)
+    ]
+    if not any(whole):
+        return None
+    dmc = best.dmc
+    if dmc is not None:
+        spectrum = _on_whole_bins(dmc.dopplers, dmc.spectrum) if whole[0] else dmc.spectrum
+        profile = _on_whole_bins(dmc.delays, dmc.profile) if whole[1] else dmc.profile
+        dmc = replace(dmc, spectrum=spectrum, profile=profile)
+    return replace(
+        best,
+        parameters=np.where(whole, best.parameters.round(), best.parameters),
+        hypothesis=replace(best.hypothesis, whole=(whole[0], whole[1])),
+        dmc=dmc,
+    )
+
+
+def line(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
+    """The antennas form the stated line, which may not be calibrated."""
+    if not settings.array.tells_angles:
+        return None
+    parameters = np.column_stack([best.parameters, settings.array.best_beams(best.gains.T)])
+    return replace(best, parameters=parameters, hypothesis=replace(best.hypothesis, line=True))
+
+
+def starts_for(settings: Settings) -> tuple[Start, ...]:
+    """In the order in which they are tried."""
+    return (dense, slow, whole_bins, line) if settings.priors else (line,)
+
+
+def _with_dmc(
+    measurement: Measurement, sparse: Fit, kept: Mask, dopplers: Real, spectrum: Real, step: float
+) -> Fit:
+    """`sparse`, with the power of the paths that are not `kept` as DMC."""
+    delay = measurement.delay
+    profile = _profile(sparse, 1, delay.nodes, delay.step)
+    power = sparse.powers[~kept].sum()
+    power = max(power, measurement.energy - sparse.powers.sum(), 3 * sparse.error, 1e-30)
+    power = min(power, measurement.energy)
+    dmc = Dmc(
+        dopplers,
+        delay.nodes,
+        power * spectrum / spectrum.sum(),
+        profile / profile.sum(),
+        (step, delay.step),
+    )
+    return replace(sparse, parameters=sparse.parameters[kept], gains=sparse.gains[:, kept], dmc=dmc)
+
+
+def _seeds(sparse: Fit) -> Real:
+    """The paths' powers, but none above the third strongest: one fade must not shape a profile."""
+    powers = sparse.powers
+    return np.minimum(powers, np.sort(powers)[-3]) if len(powers) > 2 else powers
+
+
+def _profile(sparse: Fit, axis: int, nodes: Real, step: float) -> Real:
+    """A bell around each path, on a pedestal that is the lower the closer they lie."""
+    positions, seeds = sparse.parameters[:, axis].copy(), _seeds(sparse)
+    width = smoothing_width(positions, sparse.powers, step, SMOOTHING[axis])
+    bells = np.exp(-0.5 * ((nodes[:, None] - positions) / width) ** 2)
+    return bells @ seeds + PEDESTAL * seeds.sum() * (width / SMOOTHING[axis]) ** 4 + 1e-100
+
+
+def _on_whole_bins(nodes: Real, powers: Real) -> Real:
+    """Each node's power goes to the nearest node that is a whole number."""
+    whole = np.flatnonzero(nodes % 1 == 0)
+    nearest = whole[np.abs(nodes[:, None] - nodes[whole]).argmin(axis=1)]
+    return np.bincount(nearest, powers, len(nodes)).astype(float)
+
+
+def _median(values: Real, weights: Real) -> float:
+    order = values.argsort()
+    totals = weights[order].cumsum()
+    return float(values[order[np.searchsorted(totals, totals[-1] / 2)]])

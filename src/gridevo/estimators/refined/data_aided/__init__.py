@@ -1,0 +1,1 @@
+"""`data-aided`: the detected data serves as more pilots. Start at `estimator.py`."""

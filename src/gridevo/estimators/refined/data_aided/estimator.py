@@ -1,0 +1,108 @@
+"""The rounds of detection and fitting, and the check that they did no harm."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridevo import checks
+from gridevo.estimators.engine.fit import Settings
+from gridevo.estimators.engine.posterior import Posterior
+from gridevo.estimators.refined.data_aided.cell_scores import CellScores
+from gridevo.estimators.refined.data_aided.soft_symbols import SoftSymbols
+from gridevo.estimators.refined.fitted import Fitted, Received
+from gridevo.estimators.refined.refined import Refined
+from gridevo.estimators.refined.whole_frame.streams import Residual
+from gridevo.model.modulation import constellation
+from gridevo.model.parts import lost_data_warnings, scheme_of
+from gridevo.notices import ConvergenceWarning, Notice
+
+SETTLED = 0.15
+"""Of the channel's expected error: a smaller change ends the rounds."""
+
+PRESENT = 0.3
+"""Of the channel's energy: data cells with less hold no data."""
+
+
+@dataclass(eq=False, kw_only=True)
+class DataAided(Refined):
+    """Start from `refined`; then detect, and fit the same model to the whole frame, in rounds.
+
+    A symbol counts for only as much as is known of it, so at low SNR the data fades to nothing. If
+    the result contradicts the pilots, as under a wrong modulation, `refined`'s is kept.
+
+    Options:
+        modulation: of the data.
+        max_rounds: of detection and fitting.
+    """
+
+    modulation: str = "qpsk"
+    max_rounds: int = 16
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._constellation = constellation(self.modulation)
+        self.max_rounds = checks.whole("max_rounds", self.max_rounds, 1)
+        self._lost_data = lost_data_warnings(self.frame)
+
+    def _fitted(self, received: Received, settings: Settings) -> Fitted:
+        start = super()._fitted(received, settings)
+        if not received.has_data or not self._holds_data(received, start):
+            return start
+        kind = CellScores if scheme_of(self.frame).on_subcarriers else SoftSymbols
+        data = kind(self.frame, self._whole_frame, self._constellation, received, start)
+        fitted, rounds, settled = start, 0, False
+        while rounds < self.max_rounds and not settled:
+            rounds += 1
+            refitted = data.refitted(fitted)
+            if refitted is None:
+                settled = True
+                break
+            settled = data.is_certain or self._change(fitted, refitted) < SETTLED
+            fitted = refitted
+        if fitted is not start and not self._agrees_with_pilots(received, start, fitted):
+            fitted, settled = start, False
+        settled = settled and data.is_sure(fitted)
+        warnings = self._lost_data + (() if settled else (self._unsure,))
+        soft = data.soft if settled else None
+        return replace(fitted, rounds=rounds, converged=settled, warnings=warnings, soft=soft)
+
+    def _holds_data(self, received: Received, start: Fitted) -> bool:
+        """Whether the data cells hold the power that the channel would give them."""
+        heard = np.mean(np.abs(received.grids[:, self.frame.data_mask]) ** 2)
+        return bool(heard > PRESENT * sum(each.measurement.energy for each in start.posteriors))
+
+    def _change(self, before: Fitted, after: Fitted) -> float:
+        """The largest among the streams, against the error that is expected of it."""
+
+        def change(old: Posterior, new: Posterior) -> float:
+            axes = new.measurement.doppler, new.measurement.delay
+            apart = new.coefficients(*axes) - old.coefficients(*axes)
+            return np.vdot(apart, apart).real / (new.best.noise * (new.unknowns + 1))
+
+        return max(map(change, before.posteriors, after.posteriors))
+
+    def _agrees_with_pilots(self, received: Received, start: Fitted, fitted: Fitted) -> bool:
+        """Hausman's test.
+
+        The true channel fits the pilots worse than `start` does, which was fitted to them, but only
+        by about one cell's noise for each of its unknowns.
+        """
+        designs = self._whole_frame.designs(received, start.delays, start.noise_var)
+        residual, misfits = Residual(designs, received.grids), []
+        for each in (start, fitted):
+            for stream, posterior in enumerate(each.posteriors):
+                residual.take(stream, posterior)
+            misfits.append(sum(map(residual.misfit, range(len(designs)))))
+        unknowns = sum(each.unknowns + len(received.grids) for each in start.posteriors)
+        cells = len(received.grids) * sum(design.cells for design in designs)
+        noise = misfits[0] / max(cells - unknowns, cells / 4)
+        return misfits[1] - misfits[0] < noise * (2 * unknowns + 5 * math.sqrt(unknowns) + 5)
+
+    @property
+    def _unsure(self) -> str:
+        return Notice(
+            ConvergenceWarning,
+            "data-aided has not converged, so this frame's data is unsure; check that every data "
+            f"cell holds a {self.modulation!r} symbol, or raise the pilots' power or max_rounds",
+        )

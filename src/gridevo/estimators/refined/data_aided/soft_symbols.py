@@ -1,0 +1,110 @@
+"""A round under the schemes that spread each symbol over the frame or over a slot.
+
+The data enters as the detector's extrinsic means, not its decisions. Those do not echo the noise,
+so wrong symbols cannot confirm themselves.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.detectors.moments import SentMoments, sent_moments
+from gridevo.estimators.refined.fitted import Fitted, Received
+from gridevo.estimators.refined.whole_frame.design import Design
+from gridevo.estimators.refined.whole_frame.fitting import WholeFrame
+from gridevo.estimators.refined.whole_frame.operators import StreamOperator
+from gridevo.estimators.refined.whole_frame.streams import Residual
+from gridevo.model.frame import Frame
+from gridevo.model.modulation import Constellation
+from gridevo.model.parts import changed, scheme_of, waveform_of
+from gridevo.model.streams import paths_with
+
+MOSTLY_KNOWN = 0.1
+"""Of the data's power: less variance needs no calibration."""
+
+UNCERTAIN = 0.1
+"""Of the channel's energy: a slot whose error is larger may have turned symbols that confirm it."""
+
+CERTAIN = 0.05
+"""Of the noise: with less unknown data, another round would fit the same."""
+
+
+class SoftSymbols:
+    """Keeps the detector's beliefs from round to round."""
+
+    def __init__(
+        self,
+        frame: Frame,
+        whole_frame: WholeFrame,
+        constellation: Constellation,
+        received: Received,
+        start: Fitted,
+    ) -> None:
+        self._frame = changed(frame, antennas=len(received.grids))
+        self._whole_frame = whole_frame
+        self._constellation = constellation
+        self._received = received
+        self._start = start
+        self._moments: SentMoments | None = None
+        self.is_certain = False
+        self.soft: Complex | None = None
+
+    def refitted(self, fitted: Fitted) -> Fitted | None:
+        """After one detection. None if the whole frame tells less than the start knew."""
+        received, whole_frame = self._received, self._whole_frame
+        means, variances = self._detected(fitted)
+        energies = np.array([each.measurement.energy for each in fitted.posteriors])
+        unknown = whole_frame.unknown.power(np.tensordot(energies, variances, 1))
+        weights = self._frame.observed / (fitted.noise_var + unknown)
+        bases = whole_frame.doppler, whole_frame.delay_basis(fitted.delays)
+        designs = [Design(StreamOperator(self._frame, *bases, mean), weights) for mean in means]
+        residual, posteriors = Residual(designs, received.grids), list(fitted.posteriors)
+        for stream, posterior in enumerate(posteriors):
+            residual.take(stream, posterior)
+        for stream, design in enumerate(designs):
+            solution = design.solved(residual.solution(stream))
+            measurement = design.measurement(solution, received.noise_var)
+            before = self._start.posteriors[stream].error_variance
+            if measurement.error_variance(measurement.first_noise) > before:
+                return None
+            posteriors[stream] = posteriors[stream].updated(measurement)
+            if stream < len(designs) - 1:
+                residual.take(stream, posteriors[stream])
+        total = posteriors[-1].best.noise / float(weights.mean())
+        noise_var = received.noise_var or max(
+            total - 1 / np.mean(1 / (unknown + 1e-30)), total / 30
+        )
+        self.is_certain = unknown.mean() < CERTAIN * noise_var
+        return replace(fitted, posteriors=posteriors, noise_var=float(noise_var))
+
+    def is_sure(self, fitted: Fitted) -> bool:
+        """If data lies over the pilots: whether the channel's error is small beside the noise."""
+        errors = sum(each.error_variance * (each.best.unknowns + 8) for each in fitted.posteriors)
+        under_data = (self._received.known.any(axis=0) & self._frame.data_mask).any()
+        return not under_data or errors < fitted.noise_var / 2
+
+    def _detected(self, fitted: Fitted) -> tuple[Complex, Real]:
+        """The mean and the variance of the sent grids, [streams, N, M]."""
+        frame, received = self._frame, self._received
+        paths = fitted.paths(waveform_of(frame).period)
+        paths = paths_with(frame, paths.gains, paths)
+        # Under data that is still unknown, the noise is too hard to tell to serve as a floor.
+        noise_var = fitted.noise_var if frame.pilots is None else received.noise_var
+        moments = self._moments = sent_moments(
+            frame, received.grids, paths, noise_var, self._constellation, self._moments
+        )
+        self.soft = moments.posterior_mean
+        data = moments.mean.reshape(received.known.shape) - received.known
+        variances = moments.variances.reshape(data.shape)
+        if scheme_of(frame).axis != -2 and len(frame.data_mask) > 1:
+            errors = self._whole_frame.slot_errors(fitted).sum(axis=0)
+            unsure = (errors > max(UNCERTAIN, 2 * errors.min()))[:, None]
+            data = np.where(unsure, 0, data)
+            variances = np.where(unsure, frame.data_mask, variances)
+        if variances.mean() > MOSTLY_KNOWN:
+            # Known and unknown power must add up, or the channel's size takes up the difference.
+            known = max(np.sum(frame.data_mask - variances), 0)
+            data = data * math.sqrt(known / (np.vdot(data, data).real + 1e-30))
+        return received.known + data, variances

@@ -1,0 +1,191 @@
+"""The cells around OTFS's single guarded pilot, as a measurement with a full covariance.
+
+A cell with data in it is only a noisier cell, by as much as the channel so far predicts.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gridevo.arrays import Complex, Integer, Real
+from gridevo.estimators.engine.axis import Axis
+from gridevo.estimators.engine.fit import Fit
+from gridevo.estimators.engine.full import FullWhitener
+from gridevo.estimators.engine.protocols import Leftover, Whitener
+from gridevo.estimators.engine.separable import SeparableWhitener
+from gridevo.estimators.refined.leakage import Leakage
+from gridevo.model.factor import Factor
+from gridevo.model.frame import Frame
+from gridevo.model.parts import window_of
+from gridevo.model.response import Response
+from gridevo.model.window import Window
+
+USUAL_NOISE = 0.02
+"""Of a data cell's power: less hides under the leakage, and a fit had better start high."""
+
+LEAST_NOISE = 1e-10
+"""Of the window's energy. It keeps the covariance positive definite."""
+
+WHITENED = 0.003
+"""Of a data cell's power: the leakage that still acts as noise once its covariance is known."""
+
+IGNORED = 1e6
+"""The variance of a cell that tells nothing, against a channel's energy."""
+
+ENOUGH_CELLS = 64
+"""To tell their power within 15%."""
+
+
+class WindowGeometry:
+    """What follows from the frame alone."""
+
+    def __init__(self, frame: Frame, window: Window, steps: tuple[float, float]) -> None:
+        response, (rows, columns) = window.response, window.index
+        self.pilot = frame.pilot_value
+        self.cells = np.ravel_multi_index((rows, columns % frame.delay_bins), frame.shape)
+        by_cell = Factor(partial(_by_cell, response), response.phase_rates[0])
+        self.doppler = Axis.of(by_cell, window.bounds[:, 0], steps[0])
+        self.delay = Axis.of(response.delay, window.bounds[:, 1], steps[1])
+        self.ignored = ~frame.observed.take(self.cells).ravel()
+        self.data_cells, self.filled = _data_region(frame)
+        self.leakage = Leakage(frame, window)
+        self.typical = self.leakage.typical() / self.filled
+        self.typical_powers = self.typical.diagonal().real.copy()
+        # Where the channel jumps, the leakage's model does not hold.
+        jumps = not window.waveform.steady_columns(frame.max_delay)[columns].all()
+        self.unmodelled = 0.1 if jumps else 1e-9
+
+
+class Others(NamedTuple):
+    """The other streams, whose data leaks into a window too.
+
+    Attributes:
+        fits: of their channels, so far.
+        missed: the energy of those channels that the fits leave out.
+        echoes: [N M], the variance of what is left of their pilots' echoes in each cell.
+    """
+
+    fits: tuple[Fit, ...] = ()
+    missed: float = 0.0
+    echoes: Real | None = None
+
+
+class PilotWindow:
+    """One frame's window, over the pilot's value. `grids` is [antennas, N M]."""
+
+    def __init__(
+        self, geometry: WindowGeometry, grids: Complex, noise_var: float | None, others: Others
+    ) -> None:
+        self._geometry = geometry
+        self._others = others
+        self.doppler = geometry.doppler
+        self.delay = geometry.delay
+        self.y = grids.take(geometry.cells, axis=1) / geometry.pilot
+        self.values_read = self.y.size
+        self.data_power = abs(geometry.pilot) ** -2
+        data = grids.take(geometry.data_cells, axis=1)
+        self._totals = np.vecdot(data, data).real / data.shape[1] * self.data_power
+        """The power of data and noise in a cell, at each antenna."""
+        self._total = float(self._totals.mean())
+
+        self._disturbance = geometry.ignored * IGNORED
+        if others.echoes is not None:
+            self._disturbance += others.echoes.take(geometry.cells).ravel() * self.data_power
+        powers = (np.abs(self.y) ** 2).mean(axis=0).ravel()
+        self._least_noise = LEAST_NOISE * float(powers.sum())
+        self._most_noise = max((1 + 2 / data.size**0.5) * self._total, self._least_noise)
+        if noise_var is not None:
+            self._least_noise = max(noise_var * self.data_power, self._least_noise)
+            self._most_noise = self._least_noise
+        self.first_noise, self.energy = self._first_levels(powers)
+        self._leakage = geometry.typical[None]
+        self._doubt = 1.0
+
+    def whitener(self, fit: Fit) -> Whitener:
+        """The data leaks through the latest channel, and through a typical one for its error.
+
+        Before any channel is known, the cells are taken as independent, which costs far less.
+        """
+        data = np.maximum(self._totals - fit.noise, 0.1 * fit.noise)
+        variances = fit.noise + self._disturbance
+        if fit.error == np.inf:
+            variances = variances + data.mean() * self._geometry.typical_powers
+            by_cell = variances.reshape(self.y.shape[1:])
+            return SeparableWhitener(self.doppler, self.delay, self.y, by_cell, None)
+        self._follow(fit)
+        covariance = self._leakage * data[: len(self._leakage), None, None]
+        np.einsum("bii->bi", covariance)[...] += variances
+        return FullWhitener(self.doppler, self.delay, self.y, covariance, fit.dmc)
+
+    def error_variance(self, noise: float) -> float:
+        return noise + WHITENED * self._total * (1 + 10 * self._doubt)
+
+    def next_noise(self, fit: Fit, whitener: Whitener, leftover: Leftover) -> float:
+        """MacKay's update, within what the data cells allow."""
+        if not isinstance(whitener, FullWhitener):
+            return fit.noise
+        adjoint = whitener.root.swapaxes(1, 2)
+        seen = leftover.residual.conj() @ adjoint
+        taken = leftover.basis.conj() @ adjoint
+        trace = np.vdot(whitener.root, whitener.root).real
+        expected = max(trace - 2 * np.vdot(taken, taken).real, trace / 5) * seen.shape[1]
+        noise = fit.noise * np.vdot(seen, seen).real / expected
+        return float(min(max(noise, self._least_noise), self._most_noise))
+
+    def evidence_outside(self, noise: float) -> float:
+        return self.y.size * math.log(self.data_power / math.pi)
+
+    def _first_levels(self, powers: Real) -> tuple[float, float]:
+        """The noise and the channel's energy, from the `powers` of the window's cells."""
+        total, typical = self._total, self._geometry.typical_powers
+        quiet = typical < 0.5
+        if not quiet.any():
+            quiet = typical <= typical.min()
+        energy = max(float(powers[quiet].sum() - total * typical[quiet].sum()), 0.0)
+        floor = float(np.median(powers[quiet])) / np.log(2)
+        noise = max(min(total - self.data_power * energy, floor), USUAL_NOISE * total)
+        noise = min(max(noise, self._least_noise), self._most_noise)
+        return noise, max(energy - noise * quiet.sum(), noise)
+
+    def _follow(self, fit: Fit) -> None:
+        """Take the leakage from `fit`, if that tells it better by enough to matter."""
+        doubt = 1.2 * fit.error / self.energy + self._geometry.unmodelled
+        if doubt < self._doubt / 2 and self._doubt * self._total > 0.3 * fit.noise:
+            covariances, energies = self._geometry.leakage.of(fit)
+            for other in self._others.fits:
+                more, energy = self._geometry.leakage.of(other)
+                covariances += more
+                energies += energy
+            missed = doubt * self.energy + self._others.missed
+            covariances *= 1 / self._geometry.filled
+            covariances += missed * self._geometry.typical
+            covariances *= 1 / (energies + missed)[:, None, None]
+            self._leakage = covariances
+            self._doubt = doubt
+
+
+def _by_cell(response: Response, dopplers: Real) -> Complex:
+    """[dopplers, cells]: a Doppler also turns the phase from one column to the next."""
+    rows = response.doppler.values(dopplers).reshape(len(dopplers), response.groups, -1)
+    twists = np.exp(1j * dopplers[:, None, None] * response.twist)
+    return (rows.swapaxes(1, 2) * twists).reshape(len(dopplers), -1)
+
+
+def _data_region(frame: Frame) -> tuple[Integer, float]:
+    """Cells that hear the data but hardly the pilot, and how much of their sources is data."""
+    window, mask = window_of(frame), frame.data_mask
+    rows, columns = window.index
+    far = np.ones(frame.shape, bool)
+    far[rows] = False
+    far[:, columns] = False
+    choices = far & mask, mask, far & frame.observed, frame.observed
+    cells = next(
+        (each for each in choices if each.sum() >= ENOUGH_CELLS),
+        mask if mask.any() else choices[-1],
+    )
+    reach = np.zeros(frame.shape)
+    reach[window.rows[:, None], window.columns] = 1
+    filled = np.fft.ifft2(np.fft.fft2(mask) * np.fft.fft2(reach / reach.sum())).real
+    return np.flatnonzero(cells), max(float(filled[cells].mean()), 1e-3)

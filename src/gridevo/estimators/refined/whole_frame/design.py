@@ -1,0 +1,169 @@
+"""Weighted least squares for a channel's coefficients, through one sent grid.
+
+The Gram matrix G of the coefficients is taken as a Kronecker product, G_doppler (x) G_delay, which
+each axis can absorb. Where that is poor and G is small, its exact inverse is kept as well.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from gridevo.arrays import Complex, Real
+from gridevo.estimators.refined.whole_frame.measurement import Coefficients
+from gridevo.estimators.refined.whole_frame.operators import Operator
+
+UNSEEN = 1e-7
+"""Of the largest eigenvalue: a direction with less is left out."""
+
+MOST_FULL = 1000
+"""Coefficients for which a full covariance is affordable."""
+
+MOST_STEPS = 10
+"""Of conjugate gradients."""
+
+
+class Solution(NamedTuple):
+    """Coefficients, what they leave of the cells that are read, and its weighted adjoint.
+
+    `total` is the weighted energy of those cells.
+    """
+
+    coefficients: Complex
+    residual: Complex
+    gradient: Complex
+    cross_spectra: Complex
+    total: float
+
+
+class Design:
+    """All that does not depend on what was received.
+
+    `weights` [N, M] are one over the cells' variances, up to a factor; 0 where a cell is not read.
+    """
+
+    def __init__(self, operator: Operator, weights: Real) -> None:
+        self.operator = operator
+        self.weights = weights[operator.rows]
+        self.cells = int(np.count_nonzero(self.weights))
+        self._constant = float(np.log(self.weights[self.weights > 0] / np.pi).sum())
+        axes = operator.doppler.axis, operator.delay.axis
+        # The Gram matrix of each axis is taken at a typical position on the other.
+        doppler, delay = (
+            axis.vectors(np.array([0.53 * axis.low + 0.47 * axis.high])) for axis in axes
+        )
+        gains = np.eye(doppler.size, dtype=complex)
+        echoes = operator.echoes(gains, delay).reshape(doppler.size, -1)
+        over_doppler = (echoes.conj() * self.weights.ravel()) @ echoes.T
+        over_delay = operator.delay_gram(doppler[0], self.weights)
+        self.information = float(np.vdot(delay, delay @ over_delay.T).real)
+        roots = _root(over_doppler), _root(over_delay / self.information)
+        self.doppler, self.delay = (
+            axis.transformed(root) for axis, root in zip(axes, roots, strict=True)
+        )
+        self._roots = roots
+        self.inverse_roots = [(root / np.sum(np.abs(root) ** 2, axis=0)).conj().T for root in roots]
+        self.shape = roots[0].shape[1], roots[1].shape[1]
+        self.rank = float(min(self.shape[0] * self.shape[1], self.cells))
+        self.covariance: Complex | None = None
+
+    def chosen_by_cost(self, reused: bool) -> "Design":
+        """With the exact inverse, if the Kronecker product is too poor for what it saves."""
+        probe = np.exp(2j * np.pi * np.random.default_rng(0).random((1, *self.shape)))
+        back = self.solution(probe, self.operator.apply(self._unwhitened(probe)), 0).gradient
+        mismatch = float(np.mean(np.abs(probe - back) ** 2))
+        size = probe.size
+        if size <= MOST_FULL and mismatch > (size / 1500 if reused else 0.5):
+            echoes = self.echoes()[:, self.weights.ravel() > 0]
+            inverse, self.rank, logdet = ridge_inverse(
+                (echoes.conj() * self.weights[self.weights > 0]) @ echoes.T
+            )
+            self.covariance = inverse[None]
+            self._constant -= logdet
+        return self
+
+    def echoes(self) -> Complex:
+        """[coefficients, cells of the rows that are read], in the whitened coordinates."""
+        by_doppler, by_delay = self.inverse_roots
+        return self.operator.echoes(by_doppler, by_delay).reshape(-1, self.weights.size)
+
+    def zeros(self, antennas: int) -> Complex:
+        """The coefficients of no channel."""
+        return np.zeros((antennas, *map(len, self._roots)), complex)
+
+    def solution(self, coefficients: Complex, residual: Complex, total: float) -> Solution:
+        """With the gradient of `residual` [A, rows, M], in the whitened coordinates."""
+        gradient, cross_spectra = self.operator.adjoint(residual * self.weights)
+        gradient = self.inverse_roots[0].conj() @ gradient @ self.inverse_roots[1].conj().T
+        return Solution(coefficients, residual, gradient, cross_spectra, total)
+
+    def solved(self, now: Solution, least_steps: int = 0) -> Solution:
+        """Steps of conjugate gradients, until what is left to fit is no more than noise."""
+        direction, before = np.zeros_like(now.gradient), 1.0
+        for taken in range(MOST_STEPS):
+            step = self._step(now.gradient)
+            explained = float(np.vdot(now.gradient, step).real)
+            if explained == 0 or (taken >= least_steps and self._is_noise(now, explained)):
+                break
+            direction = step + direction * (explained / before)
+            before = explained
+            change = self._unwhitened(direction)
+            echo = self.operator.apply(change)
+            length = explained / self.misfit(echo)
+            coefficients = now.coefficients + length * change
+            now = self.solution(coefficients, now.residual - length * echo, now.total)
+        return now
+
+    def measurement(self, now: Solution, noise_var: float | None) -> Coefficients:
+        """One more step from `now`, which need not be taken exactly, since it is small."""
+        step = self._step(now.gradient)
+        return Coefficients(
+            self.doppler,
+            self.delay,
+            self.whitened(now.coefficients) + step,
+            self.covariance,
+            self.cells,
+            self.rank,
+            max(self.misfit(now.residual) - np.vdot(now.gradient, step).real, 0.0),
+            self.information,
+            now.total,
+            (noise_var or 0.0) * float(self.weights.max()),
+            len(step) * self._constant,
+        )
+
+    def misfit(self, residual: Complex) -> float:
+        """Its weighted energy."""
+        return float(np.vdot(residual, residual * self.weights).real)
+
+    def whitened(self, coefficients: Complex) -> Complex:
+        """In the coordinates where the Kronecker product is the identity."""
+        return self._roots[0].T @ coefficients @ self._roots[1]
+
+    def _unwhitened(self, coefficients: Complex) -> Complex:
+        return self.inverse_roots[0].T @ coefficients @ self.inverse_roots[1]
+
+    def _step(self, gradient: Complex) -> Complex:
+        if self.covariance is None:
+            return gradient
+        return (gradient.reshape(len(gradient), -1) @ self.covariance[0].T).reshape(gradient.shape)
+
+    def _is_noise(self, now: Solution, explained: float) -> bool:
+        """Whether a step explains no more, for each coefficient, than is left in each cell."""
+        return explained * self.cells < 2 * self.rank * self.misfit(now.residual)
+
+
+def ridge_inverse(gram: Complex) -> tuple[Complex, float, float]:
+    """The inverse of a Gram matrix that may be singular, its rank, and its log determinant."""
+    identity = np.eye(len(gram))
+    ridge = UNSEEN * gram.diagonal().real.mean()
+    factor = cho_factor(gram + ridge * identity)
+    inverse = np.ascontiguousarray(cho_solve(factor, identity))
+    rank = len(gram) - ridge * inverse.trace().real
+    return (inverse + inverse.conj().T) / 2, rank, 2 * np.log(factor[0].diagonal().real).sum()
+
+
+def _root(gram: Complex) -> Complex:
+    """T with orthogonal columns, such that |c @ T|^2 = c^H gram c."""
+    values, vectors = np.linalg.eigh(gram)
+    kept = values > UNSEEN * values[-1]
+    return vectors[:, kept].conj() * np.sqrt(values[kept])

@@ -1,0 +1,50 @@
+"""Streams that share a grid. Each is fitted to what the others leave."""
+
+import numpy as np
+
+from gridevo.arrays import Complex
+from gridevo.estimators.engine.posterior import Posterior
+from gridevo.estimators.refined.whole_frame.design import Design, Solution
+
+
+class Residual:
+    """What the streams' channels leave of the received `grids`, in the rows that are read."""
+
+    def __init__(self, designs: list[Design], grids: Complex) -> None:
+        self.designs = designs
+        self.left = grids.copy()
+        self._coefficients = [design.zeros(len(grids)) for design in designs]
+        self._echoes: list[Complex | float] = [0.0] * len(designs)
+
+    def solution(self, stream: int) -> Solution:
+        """Where that stream stands."""
+        design = self.designs[stream]
+        left = self.left[:, design.operator.rows]
+        energy = design.misfit(left + self._echoes[stream])
+        return design.solution(self._coefficients[stream], left, energy)
+
+    def least_squares(self) -> list[Solution]:
+        """By Gauss-Seidel over the streams."""
+        solutions = []
+        for stream in [*range(len(self.designs))] * min(len(self.designs), 2):
+            design, before = self.designs[stream], self.solution(stream)
+            solutions.append(design.solved(before, least_steps=1))
+            echo = self._echoes[stream] + before.residual - solutions[-1].residual
+            self._replace(stream, solutions[-1].coefficients, echo)
+        return solutions[-len(self.designs) :]
+
+    def take(self, stream: int, posterior: Posterior) -> None:
+        """Put a fit in place of that stream's channel so far."""
+        operator = self.designs[stream].operator
+        coefficients = posterior.coefficients(operator.doppler.axis, operator.delay.axis)
+        self._replace(stream, coefficients, operator.apply(coefficients))
+
+    def misfit(self, stream: int) -> float:
+        """The weighted energy that is left in that stream's cells."""
+        design = self.designs[stream]
+        return design.misfit(self.left[:, design.operator.rows])
+
+    def _replace(self, stream: int, coefficients: Complex, echo: Complex) -> None:
+        self.left[:, self.designs[stream].operator.rows] += np.subtract(self._echoes[stream], echo)
+        self._coefficients[stream] = coefficients
+        self._echoes[stream] = echo

@@ -1,0 +1,41 @@
+"""The power that the unknown part of a sent grid brings into each received cell."""
+
+import numpy as np
+from scipy import fft
+
+from gridevo.arrays import Real
+from gridevo.model.echoes import echoes
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of, window_of
+
+DRAWS = 32
+"""Paths that make up the typical channel."""
+
+_AT_ONCE = 2**20  # values of a temporary array
+
+
+class UnknownData:
+    """Every cell is taken to spread as one in the middle does, through a typical channel."""
+
+    def __init__(self, frame: Frame) -> None:
+        waveform, scheme, (n, m) = waveform_of(frame), scheme_of(frame), frame.shape
+        tails_are_lost = waveform.drops_tails and scheme.axis != -1
+        self._shape = n, waveform.slot_length if tails_are_lost else m
+        column = max(int(m - frame.max_delay) // 2, 0)
+        impulse = np.zeros((n, m), complex)
+        impulse[0, column] = 1
+        slots = scheme.to_slots(impulse)
+        low, high = window_of(frame).bounds
+        paths = np.random.default_rng(0).uniform(low, high, (DRAWS, 2))
+        powers = np.zeros(self._shape)
+        for some in np.array_split(paths, min(DRAWS * slots.size // _AT_ONCE + 1, DRAWS)):
+            grids = scheme.to_grid(echoes(waveform, slots, *some.T))
+            powers[:, :m] += np.sum(np.abs(grids) ** 2, axis=0) / DRAWS
+        self._spectrum = fft.rfft2(np.roll(powers, -column, axis=1))
+
+    def power(self, variances: Real) -> Real:
+        """[N, M], through a channel of unit energy, from the sent cells' `variances`."""
+        if not variances.any():
+            return variances
+        powers = fft.irfft2(self._spectrum * fft.rfft2(variances, self._shape), self._shape)
+        return np.maximum(powers[:, : variances.shape[1]], 0)
