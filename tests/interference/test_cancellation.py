@@ -135,6 +135,63 @@ def test_an_impulse_that_hides_under_the_data_does_not_turn_its_column(index):
     assert (gridevo.detect(frame, trial.received, trial.paths).bits == trial.bits).all()
 
 
-def test_a_tone_too_faint_to_harm_any_symbol_is_not_sought():
-    trial = simulate(channel("awgn", FRAME), 70, impairments=Impairments(tone_db=-45))
-    assert detect(FRAME, trial.received, trial.paths).interference is None
+def test_data_aided_does_not_take_a_dc_offset_for_data_on_a_single_carrier():
+    frame = Frame(
+        16, 32, 2, 4, scheme="single-carrier", waveform="rcp", prefix_length=4, pulse="rrc"
+    )
+    offset = Impairments(tone_db=0, tone_hz=0)
+    trial = simulate(
+        channel("eva", frame, speed_kmh=300), 25, modulation="16qam", impairments=offset
+    )
+    from_pilots = estimator("refined", frame).estimate(trial.received)
+    aided = estimator("data-aided", frame, modulation="16qam").estimate(trial.received)
+    assert aided.interference.tone_frequencies.tolist() == [0]
+    assert nmse(frame, trial.paths, aided.paths) < nmse(frame, trial.paths, from_pilots.paths)
+    found = detect(frame, trial.received, aided.paths, modulation="16qam")
+    assert np.mean(found.bits != trial.bits) < 0.0035
+
+
+def test_the_wrong_decisions_under_a_weak_tone_are_not_taken_for_more_tones():
+    tone = Impairments(tone_db=-25)
+    trial = simulate(channel("paper", FRAME), 35, 0, 3, modulation="64qam", impairments=tone)
+    found = detect(FRAME, trial.received, trial.paths, modulation="64qam")
+    assert found.interference.tone_powers == pytest.approx([10**-2.5], rel=0.2)
+    assert (found.bits == trial.bits).all()
+
+
+def test_the_llrs_own_up_to_the_rows_that_a_tone_has_turned():
+    source, offset = channel("paper", FRAME), Impairments(tone_db=-5, tone_hz=0)
+    wrong, expected = 0, 0.0
+    for index in range(24):
+        trial = simulate(source, 35, 7, index, modulation="64qam", impairments=offset)
+        found = detect(FRAME, trial.received, trial.paths, modulation="64qam")
+        wrong += np.sum(found.bits != trial.bits)
+        expected += np.exp(-np.logaddexp(0, np.abs(found.llrs))).sum()
+    assert max(wrong, expected) < 100 or 0.5 < wrong / expected < 2
+
+
+def test_wrong_decisions_on_a_single_carrier_are_no_impulses():
+    link = {"waveform": "cp", "prefix_length": 3, "pulse": "rrc", "scheme": "single-carrier"}
+    frame = Frame(1, 512, 1, 3, antennas=4, antenna_spacing=0.5, **link)
+    reach = {"speed_kmh": 0.33 * frame.doppler_bin_kmh, "max_delay_s": 0.99 * frame.delay_bin_s}
+    trial = simulate(channel("paper", frame, **reach), 5, 198)
+    assert detect(frame, trial.received, trial.paths).interference is None
+
+
+@pytest.mark.parametrize("snr_db", [50, np.inf])
+def test_the_models_own_error_is_no_interference(snr_db):
+    frame = Frame(14, 48, 3, 5, prefix_length=5, scheme="ofdm", waveform="cp", pulse="ofdm")
+    source, method = channel("tdl-c", frame, speed_kmh=400), estimator("data-aided", frame)
+    for index in range(3):
+        assert method.estimate(simulate(source, snr_db, 0, index).received).interference is None
+
+
+def test_the_error_of_the_given_paths_is_no_coloured_noise():
+    frame = Frame(6, 128, 0, 2, pilot_value=10)
+    source, method = (
+        channel("paper", frame, speed_kmh=0, max_delay_s=1e-6),
+        estimator("refined", frame),
+    )
+    for trial in (simulate(source, 35, 128, index) for index in range(6)):
+        paths = method.estimate(trial.received).paths
+        assert detect(frame, trial.received, paths).interference is None

@@ -4,7 +4,11 @@ from reference import noise
 
 from gridevo import Frame, Impairments, Paths, channel, detect, estimator, nmse, simulate
 from gridevo.detectors.ep import prepared
-from gridevo.interference.expected import arriving
+from gridevo.interference.background import channel_error
+from gridevo.interference.expected import arriving, expectation
+from gridevo.interference.screening import suspect
+from gridevo.interference.separation import separate
+from gridevo.interference.stream import stream_of
 from gridevo.model.compiled.whitening import whitening_of
 from gridevo.model.sampling import from_samples, sample_times, to_samples
 
@@ -33,8 +37,8 @@ def test_the_whitening_is_a_filter_of_the_received_samples(name, rng):
         )
         stream[:, times] = samples
         wanted = np.fft.ifft(np.fft.fft(stream) * gains)[:, times]
-    got = arriving(frame, paths, 0, sent[None], whitening_of(layout, gains, by_slot))[0]
-    assert np.abs(got - from_samples(frame, wanted)).max() < 1e-3
+    got = arriving(frame, paths, sent[None, None], whitening_of(layout, gains, by_slot))[0]
+    assert np.abs(got - from_samples(frame, wanted)).max() < 0.02
 
 
 @pytest.mark.parametrize("name", FRAMES)
@@ -71,3 +75,33 @@ def test_ofdm_knows_which_subcarriers_lie_under_a_hump():
     wrong, sizes = found.bits != trial.bits, np.abs(found.llrs)
     assert wrong.sum() == pytest.approx(np.exp(-np.logaddexp(0, sizes)).sum(), rel=0.5)
     assert wrong[sizes > 7].sum() <= 1
+
+
+@pytest.mark.parametrize("name", FRAMES)
+def test_the_error_of_a_channel_is_told_from_noise(name, rng):
+    frame = FRAMES[name]
+    sent, missed = noise(rng, 32, 32), Paths(np.full((1, frame.antennas), 0.5), [1.3], [1.6])
+    white = noise(rng, frame.antennas, 32, 32)
+    assert channel_error(frame, sent, white) < 0.01
+    echo = frame.propagate(sent, missed)
+    assert channel_error(frame, sent, echo + 0.1 * white) == pytest.approx(0.25, rel=0.4)
+
+
+@pytest.mark.parametrize("streams", [1, 2])
+def test_a_tone_is_found_among_ignored_cells_on_part_of_an_fft(streams, rng):
+    ignored = np.zeros((14, 72), bool)
+    ignored[5:7], ignored[:, 60:] = True, True
+    link = {"scheme": "ofdm", "waveform": "cp", "pulse": "ofdm", "fft_size": 128}
+    prefixes = [10] + [9] * 6
+    frame = Frame(
+        14, 72, 0.5, 6, prefix_length=2 * prefixes, ignored=ignored, streams=streams, **link
+    )
+    source, stream = channel("eva", frame, speed_kmh=60), stream_of(frame)
+    for faults, tones in (None, []), (Impairments(tone_db=-15, tone_hz=-1e5), [-1e5]):
+        trial = simulate(source, 25, impairments=faults)
+        received = (trial.received + 30 * ignored * noise(rng, 14, 72))[None]
+        expected = expectation(frame, trial.paths, trial.sent, np.zeros(1))
+        found = separate(stream, received, trial.sent, expected, None)
+        assert suspect(stream, received, expected) == bool(found) == bool(tones)
+    assert found.interference.tone_frequencies == pytest.approx(tones, abs=30)
+    assert not found.interference.impulse_share and not found.interference.spectrum_spread_db

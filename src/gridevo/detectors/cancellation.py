@@ -1,4 +1,4 @@
-"""`ep` under interference: separate that from what the beliefs leave, and detect again."""
+"""`ep` under interference: it detects again, through a filter that whitens the noise."""
 
 import math
 from dataclasses import replace
@@ -8,106 +8,117 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.detectors import ep
-from gridevo.detectors.beliefs import Beliefs, Task
-from gridevo.detectors.moments import SentMoments, moments_of
+from gridevo.detectors.beliefs import Task
+from gridevo.detectors.moments import moments_of
 from gridevo.detectors.propagation.sounding import ICI
 from gridevo.detectors.result import Detection, detections
-from gridevo.detectors.stuck import excess_noise
-from gridevo.interference.expected import arriving
+from gridevo.detectors.stuck import doubt_lines
+from gridevo.interference.cancellation import Explanation, Receiver, cancelled
+from gridevo.interference.colour import filtered
+from gridevo.interference.expected import arriving, expectation
 from gridevo.interference.screening import suspect
-from gridevo.interference.separation import Separation, is_echo, separate
-from gridevo.interference.stream import Stream, stream_of
-from gridevo.model.compiled.whitening import WHITE, whitening_of
-from gridevo.model.frame import Frame
+from gridevo.interference.separation import Separation
+from gridevo.interference.stream import Stream, spaced, stream_of
+from gridevo.model.compiled.whitening import WHITE, Whitening, whitening_of
 from gridevo.model.parts import scheme_of
-from gridevo.model.sampling import from_samples
 
-_MOST_ROUNDS = 8
-_ROUGH = 0.1  # of the channel's energy: the unknown data is a noise of more than this
-_SETTLED = 0.02  # the change in the cleaned grid, against its noise, that ends the rounds
-_HARMLESS = 1.1  # times the given noise: a frame that holds no more has nothing to gain
-_CLEAN = 3e-4  # of the received power: less harms no constellation, and is mostly the model's error
+_UNSURE = 1e-3  # the mean square distance of a symbol's mean from its decision
+_NOTCH_BINS, _NOTCH_GAIN = 1.5, 0.18  # to each side of a tone; its error falls by 15 dB
 
 
 def detect(task: Task) -> list[Detection]:
     """Frames in which interference shows are detected again."""
     found, stream = ep.detect(task), stream_of(task.frame)
-    for i in (i for i, each in enumerate(found) if stream and _is_suspect(stream, task, i, each)):
-        llrs = None if task.llrs is None else task.llrs[i : i + 1]
-        own = replace(task, received=task.received[i : i + 1], paths=[task.paths[i]], llrs=llrs)
-        if (result := cancelled(own)) and not is_echo(task.frame, result[1].interference):
-            (again,) = detections(own.setting, _doubted(task.frame, *result), own.priors())
-            found[i] = replace(again, interference=result[1].interference)
+    if stream:
+        found = [_despite_interference(stream, task, *each) for each in enumerate(found)]
     return found
 
 
-def _is_suspect(stream: Stream, task: Task, index: int, found: Detection) -> bool:
-    """Whether a frame's posterior means leave something other than white noise."""
-    heard = np.vdot(task.received[index], task.received[index]).real / task.received[index].size
-    if not found.noise_var > max(_HARMLESS * (task.noise_var or 0), _CLEAN * heard):
-        return False
-    paths = task.paths[index]
-    (expected,) = arriving(task.frame, paths, found.noise_var, found.soft[None])
-    return suspect(stream, task.received[index] - expected, paths, 0.0, found.noise_var)
+def _despite_interference(stream: Stream, task: Task, index: int, plain: Detection) -> Detection:
+    frame, grids, paths = task.frame, task.received[index], task.paths[index]
+    first = Explanation(plain, paths, plain.soft, frame.embed(), frame.data_mask * 1.0)
+    beliefs: list[tuple[Complex, Real]] = [(plain.soft, np.zeros(1))]
+    if np.mean(np.abs(plain.soft - plain.symbols) ** 2) > _UNSURE:  # they may hide a strong tone
+        beliefs.append((first.mean, first.variances))
+    response = frame.response(paths) if stream.on_subcarriers else None
+    if not any(suspect(stream, grids, expectation(frame, paths, *b, response)) for b in beliefs):
+        return plain
+    llrs = None if task.llrs is None else task.llrs[index : index + 1]
+    task = replace(task, received=grids[None], paths=[paths], llrs=llrs)
+    best = cancelled(stream, grids, first, Receiver(detect=partial(detected, stream, task)))
+    if not (best and best.found):
+        return plain
+    (again,) = detections(task.setting, best.result, task.priors())
+    return replace(again, interference=best.found.interference)
 
 
-def cancelled(task: Task) -> tuple[SentMoments, Separation] | None:
-    """The beliefs about one frame and its interference, or None if it has none."""
-    frame, stream, paths = task.frame, stream_of(task.frame), task.paths[0]
-    assert stream
-    received = task.received.reshape(frame.received_shape)
-    # Decisions take up part of what is strong, so that is first sought under unknown data.
-    mean, variances, found = task.setting.known, frame.data_mask * 1.0, None
-    noise = _ROUGH * float(np.vdot(paths.gains, paths.gains).real)
-    # Only symbols that are far apart, and spread over many samples, can spare a sound one.
-    eager = len(task.constellation.points) <= 4 and scheme_of(frame).axis is not None
-    for round_ in range(_MOST_ROUNDS):
-        before, channel = found, partial(arriving, frame, paths, noise / 10)
-        found = separate(stream, received, channel, mean, variances, before, eager and not round_)
-        if round_ and not found:
-            return None
-        moments = _detected(task, found, mean, noise)
-        mean, variances, noise = moments.mean, moments.variances, moments.noise_var
-        if found and before and found.distance(before) < _SETTLED * noise:
-            break
-    assert found
-    return moments, found
-
-
-def _detected(task: Task, found: Separation | None, mean: Complex, noise: float) -> SentMoments:
-    """Through a filter that whitens the noise. The `mean` sent grid stands in for what was hit.
+def detected(stream: Stream, task: Task, last: Explanation) -> Explanation:
+    """The beliefs about one frame. The `last` ones stand in for the samples that were hit.
 
     It starts afresh, since decisions that were made under interference would confirm themselves.
     """
-    frame, beliefs, whitening = task.frame, task.no_beliefs(), WHITE
+    beliefs, whitening, found = task.no_beliefs(), WHITE, last.found
     if found:
-        left, by_slot = found.filtered, scheme_of(frame).on_subcarriers
-        if found.interference.spectrum_spread_db:
-            gains = found.filter.clip(min=math.sqrt(ICI) * by_slot)
-            whitening = whitening_of(ep.prepared(frame)[0].layout, gains, by_slot)
-            left = left * _shortfall(frame, found) if by_slot else left
-        expected = arriving(frame, task.paths[0], noise / 10, mean[None], whitening)
-        task = replace(task, received=expected + left)
+        whitened = _by_subcarrier if stream.on_subcarriers else _by_frequency
+        whitening, grids = whitened(stream, last, found)
+        task = replace(task, received=grids[None])
     ep.infer(task, task.setting, task.priors(), beliefs, whitening=whitening)
-    return moments_of(task, beliefs)
+    moments = moments_of(task, beliefs)
+    if found and stream.on_subcarriers:
+        beliefs.precisions[0, :, : stream.shape[0]] /= _shortfall(stream, found).T ** 2
+    elif found:
+        doubt_lines(task, beliefs, found.interference)
+    soft = moments.posterior_mean
+    return Explanation(beliefs, last.paths, soft, moments.mean, moments.variances, found)
 
 
-def _shortfall(frame: Frame, found: Separation) -> Real:
+def _by_subcarrier(
+    stream: Stream, last: Explanation, found: Separation
+) -> tuple[Whitening, Complex]:
+    """Under OFDM: the filter that the detector is to expect, and the grids through it."""
+    frame, gains = stream.frame, found.filter.clip(min=math.sqrt(ICI))
+    expected = expectation(frame, last.paths, last.mean, np.zeros(1)).mean
+    left = stream.grids(_without_hits(stream, found)) * _shortfall(stream, found)
+    whitening = whitening_of(ep.prepared(frame)[0].layout, gains, True)
+    return whitening if gains.min() < 1 else WHITE, expected * _in_cells(stream, gains) + left
+
+
+def _by_frequency(
+    stream: Stream, last: Explanation, found: Separation
+) -> tuple[Whitening, Complex]:
+    """The same under the other schemes, with a notch at each tone.
+
+    A tone is known only as well as the data is. Its error would turn a whole row of symbols into
+    others that confirm it.
+    """
+    frame, layout = stream.frame, ep.prepared(stream.frame)[0].layout
+    bins = layout.slots * layout.slot_length
+    tones = found.interference.tone_frequencies / frame.sample_rate
+    apart = bins * np.abs((np.fft.fftfreq(bins)[:, None] - tones + 0.5) % 1 - 0.5)
+    notches = np.where(np.any(apart < _NOTCH_BINS, axis=1), _NOTCH_GAIN, 1)
+    left = filtered(spaced(_without_hits(stream, found), stream.times, bins), notches)
+    nearest = np.rint(np.arange(bins) * len(found.filter) / bins).astype(int)
+    gains = notches * found.filter.take(nearest, mode="wrap")
+    whitening = whitening_of(layout, gains, False) if gains.min() < 1 else WHITE
+    (expected,) = arriving(frame, last.paths, last.mean.reshape(1, -1, *frame.shape), whitening)
+    return whitening, expected + stream.grids(left[:, stream.times])
+
+
+def _without_hits(stream: Stream, found: Separation) -> Complex:
+    """The filtered residual. Of the samples that a symbol fills, the sound ones count for all."""
+    sound = ~found.hits.reshape(stream.frame.doppler_bins, -1)
+    shares = sound.mean(axis=scheme_of(stream.frame).axis, keepdims=True)
+    return found.filtered * np.ravel(sound / np.maximum(shares, 0.5))
+
+
+def _shortfall(stream: Stream, found: Separation) -> Real:
     """[N, M]: by how much OFDM's cells are louder than the filter would have them.
 
     A cell is kept above the interference between carriers that the detector's band leaves out.
     """
-    slot = np.fft.ifft(np.maximum(math.sqrt(ICI) / found.filter, 1), norm="ortho")
-    return np.abs(from_samples(frame, np.tile(slot, (frame.doppler_bins, 1))))
+    return _in_cells(stream, np.maximum(math.sqrt(ICI) / found.filter, 1))
 
 
-def _doubted(frame: Frame, moments: SentMoments, found: Separation) -> Beliefs:
-    """The beliefs, with less precision in the cells that had more noise than the detector knew."""
-    beliefs, scheme, mask = moments.beliefs, scheme_of(frame), frame.data_mask
-    factors = _shortfall(frame, found) ** 2 if scheme.on_subcarriers else np.ones(frame.shape)
-    if found.interference.spectrum_spread_db and not scheme.on_subcarriers:
-        factors *= excess_noise(beliefs, mask, -1)
-    if found.interference.impulse_share and not scheme.on_subcarriers:
-        factors = np.maximum(factors, excess_noise(beliefs, mask, scheme.axis or -1))
-    beliefs.precisions[0, :, : len(mask)] /= factors.T
-    return beliefs
+def _in_cells(stream: Stream, gains: Real) -> Real:
+    """[N, M]: under OFDM, the gain of each cell's bin."""
+    return np.abs(stream.grids(np.tile(np.fft.ifft(gains, norm="ortho"), stream.shape[0])))

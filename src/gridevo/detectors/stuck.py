@@ -8,7 +8,9 @@ lines share, does not show them. Their values lie a little too far from their me
 import numpy as np
 
 from gridevo.arrays import Mask, Real
-from gridevo.detectors.beliefs import Beliefs
+from gridevo.detectors.beliefs import Beliefs, Task
+from gridevo.interference.result import Interference
+from gridevo.model.parts import scheme_of
 
 # Fitted to the errors of OTFS and AFDM frames, from QPSK to 64-QAM.
 _HIDDEN = 5.0  # the noise that a line has, for each part of it that shows
@@ -16,7 +18,24 @@ _CHANCE = 0.6  # standard deviations of a line's distance that count for nothing
 _MOST = 7.0
 
 
-def excess_noise(beliefs: Beliefs, mask: Mask, axis: int) -> Real:
+def doubt_lines(task: Task, beliefs: Beliefs, found: Interference) -> None:
+    """Lower the precision of one frame's lines that had more noise than the detector knew."""
+    mask, points = task.frame.data_mask, task.constellation.points
+    precisions = beliefs.precisions[0, :, : len(mask)].T
+    rows, factors = _excess_noise(beliefs, mask, -1), np.ones(mask.shape)
+    if found.spectrum_spread_db:
+        factors *= rows.clip(max=_MOST)
+    if found.impulse_share:
+        lines = _excess_noise(beliefs, mask, scheme_of(task.frame).axis or -1)
+        factors = np.maximum(factors, lines.clip(max=_MOST))
+    if len(found.tone_powers):
+        # A tone can pass for a step of the constellation in a whole row, but for its outer points.
+        step = np.abs(points[1:] - points[0]).min()
+        factors = np.maximum(factors, np.where(rows < _MOST, rows, precisions.real * step**2 / 2))
+    precisions /= factors
+
+
+def _excess_noise(beliefs: Beliefs, mask: Mask, axis: int) -> Real:
     """[N, 1] or [1, M]: the factor on the noise of one frame's lines along `axis`."""
     values, precisions, means, spreads = (each[0].T[: len(mask)] for each in beliefs[:4])
     distances = (np.abs(values - means) ** 2 + spreads.real + spreads.imag) * precisions.real
@@ -25,4 +44,4 @@ def excess_noise(beliefs: Beliefs, mask: Mask, axis: int) -> Real:
         return np.ones(counts.shape)
     lines = np.sum(distances * mask, axis, keepdims=True) / counts.clip(min=1)
     excess = lines / (np.median(lines[counts > 0]) or 1) - 1 - _CHANCE / np.sqrt(counts.clip(min=1))
-    return np.clip(1 + _HIDDEN * excess, 1, _MOST)
+    return np.maximum(1 + _HIDDEN * excess, 1)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from gridevo import checks, limits
 from gridevo.arrays import Complex
+from gridevo.estimators.cancellation import despite_interference
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.each_antenna import combined, of_streams
@@ -38,6 +39,9 @@ class Estimator:
 
     takes_any_pilots: ClassVar[bool] = False
     """Whether it works without the single guarded pilot: with `pilots`, or with `sent`."""
+
+    checks_its_fit: ClassVar[bool] = False
+    """Whether it looks in what its fit leaves for interference, and for a wrong setting."""
 
     schemes: ClassVar[tuple[str, ...] | None] = None
     """Those that it is for, if its pilots do not say."""
@@ -112,6 +116,8 @@ class Estimator:
         self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None = None
     ) -> Estimate:
         result = self._in_white_noise(received, noise_var, trace, sent)
+        if self.checks_its_fit:
+            result = despite_interference(self, received, noise_var, sent, result)
         if trace and not result.trace:
             grid = np.column_stack([result.paths.dopplers, result.paths.delays])
             only = Iteration("estimate", grid, result.paths, result.operations)

@@ -1,61 +1,98 @@
-"""The levels that a residual has without any interference, in each sample or in each bin."""
+"""What a residual holds without any interference: noise, unknown data and the model's own error."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.interference.stream import Stream, power, smoothed
-from gridevo.model.parts import scheme_of
+from gridevo.interference.expected import MODEL_ERROR
+from gridevo.interference.stream import Stream, blocks, power
+from gridevo.model.ambiguity import cross_ambiguity
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of, waveform_of, window_of
 
 _SMOOTH = 32  # samples or bins, over which a level is taken to be steady
-_LEAST_LINE = 8  # a column or a slot of fewer samples has no level of its own
+_LEAST_LINE = 6  # fewer values have no level of their own
+_MEDIAN = math.log(2)  # of the power of a complex Gaussian value, over its mean
+_POINTS_IN_A_BIN = 4  # of a delay-Doppler map
+_CHANCE = 1.5  # so much may the median of a few values exceed their level
 
 
 @dataclass(frozen=True)
 class Background:
-    """From the samples that are `expected`, and from draws of what is still `unknown`."""
+    """Powers in each sample, or in each bin of a spectrum.
 
-    data: Real  # the power of what is still unknown
-    signal: Real  # that of all that was sent
-    margins: Real  # on the rest, in case it is all an error of the channel
+    What the `data` does not account for may all be an error of the channel, which is as much
+    louder in one place as the `signal` is.
+    """
 
-    @classmethod
-    def of(cls, expected: Real, unknown: Real) -> "Background":
-        signal = expected + unknown + 1e-300
-        return cls(unknown, signal, np.maximum(signal / signal.mean(), 1))
+    data: Real  # of what is still unknown
+    signal: Real  # of all that was sent
 
     @classmethod
     def in_time(cls, expected: Complex, unknown: Complex) -> "Background":
-        return cls.of(power(expected), smoothed(power(unknown), _SMOOTH))
+        """From the samples that are expected, and from draws of those that are unknown."""
+        data = _smoothed(power(unknown), _SMOOTH)
+        return cls(data, data + power(expected))
 
     @classmethod
     def in_frequency(cls, stream: Stream, expected: Complex, unknown: Complex) -> "Background":
-        width, count = _SMOOTH // stream.shape[0], len(stream.times) / stream.shape[0]
-        spectra = [power(np.fft.fft(stream.rows(each))) / count for each in (expected, unknown)]
-        smooth = cls.of(*(smoothed(each, width) for each in spectra))
+        """Of the bins that are in use."""
+        used, width = stream.shares > 0, max(_SMOOTH // stream.shape[0], 1)
+        known, data = (stream.spectrum(each)[used] for each in (expected, unknown))
+        data = _smoothed(data / stream.shares[used], width)
         # A pilot that comes through a slow channel is a comb of lines, and so is its error.
-        lines = spectra[0] / (2 * smooth.signal.mean())
-        return replace(smooth, margins=np.maximum(smooth.margins, lines))
+        return cls(data, data + np.maximum(_smoothed(known, width), known / 2))
 
-    def levels(self, stream: Stream, powers: Real, least: float, looks: float) -> Real:
-        """The variance of each sample, whose power is a mean of so many `looks`.
+    def rest(self, level: float) -> Real:
+        """The variance of the noise and the model's error, if their mean is this `level`."""
+        mean = self.signal.mean() + 1e-300
+        return max(level, MODEL_ERROR * mean) * np.maximum(self.signal / mean, 1)
 
-        A line that is loud nearly throughout holds an echo, or the wrong symbols spread along it.
-        """
-        median = 1 - 0.31 / looks
-        rest = max(
-            np.median(powers) / median - np.median(self.data),
-            0.25 * self.data.mean(),
-            least,
-            1e-300,
-        )
-        levels = (self.data + rest * self.margins).reshape(stream.frame.shape)
-        axis = scheme_of(stream.frame).axis
-        for along in {-2, axis or -2}:
-            if levels.shape[along] >= _LEAST_LINE:
-                lines = (
-                    np.median(powers.reshape(levels.shape) / levels, along, keepdims=True) / median
-                )
-                levels = levels * np.where(lines > 2, lines, 1)
-        return levels.ravel()
+    def levels(self, powers: Real, period: int) -> Real:
+        """The variance of each sample, of which a few `powers` may be those of impulses."""
+        level = max(np.median(powers) / _MEDIAN - np.median(self.data), self.data.mean() / 4)
+        levels = self.data + self.rest(float(level))
+        return levels * local_excess(powers / levels, _SMOOTH, period)
+
+
+def channel_error(frame: Frame, sent: Complex, residual: Complex) -> float:
+    """The power in a cell of a `residual` [A, N, M] that more paths would explain, beyond chance.
+
+    That is the error of the channel, which echoes the `sent` grid, as no interference does.
+    """
+    waveform, scheme = waveform_of(frame), scheme_of(frame)
+    bounds = window_of(frame).bounds + np.array([[-0.5], [0.5]]) * (1, 2)
+    error = 0.0
+    for known in scheme.to_slots(sent.reshape(-1, *frame.shape)):
+        energy = _POINTS_IN_A_BIN * np.vdot(known, known).real + 1e-300
+        for left in scheme.to_slots(residual):
+            matches = cross_ambiguity(waveform, known, left, bounds)
+            bins = matches.size / _POINTS_IN_A_BIN
+            chance = (bins + 3 * math.sqrt(bins)) * np.vdot(left, left).real / left.size
+            error += np.vdot(matches, matches).real / energy - chance
+    return max(error, 0.0) / residual.size
+
+
+def local_excess(ratios: Real, width: int, period: int) -> Real:
+    """How many times louder than 1 the surroundings of each of `ratios` are, and at least 1.
+
+    An impulse is one sample, and a tone one frequency. The model's errors are not so sharp. That of
+    a channel changes slowly, over more than `width` neighbours. A wrong symbol, or an echo of the
+    pilot that no path explains, repeats with the `period` of the slots or the subcarriers.
+    """
+    own = np.median(blocks(ratios, width), axis=1)
+    nearby = np.max([np.roll(own, 1), own, np.roll(own, -1)], axis=0)
+    medians = np.repeat(nearby, width)[: len(ratios)]
+    if len(ratios) >= _LEAST_LINE * period:
+        # A few wrong symbols may cancel in half of their places. The upper quartile is two medians.
+        repeating = np.quantile(blocks(ratios, period), 0.75, axis=0) / 2
+        medians = np.maximum(medians, np.resize(repeating, len(ratios)))
+    return np.maximum(medians / (_MEDIAN * _CHANCE), 1)
+
+
+def _smoothed(values: Real, width: int) -> Real:
+    """The running mean, round the ends. SciPy's takes longer to import than a first fit."""
+    padded = np.pad(values, (width // 2, (width - 1) // 2), mode="wrap")
+    return np.convolve(padded, np.full(width, 1 / width), mode="valid")

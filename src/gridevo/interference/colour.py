@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridevo.arrays import Complex, Mask, Real
+from gridevo.interference.background import Background
+from gridevo.interference.stream import Stream
 
 _LEAST_VALUES = 4  # in the narrowest step
-_STEP_PRICE = 3.0  # in log evidence: half the logarithm of a few hundred values, as in the BIC
-_PRICE = 10.0  # for any colour at all
+_STEP_PENALTY = 3.0  # in log evidence: half the logarithm of a few hundred values, as in the BIC
+_PENALTY = 10.0  # for any colour at all
 _TOLERANCE = 1.4  # of the expected density: so much may be the model's own error
 _DOUBT = 0.25  # of the unknown data's density, whose estimate is that rough
 _SOLVED = 1e-3  # of the noise in a sample, for the gaps
@@ -22,27 +24,27 @@ class Colour(NamedTuple):
     floor: float
 
 
-def colour_in(periodogram: Real, looks: int, data: Real, margins: Real) -> Colour:
-    """Each bin of the `periodogram` is a mean of `looks` values.
-
-    `data` is the density of the unknown data in it. An error of the channel may raise the rest by
-    `margins`. Neither counts as colour.
-    """
-    edges = _steps(periodogram, looks)
+def colour_in(stream: Stream, periodogram: Real, background: Background) -> Colour:
+    """The steps of a residual's `periodogram` that its `background` cannot account for."""
+    used, looks = stream.shares > 0, stream.shape[0]
+    densities = periodogram[used] / stream.shares[used]
+    edges = _steps(densities, looks)
     widths = np.diff(edges)
-    held, data, margins = (
-        np.add.reduceat(x, edges[:-1]) / widths for x in (periodogram, data, margins)
-    )
-    floor = max(float(np.quantile(np.repeat(held - data, widths), 0.25)), 1e-3 * held.min(), 1e-300)
+
+    def in_steps(values: Real) -> Real:
+        return np.add.reduceat(values, edges[:-1]) / widths
+
+    held, data = in_steps(densities), in_steps(background.data)
+    floor = max(float(np.quantile(np.repeat(held - data, widths), 0.25)), 1e-3 * held.min())
     doubt = _DOUBT * np.average(data, weights=widths)
-    ratios = np.maximum(held / (_TOLERANCE * (floor * margins + data) + doubt), 1)
-    evidence = (looks * widths * (ratios - 1 - np.log(ratios)) - _STEP_PRICE).clip(min=0).sum()
-    excess = (
-        (held - floor - (1 + _DOUBT) * data - doubt).clip(min=0)
-        * (evidence > _PRICE)
-        * (ratios > 1)
-    )
-    return Colour(np.repeat(excess, widths), floor)
+    levels = _TOLERANCE * (data + in_steps(background.rest(floor))) + doubt
+    ratios = np.maximum(held / levels, 1)
+    evidence = (looks * widths * (ratios - 1 - np.log(ratios)) - _STEP_PENALTY).clip(min=0)
+    excess = np.zeros(len(periodogram))
+    if evidence.sum() > _PENALTY:
+        steps = (held - floor - (1 + _DOUBT) * data - doubt).clip(min=0) * (ratios > 1)
+        excess[used] = np.repeat(steps, widths)
+    return Colour(excess, floor + 1e-300)
 
 
 def _steps(periodogram: Real, looks: int) -> np.ndarray:
@@ -55,7 +57,7 @@ def _steps(periodogram: Real, looks: int) -> np.ndarray:
         own = edges[:: 2**level]
         widths = np.diff(own)
         means = np.diff(sums[own]) / widths + 1e-14 * sums[-1] / bins + 1e-300
-        whole, split = -looks * widths * np.log(means) - _STEP_PRICE, best[::2] + best[1::2]
+        whole, split = -looks * widths * np.log(means) - _STEP_PENALTY, best[::2] + best[1::2]
         kept[:-1].reshape(len(widths), -1)[whole >= split, 1:] = False
         best = np.maximum(whole, split)
     return edges[kept]

@@ -1,6 +1,7 @@
-"""What paths make of sent grids, by the compiled channel: quick enough to screen every frame."""
+"""What paths make of a sent grid that is partly unknown, quickly enough to screen every frame."""
 
-import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,55 +11,83 @@ from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compile
 from gridevo.model.compiled.layout import grid_plane
 from gridevo.model.compiled.whitening import WHITE, Whitening
 from gridevo.model.frame import Frame
-from gridevo.model.parts import antennas_of, scheme_of, waveform_of
+from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.paths import Paths
+from gridevo.model.streams import gains_of
 
-_MODEL_ERROR = 0.01  # of the noise: what the channel's compiled form may leave out
-_LEAST_ERROR = 1e-12  # of the channel's energy: single precision is no better
+MODEL_ERROR = 3e-4
+"""Of the signal's power: no model of a channel is trusted to be more exact than this."""
+
+_DRAWS = 4  # of the unknown data, sent through the channel to see where it lands
+_ERROR = 1e-5  # of the channel's energy: what its compiled form may leave out
 
 
-def arriving(
-    frame: Frame, paths: Paths, noise: float, sent: Complex, whitening: Whitening = WHITE
-) -> Complex:
-    """`Frame.propagate` as [grids, A, N, M], for `sent` [grids, N, M].
+class Expected(NamedTuple):
+    """The `mean` grids [A, N, M] that arrive, and `draws` [draws, A, N, M] of the rest."""
 
-    The error lies far below `noise`, if the first grid is the strongest.
+    mean: Complex
+    draws: Complex
+
+
+def expectation(
+    frame: Frame, paths: Paths, mean: Complex, variances: Real, response: Complex | None = None
+) -> Expected:
+    """For a sent grid of this `mean` and these `variances`.
+
+    Under OFDM, or if the paths' `response` is given, the interference between carriers is left out.
+    That needs no kernel.
     """
+    sent = mean.reshape(1, frame.streams, *frame.shape)
+    if variances.any():
+        count = 1 if response is not None else _DRAWS
+        sent = np.concatenate([sent, _unit_draws(sent.shape[1:])[:count] * np.sqrt(variances)])
+    if response is None and scheme_of(frame).on_subcarriers:
+        response = frame.response(paths)
+    grids = arriving(frame, paths, sent) if response is None else _faded(frame, response, sent)
+    return Expected(grids[0], grids[1:] if variances.any() else np.zeros_like(grids))
+
+
+def arriving(frame: Frame, paths: Paths, sent: Complex, whitening: Whitening = WHITE) -> Complex:
+    """`Frame.propagate` as [grids, A, N, M] for `sent` [grids, S, N, M], but under OFDM."""
     grids = np.zeros((len(sent), frame.antennas, *frame.shape), complex)
-    if len(paths):
-        waveform = compiled_waveform(waveform_of(frame), scheme_of(frame))._replace(
-            whitening=whitening
-        )
-        gains, sent = antennas_of(frame).gains(paths).copy(), np.array(sent, complex, order="C")
-        error = _MODEL_ERROR * noise * sent[0].size / (np.vdot(sent[0], sent[0]).real + 1e-300)
-        channel = gains, paths.dopplers.copy(), paths.delays.copy()
-        _propagate(waveform, *channel, error, sent, grids)
+    waveform = compiled_waveform(waveform_of(frame), scheme_of(frame))._replace(whitening=whitening)
+    for stream, gains in enumerate(gains_of(frame, paths).transpose(2, 0, 1)):
+        if size := np.abs(gains).max(initial=0):
+            channel = (gains / size).copy(), paths.dopplers.copy(), paths.delays.copy()
+            _add_echoes(waveform, *channel, size, np.array(sent[:, stream], complex), grids)
     return grids
 
 
+def _faded(frame: Frame, response: Complex, sent: Complex) -> Complex:
+    """The same from the gain of each subcarrier in each slot."""
+    scheme, response = scheme_of(frame), response.reshape(frame.antennas, *sent.shape[1:])
+    if scheme.on_subcarriers:
+        return np.sum(response * sent[:, None], axis=2)
+    spectra = np.fft.fft(scheme.to_slots(sent))[:, None] * np.fft.ifftshift(response, axes=-1)
+    return scheme.to_grid(np.fft.ifft(spectra.sum(axis=2)))
+
+
+@lru_cache(maxsize=8)
+def _unit_draws(shape: tuple[int, ...]) -> Complex:
+    return np.exp(2j * np.pi * np.random.default_rng(0).random((_DRAWS, *shape)))
+
+
 @kernel
-def _propagate(
+def _add_echoes(
     waveform: CompiledWaveform,
     gains: Complex,
     dopplers: Real,
     delays: Real,
-    error: float,
+    size: float,
     sent: Complex,
     grids: Complex,
 ) -> None:
-    """Into `grids`. It overwrites `gains`."""
-    flat, size, (count, antennas, slots, carriers) = gains.reshape(gains.size), 0.0, grids.shape
-    for i in range(len(flat)):
-        size = math.hypot(size, abs(flat[i]))
-    if not size > 1e-150:
-        return
-    for i in range(len(flat)):
-        flat[i] *= 1 / size
-    error = min(max(error / size / size, _LEAST_ERROR), _MODEL_ERROR)
-    channel = channel_of(waveform, gains, dopplers, delays, error)
+    """Add to `grids` what arrives through paths whose gains are `size` times these."""
+    count, antennas, slots, carriers = grids.shape
+    channel = channel_of(waveform, gains, dopplers, delays, _ERROR)
     for i in range(count):
         heard = through(channel, grid_plane(sent[i : i + 1], 1.0))
         for a in range(antennas):
             for n in range(slots):
                 for m in range(carriers):
-                    grids[i, a, n, m] = size * heard[a * carriers + m, n]
+                    grids[i, a, n, m] += size * heard[a * carriers + m, n]

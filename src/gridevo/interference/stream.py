@@ -1,7 +1,7 @@
 """A frame's samples at their places in time, with gaps where prefixes were dropped."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -9,15 +9,15 @@ from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of
 from gridevo.model.sampling import from_samples, sample_times, to_samples
+from gridevo.model.streams import pilots_of
 
-_LEAST_SAMPLES = 128  # to tell a level from what stands above it
-_ENDS = 16
+_LEAST_CELLS = 128  # to tell a level from what stands above it
 _SEAM = 8  # unknown samples at least, through which a coloured noise can join its own start
 
 
 @dataclass(frozen=True, eq=False)
 class Stream:
-    """Samples are [..., N M], in the order of their `times`.
+    """Samples are [..., T], in the order of their `times`.
 
     `places` are where they lie in the rows that a spectrum is taken of, which have `shape`. There
     is one row, but under OFDM each symbol has its own, so that a bin is a subcarrier.
@@ -29,21 +29,29 @@ class Stream:
     shape: tuple[int, int]
 
     @property
-    def ends(self) -> int:
-        """The samples at each end of the frame, where an estimated channel is far the worst."""
-        return len(self.times) // _ENDS
+    def on_subcarriers(self) -> bool:
+        return scheme_of(self.frame).on_subcarriers
+
+    @cached_property
+    def in_use(self) -> Mask:
+        """[M]: the subcarriers on which something is sent and observed."""
+        frame = self.frame
+        in_use = np.any((frame.data_mask | pilots_of(frame).any(axis=0)) & frame.observed, axis=0)
+        return in_use if self.on_subcarriers and in_use.any() else np.ones_like(in_use)
+
+    @cached_property
+    def shares(self) -> Real:
+        """Of each bin, the share that is observed; 0 for a subcarrier that is not in use."""
+        if not self.on_subcarriers:
+            return np.full(self.shape[1], self.frame.observed.mean())
+        return self.spectrum(self.samples(self.frame.observed * self.in_use + 0j)).round(9)
 
     def samples(self, grids: Complex) -> Complex:
         return to_samples(self.frame, grids).reshape(*grids.shape[:-2], -1)
 
     def grids(self, samples: Complex) -> Complex:
-        return from_samples(self.frame, samples.reshape(*samples.shape[:-1], *self.frame.shape))
-
-    def refilled(self, hits: Mask) -> Real:
-        """Weights that drop the `hits`, with a mean of 1 along the line that a symbol fills."""
-        kept = ~hits.reshape(self.frame.shape)
-        shares = kept.mean(axis=scheme_of(self.frame).axis, keepdims=True)
-        return np.ravel(kept / np.maximum(shares, 0.5))
+        slots = samples.reshape(*samples.shape[:-1], self.frame.doppler_bins, -1)
+        return from_samples(self.frame, slots)
 
     def rows(self, samples: Complex) -> Complex:
         """[..., rows, bins], with zeros in the gaps."""
@@ -54,20 +62,27 @@ class Stream:
         """The samples among `rows`."""
         return rows.reshape(*rows.shape[:-2], -1)[..., self.places]
 
+    def spectrum(self, samples: Complex) -> Real:
+        """The periodogram, at which white samples have their own power."""
+        return power(np.fft.fft(self.rows(samples))) * (self.shape[0] / len(self.times))
+
 
 @lru_cache(maxsize=8)
 def stream_of(frame: Frame) -> Stream | None:
     """None for a tiny frame, and for one whose rows are separate measurements."""
-    if frame.slot_duration or frame.data_mask.size < _LEAST_SAMPLES:
+    measured = frame.slot_duration or frame.symbol_times is not None
+    between_bins = frame.subcarriers is not None and np.any(frame.subcarriers % 1)
+    if measured or between_bins or frame.observed.sum() < _LEAST_CELLS:
         return None
-    times = sample_times(frame).ravel().astype(np.int64)
+    by_slot = sample_times(frame).astype(np.int64)
+    times = by_slot.ravel()
     if scheme_of(frame).on_subcarriers:
-        return Stream(frame, times, np.arange(times.size), frame.shape)
+        return Stream(frame, times, np.arange(times.size), (len(by_slot), by_slot.shape[1]))
     return Stream(frame, times, times, (1, fast_length(int(times[-1]) + 1 + _SEAM)))
 
 
 def fast_length(least: int) -> int:
-    """For an FFT: a power of two times a small number, at most an eighth over `least`."""
+    """For an FFT, at most an eighth over `least`. SciPy's takes longer to import than a fit."""
     unit = 1 << max(least.bit_length() - 4, 0)
     return -(-least // unit) * unit
 
@@ -83,21 +98,10 @@ def spaced(samples: Complex, places: Integer, length: int) -> Complex:
 
 def power(values: Complex) -> Real:
     """The mean over all axes but the last."""
-    squares = values.real**2 + values.imag**2
-    return squares.reshape(-1, values.shape[-1]).mean(axis=0)
+    squares = (values.real**2 + values.imag**2).reshape(-1, values.shape[-1])
+    return squares[0] if len(squares) == 1 else squares.mean(axis=0)
 
 
-def looks_in(samples: Complex) -> float:
-    """How many independent antennas those of [A, samples] are worth: all hear the same data."""
-    if len(samples) == 1 or not samples.any():
-        return 1.0
-    samples = samples / np.abs(samples).max()
-    powers = np.linalg.eigvalsh(samples @ samples.conj().T)
-    return float(powers.sum() / powers[-1])
-
-
-def smoothed(values: Real, width: int) -> Real:
-    """The running mean of `width` neighbours, round the ends."""
-    width = max(min(width, len(values)), 1)
-    sums = np.concatenate([[0], values, values[:width]]).cumsum()
-    return np.roll(sums[width:-1] - sums[: -width - 1], width // 2).clip(min=0) / width
+def blocks(values: Real, width: int) -> Real:
+    """[blocks, width]: runs of neighbours. The last one is filled up from the start."""
+    return np.resize(values, (-(-len(values) // width), width))

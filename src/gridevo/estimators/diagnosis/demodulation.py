@@ -55,10 +55,12 @@ def better_advance(frame: Frame, grids: Complex, sent: Complex | None) -> Frame 
     evidence = evidence_in(frame, grids, sent, CHECKED_CELLS)
     if sent is None:
         evidence = with_detected_data(frame, evidence, doubt=math.inf) or evidence
-    best, step = frame, 2 ** int(math.log2(max(frame.prefix_length // 2, 1)))
+    best, step = frame, 2 ** int(math.log2(max(waveform_of(frame).prefix // 2, 1)))
     while step:
         near = (best.window_advance + each for each in (-step, step))
-        rivals = [replace(frame, window_advance=a) for a in near if 0 <= a <= frame.prefix_length]
+        rivals = [
+            replace(frame, window_advance=a) for a in near if 0 <= a <= waveform_of(frame).prefix
+        ]
         top = max([best, *rivals], key=lambda each: evidence.of(each).sum())
         best, step = top, step // 2 if top is best else step
     return best if lead(evidence, best, frame) > 1 else None

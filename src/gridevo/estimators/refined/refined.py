@@ -72,6 +72,7 @@ class Refined(Estimator):
     priors: bool = True
 
     takes_any_pilots = True
+    checks_its_fit = True
 
     def __post_init__(self) -> None:
         self._settings = Settings(
