@@ -5,7 +5,7 @@ from reference import LINKS, error_db, noise, paper_frame, random_paths, scheme_
 
 from gridevo import Paths
 from gridevo.detectors.ep import prepared
-from gridevo.detectors.propagation.band import factored, inverse_diagonals, solved
+from gridevo.detectors.linear.band import factored, inverse_diagonals, solved
 from gridevo.detectors.propagation.equaliser import correct, equaliser_of
 from gridevo.detectors.propagation.sounding import explained, smoother_of, sound
 from gridevo.kernels.jit import kernel
@@ -27,13 +27,13 @@ def two_corrections(waveform, pieces, gains, dopplers, delays, grids):
     equaliser = equaliser_of(channel, sounding.power, received, pilots)
     ones = np.ones((len(sounding.kept), channel.layout.slots))
     smoother = smoother_of(channel.layout, sounding, ones / 10)
-    first = correct(equaliser, smoother, None, first_mean, ratios, 1e-12, True)
-    second = correct(equaliser, smoother, None, second_mean, ratios, 1e-12, False)
+    first = correct(equaliser, smoother, first_mean, ratios, 1e-12, True)
+    second = correct(equaliser, smoother, second_mean, ratios, 1e-12, False)
     return first, second, explained(channel.layout, sounding, ones, 0.1), sounding
 
 
 def run(frame, paths, grids):
-    (waveform, pieces, _), planes = prepared(frame), as_planes(grids.transpose(0, 2, 1))
+    (waveform, pieces), planes = prepared(frame), as_planes(grids.transpose(0, 2, 1))
     gains = paths.gains[:, None].copy()
     return two_corrections(waveform, pieces, gains, paths.dopplers, paths.delays, planes)
 

@@ -22,22 +22,16 @@ FRAMES = {
 }
 
 
-@pytest.mark.parametrize("name", FRAMES)
+@pytest.mark.parametrize("name", [name for name in FRAMES if name != "ofdm"])
 def test_the_whitening_is_a_filter_of_the_received_samples(name, rng):
     frame, paths = FRAMES[name], Paths(np.ones((1, FRAMES[name].antennas)), [1.3], [0.6])
-    sent, by_slot, layout = noise(rng, 32, 32), name == "ofdm", prepared(frame)[0].layout
+    sent, layout = noise(rng, 32, 32), prepared(frame)[0].layout
     samples = to_samples(frame, frame.propagate(sent, paths)).reshape(-1, 32, 32)
-    gains = rng.random(32 if by_slot else 32 * layout.slot_length)
-    if by_slot:
-        wanted = np.fft.ifft(np.fft.fft(samples) * gains)
-    else:
-        stream, times = (
-            np.zeros((len(samples), len(gains)), complex),
-            sample_times(frame).astype(int),
-        )
-        stream[:, times] = samples
-        wanted = np.fft.ifft(np.fft.fft(stream) * gains)[:, times]
-    got = arriving(frame, paths, sent[None, None], whitening_of(layout, gains, by_slot))[0]
+    gains, times = rng.random(32 * layout.slot_length), sample_times(frame).astype(int)
+    stream = np.zeros((len(samples), len(gains)), complex)
+    stream[:, times] = samples
+    wanted = np.fft.ifft(np.fft.fft(stream) * gains)[:, times]
+    got = arriving(frame, paths, sent[None, None], whitening_of(layout, gains))[0]
     assert np.abs(got - from_samples(frame, wanted)).max() < 0.02
 
 

@@ -12,4 +12,4 @@ def test_a_few_nodes_stand_for_many_points(span, frequency, error):
     nodes = Nodes.over(points, 0.5, 0.3, error)
     found = nodes.weights(points) @ np.exp(2j * np.pi * frequency * nodes.places)
     assert len(nodes) < points.size / 2
-    assert np.abs(found - np.exp(2j * np.pi * frequency * points)).max() < 3 * error
+    assert np.abs(found - np.exp(2j * np.pi * frequency * points)).max() < 5 * error

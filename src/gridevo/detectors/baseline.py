@@ -10,53 +10,47 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.detectors import ep
 from gridevo.detectors.beliefs import LEAST_NOISE, MAX_ITERATIONS, Task
+from gridevo.detectors.linear.channel import GridChannel
 from gridevo.detectors.result import Detection, detections
 from gridevo.detectors.symbols import denoise
 from gridevo.model.frame import Frame
+from gridevo.model.interpolation import EXACT
 from gridevo.model.modulation import Constellation
-from gridevo.model.parts import antennas_of, response_in, waveform_of
+from gridevo.model.parts import scheme_of
 from gridevo.model.paths import Paths, scaled
+from gridevo.model.streams import pilots_of
 
-_SILENT = 1e-6  # the size of no channel at all, against the received grid's or the noise's
+_ROUGH = 1e-3  # the error in amplitude of a channel that only tells the ICI's power
 
 
 @dataclass(frozen=True)
 class Problem:
-    """One frame [A, N, M] and each antenna's channel, scaled so that all gains have unit norm."""
+    """One frame [A, N, M] and its channel, scaled so that the gains have unit norm."""
 
-    frame: Frame
+    channel: GridChannel
     constellation: Constellation
     received: Complex
-    paths: Paths
     noise: float
     max_iterations: int
+    noise_has_ici: bool = False
+    """Whether `noise` was learnt with the interference between OFDM's carriers in it."""
 
-    @cached_property
-    def channels(self) -> list[Paths]:
-        """Each antenna's."""
-        return antennas_of(self.frame).channels(self.paths)
+    @property
+    def frame(self) -> Frame:
+        return self.channel.frame
+
+    @property
+    def paths(self) -> Paths:
+        return self.channel.paths
 
     @cached_property
     def data(self) -> Complex:
         """`received` without the pilots' echo."""
-        return self.received - self.frame.propagate(self.frame.embed(), self.paths)
-
-    @cached_property
-    def responses(self) -> Complex:
-        """[A, N, M]: each antenna's, at each bin of each slot's DFT."""
-        if (given := response_in(self.frame, self.paths)) is not None:
-            return np.fft.ifftshift(given, axes=-1).reshape(self.received.shape)
-        return np.array([waveform_of(self.frame).transfer_function(p) for p in self.channels])
-
-    @cached_property
-    def power(self) -> float:
-        """What a cell receives if all are sent with unit power."""
-        energies = (waveform_of(self.frame).channel(p).energy() for p in self.channels)
-        return sum(energies) / self.received.size
+        return self.received - self.channel.forward(pilots_of(self.frame))
 
 
 class Equalised(NamedTuple):
-    """Unbiased estimates [N, M] of the data, one over their variances, and the noise in them."""
+    """Unbiased estimates [S, data cells], one over their variances, and the noise in them."""
 
     values: Complex
     precisions: Real
@@ -66,33 +60,45 @@ class Equalised(NamedTuple):
     soft: Complex | None = None  # in place of the posterior means
 
 
-def noises(task: Task) -> list[float]:
+def noises(task: Task, ici: bool = True) -> list[float]:
     """Each frame's noise: as given, or else what `ep` learns."""
     if task.noise_var is not None:
         return [task.noise_var] * len(task.received)
-    beliefs = task.no_beliefs()
-    ep.infer(replace(task, max_iterations=MAX_ITERATIONS), task.setting, task.priors(), beliefs)
+    beliefs, task = task.no_beliefs(), replace(task, max_iterations=MAX_ITERATIONS)
+    ep.infer(task, task.setting, task.priors(), beliefs, ici=ici)
     return beliefs.noise.mean(axis=1).tolist()
 
 
-def frame_by_frame(task: Task, equalise: Callable[[Problem], Equalised]) -> list[Detection]:
-    """Run a detector. A decoder's LLRs bear only on the step from its estimates to bits."""
-    beliefs, priors, (n, _) = task.no_beliefs(), task.priors(), task.frame.shape
-    alphabet, softs = task.setting.alphabet, {}
-    for i, noise in enumerate(noises(task)):
-        grid, paths, beliefs.noise[i] = task.received[i], task.paths[i], noise
-        size = float(np.hypot.reduce(np.abs(task.gains[i]).ravel(), initial=0))
-        if size > _SILENT * max(np.abs(grid).mean(), noise**0.5) and task.setting.bits:
-            unit = grid / size, scaled(paths, 1 / size), max(noise / size / size, LEAST_NOISE)
-            found = equalise(Problem(task.frame, task.constellation, *unit, task.max_iterations))
-            beliefs.values[i, :, :n] = found.values.T
-            beliefs.precisions[i, :, :n] = found.precisions.T * (1 + 1j)
+def frame_by_frame(
+    task: Task, equalise: Callable[[Problem], Equalised], ici: bool = True
+) -> list[Detection]:
+    """Run a detector. A decoder's LLRs bear only on the step from its estimates to bits.
+
+    Without `ici`, the detector takes the interference between OFDM's carriers for noise.
+    """
+    frame, beliefs, priors, softs = task.frame, task.no_beliefs(), task.priors(), {}
+    as_noise = not ici and scheme_of(frame).on_subcarriers
+    for i, noise in enumerate(noises(task, ici)):
+        beliefs.noise[i], own = noise, task.streams_of(i)
+        if size := replace(task, noise_var=noise).size(i):
+            paths, error = scaled(task.paths[i], 1 / size), _ROUGH if as_noise else EXACT
+            problem = Problem(
+                GridChannel(frame, paths, frame.observed.astype(np.float32), error),
+                task.constellation,
+                task.received[i] / size,
+                max(noise / size / size, LEAST_NOISE),
+                task.max_iterations,
+                as_noise and task.noise_var is None,
+            )
+            found = equalise(problem)
+            beliefs.values[own].put(task.places, found.values)
+            beliefs.precisions[own].put(task.places, found.precisions * (1 + 1j))
             beliefs.noise[i] = found.noise * size * size
             beliefs.iterations[i], beliefs.converged[i] = found.iterations, found.converged
             softs[i] = found.soft
-        seen = beliefs.values[i], beliefs.precisions[i], priors[i]
-        denoise(alphabet, *seen, beliefs.means[i], beliefs.spreads[i])
+    for planes in zip(beliefs.values, beliefs.precisions, priors, *beliefs[2:4], strict=True):
+        denoise(task.setting.alphabet, *planes)
     return [
-        each if (soft := softs.get(i)) is None else replace(each, soft=soft + task.setting.known)
+        each if (soft := softs.get(i)) is None else replace(each, soft=frame.embed(soft))
         for i, each in enumerate(detections(task.setting, beliefs, priors))
     ]

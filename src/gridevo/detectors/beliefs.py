@@ -12,14 +12,22 @@ from gridevo.detectors.symbols import Alphabet, alphabet_of
 from gridevo.kernels.planes import as_planes
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation
-from gridevo.model.parts import antennas_of
+from gridevo.model.parts import response_in
 from gridevo.model.paths import Paths
+from gridevo.model.streams import gains_of, pilots_of
 
 MAX_ITERATIONS = 20
 
 LEAST_NOISE = 1e-9
 """Against a received data symbol."""
 
+FIRST_NOISE = 0.01
+"""Where learning starts. Starting lower makes the first solve slow and overconfident."""
+
+MODEL_ERROR = 0.003
+"""Of the noise: what the form in which `ep` holds a channel may leave out."""
+
+_SILENT = 1e-6  # the size of no channel at all, against the received grid's or the noise's
 _SURE = 1e30  # an LLR that stands for infinity
 
 
@@ -28,13 +36,13 @@ class Setting(NamedTuple):
 
     alphabet: Alphabet
     bits: int  # in a frame
-    known: Complex  # the pilots [N, M]
-    pilots: Complex  # the same as a plane
+    known: Complex  # the pilots, in the shape of a sent grid
+    pilots: Complex  # the first stream's, as a plane
     sent_power: float  # of a cell, pilots included; at least 1
 
 
 class Beliefs(NamedTuple):
-    """What has been learnt of each frame. Grids are planes [frames, M, N].
+    """What has been learnt of each frame. Grids are planes [frames x streams, M, N].
 
     Each symbol is as if seen alone, at `values`, in Gaussian noise of variance 1 / `precisions`.
     """
@@ -71,39 +79,62 @@ class Task:
 
     @cached_property
     def gains(self) -> list[Complex]:
-        """Each frame's, as [paths, A]."""
-        return [antennas_of(self.frame).gains(paths) for paths in self.paths]
+        """Each frame's, as [paths, A, S]."""
+        return [gains_of(self.frame, paths) for paths in self.paths]
+
+    def size(self, index: int) -> float:
+        """The norm of one frame's gains, or 0 if nothing can be detected through them."""
+        gains = self.gains[index]
+        if (response := response_in(self.frame, self.paths[index])) is not None:
+            gains = response / self.frame.data_mask.size**0.5
+        if not (peak := float(np.abs(gains).max(initial=0))):
+            return 0.0
+        size = peak * float(np.linalg.norm(gains / peak))
+        least = _SILENT * max(np.abs(self.received[index]).mean(), (self.noise_var or 0) ** 0.5)
+        return size if size > least and self.setting.bits else 0.0
+
+    def streams_of(self, index: int) -> slice:
+        """The planes of one frame."""
+        return slice(index * self.frame.streams, (index + 1) * self.frame.streams)
+
+    @cached_property
+    def places(self) -> Integer:
+        """[S, data cells]: where the symbols lie in one frame's flattened planes."""
+        (rows, columns), plane = np.nonzero(self.frame.data_mask), self.setting.pilots
+        return columns * plane.shape[1] + rows + plane.size * np.arange(self.frame.streams)[:, None]
+
+    def cells(self, planes: Complex) -> Complex:
+        """[..., S, data cells], from one frame's planes [..., S, M, N]."""
+        return planes.reshape(*planes.shape[:-3], -1).take(self.places, axis=-1)
 
     def no_beliefs(self) -> Beliefs:
         """Where a detector starts from."""
         frames, (n, m) = len(self.received), self.frame.shape
         values, precisions, means, spreads, tails = np.zeros(
-            (5, frames, *self.setting.pilots.shape), np.complex64
+            (5, frames * self.frame.streams, *self.setting.pilots.shape), np.complex64
         )
         counts = np.zeros((frames, m), np.int64), np.zeros(frames, np.int64), np.ones(frames, bool)
         return Beliefs(values, precisions, means, spreads, tails, np.zeros((frames, n)), *counts)
 
     def priors(self) -> Complex:
-        """`llrs` on the data cells, as `symbols` takes them."""
-        frames, mask, setting = len(self.received), self.frame.data_mask, self.setting
+        """`llrs` on the data cells of each stream of each frame, as `symbols` takes them."""
+        count, mask = len(self.received) * self.frame.streams, self.frame.data_mask
         if self.llrs is None:
-            return np.zeros((frames, 0, *setting.pilots.shape), np.complex64)
-        _, depth, axes, _ = setting.alphabet
-        grids, parts = (
-            np.zeros((frames, *mask.shape, depth), complex),
-            self.llrs.clip(-_SURE, _SURE),
-        )
-        grids[:, mask] = parts.reshape(frames, -1, depth, axes) @ np.array([1, 1j])[:axes]
+            return np.zeros((count, 0, *self.setting.pilots.shape), np.complex64)
+        _, depth, axes, _ = self.setting.alphabet
+        parts = self.llrs.clip(-_SURE, _SURE).reshape(count, -1, depth, axes)
+        grids = np.zeros((count, *mask.shape, depth), complex)
+        grids[:, mask] = parts @ np.array([1, 1j])[:axes]
         return as_planes(grids.transpose(0, 3, 2, 1))
 
 
 @lru_cache(maxsize=8)
 def _setting(frame: Frame, constellation: Constellation) -> Setting:
-    pilots = frame.embed()
+    pilots = pilots_of(frame)
     return Setting(
         alphabet_of(constellation, frame.data_mask),
-        int(np.count_nonzero(frame.data_mask)) * constellation.bits_per_symbol,
-        pilots,
-        as_planes(pilots.T),
+        frame.streams * int(np.count_nonzero(frame.data_mask)) * constellation.bits_per_symbol,
+        pilots.reshape(frame.sent_shape),
+        as_planes(pilots[0].T),
         1 + float(np.mean(np.abs(pilots) ** 2)),
     )

@@ -19,7 +19,7 @@ from gridevo.interference.expected import arriving, expectation
 from gridevo.interference.screening import suspect
 from gridevo.interference.separation import Separation
 from gridevo.interference.stream import Stream, spaced, stream_of
-from gridevo.model.compiled.whitening import WHITE, Whitening, whitening_of
+from gridevo.model.compiled.whitening import resampled, whitening_of
 from gridevo.model.parts import scheme_of
 
 _UNSURE = 1e-3  # the mean square distance of a symbol's mean from its decision
@@ -57,35 +57,30 @@ def detected(stream: Stream, task: Task, last: Explanation) -> Explanation:
 
     It starts afresh, since decisions that were made under interference would confirm themselves.
     """
-    beliefs, whitening, found = task.no_beliefs(), WHITE, last.found
+    beliefs, gains, found = task.no_beliefs(), None, last.found
     if found:
         whitened = _by_subcarrier if stream.on_subcarriers else _by_frequency
-        whitening, grids = whitened(stream, last, found)
+        gains, grids = whitened(stream, last, found)
         task = replace(task, received=grids[None])
-    ep.infer(task, task.setting, task.priors(), beliefs, whitening=whitening)
+    ep.infer(task, task.setting, task.priors(), beliefs, gains=gains)
     moments = moments_of(task, beliefs)
     if found and stream.on_subcarriers:
-        beliefs.precisions[0, :, : stream.shape[0]] /= _shortfall(stream, found).T ** 2
+        beliefs.precisions[:, :, : stream.shape[0]] /= _shortfall(stream, found).T ** 2
     elif found:
         doubt_lines(task, beliefs, found.interference)
     soft = moments.posterior_mean
     return Explanation(beliefs, last.paths, soft, moments.mean, moments.variances, found)
 
 
-def _by_subcarrier(
-    stream: Stream, last: Explanation, found: Separation
-) -> tuple[Whitening, Complex]:
+def _by_subcarrier(stream: Stream, last: Explanation, found: Separation) -> tuple[Real, Complex]:
     """Under OFDM: the filter that the detector is to expect, and the grids through it."""
     frame, gains = stream.frame, found.filter.clip(min=math.sqrt(ICI))
     expected = expectation(frame, last.paths, last.mean, np.zeros(1)).mean
     left = stream.grids(_without_hits(stream, found)) * _shortfall(stream, found)
-    whitening = whitening_of(ep.prepared(frame)[0].layout, gains, True)
-    return whitening if gains.min() < 1 else WHITE, expected * _in_cells(stream, gains) + left
+    return gains, expected * _in_cells(stream, gains) + left
 
 
-def _by_frequency(
-    stream: Stream, last: Explanation, found: Separation
-) -> tuple[Whitening, Complex]:
+def _by_frequency(stream: Stream, last: Explanation, found: Separation) -> tuple[Real, Complex]:
     """The same under the other schemes, with a notch at each tone.
 
     A tone is known only as well as the data is. Its error would turn a whole row of symbols into
@@ -97,11 +92,10 @@ def _by_frequency(
     apart = bins * np.abs((np.fft.fftfreq(bins)[:, None] - tones + 0.5) % 1 - 0.5)
     notches = np.where(np.any(apart < _NOTCH_BINS, axis=1), _NOTCH_GAIN, 1)
     left = filtered(spaced(_without_hits(stream, found), stream.times, bins), notches)
-    nearest = np.rint(np.arange(bins) * len(found.filter) / bins).astype(int)
-    gains = notches * found.filter.take(nearest, mode="wrap")
-    whitening = whitening_of(layout, gains, False) if gains.min() < 1 else WHITE
+    gains = notches * resampled(found.filter, bins)
+    whitening = whitening_of(layout, gains if gains.min() < 1 else None)
     (expected,) = arriving(frame, last.paths, last.mean.reshape(1, -1, *frame.shape), whitening)
-    return whitening, expected + stream.grids(left[:, stream.times])
+    return gains, expected + stream.grids(left[:, stream.times])
 
 
 def _without_hits(stream: Stream, found: Separation) -> Complex:

@@ -15,9 +15,9 @@ from gridevo.detectors.result import Detection
 from gridevo.kernels.threads import on_threads, usable_cores
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation, constellation
-from gridevo.model.parts import lost_data_warnings
+from gridevo.model.parts import lost_data_warnings, without_ignored
 from gridevo.model.paths import Paths
-from gridevo.notices import issue
+from gridevo.notices import AmbiguityWarning, issue, warn
 
 __all__ = ["DETECTORS", "Detection", "detect"]
 
@@ -38,7 +38,8 @@ def detect(
 ) -> Any:
     """The `Detection` of a grid [N, M] that came through `paths`, or a list for [frames, N, M].
 
-    With several antennas, a frame is [A, N, M], and every method combines them.
+    With several antennas, a frame is [A, N, M], and every method combines them. All but "mp"
+    and "mrc" separate several streams. A detection that does not converge gets a warning.
 
     Args:
         paths: for a stack, one `Paths` for all frames or one for each. A channel of no power gives
@@ -67,22 +68,33 @@ def detect(
     llrs = None if prior_llrs is None else _llrs(prior_llrs, frames, frame, points)
     threads = None if workers is None else checks.whole("workers", workers, 1)
     issue(lost_data_warnings(frame))
+    if frame.streams > frame.antennas:
+        warn(
+            AmbiguityWarning,
+            f"{frame.antennas} antenna(s) cannot separate {frame.streams} streams, so expect many "
+            "errors at any SNR; receive on at least as many antennas as there are streams",
+        )
 
     def detect_some(some: slice) -> list[Detection]:
         priors = None if llrs is None else llrs[some]
         return run(Task(frame, points, stack[some], channels[some], noise, priors, limit))
 
     if not frames:
-        return detect_some(slice(1))[0]
+        (one,) = detect_some(slice(1))
+        issue(one.warnings)
+        return one
     # A user's function may not be safe on threads.
     threads = threads or (usable_cores() if str(method).lower() in DETECTORS else 1)
     size = max(min(_CELLS_AT_ONCE // frame.data_mask.size, math.ceil(len(stack) / threads)), 1)
     parts = [slice(first, first + size) for first in range(0, len(stack), size)]
-    return [each for part in on_threads(detect_some, parts, threads) for each in part]
+    found = [each for part in on_threads(detect_some, parts, threads) for each in part]
+    issue({text for each in found for text in each.warnings})
+    return found
 
 
 def _grids(frame: Frame, received: ArrayLike) -> Complex:
-    grids, axes = checks.grids("received", received, frame.shape), len(frame.received_shape)
+    grids = checks.grids("received", without_ignored(frame, received), frame.shape)
+    axes = len(frame.received_shape)
     if grids.ndim > axes + 1 or grids.shape[-axes:] != frame.received_shape:
         one = f"{frame.antennas} antennas, " * (frame.antennas > 1) + "N, M"
         raise ValueError(f"received must be [{one}] or [frames, {one}]; got {grids.shape}")
@@ -105,7 +117,8 @@ def _each_frames_paths(paths: Any, frames: tuple[int, ...]) -> list[Paths]:
 
 def _llrs(given: ArrayLike, frames: tuple[int, ...], frame: Frame, points: Constellation) -> Real:
     """As [frames, bits]."""
-    llrs, shape = np.asarray(given), (*frames, int(frame.data_mask.sum()) * points.bits_per_symbol)
+    bits = frame.streams * int(frame.data_mask.sum()) * points.bits_per_symbol
+    llrs, shape = np.asarray(given), (*frames, bits)
     if llrs.dtype.kind not in "iuf" or np.isnan(llrs).any():
         raise ValueError("prior_llrs must be real numbers, none of them NaN; 0 means no belief")
     if llrs.shape != shape:

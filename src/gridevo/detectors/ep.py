@@ -1,20 +1,19 @@
 """`ep`: expectation propagation between a linear equaliser and the constellation.
 
-Under OFDM each cell has a variance of its own. The other schemes spread each symbol so widely that
-many cells share one. `propagation/` has both forms.
+One stream of a scheme that spreads its symbols is the common case, and a small frame of it takes
+less time than Python needs for one iteration. So that is compiled. `any_frame` has the rest.
 """
 
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.detectors.beliefs import LEAST_NOISE, Beliefs, Setting, Task
-from gridevo.detectors.propagation.banded import propagate_on_bands, subcarriers_of
+from gridevo.detectors.any_frame import infer_frame
+from gridevo.detectors.beliefs import FIRST_NOISE, LEAST_NOISE, MODEL_ERROR, Beliefs, Setting, Task
 from gridevo.detectors.propagation.messages import SILENT, Limits
-from gridevo.detectors.propagation.sounding import pieces_of
+from gridevo.detectors.propagation.sounding import Pieces, pieces_of
 from gridevo.detectors.propagation.spread import propagate_spread
 from gridevo.detectors.result import Detection, detections
 from gridevo.detectors.symbols import denoise
@@ -23,12 +22,9 @@ from gridevo.kernels.planes import dot
 from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compiled_waveform
 from gridevo.model.compiled.layout import grid_plane
 from gridevo.model.compiled.skeleton import span
-from gridevo.model.compiled.whitening import Whitening
+from gridevo.model.compiled.whitening import whitening_of
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of, waveform_of
-
-_FIRST_NOISE = 0.01  # at least; starting lower makes the first solve slow and overconfident
-_MODEL_ERROR = 0.003  # of the noise: what the channel's compiled form may leave out
 
 
 def detect(task: Task) -> list[Detection]:
@@ -43,43 +39,51 @@ def infer(
     priors: Complex,
     beliefs: Beliefs,
     learn: bool = True,
-    whitening: Whitening | None = None,
+    gains: Real | None = None,
+    ici: bool = True,
 ) -> None:
     """Improve `beliefs`, under the alphabet of `setting`.
 
     The task's noise is a floor. If it is to `learn`, what the paths fail to explain above that,
-    such as the error of an estimate, is added. The grids may have passed a `whitening`.
+    such as the error of an estimate, is added. The grids may have passed a filter, whose real
+    `gains` lie evenly over the band from 0 Hz; under OFDM, one for each bin of a slot's DFT.
+    Without `ici`, interference between OFDM's carriers is only learnt as noise.
     """
+    frame = task.frame
+    gains = None if gains is None or (gains == 1).all() else gains
+    if not is_compiled(frame):
+        for index in range(len(task.received)):
+            infer_frame(task, index, priors, beliefs, gains, ici)
+        return
     joined = (
-        np.ascontiguousarray(np.concatenate(task.gains)),
+        np.ascontiguousarray(np.concatenate(task.gains)[..., 0]),
         np.concatenate([each.dopplers for each in task.paths]),
         np.concatenate([each.delays for each in task.paths]),
     )
     counts = np.array([len(each) for each in task.paths])
     grids = np.require(task.received, complex, ["C", "A", "W"])
-    limits = task.noise_var or 0.0, learn, task.max_iterations
-    waveform, *forms = prepared(task.frame)
-    waveform = waveform._replace(whitening=whitening) if whitening else waveform
-    infer_stack(
-        setting, waveform, forms[0], forms[1], grids, joined, counts, limits, priors, beliefs
-    )
+    limits = Limits(float(task.noise_var or 0), learn, task.max_iterations)
+    waveform, pieces = prepared(frame)
+    waveform = waveform._replace(whitening=whitening_of(waveform.layout, gains))
+    infer_stack(setting, waveform, pieces, grids, joined, counts, limits, priors, beliefs)
+
+
+def is_compiled(frame: Frame) -> bool:
+    """Whether `infer_stack` serves a frame."""
+    return frame.streams == 1 and frame.ignored is None and not scheme_of(frame).on_subcarriers
 
 
 @lru_cache(maxsize=8)
-def prepared(frame: Frame) -> tuple[CompiledWaveform, Any, Any]:
-    """The waveform, and what each form needs. The other gets None, and so is not compiled."""
-    waveform = compiled_waveform(waveform_of(frame), scheme_of(frame))
-    if scheme_of(frame).on_subcarriers:
-        return waveform, None, subcarriers_of(frame)
-    return waveform, pieces_of(frame), None
+def prepared(frame: Frame) -> tuple[CompiledWaveform, Pieces]:
+    """What `infer_stack` needs of a frame."""
+    return compiled_waveform(waveform_of(frame), scheme_of(frame)), pieces_of(frame)
 
 
 @kernel
 def infer_stack(
     setting: Setting,
     waveform: CompiledWaveform,
-    pieces: Any,
-    subcarriers: Any,
+    pieces: Pieces,
     received: Complex,
     paths: tuple[Complex, Real, Real],
     counts: Integer,
@@ -97,24 +101,27 @@ def infer_stack(
         gains, size = _normalised(paths[0][start:end])
         own = beliefs.values[i], beliefs.precisions[i], beliefs.means[i], beliefs.spreads[i]
         grid, least = grid_plane(received[i], 1 / size), floor / size / size
-        expected, lowest = _FIRST_NOISE / 3, max(least, LEAST_NOISE)
+        expected, lowest = FIRST_NOISE / 3, max(least, LEAST_NOISE)
         if noise[0] or least:
             expected = min(max(span(noise)[0] / size / size, least), 0.1)
         for n in range(len(noise)):
-            noise[n] = max(noise[n] / size / size if noise[n] else _FIRST_NOISE * learn, lowest)
+            noise[n] = max(noise[n] / size / size if noise[n] else FIRST_NOISE * learn, lowest)
         while dot(grid, grid) / grid.size / setting.sent_power + least < 1 / SILENT:
-            error = _MODEL_ERROR * expected / setting.sent_power
+            error = MODEL_ERROR * expected / setting.sent_power
             channel = channel_of(waveform, gains, paths[1][start:end], paths[2][start:end], error)
-            heard, bounds = (channel, grid, setting.pilots), (lowest, learn, most)
-            tails = beliefs.tails[i]
-            if pieces is not None:
-                count, beliefs.converged[i] = propagate_spread(
-                    pieces, heard, alphabet, priors[i], own, tails, noise, beliefs.runs[i], bounds
-                )
-            if subcarriers is not None:
-                count, beliefs.converged[i] = propagate_on_bands(
-                    subcarriers, heard, alphabet, priors[i], own, tails, noise, bounds
-                )
+            count, beliefs.converged[i] = propagate_spread(
+                pieces,
+                channel,
+                grid,
+                setting.pilots,
+                alphabet,
+                priors[i],
+                own,
+                beliefs.tails[i],
+                noise,
+                beliefs.runs[i],
+                Limits(lowest, learn, most),
+            )
             if not (count and span(noise)[0] < expected / 10):
                 break
             expected = span(noise)[0] / 10

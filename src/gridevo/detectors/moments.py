@@ -7,13 +7,10 @@ import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
 from gridevo.detectors.beliefs import Beliefs, Task
-from gridevo.detectors.ep import infer, prepared
-from gridevo.detectors.propagation.sounding import pooled, unpooled
-from gridevo.kernels.jit import kernel
-from gridevo.model.compiled.layout import Layout
+from gridevo.detectors.ep import infer
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation, axis_levels
-from gridevo.model.parts import scheme_of
+from gridevo.model.parts import scheme_of, without_ignored
 from gridevo.model.paths import Paths
 
 _SNRS = np.logspace(-4, 4, 321)
@@ -21,7 +18,7 @@ _SNRS = np.logspace(-4, 4, 321)
 
 @dataclass(frozen=True, eq=False)
 class SentMoments:
-    """The mean and variance of a sent grid. Arrays are [N, M], and means include the pilots.
+    """The mean and variance of a sent grid. Arrays have its shape, and means include the pilots.
 
     Attributes:
         mean: extrinsic, so it does not echo the noise, and its error is unrelated to it. A symbol
@@ -45,7 +42,7 @@ class SentMoments:
 
     @property
     def posterior_variance(self) -> float:
-        """The mean over all N M cells."""
+        """The mean over all cells."""
         return float(self.posterior_variances.mean())
 
     @property
@@ -67,7 +64,8 @@ def sent_moments(
     `noise_var` is a floor under the noise that is learnt. `previous` is the result for the same
     grid under nearly the same paths, from which the detector may start.
     """
-    task = Task(frame, constellation, received.reshape(1, -1, *frame.shape), [paths], noise_var)
+    grids = np.reshape(without_ignored(frame, received), (1, -1, *frame.shape))
+    task = Task(frame, constellation, grids, [paths], noise_var)
     if previous is not None and paths.gains.any():
         beliefs = Beliefs._make(each.copy() for each in previous.beliefs)
     else:
@@ -80,16 +78,18 @@ def moments_of(task: Task, beliefs: Beliefs) -> SentMoments:
     """What `ep`'s beliefs about a task of one frame amount to."""
     frame, constellation = task.frame, task.constellation
     setting, mask = task.setting, frame.data_mask
-    values, precisions, means, spreads = (each[0].T[: len(mask)] for each in beliefs[:4])
-    precisions = precisions.real.astype(float)
+    values, both, means, spreads = (
+        each.mT[:, : len(mask)].reshape(frame.sent_shape) for each in beliefs[:4]
+    )
+    precisions, posterior = (
+        both.real.astype(float),
+        (spreads.real + spreads.imag).astype(float),
+    )
     # A posterior variance that depended on the cell's own value would echo its noise.
     if scheme_of(frame).on_subcarriers:
-        expected = np.interp(precisions, _SNRS, _least_errors(constellation))
+        expected = mmse(constellation, precisions)
     else:
-        layout, used = prepared(frame)[0].layout, setting.alphabet.used
-        expected = mean_spreads(layout, beliefs.runs[0], beliefs.spreads[0], used).real.T[
-            : len(mask)
-        ]
+        expected = _pooled(frame, beliefs.runs[0], posterior)
     echoed = np.minimum(expected * precisions, 0.95)
     variances = np.minimum(expected, 0.95 / (precisions + 1e-300)) / (1 - echoed)
     mean = (means - echoed * values) / (1 - echoed) * (mask & (variances < 1))
@@ -97,7 +97,7 @@ def moments_of(task: Task, beliefs: Beliefs) -> SentMoments:
         mean=mean + setting.known,
         variances=np.minimum(variances, 1) * mask,
         posterior_mean=means + setting.known,
-        posterior_variances=(spreads.real + spreads.imag).astype(float),
+        posterior_variances=posterior,
         noise_vars=beliefs.noise[0],
         iterations=int(beliefs.iterations[0]),
         converged=bool(beliefs.converged[0]),
@@ -105,23 +105,22 @@ def moments_of(task: Task, beliefs: Beliefs) -> SentMoments:
     )
 
 
-@kernel
-def mean_spreads(layout: Layout, runs: Integer, spreads: Complex, used: Complex) -> Complex:
-    """The plane of mean posterior variances, over the data cells that share a variance."""
-    cells = np.zeros(used.shape, np.complex64)
-    for m in range(len(used)):
-        for n in range(layout.slots):
-            cells[m, n] = used[m, n].real
-    means, shares = pooled(layout, runs, spreads), pooled(layout, runs, cells)
-    for run in range(len(means)):
-        for n in range(layout.slots):
-            means[run, n] /= max(shares[run, n], 1e-9)
-    return unpooled(runs, means)
+def _pooled(frame: Frame, runs: Integer, variances: Real) -> Real:
+    """The mean over the data cells that share a variance: a run's, in one slot or in all."""
+    members = (runs[:, None] == np.arange(runs[-1] + 1)).astype(float)
+    sums, counts = variances @ members, frame.data_mask @ members
+    if scheme_of(frame).axis == -2:
+        sums, counts = sums.sum(axis=-2, keepdims=True), counts.sum(axis=0)
+    return (sums / np.maximum(counts, 1))[..., runs]
+
+
+def mmse(constellation: Constellation, snrs: Real) -> Real:
+    """The mean posterior variance of a symbol that is received at each of `snrs`."""
+    return np.interp(snrs, _SNRS, _least_errors(constellation))
 
 
 @lru_cache
 def _least_errors(constellation: Constellation) -> Real:
-    """The mean posterior variance of a symbol at each of `_SNRS`."""
     levels, (offsets, weights) = axis_levels(constellation), np.polynomial.hermite.hermgauss(60)
     scaled = np.sqrt(_SNRS)[:, None, None, None] * (levels[:, None, None] - levels)
     chances = np.exp(-((scaled + offsets[:, None]) ** 2))

@@ -5,14 +5,15 @@ the mean and the variance of a symbol's message are ever used, so those are what
 """
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from gridevo.arrays import Complex, Integer, Real
 from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
 from gridevo.detectors.beliefs import Task
+from gridevo.detectors.linear.channel import energy, probe_of
 from gridevo.detectors.result import Detection
-from gridevo.detectors.sparse import grid_matrix
-from gridevo.detectors.symbols import posterior
+from gridevo.detectors.sparse import check_frame, grid_matrix, stacked
+from gridevo.detectors.symbols import Denoiser
 
 _DAMPING = 0.6  # the weight of a new message
 _SURE = 0.99  # the chance of a symbol that counts as settled
@@ -20,20 +21,20 @@ _LEFT_OUT = 0.25  # of the noise: the power of the entries that may count as mor
 
 
 def detect(task: Task) -> list[Detection]:
+    check_frame(task.frame, "mp")
     return frame_by_frame(task, _equalise)
 
 
 def _equalise(problem: Problem) -> Equalised:
     frame, points, mask = problem.frame, problem.constellation, problem.frame.data_mask
-    matrix = vstack(
-        [grid_matrix(frame, paths, _LEFT_OUT * problem.noise) for paths in problem.channels], "csc"
-    )
-    left_out = problem.power - np.sum(np.abs(matrix.data) ** 2) / matrix.shape[0]
-    noise, edges = problem.noise + max(left_out, 0), matrix[:, mask.ravel()].tocoo()
+    matrix = stacked(grid_matrix, frame, problem.paths, _LEFT_OUT * problem.noise)
+    probe = probe_of((1, *frame.shape)) * mask
+    left_out = problem.channel.forward(probe).ravel() - matrix @ probe.ravel()
+    noise, edges = problem.noise + energy(left_out) / len(left_out), matrix[:, mask.ravel()].tocoo()
     (cells, symbols), gains, data = edges.coords, edges.data, problem.data.ravel()
     into_cells, into_symbols = _adder(cells, len(data)), _adder(symbols, edges.shape[1])
     means, squares, powers = np.zeros(len(gains), complex), np.ones(len(gains)), np.abs(gains) ** 2
-    values, precisions, best = np.zeros(mask.shape, complex), np.zeros(mask.shape), -1.0
+    denoiser, best = Denoiser(points, (1, len(gains))), -1.0
     for iteration in range(1, problem.max_iterations + 1):
         # From each cell to each of its symbols: what the others add.
         echoes, spreads = gains * means, powers * (squares - np.abs(means) ** 2).clip(0)
@@ -43,13 +44,13 @@ def _equalise(problem: Problem) -> Equalised:
         # From each symbol to each of its cells: what the others say of it.
         pull, weight = into_symbols @ pulls, (into_symbols @ weights).clip(1e-18)
         others = (weight[symbols] - weights).clip(1e-18)
-        mean, variance = posterior(points, (pull[symbols] - pulls) / others, others)
+        (mean,), (variance,) = denoiser((pull[symbols] - pulls)[None] / others, others[None])
         means += _DAMPING * (mean - means)
         squares += _DAMPING * (variance + np.abs(mean) ** 2 - squares)
 
         settled = _settled(points.points, pull / weight, weight)
         if settled > best:
-            best, values[mask], precisions[mask] = settled, pull / weight, weight
+            best, values, precisions = settled, pull / weight, weight
         if settled == 1 or (best > 0.95 and settled < best - 0.2):
             return Equalised(values, precisions, noise, iteration)
     return Equalised(values, precisions, noise, problem.max_iterations, False)

@@ -5,14 +5,13 @@ It starts from the decisions of `one-tap`. Under OFDM and AFDM it combines cells
 """
 
 import numpy as np
-from scipy.sparse import vstack
 
 from gridevo.arrays import Complex, Integer
 from gridevo.detectors import one_tap
 from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.result import Detection
-from gridevo.detectors.sparse import grid_matrix, sample_matrix
+from gridevo.detectors.sparse import check_frame, grid_matrix, sample_matrix, stacked
 from gridevo.model.parts import scheme_of
 
 _LEFT_OUT = 0.05  # of the noise: the power of the entries that may count as more of it
@@ -20,6 +19,7 @@ _DENSE_WEIGHT = 0.25  # of a decision under 64-QAM, where too many of the first 
 
 
 def detect(task: Task) -> list[Detection]:
+    check_frame(task.frame, "mrc")
     return frame_by_frame(task, _equalise)
 
 
@@ -35,8 +35,10 @@ def _equalise(problem: Problem) -> Equalised:
     def decided(cells: Complex) -> Complex:
         return points[np.abs(cells[..., None] - points).argmin(axis=-1)]
 
-    matrix = vstack([form(frame, p, _LEFT_OUT * problem.noise) for p in problem.channels], "csc")
-    sent = spread(decided(one_tap.equalise(problem).values) * mask)
+    matrix = stacked(form, frame, problem.paths, _LEFT_OUT * problem.noise)
+    sent = np.zeros((n, m), complex)
+    sent[mask] = decided(one_tap.equalise(problem).values[0])
+    sent = spread(sent)
     residual = spread(problem.data, 1).ravel() - matrix @ sent.ravel()
     powers = (abs(matrix) ** 2).sum(axis=0).reshape(n, m).clip(1e-12)
     rakes = [matrix[:, column::m].tocoo() for column in range(m)]
@@ -56,7 +58,7 @@ def _equalise(problem: Problem) -> Equalised:
         iteration, settled = iteration + 1, left >= before * (1 - 1e-9)
     noise = max(left, problem.noise)
     gains = np.broadcast_to(1 / np.mean(1 / powers, axis=0), (n, m)) if spreads else powers
-    return Equalised(values, gains / noise, noise, iteration, settled)
+    return Equalised(values[mask], gains[mask] / noise, noise, iteration, settled)
 
 
 def _sums(owners: Integer, terms: Complex, count: int) -> Complex:

@@ -1,32 +1,54 @@
 """`one-tap`: divide each subcarrier of each slot by the channel's mean response there.
 
-It is OFDM's usual equaliser. What passes between subcarriers counts as noise. Under the other
-schemes the subcarriers are weighted for the least mean squared error, and then despread.
+It is OFDM's usual equaliser. What passes between subcarriers counts as noise. Several streams are
+separated on each subcarrier for the least mean squared error. Under the other schemes the
+subcarriers are weighted likewise, and then despread.
 """
 
 import numpy as np
 
+from gridevo.arrays import Complex
 from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
 from gridevo.detectors.beliefs import Task
+from gridevo.detectors.linear.base import Inverse, diagonals, gram_of, inverted
+from gridevo.detectors.linear.channel import energy, probe_of
+from gridevo.detectors.linear.choice import data_cells
 from gridevo.detectors.result import Detection
-from gridevo.model.parts import scheme_of
+from gridevo.model.parts import scheme_of, waveform_of
+from gridevo.model.streams import all_links
 
 
 def detect(task: Task) -> list[Detection]:
-    return frame_by_frame(task, equalise)
+    return frame_by_frame(task, equalise, ici=False)
 
 
 def equalise(problem: Problem) -> Equalised:
-    frame, scheme, responses = problem.frame, scheme_of(problem.frame), problem.responses
-    powers = np.sum(np.abs(responses) ** 2, axis=0)
-    between = max(problem.power - powers.mean() / len(responses), 0)
-    noise = problem.noise + between * frame.data_mask.mean()
-    matched = np.sum(np.fft.fft(scheme.to_slots(problem.data)) * responses.conj(), axis=0)
-    shares = powers / (powers + noise)
+    frame, scheme, channel = problem.frame, scheme_of(problem.frame), problem.channel
     if scheme.on_subcarriers:
-        shares = np.fft.fftshift(shares, axes=-1)
+        response = channel.response
     else:
-        shares[:] = shares.mean(axis=None if scheme.axis == -2 else -1, keepdims=True)
-    shares = shares.clip(1e-18, 1 - 1e-12)
-    values = scheme.to_grid(np.fft.ifft(matched / (powers + noise))) / shares
-    return Equalised(values, shares / (1 - shares), noise)
+        response = waveform_of(frame).transfer_function(all_links(frame, problem.paths))
+
+    def to_tones(grids: Complex) -> Complex:
+        return grids if scheme.on_subcarriers else np.fft.fft(scheme.to_slots(grids), norm="ortho")
+
+    noise = problem.noise
+    if waveform_of(frame).sampled and not (channel.diagonal or problem.noise_has_ici):
+        probe = probe_of((frame.streams, *frame.shape)) * frame.data_mask
+        between = to_tones(channel.forward(probe)) - np.sum(response * to_tones(probe), axis=1)
+        noise += energy(between) / (frame.antennas * np.count_nonzero(frame.observed))
+
+    gram = gram_of(response)
+    matrix = inverted(gram, np.full((frame.streams, 1, 1), noise))
+    estimates = np.sum(matrix * np.sum(response.conj() * to_tones(problem.data)[:, None], 0), 1)
+    diagonal, shares = diagonals(matrix, gram)
+    if not scheme.on_subcarriers:
+        estimates = scheme.to_grid(np.fft.ifft(estimates, norm="ortho"))
+        axes = (1, 2) if scheme.axis == -2 else 2
+        diagonal[:], shares[:] = (x.mean(axis=axes, keepdims=True) for x in (diagonal, shares))
+    inverse = Inverse(np.copy, data_cells(channel, diagonal), data_cells(channel, shares))
+    return Equalised(
+        inverse.unbiased(np.zeros(1, complex), data_cells(channel, estimates)),
+        inverse.precisions(noise),
+        noise,
+    )

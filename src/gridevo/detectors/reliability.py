@@ -8,11 +8,11 @@ means odds of error of E exp(-g L) = (1 + t L)^(-1/t).
 
 import math
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, Real
 from gridevo.detectors.symbols import Alphabet, denoise
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, splat, store
-from gridevo.kernels.planes import blank
+from gridevo.kernels.planes import as_planes, blank
 
 # The relative variance of the part of a precision that comes from cancelling. It is fitted to the
 # errors of OTFS and AFDM frames, from QPSK to 64-QAM. Unsettled frames show twice as much.
@@ -29,16 +29,21 @@ def prior_spreads(alphabet: Alphabet, priors: Complex) -> Complex:
 
 
 @kernel
-def fill_tails(
-    tails: Complex, precisions: Complex, linear: Complex, unsure: Complex, settled: bool
-) -> None:
-    """From the `linear` equaliser's precisions, and each slot's relative variance of the noise."""
+def fill_tails(tails: Complex, precisions: Complex, linear: Complex, settled: bool) -> None:
+    """t = variance (1 - linear / precisions)^2, for the precisions of the `linear` equaliser."""
     variance = _SETTLED if settled else _UNSETTLED
     for m in range(len(tails)):
         for n in range(0, tails.shape[1], LANES):
             kept = load(linear, (m, n)) / max(load(precisions, (m, n)), 1e-30)
             share = max(splat(1 + 1j) - max(kept, 0), 0)
-            store(tails, (m, n), share * share * variance + load(unsure, (0, n)))
+            store(tails, (m, n), share * share * variance)
+
+
+def tails_of(precisions: Real, linear: Real, settled: bool) -> Real:
+    """`fill_tails`, for real matrices."""
+    tails = as_planes(precisions)
+    fill_tails(tails, as_planes(precisions), as_planes(linear), settled)
+    return tails[:, : precisions.shape[1]].real
 
 
 @kernel

@@ -11,12 +11,15 @@ from gridevo.detectors.symbols import Alphabet, bit_llrs
 from gridevo.interference.result import Interference
 from gridevo.kernels.jit import kernel
 from gridevo.model.modulation import Bits
+from gridevo.notices import ConvergenceWarning, Notice
 from gridevo.printing import Table, Tabular
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Detection(Tabular):
     """The data of one frame. Bits follow the data cells row by row, as `Frame.embed` fills them.
+
+    With several streams the grids are [S, N, M], and the streams' bits follow one another.
 
     Attributes:
         symbols: the grid [N, M] that was most likely sent, with its pilot and guard.
@@ -40,6 +43,15 @@ class Detection(Tabular):
     converged: bool
     interference: Interference | None = None
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A `ConvergenceWarning`'s text, if the detector did not converge."""
+        text = (
+            "the detector did not converge, so more bits may be wrong than the LLRs say; check the "
+            "modulation and the paths, or raise max_iterations"
+        )
+        return () if self.converged else (Notice(ConvergenceWarning, text),)
+
     def _table(self) -> Table:
         errors = np.exp(-np.logaddexp(0, np.abs(self.llrs)))
         cells = {
@@ -49,24 +61,25 @@ class Detection(Tabular):
             "iterations": str(self.iterations),
             "converged": "yes" if self.converged else "no",
         }
-        caption = "Detection in a {} x {} frame".format(*self.symbols.shape)
+        caption = "Detection in a {} x {} frame".format(*self.symbols.shape[-2:])
         return Table([cells], caption + f", without {self.interference}" * bool(self.interference))
 
 
 def detections(setting: Setting, beliefs: Beliefs, priors: Complex) -> list[Detection]:
     """The decisions for each frame of a stack."""
-    frames, count = len(beliefs.noise), setting.bits
-    grids = np.empty((frames, 3, *setting.known.shape), complex)
-    grids[:] = setting.known
-    bits, llrs = np.empty((frames, count), np.uint8), np.empty((frames, count))
-    decide(setting.alphabet, beliefs, priors, grids, bits, llrs)
+    frames, planes, (n, m) = len(beliefs.noise), len(beliefs.values), setting.known.shape[-2:]
+    grids = np.zeros((3, frames, *setting.known.shape), complex) + setting.known
+    bits, llrs = np.empty((frames, setting.bits), np.uint8), np.empty((frames, setting.bits))
+    by_stream = planes, setting.bits * frames // planes
+    outputs = grids.reshape(3, planes, n, m), bits.reshape(by_stream), llrs.reshape(by_stream)
+    decide(setting.alphabet, beliefs, priors, *outputs)
     facts = (
         beliefs.noise.mean(axis=1).tolist(),
         beliefs.iterations.tolist(),
         beliefs.converged.tolist(),
     )
     return [
-        Detection(grids[i, 0], bits[i], llrs[i], grids[i, 1], grids[i, 2], *each)
+        Detection(grids[0, i], bits[i], llrs[i], grids[1, i], grids[2, i], *each)
         for i, each in enumerate(zip(*facts, strict=True))
     ]
 
@@ -75,9 +88,9 @@ def detections(setting: Setting, beliefs: Beliefs, priors: Complex) -> list[Dete
 def decide(
     alphabet: Alphabet, beliefs: Beliefs, priors: Complex, grids: Complex, bits: Bits, llrs: Real
 ) -> None:
-    """Fill in `bits` and `llrs`, and add the decisions, means and values to each frame's grids."""
+    """Fill in `bits` and `llrs`, and add the decisions, means and values to the three `grids`."""
     axes, depth = alphabet.axes, alphabet.depth
-    for i in range(len(grids)):
+    for i in range(len(bits)):
         for bit in range(depth):
             planes = bit_llrs(alphabet, beliefs.values[i], beliefs.precisions[i], priors[i], bit)
             temper(planes, beliefs.tails[i])
@@ -88,9 +101,9 @@ def decide(
                 if alphabet.used[m, n].real:
                     real = _level(alphabet, bits[i], first)
                     imaginary = _level(alphabet, bits[i], first + 1) if axes == 2 else 0.0
-                    grids[i, 0, n, m] += complex(real, imaginary)
-                    grids[i, 1, n, m] += beliefs.means[i, m, n]
-                    grids[i, 2, n, m] += beliefs.values[i, m, n]
+                    grids[0, i, n, m] += complex(real, imaginary)
+                    grids[1, i, n, m] += beliefs.means[i, m, n]
+                    grids[2, i, n, m] += beliefs.values[i, m, n]
                     first += axes * depth
 
 

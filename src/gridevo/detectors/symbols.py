@@ -35,13 +35,23 @@ def alphabet_of(constellation: Constellation, mask: Mask) -> Alphabet:
     return Alphabet(levels, depth, axes, as_planes(mask.T * (1 + 1j * (axes - 1))))
 
 
-def posterior(points: Constellation, values: Complex, precisions: Real) -> tuple[Complex, Real]:
-    """The means and variances of a vector of symbols that are seen at `values`."""
-    seen, sure = as_planes(values[None]), as_planes(precisions[None] * (1 + 1j))
-    alphabet, out = alphabet_of(points, np.ones((len(values), 1), bool)), np.array([seen, seen])
-    denoise(alphabet, seen, sure, out[:0], out[0], out[1])
-    means, spreads = out[:, 0, : len(values)]
-    return means, spreads.real + spreads.imag
+class Denoiser:
+    """`denoise` for matrices of one `shape`, with any LLRs as [bits on an axis, *shape]."""
+
+    def __init__(
+        self, points: Constellation, shape: tuple[int, ...], llrs: Complex | None = None
+    ) -> None:
+        self._alphabet = alphabet_of(points, np.ones(shape[::-1], bool))
+        self._priors = as_planes(np.zeros((0, *shape)) if llrs is None else llrs)
+        self.axes = self._alphabet.axes
+
+    def __call__(self, values: Complex, precisions: Real) -> tuple[Complex, Real]:
+        """The posterior means and variances."""
+        planes = as_planes(values), as_planes(precisions * np.complex64(1 + 1j))
+        moments = np.empty((2, *planes[0].shape), np.complex64)
+        denoise(self._alphabet, *planes, self._priors, moments[0], moments[1])
+        means, variances = moments[..., : values.shape[1]]
+        return means, variances.real + variances.imag
 
 
 @kernel

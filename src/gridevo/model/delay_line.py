@@ -1,11 +1,13 @@
 """The channel of a sampled waveform, as a few filters each followed by a gain that varies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridevo.arrays import Complex
 from gridevo.model.filters import FilterBank
+
+_CACHED = 2**17  # values of a temporary array that the processor's cache holds
 
 
 @dataclass(frozen=True)
@@ -20,13 +22,17 @@ class DelayLine:
 
     def apply(self, slots: Complex) -> Complex:
         outputs = self.filters.apply(slots)
-        parts = [(_later(outputs, back) * gains).sum(axis=-3) for back, gains in self.gains.items()]
+        parts = [_mixed(_later(outputs, back), gains) for back, gains in self.gains.items()]
         return sum(parts[1:], parts[0])
 
     def adjoint(self, slots: Complex) -> Complex:
         spread = slots[..., None, :, :]
         parts = [_later(spread * gains.conj(), -back) for back, gains in self.gains.items()]
         return self.filters.adjoint(sum(parts[1:], parts[0]))
+
+    def astype(self, dtype: type) -> "DelayLine":
+        filters = replace(self.filters, spectra=self.filters.spectra.astype(dtype))
+        return DelayLine(filters, {back: each.astype(dtype) for back, each in self.gains.items()})
 
     def energy(self) -> float:
         """The squared Frobenius norm of one antenna's channel from one stream."""
@@ -35,6 +41,16 @@ class DelayLine:
             by_column = gains.transpose(2, 0, 1)
             total += np.sum(by_column @ by_column.conj().transpose(0, 2, 1) * products).real
         return max(float(total), 0.0)
+
+
+def _mixed(outputs: Complex, gains: Complex) -> Complex:
+    """The sum over the filters of their outputs times their gains."""
+    if outputs.size < _CACHED or not outputs.shape[-3]:
+        return np.sum(outputs * gains, axis=-3)
+    total = outputs[..., 0, :, :] * gains[..., 0, :, :]
+    for t in range(1, outputs.shape[-3]):
+        total += outputs[..., t, :, :] * gains[..., t, :, :]
+    return total
 
 
 def _later(slots: Complex, count: int) -> Complex:

@@ -77,7 +77,8 @@ class SlotFilters(FilterBank):
     """Circular filters on each slot's own DFT."""
 
     def apply(self, slots: Complex) -> Complex:
-        return fft.ifft(fft.fft(slots)[..., None, :, :] * self.spectra[..., None, :])
+        spectra = fft.fft(slots)[..., None, :, :] * self.spectra[..., None, :]
+        return fft.ifft(spectra, out=spectra)
 
     def adjoint(self, outputs: Complex) -> Complex:
         return fft.ifft((fft.fft(outputs) * self.spectra.conj()[..., None, :]).sum(axis=-3))

@@ -31,8 +31,7 @@ class Nodes:
             return cls(distinct)
         low, high = distinct[0], distinct[-1]
         radians = math.pi * bandwidth * (high - low)
-        digits = -math.log10(error)
-        count = math.ceil(radians + 1.72 * math.cbrt(radians * digits**2) + digits / 3)
+        count = _count(radians, error)
         if len(distinct) <= count:
             return cls(distinct)
         return cls(low + (high - low) * (chebpts1(count) + 1) / 2, (low, high), centre)
@@ -51,3 +50,13 @@ class Nodes:
         terms = terms / np.where(offsets == 0, 1e-100, offsets)
         turns = np.outer(*(np.exp(2j * np.pi * self.centre * x) for x in (points, -self.places)))
         return terms / terms.sum(axis=1, keepdims=True) * turns
+
+
+def _count(radians: float, error: float) -> int:
+    """How many terms exp(j radians x) needs over |x| <= 1. Term n has the size 2 J_n(radians)."""
+    digits = -math.log10(error)
+    count = math.ceil(radians + 1.72 * math.cbrt(radians * digits**2) + digits / 3)
+    # That holds for wide spans. For narrow ones, J_n(r) < (r / 2)^n / n! may allow fewer.
+    while count > 1 and (count - 1) * math.log(radians / 2) - math.lgamma(count) < math.log(error):
+        count -= 1
+    return count

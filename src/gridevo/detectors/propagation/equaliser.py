@@ -4,11 +4,10 @@ Only here does `ep` meet the received samples, through `apply` and `adjoint`.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gridevo.arrays import Complex
-from gridevo.detectors.propagation.band import solved
-from gridevo.detectors.propagation.sounding import smoothed
+from gridevo.detectors.propagation.sounding import Smoother, smoothed
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, store
 from gridevo.kernels.planes import add, blank, dot, multiply, scale_by
@@ -46,8 +45,7 @@ def equaliser_of(
 @kernel
 def correct(
     equaliser: Equaliser,
-    smoother: Any,
-    factor: Any,
+    smoother: Smoother,
     mean: Complex,
     ratios: Complex,
     tolerance: float,
@@ -57,35 +55,31 @@ def correct(
 
     Conjugate gradients go on from the last solution, or `restart` from `mean`. They stop on the
     preconditioned gradient's energy, which estimates the error in the posterior's own metric.
-    The preconditioner is a `smoother` of samples or the `factor` of a band of cells, and the other
-    is None. The unknowns are of the same kind.
+    The unknowns are samples, and `smoother` is their preconditioner.
     """
     channel, received, solution, residual, matched = equaliser
     layout, change = channel.layout, blank(mean)
-    prior = to_samples(layout, mean) if factor is None else mean
+    prior = to_samples(layout, mean)
     if restart:
-        add(residual, received, -1.0, _forward(channel, factor, prior))
-        add(matched, change, 1.0, _backward(channel, factor, residual))
+        add(residual, received, -1.0, apply(channel, prior))
+        add(matched, change, 1.0, adjoint(channel, residual))
     else:
         add(change, solution, -1.0, prior)
     direction, gradient, guess, before = blank(mean), blank(mean), change, 1.0
     for step in range(_MAX_STEPS + 1):
         multiply(gradient, ratios, change)
         add(gradient, matched, -1.0, gradient)
-        if smoother is not None:
-            guess = smoothed(layout, smoother, gradient)
-        if factor is not None:
-            guess = solved(factor, gradient)
+        guess = smoothed(layout, smoother, gradient)
         size = dot(gradient, guess)
         if step == _MAX_STEPS or not size > (tolerance if step else 0.0):
             break
         add(direction, guess, size / before, direction)
-        image, before = _forward(channel, factor, direction), size
+        image, before = apply(channel, direction), size
         multiply(gradient, ratios, direction)
         length = size / max(dot(image, image) + dot(direction, gradient), size * 1e-9)
         add(change, change, length, direction)
         add(residual, residual, -length, image)
-        add(matched, matched, -length, _backward(channel, factor, image))
+        add(matched, matched, -length, adjoint(channel, image))
     add(solution, prior, 1.0, change)
     # A cell that is nearly certain counts for little in that metric, but its guess is exact.
     for m in range(len(change)):
@@ -93,15 +87,4 @@ def correct(
             ratio = load(ratios, (m, n))
             last = load(guess, (m, n)) * (ratio / (ratio + 0.1))
             store(change, (m, n), load(change, (m, n)) + last)
-    return to_cells(layout, change) if factor is None else change
-
-
-@kernel
-def _forward(channel: CompiledChannel, factor: Any, values: Complex) -> Complex:
-    return apply(channel, values if factor is None else to_samples(channel.layout, values))
-
-
-@kernel
-def _backward(channel: CompiledChannel, factor: Any, samples: Complex) -> Complex:
-    values = adjoint(channel, samples)
-    return values if factor is None else to_cells(channel.layout, values)
+    return to_cells(layout, change)

@@ -1,16 +1,15 @@
-"""What both forms of `ep` are given, and how they step and stop."""
+"""How both forms of `ep` step and stop."""
 
-from gridevo.arrays import Complex
-from gridevo.model.compiled.channel import CompiledChannel
+from typing import NamedTuple
 
-Heard = tuple[CompiledChannel, Complex, Complex]
-"""The channel, and the planes of the received grids and of the pilots that were sent."""
 
-Planes = tuple[Complex, Complex, Complex, Complex]
-"""One frame's values, precisions, means and spreads. See `Beliefs`."""
+class Limits(NamedTuple):
+    """The least noise, whether more is to be learnt, and the most iterations."""
 
-Limits = tuple[float, bool, int]
-"""The least noise, whether more is to be learnt, and the most iterations."""
+    floor: float
+    learn: bool
+    iterations: int
+
 
 DAMPING = 0.8
 """The weight of a new message."""
@@ -23,6 +22,3 @@ CERTAIN = 1e-6
 
 SILENT = 1e-12
 """The power, against the received grid's, the noise's or its paths', of no channel at all."""
-
-SOLVED = 0.003
-"""Of the posterior variance: what conjugate gradients may leave."""

@@ -9,17 +9,9 @@ import math
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
+from gridevo.detectors.linear.base import SOLVED
 from gridevo.detectors.propagation.equaliser import correct, equaliser_of
-from gridevo.detectors.propagation.messages import (
-    CERTAIN,
-    DAMPING,
-    SETTLED,
-    SILENT,
-    SOLVED,
-    Heard,
-    Limits,
-    Planes,
-)
+from gridevo.detectors.propagation.messages import CERTAIN, DAMPING, SETTLED, SILENT, Limits
 from gridevo.detectors.propagation.sounding import (
     Pieces,
     Sounding,
@@ -33,7 +25,8 @@ from gridevo.detectors.reliability import fill_tails, prior_spreads
 from gridevo.detectors.symbols import Alphabet, denoise
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, store
-from gridevo.kernels.planes import add, blank, copied, dot, multiply, plane
+from gridevo.kernels.planes import add, blank, copied, dot, multiply
+from gridevo.model.compiled.channel import CompiledChannel
 from gridevo.model.compiled.layout import Layout
 
 _MOST_SHARE = 0.95  # of a value's noise that its posterior variance may count for
@@ -42,10 +35,12 @@ _MOST_SHARE = 0.95  # of a value's noise that its posterior variance may count f
 @kernel
 def propagate_spread(
     pieces: Pieces,
-    heard: Heard,
+    channel: CompiledChannel,
+    received: Complex,
+    pilots: Complex,
     alphabet: Alphabet,
     priors: Complex,
-    beliefs: Planes,
+    beliefs: tuple[Complex, Complex, Complex, Complex],
     tails: Complex,
     noises: Real,
     runs: Integer,
@@ -55,7 +50,7 @@ def propagate_spread(
 
     Gives the iterations, and success.
     """
-    (channel, received, pilots), (values, precisions, means, spreads) = heard, beliefs
+    values, precisions, means, spreads = beliefs
     layout, sounding, (floor, learn, most) = channel.layout, sound(channel, pieces), limits
     if not sounding.power > SILENT:
         return 0, True
@@ -88,9 +83,7 @@ def propagate_spread(
         shares = explained(layout, sounding, variances, noise)
         tolerance = SOLVED * noise * cells * _mean(shares, sounding.kept)
         smoother = smoother_of(layout, sounding, ratios)
-        change = correct(
-            equaliser, smoother, None, prior, unpooled(runs, ratios), tolerance, restart
-        )
+        change = correct(equaliser, smoother, prior, unpooled(runs, ratios), tolerance, restart)
 
         # What the equaliser adds to the prior.
         gains, freedom = np.zeros(left.shape), float((len(received) - len(runs)) * len(noises))
@@ -116,7 +109,7 @@ def propagate_spread(
     for n in range(len(noises)):
         noises[n] = noise * sounding.power
     linear = _linear_precisions(layout, sounding, prior_spreads(alphabet, priors), used)
-    fill_tails(tails, precisions, linear, plane(1, layout.slots), settled)
+    fill_tails(tails, precisions, linear, settled)
     return iteration, settled
 
 

@@ -15,7 +15,7 @@ from gridevo.model.compiled.layout import Layout
 class Whitening(NamedTuple):
     """Planes [slot length, N], in which bin k + N j of the whole frame's DFT lies at [j, k].
 
-    Without `twiddles`, each slot is filtered alone. Without `gains`, there is no filter.
+    Without `gains`, there is no filter.
     """
 
     gains: Complex  # in both parts
@@ -27,15 +27,17 @@ _EMPTY = np.zeros((0, 0), np.complex64)
 WHITE = Whitening(_EMPTY, _EMPTY, plan_for(1))
 
 
-def whitening_of(layout: Layout, gains: Real, by_slot: bool) -> Whitening:
-    """`gains` are real, and lie evenly over the band from 0 Hz. By slot, there is one a carrier."""
+def resampled(gains: Real, count: int) -> Real:
+    """The nearest of `gains`, which lie evenly over the band from 0 Hz, to each of `count` bins."""
+    return gains.take(np.rint(np.arange(count) * len(gains) / count).astype(int), mode="wrap")
+
+
+def whitening_of(layout: Layout, gains: Real | None) -> Whitening:
+    """For real `gains` that lie evenly over the band from 0 Hz."""
+    if gains is None:
+        return WHITE
     n, length = layout.slots, layout.slot_length
-    if by_slot:
-        return Whitening(
-            as_planes(np.outer(gains, np.full(n, 1 + 1j))), _EMPTY, layout.over_carriers
-        )
-    places = np.arange(n * length) * len(gains) / (n * length)
-    own = gains[np.rint(places).astype(int) % len(gains)].reshape(length, n)
+    own = resampled(gains, n * length).reshape(length, n)
     twiddles = np.exp(-2j * np.pi * np.outer(np.arange(length), np.arange(n)) / (n * length))
     return Whitening(as_planes(own * (1 + 1j)), as_planes(twiddles), plan_for(length))
 
@@ -66,11 +68,11 @@ def whitened(layout: Layout, whitening: Whitening, samples: Complex) -> Complex:
 @kernel
 def _across_slots(layout: Layout, twiddles: Complex, values: Complex, back: bool) -> None:
     """The first half of the whole frame's DFT, or the way `back`."""
-    if len(twiddles) and not back:
+    if not back:
         transform_rows(layout.over_slots, values, False)
     for m in range(len(twiddles)):
         for n in range(0, values.shape[1], LANES):
             turn, value = load(twiddles, (m, n)), load(values, (m, n))
             store(values, (m, n), conjugate_times(turn, value) if back else times(turn, value))
-    if len(twiddles) and back:
+    if back:
         transform_rows(layout.over_slots, values, True)

@@ -49,7 +49,7 @@ class Scheme:
     def to_slots(self, grid: Complex) -> Complex:
         """S from X, over the last two axes."""
         if self.axis is None:
-            return grid.astype(complex)
+            return grid.astype(np.result_type(grid, 1j))
         if self.turns is None:
             return np.fft.ifft(grid, axis=self.axis, norm="ortho")
         return np.fft.ifft(grid * self.turns[0], axis=self.axis, norm="ortho") * self.turns[1]
@@ -57,7 +57,7 @@ class Scheme:
     def to_grid(self, slots: Complex) -> Complex:
         """The inverse of `to_slots`, which is its adjoint too."""
         if self.axis is None:
-            return slots.astype(complex)
+            return slots.astype(np.result_type(slots, 1j))
         if self.turns is None:
             return np.fft.fft(slots, axis=self.axis, norm="ortho")
         before, after = (each.conj() for each in self.turns)

@@ -30,6 +30,9 @@ class SlotChannel(Protocol):
     def adjoint(self, slots: Complex) -> Complex:
         """H^H x."""
 
+    def astype(self, dtype: type) -> "SlotChannel":
+        """The same in another precision."""
+
     def energy(self) -> float:
         """The squared Frobenius norm of H."""
 

@@ -23,6 +23,9 @@ class DiagonalChannel:
     def adjoint(self, slots: Complex) -> Complex:
         return np.fft.ifft(np.fft.fft(slots) * self.transfer.conj())
 
+    def astype(self, dtype: type) -> "DiagonalChannel":
+        return DiagonalChannel(self.transfer.astype(dtype))
+
     def energy(self) -> float:
         return float(np.vdot(self.transfer, self.transfer).real)
 

@@ -10,6 +10,7 @@ from gridevo.arrays import Complex
 from gridevo.detectors.detection import detect
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.registry import estimator
+from gridevo.notices import silenced
 from gridevo.radio.acquisition import PreambleMatch, preamble_matches
 from gridevo.radio.alignment import Aligner, Timing
 from gridevo.radio.format1.band_edge import at_band_edge
@@ -111,7 +112,8 @@ class UncodedReceiver:
 
     def _read(self, grid: Complex, method: Estimator) -> Attempt:
         link, estimate = self._link, estimate_quietly(method, grid)
-        detection = detect(link.frame, grid, estimate.paths, modulation=link.constellation.name)
+        with silenced():
+            detection = detect(link.frame, grid, estimate.paths, modulation=link.constellation.name)
         return Attempt(grid, estimate, detection, link.unpack(detection.bits))
 
 

@@ -13,6 +13,7 @@ from gridevo.detectors.detection import detect
 from gridevo.detectors.result import Detection
 from gridevo.estimators.registry import estimator
 from gridevo.estimators.result import Estimate
+from gridevo.notices import silenced
 from gridevo.radio.format2.distortion import Distortion
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.receiver import Attempt, estimate_quietly
@@ -72,10 +73,9 @@ class TurboDecoder:
                 return
 
     def _read(self, grid: Complex, estimate: Estimate, prior: Real | None = None) -> CodedAttempt:
-        link = self._link
-        detection = detect(
-            link.frame, grid, estimate.paths, modulation=link.constellation.name, prior_llrs=prior
-        )
+        frame, modulation = self._link.frame, self._link.constellation.name
+        with silenced():
+            detection = detect(frame, grid, estimate.paths, modulation=modulation, prior_llrs=prior)
         return self._decoded(grid, estimate, detection)
 
     def _decoded(self, grid: Complex, estimate: Estimate, detection: Detection) -> CodedAttempt:

@@ -9,55 +9,7 @@ import numpy as np
 from gridevo.arrays import Complex
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, Lanes, conjugate_times, load, splat, store, times
-from gridevo.kernels.planes import blank, plane
-from gridevo.model.compiled.channel import CompiledChannel, through
-from gridevo.model.compiled.layout import add_rolled
-
-
-@kernel
-def gram_band(channel: CompiledChannel, probe: Complex, reach: int, shift: int) -> Complex:
-    """That of H cut to `reach` subcarriers on each side of a Doppler of `shift`.
-
-    H is read off its responses to combs of `probe`, whose values have size 1 on the data cells.
-    That serves every waveform and pulse. What lies beyond the reach folds into the band.
-    """
-    (rows, columns), width = probe.shape, 2 * reach + 1
-    # Entry [c, d] takes subcarrier c to row c + shift - reach + d.
-    entries = np.zeros((len(channel.gains), rows + width, width, columns), np.complex64)
-    period = _comb_period(rows, width)
-    for first in range(period):
-        comb = blank(probe)
-        for c in range(first, rows, period):
-            add_rolled(comb, c, probe, c, 0, columns)
-        response = through(channel, comb)
-        for a in range(len(entries)):
-            for c in range(first, rows, period):
-                row = (c + shift - reach) % rows
-                for d in range(width):
-                    for n in range(0, columns, LANES):
-                        heard = load(response, (a * rows + row, n))
-                        store(entries, (a, c, d, n), conjugate_times(load(probe, (c, n)), heard))
-                    row = row + 1 if row + 1 < rows else 0
-    gram = np.zeros(entries.shape[1:], np.complex64)
-    for c in range(rows):
-        for j in range(width):
-            for n in range(0, columns, LANES):
-                result = splat(0j)
-                for a in range(len(entries)):
-                    for d in range(j, width):
-                        later = load(entries, (a, c + j, d - j, n))
-                        result += conjugate_times(later, load(entries, (a, c, d, n)))
-                store(gram, (c, j, n), result)
-    return gram
-
-
-@kernel
-def _comb_period(rows: int, width: int) -> int:
-    """At least `width`, and such that the last tooth keeps clear of the first."""
-    period = width
-    while period < rows and 0 < rows % period <= width // 2:
-        period += 1
-    return period
+from gridevo.kernels.planes import plane
 
 
 @kernel

@@ -1,0 +1,168 @@
+"""What every equaliser answers, and the conjugate gradients of those that need the whole channel.
+
+The unknowns are the data cells of each stream, as [S, cells]. For a Gaussian prior of mean m and
+diagonal variance V, the linear MMSE estimate is
+
+    m + Z H^H (y - H m),      Z = (H^H H + R)^-1,      R = noise / V.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gridevo.arrays import Complex, Integer, Real
+from gridevo.detectors.linear.channel import GridChannel, energy
+
+SOLVED = 0.003
+"""Of the posterior variance: what conjugate gradients may leave."""
+
+_MAX_STEPS = 60
+_NO_SHARE = 1e-18
+_LOADING = 1e-5  # of a Gram matrix's diagonal, which keeps it regular in single precision
+
+
+class Inverse(NamedTuple):
+    """Z, or something near it."""
+
+    times: Callable[[Complex], Complex]
+    diagonal: Real
+    shares: Real  # the diagonal of Z H^H H: how much of each prior variance is removed
+
+    def precisions(self, noise: Real | float) -> Real:
+        """One over the error variance of each unbiased estimate."""
+        return np.maximum(self.shares, _NO_SHARE) / (self.diagonal * noise)
+
+    def unbiased(self, prior: Complex, change: Complex) -> Complex:
+        """The estimate that owes nothing to a cell's own prior, from the MMSE one less `prior`."""
+        return prior + change / np.maximum(self.shares, _NO_SHARE)
+
+
+class Solution(NamedTuple):
+    """The linear MMSE estimate less the prior mean, and the residual's energy in each group."""
+
+    change: Complex
+    residuals: Real
+    steps: int = 1
+    converged: bool = True
+
+
+class Equaliser(ABC):
+    """One frame's linear problem. Data cells of the same group have the same noise."""
+
+    groups: Integer
+    """[cells]: each cell's."""
+
+    observations: Real
+    """[groups]: how many received values each residual has."""
+
+    streams: int
+
+    @property
+    def share_limits(self) -> tuple[float, float]:
+        """The least and the most that a posterior variance counts for, against its estimate's.
+
+        At 1, the next prior would tell nothing. A few streams in one cell confirm each other's
+        errors, unless each keeps some variance.
+        """
+        return (0.0, 0.7) if self.streams == 1 else (0.35, 0.85)
+
+    @abstractmethod
+    def inverse(self, ratios: Real) -> Inverse:
+        """For R, whose diagonal is `ratios`."""
+
+    @abstractmethod
+    def solve(self, prior: Complex, ratios: Real, inverse: Inverse, noise: float) -> Solution:
+        """`noise` is the least of any group's."""
+
+    def pooled(self, variances: Real) -> Real:
+        """Each cell's variance as the equaliser takes it, which may be a mean over many."""
+        return variances
+
+    def sums(self, values: Real) -> Real:
+        """[groups], of values [..., cells]."""
+        sums = np.bincount(self.groups, values.sum(axis=0), len(self.observations))
+        return np.asarray(sums, float)
+
+
+class Iterative(Equaliser):
+    """Its `inverse` only preconditions conjugate gradients on the whole channel.
+
+    `received` [A, N, M] is weighted as `channel` is, and free of the pilots' echo.
+    """
+
+    tolerance = SOLVED
+    max_steps = _MAX_STEPS
+
+    def __init__(self, channel: GridChannel, received: Complex) -> None:
+        self.channel, self.received, self.streams = channel, received, channel.frame.streams
+        self._cells = np.flatnonzero(channel.frame.data_mask)
+
+    def solve(self, prior: Complex, ratios: Real, inverse: Inverse, noise: float) -> Solution:
+        """It stops on the preconditioned gradient's energy: the error in the posterior's metric."""
+        limit = self.tolerance * noise * float(inverse.shares.sum())
+        residual = self.received - self.channel.forward(self.on_grids(prior))
+        gradient = self.on_cells(self.channel.adjoint(residual))
+        change, direction, size = np.zeros_like(gradient), np.zeros_like(gradient), 1.0
+        for step in range(self.max_steps + 1):
+            guess = inverse.times(gradient)
+            size, size_before = float(np.vdot(gradient, guess).real), size
+            if step == self.max_steps or not size > (limit if step else 0):
+                break
+            direction = guess + size / size_before * direction
+            image = self.channel.forward(self.on_grids(direction))
+            curvature = energy(image) + float(np.vdot(direction, ratios * direction).real)
+            length = size / max(curvature, size * 1e-9)
+            change += length * direction
+            residual -= length * image
+            gradient -= length * (self.on_cells(self.channel.adjoint(image)) + ratios * direction)
+        # A cell that is nearly certain counts for little in that metric, but its guess is exact.
+        change += guess * (ratios / (ratios + 0.1))
+        return Solution(change, self._energies(residual), step, step < self.max_steps)
+
+    def on_grids(self, cells: Complex) -> Complex:
+        """[S, N, M] from [S, cells], with zeros where there is no data."""
+        grids: Complex = np.zeros(
+            (len(cells), self.channel.frame.data_mask.size), self.channel.dtype
+        )
+        grids[:, self._cells] = cells
+        return grids.reshape(len(cells), *self.channel.frame.shape)
+
+    def on_cells(self, grids: Complex) -> Complex:
+        """The data cells [..., cells] of grids [..., N, M]."""
+        return grids.reshape(*grids.shape[:-2], -1).take(self._cells, axis=-1)
+
+    @abstractmethod
+    def _energies(self, residual: Complex) -> Real:
+        """[groups], of grids [A, N, M]."""
+
+
+def gram_of(response: Complex) -> Complex:
+    """H^H H as [S, S, ...], for many small matrices [A, S, ...]."""
+    gram = response[0].conj()[:, None] * response[0]
+    for antenna in response[1:]:
+        gram += antenna.conj()[:, None] * antenna
+    return gram
+
+
+def inverted(gram: Complex, ratios: Real) -> Complex:
+    """(gram + diag(ratios))^-1 for many small matrices [S, S, ...], by Gauss and Jordan."""
+    matrix = gram.copy()
+    for s, ratio in enumerate(ratios):
+        matrix[s, s] += np.maximum(ratio, _LOADING * gram[s, s].real * (len(gram) > 1))
+    for s in range(len(matrix)):
+        scale, column = 1 / np.maximum(matrix[s, s].real, ratios[s]), matrix[:, s].copy()
+        matrix[:, s] = 0
+        matrix[s, s] = 1
+        matrix[s] *= scale
+        for other in range(len(matrix)):
+            if other != s:
+                matrix[other] -= column[other] * matrix[s]
+    return matrix
+
+
+def diagonals(inverse: Complex, gram: Complex) -> tuple[Real, Real]:
+    """[S, ...]: those of `inverse`, and of its product with the Hermitian `gram`."""
+    own = np.arange(len(gram))
+    return inverse[own, own].real, np.sum((inverse * gram.conj()).real, axis=1)

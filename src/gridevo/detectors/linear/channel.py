@@ -1,0 +1,92 @@
+"""One frame's channel, from the sent grids [S, N, M] to the received ones [A, N, M]."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.model.frame import Frame
+from gridevo.model.interpolation import EXACT
+from gridevo.model.parts import response_in, scheme_of, waveform_of
+from gridevo.model.paths import Paths
+from gridevo.model.streams import all_links
+from gridevo.model.waveforms.base import SlotChannel
+
+_SINGLE = 1e-7  # the error of single precision
+
+
+@dataclass(frozen=True)
+class GridChannel:
+    """W H, for the real `weights` W [N, M] of the received cells, which are 0 in ignored ones.
+
+    Any `filter` acts before the weights. It is a real gain for each bin of the whole frame's DFT.
+    The amplitudes may be wrong by the relative `error`. If that allows, it is in single precision.
+    """
+
+    frame: Frame
+    paths: Paths
+    weights: Real
+    error: float = EXACT
+    filter: Real | None = None
+
+    @property
+    def dtype(self) -> type:
+        return np.complex64 if self.error >= _SINGLE else np.complex128
+
+    @cached_property
+    def diagonal(self) -> bool:
+        """Whether each received cell depends on the same sent cell alone."""
+        given = response_in(self.frame, self.paths) is not None
+        return scheme_of(self.frame).on_subcarriers and (
+            given or not waveform_of(self.frame).sampled
+        )
+
+    @cached_property
+    def response(self) -> Complex:
+        """[A, S, N, M]: under OFDM, the diagonal of W H."""
+        shape = self.frame.antennas, self.frame.streams, *self.frame.shape
+        response: Complex = self.frame.response(self.paths).reshape(shape).astype(self.dtype)
+        return np.multiply(response, self.weights, out=response)
+
+    def forward(self, sent: Complex) -> Complex:
+        """W H x."""
+        if self.diagonal:
+            return self.cell_by_cell(sent)
+        scheme = scheme_of(self.frame)
+        slots = self._on_slots.apply(scheme.to_slots(sent.astype(self.dtype, copy=False)))
+        return scheme.to_grid(self._filtered(slots.sum(axis=1))) * self.weights
+
+    def adjoint(self, received: Complex) -> Complex:
+        """H^H W y."""
+        if self.diagonal:
+            return np.sum(self.response.conj() * received[:, None], axis=0)
+        scheme = scheme_of(self.frame)
+        slots = scheme.to_slots((received * self.weights).astype(self.dtype, copy=False))
+        return scheme.to_grid(self._on_slots.adjoint(self._filtered(slots)[:, None]).sum(axis=0))
+
+    def cell_by_cell(self, sent: Complex) -> Complex:
+        """Under OFDM, `forward` without what passes between cells."""
+        return np.sum(self.response * sent.astype(self.dtype, copy=False), axis=1)
+
+    def _filtered(self, slots: Complex) -> Complex:
+        if self.filter is None:
+            return slots
+        waveform = waveform_of(self.frame)
+        return waveform.kept(np.fft.ifft(np.fft.fft(waveform.padded(slots)) * self.filter))
+
+    @cached_property
+    def _on_slots(self) -> SlotChannel:
+        channel = waveform_of(self.frame).channel(all_links(self.frame, self.paths), self.error)
+        return channel.astype(self.dtype)
+
+
+@lru_cache(maxsize=8)
+def probe_of(shape: tuple[int, ...]) -> Complex:
+    """Grids of unit size and fixed, random phases, which stand for any data."""
+    return np.exp(2j * np.pi * np.random.default_rng(0).random(shape)).astype(np.complex64)
+
+
+def energy(values: Complex) -> float:
+    """The sum of the squared sizes."""
+    return float(np.vdot(values, values).real)

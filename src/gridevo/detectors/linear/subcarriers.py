@@ -1,0 +1,91 @@
+"""OFDM with interference between carriers (ICI), which lies mostly in a band of each symbol."""
+
+import math
+
+import numpy as np
+
+from gridevo.arrays import Complex, Real
+from gridevo.detectors.linear.band import factored, inverse_diagonals, solved
+from gridevo.detectors.linear.base import Inverse, Iterative
+from gridevo.detectors.linear.channel import GridChannel, probe_of
+from gridevo.kernels.planes import as_planes
+from gridevo.model.frame import Frame
+from gridevo.model.parts import waveform_of
+
+_MOST_REACH = 12  # subcarriers to each side; the cost grows as its square
+_SPREAD = 2  # subcarriers beyond the top Doppler, over which a path still spreads
+
+
+class BandEqualiser(Iterative):
+    """The band gives each cell's variance, and leaves conjugate gradients a step or two."""
+
+    def __init__(self, channel: GridChannel, received: Complex) -> None:
+        super().__init__(channel, received)
+        frame = channel.frame
+        self.groups, columns = np.nonzero(frame.data_mask)
+        self.observations = frame.data_mask.sum(axis=1) * float(frame.antennas)
+        self._gram = _gram_band(_band(channel, *_reach_and_shift(frame)))
+        # Where each unknown lies in a plane whose rows are the subcarriers' streams in turn.
+        self._shape = frame.delay_bins * frame.streams, self._gram.shape[-1]
+        rows = columns * frame.streams + np.arange(frame.streams)[:, None]
+        self._places = rows * self._shape[1] + self.groups
+
+    def inverse(self, ratios: Real) -> Inverse:
+        factor = factored(self._gram, self._plane(ratios, 1) * np.complex64(1 + 1j))
+        diagonal, shares = (
+            x.take(self._places).real for x in inverse_diagonals(self._gram, factor)
+        )
+        return Inverse(
+            lambda x: solved(factor, self._plane(x, 0)).take(self._places), diagonal, shares
+        )
+
+    def _plane(self, cells: Complex | Real, elsewhere: float) -> Complex:
+        plane = np.full(self._shape, elsewhere, np.complex64)
+        plane.put(self._places, cells)
+        return plane
+
+    def _energies(self, residual: Complex) -> Real:
+        return self.sums(np.abs(self.on_cells(residual)) ** 2)
+
+
+def _reach_and_shift(frame: Frame) -> tuple[int, int]:
+    """How many subcarriers the band has on each side of its middle, and how far that is moved."""
+    spacings_a_bin = frame.fft_size / waveform_of(frame).period
+    low, high = frame.min_doppler * spacings_a_bin, frame.max_doppler * spacings_a_bin
+    shift = round((low + high) / 2)
+    top = max(high - shift, shift - low)
+    reach = math.ceil(top) + (_SPREAD if top > 0.05 or frame.waveform != "cp" else 0)
+    return min(max(reach, 1), _MOST_REACH, (frame.delay_bins - 1) // 2), shift
+
+
+def _band(channel: GridChannel, reach: int, shift: int) -> Complex:
+    """[A, S, width, N, M]: entry d takes subcarrier c to c + shift - reach + d.
+
+    It is read off the responses to combs, which serves every waveform and pulse. What lies beyond
+    the reach folds into the band.
+    """
+    frame, period = channel.frame, 2 * reach + 1
+    m, offsets = frame.delay_bins, np.arange(-reach, reach + 1) + shift
+    # The last tooth of a comb must keep clear of the first.
+    while period < m and 0 < m % period <= reach:
+        period += 1
+    probe = probe_of(frame.shape) * frame.data_mask
+    band = np.zeros((frame.antennas, frame.streams, len(offsets), *frame.shape), np.complex64)
+    for stream, first in np.ndindex(frame.streams, period):
+        teeth = slice(first, None, period)
+        comb = np.zeros((frame.streams, *frame.shape), np.complex64)
+        comb[stream, :, teeth] = probe[:, teeth]
+        reached = channel.forward(comb)[..., (np.arange(m)[teeth] + offsets[:, None]) % m]
+        band[:, stream, :, :, teeth] = reached.swapaxes(1, 2) * probe[:, teeth].conj()
+    return band
+
+
+def _gram_band(band: Complex) -> Complex:
+    """H^H H as `band.py` takes it, with stream s of subcarrier c in row c S + s."""
+    _, streams, width, n, m = band.shape
+    gram = np.zeros((m + width, streams, width * streams, n), np.complex64)
+    for step, s, t in np.ndindex(width, streams, streams):
+        if (below := step * streams + t - s) >= 0:
+            later, own = band[:, t, : width - step, :, step:], band[:, s, step:, :, : m - step]
+            gram[: m - step, s, below] = np.sum(later.conj() * own, axis=(0, 1)).T
+    return as_planes(gram.reshape(-1, width * streams, n))
