@@ -1,6 +1,9 @@
 """A radio channel that shares no code with gridevo: a linear stream, never a periodic one."""
 
+import hashlib
+import struct
 import subprocess
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,6 +53,32 @@ class Air:
         deviation = np.sqrt(power / 2 * self.oversampling / 10 ** (self.snr_db / 10) / 2)
         received += deviation * (rng.normal(size=times.size) + 1j * rng.normal(size=times.size))
         return 0.1 * received / np.sqrt(power) + (0.02 - 0.035j)
+
+
+def format1_samples(frame, payload):
+    """QPSK bursts of packet format 1, as the manual gives it."""
+
+    def shake(name, count):
+        return np.unpackbits(np.frombuffer(hashlib.shake_128(name).digest(count), np.uint8))[:count]
+
+    def qpsk(bits):
+        return (1 - 2.0 * bits).view(complex) / np.sqrt(2)
+
+    if frame.waveform == "zp":
+        frame = replace(frame, data_mask=np.arange(frame.delay_bins) < frame.delay_bins - 4)
+    count, bursts = 2 * int(frame.data_mask.sum()), []
+    size, tag = count // 8 - 15, hashlib.sha256(payload).digest()[:2]
+    scramblers = shake(b"gridevo scrambler", 4 * count).reshape(4, -1)
+    preamble = qpsk(shake(b"gridevo preamble", 2 * max(128, 2 * frame.delay_bins)))
+    for sequence, first in enumerate(range(0, len(payload), size)):
+        body = struct.pack(f">B2sII{size}s", 1, tag, sequence, len(payload), payload[first:])
+        packet = np.frombuffer(body + zlib.crc32(body).to_bytes(4), np.uint8)
+        grids = [frame.embed(qpsk(np.unpackbits(packet, count=count) ^ x)) for x in scramblers]
+        choices = frame.modulate(grids)
+        edges = np.abs(choices[:, frame.prefix_length :] @ (-1) ** np.arange(choices.shape[1] - 4))
+        bursts += [preamble, choices[edges.argmin()]]
+    samples = np.concatenate([*bursts, np.zeros(68)])
+    return 0.7 * samples / np.abs(samples).max()
 
 
 def through_gnuradio(source, target, flags):

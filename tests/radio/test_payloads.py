@@ -9,7 +9,7 @@ from gridevo.radio.payloads import open_payload
 def test_a_file_that_changes_is_never_sent_whole(tmp_path, later):
     (path := tmp_path / "a.bin").write_bytes(b"a" * 100_000)
     layout, sent = link_for({}).layout, []
-    with open_payload(path, layout, may_stream=True) as payload:
+    with open_payload(path, layout) as payload:
         packets = payload.packets()
         next(packets)
         path.write_bytes(later)

@@ -1,4 +1,4 @@
-"""Which packet format a command means, and that format's link and receiver."""
+"""Which packet formats a command may mean, and that format's link and receiver."""
 
 import math
 from collections.abc import Mapping
@@ -20,27 +20,34 @@ _PILOT_PEAK = 1.75  # on the air, over the data's rms: under an amplifier's limi
 
 
 def link_for(
-    settings: Mapping[str, Any],
-    modulation: str | None = None,
-    code: str | None = None,
-    stated: Mapping[str, Any] | None = None,
-) -> Link:
-    """The link that a user's frame `settings` and flags name, over what a recording has `stated`.
+    settings: Mapping[str, Any], modulation: str | None = None, code: str | None = None
+) -> CodedLink:
+    """The link that `transmit` sends under a user's frame `settings` and flags."""
+    return CodedLink(
+        _filtered_frame(settings), modulation or "qpsk", "1/2" if code is None else code
+    )
 
-    A named waveform, with no code and no other pulse than the default, means format 1.
+
+def possible_links(
+    settings: Mapping[str, Any], modulation: str | None, code: str | None, stated: Mapping[str, Any]
+) -> list[Link]:
+    """Those that a user's `settings` and flags may mean, over what a recording has `stated`.
+
+    Earlier releases sent format 1 if a waveform was named, with no code and no other pulse.
     """
-    stated = stated or {}
-    plain = "waveform" in settings and code is None and _pulse(settings, "sinc") == "sinc"
-    version = stated.get("format", 1 if plain else 2)
     modulation = modulation or stated.get("modulation", "qpsk")
-    if version == 2:
-        frame = _filtered_frame({**_stated_settings(stated), **settings})
-        return CodedLink(frame, modulation, stated.get("code", "1/2") if code is None else code)
-    if version != 1:
+    version = stated.get("format")
+    if version not in (None, 1, 2):
         raise ValueError(f"the recording has format {version!r}; upgrade gridevo to read it")
-    if code is not None:
-        raise ValueError("the recording has format 1, which has no code; leave out --code")
-    return UncodedLink(Frame(**settings), modulation)
+    if version == 1:
+        if code is not None:
+            raise ValueError("the recording has format 1, which has no code; leave out --code")
+        return [UncodedLink(Frame(**settings), modulation)]
+    settings = {**_stated_settings(stated), **settings}
+    links: list[Link] = [link_for(settings, modulation, code or stated.get("code"))]
+    if not (version or code) and "waveform" in settings and _pulse(settings, "sinc") == "sinc":
+        links.append(UncodedLink(Frame(**settings), modulation))
+    return links
 
 
 def receiver_for(link: Link, method: str | None) -> Receiver:

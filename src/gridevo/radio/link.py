@@ -1,23 +1,18 @@
 """What the two ends of a link agree on, whatever its packet format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from gridevo import checks
-from gridevo.arrays import Complex
 from gridevo.coding.pseudorandom import fixed_bits
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
 from gridevo.model.parts import one_antenna, waveform_of
-from gridevo.radio.packets import Packet, PacketLayout
+from gridevo.radio.packets import PacketLayout
 from gridevo.radio.resampling import MOST_OVERSAMPLING
-
-Packets = Callable[[], Iterable[Packet | None]]
-"""Gives a payload's packets from the first. None is a pause, in which its source had nothing."""
 
 
 class Link(ABC):
@@ -26,9 +21,6 @@ class Link(ABC):
     version: ClassVar[int]
     oversampling: ClassVar[int]
     """The default sample rate, over the frame's."""
-
-    streams: ClassVar[bool]
-    """Whether a payload can be sent before its length is known."""
 
     layout: PacketLayout
 
@@ -74,24 +66,19 @@ class Link(ABC):
     def bandwidth(self) -> float:
         """Of the signal, in hertz."""
 
-    @property
-    def metadata(self) -> dict[str, Any]:
-        """What a SigMF recording states of the link."""
-        return {"format": self.version, "modulation": self.constellation.name}
+    def suits(self, rate: float) -> bool:
+        """Whether a radio's sample rate holds the signal's band."""
+        return 0.999 * self.bandwidth <= rate <= MOST_OVERSAMPLING * self.frame.sample_rate
 
     def sample_rate(self, given: float | None) -> float:
         """The radio's sample rate, which must hold the signal's band."""
         if given is None:
             return self.oversampling * self.frame.sample_rate
         rate, most = checks.positive("--sample-rate", given), MOST_OVERSAMPLING
-        if not 0.999 * self.bandwidth <= rate <= most * self.frame.sample_rate:
+        if not self.suits(rate):
             raise ValueError(
                 f"{rate:.10g} samples/s does not suit a signal {self.bandwidth:.10g} Hz wide; it "
                 f"needs from that many to {most} times the frame's {self.frame.sample_rate:.10g}. "
                 "Check --sample-rate and subcarrier_spacing"
             )
         return rate
-
-    @abstractmethod
-    def samples(self, packets: Packets, rate: float) -> Iterator[Complex]:
-        """What goes to a radio of `rate` samples a second. Full scale is 1."""

@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import math
 import os
 import secrets
 import tempfile
@@ -83,19 +82,16 @@ class Payload:
 
 
 @contextmanager
-def open_payload(
-    path: Path, layout: PacketLayout, *, may_stream: bool, fills: bool = False
-) -> Iterator[Payload]:
-    """A file or a pipe. Unless the format `may_stream`, a pipe is first read to its end."""
+def open_payload(path: Path, layout: PacketLayout, *, fills: bool = False) -> Iterator[Payload]:
+    """A file or a pipe."""
     if not is_pipe(path):
         input_size(path, may_be_empty=True)
         with path.open("rb") as file:
             yield Payload(layout, file)
         return
     with Pipe.opened(path) as pipe, tempfile.TemporaryFile() as spool:
-        seconds, most = (_WAIT_SECONDS, _WAIT_BYTES) if may_stream else (math.inf, MAX_PAYLOAD)
-        deadline, ended = time.monotonic() + (0 if fills else seconds), False
-        while not ended and spool.tell() <= most and time.monotonic() < deadline:
+        deadline, ended = time.monotonic() + (0 if fills else _WAIT_SECONDS), False
+        while not ended and spool.tell() <= _WAIT_BYTES and time.monotonic() < deadline:
             ended = pipe.ready(0.05) and not spool.write(pipe.read())
         yield Payload(layout, spool, None if ended else pipe, fills)
 

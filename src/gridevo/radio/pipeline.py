@@ -4,18 +4,19 @@ import pickle
 import queue
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache, partial
 
 from gridevo.arrays import Complex
 from gridevo.kernels.processes import Workers, local_workers
-from gridevo.radio.acquisition import PreambleMatch
+from gridevo.radio.format2.link import CodedLink
+from gridevo.radio.format2.receiver import TurboReceiver
 from gridevo.radio.formats import receiver_for
 from gridevo.radio.link import Link
 from gridevo.radio.packets import Packet
 from gridevo.radio.receiver import Burst, Receiver
+from gridevo.radio.stream import PreambleMatch
 
 Step = Callable[[], Burst | None]
 """Work that is queued behind the bursts found so far."""
@@ -25,6 +26,14 @@ _Decoding = Callable[[list[PreambleMatch]], list[Step]]
 _BATCH = 8  # bursts that go to a worker at once, since each trip costs half as much as a burst
 
 
+def warm_up(link: Link, method: str | None, rate: float) -> None:
+    """Decode a burst of our own, so that no kernel is compiled or loaded while samples wait."""
+    if isinstance(link, CodedLink):
+        receiver = TurboReceiver(link, method)
+        for match in receiver.matches(link.samples([Packet(0, 0, 0, b"")], rate), rate):
+            receiver.warm_up(match)
+
+
 class Pipeline:
     """Gives bursts in their order on the air, whatever the number of workers.
 
@@ -32,19 +41,13 @@ class Pipeline:
     """
 
     def __init__(self, link: Link, method: str | None, workers: int, depth: int) -> None:
-        self._link, self._method, self._workers = link, method, workers
+        self._workers = workers
         self._settings = pickle.dumps((link, method))  # by which a worker knows its receiver
         self._receiver = receiver_for(link, method)
         self._steps: queue.Queue[Step | BaseException | None] = queue.Queue(
             depth + 2 * _BATCH * workers
         )
         self._abandoned = threading.Event()
-
-    def warm_up(self, rate: float) -> None:
-        """Decode a burst of our own, so that no kernel is compiled or loaded while samples wait."""
-        receiver = receiver_for(self._link, self._method)
-        samples = self._link.samples(lambda: [Packet(0, 0, 0, b"")], rate)
-        deque(map(receiver.warm_up, receiver.matches(samples, rate)), 0)
 
     def bursts(self, blocks: Iterable[Complex], rate: float) -> Iterator[Burst]:
         """Each burst, as soon as it and all before it are decoded."""

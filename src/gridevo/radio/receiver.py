@@ -13,8 +13,8 @@ from gridevo.estimators.base import Estimator
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.notices import silenced
-from gridevo.radio.acquisition import PreambleMatch
 from gridevo.radio.packets import Packet
+from gridevo.radio.stream import PreambleMatch
 from gridevo.theory.metrics import decibels
 
 _LOWEST_SNR = 0.01
@@ -52,26 +52,25 @@ class Receiver(Protocol):
     def decode(self, match: PreambleMatch) -> Burst | None:
         """None if no frame follows the preamble after all."""
 
-    def warm_up(self, match: PreambleMatch) -> None:
-        """Run the steps that only a damaged frame needs too, so that their kernels are ready."""
 
-
-def estimate_quietly(method: Estimator, grid: Complex, sent: Complex | None = None) -> Estimate:
+def estimate_quietly(
+    method: Estimator, grid: Complex, sent: Complex | None = None, noise_var: float | None = None
+) -> Estimate:
     """On the air, a model's warnings belong in each frame's report, not on the terminal."""
     with silenced():
-        return method.estimate(grid, sent=sent)
+        return method.estimate(grid, noise_var, sent=sent)
 
 
 def measured_burst(frame: Frame, attempt: Attempt, start: float, offset: float) -> Burst:
     """A burst with its SNR and EVM. `offset` is in cycles a sample."""
     detection, noise = attempt.detection, attempt.detection.noise_var
-    gain = (_power(attempt.grid) - noise) / _power(detection.symbols)
+    gain = (mean_power(attempt.grid) - noise) / mean_power(detection.symbols)
     snr_db = decibels(max(gain / noise if noise else 0, _LOWEST_SNR))
     equalized = detection.equalized[frame.data_mask]
-    evm = math.sqrt(_power(equalized - detection.symbols[frame.data_mask]))
+    evm = math.sqrt(mean_power(equalized - detection.symbols[frame.data_mask]))
     offset_hz = offset * frame.sample_rate
     return Burst(attempt.packet, start, offset_hz, snr_db, evm, attempt.estimate, equalized)
 
 
-def _power(values: Complex) -> float:
+def mean_power(values: Complex) -> float:
     return float(np.vdot(values, values).real) / values.size

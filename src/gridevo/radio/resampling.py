@@ -1,47 +1,20 @@
 """Band-limited interpolation: for another sample rate, a fractional delay, or a clock error."""
 
-import math
 from collections.abc import Iterable, Iterator
+from functools import cache
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
-from gridevo.kernels.jit import kernel
+from gridevo.arrays import Complex
 from gridevo.model.frame import Frame
-from gridevo.radio import polyphase
-from gridevo.radio.polyphase import Polyphase
+from gridevo.radio.polyphase import Polyphase, low_pass
+from gridevo.radio.stream import PreambleMatch
 
 REACH = 128
 """Output samples that the filter spans on each side. OTFS fills its band, so it must be sharp."""
 
 _BETA = 4
-_DENSITY = 128  # entries of the filter's table for each output sample
 MOST_OVERSAMPLING = 1000
-
-
-def low_pass(bandwidth: float) -> Real:
-    """Half of a windowed sinc that passes `bandwidth` times the output rate, for `interpolate`."""
-    times = np.arange(REACH * _DENSITY + 2) / _DENSITY
-    window = np.i0(4 * np.sqrt((1 - (times / REACH) ** 2).clip(min=0))) / np.i0(4)
-    return bandwidth * np.sinc(bandwidth * times) * window
-
-
-@kernel
-def interpolate(
-    samples: Complex, table: Real, start: float, step: float, count: int, stretch: float
-) -> Complex:
-    """The signal at start + i step, through a filter `stretch` times as long as its table."""
-    out = np.empty(count, np.complex128)
-    for i in range(count):
-        time, total = start + i * step, 0j
-        first = max(math.ceil(time - REACH * stretch), 0)
-        for j in range(first, min(math.floor(time + REACH * stretch) + 1, len(samples))):
-            place = abs(time - j) * _DENSITY / stretch
-            below = int(place)
-            weight = table[below] + (place - below) * (table[below + 1] - table[below])
-            total += complex(weight * samples[j].real, weight * samples[j].imag)
-        out[i] = total / stretch
-    return out
 
 
 def at_frame_rate(blocks: Iterable[Complex], rate: float | None, frame: Frame) -> Iterator[Complex]:
@@ -56,11 +29,20 @@ def at_frame_rate(blocks: Iterable[Complex], rate: float | None, frame: Frame) -
     bandwidth = min(1.02 + 1.2 / frame.delay_bins, ratio)
     if abs(ratio - 1) < 1e-9:
         return iter(blocks)
-    return Polyphase(polyphase.low_pass(bandwidth), REACH, _BETA, ratio).stream(blocks, ratio)
+    return Polyphase(low_pass(bandwidth), REACH, _BETA, ratio).stream(blocks, ratio)
 
 
-def at_radio_rate(blocks: Iterable[Complex], ratio: float) -> Iterator[Complex]:
-    """A stream that fills its band, at `ratio` times its sample rate."""
-    if abs(ratio - 1) < 1e-9:
-        return iter(blocks)
-    return Polyphase(polyphase.low_pass(1), REACH, _BETA).stream(blocks, 1 / ratio)
+def grid_at(frame: Frame, match: PreambleMatch, clock: float = 0.0) -> Complex:
+    """The grid in samples at the frame's rate, if the frame is longer by the fraction `clock`."""
+    samples, count = match.samples, frame.sample_count
+    # The offset goes first: it has moved the band, and interpolation needs it centred.
+    turned = samples * np.exp(-2j * np.pi * match.offset * (np.arange(samples.size) - match.start))
+    if clock or match.start % 1:
+        return frame.demodulate(_interpolator().at(turned, match.start, 1 + clock, count))
+    cut = turned[int(match.start) :][:count]
+    return frame.demodulate(np.pad(cut, (0, count - cut.size)))
+
+
+@cache
+def _interpolator() -> Polyphase:
+    return Polyphase(low_pass(1), REACH, _BETA)

@@ -1,10 +1,27 @@
-"""A window that slides over a stream of blocks, so that memory does not grow with its length."""
+"""A stream of samples in blocks: a window that slides over it, and the removal of its DC offset."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, Real
+from gridevo.kernels.jit import kernel
+
+_DC_MEMORY = 2**15  # samples
+_LARGEST = 1e30
+_GLITCH = 30.0  # mean distances, past which a sample pulls the mean no harder
+
+
+@dataclass(frozen=True)
+class PreambleMatch:
+    """A preamble, with the samples around the frame that follows it."""
+
+    samples: Complex
+    first: int  # the index of samples[0] in the stream
+    start: float  # where in `samples` the frame begins
+    offset: float  # the carrier offset, in cycles a sample
+    share: float = 1.0  # of the energy there, that the preamble explains
 
 
 class Stream:
@@ -39,13 +56,33 @@ class Stream:
                 return
 
 
-def cleaned(blocks: Iterable[Complex]) -> Iterator[Complex]:
-    """The blocks without their DC offset, and with zeros for samples that are not finite."""
-    offset, weight = 0j, 0.0
+def cleaned(blocks: Iterable[Complex], stretch: float = 1.0) -> Iterator[Complex]:
+    """The blocks without their DC offset: a running mean, with `stretch` times the usual memory."""
+    state, memory = np.zeros(4), _DC_MEMORY * stretch
     for block in blocks:
-        finite = np.abs(block) < 1e100
-        count = np.count_nonzero(finite)
-        # A short last block leans on the one before it.
-        offset = (offset * weight + complex(block[finite].sum())) / max(weight + count, 1)
-        weight = count / 4
-        yield np.where(finite, block - offset, 0)
+        samples = np.asarray(block, complex)
+        if not state.any():  # the mean starts from that of the first block
+            subtract_mean(samples, state, memory)
+        yield subtract_mean(samples, state, memory)
+
+
+@kernel
+def subtract_mean(samples: Complex, state: Real, memory: float) -> Complex:
+    """Take out the mean of the last `memory` samples or so. What is not finite becomes zero.
+
+    `state` carries the mean's two parts, the samples' mean distance from it, and their count.
+    """
+    out = np.zeros(len(samples), np.complex128)
+    real, imaginary, spread, count = state
+    for i, sample in enumerate(samples):
+        x, y = sample.real - real, sample.imag - imaginary
+        size = abs(x) + abs(y)
+        if size < _LARGEST:
+            out[i], count = complex(x, y), min(count + 1, memory)
+            share = 1 / count
+            if size > _GLITCH * spread > 0:
+                share *= _GLITCH * spread / size
+            real, imaginary = real + share * x, imaginary + share * y
+            spread += share * (size - spread)
+    state[0], state[1], state[2], state[3] = real, imaginary, spread, count
+    return out

@@ -1,6 +1,6 @@
-"""A second look at a recording in which no frame came whole."""
+"""Looking at samples to learn how to read them: their packet format, and their tuning."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import islice
 
 import numpy as np
@@ -13,6 +13,22 @@ from gridevo.radio.tuning import Tuning
 
 _BURSTS = 6  # that the stretch which is tried could hold
 _TRIES = 3  # of those, that are decoded
+_SURE = 0.4  # the share of the energy that a preamble must explain to tell the format
+
+
+def first_heard(links: Sequence[tuple[Link, float]], blocks: Iterable[Complex]) -> int:
+    """Which of the links, each at its sample rate, has the first preamble; 0 if none has."""
+    receivers = [(receiver_for(link, None), rate) for link, rate in links]
+    overlap = max(
+        int(4 * link.preamble.size * rate / link.frame.sample_rate) for link, rate in links
+    )
+    held = np.zeros(0, complex)
+    for block in blocks:
+        held = np.concatenate([held[-overlap:], block])
+        for index, (receiver, rate) in enumerate(receivers):
+            if any(match.share > _SURE for match in receiver.matches([held], rate)):
+                return index
+    return 0
 
 
 def better_tuning(

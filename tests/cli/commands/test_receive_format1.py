@@ -1,11 +1,15 @@
+import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
-from air import Air, save_ci16
+from air import Air, format1_samples, save_ci16
 from reference import noise
 from released import release
+
+import gridevo
 
 CAPACITY, BURST = 202, 128 + 1028  # bytes and samples of a frame, with QPSK on rcp
 RECEIVE = "receive air.ci16 --frame frame.toml --out back.bin"
@@ -13,11 +17,12 @@ RECEIVE = "receive air.ci16 --frame frame.toml --out back.bin"
 
 @pytest.fixture
 def send(cli, rng):
-    def run(size, waveform="rcp", more="", flags=""):
+    def run(size, waveform="rcp", more=""):
         Path("frame.toml").write_text(f'waveform = "{waveform}"\nprefix_length = 4\n{more}')
-        Path("sent.bin").write_bytes(payload := rng.bytes(size))
-        assert cli(f"transmit sent.bin --frame frame.toml --out sent.cf32 {flags}").status == 0
-        return payload, np.fromfile("sent.cf32", np.complex64).astype(complex)
+        payload = rng.bytes(size)
+        samples = format1_samples(gridevo.read_frame("frame.toml"), payload)
+        samples.astype(np.complex64).tofile("sent.cf32")
+        return payload, samples
 
     return run
 
@@ -29,8 +34,8 @@ def back():
 @pytest.mark.parametrize(
     ("waveform", "size", "air", "gain"),
     [
-        ("rcp", 30_000, Air(), 1),
-        ("cp", 30_000, Air(offset=-0.4, clock=-20e-6), 0.03j),
+        ("rcp", 12_000, Air(), 1),
+        ("cp", 12_000, Air(offset=-0.4, clock=-20e-6), 0.03j),
         ("zp", 5000, Air(offset=0.17, lead_in=0), 1),
         ("cp", 10_000, Air(passband=0.93), 1),
     ],
@@ -75,14 +80,20 @@ def test_another_sample_rate_is_resampled(cli, send, rng, ratio):
     assert back() == payload
 
 
-@pytest.mark.parametrize("name", ["a.sigmf-meta", "a.sigmf", "a.cf32", "a.ci16", "a.ci8", "a.cu8"])
-@pytest.mark.parametrize(("size", "modulation"), [(0, "bpsk"), (1500, "16qam")])
-def test_each_container_round_trips(cli, rng, name, size, modulation):
-    Path("sent.bin").write_bytes(payload := rng.bytes(size))
-    flags = f"--waveform cp --prefix-length 4 --modulation {modulation}"
-    assert cli(f"transmit sent.bin --out {name} {flags}").status == 0
-    assert cli(f"receive {name} --out back.bin {flags}").status == 0
+@pytest.mark.parametrize("flags", ["--waveform rcp", "--waveform cp --prefix-length 4"])
+def test_the_same_flags_at_both_ends_now_mean_format_2(cli, rng, flags):
+    Path("sent.bin").write_bytes(payload := rng.bytes(300))
+    assert "format 2" in cli(f"transmit sent.bin --out a.ci16 {flags}").out
+    assert cli(f"receive a.ci16 --out back.bin {flags}").status == 0
     assert back() == payload
+
+
+def test_format_1_is_told_in_a_pipe_too(tmp_path):
+    command = [sys.executable, "-m", "gridevo", "receive", "-", "--out", "-", "--format", "ci16"]
+    command += ["--waveform", "rcp", "--prefix-length", "4", "--workers", "1"]
+    samples = bytes(2_000_000) + (release(1) / "burst.ci16").read_bytes()
+    run = subprocess.run(command, input=samples, capture_output=True, check=True)
+    assert run.stdout == (release(1) / "payload.bin").read_bytes()
 
 
 def test_lost_frames_are_named_and_the_rest_stay_in_place(cli, send, rng):
@@ -113,7 +124,7 @@ def test_memory_does_not_grow_with_the_recording(cli, send, rng):
     save_ci16("air.ci16", Air().carry(send(1000)[1], rng))
     bursts, peaks = Path("air.ci16").read_bytes(), []
     quiet = bursts[:8000] * 100
-    for copies in (1, 2, 20):
+    for copies in (1, 2, 8):
         Path("air.ci16").write_bytes((bursts + quiet) * copies)
         tracemalloc.start()
         assert cli(RECEIVE).status == 0

@@ -3,10 +3,10 @@ import pytest
 from reference import error_db
 
 from gridevo import Paths
-from gridevo.radio.acquisition import PreambleMatch
 from gridevo.radio.format2.distortion import Distortion
 from gridevo.radio.format2.matched_filter import MatchedFilter
 from gridevo.radio.formats import link_for
+from gridevo.radio.stream import PreambleMatch
 
 FAULTS = {
     "constant": lambda x: x + 0.2j,

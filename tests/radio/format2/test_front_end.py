@@ -1,8 +1,8 @@
 import numpy as np
 from reference import error_db, noise
 
-from gridevo.radio.format2.front_end import subtract_mean
 from gridevo.radio.format2.matched_filter import turned
+from gridevo.radio.stream import subtract_mean
 
 
 def test_each_sample_loses_the_mean_of_those_before_it(rng):

@@ -15,7 +15,7 @@ def test_the_decoders_beliefs_rescue_frames(modulation, snr_db, limit, rng):
     link = link_for({}, modulation)
     size = link.layout.capacity
     packets = [Packet(1, i, 12 * size, rng.bytes(size)) for i in range(12)]
-    sent = np.concatenate(list(link.samples(lambda: packets, 960e3)))
+    sent = np.concatenate(list(link.samples(packets, 960e3)))
     sent /= np.maximum(np.abs(sent) / (limit * sent.std()), 1)
     received = replace(Air().at(2), snr_db=snr_db).carry(sent, rng)
     receiver = TurboReceiver(link, "refined")

@@ -63,7 +63,7 @@ def command(
     """
     from gridevo.cli.link.burst_log import JsonLog, TableLog
     from gridevo.cli.link.losses import refuse_nothing, report_losses
-    from gridevo.cli.link.reception import Input, payload_sink
+    from gridevo.cli.link.reception import Input, opened, payload_sink
     from gridevo.cli.signals import stopped_by_signals
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
     from gridevo.files.grids.source import Source
@@ -71,18 +71,26 @@ def command(
     from gridevo.radio.assembly import Assembly
 
     source = Source(file, key, raw_format, sample_rate, shift=shift, swap_iq=swap_iq)
-    samples = Input.of(source, frame_flags.settings(), modulation, code)
-    link = samples.link
+    possible = Input.possible(source, frame_flags.settings(), modulation, code)
     check_suffix(plot, PICTURE_SUFFIXES)
-    check_outputs([None if out.is_fifo() else out, plot], [*samples.files, *frame_flags.files()])
+    check_outputs(
+        [None if out.is_fifo() else out, plot], [*possible[0].files, *frame_flags.files()]
+    )
     if plot:
         from gridevo.plots.canvas import save
         from gridevo.plots.reception import ReceptionPicture
 
-        picture = ReceptionPicture(link.frame)
-
-    log = (JsonLog if json else TableLog)(link.frame, sys.stderr if is_pipe(out) else sys.stdout)
-    with stopped_by_signals() as stop, payload_sink(out) as sink:
+    with (
+        stopped_by_signals() as stop,
+        payload_sink(out) as sink,
+        opened(possible, method, stop) as samples,
+    ):
+        link = samples.link
+        log = (JsonLog if json else TableLog)(
+            link.frame, sys.stderr if is_pipe(out) else sys.stdout
+        )
+        if plot:
+            picture = ReceptionPicture(link.frame)
         assembly, bursts = Assembly(link, sink), samples.bursts(method, workers, stop)
         with suppress(KeyboardInterrupt), closing(bursts):
             for burst in bursts:

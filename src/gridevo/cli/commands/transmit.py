@@ -46,9 +46,8 @@ def command(
 ) -> None:
     """Turn a file into I/Q samples.
 
-    With no other flags it sends the coded link, packet format 2: the waveform rcp with a prefix of
-    max-delay, the pulse rrc and a pilot of 10. These replace the defaults listed below. A waveform
-    that is named with no --code and no --pulse sends the uncoded format 1.
+    It sends coded frames through the pulse rrc. The waveform rcp with a prefix of max-delay, and a
+    pilot of 10, replace the defaults listed below.
     """
     from gridevo.cli.link.live import in_real_time
     from gridevo.files.access import STANDARD, check_outputs
@@ -60,11 +59,9 @@ def command(
     recorder = Recorder.to(out, sample_format)
     link = link_for(frame_flags.settings(), modulation, code)
     frame, rate = link.frame, link.sample_rate(sample_rate)
-    if silence and not link.streams:
-        raise ValueError("format 1 cannot be sent live; leave out --silence, or give --code")
     check_outputs([] if out.is_fifo() else recorder.files, [payload, *frame_flags.files()])
-    with open_payload(payload, link.layout, may_stream=link.streams, fills=silence) as source:
-        samples = link.samples(source.packets, rate)
+    with open_payload(payload, link.layout, fills=silence) as source:
+        samples = link.samples(source.packets(), rate)
         samples = in_real_time(samples, rate) if silence else samples
         recorder.write(samples, rate, frame.carrier_frequency, link.metadata)
     frames = link.layout.frames_for(source.size)

@@ -9,7 +9,7 @@ SampleRate = Annotated[
     typer.Option(
         metavar="HZ",
         help="The radio's, at or above the signal's band. Default: as SigMF states, or else twice "
-        "the frame's (960000); in format 1, the frame's own.",
+        "the frame's (960000).",
     ),
 ]
 Code = Annotated[

@@ -1,10 +1,11 @@
 """The two ends of `gridevo receive`: where its bursts come from, and where the payload goes."""
 
 import math
+from collections import deque
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from itertools import takewhile
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +22,15 @@ from gridevo.files.pipes import Pipe, is_pipe, output_pipe, raw_format_of
 from gridevo.kernels.threads import usable_cores
 from gridevo.notices import note
 from gridevo.radio.assembly import FileSink, PipeSink, Sink
-from gridevo.radio.format2.front_end import without_dc
-from gridevo.radio.formats import link_for
+from gridevo.radio.formats import possible_links
 from gridevo.radio.link import Link
-from gridevo.radio.pipeline import Pipeline
+from gridevo.radio.pipeline import Pipeline, warm_up
 from gridevo.radio.receiver import Burst
-from gridevo.radio.survey import better_tuning
+from gridevo.radio.stream import cleaned
+from gridevo.radio.survey import better_tuning, first_heard
 from gridevo.radio.tuning import Tuning
 
+_KEPT_BLOCKS = 16
 _USEFUL_WORKERS = 4
 _WORTH_SHARING = 300_000  # samples at the frame's rate, under which workers only cost time
 
@@ -42,25 +44,25 @@ class Input:
     link: Link
     rate: float
     tuning: Tuning
+    arrivals: Iterable[tuple[Complex, bool]] = ()
+    """A pipe's blocks, each with whether it had to be waited for."""
 
     @classmethod
-    def of(
+    def possible(
         cls, source: Source, settings: dict[str, Any], modulation: str | None, code: str | None
-    ) -> "Input":
-        """By the flags, over what the recording states."""
+    ) -> list["Input"]:
+        """One for each packet format that the flags, over what the recording states, allow."""
         recording = None if is_pipe(source.path) else load_recording(source, settings)
         if not recording and settings.get("antennas", 1) != 1:
             raise ValueError("a pipe carries one antenna; give --antennas 1, or record to a file")
         if recording:
             settings = with_carrier(source, settings, recording)
-        link = link_for(settings, modulation, code, recording.extension if recording else {})
-        usual = link.sample_rate(None)
-        if (rate := link.sample_rate(rate_of(source, recording, usual))) != usual:
-            note(
-                f"resampling from {rate:.10g} to the frame's "
-                f"{link.frame.sample_rate:.10g} samples/s"
-            )
-        return cls(source, recording, link, rate, tuning_of(source, recording, link.frame, rate))
+        links = possible_links(settings, modulation, code, recording.extension if recording else {})
+        rates = [rate_of(source, recording, link.sample_rate(None)) for link in links]
+        suited = [pair for pair in zip(links, rates, strict=True) if pair[0].suits(pair[1])]
+        link, rate = suited[0] if suited else (links[0], links[0].sample_rate(rates[0]))
+        tuning = tuning_of(source, recording, link.frame, rate)
+        return [cls(source, recording, link, rate, tuning) for link, rate in suited]
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -80,8 +82,7 @@ class Input:
                 yield burst
         if any_whole or not self.recording or stop.is_set():
             return
-        blocks = takewhile(lambda _: not stop.is_set(), self.recording.blocks())
-        if better := better_tuning(blocks, self.link, self.rate, self.tuning):
+        if better := better_tuning(_until(stop, self.recording), self.link, self.rate, self.tuning):
             if better.swap_iq != self.tuning.swap_iq:
                 how = "as with" if better.swap_iq else "without"
                 note(f"I and Q are swapped; reading the recording again, {how} --swap-iq")
@@ -95,7 +96,7 @@ class Input:
     def _bursts(
         self, tuning: Tuning, method: str | None, workers: int | None, stop: Stop
     ) -> Generator[Burst, None, None]:
-        source, recording, frame, rate = self.source, self.recording, self.link.frame, self.rate
+        recording, frame, rate = self.recording, self.link.frame, self.rate
         length = recording.length * frame.sample_rate / rate if recording else math.inf
         if workers is None:
             workers = min(usable_cores(), _USEFUL_WORKERS) if length > _WORTH_SHARING else 1
@@ -104,22 +105,54 @@ class Input:
         depth = 0 if recording else 2 * math.ceil(BUFFER_SECONDS / frame.duration)
         pipeline = Pipeline(self.link, method, workers, depth)
 
-        def tuned(blocks: Iterable[Complex]) -> Iterator[Complex]:
-            # A shift would turn the radio's DC offset into a tone.
-            clean = without_dc(blocks, rate / frame.sample_rate) if tuning.shift else blocks
-            return tuning.applied(clean, rate)
+        if recording and workers > 1:
+            warm_up(self.link, method, rate)
+        blocks = (
+            _until(stop, recording) if recording else Pace(rate).watched(self.arrivals, pipeline)
+        )
+        yield from pipeline.bursts(self.tuned(blocks, tuning), rate)
 
-        if recording:
-            if workers > 1:
-                pipeline.warm_up(rate)
-            blocks = takewhile(lambda _: not stop.is_set(), recording.blocks())
-            yield from pipeline.bursts(tuned(blocks), rate)
-            return
-        datatype = raw_format_of(source.path, source.raw_format)
-        pipeline.warm_up(rate)
-        with Pipe.opened(source.path) as pipe:
-            arrivals = Pace(rate).watched(pipe.samples(datatype, stop), pipeline)
-            yield from pipeline.bursts(tuned(arrivals), rate)
+    def tuned(self, blocks: Iterable[Complex], tuning: Tuning) -> Iterator[Complex]:
+        # A shift would turn the radio's DC offset into a tone.
+        clean = cleaned(blocks, self.rate / self.link.frame.sample_rate) if tuning.shift else blocks
+        return tuning.applied(clean, self.rate)
+
+
+@contextmanager
+def opened(possible: list[Input], method: str | None, stop: Stop) -> Iterator[Input]:
+    """The input in whose format the first preamble comes, with any pipe open."""
+    chosen, source = possible[0], possible[0].source
+    with ExitStack() as stack:
+        arrivals: Iterator[tuple[Complex, bool]] = iter(())
+        if not chosen.recording:
+            datatype = raw_format_of(source.path, source.raw_format)
+            warm_up(chosen.link, method, chosen.rate)
+            arrivals = stack.enter_context(Pipe.opened(source.path)).samples(datatype, stop)
+        if len(possible) > 1:
+            # Of a pipe, only the blocks around that preamble are kept.
+            recent = deque[tuple[Complex, bool]](maxlen=_KEPT_BLOCKS)
+            blocks = (
+                _until(stop, chosen.recording) if chosen.recording else _noted(arrivals, recent)
+            )
+            links = [(each.link, each.rate) for each in possible]
+            chosen = possible[first_heard(links, chosen.tuned(blocks, chosen.tuning))]
+            arrivals = chain(recent, arrivals)
+        if chosen.rate != chosen.link.sample_rate(None):
+            own = chosen.link.frame.sample_rate
+            note(f"resampling from {chosen.rate:.10g} to the frame's {own:.10g} samples/s")
+        yield replace(chosen, arrivals=arrivals)
+
+
+def _noted(
+    arrivals: Iterable[tuple[Complex, bool]], recent: deque[tuple[Complex, bool]]
+) -> Iterator[Complex]:
+    for arrival in arrivals:
+        recent.append(arrival)
+        yield arrival[0]
+
+
+def _until(stop: Stop, recording: Recording) -> Iterator[Complex]:
+    return takewhile(lambda _: not stop.is_set(), recording.blocks())
 
 
 @contextmanager

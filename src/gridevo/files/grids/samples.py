@@ -175,16 +175,14 @@ def _after_preambles(
 
 def _cut(stream: "Stream", frame: Frame, timings: list[tuple[float, float]]) -> Iterator[Complex]:
     """The grids at another antenna's starts and offsets, so that their phases stay comparable."""
-    from gridevo.radio.acquisition import PreambleMatch
-    from gridevo.radio.alignment import Aligner, Timing
-    from gridevo.radio.resampling import REACH
+    from gridevo.radio.resampling import REACH, grid_at
+    from gridevo.radio.stream import PreambleMatch
 
-    aligner = Aligner(one_antenna(frame))
     for start, hertz in timings:
         first, offset = math.floor(start) - REACH, hertz / frame.sample_rate
         stream.release(first - frame.sample_count)
         samples = stream.take(first, frame.sample_count + 2 * REACH + 1)
-        yield aligner.grid(Timing(PreambleMatch(samples, first, REACH, 0), start - first, offset))
+        yield grid_at(frame, PreambleMatch(samples, first, start - first, offset))
 
 
 def _most_frames(frame: Frame) -> int:

@@ -6,19 +6,12 @@ half the sample rate on the lower edge, while on the air it lies on both.
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex
 from gridevo.model.frame import Frame
 from gridevo.model.parts import waveform_of
 from gridevo.model.slots import to_grid, to_slots
 
 _PASSES = 3  # dropped prefixes leave gaps in the stream, so one pass would miss a little
-
-
-def edge_power(frame: Frame, grids: Complex) -> Real:
-    """For sent grids [..., N, M]: the power of the edge's tone, and a little of those near it."""
-    waveform = waveform_of(frame)
-    tones_away = (0.5 - np.abs(waveform.frequencies)) * waveform.period
-    return np.abs(np.fft.fft(waveform.stream(to_slots(grids)))) ** 2 @ (1 / (1 + 9 * tones_away**2))
 
 
 def at_band_edge(frame: Frame, grid: Complex, width: float) -> Complex:

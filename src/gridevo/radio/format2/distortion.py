@@ -7,9 +7,9 @@ import numpy as np
 from gridevo.arrays import Complex
 from gridevo.model.hardware import amplified
 from gridevo.model.paths import Paths
-from gridevo.radio.acquisition import PreambleMatch
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.format2.matched_filter import MatchedFilter
+from gridevo.radio.stream import PreambleMatch
 
 _DRIFT = 0.01  # symbols over a frame, for a finite difference
 _BACKOFFS_DB = (0.0, 2.9, 5.6)

@@ -1,7 +1,7 @@
 """Format 2's bursts: scrambled, coded, interleaved and filtered."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -14,7 +14,7 @@ from gridevo.files.stored.frames import FIELDS, FORMAT_3_FIELDS, GRID_FIELDS
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Bits
 from gridevo.radio.format2.shaping import LEAST_ROLLOFF, pulse_filter
-from gridevo.radio.link import Link, Packets
+from gridevo.radio.link import Link
 from gridevo.radio.packets import Packet, PacketLayout
 from gridevo.radio.polyphase import Polyphase
 
@@ -25,7 +25,6 @@ _DATA_PEAK = 4.5  # over the rms. Fewer than one Gaussian sample in 10^8 is larg
 class CodedLink(Link):
     version = 2
     oversampling = 2
-    streams = True
 
     def __init__(self, frame: Frame, modulation: str, rate: object) -> None:
         super().__init__(frame, modulation, b"gridevo preamble 2")
@@ -50,20 +49,29 @@ class CodedLink(Link):
 
     @property
     def metadata(self) -> dict[str, Any]:
+        """What a SigMF recording states of the link."""
         left_out = (*GRID_FIELDS, *FORMAT_3_FIELDS)
         frame = {name: getattr(self.frame, name) for name in FIELDS if name not in left_out}
         frame["pilot_value"] = [self.frame.pilot_value.real, self.frame.pilot_value.imag]
         stated = {name: value for name, value in frame.items() if value is not None}
-        return super().metadata | {"code": str(self.code.rate), "frame": stated}
+        return {
+            "format": self.version,
+            "modulation": self.constellation.name,
+            "code": str(self.code.rate),
+            "frame": stated,
+        }
 
-    def samples(self, packets: Packets, rate: float) -> Iterator[Complex]:
-        """The gain is fixed in advance, so a packet goes out as soon as it comes."""
+    def samples(self, packets: Iterable[Packet | None], rate: float) -> Iterator[Complex]:
+        """What goes to a radio of `rate` samples a second. Full scale is 1, and None is a pause.
+
+        The gain is fixed in advance, so a packet goes out as soon as it comes.
+        """
         pilot_peak = abs(self.frame.pilot_value) / math.sqrt(self.frame.doppler_bins)
         gain = _LIMIT / math.hypot(_DATA_PEAK, pilot_peak)
         # A pause lets the last burst out of this filter, and then through the receiver's.
         pause = np.zeros(2 * self.pulse.reach + self.preamble.size, complex)
         lead = pause[: self.pulse.reach]
-        bursts = (self.burst(each) if each else pause for each in chain(packets(), [None]))
+        bursts = (self.burst(each) if each else pause for each in chain(packets, [None]))
         for block in self.pulse.stream(chain([lead], bursts), self.frame.sample_rate / rate):
             yield block * (gain / np.maximum(np.abs(block) * (gain / _LIMIT), 1))
 

@@ -7,11 +7,10 @@ import numpy as np
 from gridevo.arrays import Complex
 from gridevo.kernels.jit import kernel
 from gridevo.model.frame import Frame
-from gridevo.radio.acquisition import PreambleMatch
-from gridevo.radio.format2.clock import WORST_CLOCK
+from gridevo.radio.clock import WORST_CLOCK
 from gridevo.radio.format2.front_end import oversampling_for
 from gridevo.radio.format2.shaping import pulse_filter
-from gridevo.radio.stream import Stream
+from gridevo.radio.stream import PreambleMatch, Stream
 
 
 class MatchedFilter:

@@ -9,13 +9,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
 from gridevo.arrays import Real
-from gridevo.radio.acquisition import PreambleMatch
-from gridevo.radio.format2.clock import WORST_CLOCK
+from gridevo.radio.acquisition import PreambleSearch
+from gridevo.radio.centring import peak_at
+from gridevo.radio.clock import WORST_CLOCK
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.format2.matched_filter import MatchedFilter
-from gridevo.radio.format2.search import PreambleSearch
-from gridevo.radio.stream import Stream
+from gridevo.radio.stream import PreambleMatch, Stream
 
+_WIDEST_OFFSET = 2.1  # subcarrier spacings
+_WIDEST_TURN = 0.07  # cycles a symbol: a carrier further off leaves the receiver's filters
 _PHASES = 4  # timings tried in each symbol
 _TRIAL_TURNS = np.arange(-4, 5) / 4  # trial offsets, in cycles over the preamble
 _FALSE_ALARMS = 1e-8  # for each timing and offset, in white noise
@@ -40,7 +42,11 @@ class Synchroniser:
     """
 
     def __init__(self, link: CodedLink, matched: MatchedFilter) -> None:
-        self._link, self._matched, self._search = link, matched, PreambleSearch(link)
+        self._link, self._matched = link, matched
+        # No longer than a burst, so that a search never waits for samples past the one it finds.
+        size = min(2 ** int(math.log2(link.burst_length)), 16 * link.preamble.size)
+        widest = min(_WIDEST_OFFSET / link.frame.delay_bins, _WIDEST_TURN)
+        self._search = PreambleSearch(link.preamble, link.frame, widest, size)
         taps = link.frame.max_delay + 1
         # An average would trail behind a timing that drifts far from one burst to the next.
         self._newest = min(max(_NEWEST, 2 * link.burst_length * WORST_CLOCK), 1)
@@ -63,9 +69,10 @@ class Synchroniser:
             lock = due and self._measured(stream, due)
             if not lock:
                 found = search.first_in(matched.read(stream, searched, search.size))
-                guess = found and _Lock(searched + found[0] - link.frame.max_delay // 2, found[1])
-                lock = guess and self._measured(stream, guess)
-                searched += found[0] + 2 * self._slack if found else search.lags
+                if found:
+                    start = searched + found.lag - link.frame.max_delay // 2
+                    lock = self._measured(stream, _Lock(start, found.offset))
+                searched += found.lag + 2 * self._slack if found else search.stride
             due = None
             if lock:
                 yield matched.match(stream, lock.start + link.preamble.size, lock.offset)
@@ -83,7 +90,9 @@ class Synchroniser:
         timing, trial = divmod(int(taken.argmax()), self._offsets.size)
         if taken[timing, trial] < self._threshold:
             return None
-        offset = self._offsets[0] + _peak(taken[timing]) * (self._offsets[1] - self._offsets[0])
+        offset = self._offsets[0] + peak_at(taken[timing], trial) * (
+            self._offsets[1] - self._offsets[0]
+        )
         profile, expected = powers[:, trial], self._slack * _PHASES
         # After a jump in time, the average belongs to other delays.
         if due.profile is not None and taken[expected, trial] > taken[timing, trial] / 2:
@@ -113,12 +122,3 @@ def _window_weights(taps: int, delays: int) -> Real:
     )
     weights[timings, timings + _PHASES * np.arange(taps)] = counts
     return weights
-
-
-def _peak(values: Real) -> float:
-    """The fractional index of the maximum, by a parabola through it and its neighbours."""
-    index = int(values.argmax())
-    if not 0 < index < values.size - 1:
-        return index
-    before, top, after = values[index - 1 : index + 2]
-    return index + float((after - before) / (4 * top - 2 * before - 2 * after))
