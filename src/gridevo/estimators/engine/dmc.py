@@ -50,7 +50,7 @@ class Dmc:
             (by_delay.T * self.profile) @ by_delay.conj(),
         )
 
-    def updated(self, seen: Real, expected: Real) -> "Dmc":
+    def updated(self, seen: Real, expected: Real, most_energy: float) -> "Dmc":
         """MacKay's update: a variance grows by the power that it sees over what it expects.
 
         Both are [Dopplers, delays], in units of each node's variance.
@@ -64,7 +64,7 @@ class Dmc:
             self.delays, self.profile, seen.sum(0), expected.sum(0), self.steps[1], SMOOTHING[1]
         )
         total = profile.sum()
-        spectrum *= growth * total
+        spectrum *= min(growth * total, most_energy / spectrum.sum())
         return Dmc(self.dopplers, self.delays, spectrum, profile / total, self.steps)
 
 

@@ -79,6 +79,16 @@ class Fit:
         """Of each specular path, at a mean antenna."""
         return (self.gains * self.gains.conj()).real.sum(axis=0) / len(self.gains)
 
+    @property
+    def dmc_energy(self) -> float:
+        """As its prior has it."""
+        return 0.0 if self.dmc is None else float(self.dmc.spectrum.sum())
+
+    @property
+    def energy(self) -> float:
+        """Of the whole channel, roughly, at a mean antenna."""
+        return float(self.powers.sum()) + self.dmc_energy
+
     def by_doppler(self, vectors: Callable[[Real], Complex]) -> tuple[Real, Complex]:
         """The channel as Dopplers [K], and for each the sum of its delays' `vectors`.
 

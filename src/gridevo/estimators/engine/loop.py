@@ -21,6 +21,10 @@ from gridevo.estimators.engine.starts import starts_for
 SETTLED = 1.0
 """A rise in the log evidence that ends the rounds."""
 
+FIRST_RISE = 0.5
+"""In the log evidence, for each unknown: what the next round may bring a start that has DMC."""
+
+PER = 0.03
 TEMPERING = 0.3
 """Doubt in the log evidence, for each unknown by which two fits differ."""
 
@@ -46,13 +50,13 @@ def infer(measurement: Measurement, settings: Settings, first: Fit) -> list[Fit]
 def settle(measurement: Measurement, settings: Settings, fit: Fit, rival: Fit | None = None) -> Fit:
     """Rounds from a start, until the evidence stops rising or cannot catch up with a `rival`."""
     fit = one_round(measurement, settings, replace(fit, rounds=0, operations=0))
-    rise = 0.0
+    rise = FIRST_RISE * fit.unknowns * len(fit.gains) * (fit.dmc is not None)
     while fit.rounds < settings.max_iterations:
         if rival is not None and _log_odds(fit, rival, 2 * rise) < -HOPELESS:
             break
         before, fit = fit, one_round(measurement, settings, fit)
         rise = fit.evidence - before.evidence
-        if rise < SETTLED * (1 + 0.03 * fit.unknowns * len(fit.gains)):
+        if rise < SETTLED * (1 + PER * fit.unknowns * len(fit.gains)):
             return replace(fit, converged=True)
     return fit
 
@@ -80,7 +84,7 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
         evidence -= min(dmc.steps[0], 0.5) * float(np.log1p(expected.sum(axis=1)).sum())
         unknowns += float(expected.sum()) / antennas
         left_over -= float(seen.sum())
-        dmc, dmc_gains = dmc.updated(seen, expected), variances * matched
+        dmc, dmc_gains = dmc.updated(seen, expected, measurement.most_energy), variances * matched
 
     fit = Fit(
         found.parameters,

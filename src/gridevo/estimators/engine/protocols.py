@@ -63,6 +63,9 @@ class Measurement(Protocol):
     energy: float
     """A rough guess of the channel's, at a mean antenna."""
 
+    most_energy: float
+    """What the power of the whole frame allows, which tells more than a faint pilot does."""
+
     first_noise: float
 
     y: Complex

@@ -21,11 +21,11 @@ PAPER_BINS = 45
 MOST_STEPS = 8
 """Of Levenberg-Marquardt, in one move."""
 
-SETTLED = 0.2
-"""A fall in cost that is not worth another step."""
+SETTLED = 0.05
+"""For each path, a fall in cost that is not worth another step."""
 
-ROUGHLY = 0.03
-"""Of the misfit that paths may still explain: while there is such, smaller steps can wait."""
+ROUGHLY = 0.1
+"""Of a new path's significance: while more such paths may come, smaller steps can wait."""
 
 PLAIN = 3.0
 """Thresholds of significance, beyond which a path is not tried for pruning."""
@@ -53,7 +53,9 @@ class Search:
         self._y_energy = float(np.vdot(self.whitener.y, self.whitener.y).real)
         self._energy = measurement.energy
         faintest = settings.threshold * measurement.error_variance(fit.noise)
-        self._typical_variance = max(measurement.energy / settings.ridge, faintest)
+        self._typical_variance = max(
+            measurement.energy / settings.ridge, min(faintest, measurement.most_energy / 2)
+        )
 
     def start(self, fit: Fit) -> Projection:
         """At the paths of an earlier fit."""
@@ -68,10 +70,12 @@ class Search:
             if significance < self.threshold / 2:
                 break
             variances = np.append(now.variances, self._variances(np.array([power])))
-            grown = self.move(self.project(np.vstack([now.parameters, parameters]), variances))
+            grown = self.project(np.vstack([now.parameters, parameters]), variances)
+            grown = self.move(grown, ROUGHLY * significance)
             if now.cost - grown.cost < self.threshold:
                 break
             now = grown
+        now = self.move(now)
         while len(now.parameters):
             significances = self.significances(now)
             kept = np.arange(len(significances)) != significances.argmin()
@@ -94,14 +98,14 @@ class Search:
         solution = normal_equations(gram, matched, variances, self._y_energy)
         return Projection(parameters, variances, atoms[:, : len(parameters)], *solution)
 
-    def move(self, now: Projection) -> Projection:
+    def move(self, now: Projection, tolerance: float = 0.0) -> Projection:
         """All paths together, by Levenberg-Marquardt."""
         damping = 1e-3
         for _ in range(MOST_STEPS if len(now.parameters) else 0):
             parameters, promised = damped_step(
                 now.parameters, now.gradient, now.hessian, damping, self.bounds, self.free
             )
-            if promised < max(SETTLED, ROUGHLY * (now.cost - 2 * self.whitener.y.size)):
+            if promised < max(SETTLED * len(parameters), tolerance):
                 break
             moved = self.project(parameters, now.variances)
             if moved.cost < now.cost:

@@ -13,8 +13,8 @@ from gridevo.estimators.engine.protocols import Measurement
 PEDESTAL = 0.03
 """Of a first profile's power: what each node has, so that it can grow where no path was found."""
 
-NEAR_WHOLE = 0.15
-"""Bins: whole bins are tried if most paths lie so near one."""
+NEAR_WHOLE = 0.1
+"""Bins: whole bins are tried if most paths lie so near one, give or take their errors."""
 
 SLOW = 0.2
 """Bins: a narrow Doppler spectrum is tried if half of the power lies so near its middle."""
@@ -53,9 +53,11 @@ def whole_bins(measurement: Measurement, settings: Settings, sparse: Fit, best: 
     """Simulators round their paths to bins, on either axis or on both."""
     if not len(sparse.parameters):
         return None
-    near = np.mean(np.abs(sparse.parameters - sparse.parameters.round()) < NEAR_WHOLE, axis=0)
+    errors = 0.4 * np.sqrt(measurement.error_variance(sparse.noise) / (sparse.powers + 1e-300))
+    apart = np.abs(sparse.parameters - sparse.parameters.round())
+    near = np.mean(apart < NEAR_WHOLE + 2 * errors[:, None], axis=0)
     whole = [
-        bool(share > 0.6 and (axis.nodes % 1 == 0).sum() > 1)
+        bool(share >= 0.6 and (axis.nodes % 1 == 0).sum() > 1)
         for share, axis in zip(near, (measurement.doppler, measurement.delay), strict=True)
     ]
     if not any(whole):

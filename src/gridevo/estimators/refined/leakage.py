@@ -55,6 +55,10 @@ class Leakage:
         )
         self._twist = 2j * np.pi * (columns - columns.mean()) / waveform.period * waveform.sampled
 
+    def taps(self, fit: Fit) -> Complex:
+        """[antennas, N, lags]: a channel's gain in each slot, at each whole delay."""
+        return fit.coefficients(self._doppler, self._delay)
+
     def of(self, fit: Fit) -> tuple[Complex, Complex]:
         """[antennas, cells, cells] for data of unit power, and the channel's energy at each."""
         dopplers, profiles = fit.by_doppler(self._delay.vectors)

@@ -31,6 +31,12 @@ LEAST_NOISE = 1e-10
 WHITENED = 0.003
 """Of a data cell's power: the leakage that still acts as noise once its covariance is known."""
 
+FELT = 0.5
+"""Of the noise: a smaller change in the leakage is not worth working out."""
+
+QUIET = 0.5
+"""Of a data cell's power: cells with less leakage tell of the pilot's echo and of the noise."""
+
 IGNORED = 1e6
 """The variance of a cell that tells nothing, against a channel's energy."""
 
@@ -71,6 +77,11 @@ class Others(NamedTuple):
     missed: float = 0.0
     echoes: Real | None = None
 
+    @property
+    def energy(self) -> float:
+        """Of all their channels."""
+        return self.missed + sum(each.energy for each in self.fits)
+
 
 class PilotWindow:
     """One frame's window, over the pilot's value. `grids` is [antennas, N M]."""
@@ -93,15 +104,10 @@ class PilotWindow:
         self._disturbance = geometry.ignored * IGNORED
         if others.echoes is not None:
             self._disturbance += others.echoes.take(geometry.cells).ravel() * self.data_power
-        powers = (np.abs(self.y) ** 2).mean(axis=0).ravel()
-        self._least_noise = LEAST_NOISE * float(powers.sum())
-        self._most_noise = max((1 + 2 / data.size**0.5) * self._total, self._least_noise)
-        if noise_var is not None:
-            self._least_noise = max(noise_var * self.data_power, self._least_noise)
-            self._most_noise = self._least_noise
-        self.first_noise, self.energy = self._first_levels(powers)
+        self._set_levels((np.abs(self.y) ** 2).mean(axis=0).ravel(), noise_var)
         self._leakage = geometry.typical[None]
         self._doubt = 1.0
+        self._taps: Complex | float = 0.0
 
     def whitener(self, fit: Fit) -> Whitener:
         """The data leaks through the latest channel, and through a typical one for its error.
@@ -114,7 +120,8 @@ class PilotWindow:
             variances = variances + data.mean() * self._geometry.typical_powers
             by_cell = variances.reshape(self.y.shape[1:])
             return SeparableWhitener(self.doppler, self.delay, self.y, by_cell, None)
-        self._follow(fit)
+        if fit.rounds or self._doubt == 1:  # a start may have dropped some of its channel
+            self._follow(fit)
         covariance = self._leakage * data[: len(self._leakage), None, None]
         np.einsum("bii->bi", covariance)[...] += variances
         return FullWhitener(self.doppler, self.delay, self.y, covariance, fit.dmc)
@@ -132,27 +139,41 @@ class PilotWindow:
         trace = np.vdot(whitener.root, whitener.root).real
         expected = max(trace - 2 * np.vdot(taken, taken).real, trace / 5) * seen.shape[1]
         noise = fit.noise * np.vdot(seen, seen).real / expected
-        return float(min(max(noise, self._least_noise), self._most_noise))
+        return float(min(max(noise, self._noises[0]), self._noises[1]))
 
     def evidence_outside(self, noise: float) -> float:
         return self.y.size * math.log(self.data_power / math.pi)
 
-    def _first_levels(self, powers: Real) -> tuple[float, float]:
-        """The noise and the channel's energy, from the `powers` of the window's cells."""
+    def _set_levels(self, powers: Real, noise_var: float | None) -> None:
+        """A first guess of the noise and of the channel's energy, and the bounds on both.
+
+        The window's `powers` tell the energy. A data cell holds it too, and the noise.
+        """
         total, typical = self._total, self._geometry.typical_powers
-        quiet = typical < 0.5
-        if not quiet.any():
-            quiet = typical <= typical.min()
-        energy = max(float(powers[quiet].sum() - total * typical[quiet].sum()), 0.0)
-        floor = float(np.median(powers[quiet])) / np.log(2)
-        noise = max(min(total - self.data_power * energy, floor), USUAL_NOISE * total)
-        noise = min(max(noise, self._least_noise), self._most_noise)
-        return noise, max(energy - noise * quiet.sum(), noise)
+        quiet = typical <= max(QUIET, typical.min())
+        median = float(np.median(powers[quiet])) / math.log(2)
+        background = min(median, total)
+        excess = float(powers[quiet].sum()) - background * quiet.sum()
+        doubt = 3 * background * math.sqrt(quiet.sum())
+        chance = 2 / math.sqrt(len(self.y) * len(self._geometry.data_cells))
+        heard = (excess + doubt + self._others.energy) * self.data_power
+
+        floor = LEAST_NOISE * float(powers.sum()) + 1e-100
+        self._noises = max((1 - chance) * total - 2 * heard, floor), (1 + chance) * total + floor
+        if noise_var is not None:
+            self._noises = (max(noise_var * self.data_power, floor),) * 2
+        noise = max(min(total - excess * self.data_power, median), USUAL_NOISE * total)
+        self.first_noise = min(max(noise, self._noises[0]), self._noises[1])
+        in_data = max(total - self._noises[0], 0.1 * total) / self.data_power
+        self.most_energy = max(in_data, 2 * (excess - doubt), floor)
+        self.energy = min(max(excess, self.first_noise), self.most_energy / 2)
 
     def _follow(self, fit: Fit) -> None:
-        """Take the leakage from `fit`, if that tells it better by enough to matter."""
+        """Take the leakage from `fit`, if that would change it by enough to matter."""
+        taps = self._geometry.leakage.taps(fit)
+        change = np.sum(np.abs(taps - self._taps) ** 2) / (len(taps) * taps.shape[1] * self.energy)
         doubt = 1.2 * fit.error / self.energy + self._geometry.unmodelled
-        if doubt < self._doubt / 2 and self._doubt * self._total > 0.3 * fit.noise:
+        if (change + abs(doubt - self._doubt)) * self._total > FELT * fit.noise:
             covariances, energies = self._geometry.leakage.of(fit)
             for other in self._others.fits:
                 more, energy = self._geometry.leakage.of(other)
@@ -164,6 +185,7 @@ class PilotWindow:
             covariances *= 1 / (energies + missed)[:, None, None]
             self._leakage = covariances
             self._doubt = doubt
+            self._taps = taps
 
 
 def _by_cell(response: Response, dopplers: Real) -> Complex:

@@ -134,9 +134,5 @@ def _rejects_line(posterior: Posterior) -> bool:
 
 def _diffuse_fraction(posteriors: list[Posterior]) -> float:
     """The DMC's share of the power, as the fits' priors have it."""
-    specular = diffuse = 0.0
-    for posterior in posteriors:
-        best = posterior.best
-        specular += float(best.powers.sum())
-        diffuse += 0.0 if best.dmc is None else float(best.dmc.spectrum.sum())
-    return diffuse and diffuse / (diffuse + specular)
+    diffuse = sum(each.best.dmc_energy for each in posteriors)
+    return diffuse and diffuse / sum(each.best.energy for each in posteriors)

@@ -54,7 +54,10 @@ class Coefficients:
         noise = self.outside / spare if spare >= ENOUGH_SPARE else power / 10
         self.first_noise = max(noise, self.least_noise)
         heard = max(self.total - self.first_noise * self.values_read, antennas * self.first_noise)
-        self.energy = heard / (antennas * self.information)
+        found = heard / (antennas * self.information)
+        doubt = 3 * self.first_noise * math.sqrt(self.rank / antennas) / self.information
+        self.most_energy = max(1.0, 2 * (found - doubt))  # all that was received has a power of 1
+        self.energy = min(found, self.most_energy)
 
     def whitener(self, fit: Fit) -> Whitener:
         if self.covariance is None:
