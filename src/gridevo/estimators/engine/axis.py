@@ -88,17 +88,19 @@ def _evaluate(table: Complex, low: float, rate: float, positions: Real, orders: 
     for p in range(len(positions)):
         end = min(max(math.ceil(positions[p]), first), first + bins - 1)
         u = 2 * (positions[p] - end) + 1
-        power = cmath.exp(1j * rate * positions[p])
-        slope = 0j
-        for t in range(terms):
-            coefficients = table[end - first, t]
-            for order in range(orders):
-                weight = slope if order else power
-                row = out[order, p]
-                for i in range(size):
-                    row[i] += weight * coefficients[i]
-            slope = 2 * (t + 1) * power
-            power *= u
+        phase = cmath.exp(1j * rate * positions[p])
+        for order in range(orders):
+            row = out[order, p]
+            parts = row.view(np.float64)
+            power = 1.0
+            for t in range(order, terms):
+                weight = 2 * t * power if order else power
+                coefficients = table[end - first, t].view(np.float64)
+                for i in range(len(parts)):
+                    parts[i] += weight * coefficients[i]
+                power *= u
+            for i in range(size):
+                row[i] *= phase
     return out
 
 

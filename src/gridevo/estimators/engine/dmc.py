@@ -15,6 +15,9 @@ SMOOTHING = 0.6, 0.3
 POOLED = 8.0
 """Gains that a node must see to trust itself as much as its neighbours."""
 
+CAUTION = 1.0
+"""Gains that are taken to have been seen empty, so that DMC which hardly shows fades away."""
+
 INERTIA = 0.1
 """Gains a bin that are taken to have been seen as expected, so that unseen nodes stay put."""
 
@@ -55,8 +58,8 @@ class Dmc:
 
         Both are [Dopplers, delays], in units of each node's variance.
         """
-        growth = (seen.sum() + 1e-30) / (expected.sum() + 1e-30)
-        seen = seen / growth
+        growth = (seen.sum() + 1e-30) / (expected.sum() + CAUTION)
+        seen = seen * (expected.sum() / (seen.sum() + 1e-30))
         spectrum = _reshaped(
             self.dopplers, self.spectrum, seen.sum(1), expected.sum(1), self.steps[0], SMOOTHING[0]
         )

@@ -6,6 +6,7 @@ Each round fits the specular paths under the covariance of all else, and then th
 The model is RIMAX's (Richter, 2005).
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -25,8 +26,8 @@ FIRST_RISE = 0.5
 """In the log evidence, for each unknown: what the next round may bring a start that has DMC."""
 
 PER = 0.03
-TEMPERING = 0.3
-"""Doubt in the log evidence, for each unknown by which two fits differ."""
+TEMPERING = 1.3
+"""Doubt in the log evidence, times the root of the unknowns by which two fits differ."""
 
 HOPELESS = 5.0
 """Tempered log odds against a start, beyond which it is dropped."""
@@ -116,5 +117,5 @@ def weights_of(fits: Sequence[Fit]) -> Real:
 
 
 def _log_odds(fit: Fit, rival: Fit, allowance: float = 0.0) -> float:
-    doubt = 1 + TEMPERING * abs(fit.unknowns - rival.unknowns)
+    doubt = 1 + TEMPERING * math.sqrt(abs(fit.unknowns - rival.unknowns))
     return (fit.evidence + allowance - rival.evidence) / doubt

@@ -1,6 +1,7 @@
 """The specular paths under one whitener, by Newtonized OMP: add, move and prune."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -77,7 +78,8 @@ class Search:
             now = grown
         now = self.move(now)
         while len(now.parameters):
-            significances = self.significances(now)
+            variances = self.gain_variances(now)
+            significances = (np.abs(now.gains) ** 2 / variances).sum(axis=0)
             kept = np.arange(len(significances)) != significances.argmin()
             if significances.min() > PLAIN * self.threshold:
                 break
@@ -141,6 +143,19 @@ class Search:
         widths = np.maximum((self.bounds[1] - self.bounds[0]) * self.free, 1e-9)
         prior = np.repeat(12 / widths**2, len(at.parameters))
         return np.linalg.inv(2 * at.hessian + np.diag(prior))
+
+    def gain_variances(self, at: Projection, phase_rates: Sequence[float] = ()) -> Real:
+        """[antennas, paths]: a gain's error also follows those of all parameters.
+
+        Its own path's turn it too, at the `phase_rates` that the atoms' slopes leave out.
+        """
+        paths, axes = at.parameters.shape
+        follows = at.solved[:, :, paths:] * np.tile(at.gains, axes)[:, None]
+        own = np.arange(paths)
+        for axis, rate in enumerate(phase_rates):
+            follows[:, own, axis * paths + own] += 1j * rate * at.gains
+        moved = np.vecdot(follows, follows @ self.covariance(at)).real
+        return at.solved.diagonal(0, 1, 2).real + moved
 
     def evidence(self, at: Projection) -> float:
         """Laplace's approximation, for parameters that are uniform over the range."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo.arrays import Mask, Real
 from gridevo.estimators.engine.dmc import SMOOTHING, Dmc, smoothing_width
-from gridevo.estimators.engine.fit import Fit, Settings
+from gridevo.estimators.engine.fit import Fit, Hypothesis, Settings
 from gridevo.estimators.engine.protocols import Measurement
 
 PEDESTAL = 0.03
@@ -15,6 +15,8 @@ PEDESTAL = 0.03
 
 NEAR_WHOLE = 0.1
 """Bins: whole bins are tried if most paths lie so near one, give or take their errors."""
+
+MOST = 0.55
 
 SLOW = 0.2
 """Bins: a narrow Doppler spectrum is tried if half of the power lies so near its middle."""
@@ -49,30 +51,21 @@ def slow(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -
     return _with_dmc(measurement, sparse, kept, nodes, spectrum, spread)
 
 
-def whole_bins(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
+def whole_paths(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
     """Simulators round their paths to bins, on either axis or on both."""
-    if not len(sparse.parameters):
-        return None
-    errors = 0.4 * np.sqrt(measurement.error_variance(sparse.noise) / (sparse.powers + 1e-300))
-    apart = np.abs(sparse.parameters - sparse.parameters.round())
-    near = np.mean(apart < NEAR_WHOLE + 2 * errors[:, None], axis=0)
-    whole = [
-        bool(share >= 0.6 and (axis.nodes % 1 == 0).sum() > 1)
-        for share, axis in zip(near, (measurement.doppler, measurement.delay), strict=True)
-    ]
-    if not any(whole):
+    whole = _whole_axes(measurement, sparse)
+    return _rounded(sparse, whole) if any(whole) else None
+
+
+def whole_dmc(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
+    """The same for a channel of many rays."""
+    whole = _whole_axes(measurement, sparse)
+    if best.dmc is None or not any(whole):
         return None
     dmc = best.dmc
-    if dmc is not None:
-        spectrum = _on_whole_bins(dmc.dopplers, dmc.spectrum) if whole[0] else dmc.spectrum
-        profile = _on_whole_bins(dmc.delays, dmc.profile) if whole[1] else dmc.profile
-        dmc = replace(dmc, spectrum=spectrum, profile=profile)
-    return replace(
-        best,
-        parameters=np.where(whole, best.parameters.round(), best.parameters),
-        hypothesis=replace(best.hypothesis, whole=(whole[0], whole[1])),
-        dmc=dmc,
-    )
+    spectrum = _on_whole_bins(dmc.dopplers, dmc.spectrum) if whole[0] else dmc.spectrum
+    profile = _on_whole_bins(dmc.delays, dmc.profile) if whole[1] else dmc.profile
+    return replace(_rounded(best, whole), dmc=replace(dmc, spectrum=spectrum, profile=profile))
 
 
 def line(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
@@ -85,7 +78,7 @@ def line(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -
 
 def starts_for(settings: Settings) -> tuple[Start, ...]:
     """In the order in which they are tried."""
-    return (dense, slow, whole_bins, line) if settings.priors else (line,)
+    return (dense, slow, whole_paths, whole_dmc, line) if settings.priors else (line,)
 
 
 def _with_dmc(
@@ -119,6 +112,24 @@ def _profile(sparse: Fit, axis: int, nodes: Real, step: float) -> Real:
     width = smoothing_width(positions, sparse.powers, step, SMOOTHING[axis])
     bells = np.exp(-0.5 * ((nodes[:, None] - positions) / width) ** 2)
     return bells @ seeds + PEDESTAL * seeds.sum() * (width / SMOOTHING[axis]) ** 4 + 1e-100
+
+
+def _whole_axes(measurement: Measurement, sparse: Fit) -> tuple[bool, bool]:
+    """Whether most Dopplers, and most delays, lie near whole bins of their range."""
+    errors = 0.4 * np.sqrt(measurement.error_variance(sparse.noise) / (sparse.powers + 1e-300))
+    near = np.abs(sparse.parameters - sparse.parameters.round()) < NEAR_WHOLE + 2 * errors[:, None]
+    dopplers, delays = (
+        count > MOST * len(near) and np.count_nonzero(axis.nodes % 1 == 0) > 1
+        for count, axis in zip(
+            near.sum(axis=0), (measurement.doppler, measurement.delay), strict=True
+        )
+    )
+    return bool(dopplers), bool(delays)
+
+
+def _rounded(fit: Fit, whole: tuple[bool, bool]) -> Fit:
+    parameters = np.where(whole, fit.parameters.round(), fit.parameters)
+    return replace(fit, parameters=parameters, hypothesis=Hypothesis(whole))
 
 
 def _on_whole_bins(nodes: Real, powers: Real) -> Real:

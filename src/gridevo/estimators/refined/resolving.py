@@ -83,7 +83,7 @@ def _significant(posterior: Posterior, fit: Fit, false_alarm: float | None) -> N
         parameters,
         errors,
         np.zeros((paths, 3)),
-        _gain_errors(found, covariance, rates),
+        np.sqrt(search.gain_variances(found, rates[:2].tolist()).mean(axis=0)),
         _crowded(parameters, among[0]),
     )
     level = (
@@ -110,18 +110,6 @@ def _alone(found: Projection, members: Integer) -> float:
     """
     energies = np.sum(np.abs(found.atoms[:, members]) ** 2, axis=2).mean(axis=0)
     return float(np.sum(np.abs(found.gains[:, members]) ** 2 * energies)) / 10
-
-
-def _gain_errors(found: Projection, covariance: Real, rates: Real) -> Real:
-    """A gain follows the errors of all parameters, and its own path's turn its phase too."""
-    paths, axes = found.parameters.shape
-    solved = np.repeat(found.solved, len(found.gains) // len(found.solved), axis=0)
-    follows = solved[:, :, paths:] * np.tile(found.gains, axes)[:, None]
-    own = np.arange(paths)
-    for axis in range(2):
-        follows[:, own, axis * paths + own] += 1j * rates[axis] * found.gains
-    moved = np.sum(follows.conj() * (follows @ covariance), axis=2).real
-    return np.sqrt(np.mean(solved.diagonal(0, 1, 2).real + moved, axis=0))
 
 
 def _crowded(parameters: Real, among: Complex) -> Mask:
