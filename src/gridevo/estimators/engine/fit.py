@@ -57,6 +57,7 @@ class Fit:
         dmc_gains: [antennas, Doppler nodes, delay nodes], the dense multipath's posterior mean.
         unknowns: the effective number of complex values that were fitted, for each antenna.
         error: the expected squared error of the channel, at a mean antenna.
+        faintest: the weakest path's significance, in thresholds; 0 without paths.
         evidence: the logarithm of the measurement's probability under the hypothesis.
         rounds, converged, operations: of the loop.
     """
@@ -69,6 +70,7 @@ class Fit:
     dmc_gains: Complex | None = None
     unknowns: float = 0.0
     error: float = np.inf
+    faintest: float = 0.0
     evidence: float = -np.inf
     rounds: int = 0
     converged: bool = False

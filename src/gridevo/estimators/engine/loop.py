@@ -22,7 +22,7 @@ from gridevo.estimators.engine.starts import starts_for
 SETTLED = 1.0
 """A rise in the log evidence that ends the rounds."""
 
-FIRST_RISE = 0.5
+FIRST_RISE = 1.5
 """In the log evidence, for each unknown: what the next round may bring a start that has DMC."""
 
 PER = 0.03
@@ -96,6 +96,7 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
         dmc_gains,
         unknowns,
         unknowns * measurement.error_variance(fit.noise),
+        search.faintest,
         evidence,
         fit.rounds + 1,
         operations=fit.operations + search.whitener.operations,

@@ -28,7 +28,7 @@ SETTLED = 0.05
 ROUGHLY = 0.1
 """Of a new path's significance: while more such paths may come, smaller steps can wait."""
 
-PLAIN = 3.0
+PLAIN = 1.5
 """Thresholds of significance, beyond which a path is not tried for pruning."""
 
 
@@ -52,6 +52,8 @@ class Search:
         self.threshold = _threshold(settings.threshold, bins, 1 if self.line else self.antennas)
         self.most_paths = most_paths(settings, bins)
         self._y_energy = float(np.vdot(self.whitener.y, self.whitener.y).real)
+        self.faintest = 0.0
+        """After `run`, the weakest path's significance, in thresholds."""
         self._energy = measurement.energy
         faintest = settings.threshold * measurement.error_variance(fit.noise)
         self._typical_variance = max(
@@ -81,7 +83,8 @@ class Search:
             variances = self.gain_variances(now)
             significances = (np.abs(now.gains) ** 2 / variances).sum(axis=0)
             kept = np.arange(len(significances)) != significances.argmin()
-            if significances.min() > PLAIN * self.threshold:
+            self.faintest = float(significances.min()) / self.threshold
+            if self.faintest > PLAIN:
                 break
             pruned = self.move(self.project(now.parameters[kept], now.variances[kept]))
             if pruned.cost - now.cost > self.threshold:

@@ -16,7 +16,8 @@ PEDESTAL = 0.03
 NEAR_WHOLE = 0.1
 """Bins: whole bins are tried if most paths lie so near one, give or take their errors."""
 
-MOST = 0.55
+GAP = 5.0
+"""Thresholds of significance."""
 
 SLOW = 0.2
 """Bins: a narrow Doppler spectrum is tried if half of the power lies so near its middle."""
@@ -26,8 +27,14 @@ Start = Callable[[Measurement, Settings, Fit, Fit], Fit | None]
 
 
 def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
-    """DMC in place of the paths, but for a direct one."""
-    doppler = measurement.doppler
+    """DMC in place of the paths, but for a direct one.
+
+    Scatter has paths of every strength. A few paths that are all far above the noise are none.
+    """
+    doppler, delay = measurement.doppler, measurement.delay
+    bins = (doppler.high - doppler.low + 1) * (delay.high - delay.low + 1)
+    if sparse.faintest > GAP and 1 < len(sparse.parameters) < min(bins / 6, 8):
+        return None
     spectrum = _profile(sparse, 0, doppler.nodes, doppler.step)
     direct = sparse.powers > sparse.powers.sum() / 2
     return _with_dmc(measurement, sparse, direct, doppler.nodes, spectrum, doppler.step)

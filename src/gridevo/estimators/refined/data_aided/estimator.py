@@ -7,7 +7,6 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.estimators.engine.fit import Settings
-from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.data_aided.cell_scores import CellScores
 from gridevo.estimators.refined.data_aided.soft_symbols import SoftSymbols
 from gridevo.estimators.refined.fitted import Fitted, Received
@@ -19,6 +18,8 @@ from gridevo.notices import ConvergenceWarning, Notice
 
 SETTLED = 0.15
 """Of the channel's expected error: a smaller change ends the rounds."""
+
+CERTAIN = 0.2
 
 PRESENT = 0.3
 """Of the channel's energy: data cells with less hold no data."""
@@ -58,7 +59,9 @@ class DataAided(Refined):
             if refitted is None:
                 settled = True
                 break
-            settled = data.is_certain or self._change(fitted, refitted) < SETTLED
+            change, error = _change(fitted, refitted)
+            # Symbols that were certain stay so, unless the channel has moved by more than the noise.
+            settled = change < max(SETTLED * error, CERTAIN * refitted.noise_var * data.is_certain)
             fitted = refitted
         if fitted is not start and not self._agrees_with_pilots(received, start, fitted):
             fitted, settled = start, False
@@ -71,16 +74,6 @@ class DataAided(Refined):
         """Whether the data cells hold the power that the channel would give them."""
         heard = np.mean(np.abs(received.grids[:, self.frame.data_mask]) ** 2)
         return bool(heard > PRESENT * sum(each.measurement.energy for each in start.posteriors))
-
-    def _change(self, before: Fitted, after: Fitted) -> float:
-        """The largest among the streams, against the error that is expected of it."""
-
-        def change(old: Posterior, new: Posterior) -> float:
-            axes = new.measurement.doppler, new.measurement.delay
-            apart = new.coefficients(*axes) - old.coefficients(*axes)
-            return np.vdot(apart, apart).real / (new.best.noise * (new.unknowns + 1))
-
-        return max(map(change, before.posteriors, after.posteriors))
 
     def _agrees_with_pilots(self, received: Received, start: Fitted, fitted: Fitted) -> bool:
         """Hausman's test.
@@ -106,3 +99,15 @@ class DataAided(Refined):
             "data-aided has not converged, so this frame's data is unsure; check that every data "
             f"cell holds a {self.modulation!r} symbol, or raise the pilots' power or max_rounds",
         )
+
+
+def _change(before: Fitted, after: Fitted) -> tuple[float, float]:
+    """The energy of the channels' difference, and that of the later one's expected error."""
+    change = error = 0.0
+    for old, new in zip(before.posteriors, after.posteriors, strict=True):
+        measurement = new.measurement
+        axes = measurement.doppler, measurement.delay
+        apart = new.coefficients(*axes) - old.coefficients(*axes)
+        change += measurement.error_variance(float(np.vdot(apart, apart).real)) / len(apart)
+        error += new.error_variance * (new.unknowns / len(apart) + 1)
+    return change, error
