@@ -125,11 +125,9 @@ def _whole_axes(measurement: Measurement, sparse: Fit) -> tuple[bool, bool]:
     """Whether most Dopplers, and most delays, lie near whole bins of their range."""
     errors = 0.4 * np.sqrt(measurement.error_variance(sparse.noise) / (sparse.powers + 1e-300))
     near = np.abs(sparse.parameters - sparse.parameters.round()) < NEAR_WHOLE + 2 * errors[:, None]
+    axes = zip(near.sum(axis=0), (measurement.doppler, measurement.delay), strict=True)
     dopplers, delays = (
-        count > MOST * len(near) and np.count_nonzero(axis.nodes % 1 == 0) > 1
-        for count, axis in zip(
-            near.sum(axis=0), (measurement.doppler, measurement.delay), strict=True
-        )
+        count > len(near) / 2 and np.count_nonzero(axis.nodes % 1 == 0) > 1 for count, axis in axes
     )
     return bool(dopplers), bool(delays)
 

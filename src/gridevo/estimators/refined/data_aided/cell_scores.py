@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.moments import _SNRS, _least_errors
+from gridevo.detectors.cells import cell_posteriors
+from gridevo.detectors.moments import mmse
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame.design import Design
 from gridevo.estimators.refined.whole_frame.fitting import WholeFrame
@@ -102,10 +103,10 @@ class CellScores:
 
         # A symbol's error hides a change of the gains along their own direction, but not across it.
         # Along it, their size is told better than their phase, and the step must suit the size.
-        mmse = np.interp(snrs, _SNRS, _least_errors(self._constellation))
-        along = np.maximum(1 - (mmse * snrs) ** 2, 0)
+        variances = mmse(self._constellation, snrs)
+        along = np.maximum(1 - (variances * snrs) ** 2, 0)
         information = np.abs(pilots) ** 2
-        information[:, mask] += 1 - mmse
+        information[:, mask] += 1 - variances
         information[:, mask] *= (along + antennas - 1) / antennas
         information[:, mask] += LEAST_INFORMATION
         return scores / noise, information * self._frame.observed / noise
@@ -116,31 +117,3 @@ class CellScores:
         spare = max(cells.size - self._unknowns, cells.size / 4)
         self._unknowns = 0.0
         return max(np.vdot(cells, cells).real / spare, self._received.noise_var or 1e-12)
-
-
-def cell_posteriors(h, y, noise, constellation):
-    g, scale, points = h.transpose(2, 0, 1), 1 / noise[:, None], constellation.points
-    gram, matched = (
-        g.conj().swapaxes(1, 2) @ g * scale[..., None],
-        np.einsum("cas,ac->cs", g.conj(), y) * scale,
-    )
-    precision, shift = np.ones(matched.shape), np.zeros_like(matched)
-    for _ in range(3 if g.shape[2] > 1 else 1):
-        covariance = np.linalg.inv(gram + precision[..., None] * np.eye(g.shape[2]))
-        spread, centre = (
-            np.einsum("css->cs", covariance).real,
-            np.einsum("cst,ct->cs", covariance, matched + shift),
-        )
-        cavity, pull = (1 / spread - precision).clip(1e-9), centre / spread - shift
-        score = 2 * (pull[..., None] * points.conj()).real - cavity[..., None] * abs(points) ** 2
-        chances = np.exp(score - score.max(-1, keepdims=True))
-        chances /= chances.sum(-1, keepdims=True)
-        mean = chances @ points
-        var = (chances @ abs(points) ** 2 - abs(mean) ** 2).clip(1e-12)
-        good = 1 / var > cavity
-        precision, shift = (
-            np.where(good, (precision + 1 / var - cavity) / 2, precision),
-            np.where(good, (shift + mean / var - pull) / 2, shift),
-        )
-    shrunk = np.sqrt(var / spread)
-    return mean.T, (covariance * shrunk[..., None] * shrunk[:, None]).transpose(1, 2, 0), cavity.T

@@ -60,7 +60,7 @@ class DataAided(Refined):
                 settled = True
                 break
             change, error = _change(fitted, refitted)
-            # Symbols that were certain stay so, unless the channel has moved by more than the noise.
+            # Symbols that were certain stay so, unless the channel has moved much.
             settled = change < max(SETTLED * error, CERTAIN * refitted.noise_var * data.is_certain)
             fitted = refitted
         if fitted is not start and not self._agrees_with_pilots(received, start, fitted):
