@@ -154,7 +154,7 @@ class PilotWindow:
         median = float(np.median(powers[quiet])) / math.log(2)
         background = min(median, total)
         excess = float(powers[quiet].sum()) - background * quiet.sum()
-        doubt = 3 * background * math.sqrt(quiet.sum())
+        doubt = 4 * background * math.sqrt(quiet.sum())
         chance = 2 / math.sqrt(len(self.y) * len(self._geometry.data_cells))
         heard = (excess + doubt + self._others.energy) * self.data_power
 
@@ -162,7 +162,8 @@ class PilotWindow:
         self._noises = max((1 - chance) * total - 2 * heard, floor), (1 + chance) * total + floor
         if noise_var is not None:
             self._noises = (max(noise_var * self.data_power, floor),) * 2
-        noise = max(min(total - excess * self.data_power, median), USUAL_NOISE * total)
+        noise = min(total - max(excess - doubt, 0) * self.data_power, 1.5 * median)
+        noise = max(noise, USUAL_NOISE * total)
         self.first_noise = min(max(noise, self._noises[0]), self._noises[1])
         in_data = max(total - self._noises[0], 0.1 * total) / self.data_power
         self.most_energy = max(in_data, 2 * (excess - doubt), floor)

@@ -65,7 +65,7 @@ class DataAided(Refined):
             fitted = refitted
         if fitted is not start and not self._agrees_with_pilots(received, start, fitted):
             fitted, settled = start, False
-        settled = settled and data.is_sure(fitted)
+        settled = bool(settled and data.is_sure(fitted))
         warnings = self._lost_data + (() if settled else (self._unsure,))
         soft = data.soft if settled else None
         return replace(fitted, rounds=rounds, converged=settled, warnings=warnings, soft=soft)

@@ -16,6 +16,7 @@ from gridevo.estimators.refined.whole_frame.design import Design
 from gridevo.estimators.refined.whole_frame.fitting import WholeFrame
 from gridevo.estimators.refined.whole_frame.operators import StreamOperator
 from gridevo.estimators.refined.whole_frame.streams import Residual
+from gridevo.estimators.refined.whole_frame.unknown_data import white_noise
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation
 from gridevo.model.parts import changed, scheme_of, waveform_of
@@ -26,6 +27,9 @@ MOSTLY_KNOWN = 0.1
 
 UNCERTAIN = 0.1
 """Of the channel's energy: a slot whose error is larger may have turned symbols that confirm it."""
+
+UNDECIDED = 0.3
+"""Of the data's power."""
 
 CERTAIN = 0.05
 """Of the noise: with less unknown data, another round would fit the same."""
@@ -46,13 +50,14 @@ class SoftSymbols:
         self._whole_frame = whole_frame
         self._constellation = constellation
         self._received = received
-        self._start = start
+        self._start = start.posteriors
+        self._undecided = 1.0
         self._moments: SentMoments | None = None
         self.is_certain = False
         self.soft: Complex | None = None
 
     def refitted(self, fitted: Fitted) -> Fitted | None:
-        """After one detection. None if the whole frame tells less than the start knew."""
+        """After one detection. None if the whole frame tells less than the window did."""
         received, whole_frame = self._received, self._whole_frame
         means, variances = self._detected(fitted)
         energies = np.array([each.measurement.energy for each in fitted.posteriors])
@@ -66,24 +71,21 @@ class SoftSymbols:
         for stream, design in enumerate(designs):
             solution = design.solved(residual.solution(stream))
             measurement = design.measurement(solution, received.noise_var)
-            before = self._start.posteriors[stream].error_variance
-            if measurement.error_variance(measurement.first_noise) > before:
+            error_variance = measurement.error_variance(measurement.first_noise)
+            if self._frame.pilots is None and error_variance > self._start[stream].error_variance:
                 return None
             posteriors[stream] = posteriors[stream].updated(measurement)
             if stream < len(designs) - 1:
                 residual.take(stream, posteriors[stream])
-        total = posteriors[-1].best.noise / float(weights.mean())
-        noise_var = received.noise_var or max(
-            total - 1 / np.mean(1 / (unknown + 1e-30)), total / 30
-        )
-        self.is_certain = unknown.mean() < CERTAIN * noise_var
-        return replace(fitted, posteriors=posteriors, noise_var=float(noise_var))
+        noise_var = received.noise_var or white_noise(posteriors[-1].best.noise, weights, unknown)
+        self.is_certain = bool(unknown.mean() < CERTAIN * noise_var)
+        self._undecided = float(variances.mean())
+        return replace(fitted, posteriors=posteriors, noise_var=noise_var)
 
     def is_sure(self, fitted: Fitted) -> bool:
-        """If data lies over the pilots: whether the channel's error is small beside the noise."""
-        errors = sum(each.error_variance * (each.best.unknowns + 8) for each in fitted.posteriors)
+        """Pilots that lie under the data are heard only once most of that has been decided."""
         under_data = (self._received.known.any(axis=0) & self._frame.data_mask).any()
-        return not under_data or errors < fitted.noise_var / 2
+        return not under_data or self._undecided < UNDECIDED
 
     def _detected(self, fitted: Fitted) -> tuple[Complex, Real]:
         """The mean and the variance of the sent grids, [streams, N, M]."""

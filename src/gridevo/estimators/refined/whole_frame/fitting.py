@@ -19,7 +19,7 @@ from gridevo.estimators.refined.whole_frame.basis import DelayBasis, DopplerBasi
 from gridevo.estimators.refined.whole_frame.design import Design, Solution
 from gridevo.estimators.refined.whole_frame.operators import operator_for
 from gridevo.estimators.refined.whole_frame.streams import Residual
-from gridevo.estimators.refined.whole_frame.unknown_data import UnknownData
+from gridevo.estimators.refined.whole_frame.unknown_data import UnknownData, white_noise
 from gridevo.model.frame import Frame
 from gridevo.model.parts import waveform_of, window_of
 
@@ -171,15 +171,14 @@ class WholeFrame:
         return float(heard.sum() ** 2 / spread / np.sum(echo * (design.weights > 0) / variances))
 
     def _noise_var(self, received: Received, residual: Residual, unknowns: list[float]) -> float:
-        """What the cells hold beyond the unknown data, with most say for the quiet ones."""
+        """As given, or from what a fit of so many `unknowns` leaves of the first stream's cells."""
         if received.noise_var is not None:
             return received.noise_var
         design = residual.designs[0]
-        left, squares = residual.left[:, design.operator.rows], design.weights**2
-        total = np.vdot(left, left * squares).real / len(left)
-        total /= max(1 - unknowns[0] / design.cells, 1 / 4)
-        leaked = np.vdot(self._unknown_power(received)[design.operator.rows], squares)
-        return float(max(total - leaked, total / 30) / squares.sum()) + 1e-30
+        left, weights = residual.left[:, design.operator.rows], design.weights
+        level = np.vdot(left, left * weights**2).real / (len(left) * weights.sum())
+        level /= max(1 - unknowns[0] / design.cells, 1 / 4)
+        return white_noise(level, weights, self._unknown_power(received)[design.operator.rows])
 
     def _keep(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
         """A cache that can be pickled, and is emptied before it grows large."""

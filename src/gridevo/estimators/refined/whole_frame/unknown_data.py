@@ -39,3 +39,12 @@ class UnknownData:
             return variances
         powers = fft.irfft2(self._spectrum * fft.rfft2(variances, self._shape), self._shape)
         return np.maximum(powers[:, : variances.shape[1]], 0)
+
+
+def white_noise(level: float, weights: Real, unknown: Real) -> float:
+    """What cells hold beyond the `unknown` data, if their variances are `level` over `weights`.
+
+    It is one scoring step, so the quiet cells have most say.
+    """
+    total, squares = level * weights.sum(), weights**2
+    return float(max(total - np.vdot(unknown, squares), total / 30) / squares.sum()) + 1e-30
