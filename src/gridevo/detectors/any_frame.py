@@ -21,8 +21,9 @@ from gridevo.model.paths import Paths, scaled
 from gridevo.model.streams import pilots_of
 
 # Interference between carriers (ICI), as a share of the noise that includes it.
-_NEGLIGIBLE_ICI = 0.02
-_WEAK_ICI = 0.1  # above which a faded cell is better heard in its neighbours
+_NEGLIGIBLE_ICI = 0.04
+_WEAK_ICI = 0.25  # above which a faded cell is better received in its neighbours
+_LEFT_ICI = 0.05  # times the share of the symbols that were wrong when it was cancelled
 
 
 def infer_frame(
@@ -104,11 +105,14 @@ def _cancel_ici(
     frame, before = channel.frame, state.means
     sent = pilots_of(frame).astype(np.complex64)
     sent[:, frame.data_mask] += before
-    if not sent.any():
+    if not energy(sent):
         return False
-    ici = data_cells(channel, channel.forward(sent) - channel.cell_by_cell(sent))
+    direct = np.sum(equaliser.response * data_cells(channel, sent), axis=1)
+    ici = data_cells(channel, channel.forward(sent)) - direct
     # The means are smaller than the symbols, by their variances.
-    power = energy(ici) / ici.size * (1 + float(state.variances.sum()) / max(energy(sent), 1e-30))
+    powers = np.mean(np.abs(ici) ** 2, axis=0) * (1 + state.variances.sum() / energy(sent))
+    # Where ICI gathers in a few cells, as at the band's edges, the errors gather there too.
+    power = float(np.average(powers, weights=powers + 1e-30))
     if power < _NEGLIGIBLE_ICI * state.noise.mean():
         return True
     if power > _WEAK_ICI * state.noise.mean() and frame.antennas <= frame.streams:
@@ -116,7 +120,7 @@ def _cancel_ici(
     equaliser.receive(equaliser.received - ici)
     iterate(equaliser, denoiser, state, limits)
     error = energy(state.means - before) / before.size + float(state.variances.mean())
-    return bool(power * error < _NEGLIGIBLE_ICI * state.noise.mean())
+    return bool(power * error / denoiser.step**2 < _LEFT_ICI * state.noise.mean())
 
 
 def _tails(equaliser: Equaliser, denoiser: Denoiser, state: Estimates) -> Real:

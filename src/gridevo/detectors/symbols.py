@@ -44,6 +44,8 @@ class Denoiser:
         self._alphabet = alphabet_of(points, np.ones(shape[::-1], bool))
         self._priors = as_planes(np.zeros((0, *shape)) if llrs is None else llrs)
         self.axes = self._alphabet.axes
+        self.step = 2 * float(np.abs(self._alphabet.levels).min())
+        """The distance between neighbouring points."""
 
     def __call__(self, values: Complex, precisions: Real) -> tuple[Complex, Real]:
         """The posterior means and variances."""

@@ -8,6 +8,7 @@ diagonal variance V, the linear MMSE estimate is
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +53,7 @@ class Equaliser(ABC):
     """One frame's linear problem. Data cells of the same group have the same noise."""
 
     groups: Integer
-    """[cells]: each cell's."""
+    """[cells]: each cell's, in rising order."""
 
     observations: Real
     """[groups]: how many received values each residual has."""
@@ -81,9 +82,17 @@ class Equaliser(ABC):
         return variances
 
     def sums(self, values: Real) -> Real:
-        """[groups], of values [..., cells]."""
-        sums = np.bincount(self.groups, values.sum(axis=0), len(self.observations))
-        return np.asarray(sums, float)
+        """[groups], of values [any, cells]."""
+        firsts, filled = self._runs
+        sums = np.zeros(len(self.observations))
+        sums[filled] = np.add.reduceat(values, firsts, axis=1).sum(axis=0)
+        return sums
+
+    @cached_property
+    def _runs(self) -> tuple[Integer, Integer]:
+        """Where each group that has cells begins, and which it is."""
+        firsts = np.flatnonzero(np.diff(self.groups, prepend=-1))
+        return firsts, self.groups[firsts]
 
 
 class Iterative(Equaliser):

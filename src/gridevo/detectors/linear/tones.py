@@ -36,6 +36,7 @@ class ToneEqualiser(Iterative):
             self._gram *= resampled(channel.filter, self._size) ** 2
         powers = np.einsum("ss...->s...", self._gram).real.mean(axis=(1, 2), keepdims=True)
         self._floor = ICI * powers * waveform_of(frame).sampled
+        self._lost = self._lost_shares()
 
     @property
     def share_limits(self) -> tuple[float, float]:
@@ -52,6 +53,9 @@ class ToneEqualiser(Iterative):
             each.reshape(pools).mean(axis=2)[:, self._pools]
             for each in diagonals(inverted(self._gram, by_piece), self._gram)
         )
+        # What never arrives keeps its prior variance.
+        diagonal = diagonal + shares * self._lost / ratios
+        shares = shares * (1 - self._lost)
 
         def times(cells: Complex) -> Complex:
             tones = np.sum(smooth * self._to_tones(self.on_grids(cells)), axis=1)
@@ -76,6 +80,15 @@ class ToneEqualiser(Iterative):
             lambda dopplers: waveform.doppler_gains(dopplers, times),
             lambda delays: waveform.pulse.spectra(delays, waveform.pulse.frequencies(self._size)),
         ).astype(self.channel.dtype)
+
+    def _lost_shares(self) -> Real:
+        """[S, 1]: how much of each symbol is delayed into zero padding, which AFDM cannot avoid."""
+        frame, paths = self.channel.frame, self.channel.paths
+        if not (waveform_of(frame).drops_tails and self._scheme.axis == -1):
+            return np.zeros((frame.streams, 1), np.float32)
+        powers = np.sum(np.abs(gains_of(frame, paths)) ** 2, axis=1) + 1e-30
+        delays = paths.delays.clip(0, frame.delay_bins - 1) @ powers / powers.sum(axis=0)
+        return (delays[:, None] / frame.delay_bins).astype(np.float32)
 
     def _pool_means(self, values: Real) -> Real:
         """[S, pools], which is 1 in a pool without data."""

@@ -47,7 +47,7 @@ def iterate(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, limits: 
         # Once all symbols are certain, a whole step leaves each with all the others cancelled.
         certain = state.variances.mean() < CERTAIN
         weight = 1.0 if certain or not iteration else DAMPING
-        mean, variances, excess = _extrinsic(equaliser, state)
+        mean, variances, freedoms = _extrinsic(equaliser, state)
         prior = weight * mean + (1 - weight) * prior
         prior_variances = weight * variances + (1 - weight) * prior_variances
 
@@ -63,7 +63,7 @@ def iterate(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, limits: 
 
         steady = True
         if limits.learn:
-            fitted = equaliser.sums(inverse.shares + excess)
+            fitted = equaliser.sums(1 - (1 - inverse.shares) * freedoms)
             residual = solution.residuals, equaliser.observations - fitted
             steady = _learn(equaliser, state, residual, denoiser.axes, limits.floor, certain)
         variance = float(state.variances.mean())
@@ -76,8 +76,8 @@ def iterate(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, limits: 
 def _extrinsic(equaliser: Equaliser, state: Estimates) -> tuple[Complex, Real, Real]:
     """The mean and variance of the posterior over the equaliser's message.
 
-    The posterior's variance, as a share of the message's, is kept within `share_limits`. What that
-    takes off the share is returned too.
+    The posterior's variance, as a share of the message's, is kept within `share_limits`. The third
+    array is the factor by which that changes the degrees of freedom of the next residual.
     """
     variances, (least, most) = equaliser.pooled(state.variances), equaliser.share_limits
     shares = variances * state.precisions
@@ -85,7 +85,7 @@ def _extrinsic(equaliser: Equaliser, state: Estimates) -> tuple[Complex, Real, R
     limited = np.minimum(variances * state.precisions, most)
     gains = 1 / (1 - limited)
     mean = state.means + (state.means - state.values) * (gains - 1)
-    return mean, variances * gains, shares - limited
+    return mean, variances * gains, (1 - shares) * gains
 
 
 def _learn(
@@ -98,13 +98,16 @@ def _learn(
 ) -> bool:
     """Set each group's noise to an energy over its degrees of freedom, and say if it is steady.
 
-    Both are those of the equaliser's `residual`, plus those of the values about their means.
+    Both are those of the values about their means. If more values were received than sent, the
+    equaliser's `residual` adds its own.
     """
     errors, used = state.values - state.means, state.noise
     squares = np.abs(errors) ** 2 if axes == 2 else errors.real**2
-    energies = residual[0] + used * equaliser.sums(squares * state.precisions)
-    freedoms = equaliser.sums(axes / 2 - state.variances * state.precisions).clip(0)
-    freedoms += residual[1].clip(0) + 1e-30
+    energies = used * equaliser.sums(squares * state.precisions)
+    freedoms = equaliser.sums(axes / 2 - state.variances * state.precisions).clip(1e-30)
+    if equaliser.observations.sum() > errors.size:
+        energies = energies + residual[0]
+        freedoms = freedoms + residual[1].clip(0)
     typical = np.exp(np.average(np.log(energies / freedoms + floor * CERTAIN), weights=freedoms))
     learnt = (energies + _POOLED_CELLS * typical) / (freedoms + _POOLED_CELLS)
     state.noise = learnt.clip(0 if certain else used / 10, 10 * used).clip(floor)
