@@ -65,8 +65,16 @@ def _top(
 
 
 class _Notes(logging.Handler):
+    """Says a note once, however many frames in a row give it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.last = ""
+
     def emit(self, record: logging.LogRecord) -> None:
-        tell("note", record.getMessage())
+        if record.getMessage() != self.last:
+            tell("note", record.getMessage())
+        self.last = record.getMessage()
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -14,6 +14,7 @@ from gridevo.estimators.cancellation import despite_interference
 from gridevo.estimators.diagnosis.symptoms import pilot_warnings
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.each_antenna import combined, of_streams
+from gridevo.estimators.measured_response import as_measured, is_measured
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
 from gridevo.kernels.threads import on_threads, usable_cores
 from gridevo.model.frame import Frame
@@ -115,7 +116,27 @@ class Estimator:
     def _estimate(
         self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None = None
     ) -> Estimate:
-        result = self._in_white_noise(received, noise_var, trace, sent)
+        def fit(frame: Frame, grid: Complex) -> Estimate:
+            method = self if frame is self.frame else replace(self, frame=frame)
+            return method._in_white_noise(grid, noise_var, trace, sent).changed(frame=frame)
+
+        def finish(frame: Frame, grid: Complex, result: Estimate) -> Estimate:
+            method = self if frame is self.frame else replace(self, frame=frame)
+            return method._checked(grid, noise_var, trace, sent, result)
+
+        if self.checks_its_fit and sent is None and received.any() and is_measured(self.frame):
+            return as_measured(self.frame, received, fit, finish)
+        return finish(self.frame, received, fit(self.frame, received))
+
+    def _checked(
+        self,
+        received: Complex,
+        noise_var: float | None,
+        trace: bool,
+        sent: Complex | None,
+        result: Estimate,
+    ) -> Estimate:
+        """A fit in white noise, less any interference, and with its warnings."""
         if self.checks_its_fit:
             result = despite_interference(self, received, noise_var, sent, result)
         if trace and not result.trace:

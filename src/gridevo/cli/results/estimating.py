@@ -29,7 +29,9 @@ def estimates(
     sent: Complex | None = None,
 ) -> list[Estimate]:
     """Each frame's estimate. Its warnings go to standard error too."""
-    results = estimator.estimate_stack(loaded.grids, noise_var, workers=workers, sent=sent)
+    results = estimator.estimate_stack(
+        loaded.grids, noise_var, workers=workers, sent=sent, pilots=loaded.pilots
+    )
     for index, fault in loaded.faults.items():
         # Whatever else the method has noticed there is a mere symptom.
         results[index] = replace(results[index], warnings=(fault,))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gridevo import limits
 from gridevo.cli.results.interference import interference_entry
 from gridevo.estimators.result import Estimate, ResolvedPaths
 from gridevo.files.stored.arrays import padded, path_arrays, write_arrays
@@ -14,7 +15,7 @@ from gridevo.files.stored.estimates import gain_columns
 from gridevo.files.text.writing import write_csv
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths, magnitudes
-from gridevo.notices import kind_of
+from gridevo.notices import kind_of, note
 from gridevo.theory.metrics import decibels
 
 _COLUMNS = ("doppler", "delay", "doppler_hz", "delay_s", "speed_kmh")
@@ -185,6 +186,12 @@ def save_estimates(
         **path_arrays([result.paths for result in results]),
         **path_arrays(resolved, "resolved_"),
     }
+    # MATLAB's files before version 7.3 cannot hold a much larger array.
+    if len(results) * math.prod(frame.response_shape) <= limits.MAX_ARRAY_VALUES:
+        arrays["response"] = np.array([result.response for result in results])
+        arrays["response_variance"] = np.array([result.response_variance for result in results])
+    else:
+        note(f"so many responses are not saved in {path}; take fewer frames with --count")
     for name in _DETAILS:
         given = [getattr(each, name) for each in resolved]
         if any(each is not None for each in given):

@@ -87,7 +87,7 @@ class Table:
                     value = self._number(cell, line, column, column in optional)
                     parts.extend((value.real, value.imag))
                 mark = "," if "," in cell else "." if "." in cell else ""
-                if mark and column not in optional:
+                if mark and "e" not in cell and column not in optional:
                     marks.setdefault(mark, line)
             check_values(str(self.path), len(parts) // 2)
         if len(marks) > 1:
