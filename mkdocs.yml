@@ -21,7 +21,7 @@ nav:
       - sensing.md
   - Your data:
       - files.md
-      - recordings.md
+      - real-grids.md
       - detection.md
       - link.md
       - packets.md

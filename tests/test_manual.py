@@ -1,5 +1,6 @@
 """The README, the tutorial and the examples work as written."""
 
+import pickle
 import re
 import runpy
 import shlex
@@ -19,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = ["README.md"]
 RUNNABLE += [f"docs/{x}.md" for x in ("tutorial", "pilots", "detection", "plots", "own-estimator")]
 RUNNABLE += ["docs/impairments.md", "docs/antennas.md", "docs/sensing.md", "docs/schemes.md"]
+RUNNABLE += ["docs/real-grids.md"]
 
 
 def blocks(page, language):
@@ -82,3 +84,12 @@ def test_every_link_leads_to_a_file():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_manuals_data_set_can_go_to_a_spawned_worker_once_it_is_in_use(cli):
+    pytest.importorskip("torch")
+    cli("simulate --frames 3 --label delay-doppler --out train.h5")
+    Path("page.py").write_text("".join(blocks("docs/training-sets.md", "python")), "utf-8")
+    frames = runpy.run_path("page.py")["loader"].dataset
+    assert len(frames) == 3 and [each.shape for each in frames[2]] == [(2, 32, 32)] * 2
+    assert pickle.loads(pickle.dumps(vars(frames))) == vars(frames)

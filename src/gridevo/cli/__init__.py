@@ -58,7 +58,11 @@ def _top(
         typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
     ] = False,
 ) -> None:
-    """Estimate the fractional delay-Doppler channel of OTFS frames. Try 'gridevo demo' first.
+    """Estimate a radio channel as paths of fractional delay and Doppler, and detect its data.
+
+    It takes OTFS, OFDM, AFDM and a single carrier; the grids of 5G NR, LTE and Wi-Fi; several
+    antennas and streams (MIMO); and the measured responses of radars and channel sounders.
+    Try 'gridevo demo' first.
 
     Exit status: 0 done, 1 the job failed, 2 bad input.
     """

@@ -2,6 +2,7 @@ import struct
 import tracemalloc
 import zipfile
 import zlib
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -83,3 +84,10 @@ def test_a_small_file_that_declares_a_huge_array_is_refused_unread(make, tmp_pat
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 100e6
+
+
+def test_matlabs_objects_beside_an_array_are_passed_over(tmp_path):
+    theirs = Path(io.matlab.__file__).parent / "tests" / "data" / "some_functions.mat"
+    if not theirs.exists():
+        pytest.skip("SciPy was installed without its test data")
+    assert read_array(theirs, "a") == -3.9

@@ -168,3 +168,14 @@ def test_receive_takes_the_strongest(cli, rng):
     Path("a.sigmf-meta").write_text(json.dumps(meta))
     assert "number 1, the strongest of 2" in cli("receive a.sigmf-meta --out got.bin").err
     assert Path("got.bin").read_bytes() == b"hello"
+
+
+def test_a_sigmf_collection(cli):
+    sigmf = pytest.importorskip("sigmf")
+    names = [f"rx{i}.sigmf-meta" for i in (3, 2, 1, 0)]
+    for name, stream in zip(names, STREAMS, strict=True):
+        saving.sigmf(stream)
+        Path("a.sigmf-meta").rename(name)
+        Path("a.sigmf-data").rename(name.replace("meta", "data"))
+    sigmf.SigMFCollection(names).tofile("line")
+    assert np.allclose(12 * read("line.sigmf-collection", None), GRIDS, atol=1e-4)

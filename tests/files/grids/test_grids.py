@@ -279,3 +279,11 @@ def test_any_way_of_saving_gives_the_paths_or_a_message(cli):
         )
         assert outcomes[-1] or (run.status and run.refusal()), (seed, array.shape, flags, run.err)
     assert np.mean(outcomes) > 0.85
+
+
+def test_a_preamble_that_is_there_with_i_and_q_swapped_names_the_flag(cli, rng):
+    np.save("p.npy", preamble := noise(rng, 256) / 12)
+    (1j * np.r_[np.zeros(99), preamble, samples(), np.zeros(99)].conj()).tofile("rx.cf64")
+    run = cli(f"estimate rx.cf64 --preamble p.npy {FLAGS}")
+    assert run.status == 1 and "give --swap-iq" in run.err
+    found(cli, "rx.cf64 --preamble p.npy --swap-iq")

@@ -95,3 +95,25 @@ def test_a_large_response_gets_the_range_that_holds_its_echoes(tmp_path, rng):
     frame, _ = read(tmp_path, array)
     assert 5.3 < frame.max_doppler < 10 and 20.6 < frame.max_delay < 25
     assert read(tmp_path, array, max_doppler=30)[0].max_doppler == 30
+
+
+@pytest.mark.parametrize("unit", [1, 1e3, 1e6])
+def test_a_column_of_time_stamps_gives_the_rows_times(tmp_path, rng, unit):
+    seconds = 2e-4 * np.array([0, 1, 2, 4, 5, 6, 7, 8, 11, 12])
+    array = values(rng, 10, 9)
+    frame, (grid,) = read(tmp_path, np.column_stack([(17 + seconds) * unit, array]))
+    assert frame.symbol_times == pytest.approx(seconds) and np.array_equal(grid, array)
+
+
+def test_stamps_that_contradict_the_step_are_refused(tmp_path, rng):
+    array = np.column_stack([0.05 * np.arange(10), values(rng, 10, 9)])
+    with pytest.raises(ValueError, match="--symbol-times none"):
+        read(tmp_path, array)
+    assert read(tmp_path, array, symbol_times="none")[0].slot_duration == 2e-4
+
+
+def test_lines_that_hold_nothing_are_ignored(tmp_path, rng):
+    array = values(rng, 12, 9)
+    array[:, 4], array[7] = 0, np.nan
+    frame, (grid,) = read(tmp_path, array)
+    assert np.array_equal(frame.ignored, grid == 0) and frame.ignored.sum() == 20

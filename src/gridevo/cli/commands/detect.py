@@ -2,11 +2,14 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from gridevo.cli import options
+
+if TYPE_CHECKING:
+    from gridevo.detectors.result import Detection
 
 
 @options.with_frame_flags
@@ -109,11 +112,19 @@ def command(
         results = estimates(loaded, estimator, noise_var, workers)
         channels, warnings = [each.paths for each in results], [each.warnings for each in results]
     choices: dict[str, Any] = {"modulation": points.name, "method": detector, "workers": workers}
-    found = gathered(
-        lambda some: detect(frame, loaded.grids[some], channels[some], noise_var, **choices),
-        loaded,
-        keeps_grids=out is not None and out.suffix.lower() != ".csv",
-    )
+
+    def detections(some: slice) -> list["Detection"]:
+        if loaded.pilots is None:
+            return detect(frame, loaded.grids[some], channels[some], noise_var, **choices)
+        each = zip(loaded.pilots[some], loaded.grids[some], channels[some], strict=True)
+        return [
+            detect(frame.with_pilots(pilots), grid[None], [own], noise_var, **choices)[0]
+            for pilots, grid, own in each
+        ]
+
+    keeps_grids = out is not None and out.suffix.lower() != ".csv"
+    found = gathered(detections, loaded, keeps_grids)
+    show_warnings(found["warnings"])
     decisions = Decisions(loaded, points.name, detector, found, warnings, truth)
     note_interference(found["interference"])
     decisions.warn_if_surprising()

@@ -40,7 +40,7 @@ def command(
     ] = None,
     json: options.Json = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the paths as .npz, .mat or .csv.")
+        Path | None, typer.Option(metavar="FILE", help="Save the paths and H as .npz or .mat, or the paths as .csv.")
     ] = None,
     plot: Annotated[
         Path | None,
@@ -48,7 +48,7 @@ def command(
     ] = None,
     workers: options.Workers = None,
 ) -> None:
-    """Find the paths in a frame, a stack of frames, or time samples."""
+    """Find the paths in grids, time samples, or a measured response."""
     from gridevo import checks
     from gridevo.cli.results.estimating import estimates
     from gridevo.cli.results.formatting import save_estimates

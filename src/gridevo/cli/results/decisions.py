@@ -2,11 +2,11 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from gridevo.files.stored.arrays import write_arrays
 from gridevo.files.text.writing import write_csv
 from gridevo.kernels.threads import usable_cores
 from gridevo.model.modulation import Bits, Constellation
-from gridevo.notices import FileWarning, WaveformWarning, note, silenced, warn
+from gridevo.notices import ConvergenceWarning, FileWarning, WaveformWarning, note, silenced, warn
 from gridevo.printing import Table
 
 _FRAMES_SHOWN = 20
@@ -44,7 +44,8 @@ def true_bits(
         raise ValueError("give --bits or --sent, not both")
     if sent:
         return _bits_of_grids(Sent.named(sent, loaded.frame_axis), loaded, points)
-    sizes = len(loaded.grids), int(loaded.frame.data_mask.sum()) * points.bits_per_symbol
+    cells = loaded.frame.streams * loaded.frame.data_mask.sum()
+    sizes = len(loaded.grids), int(cells) * points.bits_per_symbol
     if bits:
         return sent_bits(variable_named(bits, "bits"), loaded.frame_axis, *sizes)
     named = [each for each in loaded.beside.values() if is_named_as("bits", each)]
@@ -64,8 +65,9 @@ def _bits_of_grids(sent: Sent, loaded: Loaded, points: Constellation) -> Bits:
     frame = loaded.frame
     grids = sent.grids(loaded)
     rows = []
-    for grid in grids:
-        symbols = (grid - frame.embed())[frame.data_mask]
+    for index, grid in enumerate(grids):
+        own = frame if loaded.pilots is None else frame.with_pilots(loaded.pilots[index])
+        symbols = (grid - own.embed())[..., own.data_mask].ravel()
         rows.append((points.llrs(symbols, 1) < 0).astype(np.uint8))
         if np.abs(points.modulate(rows[-1]) - symbols).max() > _OFF_POINT:
             raise ValueError(
@@ -81,10 +83,12 @@ def gathered(
     """`Detection`'s fields with a row for each frame, a few frames at a time to spare memory."""
     count, step = len(loaded.grids), max(_CELLS_AT_ONCE // loaded.grids[0].size, usable_cores())
     names = [n for n in (*_SAVED, "iterations") if keeps_grids or n not in _GRIDS]
-    found: dict[str, Any] = {"interference": []}
+    found: dict[str, Any] = {"interference": [], "warnings": []}
     for first in range(0, count, step):
-        with silenced() if first else nullcontext():
+        unsaid = catch_warnings(action="ignore", category=ConvergenceWarning)  # they come below
+        with silenced() if first else unsaid:
             some = detect(slice(first, first + step))
+        found["warnings"] += [each.warnings for each in some]
         found["interference"] += [
             each.interference and replace(each.interference, removed=_NO_GRID) for each in some
         ]
@@ -137,7 +141,7 @@ class Decisions:
         for index, warnings in enumerate(self.warnings):
             entry = {name: self.found[name][index].tolist() for name in _PRINTED}
             entry |= interference_entry(self.found["interference"][index])
-            entry |= {**warning_entries(warnings), **self.loaded.place(index)}
+            entry |= {**warning_entries([*warnings, *self.found["warnings"][index]]), **self.loaded.place(index)}
             entry |= {"bit_errors": self._errors[index]} if self._errors else {}
             yield ", " * (index > 0) + json.dumps(entry)
         yield "]}"
@@ -161,9 +165,10 @@ class Decisions:
     def _errors(self) -> list[int]:
         if self.truth is None:
             return []
-        bits = self.found["bits"]
-        sent = relabelled(self.truth, bits, self.loaded.frame.data_mask, self.modulation)
-        return np.count_nonzero(bits != sent, axis=1).tolist()
+        bits, frame = self.found["bits"], self.loaded.frame
+        truth, found = (x.reshape(len(bits) * frame.streams, -1) for x in (self.truth, bits))
+        sent = relabelled(truth, found, frame.data_mask, self.modulation)
+        return np.count_nonzero(bits != sent.reshape(bits.shape), axis=1).tolist()
 
     @cached_property
     def _totals(self) -> dict[str, Any]:
