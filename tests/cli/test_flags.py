@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import fields
-from functools import cache
 
 import numpy as np
 import pytest
@@ -110,7 +109,9 @@ def test_streams_go_from_simulate_through_estimate_to_detect(cli, tmp_path, name
     run = cli("estimate frames.npz --json --out", name.replace("json", "npz"))
     assert np.shape(run.json["frames"][0]["paths"][0]["gains"]) == (3, 2, 2)
     (tmp_path / "p.json").write_text(run.out)
-    found = cli(f"detect frames.npz --paths {name} --json --out bits{name[1:].replace('json', 'csv')}").json
+    found = cli(
+        f"detect frames.npz --paths {name} --json --out bits{name[1:].replace('json', 'csv')}"
+    ).json
     assert found["bit_count"] == np.load("frames.npz")["bits"].size and found["ber"] < 1e-3
     if name == "p.npz":
         assert np.load(name)["response"].shape == (2, 3, 2, 14, 48)

@@ -17,7 +17,9 @@ def estimate(response):
     return gridevo.estimator("refined", FRAME).estimate(response)
 
 
-@pytest.mark.parametrize(("radians", "bins", "gain"), [(3.14, 1.5, 0), (3.14, 0.5, 0.1), (0.2, 0, 0)])
+@pytest.mark.parametrize(
+    ("radians", "bins", "gain"), [(3.14, 1.5, 0), (3.14, 0.5, 0.1), (0.2, 0, 0)]
+)
 def test_each_rows_offsets_are_taken_out(rng, caplog, radians, bins, gain):
     phases, timings, gains = rng.uniform(-1, 1, (3, 32, 1)) * [[[radians]], [[bins]], [[gain]]]
     factors = np.exp(gains + 1j * (phases - 2 * np.pi * timings * FRAME.column_frequencies))

@@ -40,7 +40,10 @@ def command(
     ] = None,
     json: options.Json = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the paths and H as .npz or .mat, or the paths as .csv.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Save the paths and H as .npz or .mat, or the paths as .csv."
+        ),
     ] = None,
     plot: Annotated[
         Path | None,

@@ -141,7 +141,10 @@ class Decisions:
         for index, warnings in enumerate(self.warnings):
             entry = {name: self.found[name][index].tolist() for name in _PRINTED}
             entry |= interference_entry(self.found["interference"][index])
-            entry |= {**warning_entries([*warnings, *self.found["warnings"][index]]), **self.loaded.place(index)}
+            entry |= {
+                **warning_entries([*warnings, *self.found["warnings"][index]]),
+                **self.loaded.place(index),
+            }
             entry |= {"bit_errors": self._errors[index]} if self._errors else {}
             yield ", " * (index > 0) + json.dumps(entry)
         yield "]}"
