@@ -1,9 +1,9 @@
 """Install the lowest declared versions, and then the newest, and use gridevo on each.
 
-    python tests/versions.py [lowest] [newest] [stock]
+    python tests/versions.py [lowest] [newest]
 
-`stock` is the newest again, with Numba's private parts failing on import. All must estimate the
-same paths. It needs a package index, and compiles every kernel each time, so pytest leaves it out.
+Both must estimate the same paths. It needs a package index, and compiles its kernels each time, so
+pytest leaves it out.
 """
 
 import json
@@ -18,18 +18,6 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SWEEP = 'methods = ["refined", "ge"]\nsnr_db = [20]\nframes = 4\n[channel]\nmodel = "paper"\n'
-WITHOUT_PRIVATE_PARTS = """
-import builtins
-usual = builtins.__import__
-def failing(name, globals=None, locals=None, fromlist=(), level=0):
-    # Numba's own C code imports with its caller's globals, and with a list.
-    ours = (globals or {}).get("__name__", "").startswith("gridevo") and fromlist != []
-    documented = name in ("numba.extending", "numba.experimental")
-    if ours and name.startswith("numba.") and not documented:
-        raise ImportError(name)
-    return usual(name, globals, locals, fromlist, level)
-builtins.__import__ = failing
-"""
 
 
 def install(folder, lowest):
@@ -70,10 +58,6 @@ def main(names):
         with tempfile.TemporaryDirectory() as temporary:
             folder = Path(temporary)
             python, began = install(folder / "venv", name == "lowest"), time.monotonic()
-            if name == "stock":
-                site = next(folder.glob("venv/**/site-packages"))
-                (site / "failing.py").write_text(WITHOUT_PRIVATE_PARTS)
-                (site / "failing.pth").write_text("import failing\n")
             places = use(python, folder)
         first = first or places
         error = max(abs(a - b) for a, b in zip(first, places, strict=True))
@@ -83,4 +67,4 @@ def main(names):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["lowest", "newest", "stock"])
+    main(sys.argv[1:] or ["lowest", "newest"])

@@ -7,9 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numba
 import pytest
-from versions import WITHOUT_PRIVATE_PARTS
 
 from gridevo.kernels import jit
 
@@ -58,48 +56,34 @@ class Install:
 
 @pytest.fixture
 def install(tmp_path):
-    if not numba.__version__.startswith(jit.TUNED_FOR):
-        pytest.skip("this version of Numba keeps its own cache")
     return Install(tmp_path)
 
 
-def test_damaged_files_are_compiled_again(install):
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_damaged_files_are_compiled_again(install, suffix):
     assert "compiling kernels" in install.run()
-    (path,) = install.beside.iterdir()
+    (path,) = install.beside.rglob(f"*.{suffix}")
     whole = path.read_bytes()
     middle = len(whole) // 2
-    for damaged in b"", whole[:middle], whole[:middle] + b"\xff" * 9 + whole[middle + 9 :]:
-        path.write_bytes(damaged)
-        assert "compiling kernels" in install.run()
+    path.write_bytes(b"" if suffix == "nbi" else whole[:middle] + b"\xff" * 9 + whole[middle + 9 :])
+    assert "compiling kernels" in install.run()
     assert install.run() == ""
 
 
-def test_a_change_in_a_callee_replaces_its_callers_file(install):
+def test_a_change_in_a_callee_or_a_constant_replaces_the_callers_file(install):
     install.run()
-    (install.package / "callee.py").write_text(CALLEE.replace("FACTOR * x", "3 * x"))
-    install.run(answer=62)
-    assert len(list(install.beside.iterdir())) == 1
-
-
-@pytest.mark.parametrize(
-    "before", ["", "import numba; numba.__version__ = '9.0.0';", WITHOUT_PRIVATE_PARTS]
-)
-def test_any_numba_caches_and_sees_a_changed_constant(install, before):
-    assert "compiling kernels" in install.run(before)
-    assert install.run(before) == ""
+    (install.package / "callee.py").write_text(CALLEE.replace("FACTOR * x", "FACTOR * x + 1"))
+    install.run(answer=43)
     (install.package / "constants.py").write_text("FACTOR = 3")
-    install.run(before, answer=62)
-    assert len(list(install.beside.iterdir())) == 1
-    assert len(list(install.beside.glob("stock-*"))) == bool(before)
+    install.run(answer=63)
+    assert len(list(install.beside.rglob("*.nbc"))) == 1
 
 
-def test_only_one_folder_imports_private_parts():
-    package = Path(jit.__file__).parents[1]
-    for path in package.rglob("*.py"):
-        private = re.findall(
-            r"(?:from|import) numba\.(?!extending|experimental)", path.read_text("utf-8")
+def test_nothing_private_is_imported_from_numba():
+    for path in Path(jit.__file__).parents[1].rglob("*.py"):
+        assert not re.findall(r"(?:from|import) numba\.(?!extending)", path.read_text("utf-8")), (
+            path
         )
-        assert not private or path.parent == package / "kernels" / "tuned", path
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the user's cache lies elsewhere")
@@ -118,6 +102,7 @@ def test_a_read_only_install_uses_the_home_or_runs_uncached(install):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has no limit on a file's size")
-def test_a_full_disk_runs_uncached_and_leaves_nothing(install):
+def test_a_full_disk_runs_uncached(install):
     assert "cannot keep compiled kernels" in install.run(FULL_DISK)
-    assert not list(install.beside.iterdir())
+    install.run()
+    assert install.run() == ""

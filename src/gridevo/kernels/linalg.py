@@ -6,15 +6,12 @@ Matrices may be views. Those that are written, and `right`, need contiguous rows
 import math
 
 import numpy as np
-from numba import types
 
 from gridevo.arrays import Complex, Real
-from gridevo.kernels.jit import kernel, typed_kernel
+from gridevo.kernels.jit import kernel
 from gridevo.kernels.simd import HEIGHT, ITEM, VECTOR, WIDTH, real_tile, tile
 
 Address = int | np.intp
-
-_MATRIX, _CONTIGUOUS = types.complex128[:, :], types.complex128[:, ::1]
 
 CONJUGATE, ADD, SUBTRACT, UPPER, LEFT_LOWER, LEFT_UPPER, NEGATE = 1, 2, 4, 8, 16, 32, 64
 """Flags for `multiply`."""
@@ -32,7 +29,7 @@ def turn(angle: float) -> complex:
     return complex(math.cos(angle), math.sin(angle))
 
 
-@typed_kernel(types.float64(types.float64[:, ::1]))
+@kernel
 def total(values: Real) -> float:
     """The sum of a matrix."""
     result = 0.0
@@ -42,7 +39,7 @@ def total(values: Real) -> float:
     return result
 
 
-@typed_kernel(types.float64(types.complex128[::1]))
+@kernel
 def energy(vector: Complex) -> float:
     """||vector||^2."""
     result = 0.0
@@ -51,7 +48,7 @@ def energy(vector: Complex) -> float:
     return result
 
 
-@typed_kernel(types.complex128(types.complex128[::1], types.complex128[::1]))
+@kernel
 def inner(left: Complex, right: Complex) -> complex:
     """left^H right."""
     result = 0j
@@ -60,13 +57,13 @@ def inner(left: Complex, right: Complex) -> complex:
     return result
 
 
-@typed_kernel(types.intp(types.intp))
+@kernel
 def padded(columns: int) -> int:
     """The next row length at which every row starts on a cache line."""
     return (columns + 3) & ~3
 
 
-@typed_kernel(_CONTIGUOUS(types.intp, types.intp))
+@kernel
 def matrix(rows: int, columns: int) -> Complex:
     """An uninitialised matrix that starts on a cache line."""
     memory = np.empty(rows * columns + 3, np.complex128)
@@ -74,7 +71,7 @@ def matrix(rows: int, columns: int) -> Complex:
     return memory[start : start + rows * columns].reshape(rows, columns)
 
 
-@typed_kernel(types.void(_MATRIX, _MATRIX, _MATRIX, types.intp))
+@kernel
 def multiply(out: Complex, left: Complex, right: Complex, flags: int) -> None:
     """out = left @ right.
 
@@ -116,7 +113,7 @@ def _product(
             )  # fmt: skip
 
 
-@typed_kernel(types.void(_MATRIX, types.float64[:, :], _MATRIX))
+@kernel
 def multiply_real(out: Complex, left: Real, right: Complex) -> None:
     """out = left @ right, for a real `left`."""
     (height, width), (down, along) = out.shape, left.strides
@@ -130,7 +127,7 @@ def multiply_real(out: Complex, left: Real, right: Complex) -> None:
             )  # fmt: skip
 
 
-@typed_kernel(types.void(_MATRIX))
+@kernel
 def cholesky(a: Complex) -> None:
     """Overwrite the upper triangle of `a` with U, where a = U^H U.
 
@@ -159,7 +156,7 @@ def cholesky(a: Complex) -> None:
         _product(after, (corner, ITEM, step), after, (end - i, end - i, size - end), CONJUGATE)
 
 
-@typed_kernel(types.void(_MATRIX))
+@kernel
 def inverse_root(a: Complex) -> None:
     """Overwrite `a` with the upper triangular Z for which Z Z^H is its inverse. So Z^H whitens.
 
@@ -205,7 +202,7 @@ def solve(out: Complex, rows: Complex, a: Complex) -> None:
             x[j] = x[j].conjugate()
 
 
-@typed_kernel(_CONTIGUOUS(_MATRIX))
+@kernel
 def inverted(a: Complex) -> Complex:
     """The inverse, in rows padded with zeros. The upper triangle of `a` is read and overwritten."""
     size = len(a)

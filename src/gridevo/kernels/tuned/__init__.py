@@ -1,1 +1,0 @@
-"""A quicker first run, through Numba's private parts. No other folder imports those."""
