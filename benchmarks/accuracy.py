@@ -17,7 +17,6 @@ from threadpoolctl import threadpool_limits
 
 import gridevo
 from gridevo import Frame, Trial
-from gridevo.estimators.diagnosis.pulse import better_pulse, is_sampled
 
 OURS = ("refined", "data-aided")
 CHIRP = {"layout": "chirp", "power_db": -6}
@@ -98,7 +97,8 @@ def alarms(bench: Bench) -> None:
         channel, snr_db = gridevo.channel(model, frame, fixed_bins=True), rng.uniform(0, 40)
         indices = 8 * run + np.arange(rng.choice([1, 2, 8]))
         grids = [gridevo.simulate(channel, snr_db, bench.seed, i).received for i in indices]
-        false.append(is_sampled(frame, grids) or better_pulse(frame, grids) is not None)
+        first, *_ = gridevo.estimator("refined", frame).estimate_stack(grids, workers=1)
+        false.append(any(each.kind is gridevo.WaveformWarning for each in first.warnings))
     show("right pulse", {"% warned": percent(false)})
 
 

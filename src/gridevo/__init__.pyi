@@ -6,7 +6,7 @@ from .channels.simulation import Trial as Trial, simulate as simulate
 from .coding.ldpc import LdpcCode as LdpcCode, ldpc as ldpc
 from .detectors.detection import Detection as Detection, detect as detect
 from .estimators.base import Estimator as Estimator
-from .estimators.diagnosis.pulse import identify as identify
+from .estimators.diagnosis.identify import identify as identify
 from .estimators.registry import (
     METHODS as METHODS,
     OFDM_METHODS as OFDM_METHODS,

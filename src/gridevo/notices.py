@@ -94,6 +94,11 @@ def silenced() -> Iterator[None]:
         _silent.reset(token)
 
 
+def is_silenced() -> bool:
+    """Whether this thread is within `silenced`."""
+    return _silent.get()
+
+
 def note(text: str) -> None:
     """Say what is being done or was decided, where nothing is wrong, on the logger "gridevo"."""
     logging.getLogger("gridevo").warning(text)

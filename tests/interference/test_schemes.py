@@ -96,6 +96,10 @@ def test_a_tone_is_found_among_ignored_cells_on_part_of_an_fft(streams, rng):
         received = (trial.received + 30 * ignored * noise(rng, 14, 72))[None]
         expected = expectation(frame, trial.paths, trial.sent, np.zeros(1))
         found = separate(stream, received, trial.sent, expected, None)
-        assert suspect(stream, received, expected) == bool(found) == bool(tones)
+        assert (
+            suspect(stream, received, trial.paths, [(trial.sent, np.zeros(1))])
+            == bool(found)
+            == bool(tones)
+        )
     assert found.interference.tone_frequencies == pytest.approx(tones, abs=30)
     assert not found.interference.impulse_share and not found.interference.spectrum_spread_db

@@ -22,6 +22,8 @@ from gridevo.interference.stream import Stream, spaced, stream_of
 from gridevo.model.compiled.whitening import resampled, whitening_of
 from gridevo.model.parts import scheme_of
 
+_AS_GIVEN = 1.1  # times the given noise: a frame that holds no more has nothing to take out
+_HARMLESS = 1e-4  # of the received power: less noise troubles no constellation
 _UNSURE = 1e-3  # the mean square distance of a symbol's mean from its decision
 _NOTCH_BINS, _NOTCH_GAIN = 1.5, 0.18  # to each side of a tone; its error falls by 15 dB
 
@@ -36,12 +38,14 @@ def detect(task: Task) -> list[Detection]:
 
 def _despite_interference(stream: Stream, task: Task, index: int, plain: Detection) -> Detection:
     frame, grids, paths = task.frame, task.received[index], task.paths[index]
+    heard = np.vdot(grids, grids).real / grids.size
+    if plain.noise_var <= max(_AS_GIVEN * (task.noise_var or 0), _HARMLESS * heard):
+        return plain
     first = Explanation(plain, paths, plain.soft, frame.embed(), frame.data_mask * 1.0)
     beliefs: list[tuple[Complex, Real]] = [(plain.soft, np.zeros(1))]
     if np.mean(np.abs(plain.soft - plain.symbols) ** 2) > _UNSURE:  # they may hide a strong tone
         beliefs.append((first.mean, first.variances))
-    response = frame.response(paths) if stream.on_subcarriers else None
-    if not any(suspect(stream, grids, expectation(frame, paths, *b, response)) for b in beliefs):
+    if not suspect(stream, grids, paths, beliefs):
         return plain
     llrs = None if task.llrs is None else task.llrs[index : index + 1]
     task = replace(task, received=grids[None], paths=[paths], llrs=llrs)

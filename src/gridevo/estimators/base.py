@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from gridevo import checks, limits
 from gridevo.arrays import Complex
 from gridevo.estimators.cancellation import despite_interference
-from gridevo.estimators.diagnosis.symptoms import pilot_warnings
+from gridevo.estimators.diagnosis.advice import POOLED, advised
+from gridevo.estimators.diagnosis.misfit import with_misfit
+from gridevo.estimators.diagnosis.offset import despite_offset
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.each_antenna import combined, of_streams
 from gridevo.estimators.measured_response import as_measured, is_measured
@@ -67,6 +69,7 @@ class Estimator:
         (method,) = self._for_each(pilots, 1)
         (known,) = method._checked_sent(sent, 1)
         result = method._estimate(grid, _noise(noise_var), trace, known)
+        (result,) = advised([result], self.checks_its_fit)
         issue(result.warnings)
         return result
 
@@ -91,9 +94,12 @@ class Estimator:
 
         def one(index: int) -> Estimate:
             result = methods[index]._estimate(stack[index], noise, False, known[index])
+            if index >= POOLED and not result.warnings:
+                result = result.changed(_residual=None)
             return result.finished() if len(stack) > _LONG_STACK else result
 
-        return on_threads(one, range(len(stack)), threads)
+        results = on_threads(one, range(len(stack)), threads)
+        return advised(results, self.checks_its_fit)
 
     def _for_each(self, pilots: ArrayLike | None, frames: int) -> list["Estimator"]:
         """This method, with the pilots of each of so many frames."""
@@ -138,18 +144,13 @@ class Estimator:
     ) -> Estimate:
         """A fit in white noise, less any interference, and with its warnings."""
         if self.checks_its_fit:
-            result = despite_interference(self, received, noise_var, sent, result)
+            method, result = despite_offset(self, received, noise_var, sent, result)
+            result = despite_interference(method, received, noise_var, sent, result)
         if trace and not result.trace:
             grid = np.column_stack([result.paths.dopplers, result.paths.delays])
             only = Iteration("estimate", grid, result.paths, result.operations)
             result = replace(result, trace=(only,))
-        if result.interference:
-            received = received - result.interference.removed
-        # Without a pilot, whatever else the method has noticed is a mere symptom.
-        misplaced = (
-            pilot_warnings(self.frame, received) if sent is None and self.frame.streams == 1 else ()
-        )
-        return result.changed(frame=self.frame, warnings=misplaced or result.warnings)
+        return with_misfit(self.frame, received, sent, result, self.checks_its_fit)
 
     def _in_white_noise(
         self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None

@@ -1,18 +1,18 @@
 """An estimator under interference: it is run again on the grid without that."""
 
-from functools import lru_cache, partial
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gridevo.arrays import Complex
+from gridevo.estimators.diagnosis.scores import refined_for
 from gridevo.estimators.result import Estimate
 from gridevo.interference.cancellation import Explanation, Receiver, cancelled
-from gridevo.interference.expected import expectation
 from gridevo.interference.screening import suspect
 from gridevo.interference.stream import Stream, stream_of
-from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
+from gridevo.notices import AmbiguityWarning, kind_of
 
 if TYPE_CHECKING:
     from gridevo.estimators.base import Estimator
@@ -34,6 +34,8 @@ def despite_interference(
     if not (stream and received.any() and _is_suspect(stream, grids, first)):
         return plain
 
+    ambiguities = tuple(text for text in plain.warnings if kind_of(text) is AmbiguityWarning)
+
     def refitted(method: "Estimator", last: Explanation) -> Explanation:
         assert last.found
         cleaned, kept = last.found.cleaned.reshape(received.shape), last.found.kept
@@ -42,29 +44,27 @@ def despite_interference(
             noise_var=estimate.noise_var * kept if noise_var is None else noise_var,
             operations=last.result.operations + estimate.operations,
             interference=last.found.interference,
+            frame=plain.frame,
+            warnings=tuple(dict.fromkeys(ambiguities + estimate.warnings)),
         )
         return last._replace(result=estimate, paths=estimate.paths)
 
     receiver = Receiver(partial(refitted, method))
     if (modulation := getattr(method, "modulation", None)) and first.variances.any():
         detect = partial(_detected, stream, grids, noise_var, modulation)
-        receiver = Receiver(partial(refitted, _from_pilots(frame)), receiver.fit_pilots, detect)
+        receiver = Receiver(partial(refitted, refined_for(frame)), receiver.fit_pilots, detect)
     best = cancelled(stream, grids, first, receiver)
     return best.result if best else plain
 
 
 def _is_suspect(stream: Stream, grids: Complex, plain: Explanation) -> bool:
     """Under the cells that are known, and again under any data that was detected."""
-    frame, paths, soft = stream.frame, plain.paths, plain.result.soft
+    beliefs = [(plain.mean, plain.variances)]
+    if plain.result.soft is not None:
+        beliefs.append((plain.soft, np.zeros(1)))
     # Unknown data hides what the response leaves out of the single pilot's echo.
-    rough = stream.on_subcarriers or (frame.pilots is None and plain.variances.any())
-    response = frame.response(paths) if rough else None
-    if suspect(stream, grids, expectation(frame, paths, plain.mean, plain.variances, response)):
-        return True
-    response = response if stream.on_subcarriers else None
-    return soft is not None and suspect(
-        stream, grids, expectation(frame, paths, soft, np.zeros(1), response)
-    )
+    rough = stream.on_subcarriers or (stream.frame.pilots is None and plain.variances.any())
+    return suspect(stream, grids, plain.paths, beliefs, plain.result.response if rough else None)
 
 
 def _detected(
@@ -75,10 +75,3 @@ def _detected(
 
     task = Task(stream.frame, constellation(modulation), grids[None], [last.paths], noise_var)
     return detected(stream, task, last)._replace(result=last.result)
-
-
-@lru_cache(maxsize=2)
-def _from_pilots(frame: Frame) -> "Estimator":
-    from gridevo.estimators.registry import estimator
-
-    return estimator("refined", frame)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -139,6 +140,7 @@ class Estimate(Tabular):
     soft: Complex | None = None
     frame: Frame | None = None
     error_variance: Callable[[], Real] | Real | None = None
+    _residual: Any = None  # what the fit left, until the warnings have been made from it
 
     @cached_property
     def response(self) -> Complex:

@@ -37,7 +37,9 @@ def colour_in(stream: Stream, periodogram: Real, background: Background) -> Colo
     held, data = in_steps(densities), in_steps(background.data)
     floor = max(float(np.quantile(np.repeat(held - data, widths), 0.25)), 1e-3 * held.min())
     doubt = _DOUBT * np.average(data, weights=widths)
-    levels = _TOLERANCE * (data + in_steps(background.rest(floor))) + doubt
+    # If all the rest is an error of the channel, the data's own density is wrong by their product.
+    rest = in_steps(background.rest(floor))
+    levels = _TOLERANCE * (data + rest) + np.maximum(doubt, 2 * np.sqrt(data * rest))
     ratios = np.maximum(held / levels, 1)
     evidence = (looks * widths * (ratios - 1 - np.log(ratios)) - _STEP_PENALTY).clip(min=0)
     excess = np.zeros(len(periodogram))

@@ -11,8 +11,8 @@ from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compile
 from gridevo.model.compiled.layout import grid_plane
 from gridevo.model.compiled.whitening import WHITE, Whitening
 from gridevo.model.frame import Frame
-from gridevo.model.parts import scheme_of, waveform_of
-from gridevo.model.paths import Paths
+from gridevo.model.parts import one_antenna, scheme_of, waveform_of
+from gridevo.model.paths import Paths, computed
 from gridevo.model.streams import gains_of
 
 MODEL_ERROR = 3e-4
@@ -20,6 +20,8 @@ MODEL_ERROR = 3e-4
 
 _DRAWS = 4  # of the unknown data, sent through the channel to see where it lands
 _ERROR = 1e-5  # of the channel's energy: what its compiled form may leave out
+
+_one_antenna = lru_cache(maxsize=8)(one_antenna)  # a frame is slow to hash anew
 
 
 class Expected(NamedTuple):
@@ -34,17 +36,31 @@ def expectation(
 ) -> Expected:
     """For a sent grid of this `mean` and these `variances`.
 
-    Under OFDM, or if the paths' `response` is given, the interference between carriers is left out.
-    That needs no kernel.
+    If the paths' `response` is given, the interference between carriers is left out. That is far
+    quicker under OFDM, and needs no kernel.
     """
     sent = mean.reshape(1, frame.streams, *frame.shape)
     if variances.any():
         count = 1 if response is not None else _DRAWS
         sent = np.concatenate([sent, _unit_draws(sent.shape[1:])[:count] * np.sqrt(variances)])
-    if response is None and scheme_of(frame).on_subcarriers:
-        response = frame.response(paths)
-    grids = arriving(frame, paths, sent) if response is None else _faded(frame, response, sent)
+    if response is not None:
+        grids = _faded(frame, response, sent)
+    elif scheme_of(frame).on_subcarriers:
+        grids = _faded(frame, frame.response(paths), sent)
+        grids[0] = frame.propagate(mean.reshape(frame.sent_shape), paths)
+    else:
+        grids = arriving(frame, paths, sent)
     return Expected(grids[0], grids[1:] if variances.any() else np.zeros_like(grids))
+
+
+def strongest_antenna(frame: Frame, grids: Complex, paths: Paths) -> tuple[int, Frame, Paths]:
+    """Its index in `grids` [A, N, M], and the frame and the paths as it alone has them."""
+    if frame.antennas == 1:
+        return 0, frame, paths
+    antenna = int(np.abs(grids[:, :, ::4]).sum(axis=(1, 2)).argmax())
+    gains = gains_of(frame, paths)[:, antenna, None]
+    gains = gains if frame.streams > 1 else gains.ravel()
+    return antenna, _one_antenna(frame), computed(gains, paths.dopplers, paths.delays)
 
 
 def arriving(frame: Frame, paths: Paths, sent: Complex, whitening: Whitening = WHITE) -> Complex:

@@ -98,8 +98,8 @@ def spaced(samples: Complex, places: Integer, length: int) -> Complex:
 
 def power(values: Complex) -> Real:
     """The mean over all axes but the last."""
-    squares = (values.real**2 + values.imag**2).reshape(-1, values.shape[-1])
-    return squares[0] if len(squares) == 1 else squares.mean(axis=0)
+    squares = values.real**2 + values.imag**2
+    return squares if squares.ndim == 1 else squares.reshape(-1, values.shape[-1]).mean(axis=0)
 
 
 def blocks(values: Real, width: int) -> Real:

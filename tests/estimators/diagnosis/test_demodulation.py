@@ -9,7 +9,6 @@ from scipy.io import savemat
 import gridevo
 from gridevo import Frame, Paths
 from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings
-from gridevo.estimators.diagnosis.demodulation import better_advance, wrong_order
 
 SIONNA = "--scheme ofdm --waveform cp --prefix-length 18 --taps=-6,11 --max-doppler 0.48 "
 SIONNA += "--max-delay 4.5 --pilots rx.mat:refGrid --data-mask rx.mat:mask"
@@ -37,9 +36,8 @@ def test_a_grid_from_matlab_is_read_and_a_wrong_setting_is_named(advance, turned
 def test_the_window_is_found_in_known_frames(scheme):
     frame = Frame(14, 64, 1, 4, waveform="cp", prefix_length=9, scheme=scheme, window_advance=3)
     trial = gridevo.simulate(gridevo.channel("eva", frame, speed_kmh=200), 30)
-    grids, sent = trial.received[None], trial.sent[None]
-    assert better_advance(replace(frame, window_advance=8), grids, sent) == frame
-    assert better_advance(frame, grids, sent) is None
+    for stated in frame, replace(frame, window_advance=8):
+        assert gridevo.identify(stated, trial.received, sent=trial.sent) == frame
 
 
 @pytest.mark.parametrize("m", [31, 64])
@@ -47,8 +45,10 @@ def test_a_response_in_an_ffts_order_is_noticed(m, rng):
     frame = Frame(16, m, 7.5, m - 1, scheme="ofdm", pilots=np.ones((16, m)))
     response = frame.propagate(frame.embed(), Paths([1, 0.5], [0.3, -2], [2.4, 7.7]))
     response = response + 0.1 * noise(rng, 1, 16, m)
-    assert wrong_order(frame, response, None) is None
-    assert wrong_order(frame, np.fft.ifftshift(response, -1), None)
+    method = gridevo.estimator("refined", frame)
+    assert not method.estimate_stack(response)[0].warnings
+    (text,) = method.estimate_stack(np.fft.ifftshift(response, -1))[0].warnings
+    assert "in an FFT's order" in text
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gridevo import checks
-from gridevo.estimators.diagnosis.symptoms import pilot_warnings
+from gridevo.estimators.diagnosis.pilots import pilot_warnings
 from gridevo.files.grids.loaded import Loaded
 from gridevo.files.stored.estimates import read_paths
 from gridevo.model.frame import Frame

@@ -6,7 +6,6 @@ from outside import pulse_file
 from reference import db, error_db, paper_frame, trials
 
 from gridevo import estimator, identify, nmse
-from gridevo.estimators.diagnosis.pulse import better_pulse
 
 GNU_RADIO = ["rcp_rrc22", "cp_rrc35", "cp_ofdm", "cp_ofdm-zero-based"]
 
@@ -46,13 +45,14 @@ def test_frames_that_cannot_tell_keep_the_given_pulse(snr_db, options):
 @pytest.mark.parametrize(("model", "snr_db"), [("paper", 0), ("paper", 40), ("dense", 20)])
 def test_the_right_pulse_is_left_alone(link, model, snr_db):
     frame = paper_frame(link)
-    assert better_pulse(frame, stack(3, snr_db, frame, model)) is None
+    results = estimator("refined", frame).estimate_stack(stack(3, snr_db, frame, model))
+    assert not any(result.warnings for result in results)
 
 
 @pytest.mark.parametrize("name", GNU_RADIO)
 def test_gnu_radios_pulses_are_found_and_fit(name):
     arrays, true, channels = pulse_file(f"gnuradio_{name}")
-    found = better_pulse(plain(true), arrays["y_dd"])
+    found = identify(plain(true), arrays["y_dd"])
     assert (found.pulse, found.taps) == (true.pulse, None)
     assert found.rolloff == pytest.approx(true.rolloff, abs=0.05)
     assert error_on_file(true, arrays, channels) < -32

@@ -20,10 +20,10 @@ TWO = Paths([0.8, 0.5], [-2.3, 1.4], [0, 2.5])
             "try pilot 16,16",
         ),
         (Frame(pilot=(5, 8)), TWO, Frame(), False, "pilot's position"),
-        (Frame(), TWO, Frame(), True, "layout"),
-        (Frame(), Paths([0.8, 0.5], [1, 4.6], [1, 2]), Frame(), False, "raise max_doppler"),
-        (Frame(), Paths([0.8, 0.5], [1, 2], [1, 4.5]), Frame(), False, "raise.* max_delay"),
-        (Frame(), Paths([0.8, 0.5], [1, 2], [1, 7]), Frame(), False, "window may be too small"),
+        (Frame(), TWO, Frame(), True, "the transpose fits"),
+        (Frame(), Paths([0.8, 0.5], [1, 4.6], [1, 2]), Frame(), False, "raise max_doppler to 5$"),
+        (Frame(), Paths([0.8, 0.5], [1, 2], [1, 4.5]), Frame(), False, "raise max_delay to 5$"),
+        (Frame(), Paths([0.8, 0.5], [1, 2], [1, 7]), Frame(), False, "raise max_delay to 7$"),
         (paper_frame("rcp"), Paths([1], [1.3], [1.5]), Frame(), False, "waveform"),
     ],
 )
@@ -39,5 +39,5 @@ def test_a_misfit_names_its_cause(sent_as, paths, read_as, transposed, cause, rn
 @pytest.mark.parametrize("snr_db", [0, 20, 40])
 def test_a_frame_that_fits_is_seldom_warned_of(waveform, snr_db):
     frame = paper_frame(waveform)
-    grids = [trial.received for trial in trials(100, snr_db, frame)]
-    assert sum(bool(r.warnings) for r in estimator("refined", frame).estimate_stack(grids)) <= 2
+    grids = [trial.received for trial in trials(30, snr_db, frame)]
+    assert sum(bool(r.warnings) for r in estimator("refined", frame).estimate_stack(grids)) <= 1

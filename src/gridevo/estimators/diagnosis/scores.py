@@ -1,0 +1,82 @@
+"""How well a frame's settings explain some grids: the log evidence of `refined`'s fit to each."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridevo.arrays import Complex
+from gridevo.estimators.result import Estimate
+from gridevo.model.frame import Frame
+from gridevo.model.parts import window_of
+
+if TYPE_CHECKING:
+    from gridevo.estimators.base import Estimator
+
+_USUAL_TAILS = 6  # taps on each side of the delays
+_PATH_PENALTY = 10.0  # in log evidence
+
+
+@lru_cache(maxsize=16)
+def refined_for(frame: Frame) -> "Estimator":
+    """The default method, kept for the next frame that needs a second look."""
+    from gridevo.estimators.registry import estimator  # which imports this module
+
+    return estimator("refined", frame)
+
+
+def refit(frame: Frame, grid: Complex, sent: Complex | None) -> Estimate:
+    """That method's fit, with no second look."""
+    return refined_for(frame)._in_white_noise(grid, None, False, sent).changed(frame=frame)
+
+
+def usual_taps(frame: Frame) -> tuple[int, int]:
+    """Where link simulators cut a pulse off."""
+    return math.floor(frame.min_delay) - _USUAL_TAILS, math.ceil(frame.max_delay) + _USUAL_TAILS
+
+
+class Scores:
+    """Of frames that differ only in their link. `sent` holds a grid for each received one.
+
+    The single pilot's window brings the evidence of the fit. Every other cell counts by what is
+    left of it once the known part of the sent grid has gone through the fitted paths.
+    """
+
+    def __init__(self, frame: Frame, grids: Complex, sent: Complex | None) -> None:
+        self.grids, self._sent = grids, sent
+        self._known = np.broadcast_to(frame.embed(), grids.shape) if sent is None else sent
+        self._near_pilot = frame.pilots is None and sent is None
+        rest = frame.observed.copy()
+        if self._near_pilot:
+            rest[window_of(frame, None).index] = False
+        unknown = frame.data_mask & (sent is None)
+        self._regions = [cells for cells in (rest & unknown, rest & ~unknown) if cells.any()]
+        self._fits: dict[tuple[Frame, int], Estimate] = {}
+        self._scores: dict[tuple[Frame, int], float] = {}
+
+    def of(self, frame: Frame, count: int | None = None) -> float:
+        """The log evidence of the first `count` grids."""
+        return sum(self._score(frame, index) for index in range(len(self.grids))[:count])
+
+    def fit(self, frame: Frame, index: int) -> Estimate:
+        """Taps end far from a path's peak, so one fit serves every cut of a pulse.
+
+        The pilot's window does not see the cut at all. A whole known grid does.
+        """
+        if frame.taps:
+            frame = replace(frame, taps=None if self._near_pilot else usual_taps(frame))
+        if (frame, index) not in self._fits:
+            sent = None if self._sent is None else self._sent[index]
+            self._fits[frame, index] = refit(frame, self.grids[index], sent)
+        return self._fits[frame, index]
+
+    def _score(self, frame: Frame, index: int) -> float:
+        if (frame, index) not in self._scores:
+            fit = self.fit(frame, index)
+            left = np.abs(self.grids[index] - frame.propagate(self._known[index], fit.paths)) ** 2
+            misfit = sum(cells.sum() * math.log(left[cells].mean()) for cells in self._regions)
+            own = fit.evidence if self._near_pilot else -_PATH_PENALTY * len(fit.resolved)
+            self._scores[frame, index] = (own or 0.0) - misfit
+        return self._scores[frame, index]
