@@ -15,6 +15,9 @@ SMOOTHING = 0.6, 0.3
 POOLED = 8.0
 """Gains that a node must see to trust itself as much as its neighbours."""
 
+OVERSTEP = 1.5
+"""The power of MacKay's ratio, which falls short since neighbours stand in for each other."""
+
 CAUTION = 1.0
 """Gains that are taken to have been seen empty, so that DMC which hardly shows fades away."""
 
@@ -53,22 +56,35 @@ class Dmc:
             (by_delay.T * self.profile) @ by_delay.conj(),
         )
 
-    def updated(self, seen: Real, expected: Real, most_energy: float) -> "Dmc":
+    def updated(self, seen: Real, expected: Real, most_energy: float) -> tuple["Dmc", float]:
         """MacKay's update: a variance grows by the power that it sees over what it expects.
 
-        Both are [Dopplers, delays], in units of each node's variance.
+        Both are [Dopplers, delays], in units of each node's variance. It also returns about how
+        much the log evidence will rise.
         """
         growth = (seen.sum() + 1e-30) / (expected.sum() + CAUTION)
         seen = seen * (expected.sum() / (seen.sum() + 1e-30))
-        spectrum = _reshaped(
-            self.dopplers, self.spectrum, seen.sum(1), expected.sum(1), self.steps[0], SMOOTHING[0]
+        spectrum, doppler_rise = _reshaped(
+            self.dopplers,
+            self.spectrum,
+            seen.sum(1),
+            expected.sum(1),
+            self.steps[0],
+            SMOOTHING[0],
         )
-        profile = _reshaped(
-            self.delays, self.profile, seen.sum(0), expected.sum(0), self.steps[1], SMOOTHING[1]
+        profile, delay_rise = _reshaped(
+            self.delays,
+            self.profile,
+            seen.sum(0),
+            expected.sum(0),
+            self.steps[1],
+            SMOOTHING[1],
         )
         total = profile.sum()
-        spectrum *= min(growth * total, most_energy / spectrum.sum())
-        return Dmc(self.dopplers, self.delays, spectrum, profile / total, self.steps)
+        growth = min(growth, most_energy / (total * spectrum.sum()))
+        rise = doppler_rise + delay_rise + expected.sum() * (growth - 1 - math.log(growth))
+        spectrum *= growth * total
+        return Dmc(self.dopplers, self.delays, spectrum, profile / total, self.steps), float(rise)
 
 
 @kernel
@@ -87,11 +103,17 @@ def smoothing_width(positions: Real, powers: Real, step: float, most: float) -> 
 
 @kernel
 def _reshaped(
-    nodes: Real, profile: Real, seen: Real, expected: Real, step: float, smoothing: float
-) -> Real:
+    nodes: Real,
+    profile: Real,
+    seen: Real,
+    expected: Real,
+    step: float,
+    smoothing: float,
+) -> tuple[Real, float]:
     """profile (seen + POOLED r) / (expected + POOLED), where r is that ratio among neighbours."""
     width = smoothing_width(nodes, profile, step, smoothing)
     out = np.empty(len(nodes))
+    rise = 0.0
     for i in range(len(nodes)):
         seen_near = expected_near = INERTIA * step
         for j in range(len(nodes)):
@@ -100,6 +122,7 @@ def _reshaped(
                 weight = math.exp(-0.5 * distance**2)
                 seen_near += weight * seen[j]
                 expected_near += weight * expected[j]
-        out[i] = profile[i] * (seen[i] + POOLED * seen_near / expected_near)
-        out[i] /= expected[i] + POOLED
-    return out
+        ratio = (seen[i] + POOLED * seen_near / expected_near) / (expected[i] + POOLED)
+        out[i] = profile[i] * ratio**OVERSTEP
+        rise += expected[i] * (ratio - 1 - math.log(ratio))
+    return out, rise

@@ -59,6 +59,7 @@ class Fit:
         error: the expected squared error of the channel, at a mean antenna.
         faintest: the weakest path's significance, in thresholds; 0 without paths.
         evidence: the logarithm of the measurement's probability under the hypothesis.
+        rise: by how much the next round is expected to raise that.
         rounds, converged, operations: of the loop.
     """
 
@@ -75,6 +76,7 @@ class Fit:
     rounds: int = 0
     converged: bool = False
     operations: int = 0
+    rise: float = 0.0
 
     @cached_property
     def powers(self) -> Real:

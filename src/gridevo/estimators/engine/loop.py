@@ -19,13 +19,12 @@ from gridevo.estimators.engine.protocols import Leftover, Measurement
 from gridevo.estimators.engine.search import Search
 from gridevo.estimators.engine.starts import starts_for
 
-SETTLED = 1.0
-"""A rise in the log evidence that ends the rounds."""
+SETTLED = 1.0, 0.03
+"""A rise in the log evidence that is not worth a round: so much, and so much for each unknown."""
 
-FIRST_RISE = 1.5
-"""In the log evidence, for each unknown: what the next round may bring a start that has DMC."""
+OUTLOOK = 4.0
+"""Rounds' worth of its expected rise that a start may still make up."""
 
-PER = 0.03
 TEMPERING = 1.3
 """Doubt in the log evidence, times the root of the unknowns by which two fits differ."""
 
@@ -50,15 +49,15 @@ def infer(measurement: Measurement, settings: Settings, first: Fit) -> list[Fit]
 
 def settle(measurement: Measurement, settings: Settings, fit: Fit, rival: Fit | None = None) -> Fit:
     """Rounds from a start, until the evidence stops rising or cannot catch up with a `rival`."""
-    fit = one_round(measurement, settings, replace(fit, rounds=0, operations=0))
-    rise = FIRST_RISE * fit.unknowns * len(fit.gains) * (fit.dmc is not None)
+    fit = replace(fit, rounds=0, operations=0)
     while fit.rounds < settings.max_iterations:
-        if rival is not None and _log_odds(fit, rival, 2 * rise) < -HOPELESS:
-            break
         before, fit = fit, one_round(measurement, settings, fit)
-        rise = fit.evidence - before.evidence
-        if rise < SETTLED * (1 + PER * fit.unknowns * len(fit.gains)):
+        enough = SETTLED[0] + SETTLED[1] * fit.unknowns * len(fit.gains)
+        stalled = fit.rounds > 2 and fit.evidence < before.evidence + enough
+        if stalled or (fit.rise < enough and before.error < np.inf):
             return replace(fit, converged=True)
+        if rival is not None and _log_odds(fit, rival, OUTLOOK * fit.rise) < -HOPELESS:
+            break
     return fit
 
 
@@ -74,7 +73,7 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
     unknowns = len(found.parameters) * (len(found.gains) + search.free.sum() / 2) / antennas
     left_over = float(np.vdot(residual, residual).real)
 
-    dmc, dmc_gains = fit.dmc, None
+    dmc, dmc_gains, rise = fit.dmc, None, 0.0
     if dmc is not None:
         variances, lattice = dmc.variances, search.lattice
         matched = lattice.correlate(residual).reshape(antennas, *variances.shape)
@@ -85,7 +84,8 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
         evidence -= min(dmc.steps[0], 0.5) * float(np.log1p(expected.sum(axis=1)).sum())
         unknowns += float(expected.sum()) / antennas
         left_over -= float(seen.sum())
-        dmc, dmc_gains = dmc.updated(seen, expected, measurement.most_energy), variances * matched
+        dmc, rise = dmc.updated(seen, expected, measurement.most_energy)
+        dmc_gains = variances * matched
 
     fit = Fit(
         found.parameters,
@@ -102,7 +102,9 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
         operations=fit.operations + search.whitener.operations,
     )
     leftover = Leftover(residual, basis, left_over)
-    return replace(fit, noise=measurement.next_noise(fit, search.whitener, leftover))
+    noise = measurement.next_noise(fit, search.whitener, leftover)
+    rise += measurement.values_read / 2 * (noise / fit.noise - 1 - math.log(noise / fit.noise))
+    return replace(fit, noise=noise, rise=rise)
 
 
 def best_of(fits: Sequence[Fit]) -> Fit:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import blas
 from scipy.special import gammainccinv
 
 from gridevo.arrays import Complex, Mask, Real
@@ -25,7 +26,7 @@ MOST_STEPS = 8
 SETTLED = 0.05
 """For each path, a fall in cost that is not worth another step."""
 
-ROUGHLY = 0.1
+ROUGHLY = 0.05
 """Of a new path's significance: while more such paths may come, smaller steps can wait."""
 
 PLAIN = 1.5
@@ -51,9 +52,11 @@ class Search:
         bins = math.prod(high - low + 1 for low, high in ranges)
         self.threshold = _threshold(settings.threshold, bins, 1 if self.line else self.antennas)
         self.most_paths = most_paths(settings, bins)
+        self._y_adjoint = self.whitener.y.conj().swapaxes(1, 2)
         self._y_energy = float(np.vdot(self.whitener.y, self.whitener.y).real)
         self.faintest = 0.0
         """After `run`, the weakest path's significance, in thresholds."""
+        self._tolerance = SETTLED / 2 * fit.unknowns * self.antennas
         self._energy = measurement.energy
         faintest = settings.threshold * measurement.error_variance(fit.noise)
         self._typical_variance = max(
@@ -95,9 +98,8 @@ class Search:
     def project(self, parameters: Real, variances: Real) -> Projection:
         """The best gains for paths at `parameters`."""
         atoms = self.whitener.atoms(parameters)
-        conjugates = atoms.conj()
-        gram: Complex = conjugates @ atoms.swapaxes(1, 2)
-        matched: Complex = conjugates @ self.whitener.y.swapaxes(1, 2)
+        gram = _gram(atoms)
+        matched: Complex = (atoms @ self._y_adjoint).conj()
         if self.line:
             gram, matched = over_the_line(gram, matched, parameters[:, 2])
         solution = normal_equations(gram, matched, variances, self._y_energy)
@@ -110,7 +112,7 @@ class Search:
             parameters, promised = damped_step(
                 now.parameters, now.gradient, now.hessian, damping, self.bounds, self.free
             )
-            if promised < max(SETTLED * len(parameters), tolerance):
+            if promised < max(SETTLED * len(parameters), self._tolerance, tolerance):
                 break
             moved = self.project(parameters, now.variances)
             if moved.cost < now.cost:
@@ -193,6 +195,14 @@ class Search:
         parameters = np.array([each[index] for each, index in zip(nodes, best, strict=True)])
         gains = matched[:, :, *best] / precisions[:, :, best[0], best[1]].reshape(-1, 1)
         return float(scores[best]), parameters, float(np.vdot(gains, gains).real) / gains.size
+
+
+def _gram(rows: Complex) -> Complex:
+    """[B, n, n]: conj(rows) rows^T. BLAS takes half the time for it, once it is large."""
+    if rows.size * rows.shape[1] < 2**18:
+        return rows.conj() @ rows.swapaxes(1, 2)
+    upper = np.array([blas.zherk(1.0, each.T, trans=2) for each in rows])
+    return upper + np.triu(upper, 1).conj().swapaxes(1, 2)
 
 
 def most_paths(settings: Settings, bins: float) -> int:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridevo.arrays import Mask, Real
+from gridevo.estimators.engine.axis import Axis
 from gridevo.estimators.engine.dmc import SMOOTHING, Dmc, smoothing_width
 from gridevo.estimators.engine.fit import Fit, Hypothesis, Settings
 from gridevo.estimators.engine.protocols import Measurement
@@ -122,14 +123,20 @@ def _profile(sparse: Fit, axis: int, nodes: Real, step: float) -> Real:
 
 
 def _whole_axes(measurement: Measurement, sparse: Fit) -> tuple[bool, bool]:
-    """Whether most Dopplers, and most delays, lie near whole bins of their range."""
+    """Whether the Dopplers, and the delays, lie near whole bins of their range.
+
+    Each bin counts once, so that a static cluster does not speak for the other paths.
+    """
     errors = 0.4 * np.sqrt(measurement.error_variance(sparse.noise) / (sparse.powers + 1e-300))
-    near = np.abs(sparse.parameters - sparse.parameters.round()) < NEAR_WHOLE + 2 * errors[:, None]
-    axes = zip(near.sum(axis=0), (measurement.doppler, measurement.delay), strict=True)
-    dopplers, delays = (
-        count > len(near) / 2 and np.count_nonzero(axis.nodes % 1 == 0) > 1 for count, axis in axes
-    )
-    return bool(dopplers), bool(delays)
+
+    def on_bins(positions: Real, axis: Axis) -> bool:
+        bins = positions.round()
+        near = np.abs(positions - bins) < NEAR_WHOLE + 2 * errors
+        shares = 1 / np.sum(bins[:, None] == bins, axis=1)
+        return bool(shares @ near > shares.sum() / 2 and np.count_nonzero(axis.nodes % 1 == 0) > 1)
+
+    dopplers, delays = sparse.parameters.T
+    return on_bins(dopplers, measurement.doppler), on_bins(delays, measurement.delay)
 
 
 def _rounded(fit: Fit, whole: tuple[bool, bool]) -> Fit:

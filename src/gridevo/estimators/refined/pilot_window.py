@@ -22,7 +22,7 @@ from gridevo.model.parts import window_of
 from gridevo.model.response import Response
 from gridevo.model.window import Window
 
-USUAL_NOISE = 0.02
+USUAL_NOISE = 0.01
 """Of a data cell's power: less hides under the leakage, and a fit had better start high."""
 
 LEAST_NOISE = 1e-10
@@ -36,6 +36,9 @@ FELT = 0.5
 
 QUIET = 0.5
 """Of a data cell's power: cells with less leakage tell of the pilot's echo and of the noise."""
+
+OVERSTEP = 1.4
+"""The power of MacKay's ratio. It falls short, since leakage and DMC share the noise's cells."""
 
 IGNORED = 1e6
 """The variance of a cell that tells nothing, against a channel's energy."""
@@ -69,18 +72,11 @@ class Others(NamedTuple):
 
     Attributes:
         fits: of their channels, so far.
-        missed: the energy of those channels that the fits leave out.
-        echoes: [N M], the variance of what is left of their pilots' echoes in each cell.
+        echoes: [N M], the variance of what the fits leave of their pilots' echoes in each cell.
     """
 
     fits: tuple[Fit, ...] = ()
-    missed: float = 0.0
     echoes: Real | None = None
-
-    @property
-    def energy(self) -> float:
-        """Of all their channels."""
-        return self.missed + sum(each.energy for each in self.fits)
 
 
 class PilotWindow:
@@ -114,35 +110,42 @@ class PilotWindow:
 
         Before any channel is known, the cells are taken as independent, which costs far less.
         """
-        data = np.maximum(self._totals - fit.noise, 0.1 * fit.noise)
-        variances = fit.noise + self._disturbance
         if fit.error == np.inf:
-            variances = variances + data.mean() * self._geometry.typical_powers
-            by_cell = variances.reshape(self.y.shape[1:])
-            return SeparableWhitener(self.doppler, self.delay, self.y, by_cell, None)
+            variances = self._cell_variances(fit.noise).reshape(self.y.shape[1:])
+            return SeparableWhitener(self.doppler, self.delay, self.y, variances, None)
         if fit.rounds or self._doubt == 1:  # a start may have dropped some of its channel
             self._follow(fit)
+        data = np.maximum(self._totals - fit.noise, 0.1 * fit.noise)
         covariance = self._leakage * data[: len(self._leakage), None, None]
-        np.einsum("bii->bi", covariance)[...] += variances
+        np.einsum("bii->bi", covariance)[...] += fit.noise + self._disturbance
         return FullWhitener(self.doppler, self.delay, self.y, covariance, fit.dmc)
 
     def error_variance(self, noise: float) -> float:
         return noise + WHITENED * self._total * (1 + 10 * self._doubt)
 
     def next_noise(self, fit: Fit, whitener: Whitener, leftover: Leftover) -> float:
-        """MacKay's update, within what the data cells allow."""
-        if not isinstance(whitener, FullWhitener):
-            return fit.noise
-        adjoint = whitener.root.swapaxes(1, 2)
-        seen = leftover.residual.conj() @ adjoint
-        taken = leftover.basis.conj() @ adjoint
-        trace = np.vdot(whitener.root, whitener.root).real
-        expected = max(trace - 2 * np.vdot(taken, taken).real, trace / 5) * seen.shape[1]
-        noise = fit.noise * np.vdot(seen, seen).real / expected
+        """MacKay's update, or for independent cells Fisher's scoring, within the bounds."""
+        if isinstance(whitener, FullWhitener):
+            adjoint = whitener.root.swapaxes(1, 2)
+            seen = leftover.residual.conj() @ adjoint
+            taken = leftover.basis.conj() @ adjoint
+            trace = np.vdot(whitener.root, whitener.root).real
+            expected = max(trace - 2 * np.vdot(taken, taken).real, trace / 5) * seen.shape[1]
+            noise = fit.noise * (np.vdot(seen, seen).real / expected) ** OVERSTEP
+        else:
+            weights = 1 / self._cell_variances(fit.noise)
+            excess = np.mean(np.abs(leftover.residual[0]) ** 2, axis=0) - 1
+            noise = fit.noise + excess @ weights / (weights @ weights)
+            noise = min(max(noise, USUAL_NOISE * self._total), fit.noise)
         return float(min(max(noise, self._noises[0]), self._noises[1]))
 
     def evidence_outside(self, noise: float) -> float:
         return self.y.size * math.log(self.data_power / math.pi)
+
+    def _cell_variances(self, noise: float) -> Real:
+        """With a typical channel's leakage."""
+        data = max(self._total - noise, 0.1 * noise)
+        return noise + self._disturbance + data * self._geometry.typical_powers
 
     def _set_levels(self, powers: Real, noise_var: float | None) -> None:
         """A first guess of the noise and of the channel's energy, and the bounds on both.
@@ -156,7 +159,7 @@ class PilotWindow:
         excess = float(powers[quiet].sum()) - background * quiet.sum()
         doubt = 4 * background * math.sqrt(quiet.sum())
         chance = 2 / math.sqrt(len(self.y) * len(self._geometry.data_cells))
-        heard = (excess + doubt + self._others.energy) * self.data_power
+        heard = (excess + doubt + sum(each.energy for each in self._others.fits)) * self.data_power
 
         floor = LEAST_NOISE * float(powers.sum()) + 1e-100
         self._noises = max((1 - chance) * total - 2 * heard, floor), (1 + chance) * total + floor
@@ -180,7 +183,7 @@ class PilotWindow:
                 more, energy = self._geometry.leakage.of(other)
                 covariances += more
                 energies += energy
-            missed = doubt * self.energy + self._others.missed
+            missed = doubt * self.energy + sum(each.error for each in self._others.fits)
             covariances *= 1 / self._geometry.filled
             covariances += missed * self._geometry.typical
             covariances *= 1 / (energies + missed)[:, None, None]

@@ -68,9 +68,11 @@ def named_paths(posterior: Posterior, false_alarm: float | None) -> Named:
 
 def _significant(posterior: Posterior, fit: Fit, false_alarm: float | None) -> Named:
     """Those of a fit's paths, or groups of them, that stand out of the noise."""
-    free = replace(fit, hypothesis=replace(fit.hypothesis, whole=(False, False)))
+    free = replace(fit, hypothesis=replace(fit.hypothesis, whole=(False, False)), unknowns=0.0)
     search = Search(posterior.measurement, posterior.settings, free)
     found, paths = search.start(free), len(fit.parameters)
+    if not any(fit.hypothesis.whole):
+        found = search.move(found)
     axes = found.parameters.shape[1]
     covariance = search.covariance(found)
     parameters, errors = np.zeros((2, paths, 3))

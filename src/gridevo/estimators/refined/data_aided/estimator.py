@@ -83,14 +83,16 @@ class DataAided(Refined):
         """
         designs = self._whole_frame.designs(received, start.delays, start.noise_var)
         residual, misfits = Residual(designs, received.grids), []
+        weights = residual.weights()
         for each in (start, fitted):
             for stream, posterior in enumerate(each.posteriors):
                 residual.take(stream, posterior)
-            misfits.append(sum(map(residual.misfit, range(len(designs)))))
+            misfits.append(np.vdot(residual.left, residual.left * weights).real)
         unknowns = sum(each.unknowns + len(received.grids) for each in start.posteriors)
-        cells = len(received.grids) * sum(design.cells for design in designs)
+        cells = len(received.grids) * np.count_nonzero(weights)
         noise = misfits[0] / max(cells - unknowns, cells / 4)
-        return misfits[1] - misfits[0] < noise * (2 * unknowns + 5 * math.sqrt(unknowns) + 5)
+        allowed = 2 * unknowns + 5 * math.sqrt(unknowns) + 5
+        return bool(misfits[1] - misfits[0] < allowed * noise)
 
     @property
     def _unsure(self) -> str:

@@ -69,10 +69,12 @@ class Design:
 
     def chosen_by_cost(self, reused: bool) -> "Design":
         """With the exact inverse, if the Kronecker product is too poor for what it saves."""
-        probe = np.exp(2j * np.pi * np.random.default_rng(0).random((1, *self.shape)))
-        back = self.solution(probe, self.operator.apply(self._unwhitened(probe)), 0).gradient
-        mismatch = float(np.mean(np.abs(probe - back) ** 2))
-        size = probe.size
+        shape = self.zeros(2).shape
+        channels = np.exp(2j * np.pi * np.random.default_rng(0).random(shape))
+        probes = self.whitened(channels)
+        missed = probes - self.solution(channels, self.operator.apply(channels), 0).gradient
+        mismatch = np.vdot(missed, missed).real / np.vdot(probes, probes).real
+        size = probes[0].size
         if size <= MOST_FULL and mismatch > (size / 1500 if reused else 0.5):
             echoes = self.echoes()[:, self.weights.ravel() > 0]
             inverse, self.rank, logdet = ridge_inverse(

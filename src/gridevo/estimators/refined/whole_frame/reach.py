@@ -46,13 +46,17 @@ def covering(design: Design, solution: Solution, stated: Delays) -> Delays:
         low = stated[0] - _doubled(stated[0] - early[0] + 1)
     if len(late):
         high = stated[1] + _doubled(late[-1] + 1 - stated[1])
+    # No two delays of the range may be a whole period apart.
+    spare = design.operator.period - 1 - (stated[1] - stated[0])
+    low = min(max(low, stated[0] - math.floor(spare / 2)), design.delay.low)
+    high = max(min(high, stated[1] + math.floor(spare / 2)), design.delay.high)
     return low, high
 
 
 def _shown(design: Design, solution: Solution, lags: Integer, stated: Delays) -> Mask:
     """The `lags` at which the residual's delay-Doppler map stands out of the noise."""
     by_lag = design.operator.by_lag(solution.cross_spectra)
-    antennas, _, period = by_lag.shape
+    antennas, period = len(by_lag), design.operator.period
     # Of the lags that are the same but for whole periods, only those nearest to the range count.
     middle = (stated[0] + stated[1]) / 2
     own = (middle - period / 2 <= lags) & (lags < middle + period / 2)

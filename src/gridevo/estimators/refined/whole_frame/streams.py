@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, Real
 from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.whole_frame.design import Design, Solution
 
@@ -43,6 +43,14 @@ class Residual:
         """The weighted energy that is left in that stream's cells."""
         design = self.designs[stream]
         return design.misfit(self.left[:, design.operator.rows])
+
+    def weights(self) -> Real:
+        """[N, M]: of the cells that any stream reads."""
+        weights = np.zeros(self.left.shape[1:])
+        for design in self.designs:
+            rows = design.operator.rows
+            weights[rows] = np.maximum(weights[rows], design.weights)
+        return weights
 
     def _replace(self, stream: int, coefficients: Complex, echo: Complex) -> None:
         self.left[:, self.designs[stream].operator.rows] += np.subtract(self._echoes[stream], echo)
