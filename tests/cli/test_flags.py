@@ -63,7 +63,8 @@ def test_each_flag_on_a_file_acts_or_is_refused(cli, rng, caplog, name):
     saving.wav("samples.wav", samples)
     saving.sigmf(samples)
     cli("simulate --frames 2")
-    assert (plain := outcome(name))
+    plain = outcome(name)
+    assert plain
     idle = {flag for flag, value in FLAGS.items() if outcome(name, **{flag: value}) == plain}
     if name == "grid.npy":  # its first frame is all that it has
         idle.remove("count")
