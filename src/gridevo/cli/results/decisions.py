@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 from warnings import catch_warnings
@@ -19,7 +20,7 @@ from gridevo.files.arrays.opening import variable_named
 from gridevo.files.grids.loaded import Loaded
 from gridevo.files.grids.sent import Sent, sent_bits
 from gridevo.files.stored.arrays import write_arrays
-from gridevo.files.text.writing import write_csv
+from gridevo.files.text.writing import write_rows
 from gridevo.kernels.threads import usable_cores
 from gridevo.model.modulation import Bits, Constellation
 from gridevo.notices import ConvergenceWarning, FileWarning, WaveformWarning, note, silenced, warn
@@ -152,12 +153,9 @@ class Decisions:
     def save(self, path: Path) -> None:
         """.npz and .mat hold everything. A CSV holds one bit a row."""
         if path.suffix.lower() == ".csv":
-            rows = (
-                {"frame": index, "bit": bit, "llr": llr}
-                for index, bits in enumerate(self.found["bits"])
-                for bit, llr in zip(bits.tolist(), self.found["llrs"][index].tolist(), strict=True)
-            )
-            write_csv(path, ("frame", "bit", "llr"), rows)
+            frames = enumerate(zip(self.found["bits"], self.found["llrs"], strict=True))
+            rows = (zip(repeat(i), bits.tolist(), llrs.tolist()) for i, (bits, llrs) in frames)
+            write_rows(path, ("frame", "bit", "llr"), chain.from_iterable(rows))
             return
         arrays = {name: self.found[name] for name in _SAVED}
         arrays |= {"bit_errors": np.array(self._errors)} if self._errors else {}

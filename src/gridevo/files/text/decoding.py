@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from charset_normalizer import from_path
-
 from gridevo import limits
 from gridevo.files.access import LimitError, input_size
 
@@ -20,6 +18,8 @@ _LOOKALIKES = str.maketrans(
 
 def encoding_of(path: Path) -> str:
     """UTF-8, UTF-16, UTF-32 or a Windows code page."""
+    from charset_normalizer import from_path
+
     check_text_size(path, input_size(path))
     # A table of numbers is no prose, so no text is too messy.
     match = from_path(path, cp_isolation=_ENCODINGS, threshold=100).best()

@@ -183,7 +183,7 @@ def _cells(text: str, separator: str) -> list[str]:
 def _merit(lines: list[str], separator: str, is_header: Callable[[list[str]], bool]) -> float:
     """The share of cells that are numbers. A known header counts too, and then more cells do.
 
-    `csv.Sniffer` takes a decimal comma, or the signs of 1+2i, for the separator.
+    `csv.Sniffer` takes a decimal comma for the separator.
     """
     rows = [[cell for cell in _cells(text, separator) if cell] for text in lines]
     shares = sum(_numeric(cells) * (1 / len(cells) + 1e-6) for cells in rows if cells)
