@@ -1,5 +1,6 @@
 """HDF5 files. MATLAB's (version 7.3) and Octave's hold every array transposed; others do not."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from gridevo import limits
 from gridevo.files.access import UnsupportedError, reading
 from gridevo.files.arrays.parts import joined_fields, part_fields
 from gridevo.files.arrays.variable import DEEPEST, LONGEST_TEXT, MOST_ELEMENTS, Variable, listed
@@ -23,6 +25,10 @@ def hdf5_variables(path: Path, has_matlab_header: bool) -> list[Variable]:
             f"{path} is neither text nor an array file that gridevo knows; {format_hint(path)}"
         )
     with reading(path, "an HDF5 or MAT file"), h5py.File(path, "r") as file:
+        # Counting the links opens nothing, so it is far quicker than the walk.
+        counter = itertools.count(1)
+        file.id.links.visit(lambda _: next(counter) > limits.MAX_VARIABLES or None)
+        listed(path, range(next(counter) - 1))
         is_matlab = has_matlab_header or (path.suffix.lower() == ".mat" and file.userblock_size > 0)
         found, first = [], dict[Any, Variable]()
         for name, node, transposed in listed(path, _walk(file, "", is_matlab, ())):

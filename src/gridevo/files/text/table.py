@@ -73,6 +73,7 @@ class Table:
         """
         self._refuse_thousands(columns)
         parts, marks = array("d"), dict[str, int]()  # the first line with each decimal mark
+        name = str(self.path)
         for line, cells, _ in self.rows():
             if len(cells) > width:
                 raise ValueError(
@@ -87,9 +88,9 @@ class Table:
                     value = self._number(cell, line, column, column in optional)
                     parts.extend((value.real, value.imag))
                 mark = "," if "," in cell else "." if "." in cell else ""
-                if mark and "e" not in cell and column not in optional:
-                    marks.setdefault(mark, line)
-            check_values(str(self.path), len(parts) // 2)
+                if mark and mark not in marks and "e" not in cell and column not in optional:
+                    marks[mark] = line
+            check_values(name, len(parts) // 2)
         if len(marks) > 1:
             raise ValueError(
                 f"{self.path} has a decimal comma on line {marks[',']} and a decimal point on "
@@ -166,15 +167,14 @@ def count_up(cells: Sequence[str]) -> bool:
 
 def _cells(text: str, separator: str) -> list[str]:
     """Without the empty ones at the end of the line."""
-    if "(" in text:  # (re,im) is one number, as C++ prints it
-        text = _PAIR.sub(r"\1+\2j", text) if ";" not in text else text
+    if "(" in text and ";" not in text:  # (re,im) is one number, as C++ prints it
+        text = _PAIR.sub(r"\1+\2j", text)
     if separator == " ":  # MATLAB prints 1 + 2i, with spaces that do not part cells
         text = re.sub(r"(?<=[\d.]) ([-+]) ", r"\1", " ".join(text.split()))
-    try:
-        parts = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:  # a cell of over 100 kB, which is no number
-        parts = [text]
-    cells = [cell.strip() for cell in parts]
+    parts = text.split(separator)
+    if '"' in text and len(text) < csv.field_size_limit():
+        parts = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+    cells = list(map(str.strip, parts))
     while cells and not cells[-1]:
         cells.pop()
     return cells
