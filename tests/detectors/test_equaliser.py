@@ -6,8 +6,8 @@ from reference import LINKS, error_db, noise, paper_frame, random_paths, scheme_
 from gridevo import Paths
 from gridevo.detectors.ep import prepared
 from gridevo.detectors.linear.band import factored, inverse_diagonals, solved
-from gridevo.detectors.propagation.equaliser import correct, equaliser_of
-from gridevo.detectors.propagation.sounding import explained, smoother_of, sound
+from gridevo.detectors.spread.equaliser import correct, equaliser_of
+from gridevo.detectors.spread.sounding import explained, preconditioner_of, sound
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import as_planes
 from gridevo.model.compiled.channel import channel_of
@@ -26,9 +26,9 @@ def two_corrections(waveform, pieces, gains, dopplers, delays, grids):
     sounding = sound(channel, pieces)
     equaliser = equaliser_of(channel, sounding.power, received, pilots)
     ones = np.ones((len(sounding.kept), channel.layout.slots))
-    smoother = smoother_of(channel.layout, sounding, ones / 10)
-    first = correct(equaliser, smoother, first_mean, ratios, 1e-12, True)
-    second = correct(equaliser, smoother, second_mean, ratios, 1e-12, False)
+    preconditioner = preconditioner_of(channel.layout, sounding, ones / 10)
+    first = correct(equaliser, preconditioner, first_mean, ratios, 1e-12, True)
+    second = correct(equaliser, preconditioner, second_mean, ratios, 1e-12, False)
     return first, second, explained(channel.layout, sounding, ones, 0.1), sounding
 
 

@@ -6,7 +6,7 @@ import reference
 from reference import LINKS, SCHEMES, error_db, noise, random_paths, scheme_frame, small_frame
 
 from gridevo import Paths, constellation, detect
-from gridevo.detectors.sparse import grid_matrix
+from gridevo.detectors.baselines.sparse import grid_matrix
 
 POINTS = constellation().points
 

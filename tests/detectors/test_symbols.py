@@ -24,8 +24,10 @@ def test_means_and_llrs_are_sums_over_all_points(name, prior_size, variance, rng
     task = Task(frame, qam, values[None], [], 0, beliefs.reshape(1, -1) if prior_size else None)
     state, priors = task.no_beliefs(), task.priors()
     state.values[0], state.precisions[0] = as_planes(values.T), as_planes((1 + 1j) / variances.T)
-    means, spreads = state.means[0], state.spreads[0]
-    denoise(task.setting.alphabet, state.values[0], state.precisions[0], priors[0], means, spreads)
+    means, variances = state.means[0], state.variances[0]
+    denoise(
+        task.setting.alphabet, state.values[0], state.precisions[0], priors[0], means, variances
+    )
     (found,) = detections(task.setting, state, priors)
 
     logs = seen + by_bit.sum(axis=2)
@@ -33,7 +35,7 @@ def test_means_and_llrs_are_sums_over_all_points(name, prior_size, variance, rng
     assert np.allclose(found.soft[mask], weights @ qam.points, atol=1e-3)
     assert not found.soft[~mask].any()
     expected = weights @ abs(qam.points) ** 2 - abs(weights @ qam.points) ** 2
-    assert np.allclose((spreads.real + spreads.imag).T[:11][mask], expected, atol=1e-3)
+    assert np.allclose((variances.real + variances.imag).T[:11][mask], expected, atol=1e-3)
     for bit, llrs in enumerate(found.llrs.reshape(beliefs.shape).T):
         others = seen + np.delete(by_bit, bit, axis=2).sum(axis=2)
         zero, one = (np.logaddexp.reduce(others[:, ones[:, bit] == v], axis=1) for v in (0, 1))

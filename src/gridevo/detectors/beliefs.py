@@ -21,14 +21,28 @@ MAX_ITERATIONS = 20
 LEAST_NOISE = 1e-9
 """Against a received data symbol."""
 
-FIRST_NOISE = 0.01
-"""Where learning starts. Starting lower makes the first solve slow and overconfident."""
+DAMPING = 0.8
+"""The weight of a new message."""
+
+SETTLED = 0.02
+"""The change in the symbols' means, against their variance, that ends the work."""
+
+CERTAIN = 1e-6
+"""A variance that counts as none."""
 
 MODEL_ERROR = 0.003
 """Of the noise: what the form in which `ep` holds a channel may leave out."""
 
 _SILENT = 1e-6  # the size of no channel at all, against the received grid's or the noise's
 _SURE = 1e30  # an LLR that stands for infinity
+
+
+class Limits(NamedTuple):
+    """The least noise, whether more is to be learnt, and the most iterations."""
+
+    floor: float
+    learn: bool
+    iterations: int
 
 
 class Setting(NamedTuple):
@@ -44,13 +58,13 @@ class Setting(NamedTuple):
 class Beliefs(NamedTuple):
     """What has been learnt of each frame. Grids are planes [frames x streams, M, N].
 
-    Each symbol is as if seen alone, at `values`, in Gaussian noise of variance 1 / `precisions`.
+    Each symbol is as if received alone, at `values`, in noise of variance 1 / `precisions`.
     """
 
     values: Complex
     precisions: Complex  # in both parts
     means: Complex  # of the posterior
-    spreads: Complex  # its variance on each axis
+    variances: Complex  # its variance on each axis
     tails: Complex  # how far that noise is from Gaussian, in both parts; see `reliability`
     noise: Real  # [frames, N]: in each slot, in the received grid's units
     runs: Integer  # [frames, M]: the rows that `ep` gave one variance; see `Sounding`
@@ -110,11 +124,11 @@ class Task:
     def no_beliefs(self) -> Beliefs:
         """Where a detector starts from."""
         frames, (n, m) = len(self.received), self.frame.shape
-        values, precisions, means, spreads, tails = np.zeros(
+        values, precisions, means, variances, tails = np.zeros(
             (5, frames * self.frame.streams, *self.setting.pilots.shape), np.complex64
         )
         counts = np.zeros((frames, m), np.int64), np.zeros(frames, np.int64), np.ones(frames, bool)
-        return Beliefs(values, precisions, means, spreads, tails, np.zeros((frames, n)), *counts)
+        return Beliefs(values, precisions, means, variances, tails, np.zeros((frames, n)), *counts)
 
     def priors(self) -> Complex:
         """`llrs` on the data cells of each stream of each frame, as `symbols` takes them."""

@@ -10,8 +10,8 @@ from gridevo.arrays import Complex, Real
 from gridevo.detectors import ep
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.moments import moments_of
-from gridevo.detectors.propagation.sounding import ICI
 from gridevo.detectors.result import Detection, detections
+from gridevo.detectors.spread.sounding import ICI
 from gridevo.detectors.stuck import doubt_lines
 from gridevo.interference.cancellation import Explanation, Receiver, cancelled
 from gridevo.interference.colour import filtered

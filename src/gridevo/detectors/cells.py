@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridevo.arrays import Complex, Real
+from gridevo.detectors.beliefs import Limits
 from gridevo.detectors.linear.cells import CellEqualiser
-from gridevo.detectors.propagation.general import Estimates, iterate
-from gridevo.detectors.propagation.messages import Limits
+from gridevo.detectors.propagation.iteration import Estimates, iterate
 from gridevo.detectors.symbols import Denoiser
 from gridevo.model.modulation import Constellation
 

@@ -78,12 +78,12 @@ def moments_of(task: Task, beliefs: Beliefs) -> SentMoments:
     """What `ep`'s beliefs about a task of one frame amount to."""
     frame, constellation = task.frame, task.constellation
     setting, mask = task.setting, frame.data_mask
-    values, both, means, spreads = (
+    values, both, means, by_axis = (
         each.mT[:, : len(mask)].reshape(frame.sent_shape) for each in beliefs[:4]
     )
     precisions, posterior = (
         both.real.astype(float),
-        (spreads.real + spreads.imag).astype(float),
+        (by_axis.real + by_axis.imag).astype(float),
     )
     # A posterior variance that depended on the cell's own value would echo its noise.
     if scheme_of(frame).on_subcarriers:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridevo.arrays import Real
-from gridevo.detectors.baseline import noises
+from gridevo.detectors.baselines.base import noises
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.result import Detection
 from gridevo.model.modulation import mean_symbols

@@ -28,7 +28,9 @@ def detector_module(name: str) -> str:
     """The module that runs a detector."""
     if name == "ep":
         return "gridevo.detectors.cancellation"
-    return f"gridevo.detectors.{name.replace('-', '_') if name in DETECTORS else 'own'}"
+    if name in DETECTORS:
+        return f"gridevo.detectors.baselines.{name.replace('-', '_')}"
+    return "gridevo.detectors.own"
 
 
 def detector(method: Any) -> Callable[[Task], list[Detection]]:

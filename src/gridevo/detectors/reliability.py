@@ -9,23 +9,14 @@ means odds of error of E exp(-g L) = (1 + t L)^(-1/t).
 import math
 
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.symbols import Alphabet, denoise
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, splat, store
-from gridevo.kernels.planes import as_planes, blank
+from gridevo.kernels.planes import as_planes
 
 # The relative variance of the part of a precision that comes from cancelling. It is fitted to the
 # errors of OTFS and AFDM frames, from QPSK to 64-QAM. Unsettled frames show twice as much.
 _SETTLED, _UNSETTLED = 1 / 3, 2 / 3
 _GAUSSIAN = 1e-3  # a t L that changes nothing
-
-
-@kernel
-def prior_spreads(alphabet: Alphabet, priors: Complex) -> Complex:
-    """Each cell's variance on each axis, before anything is received."""
-    nothing, spreads = blank(alphabet.used), blank(alphabet.used)
-    denoise(alphabet, nothing, nothing, priors, blank(nothing), spreads)
-    return spreads
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The constellation's half of detection: from symbols seen in Gaussian noise to means and bits.
+"""The constellation's half of detection: from symbols observed in Gaussian noise to means and bits.
 
 The two axes of a square constellation are independent, so each part of a lane is one real symbol.
 `priors` are a decoder's LLRs as planes [bits on an axis, M, N], or no planes at all. `precisions`
@@ -63,26 +63,26 @@ def denoise(
     precisions: Complex,
     priors: Complex,
     means: Complex,
-    spreads: Complex,
+    variances: Complex,
 ) -> None:
     """Fill in each cell's posterior mean, and its posterior variance on each axis."""
     levels, weights = alphabet.levels, plane(len(alphabet.levels), LANES)
     for m in range(len(values)):
         for n in range(0, values.shape[1], LANES):
-            seen, precision = load(values, (m, n)), load(precisions, (m, n))
+            value, precision = load(values, (m, n)), load(precisions, (m, n))
             if not len(levels):
-                left = load(alphabet.used, (m, n)) / (precision + 1)
-                store(means, (m, n), seen * precision * left)
-                store(spreads, (m, n), left * 0.5)
+                variance = load(alphabet.used, (m, n)) / (precision + 1)
+                store(means, (m, n), value * precision * variance)
+                store(variances, (m, n), variance * 0.5)
                 continue
             best = splat(_IMPOSSIBLE)
             for label in range(len(levels)):
-                metric = _log_likelihood(seen, levels[label], precision)
+                metric = _log_likelihood(value, levels[label], precision)
                 for bit in range(len(priors)):
                     metric -= _penalty(load(priors, (bit, m, n)), label, alphabet.depth - 1 - bit)
                 store(weights, (label, 0), metric)
                 best = max(best, metric)
-            weight_sum, mean, spread = splat(0j), splat(0j), splat(0j)
+            weight_sum, mean, variance = splat(0j), splat(0j), splat(0j)
             for label in range(len(levels)):
                 weight = _exp(load(weights, (label, 0)) - best)
                 store(weights, (label, 0), weight)
@@ -91,9 +91,9 @@ def denoise(
             mean *= scale
             for label in range(len(levels)):
                 error = mean - levels[label]
-                spread += load(weights, (label, 0)) * error * error
+                variance += load(weights, (label, 0)) * error * error
             store(means, (m, n), mean)
-            store(spreads, (m, n), spread * scale)
+            store(variances, (m, n), variance * scale)
 
 
 @kernel
@@ -121,9 +121,9 @@ def bit_llrs(
 
 
 @kernel
-def _log_likelihood(seen: Lanes, level: float, precision: Lanes) -> Lanes:
+def _log_likelihood(value: Lanes, level: float, precision: Lanes) -> Lanes:
     """But for a term that all levels share."""
-    return (seen - level / 2) * (precision * (2 * level))
+    return (value - level / 2) * (precision * (2 * level))
 
 
 @kernel
@@ -159,7 +159,7 @@ def _exp(x: Lanes) -> Lanes:
 
 @kernel
 def _log_ratio(above: Lanes, below: Lanes) -> Lanes:
-    """ln(above / below) for a ratio from 1/4 to 4, by the series for 2 artanh."""
+    """ln(above / below) for a ratio from 1/8 to 8, by the series for 2 artanh."""
     z, series = (above - below) / (above + below), splat(0j)
     for order in range(19, 0, -2):
         series = series * (z * z) + 2 / order

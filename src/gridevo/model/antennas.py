@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo import checks, limits
 from gridevo.arrays import Complex, Real
-from gridevo.model.paths import Paths, computed
+from gridevo.model.paths import Paths
 
 _SCAN = 16  # directions tried for each antenna
 
@@ -79,15 +79,6 @@ class AntennaArray:
             )
         return paths.gains[:, None] * self.steering(paths.angles)
 
-    def channels(self, paths: Paths) -> list[Paths]:
-        """The channel of each antenna. Of several, each lacks the paths that miss it."""
-        if self.count == 1 and paths.gains.ndim == 1:
-            return [paths]
-        return [
-            computed(gains[gains != 0], paths.dopplers[gains != 0], paths.delays[gains != 0])
-            for gains in self.gains(paths).T
-        ]
-
     def best_angles(self, gains: Complex) -> tuple[Real, Real]:
         """The angle of the best line through each row of [paths, A], and its standard error.
 
@@ -113,7 +104,7 @@ class AntennaArray:
             steps = steps + np.clip(move, scan[0] - scan[1], scan[1] - scan[0])
         sines = np.clip(np.angle(np.exp(1j * steps)) / reach, -1, 1)
         fitted = np.abs(beam) ** 2 / self.count
-        left = np.maximum(np.sum(np.abs(rows) ** 2, axis=1) - fitted, 0) / (self.count - 1.5)
-        spread = np.sqrt(left / np.maximum(2 * fitted * np.mean(places**2), 1e-30)) / reach
+        residual = np.maximum(np.sum(np.abs(rows) ** 2, axis=1) - fitted, 0) / (self.count - 1.5)
+        spread = np.sqrt(residual / np.maximum(2 * fitted * np.mean(places**2), 1e-30)) / reach
         angles = np.degrees(np.arcsin(sines))
         return angles, self.angle_errors(angles, spread * self.count * (self.spacing or 0))

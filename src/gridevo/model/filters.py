@@ -68,7 +68,7 @@ class StreamFilters(FilterBank):
         if framing.copied_columns:
             # A column's copy in the prefix is sent M samples ahead of it, and the two add up.
             ahead = np.roll(impulses, -m, axis=1).reshape(blocks).transpose(2, 0, 1)
-            crossed = by_lag(ahead, framing.turns)
+            crossed = by_lag(ahead, framing.phases)
             products += crossed + crossed.conj().transpose(0, 2, 1)
         return products
 

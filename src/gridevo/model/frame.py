@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from gridevo import checks, limits
 from gridevo.arrays import Complex, Real
-from gridevo.model import real_grids, rules
+from gridevo.model import nr, pilot_response
 from gridevo.model.antennas import AntennaArray
-from gridevo.model.echoes import echo_slopes, echoes
 from gridevo.model.geometry import Geometry
 from gridevo.model.parts import (
     bins_of,
@@ -21,19 +20,17 @@ from gridevo.model.parts import (
     response_in,
     scheme_of,
     waveform_of,
-    window_of,
 )
 from gridevo.model.paths import Paths, ResponsePaths
 from gridevo.model.pilots import Room, around
+from gridevo.model.rules import layouts, ranges, real_grids, signals
 from gridevo.model.shaping import shaped
-from gridevo.model.streams import all_links, gains_of, one_stream, pilots_of
+from gridevo.model.streams import all_links, pilots_of
 from gridevo.model.waveforms import WAVEFORMS
 
 LIGHT_SPEED = 299_792_458.0
-LIGHT_KMH = LIGHT_SPEED * 3.6
 
 _PILOT_VALUE = 1000**0.5
-_SPREADS = 10  # RMS delay spreads, within which all taps of 3GPP's TDL-A to TDL-C lie
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -124,10 +121,10 @@ class Frame(Geometry):
     ) -> None:
         array = AntennaArray.checked(antennas, antenna_spacing)
         streams = checks.whole("streams", streams, 1, limits.MAX_STREAMS)
-        n, m = shape = rules.checked_shape(doppler_bins, delay_bins)
+        n, m = shape = ranges.checked_shape(doppler_bins, delay_bins)
         waveform = checks.choice("waveform", waveform, WAVEFORMS)
-        scheme, kind = rules.checked_scheme(scheme, waveform), WAVEFORMS[waveform]
-        pulse = rules.checked_pulse(waveform, pulse)
+        scheme, kind = signals.checked_scheme(scheme, waveform), WAVEFORMS[waveform]
+        pulse = signals.checked_pulse(waveform, pulse)
         size = real_grids.checked_fft_size(scheme, m, fft_size)
         numbers = real_grids.checked_subcarriers(scheme, waveform, m, size, subcarriers)
         step, times = real_grids.checked_row_times(scheme, waveform, n, slot_duration, symbol_times)
@@ -141,26 +138,26 @@ class Frame(Geometry):
 
         # Samples tell more Dopplers apart than slots do, but OTFS's grid does not.
         told_apart = n * size if kind.sampled and scheme != "otfs" else n
-        dopplers = rules.checked_dopplers(told_apart, min_doppler, max_doppler, not single)
-        delays = rules.checked_delays(size, min_delay, max_delay, not single)
+        dopplers = ranges.checked_dopplers(told_apart, min_doppler, max_doppler, not single)
+        delays = ranges.checked_delays(size, min_delay, max_delay, not single)
         if single:
-            cells, guard = rules.checked_guarded_pilots(
+            cells, guard = layouts.checked_guarded_pilots(
                 shape, dopplers, delays, streams, pilot, guard
             )
         else:
             cells, guard = [(n // 2, m // 2)], (2 * math.ceil(dopplers[1]), math.ceil(delays[1]))
         prefix = real_grids.checked_prefixes(scheme, waveform, n, prefix_length)
         prefixes = np.ravel(prefix).tolist()
-        rules.check_prefix((n, size), delays[1], waveform, prefixes)
+        signals.check_prefix((n, size), delays[1], waveform, prefixes)
         share = m / (n * (m + min(prefixes) * kind.spaced))  # of the frame, in a slot
-        rates = rules.checked_rates(scheme, m, max(np.abs(dopplers)) * share, chirp_rates)
+        rates = signals.checked_rates(scheme, m, max(np.abs(dopplers)) * share, chirp_rates)
         if single:
             known, free = None, ~np.any([around(shape, cell, guard) for cell in cells], axis=0)
         else:
             spans = dopplers[1] - dopplers[0], delays[1] - min(delays[0], 0)
             columns = centred(m) if numbers is None else numbers
             room = Room(shape, *spans, rates, size, columns, streams)
-            known, free = rules.checked_pilots(scheme, room, pilots, data_mask is not None)
+            known, free = layouts.checked_pilots(scheme, room, pilots, data_mask is not None)
             known = known[0] if streams == 1 else known
         vars(self).update(
             doppler_bins=shape[0],
@@ -174,16 +171,16 @@ class Frame(Geometry):
             subcarrier_spacing=checks.positive("subcarrier_spacing", subcarrier_spacing),
             carrier_frequency=checks.positive("carrier_frequency", carrier_frequency),
             guard=guard,
-            data_mask=rules.checked_mask(free, data_mask, unread),
+            data_mask=layouts.checked_mask(free, data_mask, unread),
             pulse=pulse,
-            rolloff=rules.checked_rolloff(rolloff),
-            taps=rules.checked_taps(waveform, pulse, delays, taps),
+            rolloff=signals.checked_rolloff(rolloff),
+            taps=signals.checked_taps(waveform, pulse, delays, taps),
             min_doppler=dopplers[0],
             pilots=known,
             propagation_speed=checks.positive("propagation_speed", propagation_speed),
             scheme=scheme,
             chirp_rates=rates,
-            window_advance=rules.checked_advance(waveform, min(prefixes), window_advance),
+            window_advance=signals.checked_advance(waveform, min(prefixes), window_advance),
             slot_duration=step,
             antennas=array.count,
             antenna_spacing=array.spacing,
@@ -194,10 +191,10 @@ class Frame(Geometry):
             ignored=unread,
             streams=streams,
         )
-        rules.check_pilots_are_read(pilots_of(self), unread)
-        rules.check_pulse_under_prefix(waveform_of(self), pulse)
+        layouts.check_pilots_are_read(pilots_of(self), unread)
+        signals.check_pulse_under_prefix(waveform_of(self), pulse)
         if single:
-            rules.check_pilot_under_prefix(waveform_of(self), cells[-1], delays[1])
+            layouts.check_pilot_under_prefix(waveform_of(self), cells[-1], delays[1])
 
     @classmethod
     def for_channel(cls, top_speed_kmh: float, longest_delay_s: float, **settings: Any) -> "Frame":
@@ -246,39 +243,23 @@ class Frame(Geometry):
         >>> frame.shape, frame.fft_size, frame.prefix_length[:3], frame.max_delay
         ((14, 612), 1024, (88, 72, 72), 31)
         """
-        spacing = checks.positive("subcarrier_spacing", subcarrier_spacing)
-        columns = 12 * checks.whole("resource_blocks", resource_blocks, 1, 275)
-        size = checks.whole("fft_size", settings.get("fft_size", real_grids.nr_fft_size(columns)))
-        prefixes = real_grids.nr_prefixes(spacing, size, checks.whole("slot", slot))
-        longest = _SPREADS * checks.number("delay_spread_s", delay_spread_s, 0) * size * spacing
-        room = min(prefixes) - checks.whole("window_advance", settings.get("window_advance", 0))
-        chosen: dict[str, Any] = {
-            "doppler_bins": len(prefixes),
-            "delay_bins": columns,
-            "max_delay": min(math.ceil(longest - 1e-9), max(room, 0)),
-            "scheme": "ofdm",
-            "waveform": "cp",
-            "pulse": "ofdm",
-            "subcarrier_spacing": spacing,
-            "fft_size": size,
-            "prefix_length": prefixes,
-            "pilots": {"layout": "comb", "symbols": pilot_symbols},
-        }
-        at_rest: dict[str, Any] = {**chosen, **settings, "max_doppler": 0, "min_doppler": None}
+        stated = {"pilots": {"layout": "comb", "symbols": pilot_symbols}, **settings}
+        chosen = nr.slot_settings(subcarrier_spacing, resource_blocks, delay_spread_s, slot, stated)
+        at_rest: dict[str, Any] = {**chosen, "max_doppler": 0, "min_doppler": None}
         speed = checks.number("top_speed_kmh", top_speed_kmh, 0)
-        chosen["max_doppler"] = speed / cls(**at_rest).doppler_bin_kmh
-        return cls(**(chosen | settings))
+        chosen.setdefault("max_doppler", speed / cls(**at_rest).doppler_bin_kmh)
+        return cls(**chosen)
 
     def with_pilots(self, pilots: ArrayLike) -> "Frame":
         """The same frame with other `pilots`, at little cost.
 
         If the pilots move onto data cells that had none, they trade places with that data.
         """
-        known = rules.checked_known(pilots, self.streams, self.shape)
-        rules.check_pilots_are_read(known, self.ignored)
+        known = layouts.checked_known(pilots, self.streams, self.shape)
+        layouts.check_pilots_are_read(known, self.ignored)
         before, after, mask = pilots_of(self).any(axis=0), known.any(axis=0), self.data_mask
         if self.scheme != "otfs" and (mask & after).any() and not (mask & before).any():
-            mask = rules.checked_mask((mask | before) & ~after, None, self.ignored)
+            mask = layouts.checked_mask((mask | before) & ~after, None, self.ignored)
         return changed(self, pilots=known.reshape(self.sent_shape), data_mask=mask)
 
     @property
@@ -423,8 +404,7 @@ class Frame(Geometry):
 
     def window(self, received: ArrayLike) -> Complex:
         """The pilot's window [..., rows, columns] in grids [..., N, M]; the first stream's."""
-        grids = checks.grids("received", received, self.shape)
-        return grids if self.pilots is not None else grids[..., *window_of(self).index]
+        return pilot_response.in_window(self, checks.grids("received", received, self.shape))
 
     def pilot_response(self, paths: Paths) -> Complex:
         """What each path brings into the window, as [paths, rows, columns].
@@ -432,33 +412,12 @@ class Frame(Geometry):
         With several antennas, it is [paths, A, rows, columns]. With several streams, it is
         [paths, A, S, rows, columns], each in its own window.
         """
-        each = [one_stream(self, s)._unit_responses(paths) for s in range(self.streams)]
-        return self._weighted(paths, each)
+        return pilot_response.responses(self, paths, slopes=False)[0]
 
     def pilot_response_derivatives(self, paths: Paths) -> tuple[Complex, Complex]:
         """The derivatives of `pilot_response` in each path's Doppler and in its delay."""
-        each = [one_stream(self, s)._unit_slopes(paths) for s in range(self.streams)]
-        by_doppler, by_delay = zip(*each, strict=True)
-        return self._weighted(paths, by_doppler), self._weighted(paths, by_delay)
-
-    def _unit_responses(self, paths: Paths) -> Complex:
-        positions, scheme = (paths.dopplers, paths.delays), scheme_of(self)
-        if self.pilots is None and waveform_of(self).separable:
-            return self.pilot_value * window_of(self).response.atoms(*positions)
-        slots = echoes(waveform_of(self), scheme.to_slots(self.embed()), *positions)
-        return self.window(scheme.to_grid(slots))
-
-    def _unit_slopes(self, paths: Paths) -> list[Complex]:
-        positions, scheme = (paths.dopplers, paths.delays), scheme_of(self)
-        if self.pilots is None and waveform_of(self).separable:
-            return [self.pilot_value * each for each in window_of(self).response.slopes(*positions)]
-        slopes = echo_slopes(waveform_of(self), scheme.to_slots(self.embed()), *positions)
-        return [self.window(scheme.to_grid(each)) for each in slopes]
-
-    def _weighted(self, paths: Paths, responses: Sequence[Complex]) -> Complex:
-        """Each stream's responses [paths, rows, columns] to a unit gain, times the paths' gains."""
-        each = gains_of(self, paths)[..., None, None] * np.stack(responses, axis=1)[:, None]
-        return each.reshape(len(paths), *self.response_shape[:-2], *each.shape[-2:])
+        by_doppler, by_delay = pilot_response.responses(self, paths, slopes=True)
+        return by_doppler, by_delay
 
 
 def _states_a_pilot(pilot: Any, pilot_value: Any, guard: Any) -> bool:

@@ -48,8 +48,8 @@ class Nodes:
         orders = np.arange(len(self))
         terms = (-1.0) ** orders * np.sin(np.pi * (orders + 0.5) / len(self))
         terms = terms / np.where(offsets == 0, 1e-100, offsets)
-        turns = np.outer(*(np.exp(2j * np.pi * self.centre * x) for x in (points, -self.places)))
-        return terms / terms.sum(axis=1, keepdims=True) * turns
+        phases = np.outer(*(np.exp(2j * np.pi * self.centre * x) for x in (points, -self.places)))
+        return terms / terms.sum(axis=1, keepdims=True) * phases
 
 
 def _count(radians: float, error: float) -> int:

@@ -49,12 +49,12 @@ class Constellation:
         return self._levels[index] @ np.array([1, 1j])[: self._axes]
 
     def llrs(self, values: ArrayLike, noise_var: ArrayLike) -> Real:
-        """ln P(0) / P(1) for each bit of symbols seen in circular Gaussian noise of `noise_var`."""
-        seen = checks.finite_array("values", values).ravel()
+        """ln P(0) / P(1) for each bit of symbols in circular Gaussian noise of `noise_var`."""
+        received = checks.finite_array("values", values).ravel()
         variance = np.asarray(noise_var, float).ravel()
-        if variance.size not in (1, seen.size) or not (variance > 0).all():
+        if variance.size not in (1, received.size) or not (variance > 0).all():
             raise ValueError("noise_var must be above 0: one number, or one for each value")
-        parts = np.stack([seen.real, seen.imag][: self._axes])
+        parts = np.stack([received.real, received.imag][: self._axes])
         logs = -((parts - self._levels[:, None, None]) ** 2) / variance
         ratios = [
             np.logaddexp.reduce(logs[bit == 0]) - np.logaddexp.reduce(logs[bit == 1])

@@ -12,7 +12,7 @@ def to_samples(frame: Frame, grids: Complex) -> Complex:
     slots, early = scheme_of(frame).to_slots(grids), frame.window_advance
     if early:
         slots = np.roll(slots, early, axis=-1)
-        slots[..., :early] *= waveform_of(frame).turns[-early:]
+        slots[..., :early] *= waveform_of(frame).phases[-early:]
     return slots
 
 
@@ -20,15 +20,8 @@ def from_samples(frame: Frame, samples: Complex) -> Complex:
     """The inverse of `to_samples`."""
     if early := frame.window_advance:
         samples = np.roll(samples, -early, axis=-1)
-        samples[..., -early:] *= waveform_of(frame).turns[-early:].conj()
+        samples[..., -early:] *= waveform_of(frame).phases[-early:].conj()
     return scheme_of(frame).to_grid(samples)
-
-
-def slot_spacing(frame: Frame) -> float:
-    """Samples from one slot's start to the next. Only a `slot_duration` makes it fractional."""
-    if frame.slot_duration:
-        return frame.slot_duration * frame.sample_rate
-    return waveform_of(frame).slot_length
 
 
 def sample_times(frame: Frame) -> Real:

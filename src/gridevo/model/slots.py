@@ -102,7 +102,7 @@ class Framing:
         return (np.arange(self.carriers) + self.advance) % self.carriers - self.advance
 
     @cached_property
-    def turns(self) -> Complex:
+    def phases(self) -> Complex:
         """[M]: the factor on each column's copy in the prefix; 0 if it has none."""
         copies = self.prefix_turns or np.ones(self.copied_columns, complex)
         return np.pad(copies, (self.carriers - self.copied_columns, 0))
@@ -120,12 +120,12 @@ class Framing:
         if self.period == self.slots * self.carriers:
             return stream.reshape(*stream.shape[:-1], self.slots, self.carriers)
         slots = stream.take(self._read_at, axis=-1)
-        return slots * self._read_turns.conj() if self.prefix_turns else slots
+        return slots * self._read_phases.conj() if self.prefix_turns else slots
 
     def padded(self, slots: Complex) -> Complex:
         """The adjoint of `kept`: each sample where it was read, and zeros between."""
         stream = np.zeros((*slots.shape[:-2], self.period), slots.dtype)
-        stream[..., self._read_at] = slots * self._read_turns if self.prefix_turns else slots
+        stream[..., self._read_at] = slots * self._read_phases if self.prefix_turns else slots
         return stream
 
     @cached_property
@@ -133,8 +133,8 @@ class Framing:
         return np.add.outer(self.starts, self.places) % self.period
 
     @cached_property
-    def _read_turns(self) -> Complex:
-        return np.where(self.places < 0, self.turns, 1)
+    def _read_phases(self) -> Complex:
+        return np.where(self.places < 0, self.phases, 1)
 
     def modulate(self, slots: Complex) -> Complex:
         """The samples on the air [..., length]."""

@@ -6,6 +6,7 @@ from reference import db, mean_nmse_db, noise, paper_frame, trials
 
 from gridevo import CalibrationWarning, Paths, cramer_rao, estimator, nmse
 from gridevo.model.parts import antennas_of
+from gridevo.model.streams import links_of
 
 ONE, FREE = paper_frame("rcp-rrc"), paper_frame("rcp-rrc", antennas=4)
 LINE = paper_frame("rcp-rrc", antennas=4, antenna_spacing=0.5)
@@ -22,7 +23,7 @@ def each_alone(frames):
     errors = [
         nmse(ONE, paths, refined.estimate(grid).paths)
         for trial in frames
-        for paths, grid in zip(antennas_of(LINE).channels(trial.paths), trial.received, strict=True)
+        for paths, grid in zip(links_of(LINE, trial.paths), trial.received, strict=True)
     ]
     return db(np.mean(errors))
 

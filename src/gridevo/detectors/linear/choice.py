@@ -11,7 +11,7 @@ from gridevo.detectors.linear.cells import CellEqualiser
 from gridevo.detectors.linear.channel import GridChannel
 from gridevo.detectors.linear.subcarriers import BandEqualiser
 from gridevo.detectors.linear.tones import ToneEqualiser
-from gridevo.detectors.propagation.sounding import pieces_of
+from gridevo.detectors.spread.sounding import pieces_of
 from gridevo.model.parts import scheme_of
 from gridevo.model.streams import pilots_of
 

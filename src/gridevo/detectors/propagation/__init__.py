@@ -1,1 +1,1 @@
-"""The two forms of `ep`, `spread` and `banded`. They share the `equaliser`."""
+"""`ep` in Python, for any frame: `iteration` is the loop, and `equalised` sets it up."""

@@ -8,6 +8,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import add, plane
+from gridevo.model.compiled.decomposition import decomposed
 from gridevo.model.compiled.filter_bank import (
     Span,
     cut_spectra,
@@ -19,7 +20,6 @@ from gridevo.model.compiled.filter_bank import (
 from gridevo.model.compiled.layout import Layout, layout_of, to_cells, to_samples
 from gridevo.model.compiled.phasors import Axis, axis_of, phasor, phasor_sums
 from gridevo.model.compiled.raised_cosine import tap_weights
-from gridevo.model.compiled.skeleton import skeleton
 from gridevo.model.compiled.tap_filter import (
     TapShape,
     filter_taps,
@@ -91,7 +91,7 @@ def channel_of(
         for a in range(antennas):
             powers[p] += (gains[p, a] * gains[p, a].conjugate()).real / antennas
     by_delay, last, filters = _delay_factor(waveform, powers, delays, error / 2)
-    nodes, by_doppler = skeleton(dopplers, powers, times.centre, times.width, error / 2, False)
+    nodes, by_doppler = decomposed(dopplers, powers, times.centre, times.width, error / 2, False)
     columns, weighted = plane(1, layout.slots).shape[1], np.zeros(by_doppler.shape, np.complex128)
     taps = len(by_delay) if layout.sampled else 1
     varying = np.zeros((antennas, layout.carriers, taps, columns), np.complex64)
@@ -137,11 +137,11 @@ def adjoint(channel: CompiledChannel, samples: Complex) -> Complex:
 @kernel
 def through(channel: CompiledChannel, grid: Complex) -> Complex:
     """The grids that arrive."""
-    heard, rows = apply(channel, to_samples(channel.layout, grid)), len(grid)
-    for first in range(0, len(heard), rows):
-        cells = to_cells(channel.layout, heard[first : first + rows])
-        add(heard[first : first + rows], cells, 0.0, cells)
-    return heard
+    received, rows = apply(channel, to_samples(channel.layout, grid)), len(grid)
+    for first in range(0, len(received), rows):
+        cells = to_cells(channel.layout, received[first : first + rows])
+        add(received[first : first + rows], cells, 0.0, cells)
+    return received
 
 
 @kernel
@@ -158,7 +158,7 @@ def _delay_factor(
     taps = last - first + 1
     small = taps * layout.slots * layout.carriers <= _MOST_TAP_VALUES
     if not (small and taps <= 2 * _TAPS_A_FILTER):
-        filters, shares = skeleton(
+        filters, shares = decomposed(
             delays, powers, -band.centre, band.width, error, waveform.span.jumps
         )
         if not taps <= (len(filters) + 1) * (_TAPS_A_FILTER if small else 2):

@@ -30,22 +30,22 @@ class Layout(NamedTuple):
     axis: int  # of the scheme's DFT, or 0
     over_slots: FftPlan
     over_carriers: FftPlan
-    turns: Complex  # [3 or 0, B]: before that DFT, after it, and on each time's copy of a sample
+    phases: Complex  # [3 or 0, B]: before that DFT, after it, and on each time's copy of a sample
 
 
 def layout_of(waveform: Waveform, scheme: Scheme) -> Layout:
     """The layout of a scheme on a waveform."""
     n, m, early = waveform.slots, waveform.carriers, waveform.advance
-    turns = np.ones((3 if scheme.turns or early else 0, waveform.slot_length), np.complex64)
-    if len(turns):
-        before, after = scheme.turns or (1, 1)
-        in_prefix = np.where(waveform.places < 0, waveform.turns, 1)
-        turns[0, :m], turns[1, :m] = before, np.roll(after * in_prefix, early)
-        copies = np.roll(waveform.turns[m - waveform.copied_columns :], early)
-        turns[2, m : m + len(copies)] = np.append(copies[:early].conj(), copies[early:])
+    phases = np.ones((3 if scheme.phases or early else 0, waveform.slot_length), np.complex64)
+    if len(phases):
+        before, after = scheme.phases or (1, 1)
+        in_prefix = np.where(waveform.places < 0, waveform.phases, 1)
+        phases[0, :m], phases[1, :m] = before, np.roll(after * in_prefix, early)
+        copies = np.roll(waveform.phases[m - waveform.copied_columns :], early)
+        phases[2, m : m + len(copies)] = np.append(copies[:early].conj(), copies[early:])
     sizes = n, m, waveform.slot_length, waveform.copied_columns, early
     kind = waveform.sampled, waveform.drops_tails, scheme.axis or 0
-    return Layout(*sizes, *kind, plan_for(n), plan_for(m), turns)
+    return Layout(*sizes, *kind, plan_for(n), plan_for(m), phases)
 
 
 @kernel
@@ -63,10 +63,10 @@ def grid_plane(grids: Complex, scale: float) -> Complex:
 @kernel
 def to_samples(layout: Layout, grid: Complex) -> Complex:
     """What the channel acts on. The map is unitary."""
-    samples = _turned(layout, grid, 0, False) if len(layout.turns) else copied(grid)
+    samples = _rotated(layout, grid, 0, False) if len(layout.phases) else copied(grid)
     _spread(layout, samples, True)
-    if len(layout.turns):
-        samples = _turned(layout, samples, 1, False)
+    if len(layout.phases):
+        samples = _rotated(layout, samples, 1, False)
     if not layout.sampled:
         transform_columns(layout.over_carriers, samples, False)
     return samples
@@ -77,9 +77,9 @@ def to_cells(layout: Layout, samples: Complex) -> Complex:
     """The inverse of `to_samples`. It may overwrite `samples`."""
     if not layout.sampled:
         transform_columns(layout.over_carriers, samples, True)
-    cells = _turned(layout, samples, 1, True) if len(layout.turns) else samples
+    cells = _rotated(layout, samples, 1, True) if len(layout.phases) else samples
     _spread(layout, cells, False)
-    return _turned(layout, cells, 0, True) if len(layout.turns) else cells
+    return _rotated(layout, cells, 0, True) if len(layout.phases) else cells
 
 
 @kernel
@@ -87,11 +87,11 @@ def stream_of(layout: Layout, samples: Complex, first: int, count: int) -> Compl
     """[count, N]: what is on the air at `count` times from `first`, counted in each slot."""
     stream = plane(count, layout.slots)
     for row in range(count):
-        column, later, turn = _source(layout, first + row)
+        column, later, phase = _source(layout, first + row)
         if column >= 0:
             add_rolled(stream, row, samples, column, later, layout.slots)
-            if turn != 1:
-                _turn_row(stream, row, stream, row, turn)
+            if phase != 1:
+                _rotate_row(stream, row, stream, row, phase)
     return stream
 
 
@@ -100,10 +100,10 @@ def stream_adjoint(layout: Layout, stream: Complex, first: int) -> Complex:
     """The adjoint of `stream_of`. It may overwrite `stream`."""
     samples = plane(layout.carriers, layout.slots)
     for row in range(len(stream)):
-        column, later, turn = _source(layout, first + row)
+        column, later, phase = _source(layout, first + row)
         if column >= 0:
-            if turn != 1:
-                _turn_row(stream, row, stream, row, turn.conjugate())
+            if phase != 1:
+                _rotate_row(stream, row, stream, row, phase.conjugate())
             add_rolled(samples, column, stream, row, -later, layout.slots)
     return samples
 
@@ -127,10 +127,10 @@ def _source(layout: Layout, time: int) -> tuple[int, int, complex]:
     if 0 <= time < layout.carriers:
         return time, 0, 1 + 0j
     later, place = time // layout.slot_length, time % layout.slot_length
-    turn = complex(layout.turns[2, place]) if len(layout.turns) else 1 + 0j
+    phase = complex(layout.phases[2, place]) if len(layout.phases) else 1 + 0j
     if place < layout.carriers + layout.advance:
-        return place % layout.carriers, later, turn
-    return (place - layout.copied_columns if layout.copied_columns else -1), later + 1, turn
+        return place % layout.carriers, later, phase
+    return (place - layout.copied_columns if layout.copied_columns else -1), later + 1, phase
 
 
 @kernel
@@ -142,19 +142,19 @@ def _spread(layout: Layout, values: Complex, inverse: bool) -> None:
 
 
 @kernel
-def _turned(layout: Layout, values: Complex, step: int, back: bool) -> Complex:
-    """Times the turns of one step. The second also brings the rows into the order of time."""
+def _rotated(layout: Layout, values: Complex, step: int, back: bool) -> Complex:
+    """Times the phases of one step. The second also brings the rows into the order of time."""
     out, early = blank(values), layout.advance * step
     for row in range(len(values)):
-        source, turn = row - early + (len(values) if row < early else 0), layout.turns[step, row]
+        source, phase = row - early + (len(values) if row < early else 0), layout.phases[step, row]
         if back:
-            _turn_row(out, source, values, row, turn.conjugate())
+            _rotate_row(out, source, values, row, phase.conjugate())
         else:
-            _turn_row(out, row, values, source, turn)
+            _rotate_row(out, row, values, source, phase)
     return out
 
 
 @kernel
-def _turn_row(out: Complex, row: int, source: Complex, taken: int, turn: complex) -> None:
+def _rotate_row(out: Complex, row: int, source: Complex, taken: int, phase: complex) -> None:
     for n in range(0, out.shape[1], LANES):
-        store(out, (row, n), times(splat(turn), load(source, (taken, n))))
+        store(out, (row, n), times(splat(phase), load(source, (taken, n))))

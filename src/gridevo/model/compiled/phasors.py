@@ -57,9 +57,9 @@ def phasor_sums(axis: Axis, positions: Real, weights: Complex) -> Complex:
     for m in range(rows):
         for k in range(count):
             for i in range(aliases):
-                turn = splat(phasor(positions[k] * (m * axis.row_step + axis.shifts[i])))
+                phase = splat(phasor(positions[k] * (m * axis.row_step + axis.shifts[i])))
                 for n in range(0, columns, LANES):
-                    term = times(times(turn, load(along, (k, n))), load(axis.windows, (i, m, n)))
+                    term = times(times(phase, load(along, (k, n))), load(axis.windows, (i, m, n)))
                     store(own, (k, n), term + load(own, (k, n)) if i else term)
         for t in range(len(weights)):
             for n in range(0, columns, LANES):

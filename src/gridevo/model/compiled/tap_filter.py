@@ -12,8 +12,8 @@ from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, conjugate_times, load, splat, store, times
 from gridevo.kernels.planes import plane
+from gridevo.model.compiled.decomposition import span
 from gridevo.model.compiled.layout import Layout, stream_adjoint, stream_of
-from gridevo.model.compiled.skeleton import span
 from gridevo.model.pulses.base import Pulse
 from gridevo.model.pulses.rrc import RaisedCosine
 

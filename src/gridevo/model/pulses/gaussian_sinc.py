@@ -28,7 +28,7 @@ class GaussianSinc(ShapedPulse):
 
 
 def _power(frequencies: Real) -> Real:
-    """The sinc's flat band, smoothed by the Gaussian's transform, and squared."""
+    """The sinc's flat band, preconditioned by the Gaussian's transform, and squared."""
     from scipy.special import erf
 
     scale = math.pi / math.sqrt(_NARROWING)

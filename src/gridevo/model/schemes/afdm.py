@@ -67,11 +67,11 @@ class Afdm(Scheme):
     layout = Layout("guarded", ("symbols", "at", "guard"), _guarded)
 
     @cached_property
-    def turns(self) -> tuple[Complex, Complex]:
+    def phases(self) -> tuple[Complex, Complex]:
         (c1, c2), squares = self.chirp_rates, np.arange(self.carriers) ** 2
         return np.exp(2j * np.pi * c2 * squares), np.exp(2j * np.pi * c1 * squares)
 
     def prefix_turns(self, length: int) -> tuple[complex, ...]:
         m = self.carriers
-        turns = np.exp(-2j * np.pi * self.chirp_rates[0] * m * (m + 2 * np.arange(-length, 0)))
-        return () if np.allclose(turns, 1, rtol=0, atol=1e-9) else tuple(turns.tolist())
+        phases = np.exp(-2j * np.pi * self.chirp_rates[0] * m * (m + 2 * np.arange(-length, 0)))
+        return () if np.allclose(phases, 1, rtol=0, atol=1e-9) else tuple(phases.tolist())

@@ -38,7 +38,7 @@ class Scheme:
     """Whether each cell is one subcarrier of one slot, and so fades on its own."""
 
     @cached_property
-    def turns(self) -> tuple[Complex, Complex] | None:
+    def phases(self) -> tuple[Complex, Complex] | None:
         """The unit factors [M] before the DFT and after it, if there are any."""
         return None
 
@@ -50,15 +50,15 @@ class Scheme:
         """S from X, over the last two axes."""
         if self.axis is None:
             return grid.astype(np.result_type(grid, 1j))
-        if self.turns is None:
+        if self.phases is None:
             return np.fft.ifft(grid, axis=self.axis, norm="ortho")
-        return np.fft.ifft(grid * self.turns[0], axis=self.axis, norm="ortho") * self.turns[1]
+        return np.fft.ifft(grid * self.phases[0], axis=self.axis, norm="ortho") * self.phases[1]
 
     def to_grid(self, slots: Complex) -> Complex:
         """The inverse of `to_slots`, which is its adjoint too."""
         if self.axis is None:
             return slots.astype(np.result_type(slots, 1j))
-        if self.turns is None:
+        if self.phases is None:
             return np.fft.fft(slots, axis=self.axis, norm="ortho")
-        before, after = (each.conj() for each in self.turns)
+        before, after = (each.conj() for each in self.phases)
         return np.fft.fft(slots * after, axis=self.axis, norm="ortho") * before

@@ -52,7 +52,7 @@ class Ofdm(Scheme):
     on_subcarriers = True
 
     @cached_property
-    def turns(self) -> tuple[Complex, Complex]:
+    def phases(self) -> tuple[Complex, Complex]:
         m = self.carriers
         return np.ones(m, complex), np.exp(-2j * np.pi / m * (np.arange(m) * (m // 2) % m))
 

@@ -16,7 +16,7 @@ _ROUNDING = 1e-13
 
 
 @kernel
-def skeleton(
+def decomposed(
     positions: Real, powers: Real, centre: float, width: float, error: float, jumps: bool
 ) -> tuple[Real, Complex]:
     """Nodes, and shares [nodes, paths], with f(positions) = f(nodes) @ shares.
@@ -30,8 +30,8 @@ def skeleton(
     factor, pivots, explained = np.zeros((most, paths)), np.zeros(most), np.zeros(paths)
     count = 0
     while count < most:
-        pivot, left = _worst(powers, explained)
-        if left <= (error if count else 0):
+        pivot, unexplained = _worst(powers, explained)
+        if unexplained <= (error if count else 0):
             break
         _add_row(factor, count, pivot, positions, width, jumps)
         for p in range(paths):
@@ -39,13 +39,10 @@ def skeleton(
         pivots[count] = pivot
         count += 1
 
-    nodes, shares, turns = (
-        np.zeros(count),
-        np.zeros((count, paths), np.complex128),
-        np.zeros((1, paths), np.complex128),
-    )
+    nodes, shares = np.zeros(count), np.zeros((count, paths), np.complex128)
+    phases = np.zeros(paths, np.complex128)
     for p in range(paths):
-        turns[0, p] = phasor(centre * positions[p])
+        phases[p] = phasor(centre * positions[p])
     for k in range(count - 1, -1, -1):
         pivot = int(pivots[k])
         nodes[k], inverse = positions[pivot], 1 / factor[k, pivot]
@@ -55,7 +52,7 @@ def skeleton(
                 factor[k, p] -= weight * factor[later, p]
         for p in range(paths):
             factor[k, p] *= inverse
-            shares[k, p] = factor[k, p] * turns[0, p] * turns[0, pivot].conjugate()
+            shares[k, p] = factor[k, p] * phases[p] * phases[pivot].conjugate()
     return nodes, shares
 
 
@@ -83,13 +80,13 @@ def _enough_nodes(positions: Real, width: float, jumps: bool) -> int:
 @kernel
 def _worst(powers: Real, explained: Real) -> tuple[int, float]:
     """The path with the most power unexplained, and the sum of that over all paths."""
-    worst, most, left = 0, 0.0, 0.0
+    worst, most, total = 0, 0.0, 0.0
     for p in range(len(powers)):
         own = powers[p] * (1 - explained[p]) if explained[p] < 1 - _ROUNDING else 0.0
-        left += own
+        total += own
         if own > most:
             worst, most = p, own
-    return worst, left
+    return worst, total
 
 
 @kernel

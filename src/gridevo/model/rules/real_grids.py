@@ -1,17 +1,13 @@
 """The rules for the grids of real OFDM systems: their FFT, subcarriers, prefixes and times."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from gridevo import checks, limits
 from gridevo.arrays import Mask, Real
-from gridevo.model.rules import Implied
+from gridevo.model.rules.ranges import Implied
 from gridevo.model.waveforms import WAVEFORMS
-
-_NR_SYMBOLS = 14
-_NR_OCCUPANCY = 0.85  # of the FFT, at most
 
 
 def checked_fft_size(scheme: str, columns: int, fft_size: Any) -> int:
@@ -103,28 +99,6 @@ def checked_ignored(shape: tuple[int, int], ignored: Any) -> Mask | None:
         raise ValueError("ignored covers every cell; it must be true only where cells tell nothing")
     mask.flags.writeable = False
     return mask if mask.any() else None
-
-
-def nr_fft_size(subcarriers: int) -> int:
-    """The usual one for so many subcarriers: a power of two, of which some is left empty."""
-    return max(2 ** math.ceil(math.log2(subcarriers / _NR_OCCUPANCY)), 128)
-
-
-def nr_prefixes(spacing: float, fft_size: int, slot: int) -> list[int]:
-    """The normal prefixes of slot number `slot`, by section 5.3.1 of 3GPP TS 38.211."""
-    ratio = spacing / 15e3
-    if ratio not in (1, 2, 4, 8, 16, 32, 64):
-        raise ValueError(
-            f"NR's subcarrier_spacing is 15e3 Hz times a power of two, like 30e3; got {spacing:g}"
-        )
-    if fft_size % 128:
-        raise ValueError(
-            f"NR's prefixes need an fft_size that is a multiple of 128; got {fft_size}"
-        )
-    unit = fft_size // 128
-    symbols = range(_NR_SYMBOLS * slot, _NR_SYMBOLS * (slot + 1))
-    # The first symbol of each half of a millisecond is longer.
-    return [unit * (9 + int(ratio) * (symbol % (7 * ratio) == 0)) for symbol in symbols]
 
 
 def _need_ofdm(name: str, scheme: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridevo.arrays import Real
 from gridevo.detectors import ep
-from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
+from gridevo.detectors.baselines.base import Equalised, Problem, frame_by_frame
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.linear.base import Iterative
 from gridevo.detectors.linear.choice import exact_equaliser

@@ -1,17 +1,16 @@
-"""`ep` on one frame through `linear/`: the choice of an equaliser, and the way to `Beliefs`."""
+"""`ep` on one frame: the choice of an equaliser, and the way to and from `Beliefs`."""
 
 import math
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.beliefs import FIRST_NOISE, LEAST_NOISE, MODEL_ERROR, Beliefs, Task
+from gridevo.detectors.beliefs import CERTAIN, MODEL_ERROR, Beliefs, Limits, Task
 from gridevo.detectors.linear.base import Equaliser
 from gridevo.detectors.linear.cells import CellEqualiser
 from gridevo.detectors.linear.channel import GridChannel, energy
 from gridevo.detectors.linear.choice import cell_equaliser, data_cells, exact_equaliser
-from gridevo.detectors.propagation.general import Estimates, iterate
-from gridevo.detectors.propagation.messages import CERTAIN, Limits
+from gridevo.detectors.propagation.iteration import Estimates, iterate
 from gridevo.detectors.reliability import tails_of
 from gridevo.detectors.symbols import Denoiser
 from gridevo.model.compiled.whitening import resampled
@@ -20,35 +19,34 @@ from gridevo.model.parts import bins_of, scheme_of, waveform_of
 from gridevo.model.paths import Paths, scaled
 from gridevo.model.streams import pilots_of
 
+_LOW_NOISE = 1e-5  # for which the channel is exact enough, if the noise is unknown
+
 # Interference between carriers (ICI), as a share of the noise that includes it.
 _NEGLIGIBLE_ICI = 0.04
 _WEAK_ICI = 0.25  # above which a faded cell is better received in its neighbours
 _LEFT_ICI = 0.05  # times the share of the symbols that were wrong when it was cancelled
 
 
-def infer_frame(
-    task: Task, index: int, priors: Complex, beliefs: Beliefs, gains: Real | None, ici: bool
+def infer_equalised(
+    task: Task,
+    index: int,
+    size: float,
+    priors: Complex,
+    beliefs: Beliefs,
+    limits: Limits,
+    gains: Real | None,
+    ici: bool,
 ) -> None:
-    """`ep.infer`, for one frame of a task."""
-    frame, own = task.frame, task.streams_of(index)
-    llrs = task.cells(priors[own].swapaxes(0, 1)) if priors.shape[1] else None
+    """`ep.infer` for one frame, whose channel and noise are taken over its `size`."""
+    frame, planes, noise = task.frame, task.streams_of(index), beliefs.noise[index]
+    llrs = task.cells(priors[planes].swapaxes(0, 1)) if priors.shape[1] else None
     denoiser = Denoiser(task.constellation, task.places.shape, llrs)
-    values, precisions = task.cells(beliefs.values[own]), task.cells(beliefs.precisions[own]).real
-    if not (size := task.size(index)):
-        beliefs.noise[index] = task.noise_var or 0
-        _store(task, beliefs, own, Estimates.at(denoiser, values, precisions, np.zeros(1)))
-        return
-
-    floor = max((task.noise_var or 0) / size / size, LEAST_NOISE)
-    # A dense constellation explains any value, so its noise is not learnt from far above.
-    first = FIRST_NOISE * min(16 / len(task.constellation.points), 1)
-    noise = np.maximum(
-        np.where(beliefs.noise[index], beliefs.noise[index] / size / size, first), floor
-    )
-    error = math.sqrt(MODEL_ERROR * min(noise.min(), max(floor, 1e-5)) / task.setting.sent_power)
+    values = task.cells(beliefs.values[planes])
+    precisions = task.cells(beliefs.precisions[planes]).real
+    expected = min(noise.min(), max(limits.floor, _LOW_NOISE))
+    error = math.sqrt(MODEL_ERROR * expected / task.setting.sent_power)
     channel = _channel(frame, scaled(task.paths[index], 1 / size), gains, error)
     received = (task.received[index] / size).astype(np.complex64)
-    limits = Limits(floor, True, task.max_iterations)
 
     def run(equaliser: Equaliser) -> Estimates:
         state = Estimates.at(denoiser, values, precisions, noise[: len(equaliser.observations)])
@@ -67,10 +65,13 @@ def infer_frame(
         equaliser = exact_equaliser(channel, received)
         state = run(equaliser)
 
-    beliefs.noise[index] = state.noise * size * size
+    noise[:] = state.noise
     beliefs.iterations[index], beliefs.converged[index] = state.iterations, state.converged
-    _store(task, beliefs, own, state)
-    beliefs.tails[own].put(task.places, _tails(equaliser, denoiser, state))
+    beliefs.values[planes].put(task.places, state.values)
+    beliefs.precisions[planes].put(task.places, state.precisions * np.complex64(1 + 1j))
+    beliefs.means[planes].put(task.places, state.means)
+    beliefs.variances[planes].put(task.places, state.variances)  # only the axes' sum is read
+    beliefs.tails[planes].put(task.places, _tails(equaliser, denoiser, state))
 
 
 def _channel(frame: Frame, paths: Paths, gains: Real | None, error: float) -> GridChannel:
@@ -81,14 +82,6 @@ def _channel(frame: Frame, paths: Paths, gains: Real | None, error: float) -> Gr
     if scheme_of(frame).on_subcarriers:
         return GridChannel(frame, paths, weights * gains[bins_of(frame)].astype(np.float32), error)
     return GridChannel(frame, paths, weights, error, resampled(gains, waveform_of(frame).period))
-
-
-def _store(task: Task, beliefs: Beliefs, own: slice, state: Estimates) -> None:
-    beliefs.values[own].put(task.places, state.values)
-    beliefs.precisions[own].put(task.places, state.precisions * np.complex64(1 + 1j))
-    beliefs.means[own].put(task.places, state.means)
-    # Only the sum of the two axes' variances is read.
-    beliefs.spreads[own].put(task.places, state.variances)
 
 
 def _cancel_ici(

@@ -79,7 +79,7 @@ def frame_by_frame(
     frame, beliefs, priors, softs = task.frame, task.no_beliefs(), task.priors(), {}
     as_noise = not ici and scheme_of(frame).on_subcarriers
     for i, noise in enumerate(noises(task, ici)):
-        beliefs.noise[i], own = noise, task.streams_of(i)
+        beliefs.noise[i], streams = noise, task.streams_of(i)
         if size := replace(task, noise_var=noise).size(i):
             paths, error = scaled(task.paths[i], 1 / size), _ROUGH if as_noise else EXACT
             problem = Problem(
@@ -91,8 +91,8 @@ def frame_by_frame(
                 as_noise and task.noise_var is None,
             )
             found = equalise(problem)
-            beliefs.values[own].put(task.places, found.values)
-            beliefs.precisions[own].put(task.places, found.precisions * (1 + 1j))
+            beliefs.values[streams].put(task.places, found.values)
+            beliefs.precisions[streams].put(task.places, found.precisions * (1 + 1j))
             beliefs.noise[i] = found.noise * size * size
             beliefs.iterations[i], beliefs.converged[i] = found.iterations, found.converged
             softs[i] = found.soft

@@ -7,11 +7,11 @@ It starts from the decisions of `one-tap`. Under OFDM and AFDM it combines cells
 import numpy as np
 
 from gridevo.arrays import Complex, Integer
-from gridevo.detectors import one_tap
-from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
+from gridevo.detectors.baselines import one_tap
+from gridevo.detectors.baselines.base import Equalised, Problem, frame_by_frame
+from gridevo.detectors.baselines.sparse import check_frame, grid_matrix, sample_matrix, stacked
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.result import Detection
-from gridevo.detectors.sparse import check_frame, grid_matrix, sample_matrix, stacked
 from gridevo.model.parts import scheme_of
 
 _LEFT_OUT = 0.05  # of the noise: the power of the entries that may count as more of it
@@ -42,7 +42,8 @@ def _equalise(problem: Problem) -> Equalised:
     residual = spread(problem.data, 1).ravel() - matrix @ sent.ravel()
     powers = (abs(matrix) ** 2).sum(axis=0).reshape(n, m).clip(1e-12)
     rakes = [matrix[:, column::m].tocoo() for column in range(m)]
-    values, left, iteration, settled = np.zeros((n, m), complex), np.inf, 0, False
+    values, misfit = np.zeros((n, m), complex), np.inf
+    iteration, settled = 0, False
     while iteration < problem.max_iterations and not settled:
         for column in np.flatnonzero(mask.any(axis=0)):
             (echoes, slots), gains = rakes[column].coords, rakes[column].data
@@ -50,13 +51,14 @@ def _equalise(problem: Problem) -> Equalised:
                 sent[:, column]
                 + _sums(slots, gains.conj() * residual[echoes], n) / powers[:, column]
             )
-            values[:, column] = seen = np.fft.fft(best, norm="ortho") if spreads else best
-            new = spread((weight * decided(seen) + (1 - weight) * seen) * mask[:, column])
+            values[:, column] = cells = np.fft.fft(best, norm="ortho") if spreads else best
+            new = spread((weight * decided(cells) + (1 - weight) * cells) * mask[:, column])
             np.subtract.at(residual, echoes, gains * (new - sent[:, column])[slots])
             sent[:, column] = new
-        before, left = left, float(np.mean(np.abs(residual) ** 2))
-        iteration, settled = iteration + 1, left >= before * (1 - 1e-9)
-    noise = max(left, problem.noise)
+        before, misfit = misfit, float(np.mean(np.abs(residual) ** 2))
+        iteration += 1
+        settled = misfit >= before * (1 - 1e-9)
+    noise = max(misfit, problem.noise)
     gains = np.broadcast_to(1 / np.mean(1 / powers, axis=0), (n, m)) if spreads else powers
     return Equalised(values[mask], gains[mask] / noise, noise, iteration, settled)
 

@@ -8,7 +8,7 @@ subcarriers are weighted likewise, and then despread.
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
+from gridevo.detectors.baselines.base import Equalised, Problem, frame_by_frame
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.linear.base import Inverse, diagonals, gram_of, inverted
 from gridevo.detectors.linear.channel import energy, probe_of

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.detectors.baseline import Equalised, Problem, frame_by_frame
+from gridevo.detectors.baselines.base import Equalised, Problem, frame_by_frame
+from gridevo.detectors.baselines.sparse import check_frame, grid_matrix, stacked
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.linear.channel import energy, probe_of
 from gridevo.detectors.result import Detection
-from gridevo.detectors.sparse import check_frame, grid_matrix, stacked
 from gridevo.detectors.symbols import Denoiser
 
 _DAMPING = 0.6  # the weight of a new message
@@ -29,28 +29,28 @@ def _equalise(problem: Problem) -> Equalised:
     frame, points, mask = problem.frame, problem.constellation, problem.frame.data_mask
     matrix = stacked(grid_matrix, frame, problem.paths, _LEFT_OUT * problem.noise)
     probe = probe_of((1, *frame.shape)) * mask
-    left_out = problem.channel.forward(probe).ravel() - matrix @ probe.ravel()
-    noise, edges = problem.noise + energy(left_out) / len(left_out), matrix[:, mask.ravel()].tocoo()
+    dropped = problem.channel.forward(probe).ravel() - matrix @ probe.ravel()
+    noise, edges = problem.noise + energy(dropped) / len(dropped), matrix[:, mask.ravel()].tocoo()
     (cells, symbols), gains, data = edges.coords, edges.data, problem.data.ravel()
     into_cells, into_symbols = _adder(cells, len(data)), _adder(symbols, edges.shape[1])
     means, squares, powers = np.zeros(len(gains), complex), np.ones(len(gains)), np.abs(gains) ** 2
     denoiser, best = Denoiser(points, (1, len(gains))), -1.0
     for iteration in range(1, problem.max_iterations + 1):
         # From each cell to each of its symbols: what the others add.
-        echoes, spreads = gains * means, powers * (squares - np.abs(means) ** 2).clip(0)
-        weights = 1 / (((into_cells @ spreads)[cells] - spreads).clip(0) + noise)
-        pulls = gains.conj() * ((data - into_cells @ echoes)[cells] + echoes) * weights
+        echoes, variances = gains * means, powers * (squares - np.abs(means) ** 2).clip(0)
+        weights = 1 / (((into_cells @ variances)[cells] - variances).clip(0) + noise)
+        matched = gains.conj() * ((data - into_cells @ echoes)[cells] + echoes) * weights
         weights *= powers
         # From each symbol to each of its cells: what the others say of it.
-        pull, weight = into_symbols @ pulls, (into_symbols @ weights).clip(1e-18)
+        total, weight = into_symbols @ matched, (into_symbols @ weights).clip(1e-18)
         others = (weight[symbols] - weights).clip(1e-18)
-        (mean,), (variance,) = denoiser((pull[symbols] - pulls)[None] / others, others[None])
+        (mean,), (variance,) = denoiser((total[symbols] - matched)[None] / others, others[None])
         means += _DAMPING * (mean - means)
         squares += _DAMPING * (variance + np.abs(mean) ** 2 - squares)
 
-        settled = _settled(points.points, pull / weight, weight)
+        settled = _settled(points.points, total / weight, weight)
         if settled > best:
-            best, values, precisions = settled, pull / weight, weight
+            best, values, precisions = settled, total / weight, weight
         if settled == 1 or (best > 0.95 and settled < best - 0.2):
             return Equalised(values, precisions, noise, iteration)
     return Equalised(values, precisions, noise, problem.max_iterations, False)

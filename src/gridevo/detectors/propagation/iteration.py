@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridevo.arrays import Complex, Real
+from gridevo.detectors.beliefs import CERTAIN, DAMPING, SETTLED, Limits
 from gridevo.detectors.linear.base import Equaliser
 from gridevo.detectors.linear.channel import energy
-from gridevo.detectors.propagation.messages import CERTAIN, DAMPING, SETTLED, Limits
 from gridevo.detectors.symbols import Denoiser
 
 _POOLED_CELLS = 4  # the weight of the other groups in each one's noise

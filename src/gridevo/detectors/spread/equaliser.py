@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from gridevo.arrays import Complex
-from gridevo.detectors.propagation.sounding import Smoother, smoothed
+from gridevo.detectors.spread.sounding import Preconditioner, preconditioned
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, load, store
 from gridevo.kernels.planes import add, blank, dot, multiply, scale_by
@@ -45,7 +45,7 @@ def equaliser_of(
 @kernel
 def correct(
     equaliser: Equaliser,
-    smoother: Smoother,
+    preconditioner: Preconditioner,
     mean: Complex,
     ratios: Complex,
     tolerance: float,
@@ -55,7 +55,7 @@ def correct(
 
     Conjugate gradients go on from the last solution, or `restart` from `mean`. They stop on the
     preconditioned gradient's energy, which estimates the error in the posterior's own metric.
-    The unknowns are samples, and `smoother` is their preconditioner.
+    The unknowns are samples, and `preconditioner` is their preconditioner.
     """
     channel, received, solution, residual, matched = equaliser
     layout, change = channel.layout, blank(mean)
@@ -69,7 +69,7 @@ def correct(
     for step in range(_MAX_STEPS + 1):
         multiply(gradient, ratios, change)
         add(gradient, matched, -1.0, gradient)
-        guess = smoothed(layout, smoother, gradient)
+        guess = preconditioned(layout, preconditioner, gradient)
         size = dot(gradient, guess)
         if step == _MAX_STEPS or not size > (tolerance if step else 0.0):
             break

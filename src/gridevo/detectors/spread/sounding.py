@@ -46,8 +46,8 @@ class Sounding(NamedTuple):
     kept: Real  # [runs]: the share of its energy that is received; 1 if nearly all
 
 
-class Smoother(NamedTuple):
-    """A preconditioner: scales on the samples, gains on their tones, and the scales again."""
+class Preconditioner(NamedTuple):
+    """Scales on the samples, gains on their tones, and the scales again."""
 
     pieces: Pieces
     scales: Complex
@@ -93,22 +93,27 @@ def sound(channel: CompiledChannel, pieces: Pieces) -> Sounding:
 def _to_tones(layout: Layout, pieces: Pieces, samples: Complex) -> Complex:
     """The DFT of each piece, one under the other. It may overwrite `samples`."""
     size = pieces.plan.size
-    tones = samples if pieces.number == 1 else plane(pieces.number * size, layout.slots)
-    for i in range(pieces.number if layout.sampled else 0):
-        for m in range(size if pieces.number > 1 else 0):
+    if not layout.sampled:
+        return samples
+    if pieces.number == 1:
+        transform_columns(pieces.plan, samples, False)
+        return samples
+    tones = plane(pieces.number * size, layout.slots)
+    for i in range(pieces.number):
+        for m in range(size):
             add_rolled(tones, i * size + m, samples, _start(layout, pieces, i) + m, 0, layout.slots)
         transform_columns(pieces.plan, tones[i * size : (i + 1) * size], False)
     return tones
 
 
 @kernel
-def smoother_of(layout: Layout, sounding: Sounding, ratios: Real) -> Smoother:
+def preconditioner_of(layout: Layout, sounding: Sounding, ratios: Real) -> Preconditioner:
     """Roughly (H^H H + ratios)^-1, for `ratios` [runs, N]; under ideal pulses, exactly."""
     pieces, kept, whole = sounding.pieces, sounding.kept, 1
     runs, scales = np.zeros(len(sounding.spectrum), np.int64), np.zeros(ratios.shape)
     while whole < len(kept) and kept[whole] == 1:
         whole += 1
-    for tone in range(len(runs) if whole > 1 else 0):
+    for tone in range(len(runs)):
         runs[tone] = min(tone // pieces.plan.size, whole - 1)
     for run in range(len(ratios)):
         for n in range(layout.slots):
@@ -118,21 +123,26 @@ def smoother_of(layout: Layout, sounding: Sounding, ratios: Real) -> Smoother:
         for n in range(0, layout.slots, LANES):
             power = load(sounding.spectrum, (tone, n)) + load(gains, (tone, n)) + floor
             store(gains, (tone, n), splat(1 + 1j) / power)
-    return Smoother(pieces, unpooled(sounding.runs, scales), gains)
+    return Preconditioner(pieces, unpooled(sounding.runs, scales), gains)
 
 
 @kernel
-def smoothed(layout: Layout, smoother: Smoother, samples: Complex) -> Complex:
-    """The smoother's product with `samples`."""
-    (pieces, scales, gains), out = smoother, blank(samples)
+def preconditioned(layout: Layout, preconditioner: Preconditioner, samples: Complex) -> Complex:
+    """The preconditioner's product with `samples`."""
+    (pieces, scales, gains), out = preconditioner, blank(samples)
     multiply(out, scales, samples)
     tones, size = _to_tones(layout, pieces, out), pieces.plan.size
     multiply(tones, gains, tones)
-    out = tones if pieces.number == 1 else blank(samples)
-    for i in range(pieces.number if layout.sampled else 0):
-        transform_columns(pieces.plan, tones[i * size : (i + 1) * size], True)
-        for m in range(size if pieces.number > 1 else 0):
-            add_rolled(out, _start(layout, pieces, i) + m, tones, i * size + m, 0, layout.slots)
+    if pieces.number == 1:
+        out = tones
+        if layout.sampled:
+            transform_columns(pieces.plan, out, True)
+    else:
+        out = blank(samples)
+        for i in range(pieces.number):
+            transform_columns(pieces.plan, tones[i * size : (i + 1) * size], True)
+            for m in range(size):
+                add_rolled(out, _start(layout, pieces, i) + m, tones, i * size + m, 0, layout.slots)
     multiply(out, scales, out)
     return out
 
@@ -198,8 +208,9 @@ def _runs(layout: Layout, pieces: Pieces, profile: Real) -> tuple[Integer, Real]
     """From the `profile` of the last piece's echo. Only a single carrier has a run a piece."""
     rows, lost, arrived, power = layout.carriers, 0, 0.0, 0.0
     runs, kept, tail = np.zeros(rows, np.int64), np.ones(rows), np.zeros(len(profile))
-    for m in range(len(profile) if layout.drops_tails and layout.axis != -1 else 0):
-        power += profile[m]
+    if layout.drops_tails and layout.axis != -1:
+        for m in range(len(profile)):
+            power += profile[m]
     for m in range(len(profile)):
         arrived += profile[m]
         if m >= pieces.impulse and arrived < _WHOLE * power and lost < rows - 1:

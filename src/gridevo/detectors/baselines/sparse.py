@@ -57,9 +57,9 @@ def sample_matrix(frame: Frame, paths: Paths, budget: float) -> csc_array:
     for index in _strongest(np.concatenate(powers) / cells, budget, _MOST_TAPS, cells):
         which, delay = divmod(index, impulses.shape[1])
         shift = waveform.pulse.bank(waveform, phasors(np.array([delay]), waveform.frequencies, -1))
-        turns, numbers = np.roll(shift.apply(numbered), backs[which], axis=-2).reshape(2, cells)
-        sources = np.rint((numbers * turns.conj()).real).astype(int)
-        parts.append((impulses[:, delay] @ varying[which] * turns, sources))
+        phases, numbers = np.roll(shift.apply(numbered), backs[which], axis=-2).reshape(2, cells)
+        sources = np.rint((numbers * phases.conj()).real).astype(int)
+        parts.append((impulses[:, delay] @ varying[which] * phases, sources))
     gains, sources = map(np.array, zip(*parts, strict=True))
     return _matrix(gains, np.arange(cells), sources, cells)
 
@@ -80,8 +80,8 @@ def grid_matrix(frame: Frame, paths: Paths, budget: float) -> csc_array:
         gains = spreads[tap, j][:, None] * phasors(laters[tap], rows, n)
         sources = rows * m + (columns - delays[tap, None, None]) % m
         return _matrix(gains, (rows + j[:, None, None]) % n * m + columns, sources, n * m)
-    assert scheme.turns is not None
-    (before, after), delays, taps = scheme.turns, delays[laters == 0], taps[laters == 0]
+    assert scheme.phases is not None
+    (before, after), delays, taps = scheme.phases, delays[laters == 0], taps[laters == 0]
     spreads = np.fft.fft(taps * after.conj() * after[columns - delays[:, None, None]]) / m
     powers = np.sum(np.abs(spreads) ** 2, axis=(0, 1)) / n
     j = _strongest(powers, budget / 2, _MOST_SHIFTS, n * m)

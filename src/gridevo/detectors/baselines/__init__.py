@@ -1,0 +1,1 @@
+"""The detectors that `ep` is compared with. `base` runs each of them."""
