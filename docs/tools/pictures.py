@@ -17,8 +17,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import gridevo
-from gridevo.plots.labels import HALO
-from gridevo.plots.planes import ESTIMATED, TRUE, draw_cells, draw_rings
+from gridevo.plots.planes import ESTIMATED, HALO, TRUE, draw_cells, draw_rings
 
 ROOT = Path(__file__).resolve().parents[2]
 IMAGES = ROOT / "docs" / "images"

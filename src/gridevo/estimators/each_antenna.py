@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridevo.arrays import Integer, Real
+from gridevo.estimators.dictionary.merging import merged
 from gridevo.estimators.result import Estimate, ResolvedPaths
 from gridevo.model.frame import Frame
-from gridevo.model.parts import antennas_of, waveform_of
+from gridevo.model.parts import antennas_of
 from gridevo.model.paths import Paths, ResponsePaths, joined, with_response
 from gridevo.notices import Notice, kind_of
-
-_SAME_PATH = 0.5  # bins on each axis
 
 
 def combined(frame: Frame, results: Sequence[Estimate]) -> Estimate:
@@ -76,26 +75,11 @@ def _side_by_side(channels: Sequence[Paths]) -> Paths:
 
 
 def _matched(frame: Frame, channels: Sequence[Paths]) -> ResolvedPaths:
-    """Strongest first, each path takes the nearest free one of every other antenna."""
+    """The antennas' paths, with those that lie close together taken as one."""
     every, places, owners = _pooled(channels)
-    waveform, array = waveform_of(frame), antennas_of(frame)
-    # A gain's phase is that at the frame's start, so it turns as its path is moved.
-    rates = 2 * np.pi * np.array([waveform.time_centre, -waveform.frequencies.mean()])
-    sizes, free = np.abs(every.gains), np.ones(len(every), bool)
-    gains, centres = np.zeros((len(every), array.count), complex), np.zeros_like(places)
-    for first in np.argsort(-sizes, kind="stable"):
-        if free[first] and sizes[first]:
-            apart = np.abs(places - places[first]).max(axis=1)
-            near = np.flatnonzero(free & (apart < _SAME_PATH))
-            near = near[np.argsort(apart[near], kind="stable")]
-            group = near[np.unique(owners[near], return_index=True)[1]]
-            centre = np.average(places[group], axis=0, weights=(sizes[group] / sizes[first]) ** 2)
-            turns = np.exp(1j * (places[group] - centre) @ rates)
-            gains[first, owners[group]], centres[first] = every.gains[group] * turns, centre
-            free[group] = False
-    used = gains.any(axis=1)
-    paths = Paths(gains[used], centres[used, 0], centres[used, 1]).strongest_first()
-    return ResolvedPaths.with_best_angles(paths, array)
+    gains, centres = merged(frame, every.gains, places, owners)
+    paths = Paths(gains, centres[:, 0], centres[:, 1]).strongest_first()
+    return ResolvedPaths.with_best_angles(paths, antennas_of(frame))
 
 
 def _warnings(results: Sequence[Estimate], each_is: str) -> tuple[str, ...]:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Integer, Real
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.dictionary.whole_delays import before_jumps, phase_rates
 from gridevo.estimators.result import ResolvedPaths
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import power
+from gridevo.model.frame import Frame
 
 _REACH = 0.55  # bins on each axis within which weaker points join a stronger one
 _ABOVE_NOISE = 10.0
@@ -22,16 +23,24 @@ def merged_paths(
     Also return the noise variance to report. A grid with more points than the window has cells
     fits most of the noise, so the power of the groups that are left out is added back to `noise`.
     """
-    rates, order = phase_rates(seen.frame), (-np.abs(gains)).argsort()
-    # Neighbours add up only once the phase that turns with position is taken out.
-    sums, centres = merge((gains * np.exp(1j * (positions @ rates)))[order], positions[order])
-    powers = np.abs(sums) ** 2
+    sums, centres = merged(seen.frame, gains, positions, np.zeros(len(gains), np.intp))
+    powers = np.abs(sums[:, 0]) ** 2
     order = (-powers).argsort()
     kept = order[: _count_above_noise(powers[order], seen.y.size, float(noise))]
-    merged = sums[kept] * np.exp(-1j * (centres[kept] @ rates))
     left = (powers.sum() - powers[kept].sum()) / max(seen.y.size - 2 * kept.size, 1)
-    paths = before_jumps(seen.frame, seen.paths(merged, centres[kept]))
+    paths = before_jumps(seen.frame, seen.paths(sums[kept, 0], centres[kept]))
     return ResolvedPaths.detailed(paths), seen.reported_noise(noise + left)
+
+
+def merged(
+    frame: Frame, gains: Complex, positions: Real, antennas: Integer
+) -> tuple[Complex, Real]:
+    """Each group's gains [groups, A] and its centre of power. A point belongs to one antenna."""
+    rates, order = phase_rates(frame), (-np.abs(gains)).argsort(kind="stable")
+    # Neighbours add up only once the phase that turns with position is taken out.
+    turned = gains * np.exp(1j * (positions @ rates))
+    sums, centres = _merge(turned[order], positions[order], antennas[order], frame.antennas)
+    return sums * np.exp(-1j * (centres @ rates))[:, None], centres
 
 
 @kernel
@@ -50,9 +59,9 @@ def _count_above_noise(powers: Real, cells: int, noise: float) -> int:
 
 
 @kernel
-def merge(gains: Complex, positions: Real) -> tuple[Complex, Real]:
-    """Each group's gain and centre of power, for points that come strongest first."""
-    sums, centres = np.zeros(len(gains), np.complex128), np.zeros(positions.shape)
+def _merge(gains: Complex, positions: Real, antennas: Integer, width: int) -> tuple[Complex, Real]:
+    """`merged`, for points that come strongest first."""
+    sums, centres = np.zeros((len(gains), width), np.complex128), np.zeros(positions.shape)
     group, count = np.full(len(gains), -1), 0
     for first in range(len(gains)):
         if group[first] >= 0 or not gains[first]:
@@ -74,5 +83,5 @@ def merge(gains: Complex, positions: Real) -> tuple[Complex, Real]:
     for i in range(len(gains)):
         if group[i] >= 0:
             k, l = positions[i, 0] - centres[group[i], 0], positions[i, 1] - centres[group[i], 1]
-            sums[group[i]] += gains[i] * np.sinc(k) * np.sinc(l)
+            sums[group[i], antennas[i]] += gains[i] * np.sinc(k) * np.sinc(l)
     return sums[:count], centres[:count]

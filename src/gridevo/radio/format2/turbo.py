@@ -11,15 +11,17 @@ from gridevo.detectors import ep
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.detection import detect
 from gridevo.detectors.result import Detection
+from gridevo.estimators.base import Estimator
 from gridevo.estimators.registry import estimator
 from gridevo.estimators.result import Estimate
+from gridevo.model.frame import Frame
 from gridevo.notices import silenced
 from gridevo.radio.format2.distortion import Distortion
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.receiver import Attempt, estimate_quietly
 
 _CARRIER_LLR = 2.0  # the most that a bit is trusted where a leaking carrier would fall
-_COARSE = {"resolution": 1, "max_iterations": 1, "margin": 0, "priors": False}
+_SIDE_LOBES = 0.05  # of the window's mean power, that its fainter cells may hold without noise
 _ROUNDS = 10
 _PROGRESS = 0.97  # another round follows only if the last one cut the bits' variance to this share
 
@@ -40,21 +42,21 @@ class CodedAttempt(Attempt):
 class TurboDecoder:
     """Tries from the pilot alone, and then rounds in which the data serves as pilots too.
 
-    With no `method` named, one coarse round of `refined` comes before the whole of it.
+    With no `method` named, `omp` comes first. It is good enough for most coded frames.
     """
 
     def __init__(self, link: CodedLink, method: str | None) -> None:
         frame, points = link.frame, link.constellation
         self._link, self._refined = link, estimator("refined", frame)
         options = {"modulation": points.name} if str(method).lower() == "data-aided" else {}
-        self._first_look = None if method else estimator("refined", frame, **_COARSE)
+        self._first_look = None if method else estimator("omp", frame, resolution=_step(frame))
         self._from_pilot = estimator(method, frame, **options) if method else self._refined
         # A constant added to the samples falls on Doppler row 0, which comes first in the bits.
         self._carrier_bits = slice(points.bits_per_symbol * int(frame.data_mask[0].sum()))
 
     def tries(self, grid: Complex, distortion: Callable[[], Distortion]) -> Iterator[Attempt]:
         """Ever costlier readings, for as long as the decoder grows surer."""
-        if self._first_look and (rough := estimate_quietly(self._first_look, grid)).paths:
+        if self._first_look and (rough := self._rough(self._first_look, grid)).paths:
             # Its own error would pass for interference, which the next try looks for.
             link = self._link
             task = Task(link.frame, link.constellation, grid[None, None], [rough.paths], None)
@@ -71,6 +73,13 @@ class TurboDecoder:
             yield read
             if read.variance >= _PROGRESS * before.variance:
                 return
+
+    def _rough(self, method: Estimator, grid: Complex) -> Estimate:
+        """The window's fainter cells hold the noise, and what spreads from the pilot's echoes."""
+        powers = np.abs(self._link.frame.window(grid)) ** 2
+        faint = np.sort(powers, axis=None)[powers.size // 3]
+        noise_var = max(faint - _SIDE_LOBES * powers.mean(), faint / 12)
+        return estimate_quietly(method, grid, noise_var=noise_var)
 
     def _read(self, grid: Complex, estimate: Estimate, prior: Real | None = None) -> CodedAttempt:
         frame, modulation = self._link.frame, self._link.constellation.name
@@ -91,3 +100,9 @@ class TurboDecoder:
         logs = -llrs.reshape(-1, width) @ labels
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         return weights @ points / weights.sum(axis=1)
+
+
+def _step(frame: Frame) -> float:
+    """Of the first look's grid, in bins. Its memory grows as the square of the window's cells."""
+    cells = frame.window_shape[0] * frame.window_shape[1]
+    return min(max(cells / 1200, 0.125), 1.0)
