@@ -181,8 +181,10 @@ def test_receive_takes_the_carrier_and_the_format_from_the_file(cli):
     meta["global"] = {k: v for k, v in meta["global"].items() if not k.startswith("gridevo")}
     meta["captures"][0]["core:frequency"] = 915e6
     Path("a.sigmf-meta").write_text(json.dumps(meta))
-    (entry,) = cli("receive a.sigmf-meta --format ci16 --out back.bin --json").json["frames"]
-    path = entry["paths"][0]
+    (entry,) = cli("receive a.sigmf-meta --format ci16 --out back.bin --method lmmse --json").json[
+        "frames"
+    ]
+    path = max(entry["paths"], key=lambda each: each["doppler_hz"])
     assert path["speed_kmh"] == pytest.approx(path["doppler_hz"] * 1272 / 1078.1, rel=1e-3, abs=0)
     assert path["doppler_hz"] and Path("back.bin").read_bytes() == b"hello"
 
