@@ -39,10 +39,12 @@ def test_what_moves_is_not_taken_for_offsets(rng, caplog, dopplers):
     assert "own phase" not in caplog.text
 
 
-def test_columns_that_no_channel_explains_are_named(rng):
+def test_lines_that_no_channel_explains_are_named(rng):
     response = measured(rng)
     response[..., 11] += 0.5 * noise(rng, 2, 32)
     response[..., 38:] = 3
-    with pytest.warns(gridevo.LostDataWarning, match=r"column\(s\) 11, 38 to 39 "):
+    response[:, 7] *= np.cos(np.arange(40))
+    with pytest.warns(gridevo.LostDataWarning):
         result = estimate(response)
+    assert "column(s) 11, 38 to 39 " in result.warnings[0] and "row(s) 7 " in result.warnings[1]
     assert gridevo.nmse(FRAME, ROOM, result.paths) < 1e-4

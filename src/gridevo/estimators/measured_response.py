@@ -1,7 +1,8 @@
 """What sounders and Wi-Fi cards add to a measured response H[time, frequency].
 
-A card gives each packet its own phase, timing and gain, and reports junk on subcarriers that carry
-nothing. Each is only suspected from the data. It is then taken out if the fit bears that out.
+A card gives each packet its own phase, timing and gain, reports junk on subcarriers that carry
+nothing, and may hear a few packets that were sent otherwise. Each is only suspected from the data.
+It is then taken out if the fit bears that out.
 """
 
 import math
@@ -10,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridevo.arrays import Complex, Mask
+from gridevo.arrays import Complex, Mask, Real
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.parts import one_antenna
@@ -26,12 +27,13 @@ Finish = Callable[[Frame, Complex, Estimate], Estimate]
 """What the method does with such an estimate, once it is the one that is kept."""
 
 _LEAST_SIZE = 4  # rows and columns, under which a line cannot be told from the others
-_ODD = 30.0  # times the usual power, or misfit, of a column
+_ODD = 30.0  # times the usual power of a column, or of its changes
+_STRAYS = 10.0  # times the usual misfit of a row or a column
 _TIMINGS = np.arange(-8, 8.01, 1 / 16)  # in delay bins
 _MOST_PATHS = 24  # against which the rows are aligned
 _ROUNDS = 3  # of fitting and aligning
 _REWEIGHTINGS = 30
-_SETTLED = 0.1  # of the noise: a round that changes the response by less is the last
+_STILL = 0.5  # Doppler bins, within which a path belongs to the mean row
 
 
 def is_measured(frame: Frame) -> bool:
@@ -43,30 +45,41 @@ def is_measured(frame: Frame) -> bool:
 
 
 def as_measured(frame: Frame, received: Complex, fit: Fit, finish: Finish) -> Estimate:
-    """The estimate without the columns that no channel explains, and without the rows' offsets."""
+    """The estimate without the lines that no channel explains, and without the rows' offsets."""
     values = received.reshape(-1, *frame.shape)
-    junk = odd = _odd_columns(frame, values)
-    result, factors = _despite_offsets(_without(frame, odd), values, fit)
-    if odd.any():
-        junk = odd & _unexplained(frame, values / factors, result)
-    if (junk != odd).any():
-        result, factors = _despite_offsets(_without(frame, junk), values, fit)
+    columns = _odd_columns(frame, values)
+    rows = _odd_rows(_without(frame, np.zeros(frame.doppler_bins, np.bool_), columns), values)
+    result, factors = _despite_offsets(_without(frame, rows, columns), values, fit)
+    if suspects := rows.sum() + columns.sum():
+        misfits = _misfits(frame, values / factors, result)
+        rows, columns = (
+            rows & (misfits[:, ~columns].mean(axis=1) > _STRAYS),
+            columns & (misfits[~rows].mean(axis=0) > _STRAYS),
+        )
+        if rows.sum() + columns.sum() < suspects:
+            result, factors = _despite_offsets(_without(frame, rows, columns), values, fit)
     if np.any(factors != 1):
         note(
             "each row has its own phase and timing, as Wi-Fi cards give, and these are taken out; "
             "the strongest path is put at zero Doppler, and all delays share an unknown offset"
         )
-    result = finish(_without(frame, junk), received * ~junk / factors, result)
-    text = (
-        f"no channel explains column(s) {runs(np.flatnonzero(junk))} beside the others, so they "
-        "are left out; if nothing is sent there, mark them as ignored"
+    kept = _without(frame, rows, columns)
+    result = finish(kept, received * kept.observed / factors, result)
+    named = tuple(
+        Notice(
+            LostDataWarning,
+            f"no channel explains {name} {runs(np.flatnonzero(lines))} beside the others, so they "
+            "are left out; if they hold no measurement of it, mark them as ignored",
+        )
+        for name, lines in (("column(s)", columns), ("row(s)", rows))
+        if lines.any()
     )
-    named = (Notice(LostDataWarning, text),) if junk.any() else ()
     return result.changed(warnings=named + result.warnings)
 
 
-def _without(frame: Frame, columns: Mask) -> Frame:
-    return replace(frame, ignored=~frame.observed | columns) if columns.any() else frame
+def _without(frame: Frame, rows: Mask, columns: Mask) -> Frame:
+    lines = rows[:, None] | columns
+    return replace(frame, ignored=~frame.observed | lines) if lines.any() else frame
 
 
 def _odd_columns(frame: Frame, values: Complex) -> Mask:
@@ -83,12 +96,21 @@ def _odd_columns(frame: Frame, values: Complex) -> Mask:
     return odd
 
 
-def _unexplained(frame: Frame, values: Complex, result: Estimate) -> Mask:
-    """The columns that a fit misses by far more than its noise and its own error."""
-    misfits = np.abs(values - result.response) ** 2 * frame.observed
-    expected = (result.noise_var + result.response_variance) * frame.observed
-    expected = expected.reshape(values.shape) + 1e-12 * np.mean(np.abs(values) ** 2)
-    return misfits.sum(axis=(0, 1)) > _ODD / 3 * expected.sum(axis=(0, 1))
+def _odd_rows(frame: Frame, values: Complex) -> Mask:
+    """Those that differ from the typical row far more than others do, whatever their offsets."""
+    used = frame.observed.any(axis=1)
+    aligned = (values * frame.observed / _rough_factors(frame, values * frame.observed))[:, used]
+    typical = np.median(aligned.real, axis=1) + 1j * np.median(aligned.imag, axis=1)
+    distances = np.sum(np.abs(aligned - typical[:, None]) ** 2, axis=(0, 2))
+    odd = np.zeros(frame.doppler_bins, np.bool_)
+    odd[used] = distances > _STRAYS * np.median(distances) + 1e-6 * np.sum(np.abs(typical) ** 2)
+    return odd
+
+
+def _misfits(frame: Frame, values: Complex, result: Estimate) -> Real:
+    """[N, M]: by how much a fit misses each cell, against its noise and its own error."""
+    expected = result.noise_var + result.response_variance + 1e-12 * np.mean(np.abs(values) ** 2)
+    return np.mean(np.abs(values - result.response) ** 2 / expected, axis=0) * frame.observed
 
 
 def _despite_offsets(frame: Frame, values: Complex, fit: Fit) -> tuple[Estimate, Complex]:
@@ -103,22 +125,22 @@ def _despite_offsets(frame: Frame, values: Complex, fit: Fit) -> tuple[Estimate,
     penalty = 1.5 * frame.doppler_bins * math.log(100 * values[:, 0].size)
     if _spectral_cost(frame, values) - _spectral_cost(frame, values / factors) < penalty:
         return fitted(ones), ones
-    aligned = fitted(factors)
+
+    def merit(result: Estimate, factors: Complex) -> float:
+        """The evidence for `values`, and not for what is left of them once they are divided."""
+        jacobian = 2 * len(values) * np.log(np.abs(factors[frame.observed])).sum()
+        return (result.evidence or 0) - jacobian
+
+    best = fitted(factors), factors
     for _ in range(_ROUNDS):
-        if not len(aligned.resolved):
+        factors = best[1] * _further_factors(frame, values / best[1], best[0])
+        trial = fitted(factors), factors
+        rise = merit(*trial) - merit(*best)
+        best = trial if rise > 0 else best
+        if rise < frame.doppler_bins:
             break
-        further = _further_factors(frame, values / factors, aligned)
-        change = np.mean(np.abs(values / factors * (further - 1)) ** 2)
-        factors = factors * further
-        aligned = fitted(factors)
-        if change < _SETTLED * aligned.noise_var:
-            break
-    plain = fitted(ones)
-    if aligned.evidence is None or plain.evidence is None:
-        return plain, ones
-    jacobian = 2 * len(values) * np.log(np.abs(factors[frame.observed])).sum()
-    is_better = aligned.evidence - jacobian - penalty > plain.evidence
-    return (aligned, factors) if is_better else (plain, ones)
+    plain = fitted(ones), ones
+    return best if merit(*best) - penalty > merit(*plain) else plain
 
 
 def _rough_factors(frame: Frame, values: Complex) -> Complex:
@@ -148,38 +170,47 @@ def _spectral_cost(frame: Frame, values: Complex) -> float:
 
 
 def _further_factors(frame: Frame, values: Complex, result: Estimate) -> Complex:
-    """The offsets that are left in `values`, of which `result` is a fit.
+    """The small offsets that are left in `values`, beside the mean row and a fit's moving paths.
 
-    A fit explains such offsets by false copies of its paths at other Dopplers. So offsets and gains
-    are solved for together, under a prior that favours few paths: each gain's variance is its
-    last power. The strongest path keeps its gain, which fixes the scale, and ends at zero Doppler.
+    A fit explains such offsets by false copies of the still paths at other Dopplers. So the offsets
+    and the moving paths' gains are solved for together, under a prior that favours few paths: each
+    gain's variance is its last power.
     """
-    paths, link, frequencies = result.resolved, one_antenna(frame), frame.column_frequencies
-    gains = gains_of(frame, paths)[:_MOST_PATHS, :, 0]
-    places = list(zip(paths.dopplers, paths.delays, strict=True))[:_MOST_PATHS]
-    atoms = np.array([link.response(Paths([1], [k], [l])) for k, l in places]) * frame.observed
-    model = np.einsum("pa,pnm->anm", gains, atoms)
+
+    def varying(grids: Complex) -> Complex:
+        counts = np.maximum(frame.observed.sum(axis=0), 1)
+        return (grids - grids.sum(axis=-2, keepdims=True) / counts) * frame.observed
+
+    paths = result.resolved
+    moving = np.flatnonzero(np.abs(paths.dopplers) > _STILL)[:_MOST_PATHS]
+    link, frequencies = one_antenna(frame), frame.column_frequencies
+    each = [link.response(Paths([1], paths.dopplers[[i]], paths.delays[[i]])) for i in moving]
+    atoms = varying(np.reshape(each, (-1, *frame.shape)) * frame.observed)
+    gains, rest = gains_of(frame, paths)[moving, :, 0], varying(values)
+    model = values - rest + np.einsum("pa,pnm->anm", gains, atoms)
 
     # To first order, a row's offsets add multiples of H and (f - centre) H, which are orthogonal.
-    power = np.sum(np.abs(model) ** 2, axis=0) + 1e-300
+    power = np.sum(np.abs(model) ** 2, axis=0)
+    power += 1e-12 * power.max()
     distances = frequencies - (power @ frequencies / power.sum(axis=1))[:, None]
-    slopes = np.array([model, distances * model])
     norms = np.sqrt([power.sum(axis=1), np.sum(power * distances**2, axis=1)])
-    units = slopes.conj() / norms[:, None, :, None]
-
-    rest, others = values - gains[0, :, None, None] * atoms[0], atoms[1:]
+    units = np.conj([model, distances * model]) / norms[:, None, :, None]
     along = np.einsum("kanm,anm->kn", units, rest).ravel()
-    shared = np.einsum("kanm,pnm->knpa", units, others).reshape(along.size, -1)
-    gram = np.einsum("pnm,qnm->pq", others.conj(), others)
-    normal = np.kron(gram, np.eye(len(values))) - shared.conj().T @ shared
-    right = np.einsum("pnm,anm->pa", others.conj(), rest).ravel() - shared.conj().T @ along
-    noise = max(result.noise_var, 1e-9 * power.mean())
-    gains = gains[1:]
-    for _ in range(_REWEIGHTINGS):
-        variances = np.mean(np.abs(gains) ** 2, axis=1) + 1e-3 * noise / power.size
-        prior = np.diag(np.repeat(noise / variances, len(values)))
-        gains = np.linalg.solve(normal + prior, right).reshape(gains.shape)
 
-    scales, ramps = ((along - shared @ gains.ravel()).reshape(norms.shape) / norms)[..., None]
-    standing = 2 * np.pi * paths.dopplers[0] * frame.row_times[:, None]
-    return np.exp(scales + 1j * (ramps.imag * distances + standing))
+    if moving.size:
+        shared = np.einsum("kanm,pnm->knpa", units, atoms).reshape(along.size, -1)
+        gram = np.einsum("pnm,qnm->pq", atoms.conj(), atoms)
+        normal = np.kron(gram, np.eye(len(values))) - shared.conj().T @ shared
+        right = np.einsum("pnm,anm->pa", atoms.conj(), rest).ravel() - shared.conj().T @ along
+        noise = max(result.noise_var, 1e-6 * power.mean())
+        for _ in range(_REWEIGHTINGS):
+            variances = np.mean(np.abs(gains) ** 2, axis=1) + 1e-3 * noise / power.size
+            prior = np.diag(np.repeat(noise / variances, len(values)))
+            gains = np.linalg.solve(normal + prior, right).reshape(gains.shape)
+        along -= shared @ gains.ravel()
+
+    scales, ramps = (along.reshape(norms.shape) / norms)[..., None]
+    # If the strongest path moves against the mean row, it is the one that is made to stand still.
+    doppler = paths.dopplers[0] if 0 in moving else 0
+    turns = ramps.imag * distances + 2 * np.pi * doppler * frame.row_times[:, None]
+    return np.exp(scales + 1j * turns)

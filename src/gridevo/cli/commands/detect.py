@@ -124,7 +124,6 @@ def command(
 
     keeps_grids = out is not None and out.suffix.lower() != ".csv"
     found = gathered(detections, loaded, keeps_grids)
-    show_warnings(found["warnings"])
     decisions = Decisions(loaded, points.name, detector, found, warnings, truth)
     note_interference(found["interference"])
     decisions.warn_if_surprising()

@@ -90,13 +90,17 @@ def command(
     if out:
         save_estimates(out, frame, method, results, trip)
     if plot:
+        from gridevo.notices import silenced
         from gridevo.plots.canvas import save
         from gridevo.plots.panels import estimate_picture, map_picture
 
         if grids is None and frame.pilots is not None and not frame.data_mask.any():
             grids = frame.pilots[None]
-        if grids is None:
-            traced = prepared._estimate(first, noise_var, True)
+        if grids is None or frame.streams > 1:
+            pilots = None if loaded.pilots is None else loaded.pilots[0]
+            with silenced():
+                how = {"sent": None if grids is None else grids[0], "pilots": pilots}
+                traced = prepared.estimate(first, noise_var, trace=True, **how)
             save(estimate_picture(frame, first, traced, method), plot)
         else:
             save(map_picture(frame, first, grids[0], results[0], trip or "bins"), plot)

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
-from warnings import catch_warnings
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from gridevo.files.stored.arrays import write_arrays
 from gridevo.files.text.writing import write_rows
 from gridevo.kernels.threads import usable_cores
 from gridevo.model.modulation import Bits, Constellation
-from gridevo.notices import ConvergenceWarning, FileWarning, WaveformWarning, note, silenced, warn
+from gridevo.notices import FileWarning, WaveformWarning, issue, note, silenced, warn
 from gridevo.printing import Table
 
 _FRAMES_SHOWN = 20
@@ -86,9 +86,10 @@ def gathered(
     names = [n for n in (*_SAVED, "iterations") if keeps_grids or n not in _GRIDS]
     found: dict[str, Any] = {"interference": [], "warnings": []}
     for first in range(0, count, step):
-        unsaid = catch_warnings(action="ignore", category=ConvergenceWarning)  # they come below
-        with silenced() if first else unsaid:
+        with silenced() if first else nullcontext():
             some = detect(slice(first, first + step))
+        said = {text for each in found["warnings"] for text in each}
+        issue({text for each in some for text in each.warnings} - said if first else ())
         found["warnings"] += [each.warnings for each in some]
         found["interference"] += [
             each.interference and replace(each.interference, removed=_NO_GRID) for each in some

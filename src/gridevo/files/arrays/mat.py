@@ -1,7 +1,6 @@
 """MAT files of versions 4 to 7. Parts are named as in MATLAB: s.field, s(2).field, c{1}."""
 
 import math
-import warnings
 import zlib
 from collections.abc import Iterator
 from functools import partial
@@ -60,7 +59,7 @@ def _version_5(path: Path, order: str) -> Iterator[Variable]:
             if length > 32 * size + 8192 and array_class != _SPARSE:
                 raise ValueError(f"the data of {name} is longer than its stated shape")
             kind = "U" if array_class == _TEXT else "c" if flags & _COMPLEX else "f"
-            yield _variable(path, name, name, shape, kind)
+            yield _variable(path, name, name, shape, kind, kind != "c")
         elif is_packed and length > limits.MAX_STRUCT_BYTES:
             excess = f"{limits.MAX_STRUCT_BYTES >> 20} MiB for a packed struct; save it with -v7.3"
             yield Variable(path, name, shape, "V", excess=excess)
@@ -68,19 +67,23 @@ def _version_5(path: Path, order: str) -> Iterator[Variable]:
             excess = f"{MOST_ELEMENTS} elements; save the array as a variable of its own"
             yield Variable(path, name, shape, "V", excess=excess)
         elif array_class in (_CELL, _STRUCT):
-            for label, part in _parts(name, _load(path, name)):
-                yield _variable(path, name, label, part.shape, part.dtype.kind.replace("O", "V"))
+            parts = {label: (x.shape, x.dtype.kind) for label, x in _parts(name, _load(path, name))}
+            is_real = all(kind != "c" for _, kind in parts.values())
+            for label, (part_shape, kind) in parts.items():
+                yield _variable(path, name, label, part_shape, kind.replace("O", "V"), is_real)
 
 
 def _version_4(path: Path) -> Iterator[Variable]:
     for name, shape, _ in io.whosmat(str(path), appendmat=False):
         kind = _load(path, name).dtype.kind if math.prod(shape) <= _SMALL else "c"
-        yield _variable(path, name, name, shape, kind)
+        yield _variable(path, name, name, shape, kind, False)
 
 
-def _variable(path: Path, owner: str, name: str, shape: tuple[int, ...], kind: str) -> Variable:
+def _variable(
+    path: Path, owner: str, name: str, shape: tuple[int, ...], kind: str, is_real: bool
+) -> Variable:
     is_long = kind == "U" and not max(shape) == math.prod(shape) <= LONGEST_TEXT
-    fetch = partial(_read, path, owner, name, kind != "c")
+    fetch = partial(_read, path, owner, name, is_real)
     return Variable(path, name, shape, "V" if is_long else kind, fetch, column_major=True)
 
 
@@ -100,12 +103,12 @@ def _parts(name: str, values: Any, depth: int = 0) -> Iterator[tuple[str, Any]]:
 
 
 def _load(path: Path, name: str, as_declared: bool = False) -> Any:
-    """MATLAB stores whole doubles as bytes. `as_declared` undoes that, but only for real arrays."""
-    with warnings.catch_warnings(action="ignore"):
-        found = io.loadmat(str(path), appendmat=False, variable_names=[name], mat_dtype=as_declared)
+    """MATLAB saves small doubles as bytes. `as_declared` undoes that, for real arrays only."""
+    found = io.loadmat(str(path), appendmat=False, variable_names=[name], mat_dtype=as_declared)
     return found[name]
 
 
 def _read(path: Path, owner: str, name: str, is_real: bool) -> Any:
     values = dict(_parts(owner, _load(path, owner, is_real)))[name]
-    return values.toarray() if sparse.issparse(values) else values
+    values = values.toarray() if sparse.issparse(values) else values
+    return values.astype(float) if values.dtype.kind == "u" and not is_real else values

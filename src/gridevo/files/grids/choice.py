@@ -61,7 +61,8 @@ class _Candidate:
         """For each sampled frame, a figure that compares between readings, and the pilot's gain."""
         frame = self.reading.frame
         if self.is_guarded:
-            return np.array([pilot_fit.guard_fit(frame, grid) for grid in self.grids])
+            fits = [pilot_fit.guard_fit(frame, grid) for grid in self.grids if grid.any()]
+            return np.array(fits or [(-1e30, 0.0)])
         sent = self.known(self.reading) if self.known else [frame.embed()]
         gain = max((pilot_fit.correlation(frame, self.grids[0], x) for x in sent), default=0)
         return np.array([[gain, gain]])

@@ -22,8 +22,6 @@ def guard_fit(frame: Frame, grid: Complex) -> tuple[float, float]:
     Readings of one array differ by a unitary map, so their likelihoods compare. The window's
     powers are taken as the channel's; they then spread the pilot and the data.
     """
-    if not grid.any():
-        return -1e30, 0.0
     power, window = _powers(grid), window_of(frame).index
     power /= power.mean()
     typical = max(float(np.median(power)) / np.log(2), 1e-6)
