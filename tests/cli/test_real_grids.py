@@ -132,6 +132,7 @@ def test_a_wifi_cards_raw_packets_give_a_room_that_stands_still(cli):
     strong = [
         each["doppler_hz"] for each, size in zip(paths, sizes, strict=True) if size > sizes[0] / 10
     ]
+    assert max(each["delay_s"] for each in paths[:3]) < 500e-9
     assert strong and np.abs(strong).max() < 2
 
 

@@ -86,11 +86,13 @@ def _odd_columns(frame: Frame, values: Complex) -> Mask:
     """Those that lack the others' noise, or that are far stronger than they or their neighbours."""
     used = np.flatnonzero(frame.observed.any(axis=0))
     sizes = np.abs(values[:, frame.observed.any(axis=1)][..., used])
-    powers, changes = np.mean(sizes**2, axis=(0, 1)), sizes.var(axis=1).mean(axis=0)
-    bends = np.mean(np.diff(sizes, 2) ** 2, axis=(0, 1))
+    powers, changes, bends = (
+        np.median(each**2, axis=1).mean(axis=0)  # over the rows, of which a few may be odd too
+        for each in (sizes, np.diff(sizes, axis=1), np.diff(sizes, 2))
+    )
     is_highest = bends >= np.maximum(np.roll(bends, 1), np.roll(bends, -1))
     is_odd = (changes < np.median(changes) / _ODD) | (powers > _ODD * np.median(powers))
-    is_odd[1:-1] |= (bends > _ODD * np.median(bends)) & is_highest
+    is_odd[1:-1] |= (bends > _STRAYS * np.median(bends)) & is_highest
     odd = np.zeros(frame.delay_bins, np.bool_)
     odd[used] = is_odd & (is_odd.mean() < 0.5)
     return odd
@@ -121,8 +123,8 @@ def _despite_offsets(frame: Frame, values: Complex, fit: Fit) -> tuple[Estimate,
         return fit(frame, (values / factors).reshape(frame.received_shape))
 
     factors = _rough_factors(frame, values)
-    # Each row's three offsets cost what it takes to state them to their precision.
-    penalty = 1.5 * frame.doppler_bins * math.log(100 * values[:, 0].size)
+    # Each row's three offsets are paid for as in the Bayesian information criterion.
+    penalty = 1.5 * frame.doppler_bins * math.log(values[:, 0].size)
     if _spectral_cost(frame, values) - _spectral_cost(frame, values / factors) < penalty:
         return fitted(ones), ones
 

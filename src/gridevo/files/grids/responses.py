@@ -179,7 +179,9 @@ def _whole_range(grids: Complex, settings: Mapping[str, Any]) -> dict[str, Any]:
     if (numbers := settings.get("subcarriers")) is not None and np.size(numbers) == m > 1:
         if "fft_size" not in settings and not -m / 2 <= np.min(numbers) <= np.max(numbers) < m / 2:
             size = 2 ** int(2 * np.abs(numbers).max()).bit_length()
-        period = int(size / max(np.median(np.diff(numbers)), 1))
+        period = int(size / max(step := np.median(np.diff(numbers)), 1))
+        if np.min(np.diff(numbers)) < step:  # a path then has near copies, of which to keep clear
+            period = 2 * period // 3
     early = min(checks.whole("fft_size", period) // 8, _EARLY)
     found = {"max_doppler": (n - 1) / 2, "min_delay": -early, "max_delay": period - 1 - early}
     if "max_delay" in settings:
