@@ -4,38 +4,28 @@ import reference
 from reference import LINKS, error_db, noise, paper_frame, random_paths, scheme_frame, small_frame
 
 from gridevo import Paths
-from gridevo.detectors.ep import prepared
 from gridevo.detectors.linear.band import factored, inverse_diagonals, solved
 from gridevo.detectors.spread.equaliser import correct, equaliser_of
-from gridevo.detectors.spread.sounding import explained, preconditioner_of, sound
+from gridevo.detectors.spread.sounding import explained, pieces_of, preconditioner_of, sound
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import as_planes
 from gridevo.model.compiled.channel import channel_of
+from gridevo.model.parts import scheme_of, waveform_of
+from gridevo.model.paths import computed
 
 
-@kernel
-def two_corrections(waveform, pieces, gains, dopplers, delays, grids):
-    received, pilots, first_mean, second_mean, ratios = (
-        grids[0],
-        grids[1],
-        grids[2],
-        grids[3],
-        grids[4],
-    )
-    channel = channel_of(waveform, gains, dopplers, delays, 1e-12)
-    sounding = sound(channel, pieces)
+def run(frame, paths, grids):
+    """Two corrections in a row, the shares at a tenth of noise, and the sounding."""
+    received, pilots, first_mean, second_mean, ratios = as_planes(grids.transpose(0, 2, 1))
+    paths = computed(paths.gains[:, None], paths.dopplers, paths.delays)
+    channel = channel_of(waveform_of(frame), scheme_of(frame), paths, 1e-12)
+    sounding = sound(channel, pieces_of(frame))
     equaliser = equaliser_of(channel, sounding.power, received, pilots)
     ones = np.ones((len(sounding.kept), channel.layout.slots))
     preconditioner = preconditioner_of(channel.layout, sounding, ones / 10)
     first = correct(equaliser, preconditioner, first_mean, ratios, 1e-12, True)
     second = correct(equaliser, preconditioner, second_mean, ratios, 1e-12, False)
     return first, second, explained(channel.layout, sounding, ones, 0.1), sounding
-
-
-def run(frame, paths, grids):
-    (waveform, pieces), planes = prepared(frame), as_planes(grids.transpose(0, 2, 1))
-    gains = paths.gains[:, None].copy()
-    return two_corrections(waveform, pieces, gains, paths.dopplers, paths.delays, planes)
 
 
 @pytest.mark.parametrize("link", ["ideal", "rcp", "zp-rrc", "cp-ofdm", "zak", "afdm-early"])

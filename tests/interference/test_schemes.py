@@ -3,13 +3,12 @@ import pytest
 from reference import noise
 
 from gridevo import Frame, Impairments, Paths, channel, detect, estimator, nmse, simulate
-from gridevo.detectors.ep import prepared
 from gridevo.interference.background import channel_error
 from gridevo.interference.expected import arriving, expectation
 from gridevo.interference.screening import suspect
 from gridevo.interference.separation import separate
 from gridevo.interference.stream import stream_of
-from gridevo.model.compiled.whitening import whitening_of
+from gridevo.model.parts import waveform_of
 from gridevo.model.sampling import from_samples, sample_times, to_samples
 
 CP = {"waveform": "cp", "prefix_length": 4, "pulse": "rrc", "max_doppler": 5}
@@ -25,13 +24,13 @@ FRAMES = {
 @pytest.mark.parametrize("name", [name for name in FRAMES if name != "ofdm"])
 def test_the_whitening_is_a_filter_of_the_received_samples(name, rng):
     frame, paths = FRAMES[name], Paths(np.ones((1, FRAMES[name].antennas)), [1.3], [0.6])
-    sent, layout = noise(rng, 32, 32), prepared(frame)[0].layout
+    sent = noise(rng, 32, 32)
     samples = to_samples(frame, frame.propagate(sent, paths)).reshape(-1, 32, 32)
-    gains, times = rng.random(32 * layout.slot_length), sample_times(frame).astype(int)
+    gains, times = rng.random(waveform_of(frame).period), sample_times(frame).astype(int)
     stream = np.zeros((len(samples), len(gains)), complex)
     stream[:, times] = samples
     wanted = np.fft.ifft(np.fft.fft(stream) * gains)[:, times]
-    got = arriving(frame, paths, sent[None, None], whitening_of(layout, gains))[0]
+    got = arriving(frame, paths, sent[None, None], gains)[0]
     assert np.abs(got - from_samples(frame, wanted)).max() < 0.02
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.detectors import ep
 from gridevo.detectors.beliefs import Task
+from gridevo.detectors.linear.channel import resampled
 from gridevo.detectors.moments import moments_of
 from gridevo.detectors.result import Detection, detections
 from gridevo.detectors.spread.sounding import ICI
@@ -19,8 +20,7 @@ from gridevo.interference.expected import arriving, expectation
 from gridevo.interference.screening import suspect
 from gridevo.interference.separation import Separation
 from gridevo.interference.stream import Stream, spaced, stream_of
-from gridevo.model.compiled.whitening import resampled, whitening_of
-from gridevo.model.parts import scheme_of
+from gridevo.model.parts import scheme_of, waveform_of
 
 _AS_GIVEN = 1.1  # times the given noise: a frame that holds no more has nothing to take out
 _HARMLESS = 1e-4  # of the received power: less noise troubles no constellation
@@ -90,15 +90,13 @@ def _by_frequency(stream: Stream, last: Explanation, found: Separation) -> tuple
     A tone is known only as well as the data is. Its error would turn a whole row of symbols into
     others that confirm it.
     """
-    frame, layout = stream.frame, ep.prepared(stream.frame)[0].layout
-    bins = layout.slots * layout.slot_length
+    frame, bins = stream.frame, waveform_of(stream.frame).period
     tones = found.interference.tone_frequencies / frame.sample_rate
     apart = bins * np.abs((np.fft.fftfreq(bins)[:, None] - tones + 0.5) % 1 - 0.5)
     notches = np.where(np.any(apart < _NOTCH_BINS, axis=1), _NOTCH_GAIN, 1)
     left = filtered(spaced(_without_hits(stream, found), stream.times, bins), notches)
     gains = notches * resampled(found.filter, bins)
-    whitening = whitening_of(layout, gains if gains.min() < 1 else None)
-    (expected,) = arriving(frame, last.paths, last.mean.reshape(1, -1, *frame.shape), whitening)
+    (expected,) = arriving(frame, last.paths, last.mean.reshape(1, -1, *frame.shape), gains)
     return gains, expected + stream.grids(left[:, stream.times])
 
 

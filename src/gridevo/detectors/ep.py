@@ -3,8 +3,6 @@
 `propagation/` serves any frame. `spread/` is far quicker on the commonest kind.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from gridevo.arrays import Complex, Real
@@ -12,13 +10,13 @@ from gridevo.detectors.beliefs import LEAST_NOISE, MODEL_ERROR, Beliefs, Limits,
 from gridevo.detectors.propagation.equalised import infer_equalised
 from gridevo.detectors.result import Detection, detections
 from gridevo.detectors.spread.iteration import propagate_spread
-from gridevo.detectors.spread.sounding import Pieces, pieces_of
+from gridevo.detectors.spread.sounding import pieces_of
 from gridevo.detectors.symbols import denoise
 from gridevo.kernels.planes import as_planes
-from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compiled_waveform
-from gridevo.model.compiled.whitening import whitening_of
+from gridevo.model.compiled.channel import channel_of
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of, waveform_of
+from gridevo.model.paths import computed
 
 _FIRST_NOISE = 0.01  # starting lower makes the first solve slow and overconfident
 
@@ -46,7 +44,7 @@ def infer(
     Without `ici`, interference between OFDM's carriers is only learnt as noise.
     """
     gains = None if gains is None or (gains == 1).all() else gains
-    compiled, first = is_compiled(task.frame), _FIRST_NOISE * learn
+    compiled, first = is_compiled(task.frame) and gains is None, _FIRST_NOISE * learn
     if not compiled:
         # A dense constellation explains any value in a cell, so its noise is learnt from nearer.
         first *= min(16 / 2**task.constellation.bits_per_symbol, 1)
@@ -58,7 +56,7 @@ def infer(
             limits = Limits(floor, learn, task.max_iterations)
             noise[:] = np.maximum(noise / size / size if noise[0] else first, floor)
             if compiled:
-                _infer_spread(task, index, size, setting, priors, beliefs, limits, gains)
+                _infer_spread(task, index, size, setting, priors, beliefs, limits)
             else:
                 infer_equalised(task, index, size, priors, beliefs, limits, gains, ici)
             noise *= size * size
@@ -74,12 +72,6 @@ def is_compiled(frame: Frame) -> bool:
     return frame.streams == 1 and frame.ignored is None and not scheme_of(frame).on_subcarriers
 
 
-@lru_cache(maxsize=8)
-def prepared(frame: Frame) -> tuple[CompiledWaveform, Pieces]:
-    """What `spread/` needs of a frame."""
-    return compiled_waveform(waveform_of(frame), scheme_of(frame)), pieces_of(frame)
-
-
 def _infer_spread(
     task: Task,
     index: int,
@@ -88,21 +80,25 @@ def _infer_spread(
     priors: Complex,
     beliefs: Beliefs,
     limits: Limits,
-    gains: Real | None,
 ) -> None:
     """The channel is built for the noise that is expected, and again if there is far less."""
-    waveform, pieces = prepared(task.frame)
-    if gains is not None:
-        waveform = waveform._replace(whitening=whitening_of(waveform.layout, gains))
-    paths, noise = task.paths[index], beliefs.noise[index]
-    vectors = (task.gains[index][..., 0] / size).copy(), paths.dopplers.copy(), paths.delays.copy()
+    frame, given, noise = task.frame, task.paths[index], beliefs.noise[index]
+    paths = computed(task.gains[index][..., 0] / size, given.dopplers, given.delays)
     received = as_planes(task.received[index].mT / size).reshape(-1, setting.pilots.shape[1])
     own = Beliefs._make(each[index] for each in beliefs)
     expected = min(noise[0] / 3, 0.1) if limits.floor <= LEAST_NOISE else min(noise[0], 0.1)
     while True:
-        channel = channel_of(waveform, *vectors, MODEL_ERROR * expected / setting.sent_power)
+        error = MODEL_ERROR * expected / setting.sent_power
+        channel = channel_of(waveform_of(frame), scheme_of(frame), paths, error)
         beliefs.iterations[index], beliefs.converged[index] = propagate_spread(
-            pieces, channel, received, setting.pilots, setting.alphabet, priors[index], own, limits
+            pieces_of(frame),
+            channel,
+            received,
+            setting.pilots,
+            setting.alphabet,
+            priors[index],
+            own,
+            limits,
         )
         if not (beliefs.iterations[index] and noise[0] < expected / 10):
             return

@@ -6,20 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.kernels.jit import kernel
-from gridevo.model.compiled.channel import CompiledWaveform, channel_of, compiled_waveform, through
-from gridevo.model.compiled.layout import grid_plane
-from gridevo.model.compiled.whitening import WHITE, Whitening
 from gridevo.model.frame import Frame
 from gridevo.model.parts import one_antenna, scheme_of, waveform_of
 from gridevo.model.paths import Paths, computed
-from gridevo.model.streams import gains_of
+from gridevo.model.streams import all_links, gains_of
 
 MODEL_ERROR = 3e-4
 """Of the signal's power: no model of a channel is trusted to be more exact than this."""
 
 _DRAWS = 4  # of the unknown data, sent through the channel to see where it lands
-_ERROR = 1e-5  # of the channel's energy: what its compiled form may leave out
+_ERROR = 3e-3  # in the channel's amplitudes
 
 _one_antenna = lru_cache(maxsize=8)(one_antenna)  # a frame is slow to hash anew
 
@@ -63,15 +59,12 @@ def strongest_antenna(frame: Frame, grids: Complex, paths: Paths) -> tuple[int, 
     return antenna, _one_antenna(frame), computed(gains, paths.dopplers, paths.delays)
 
 
-def arriving(frame: Frame, paths: Paths, sent: Complex, whitening: Whitening = WHITE) -> Complex:
-    """`Frame.propagate` as [grids, A, N, M] for `sent` [grids, S, N, M], but under OFDM."""
-    grids = np.zeros((len(sent), frame.antennas, *frame.shape), complex)
-    waveform = compiled_waveform(waveform_of(frame), scheme_of(frame))._replace(whitening=whitening)
-    for stream, gains in enumerate(gains_of(frame, paths).transpose(2, 0, 1)):
-        if size := np.abs(gains).max(initial=0):
-            channel = (gains / size).copy(), paths.dopplers.copy(), paths.delays.copy()
-            _add_echoes(waveform, *channel, size, np.array(sent[:, stream], complex), grids)
-    return grids
+def arriving(frame: Frame, paths: Paths, sent: Complex, gains: Real | None = None) -> Complex:
+    """`Frame.propagate` as [grids, A, N, M] for `sent` [grids, S, N, M], then any filter."""
+    waveform, scheme = waveform_of(frame), scheme_of(frame)
+    channel = waveform.channel(all_links(frame, paths), _ERROR)
+    slots = channel.apply(scheme.to_slots(sent)[:, None]).sum(axis=2)
+    return scheme.to_grid(waveform.filtered(slots, gains))
 
 
 def _faded(frame: Frame, response: Complex, sent: Complex) -> Complex:
@@ -86,24 +79,3 @@ def _faded(frame: Frame, response: Complex, sent: Complex) -> Complex:
 @lru_cache(maxsize=8)
 def _unit_draws(shape: tuple[int, ...]) -> Complex:
     return np.exp(2j * np.pi * np.random.default_rng(0).random((_DRAWS, *shape)))
-
-
-@kernel
-def _add_echoes(
-    waveform: CompiledWaveform,
-    gains: Complex,
-    dopplers: Real,
-    delays: Real,
-    size: float,
-    sent: Complex,
-    grids: Complex,
-) -> None:
-    """Add to `grids` what arrives through paths whose gains are `size` times these."""
-    count, antennas, slots, carriers = grids.shape
-    channel = channel_of(waveform, gains, dopplers, delays, _ERROR)
-    for i in range(count):
-        heard = through(channel, grid_plane(sent[i : i + 1], 1.0))
-        for a in range(antennas):
-            for n in range(slots):
-                for m in range(carriers):
-                    grids[i, a, n, m] += size * heard[a * carriers + m, n]

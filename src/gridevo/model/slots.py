@@ -128,6 +128,12 @@ class Framing:
         stream[..., self._read_at] = slots * self._read_phases if self.prefix_turns else slots
         return stream
 
+    def filtered(self, slots: Complex, gains: Real | None) -> Complex:
+        """Through any filter at the receiver, with a gain for each bin of the period's DFT."""
+        if gains is None:
+            return slots
+        return self.kept(np.fft.ifft(np.fft.fft(self.padded(slots)) * gains))
+
     @cached_property
     def _read_at(self) -> Integer:
         return np.add.outer(self.starts, self.places) % self.period

@@ -6,27 +6,25 @@ from reference import LINKS, db, error_db, noise, paper_frame, random_paths, sma
 from gridevo import Frame, Paths
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.planes import as_planes
-from gridevo.model.compiled.channel import adjoint, apply, channel_of, compiled_waveform
+from gridevo.model.compiled.channel import adjoint, apply, channel_of
 from gridevo.model.compiled.layout import to_cells, to_samples
 from gridevo.model.parts import scheme_of, waveform_of
+from gridevo.model.paths import computed
 
 
 @kernel
-def both_ways(waveform, gains, dopplers, delays, error, grid):
-    channel = channel_of(waveform, gains, dopplers, delays, error)
-    samples = to_samples(waveform.layout, grid)
+def both_ways(channel, grid):
+    samples = to_samples(channel.layout, grid)
     forward, backward = apply(channel, samples), adjoint(channel, samples)
-    forward, backward = to_cells(waveform.layout, forward), to_cells(waveform.layout, backward)
-    return forward, backward, channel.gains.shape[2], len(channel.delays)
+    return to_cells(channel.layout, forward), to_cells(channel.layout, backward)
 
 
 def products(frame, paths, grid, error=1e-12):
     """H x, H^H x, the count of gains for each sample, and how many of those follow an FFT."""
-    waveform = compiled_waveform(waveform_of(frame), scheme_of(frame))
-    places = paths.dopplers, paths.delays
-    forward, backward, *form = both_ways(
-        waveform, paths.gains[:, None].copy(), *places, error, as_planes(grid.T)
-    )
+    paths = computed(paths.gains[:, None], paths.dopplers, paths.delays)
+    channel = channel_of(waveform_of(frame), scheme_of(frame), paths, error)
+    forward, backward = both_ways(channel, as_planes(grid.T))
+    form = channel.gains.shape[2], len(channel.bank.delays) if channel.bank else 0
     assert not forward[:, len(grid) :].any()
     return forward.T[: len(grid)], backward.T[: len(grid)], *form
 
@@ -75,7 +73,7 @@ def test_a_raised_cosine_takes_more_taps_as_the_error_falls(rolloff, rng):
 
 @pytest.mark.parametrize("waveform", ["rcp", "cp", "zp"])
 def test_a_long_cut_pulse_goes_by_fft(waveform, rng):
-    frame, grid = small_frame(waveform, taps=(-70, 90)), noise(rng, 9, 11)
+    frame, grid = small_frame(waveform, taps=(-110, 130)), noise(rng, 9, 11)
     paths = random_paths(rng, frame)
     forward, _, _, filters = products(frame, paths, grid)
     assert filters == 3

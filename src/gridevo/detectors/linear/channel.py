@@ -70,10 +70,7 @@ class GridChannel:
         return np.sum(self.response * sent.astype(self.dtype, copy=False), axis=1)
 
     def _filtered(self, slots: Complex) -> Complex:
-        if self.filter is None:
-            return slots
-        waveform = waveform_of(self.frame)
-        return waveform.kept(np.fft.ifft(np.fft.fft(waveform.padded(slots)) * self.filter))
+        return waveform_of(self.frame).filtered(slots, self.filter)
 
     @cached_property
     def _on_slots(self) -> SlotChannel:
@@ -85,6 +82,11 @@ class GridChannel:
 def probe_of(shape: tuple[int, ...]) -> Complex:
     """Grids of unit size and fixed, random phases, which stand for any data."""
     return np.exp(2j * np.pi * np.random.default_rng(0).random(shape)).astype(np.complex64)
+
+
+def resampled(gains: Real, count: int) -> Real:
+    """The nearest of `gains`, which lie evenly over the band from 0 Hz, to each of `count` bins."""
+    return gains.take(np.rint(np.arange(count) * len(gains) / count).astype(int), mode="wrap")
 
 
 def energy(values: Complex) -> float:

@@ -4,9 +4,8 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.linear.base import Inverse, Iterative, diagonals, gram_of, inverted
-from gridevo.detectors.linear.channel import GridChannel, energy
+from gridevo.detectors.linear.channel import GridChannel, energy, resampled
 from gridevo.detectors.spread.sounding import ICI
-from gridevo.model.compiled.whitening import resampled
 from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.streams import gains_of
 from gridevo.model.superposition import superposed

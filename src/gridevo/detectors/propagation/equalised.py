@@ -8,12 +8,11 @@ from gridevo.arrays import Complex, Real
 from gridevo.detectors.beliefs import CERTAIN, MODEL_ERROR, Beliefs, Limits, Task
 from gridevo.detectors.linear.base import Equaliser
 from gridevo.detectors.linear.cells import CellEqualiser
-from gridevo.detectors.linear.channel import GridChannel, energy
+from gridevo.detectors.linear.channel import GridChannel, energy, resampled
 from gridevo.detectors.linear.choice import cell_equaliser, data_cells, exact_equaliser
 from gridevo.detectors.propagation.iteration import Estimates, iterate
 from gridevo.detectors.reliability import tails_of
 from gridevo.detectors.symbols import Denoiser
-from gridevo.model.compiled.whitening import resampled
 from gridevo.model.frame import Frame
 from gridevo.model.parts import bins_of, scheme_of, waveform_of
 from gridevo.model.paths import Paths, scaled

@@ -6,6 +6,7 @@ under OTFS across all slots. A row that the receiver partly drops is a run of it
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,7 @@ class Preconditioner(NamedTuple):
     gains: Complex
 
 
+@lru_cache(maxsize=8)
 def pieces_of(frame: Frame) -> Pieces:
     """OTFS has at most half a cycle in a slot, and averages over many. So it needs one piece."""
     m, echo = frame.delay_bins, math.ceil(frame.max_delay)

@@ -10,7 +10,6 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
-from gridevo.model.compiled.phasors import phasor
 
 _ROUNDING = 1e-13
 
@@ -63,17 +62,16 @@ def sinc(x: float) -> float:
 
 
 @kernel
-def span(values: Real) -> tuple[float, float]:
-    """The least and the greatest."""
-    least, greatest = values[0], values[0]
-    for i in range(len(values)):
-        least, greatest = min(least, values[i]), max(greatest, values[i])
-    return least, greatest
+def phasor(cycles: float) -> complex:
+    """exp(j 2 pi cycles)."""
+    return complex(math.cos(2 * math.pi * cycles), math.sin(2 * math.pi * cycles))
 
 
 @kernel
 def _enough_nodes(positions: Real, width: float, jumps: bool) -> int:
-    least, greatest = span(positions)
+    least = greatest = positions[0]
+    for p in range(len(positions)):
+        least, greatest = min(least, positions[p]), max(greatest, positions[p])
     return int(min((greatest - least + 2) * (12 if jumps else 2 * width) + 24, 1e9))
 
 

@@ -4,6 +4,7 @@ This is `DelayLine` for kernels. A stream's spectrum is a plane [B, N], with ton
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,119 +15,79 @@ from gridevo.kernels.jit import kernel
 from gridevo.kernels.lanes import LANES, conjugate_times, load, store, times
 from gridevo.kernels.planes import as_planes, blank, plane
 from gridevo.model.compiled.layout import Layout, add_rolled, stream_adjoint, stream_of
-from gridevo.model.compiled.phasors import Axis, axis_of
-from gridevo.model.compiled.raised_cosine import tap_weights
-from gridevo.model.compiled.tap_filter import TapShape
 from gridevo.model.filters import SlotFilters
 from gridevo.model.slots import phasors
 from gridevo.model.waveforms.base import Waveform
 
-_SHIFTS = np.arange(-2, 2)
 
+class Bank(NamedTuple):
+    """Filters that are circular over each slot, or over the whole stream."""
 
-class Span(NamedTuple):
-    """What the filters are circular over: each slot, or the whole stream."""
-
+    spectra: Complex  # [M or B, filters, N]
+    delays: Real
     over_rows: FftPlan
     twiddles: Complex  # [B, 1, N] between the stream's two DFTs; empty for slots
     jumps: bool  # whether a sample that is earlier than the delay comes from the slot before
 
 
-def span_of(waveform: Waveform) -> Span:
-    """That of a waveform's pulse."""
+def bank_of(waveform: Waveform, delays: Real) -> Bank:
+    """A filter of the waveform's pulse for each delay."""
+    plan, twiddles = _transforms(waveform)
+    spectra = waveform.pulse.spectra(delays, waveform.frequencies)
+    spectra = spectra.reshape(len(delays), plan.size, -1).swapaxes(0, 1)
+    spectra = np.broadcast_to(spectra, (plan.size, len(delays), waveform.slots))
+    return Bank(as_planes(spectra), delays, plan, twiddles, waveform.jumps)
+
+
+@lru_cache(maxsize=8)
+def _transforms(waveform: Waveform) -> tuple[FftPlan, Complex]:
     if waveform.pulse.bank is SlotFilters:
-        return Span(plan_for(waveform.carriers), as_planes(np.zeros((0, 1, 0))), waveform.spills)
+        return plan_for(waveform.carriers), as_planes(np.zeros((0, 1, 0)))
     rows, columns = np.arange(waveform.slot_length), np.arange(waveform.slots)
-    twiddles = as_planes(phasors(rows, columns, -waveform.period)[:, None])
-    return Span(plan_for(len(rows)), twiddles, False)
-
-
-def frequency_axis(waveform: Waveform) -> Axis:
-    """The axis on which minus a delay makes its filter's spectrum, unless the pulse is cut off."""
-    pulse, frequencies = waveform.pulse, waveform.frequencies
-    count = len(frequencies)
-    if getattr(pulse, "taps", None):
-        return axis_of(2 * pulse.bandwidth, 0.0, [(-pulse.bandwidth, np.ones((2, 1)))])
-    # The spectra at four delays give the four aliases that a pulse may have.
-    windows, places = np.zeros((len(_SHIFTS), count)), np.arange(count) / count
-    for delay in np.arange(len(_SHIFTS))[:, None] / len(_SHIFTS):
-        spectrum = (pulse.spectra(delay, frequencies) * phasors(delay, places, 1))[0]
-        for window, turn in zip(windows, phasors(delay, _SHIFTS, 1)[0], strict=True):
-            window += (spectrum * turn).real / len(_SHIFTS)
-    windows[np.abs(windows) < 1e-9] = 0
-    rows = waveform.carriers if pulse.bank is SlotFilters else waveform.slot_length
-    shape, column_step = (rows, waveform.slots), 0.0 if pulse.bank is SlotFilters else 1 / count
-    planes = (np.broadcast_to(window.reshape(rows, -1), shape) for window in windows)
-    return axis_of(
-        1 / rows,
-        column_step,
-        [(float(i), w) for i, w in zip(_SHIFTS, planes, strict=True) if w.any()],
-    )
+    return plan_for(len(rows)), as_planes(phasors(rows, columns, -waveform.period)[:, None])
 
 
 @kernel
-def cut_spectra(layout: Layout, span: Span, shape: TapShape, delays: Real) -> Complex:
-    """[B, filters, N]: the spectra of a pulse that is cut off."""
-    rows, period = layout.slot_length, layout.slot_length * layout.slots
-    weights = tap_weights(shape.rolloff, delays, shape.first, shape.last)
-    spectra = np.empty((rows, len(delays), span.twiddles.shape[2]), np.complex64)
-    for k in range(len(delays)):
-        impulse = plane(rows, layout.slots)
-        for t in range(len(weights)):
-            time = (shape.last - t) % period
-            impulse[time % rows, time // rows] += weights[t, k] * math.sqrt(period)
-        _transform(layout, span, impulse, False)
-        for m in range(rows):
-            for n in range(0, layout.slots, LANES):
-                store(spectra, (m, k, n), load(impulse, (m, n)))
-    return spectra
-
-
-@kernel
-def filter_bank(
-    layout: Layout, span: Span, gains: Complex, spectra: Complex, delays: Real, samples: Complex
-) -> Complex:
-    """H x, for `gains` [A, M, filters, N] and the `spectra` [rows, filters, N] of `delays`."""
-    spectrum, rows = stream_of(layout, samples, 0, len(spectra)), layout.carriers
+def filter_bank(layout: Layout, bank: Bank, gains: Complex, samples: Complex) -> Complex:
+    """H x, for `gains` [A, M, filters, N]."""
+    spectrum, rows = stream_of(layout, samples, 0, len(bank.spectra)), layout.carriers
     out = plane(len(gains) * rows, layout.slots)
-    _transform(layout, span, spectrum, False)
+    _transform(layout, bank, spectrum, False)
     output = blank(spectrum)
-    for t in range(len(delays)):
-        _weigh(output, spectra, t, spectrum, False, False)
-        _transform(layout, span, output, True)
-        delayed = _spilt(layout, output, delays[t], -1) if span.jumps else output
+    for t in range(len(bank.delays)):
+        _weigh(output, bank.spectra, t, spectrum, False, False)
+        _transform(layout, bank, output, True)
+        delayed = _spilt(layout, output, bank.delays[t], -1) if bank.jumps else output
         for a in range(len(gains)):
             _weigh(out[a * rows :], gains[a], t, delayed, False, True)
     return out
 
 
 @kernel
-def match_bank(
-    layout: Layout, span: Span, gains: Complex, spectra: Complex, delays: Real, samples: Complex
-) -> Complex:
+def match_bank(layout: Layout, bank: Bank, gains: Complex, samples: Complex) -> Complex:
     """H^H x."""
-    spectrum = plane(len(spectra), layout.slots)
-    for t in range(len(delays)):
+    spectrum = plane(len(bank.spectra), layout.slots)
+    for t in range(len(bank.delays)):
         output = blank(spectrum)
         for a in range(len(gains)):
             _weigh(output, gains[a], t, samples[a * layout.carriers :], True, True)
-        if span.jumps:
-            output = _spilt(layout, output, delays[t], 1)
-        _transform(layout, span, output, False)
-        _weigh(spectrum, spectra, t, output, True, True)
-    _transform(layout, span, spectrum, True)
+        if bank.jumps:
+            output = _spilt(layout, output, bank.delays[t], 1)
+        _transform(layout, bank, output, False)
+        _weigh(spectrum, bank.spectra, t, output, True, True)
+    _transform(layout, bank, spectrum, True)
     return stream_adjoint(layout, spectrum, 0)
 
 
 @kernel
-def _transform(layout: Layout, span: Span, values: Complex, inverse: bool) -> None:
-    """The unitary DFT over the span, in place."""
-    if len(span.twiddles) and not inverse:
+def _transform(layout: Layout, bank: Bank, values: Complex, inverse: bool) -> None:
+    """The unitary DFT over the filters' span, in place."""
+    if len(bank.twiddles) and not inverse:
         transform_rows(layout.over_slots, values, inverse)
-        _weigh(values, span.twiddles, 0, values, inverse, False)
-    transform_columns(span.over_rows, values, inverse)
-    if len(span.twiddles) and inverse:
-        _weigh(values, span.twiddles, 0, values, inverse, False)
+        _weigh(values, bank.twiddles, 0, values, inverse, False)
+    transform_columns(bank.over_rows, values, inverse)
+    if len(bank.twiddles) and inverse:
+        _weigh(values, bank.twiddles, 0, values, inverse, False)
         transform_rows(layout.over_slots, values, inverse)
 
 

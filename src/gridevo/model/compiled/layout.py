@@ -1,5 +1,6 @@
 """A scheme and a framing, as kernels need them: from a grid to samples, and on to a stream."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Layout(NamedTuple):
     phases: Complex  # [3 or 0, B]: before that DFT, after it, and on each time's copy of a sample
 
 
+@lru_cache(maxsize=8)
 def layout_of(waveform: Waveform, scheme: Scheme) -> Layout:
     """The layout of a scheme on a waveform."""
     n, m, early = waveform.slots, waveform.carriers, waveform.advance
@@ -46,18 +48,6 @@ def layout_of(waveform: Waveform, scheme: Scheme) -> Layout:
     sizes = n, m, waveform.slot_length, waveform.copied_columns, early
     kind = waveform.sampled, waveform.drops_tails, scheme.axis or 0
     return Layout(*sizes, *kind, plan_for(n), plan_for(m), phases)
-
-
-@kernel
-def grid_plane(grids: Complex, scale: float) -> Complex:
-    """scale times ordinary grids [A, N, M], as a plane [A M, N]."""
-    antennas, slots, rows = grids.shape
-    out = plane(antennas * rows, slots)
-    for a in range(antennas):
-        for n in range(slots):
-            for m in range(rows):
-                out[a * rows + m, n] = np.complex64(grids[a, n, m] * scale)
-    return out
 
 
 @kernel

@@ -6,8 +6,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
-from gridevo.model.compiled.decomposition import sinc
-from gridevo.model.compiled.phasors import phasor
+from gridevo.model.compiled.decomposition import phasor, sinc
 
 _NEAR_POLE = 0.01  # within this of a removable singularity, g is taken without the division
 

@@ -26,7 +26,12 @@ class Pulse(ABC):
     @property
     @abstractmethod
     def bandwidth(self) -> float:
-        """Its highest frequency, in cycles a sample."""
+        """How far its frequencies reach from the middle of its band, in cycles a sample."""
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The centre and the width of the u for which a delay l makes exp(j 2 pi l u)."""
+        return 0.0, 2 * self.bandwidth
 
     @abstractmethod
     def spectra(self, delays: Real, frequencies: Real) -> Complex:

@@ -42,8 +42,8 @@ class OfdmZeroBased(Ofdm):
     """Subcarriers numbered 0 to M - 1: most papers' "rectangular pulse"."""
 
     @property
-    def bandwidth(self) -> float:
-        return 1.0
+    def band(self) -> tuple[float, float]:
+        return -0.5, 1.0
 
     def frequencies(self, count: int) -> Real:
         return np.arange(count) / count

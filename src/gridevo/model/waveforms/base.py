@@ -158,7 +158,7 @@ class Waveform(Framing):
         There is a filter for each node of delay, or for each node of Doppler if those are fewer.
         """
         dopplers = Nodes.over(paths.dopplers, self.doppler_bandwidth, self.time_centre, error)
-        delays = Nodes.over(paths.delays, self.pulse.bandwidth, 0.0, error)
+        delays = Nodes.over(paths.delays, self.pulse.bandwidth, self.pulse.band[0], error)
         _check_work(len(dopplers), len(delays), self.slots * self.carriers)
         if len(dopplers) < len(delays) and not self.jumps:
             for some in _batches(len(dopplers), values_each):
