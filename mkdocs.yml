@@ -15,7 +15,6 @@ nav:
       - methods.md
       - pilots.md
       - channels.md
-      - impairments.md
       - interference.md
       - antennas.md
       - sensing.md

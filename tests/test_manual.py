@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RUNNABLE = ["README.md"]
 RUNNABLE += [f"docs/{x}.md" for x in ("tutorial", "pilots", "detection", "plots", "own-estimator")]
-RUNNABLE += ["docs/impairments.md", "docs/antennas.md", "docs/sensing.md", "docs/schemes.md"]
+RUNNABLE += ["docs/channels.md", "docs/antennas.md", "docs/sensing.md", "docs/schemes.md"]
 RUNNABLE += ["docs/real-grids.md"]
 
 

@@ -101,10 +101,9 @@ class Task:
         gains = self.gains[index]
         if (response := response_in(self.frame, self.paths[index])) is not None:
             gains = response / self.frame.data_mask.size**0.5
-        if not (peak := float(np.abs(gains).max(initial=0))):
-            return 0.0
-        size = peak * float(np.linalg.norm(gains / peak))
-        least = _SILENT * max(np.abs(self.received[index]).mean(), (self.noise_var or 0) ** 0.5)
+        size = float(np.hypot.reduce(np.abs(gains), axis=None, initial=0))
+        received = self.received[index]
+        least = _SILENT * max(np.abs(received).sum() / received.size, (self.noise_var or 0) ** 0.5)
         return size if size > least and self.setting.bits else 0.0
 
     def streams_of(self, index: int) -> slice:

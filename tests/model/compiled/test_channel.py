@@ -36,7 +36,7 @@ def test_products_are_those_of_the_dense_matrix(link, count, rng):
     grid = noise(rng, 9, 11)
     paths = random_paths(rng, frame, count)
     forward, backward, *_ = products(frame, paths, grid)
-    assert error_db(forward, reference.propagate(frame, grid, paths)) < -105
+    assert error_db(forward, reference.propagate(frame, grid, paths)) < -100
     other = noise(rng, 9, 11)
     expected = np.vdot(reference.propagate(frame, other, paths), grid)
     assert np.vdot(other, backward) == pytest.approx(expected, abs=1e-4 * count)

@@ -138,9 +138,11 @@ class Waveform(Framing):
 
     def _slot_means(self, dopplers: Real) -> Complex:
         """[dopplers, N]: the mean of D over each slot. What it lacks goes to the other bins."""
-        within = dopplers[:, None] / self.period * self.sampled
-        kept = np.sinc(within * self.carriers) / np.sinc(within)
-        return self.doppler_gains(dopplers, self.slot_times) * kept
+        middles = self.doppler_gains(dopplers, self.slot_times)
+        if not self.sampled:
+            return middles
+        within = dopplers[:, None] / self.period
+        return middles * (np.sinc(within * self.carriers) / np.sinc(within))
 
     @cached_property
     def jumps(self) -> bool:
