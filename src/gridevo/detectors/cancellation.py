@@ -24,6 +24,7 @@ from gridevo.model.parts import scheme_of, waveform_of
 
 _AS_GIVEN = 1.1  # times the given noise: a frame that holds no more has nothing to take out
 _HARMLESS = 1e-4  # of the received power: less noise troubles no constellation
+_UNRELATED = 1e3  # of the received power: more noise comes from paths of another scale
 _UNSURE = 1e-3  # the mean square distance of a symbol's mean from its decision
 _NOTCH_BINS, _NOTCH_GAIN = 1.5, 0.18  # to each side of a tone; its error falls by 15 dB
 
@@ -40,6 +41,8 @@ def _despite_interference(stream: Stream, task: Task, index: int, plain: Detecti
     frame, grids, paths = task.frame, task.received[index], task.paths[index]
     heard = np.vdot(grids, grids).real / grids.size
     if plain.noise_var <= max(_AS_GIVEN * (task.noise_var or 0), _HARMLESS * heard):
+        return plain
+    if plain.noise_var > _UNRELATED * heard:
         return plain
     first = Explanation(plain, paths, plain.soft, frame.embed(), frame.data_mask * 1.0)
     beliefs: list[tuple[Complex, Real]] = [(plain.soft, np.zeros(1))]
