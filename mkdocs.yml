@@ -21,6 +21,7 @@ nav:
   - Your data:
       - files.md
       - real-grids.md
+      - warnings.md
       - detection.md
       - link.md
       - packets.md

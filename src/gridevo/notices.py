@@ -1,7 +1,7 @@
 """All that gridevo tells a user beside its results: warnings, each of a kind, and notes.
 
 A check returns a `Notice`. A result may keep it, and `issue` hands it to Python's `warnings`.
-A new kind is a subclass here, named in `__init__.pyi` and in docs/python.md.
+A new kind is a subclass here, named in `__init__.pyi` and in docs/warnings.md.
 """
 
 import inspect

@@ -26,6 +26,7 @@ _AS_GIVEN = 1.1  # times the given noise: a frame that holds no more has nothing
 _HARMLESS = 1e-4  # of the received power: less noise troubles no constellation
 _UNRELATED = 1e3  # of the received power: more noise comes from paths of another scale
 _UNSURE = 1e-3  # the mean square distance of a symbol's mean from its decision
+_WILD = 1.5  # against symbols of unit power
 _NOTCH_BINS, _NOTCH_GAIN = 1.5, 0.18  # to each side of a tone; its error falls by 15 dB
 
 
@@ -76,7 +77,9 @@ def detected(stream: Stream, task: Task, last: Explanation) -> Explanation:
     elif found:
         doubt_lines(task, beliefs, found.interference)
     soft = moments.posterior_mean
-    return Explanation(beliefs, last.paths, soft, moments.mean, moments.variances, found)
+    # A detector that has not settled can leave extrinsic means far outside the constellation.
+    mean = np.where(np.abs(moments.mean - soft) > _WILD, soft, moments.mean)
+    return Explanation(beliefs, last.paths, soft, mean, moments.variances, found)
 
 
 def _by_subcarrier(stream: Stream, last: Explanation, found: Separation) -> tuple[Real, Complex]:

@@ -36,9 +36,11 @@ def suspect(
     elif stream.on_subcarriers:
         response = frame.response(paths)
 
+    heard = frame.observed & stream.in_use  # what lies on an empty subcarrier does no harm
+
     def shows(mean: Complex, variances: Real, response: Complex | None) -> bool:
         (known,), draws = expectation(frame, paths, mean, variances, response)
-        return _stands_out(stream, (received[antenna] - known) * frame.observed, known, draws[:, 0])
+        return _stands_out(stream, (received[antenna] - known) * heard, known, draws[:, 0])
 
     for mean, variances in beliefs:
         # What shows beside the response may be no more than the interference between carriers.

@@ -20,7 +20,7 @@ def advice(run):
     ("true", "stated", "flags"),
     [
         ({"pulse": "ofdm-zero-based"}, "", "--pulse ofdm-zero-based"),
-        ({"pulse": "rrc", "rolloff": 0.5}, "--taps=-3,7", "--pulse rrc --rolloff 0."),
+        ({"pulse": "rrc", "rolloff": 0.3}, "--taps=-6,10", "--pulse rrc --rolloff 0."),
     ],
 )
 def test_the_flags_that_the_warning_names_end_it(cli, command, true, stated, flags):

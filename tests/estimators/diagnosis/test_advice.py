@@ -41,3 +41,11 @@ def test_a_frame_that_fits_is_seldom_warned_of(waveform, snr_db):
     frame = paper_frame(waveform)
     grids = [trial.received for trial in trials(30, snr_db, frame)]
     assert sum(bool(r.warnings) for r in estimator("refined", frame).estimate_stack(grids)) <= 1
+
+
+@pytest.mark.parametrize(("doppler", "warned"), [(1.99, True), (0.6, False)])
+def test_a_doppler_at_the_end_of_a_whole_period_has_an_unsure_sign(doppler, warned, rng):
+    frame = Frame(4, 64, 2, 4)
+    received = frame.propagate(frame.embed(), Paths([1], [doppler], [1.3])) + noise(rng, 4, 64)
+    (result,) = estimator("refined", frame).estimate_stack([received])
+    assert any("sign is unsure" in text for text in result.warnings) == warned

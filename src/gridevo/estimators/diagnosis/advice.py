@@ -11,7 +11,7 @@ from gridevo.arrays import Complex
 from gridevo.estimators.diagnosis.identify import best_link
 from gridevo.estimators.diagnosis.misfit import Residual, energy, has_rival_links
 from gridevo.estimators.diagnosis.pilots import pilot_warnings
-from gridevo.estimators.diagnosis.scores import refit
+from gridevo.estimators.diagnosis.scores import refined_for, refit
 from gridevo.estimators.diagnosis.support import leans_to_a_rival
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
@@ -58,7 +58,8 @@ def advised(results: list[Estimate], is_exact: bool) -> list[Estimate]:
                 continue
         if is_exact and PilotWarning not in kinds:
             sound.append(residual)
-    if sound and (cause := _link(sound[:POOLED])):
+    if sound and (better := _better_link(sound[:POOLED])):
+        cause = _link_advice(sound[0].frame, better)
         return [_with_cause(result, cause) for result in plain]
     return plain
 
@@ -169,16 +170,31 @@ def _wider(frame: Frame, fit: Estimate) -> Notice | None:
     return Notice(RangeWarning, text + " and ".join(changes)) if changes else None
 
 
-def _link(residuals: list[Residual]) -> Notice | None:
+def _better_link(residuals: list[Residual]) -> Frame | None:
     """Another waveform, pulse or window advance, which all frames of a stack share."""
     frame = residuals[0].frame
     residuals = [each for each in residuals if each.frame == frame]
-    if not (has_rival_links(frame) and leans_to_a_rival(residuals)):
+    if not has_rival_links(frame):
         return None
-    sent = None if residuals[0].sent is None else np.array([each.sent for each in residuals])
-    better = best_link(frame, np.array([each.grid for each in residuals]), sent)
-    if better == frame:
-        return None
+    # What a wrong link leaves can pass for interference, but that is gone under the right one.
+    grid, known = residuals[0].uncleaned, residuals[0].sent
+    if grid is not None:
+        plain = Residual.of(frame, grid, known, refit(frame, grid, known))
+        if (other := _better_link([plain])) and not _has_interference(other, grid, known):
+            return other
+    if leans_to_a_rival(residuals) or any(map(_paths_cancel, residuals)):
+        grids = np.array([each.grid for each in residuals])
+        sent = None if residuals[0].sent is None else np.array([each.sent for each in residuals])
+        if (better := best_link(frame, grids, sent)) != frame:
+            return better
+    return None
+
+
+def _has_interference(frame: Frame, grid: Complex, sent: Complex | None) -> bool:
+    return bool(refined_for(frame)._estimate(grid, None, False, sent).interference)
+
+
+def _link_advice(frame: Frame, better: Frame) -> Notice:
     if better.waveform != frame.waveform:
         return Notice(
             WaveformWarning,

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gridevo.estimators.result import Estimate
 from gridevo.model.ambiguity import cross_ambiguity, half_bins
 from gridevo.model.echoes import echoes
 from gridevo.model.frame import Frame
@@ -12,6 +13,25 @@ from gridevo.notices import AmbiguityWarning, Notice
 
 _ALIKE = 0.85  # the size of the correlation of two echoes
 _APART = 0.75, 1.5  # bins beyond a main lobe, which guard carriers widen in delay
+
+
+def sign_warnings(frame: Frame, fit: Estimate) -> tuple[str, ...]:
+    """A warning if a strong path lies where a whole period of OTFS's Dopplers joins its start."""
+    if frame.scheme != "otfs" or frame.max_doppler - frame.min_doppler < frame.doppler_bins:
+        return ()
+    paths = fit.resolved
+    margins = np.minimum(paths.dopplers - frame.min_doppler, frame.max_doppler - paths.dopplers)
+    errors = np.zeros(len(paths)) if paths.doppler_errors is None else paths.doppler_errors
+    sizes = np.abs(paths.gains).reshape(len(paths), frame.antennas * frame.streams).sum(axis=1)
+    unsure = (margins < 3 * errors) & (sizes > 0.1 * sizes.max(initial=0))
+    return tuple(
+        Notice(
+            AmbiguityWarning,
+            f"a path at Doppler {doppler:.2f} has an alias at the other end of the range, so its "
+            "sign is unsure; narrow the range, or use more Doppler bins",
+        )
+        for doppler in paths.dopplers[unsure][:1]
+    )
 
 
 def jump_warnings(frame: Frame) -> tuple[str, ...]:

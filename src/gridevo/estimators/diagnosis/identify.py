@@ -18,14 +18,17 @@ from gridevo.model.paths import Paths
 from gridevo.model.pulses.registry import PULSES, pulse_fields
 
 _CELLS = 2**13  # that are read of a stack
-_GLANCE = 2  # grids, which rank the pulses
+_GLANCE = 1  # grid, which ranks the pulses
 _FLOOR = 1e-4  # of the received power: no pulse is told from another by less than this
-_ROLLOFF_STEPS = (0.2, 0.1, 0.05, 0.02)
+_ROLLOFF_STEPS = (0.15, 0.05, 0.02)
 _MOVES = (1, -1, 2, -2, 4, -4, 8, -8)  # of an end of the taps, or of the window
 _PENALTIES = {"rolloff": 3.0, "taps": 5.0}  # in log evidence, for a setting that was searched for
 _CLEAR, _JITTER = 8.0, 4.0  # the lead that is clear, and what one grid's fit adds by chance
 _MODULATIONS = ("qpsk", "bpsk", "16qam", "64qam")
 _DETECTED = 0.05  # the variance left in a data symbol that counts as known
+_MOST_STEPS = 8
+
+Changes = list[dict[str, Any]]
 
 
 def identify(frame: Frame, received: ArrayLike, *, sent: ArrayLike | None = None) -> Frame:
@@ -66,22 +69,26 @@ def best_link(frame: Frame, grids: Complex, sent: Complex | None) -> Frame:
     grids /= np.sqrt(np.mean(np.abs(grids) ** 2, axis=(1, 2), keepdims=True))
     floor = np.random.default_rng(0).normal(0, math.sqrt(_FLOOR / 2), (*grids.shape, 2))
     scores = Scores(frame, grids + floor @ [1, 1j], None if sent is None else sent[used])
-    if not waveform_of(frame).sampled:
-        (best,) = first_rivals(frame)
-    else:
-        best = _best(frame, frame, scores)
-        if sent is None and (detected := _with_detected_data(best, scores)):
-            scores, best = detected, _best(frame, best, detected)
-    lead = scores.of(best) - _penalty(best, frame) - scores.of(frame)
-    return best if lead > _CLEAR + _JITTER * math.sqrt(len(scores.grids)) else frame
+    best = _best_pulse(frame, scores)
+    best = best if _is_clear(best, frame, scores) else frame
+    # The taps and the window show in what a slot spills into the next, which takes known data.
+    if sent is None and waveform_of(frame).sampled:
+        scores = _with_detected_data(best, scores) or scores
+    finest = _climbed(_climbed(best, _advances, frame, scores), _cuts, frame, scores)
+    return finest if _is_clear(finest, best, scores) else best
+
+
+def _is_clear(rival: Frame, frame: Frame, scores: Scores) -> bool:
+    needed = _CLEAR + _JITTER * math.sqrt(len(scores.grids)) + _penalty(rival, frame)
+    return rival != frame and scores.of(rival) - scores.of(frame) > needed
 
 
 @lru_cache(maxsize=8)
 def first_rivals(frame: Frame) -> list[Frame]:
     """A few frames, of which one is nearer to any other link than `frame` is."""
     if not waveform_of(frame).sampled:
-        return [replace(frame, waveform="rcp", prefix_length=frame.max_delay)]
-    changes: list[dict[str, Any]] = [{"pulse": name, "taps": None} for name in PULSES]
+        return [replace(frame, waveform="rcp", prefix_length=math.ceil(frame.max_delay))]
+    changes: Changes = [{"pulse": name, "taps": None} for name in PULSES]
     changes += [{"taps": usual_taps(frame)}]
     if "rolloff" in pulse_fields(frame.pulse):
         changes += [{"rolloff": round(frame.rolloff + step, 2)} for step in (-0.1, 0.2)]
@@ -90,7 +97,7 @@ def first_rivals(frame: Frame) -> list[Frame]:
     return _variants(frame, changes)
 
 
-def _variants(frame: Frame, changes: list[dict[str, Any]]) -> list[Frame]:
+def _variants(frame: Frame, changes: Changes) -> list[Frame]:
     """The other frames that these changes make, but for those that cannot be."""
     variants = []
     for change in changes:
@@ -101,38 +108,42 @@ def _variants(frame: Frame, changes: list[dict[str, Any]]) -> list[Frame]:
     return [each for each in dict.fromkeys(variants) if each != frame]
 
 
-def _best(frame: Frame, start: Frame, scores: Scores) -> Frame:
-    """The two likeliest pulses each climb to their best settings. The best of all wins."""
-
-    def score(rival: Frame, count: int | None = None) -> float:
-        return scores.of(rival, count) - _penalty(rival, frame)
-
-    def climbed(top: Frame, changes: Callable[[Frame], list[dict[str, Any]]]) -> Frame:
-        while (best := max([top, *_variants(top, changes(top))], key=score)) is not top:
-            top = best
-        return top
-
-    start = climbed(start, _advances)
-    rivals = sorted([start, *first_rivals(start)], key=lambda each: -score(each, _GLANCE))
-    tops = [frame, start]
+def _best_pulse(frame: Frame, scores: Scores) -> Frame:
+    """The two likeliest pulses each climb to their best roll-off. The best of all wins."""
+    rivals = [each for each in first_rivals(frame) if each.window_advance == frame.window_advance]
+    rivals = sorted([frame, *rivals], key=lambda each: -scores.of(each, _GLANCE))
+    tops = [frame]
     for name in list(dict.fromkeys(each.pulse for each in rivals))[:2]:
         top = next(each for each in rivals if each.pulse == name)
         for step in _ROLLOFF_STEPS if "rolloff" in pulse_fields(name) else ():
-            top = climbed(top, partial(_rolloffs, step))
-        tops.append(climbed(top, _cuts))
-    return max(tops, key=score)
+            top = _climbed(top, partial(_rolloffs, step), frame, scores)
+        tops.append(top)
+    return max(tops, key=lambda each: scores.of(each) - _penalty(each, frame))
 
 
-def _advances(frame: Frame) -> list[dict[str, Any]]:
+def _climbed(
+    top: Frame, changes: Callable[[Frame], Changes], frame: Frame, scores: Scores
+) -> Frame:
+    """`top` after each of the `changes` that raises its score."""
+    for _ in range(_MOST_STEPS):
+        rivals = [top, *_variants(top, changes(top))]
+        best = max(rivals, key=lambda each: scores.of(each) - _penalty(each, frame))
+        if best is top:
+            break
+        top = best
+    return top
+
+
+def _advances(frame: Frame) -> Changes:
     moves = _MOVES if frame.scheme != "otfs" else ()
     return [{"window_advance": frame.window_advance + move} for move in moves]
 
 
-def _rolloffs(step: float, frame: Frame) -> list[dict[str, Any]]:
+def _rolloffs(step: float, frame: Frame) -> Changes:
     return [{"rolloff": round(frame.rolloff + each, 2)} for each in (-step, step)]
 
 
-def _cuts(frame: Frame) -> list[dict[str, Any]]:
+def _cuts(frame: Frame) -> Changes:
     """Uncut, or with one end of the taps moved."""
     first, last = frame.taps or usual_taps(frame)
     ends = [each for move in (0, *_MOVES) for each in ((first + move, last), (first, last + move))]

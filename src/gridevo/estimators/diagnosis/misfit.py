@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gridevo.arrays import Complex, Mask, Real
+from gridevo.estimators.diagnosis.ambiguity import sign_warnings
 from gridevo.estimators.diagnosis.pilots import pilot_warnings
 from gridevo.estimators.result import Estimate
 from gridevo.interference.expected import strongest_antenna
@@ -36,14 +37,16 @@ def with_misfit(
         return result.changed(warnings=missing) if missing else result
     residual = Residual.of(frame, cleaned, sent, result)
     seen = (residual.warning,) if not missing and residual.warning else ()
-    return result.changed(warnings=missing or seen + result.warnings, _residual=residual)
+    others = result.warnings + sign_warnings(frame, result)
+    return result.changed(warnings=missing or seen + others, _residual=residual)
 
 
 @dataclass(frozen=True, eq=False)
 class Residual:
     """Of one antenna's `grid`, without what `paths` make of the sent grid, or else of the pilots.
 
-    A `response` [S, N, M] stands in for the paths where it is nearly exact.
+    A `response` [S, N, M] stands in for the paths where it is nearly exact. `soft` is any sent grid
+    that was detected. `uncleaned` is the grid with any interference that was taken out of it.
     """
 
     frame: Frame
@@ -51,6 +54,8 @@ class Residual:
     sent: Complex | None
     paths: Paths
     response: Complex | None
+    soft: Complex | None = None
+    uncleaned: Complex | None = None
 
     @classmethod
     def of(cls, frame: Frame, received: Complex, sent: Complex | None, fit: Estimate) -> "Residual":
@@ -61,7 +66,10 @@ class Residual:
         if frame.scheme == "ofdm" and not has_rival_links(frame):
             response = fit.response.reshape(len(grids), -1, *frame.shape)[antenna] / size
         paths = computed(paths.gains / size, paths.dopplers, paths.delays)
-        return cls(alone, grids[antenna] / size, sent, paths, response)
+        grid, uncleaned = grids[antenna] / size, None
+        if fit.interference:
+            uncleaned = grid + fit.interference.removed.reshape(grids.shape)[antenna] / size
+        return cls(alone, grid, sent, paths, response, fit.soft, uncleaned)
 
     @cached_property
     def known(self) -> Complex:

@@ -36,6 +36,8 @@ def despite_offset(
     low, high = frame.min_doppler + offset, frame.max_doppler + offset
     moved = replace(method, frame=changed(frame, min_doppler=low, max_doppler=high))
     result = moved._in_white_noise(received, noise_var, False, None)
+    if (result.evidence or 0) < (plain.evidence or 0) - _CLEAR / 2:
+        return method, plain
     notice = Notice(
         AmbiguityWarning,
         f"the data shows a carrier offset of about {offset * frame.doppler_bin_hz:.0f} Hz, which "
@@ -51,9 +53,12 @@ def _offset(frame: Frame, received: Complex, response: Complex) -> float:
     power of any square QAM has a mean that is not zero, and that turns four times as fast.
     """
     offsets, columns = _aliases(frame), slice(None, None, -(-frame.delay_bins // _COLUMNS))
+    if len(offsets) == 1:
+        return 0.0
     grids, gains = (each.reshape(-1, *frame.shape)[..., columns] for each in (received, response))
     size = np.abs(gains).max() + 1e-300
-    matched = np.sum(grids / size * (gains / size).conj(), axis=0) * frame.data_mask[:, columns]
+    matched = np.sum(grids / size * (gains / size).conj(), axis=0)
+    matched *= frame.data_mask[:, columns] & ~frame.embed().any(axis=1, keepdims=True)
     powers = np.sum(np.abs(gains / size) ** 2, axis=0)
     terms = (matched**2) ** 2 / (powers + 0.1 * powers.mean() + 1e-30) ** 3
     turns = np.exp(-8j * np.pi * np.outer(offsets, frame.row_times))

@@ -46,6 +46,7 @@ class Scores:
 
     def __init__(self, frame: Frame, grids: Complex, sent: Complex | None) -> None:
         self.grids, self._sent = grids, sent
+        self._advance = frame.window_advance
         self._known = np.broadcast_to(frame.embed(), grids.shape) if sent is None else sent
         self._near_pilot = frame.pilots is None and sent is None
         rest = frame.observed.copy()
@@ -61,12 +62,9 @@ class Scores:
         return sum(self._score(frame, index) for index in range(len(self.grids))[:count])
 
     def fit(self, frame: Frame, index: int) -> Estimate:
-        """Taps end far from a path's peak, so one fit serves every cut of a pulse.
-
-        The pilot's window does not see the cut at all. A whole known grid does.
-        """
-        if frame.taps:
-            frame = replace(frame, taps=None if self._near_pilot else usual_taps(frame))
+        """Neither the taps nor the window move the paths much, so one fit serves them all."""
+        taps = usual_taps(frame) if frame.taps and not self._near_pilot else None
+        frame = replace(frame, taps=taps, window_advance=self._advance)
         if (frame, index) not in self._fits:
             sent = None if self._sent is None else self._sent[index]
             self._fits[frame, index] = refit(frame, self.grids[index], sent)

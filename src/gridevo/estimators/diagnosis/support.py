@@ -6,48 +6,62 @@ is correlated with the change that the right link would make to the echo, which 
 
 from dataclasses import replace
 from functools import lru_cache
+from statistics import NormalDist
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.diagnosis.identify import detected_grid, first_rivals
 from gridevo.estimators.diagnosis.misfit import Residual, energy, pilot_echo
+from gridevo.estimators.diagnosis.scores import refit
+from gridevo.interference.expected import expectation
 from gridevo.model.frame import Frame
-from gridevo.model.parts import waveform_of, window_of
+from gridevo.model.parts import window_of
 
-_OPEN, _CLEAR = 2.5, 3.5  # standard deviations
+_CLEAR = 3.5  # standard deviations
+_OPEN = 0.08  # the chance that the right link leans so far to some rival
+_FEW = 6  # paths
 _DELAYS_A_BIN = 3
 _RIDGE = 1e-4  # of a path's energy
 
 
 def leans_to_a_rival(residuals: list[Residual]) -> bool:
-    """Whether these of one frame do. Where the pilots leave that open, the data is detected."""
+    """Whether those of a stack do, together.
 
-    def pooled(residuals: list[Residual]) -> float:
-        return np.sum([support(each) for each in residuals], axis=0).max() / len(residuals) ** 0.5
-
-    by_pilots, first = pooled(residuals), residuals[0]
-    if _OPEN < by_pilots < _CLEAR and first.sent is None:
-        sent = detected_grid(first.frame, first.grid, first.paths)
-        return sent is not None and pooled([replace(first, sent=sent)]) > _CLEAR
-    return by_pilots > _CLEAR
+    Where that stays open, and the fit took many paths, as a wrong link does, the first is tried.
+    """
+    supports = np.sum([support(each) for each in residuals], axis=0) / len(residuals) ** 0.5
+    first, is_open = residuals[0], supports.max() > NormalDist().inv_cdf(1 - _OPEN / len(supports))
+    if supports.max() > _CLEAR or not (is_open and len(first.paths) > _FEW and first.sent is None):
+        return bool(supports.max() > _CLEAR)
+    if first.is_guarded:
+        both = first.frame, first_rivals(first.frame)[supports.argmax()]
+        stated, rival = (refit(each, first.grid, None).evidence or 0 for each in both)
+        return rival > stated + _CLEAR**2 / 2
+    sent = detected_grid(first.frame, first.grid, first.paths)
+    return sent is not None and bool(support(replace(first, soft=sent)).max() > _CLEAR)
 
 
 def support(residual: Residual) -> Real:
     """For each of the frame's `first_rivals`, in standard deviations."""
-    frame, left, echo = residual.frame, residual.left, residual.echo
+    frame = residual.frame
     if residual.is_guarded:
         rows = window_of(frame).index[0].ravel()
-        left, echo, (analysis, synthesis) = left[rows], echo[rows], _row_maps(frame)
+        left, echo = residual.left[rows], residual.echo[rows]
+        analysis, synthesis = _row_maps(frame)
         changes = echo @ analysis @ synthesis - echo
         levels = np.mean(np.abs(left) ** 2, axis=0)  # data leaks into the columns unevenly
     else:
-        known, mask = residual.known[0], frame.data_mask & (residual.sent is None)
-        changes = np.array([each.propagate(known, residual.paths) for each in first_rivals(frame)])
-        changes = (changes - echo) * residual.read
+        known = residual.known[0] if residual.soft is None else residual.soft
+        read = residual.read if residual.soft is None else frame.observed
+        mask = frame.data_mask & (residual.sent is None)
+        stated, *rivals = (
+            expectation(each, residual.paths, known, np.zeros(1)).mean[0] * read
+            for each in (frame, *first_rivals(frame))
+        )
+        left, echo, changes = residual.grid * read - stated, stated, rivals - stated
         under_data, clear = (
-            energy(left[cells]) / (np.count_nonzero(cells & residual.read) or 1)
-            for cells in (mask, ~mask)
+            energy(left[cells]) / (np.count_nonzero(cells & read) or 1) for cells in (mask, ~mask)
         )
         levels = np.where(mask, under_data, clear)
     weights = (levels + 1e-4 * energy(echo) / echo.size + 1e-300) ** -0.5
@@ -61,7 +75,8 @@ def support(residual: Residual) -> Real:
 def _row_maps(frame: Frame) -> tuple[Complex, Complex]:
     """From a row of the single pilot's echo to gains at a comb of delays, and on to each rival's.
 
-    The paths that "ideal" finds in a sampled signal are false, so only their main lobes count.
+    Where a rival numbers its subcarriers otherwise, the paths that were found would be false, so
+    only the window's own columns count.
     """
     count = _DELAYS_A_BIN * int(frame.max_delay - frame.min_delay) + 1
     delays = np.linspace(frame.min_delay, frame.max_delay, count)
@@ -72,7 +87,11 @@ def _row_maps(frame: Frame) -> tuple[Complex, Complex]:
         pilot_echo(each, gains, np.full(count, doppler), delays)[:, row] / frame.pilot_value
         for each in (frame, *first_rivals(frame))
     )
-    if not waveform_of(frame).sampled:
-        stated = rivals[0] * np.isin(np.arange(frame.delay_bins), window_of(frame).index[1])
-    gram = stated @ stated.conj().T + _RIDGE * np.eye(count)
-    return np.linalg.solve(gram, stated).conj().T, np.array(rivals)
+    inside = np.isin(np.arange(frame.delay_bins), window_of(frame).index[1])
+    analyses = []
+    for rival, rows in zip(first_rivals(frame), rivals, strict=True):
+        is_shifted = abs(rival.column_frequencies.mean() - frame.column_frequencies.mean()) > 0.25
+        source = rows * inside if is_shifted else stated
+        gram = source @ source.conj().T + _RIDGE * np.eye(count)
+        analyses.append(np.linalg.solve(gram, source).conj().T)
+    return np.array(analyses), np.array(rivals)
