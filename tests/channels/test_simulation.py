@@ -44,3 +44,9 @@ def test_angles_are_uniform_in_their_sector(rng):
     model = channel("paper", Frame(antennas=2, antenna_spacing=0.5), paths=9000, max_angle_deg=60)
     quartiles = np.percentile(model.draw(rng).angles, [0, 25, 50, 75, 100])
     assert quartiles == pytest.approx([-60, -30, 0, 30, 60], abs=2)
+
+
+def test_a_frame_that_cannot_fit_in_memory_is_refused_at_once():
+    frame = gridevo.Frame(2048, 2048, antennas=1024)
+    with pytest.raises(ValueError, match="take fewer antennas"):
+        gridevo.simulate(gridevo.channel("awgn", frame), 20)

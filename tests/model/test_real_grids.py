@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from reference import noise
 
 import gridevo
 from gridevo import Frame, Paths
@@ -147,3 +148,31 @@ def test_settings_that_contradict_each_other_are_refused(settings, cause):
 def test_the_earliest_delay_is_not_past_the_latest():
     with pytest.raises(ValueError, match="min_delay=5"):
         Frame(min_delay=5)
+
+
+@pytest.mark.parametrize(
+    ("spacing", "prefixes"), [(15e3, ([20] + [18] * 6) * 2), (30e3, [22] + [18] * 13)]
+)
+def test_an_nr_slot_of_samples_gives_its_paths_and_all_its_bits(spacing, prefixes, rng):
+    frame = Frame.for_nr_slot(spacing, 11, (2, 7, 11), top_speed_kmh=120)
+    points, size, rate = gridevo.constellation("256qam"), 256, 256 * spacing
+    bits = rng.integers(2, size=8 * frame.data_mask.sum())
+    sent, samples, start = frame.embed(points.modulate(bits)), [], 0
+    gains, hertz, seconds = [1, 0.25j, -0.15], [320, -410, 90], [0.15e-6, 0.8e-6, 1.9e-6]
+    for symbol, prefix in zip(sent, prefixes, strict=True):
+        times = np.arange(-prefix, size) / rate
+        echoes = [
+            gain
+            * np.exp(2j * np.pi * doppler * (times + (start + prefix) / rate))
+            * (np.exp(2j * np.pi * spacing * np.outer(times - delay, np.arange(-66, 66))) @ symbol)
+            for gain, doppler, delay in zip(gains, hertz, seconds, strict=True)
+        ]
+        samples.extend(sum(echoes) / np.sqrt(size))
+        start += prefix + size
+    received = frame.demodulate(samples + 0.01 * noise(rng, start))
+
+    result = gridevo.estimator("refined", frame).estimate(received)
+    assert result.resolved.dopplers * frame.doppler_bin_hz == pytest.approx(hertz, abs=15)
+    assert result.resolved.delays * frame.delay_bin_s == pytest.approx(seconds, abs=5e-9)
+    found = gridevo.detect(frame, received, result.paths, modulation="256qam")
+    assert np.array_equal(found.bits, bits)

@@ -8,7 +8,7 @@ from outside import data, ofdm_set
 from reference import SCHEMES, e, error_db, noise, random_paths, scheme_frame
 
 import gridevo
-from gridevo import Frame, Paths
+from gridevo import Frame, Paths, PilotWarning
 from gridevo.model.parts import scheme_of, window_of
 
 CP = {"waveform": "cp", "prefix_length": 4}
@@ -130,3 +130,14 @@ def test_a_range_beside_pilots_may_be_fractional():
 def test_a_setting_that_does_not_fit_the_scheme_is_refused_with_its_cause(settings, cause):
     with pytest.raises(ValueError, match=cause):
         Frame(**settings)
+
+
+def test_afdms_default_guard_holds_every_echo_of_its_pilot():
+    frame = Frame(1, 128, 1, 4, scheme="afdm", waveform="cp", prefix_length=4)
+    sent, paths = frame.embed(1), Paths([1, 1], [-1.03125, 1.03125], [0, 4])  # a cycle a block
+    echo = np.abs(frame.propagate(frame.pilots, paths)) > 1
+    leakage = frame.propagate(sent - frame.pilots, paths)
+    assert np.count_nonzero(~frame.data_mask) > 2 * 128 // 4 + 1
+    assert echo.sum() == 2 and np.abs(leakage[echo]).max() < 1e-9
+    with pytest.warns(PilotWarning, match="needs a guard of 24"):
+        Frame(1, 32, 1, 4, scheme="afdm", waveform="cp", prefix_length=4)
