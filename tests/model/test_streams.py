@@ -69,3 +69,9 @@ def test_shapes_without_the_streams_axis_are_refused():
         frame.propagate(np.ones((32, 32)), Paths(np.ones((1, 1, 2)), [0], [0]))
     with pytest.raises(ValueError, match="set streams=2"):
         Frame(pilots=np.ones((2, 32, 32)))
+
+
+def test_a_baseline_warns_of_streams_that_look_alike():
+    frame = Frame(14, 48, 0.5, 12, scheme="ofdm", streams=4)
+    with pytest.warns(gridevo.AmbiguityWarning, match="streams 0 and 2"):
+        gridevo.estimator("ls-linear", frame).estimate(frame.pilots[0])

@@ -22,7 +22,7 @@ from gridevo.kernels.threads import on_threads, usable_cores
 from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, checked_received, one_antenna
 from gridevo.model.paths import Paths
-from gridevo.model.streams import one_stream
+from gridevo.model.streams import one_stream, stream_warnings
 from gridevo.notices import issue
 
 NEEDS_SINGLE_PILOT = "needs the single guarded pilot"
@@ -166,7 +166,9 @@ class Estimator:
                 )
                 for method, own in zip(self._each_stream, known, strict=True)
             ]
-            return of_streams(self.frame, results)
+            result = of_streams(self.frame, results)
+            alike = stream_warnings(self.frame) if sent is None else ()
+            return result.changed(warnings=(*result.warnings, *alike))
         if self.frame.antennas > 1:
             alone = self._each_antenna._in_white_noise
             return combined(self.frame, [alone(grid, noise_var, False, sent) for grid in received])
