@@ -138,7 +138,7 @@ def _told_apart(used: Mask, period: int) -> float:
     gaps = [np.diff(np.flatnonzero(own)) for own in used]
     # Neighbours, as in a double DMRS symbol, count as one place unless all are neighbours.
     steps = [np.median(own[own > 1] if (own > 1).mean() > 0.3 else own) for own in gaps if len(own)]
-    return 0.85 * period / float(max(steps)) if steps else 1.0
+    return 0.8 * period / float(max(steps)) if steps else 1.0
 
 
 def _sharing(pilots: Complex) -> int:

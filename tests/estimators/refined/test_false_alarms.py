@@ -42,3 +42,12 @@ def test_a_faint_path_is_still_found(rng):
 def test_what_is_no_chance_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         estimator("refined", Frame(), **options)
+
+
+@pytest.mark.parametrize("line", [{}, {"antennas": 4, "antenna_spacing": 0.5}])
+def test_a_known_frame_without_targets_shows_them_as_often_as_stated(line, rng):
+    frame = Frame(pilots={"layout": "none"}, **line)
+    sent = np.exp(0.5j * np.pi * rng.integers(4, size=(32, 32)))
+    grids = noise(rng, 300, *frame.received_shape)
+    results = estimator("refined", frame, false_alarm=0.1).estimate_stack(grids, sent=sent)
+    assert 0.1 / 1.7 < np.mean([len(each.resolved) > 0 for each in results]) < 0.1 * 1.7

@@ -91,3 +91,20 @@ def test_afdm_with_a_guarded_pilot():
     frames = trials(12, frame=frame)
     assert mean_nmse_db(estimator("refined", frame), frames, False) < -36
     assert mean_nmse_db(estimator("data-aided", frame), frames, False) < -39
+
+
+@pytest.mark.parametrize("seed", [129, 148, 173, 383])
+def test_dense_clutter_hides_no_moving_target(seed):
+    frame = Frame(32, 64, 15, 32, **RRC, prefix_length=32, pilots={"layout": "none"})
+    rng = np.random.default_rng(seed)
+    dopplers = np.array([-1.9, 0.9, 4.4])
+    paths = Paths(
+        np.r_[0.22 * np.exp(6.28j * rng.random(3)), 30, 0.3 * noise(rng, 100)],
+        np.r_[dopplers, 0, 0.02 * rng.normal(size=100)],
+        np.r_[rng.uniform(3, 30, 3), 0.6, rng.uniform(1, 31, 100)],
+    )
+    sent, received = sent_and_received(frame, paths, 1, rng)
+    found = estimator("refined", frame).estimate(received, sent=sent).resolved
+    moving = abs(found.dopplers) > 0.5
+    assert np.sort(found.dopplers[moving]) == pytest.approx(dopplers, abs=0.3)
+    assert abs(found.gains[moving]) == pytest.approx(0.22, abs=0.08)

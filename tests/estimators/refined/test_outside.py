@@ -99,3 +99,14 @@ def test_a_radars_moving_targets_are_the_peaks_of_its_fft(cli):
         (dopplers[row], column / 4), abs=0.5
     )
     assert moving["angle_deg"] == pytest.approx(np.degrees(np.arcsin(sine)), abs=2)
+
+
+def test_a_radars_static_reflectors_are_listed_beside_its_moving_targets():
+    samples = np.load(data("measured/radar77.npz"))["adc8"]
+    settings = {"scheme": "ofdm", "pilots": np.ones((128, 128)), "antennas": 8}
+    frame = Frame(128, 128, 20, 120, **settings, antenna_spacing=0.5)
+    found = estimator("refined", frame).estimate((samples @ [1, -1j]).swapaxes(0, 1)).resolved
+    static = found.delays[abs(found.dopplers) < 0.5]
+    assert abs(static[:, None] - [43, 46, 60, 83, 90]).min(axis=0).max() < 0.8
+    assert np.sum(abs(found.dopplers) > 3) >= 2
+    assert abs(found.gains).max(axis=1).min() > 1e-3 * abs(found.gains).max()

@@ -192,16 +192,19 @@ def test_an_estimate_keeps_its_resolved_paths_when_copied_or_pickled():
         assert (copy(refined.estimate(grid)).resolved.delays == wanted.delays).all()
 
 
-def test_a_path_beside_a_jump_is_shared_between_its_sides(rng):
+def test_paths_beside_the_jumps_of_an_ofdm_pulse_cost_little():
     frame = Frame(waveform="rcp", prefix_length=4, pulse="ofdm")
-    true, refined, shares = (
-        Paths([1], [1.3], [2.001]),
-        estimator("refined", frame, priors=False),
-        [],
-    )
-    for _ in range(40):
-        grid = frame.propagate(full_grid(frame, rng), true) + 0.3 * noise(rng, 32, 32)
-        found = refined.estimate(grid).paths
-        shares.append(abs(found.gains[found.delays > 2]).sum())
-    assert 0.4 < np.mean(shares) < 0.75
-    assert np.std(shares) < 0.35  # a choice of one side would give 0.5
+    assert mean_nmse_db(estimator("refined", frame), trials(60, 20, frame), False) < -32
+
+
+@pytest.mark.parametrize("method", ["refined", "data-aided"])
+def test_a_dead_antenna_is_warned_of_and_the_others_are_fitted(method):
+    frame = Frame(antennas=3, antenna_spacing=0.5)
+    (trial,) = trials(1, 20, frame)
+    live = np.array([1, 0, 1])[:, None, None]
+    prepared = estimator(method, frame)
+    found = prepared.estimate(trial.received * live)
+    assert "antenna 1 holds only zeros" in found.warnings[0]
+    assert found.response == pytest.approx(frame.response(trial.paths) * live, abs=0.1)
+    again = pickle.loads(pickle.dumps(prepared)).estimate(trial.received * live)
+    assert again.response == pytest.approx(found.response)

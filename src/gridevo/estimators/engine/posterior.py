@@ -17,6 +17,9 @@ from gridevo.model.paths import Paths, computed
 NEGLIGIBLE = 0.01
 """A fit of less weight is left out of the channel."""
 
+LEARNT = 1.3
+"""The DMC's error over Wiener's: its profiles were learnt from the same frame."""
+
 AFRESH = 10.0
 """A fall in the error variance after which fits that had no chance may have one."""
 
@@ -154,7 +157,7 @@ def _variance(
             dmc.spectrum @ np.abs(in_time(dmc.dopplers)) ** 2,
             dmc.profile @ np.abs(in_frequency(dmc.delays)) ** 2,
         )
-        variance = np.maximum(power - wiener.energies.mean(axis=0), 0)
+        variance = LEARNT * np.maximum(power - wiener.energies.mean(axis=0), 0)
         changes = changes - wiener.correlate(atoms)
     if not len(fit.parameters):
         return variance

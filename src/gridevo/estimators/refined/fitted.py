@@ -1,11 +1,10 @@
 """A frame in the estimator's units, and the channel that has been fitted to it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from gridevo.arrays import Complex, Mask
+from gridevo.arrays import Complex
 from gridevo.estimators.engine.posterior import Posterior
 from gridevo.model.paths import Paths, computed
 
@@ -17,28 +16,24 @@ class Received:
     Attributes:
         grids: [live antennas, N, M].
         known: [streams, N, M], the pilots, or all that was sent.
-        data_mask: [N, M], where unknown data lies beside that.
+        has_data: whether unknown data lies beside that.
         noise_var: if it was given.
         is_sent: whether `known` is the caller's `sent`.
     """
 
     grids: Complex
     known: Complex
-    data_mask: Mask
+    has_data: bool
     noise_var: float | None
     is_sent: bool
-
-    @cached_property
-    def has_data(self) -> bool:
-        """Whether any cell holds unknown data."""
-        return bool(self.data_mask.any())
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
     """A posterior for each stream, and the variance of the white noise in a cell.
 
-    `data-aided` sets the other fields, which are those of `Estimate`.
+    `data-aided` sets the other fields. They are those of `Estimate`, and the factor by which the
+    posteriors' variances are `understated`.
     """
 
     posteriors: list[Posterior]
@@ -47,6 +42,7 @@ class Fitted:
     converged: bool | None = None
     warnings: tuple[str, ...] = ()
     soft: Complex | None = None
+    understated: float = 1.0
 
     @property
     def delays(self) -> tuple[float, float]:

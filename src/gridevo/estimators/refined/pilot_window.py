@@ -116,9 +116,9 @@ class PilotWindow:
         if fit.rounds or self._doubt == 1:  # a start may have dropped some of its channel
             self._follow(fit)
         data = np.maximum(self._totals - fit.noise, 0.1 * fit.noise)
-        covariance = self._leakage * data[: len(self._leakage), None, None]
+        covariance = self._leakage * data.reshape(len(self._leakage), 1, -1).mean(2, keepdims=True)
         np.einsum("bii->bi", covariance)[...] += fit.noise + self._disturbance
-        return FullWhitener(self.doppler, self.delay, self.y, covariance, fit.dmc)
+        return FullWhitener(self.doppler, self.delay, self.y, covariance, fit)
 
     def error_variance(self, noise: float) -> float:
         return noise + WHITENED * self._total * (1 + 10 * self._doubt)
@@ -126,12 +126,10 @@ class PilotWindow:
     def next_noise(self, fit: Fit, whitener: Whitener, leftover: Leftover) -> float:
         """MacKay's update, or for independent cells Fisher's scoring, within the bounds."""
         if isinstance(whitener, FullWhitener):
-            adjoint = whitener.root.swapaxes(1, 2)
-            seen = leftover.residual.conj() @ adjoint
-            taken = leftover.basis.conj() @ adjoint
-            trace = np.vdot(whitener.root, whitener.root).real
-            expected = max(trace - 2 * np.vdot(taken, taken).real, trace / 5) * seen.shape[1]
-            noise = fit.noise * (np.vdot(seen, seen).real / expected) ** OVERSTEP
+            trace = float(np.vdot(whitener.root, whitener.root).real)
+            expected = max(trace - 2 * whitener.adjoint_energy(leftover.basis), trace / 5)
+            seen = whitener.adjoint_energy(leftover.residual) / leftover.residual.shape[1]
+            noise = fit.noise * (seen / expected) ** OVERSTEP
         else:
             weights = 1 / self._cell_variances(fit.noise)
             excess = np.mean(np.abs(leftover.residual[0]) ** 2, axis=0) - 1

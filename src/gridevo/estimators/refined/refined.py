@@ -3,7 +3,6 @@
 import copy
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas
@@ -17,7 +16,8 @@ from gridevo.estimators.engine.fit import Settings
 from gridevo.estimators.refined.false_alarms import SINC, level_for
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.report import Report
-from gridevo.estimators.refined.whole_frame.fitting import WholeFrame
+from gridevo.estimators.refined.whole_frame.fitting import fit_whole_frame
+from gridevo.estimators.refined.whole_frame.prepared import Prepared
 from gridevo.estimators.refined.windows import Windows
 from gridevo.estimators.result import Estimate
 from gridevo.model.antennas import AntennaArray
@@ -110,14 +110,9 @@ class Refined(Estimator):
         widths = np.minimum(np.ptp(window_of(self.frame).bounds, axis=0), (8, 4))
         return min(0.7 * level_for(self.false_alarm, SINC * widths), THRESHOLD)
 
-    @cached_property
-    def _whole_frame(self) -> WholeFrame:
-        return WholeFrame(self.frame, self._settings, narrows=self.false_alarm is None)
-
     def _with_pilots(self, pilots: Complex) -> "Refined":
         other = copy.copy(self)
         other.frame = self.frame.with_pilots(pilots)
-        other._whole_frame = self._whole_frame
         other._windows = None
         return other
 
@@ -129,11 +124,10 @@ class Refined(Estimator):
         if not live.any():
             return self._no_paths(noise_var)
         known = pilots_of(self.frame) if sent is None else sent.reshape(-1, *self.frame.shape)
-        data_mask = self.frame.data_mask & (sent is None)
-        data = len(known) * np.count_nonzero(data_mask)
+        data = len(known) * np.count_nonzero(self.frame.data_mask) * (sent is None)
         scale = _norm(grids) / math.sqrt(live.sum()) / math.hypot(_norm(known), math.sqrt(data))
         noise = None if noise_var is None else min(noise_var / scale**2, 1e12)
-        scaled = Received(grids[live] / scale, known, data_mask, noise, sent is not None)
+        scaled = Received(grids[live] / scale, known, bool(data), noise, sent is not None)
         settings = self._settings
         if not live.all():  # a line with a gap is no longer uniform
             settings = replace(settings, array=AntennaArray(int(live.sum()), None))
@@ -144,7 +138,10 @@ class Refined(Estimator):
 
     def _fitted(self, received: Received, settings: Settings) -> Fitted:
         if self._windows is None or received.is_sent:
-            return self._whole_frame.fit(received, settings)
+            # A radar reads its whole range, however faint the echoes.
+            narrows = received.has_data and self.false_alarm is None and not settings.jumps
+            prepared = Prepared.of(self.frame, settings.resolution, received)
+            return fit_whole_frame(prepared, received, settings, narrows)
         return self._windows.fit(received, settings)
 
     def _ambiguity_warnings(self, pilots: Complex) -> tuple[str, ...]:

@@ -1,21 +1,24 @@
 """A fitted channel as an `Estimate`, in the caller's units."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from gridevo.arrays import Complex, Mask, Real
-from gridevo.estimators.engine.loop import STATED
+from gridevo.estimators.engine.loop import STATED, best_of
 from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.fitted import Fitted
-from gridevo.estimators.refined.resolving import joined, named_paths
+from gridevo.estimators.refined.resolving import across_streams, named_paths, phase_rates
 from gridevo.estimators.result import Estimate, ResolvedPaths
 from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, waveform_of
 from gridevo.model.paths import Paths, computed
 from gridevo.notices import CalibrationWarning, LostDataWarning, Notice
+
+PLAIN = 300.0
+"""The significance from which a path is known to be one ray, or not to be."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,18 +60,16 @@ class Report:
 
     def resolved(self) -> ResolvedPaths:
         """Strongest first."""
-        parts, streams = [], len(self.fitted.posteriors)
-        for stream, posterior in enumerate(self.fitted.posteriors):
-            own = named_paths(posterior, self.false_alarm)
-            parts.append(replace(own, gains=own.gains[:, :, None] * np.eye(streams)[stream]))
-        named = joined(parts)
+        posteriors = self.fitted.posteriors
+        each_stream = [named_paths(each, self.false_alarm) for each in posteriors]
+        named = across_streams(each_stream, phase_rates(posteriors[0]))
         named = named.taken(np.argsort(-np.sum(np.abs(named.gains) ** 2, axis=(1, 2))))
         dopplers, delays, _ = named.parameters.T.copy()
         twists = np.exp(2j * np.pi / waveform_of(self.frame).period * dopplers * delays)
         paths = self._public(named.gains * twists[:, None, None], dopplers, delays)
         array, along_line = antennas_of(self.frame), {}
         if array.tells_angles:
-            by_antenna = paths.gains.reshape(len(paths), array.count, streams).sum(axis=2)
+            by_antenna = paths.gains.reshape(len(paths), array.count, len(posteriors)).sum(axis=2)
             angles, rough = array.best_angles(by_antenna)
             beam_errors = named.errors[:, 2]
             errors = np.where(beam_errors, array.angle_errors(angles, beam_errors), rough)
@@ -89,7 +90,7 @@ class Report:
         in_time = partial(slot_gains, self.frame)
         in_frequency = partial(column_gains, self.frame, self.frame.column_frequencies)
         variances = [each.variance(in_time, in_frequency) for each in self.fitted.posteriors]
-        return np.array(variances) * self.scale**2
+        return np.array(variances) * (self.fitted.understated * self.scale**2)
 
     def _public(self, gains: Complex, dopplers: Real, delays: Real) -> Paths:
         """From gains [paths, live antennas, streams]."""
@@ -128,8 +129,18 @@ def column_gains(frame: Frame, frequencies: Real, delays: Real) -> Complex:
 
 
 def _rejects_line(posterior: Posterior) -> bool:
-    on_line = [fit.evidence for fit in posterior.fits if fit.hypothesis.line]
-    return bool(on_line) and max(on_line) < posterior.best.evidence - STATED
+    """Whether the line fits worse than free gains, or only by splitting each path into several.
+
+    Only plain paths can tell, since a cluster of rays has many angles.
+    """
+    on_line = [fit for fit in posterior.fits if fit.hypothesis.line]
+    if not on_line:
+        return False
+    line, free = on_line[0], best_of([fit for fit in posterior.fits if not fit.hypothesis.line])
+    is_plain = free.powers.max(initial=0) > PLAIN * posterior.error_variance
+    is_split = free.dmc is None and len(line.powers) > 1.5 * len(free.powers) + 1
+    is_worse = line.evidence < free.evidence - STATED
+    return bool(is_plain and free.dmc_energy < 0.2 * free.energy and (is_worse or is_split))
 
 
 def _diffuse_fraction(posteriors: list[Posterior]) -> float:

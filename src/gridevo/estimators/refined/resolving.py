@@ -66,6 +66,49 @@ def named_paths(posterior: Posterior, false_alarm: float | None) -> Named:
     return joined([named, others.taken((apart > 0.5).all(axis=1))])
 
 
+def across_streams(streams: list[Named], rates: Real) -> Named:
+    """With gains [paths, antennas, streams]. A path that several streams take comes once."""
+    named = joined(
+        [
+            replace(each, gains=each.gains[:, :, None] * own)
+            for each, own in zip(streams, np.eye(len(streams)), strict=True)
+        ]
+    )
+    owners = np.repeat(np.arange(len(streams)), [len(each.gains) for each in streams])
+    apart = np.abs(named.parameters[:, None] - named.parameters)
+    doubt = SEPARATE * np.hypot(named.errors[:, None], named.errors) + 1e-9
+    same = (apart <= np.minimum(doubt, 0.5)).all(axis=2)
+    parts, free = [named.taken(owners[:0])], np.ones(len(owners), bool)
+    for first in np.argsort(named.errors[:, 1]):
+        if free[first]:
+            matches = np.flatnonzero(free & same[first])
+            matches = matches[np.argsort(apart[first, matches].sum(axis=1), kind="stable")]
+            members = matches[np.unique(owners[matches], return_index=True)[1]]
+            free[members] = False
+            parts.append(_shared(named.taken(members), rates))
+    return joined(parts)
+
+
+def _shared(group: Named, rates: Real) -> Named:
+    """One path from its estimates in several streams, each weighted by its precision."""
+    weights = 1 / (group.errors**2 + 1e-30)
+    centre = np.average(group.parameters, axis=0, weights=weights)
+    phases = np.exp(1j * (group.parameters - centre) @ rates)
+    return Named(
+        np.tensordot(phases, group.gains, 1)[None],
+        centre[None],
+        weights.sum(axis=0, keepdims=True) ** -0.5 * group.errors.any(axis=0),
+        group.spreads.max(axis=0, keepdims=True),
+        group.gain_errors.max(keepdims=True),
+        np.atleast_1d(group.crowded.any()),
+    )
+
+
+def phase_rates(posterior: Posterior) -> Real:
+    """How fast an atom's mean phase turns with its Doppler, its delay and its beam."""
+    return np.array([posterior.measurement.doppler.rate, posterior.measurement.delay.rate, 0])
+
+
 def _significant(posterior: Posterior, fit: Fit, false_alarm: float | None) -> Named:
     """Those of a fit's paths, or groups of them, that stand out of the noise."""
     free = replace(fit, hypothesis=replace(fit.hypothesis, whole=(False, False)), unknowns=0.0)
@@ -78,7 +121,7 @@ def _significant(posterior: Posterior, fit: Fit, false_alarm: float | None) -> N
     parameters, errors = np.zeros((2, paths, 3))
     parameters[:, :axes] = found.parameters
     errors[:, :axes] = np.sqrt(covariance.diagonal()).reshape(axes, paths).T
-    rates = np.array([posterior.measurement.doppler.rate, posterior.measurement.delay.rate, 0])
+    rates = phase_rates(posterior)
     among = found.solved[:, :, :paths]
     each = Named(
         search.antenna_gains(found).T,

@@ -11,7 +11,7 @@ from gridevo.estimators.engine.loop import one_round
 from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.pilot_window import Others, PilotWindow, WindowGeometry
-from gridevo.estimators.refined.whole_frame.unknown_data import UnknownData
+from gridevo.estimators.refined.whole_frame.unknown_data import unknown_data
 from gridevo.model.frame import Frame
 from gridevo.model.parts import changed, scheme_of, waveform_of, window_of
 from gridevo.model.streams import one_stream, pilots_of
@@ -92,5 +92,5 @@ class Windows:
     @cached_property
     def _typical_echoes(self) -> list[Real]:
         """The power of each pilot in each cell, through a typical channel."""
-        unknown = UnknownData(self._frame)
+        unknown = unknown_data(self._frame)
         return [unknown.power(np.abs(pilot) ** 2).ravel() for pilot in pilots_of(self._frame)]

@@ -13,9 +13,8 @@ from gridevo.detectors.cells import cell_posteriors
 from gridevo.detectors.moments import mmse
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame.design import Design
-from gridevo.estimators.refined.whole_frame.fitting import WholeFrame
 from gridevo.estimators.refined.whole_frame.operators import SubcarrierOperator, operator_for
-from gridevo.model.frame import Frame
+from gridevo.estimators.refined.whole_frame.prepared import Prepared
 from gridevo.model.modulation import Constellation
 from gridevo.model.parts import waveform_of
 
@@ -28,17 +27,16 @@ class CellScores:
 
     def __init__(
         self,
-        frame: Frame,
-        whole_frame: WholeFrame,
+        prepared: Prepared,
         constellation: Constellation,
         received: Received,
         start: Fitted,
     ) -> None:
-        self._frame = frame
-        self._whole_frame = whole_frame
+        self._frame = frame = prepared.frame
+        self._prepared = prepared
         self._constellation = constellation
         self._received = received
-        self._bases = whole_frame.doppler, whole_frame.delay_basis(start.delays)
+        self._bases = prepared.doppler, prepared.delay(start.delays)
         self._every = np.ones(frame.shape, bool)
         ones = np.ones(frame.shape, complex)
         self._response = SubcarrierOperator(frame, *self._bases, ones, self._every, with_ici=False)
@@ -47,6 +45,7 @@ class CellScores:
         """Beside the channel's error. It includes the ICI that has not been taken out."""
         self._unknowns = sum(each.unknowns for each in start.posteriors)
         self._means = received.known
+        self._understated = 1.0
         self.is_certain = False
 
     @property
@@ -59,19 +58,19 @@ class CellScores:
         axes = [basis.axis for basis in self._bases]
         coefficients = [each.coefficients(*axes) for each in fitted.posteriors]
         responses = np.stack([self._response.apply(each) for each in coefficients], axis=1)
-        errors = self._whole_frame.slot_errors(fitted).sum(axis=0)
+        errors = self._prepared.slot_errors(fitted)
         grids = self._received.grids - self._ici(coefficients, responses)
-        scores, information = self._scored(grids, responses, errors)
+        steps, weights = self._scored(grids, responses, errors)
         posteriors = []
         for stream, posterior in enumerate(fitted.posteriors):
-            design = Design(self._response, information[stream])
-            residual = scores[:, stream] / np.maximum(information[stream], 1e-300)
-            total = design.misfit(responses[:, stream] + residual)
-            solution = design.solved(design.solution(coefficients[stream], residual, total))
+            design, step = Design(self._response, weights[stream]), steps[:, stream]
+            total = design.misfit(responses[:, stream] + step)
+            solution = design.solved(design.solution(coefficients[stream], step, total))
             posteriors.append(posterior.updated(design.measurement(solution, None)))
-        return replace(fitted, posteriors=posteriors)
+        return replace(fitted, posteriors=posteriors, understated=self._understated)
 
     def is_sure(self, fitted: Fitted) -> bool:
+        """Always, since a score counts for only as much as is known of its symbol."""
         return True
 
     def _ici(self, coefficients: list[Complex], responses: Complex) -> Complex | float:
@@ -84,7 +83,7 @@ class CellScores:
         return total
 
     def _scored(self, grids: Complex, responses: Complex, errors: Real) -> tuple[Complex, Real]:
-        """The scores [A, S, N, M] and their information [S, N, M], given each slot's `errors`."""
+        """s / J as [A, S, N, M], and its weight [S, N, M], given each slot's `errors`."""
         mask, pilots, antennas = self._frame.data_mask, self._received.known, len(grids)
         left = grids - np.sum(responses * pilots, axis=1)
         if self._pilot_cells.any():
@@ -102,14 +101,20 @@ class CellScores:
         scores[:, :, mask] -= unknown
 
         # A symbol's error hides a change of the gains along their own direction, but not across it.
-        # Along it, their size is told better than their phase, and the step must suit the size.
         variances = mmse(self._constellation, snrs)
-        along = np.maximum(1 - (variances * snrs) ** 2, 0)
-        information = np.abs(pilots) ** 2
-        information[:, mask] += 1 - variances
-        information[:, mask] *= (along + antennas - 1) / antennas
-        information[:, mask] += LEAST_INFORMATION
-        return scores / noise, information * self._frame.observed / noise
+        hidden = np.minimum(variances * snrs, 1)
+
+        def information(along: Real) -> Real:
+            total = np.abs(pilots) ** 2
+            known = total[:, mask] + 1 - variances
+            total[:, mask] = known * (along + antennas - 1) / antennas + LEAST_INFORMATION
+            return total
+
+        # Along it, their size is told better than their phase. The step must suit the size, or it
+        # overshoots. The error follows the harmonic mean of the two.
+        of_size, of_both = information(1 - hidden**2), information((1 - hidden**2) * (1 - hidden))
+        self._understated = float(np.sum(of_size / noise) / np.sum(of_both / noise))
+        return scores / np.maximum(of_size, 1e-300), of_size * self._frame.observed / noise
 
     def _noise_at_pilots(self, left: Complex) -> float:
         """From what is `left` of their cells, of which a fit to them alone has used some up."""

@@ -11,6 +11,7 @@ from gridevo.estimators.refined.data_aided.cell_scores import CellScores
 from gridevo.estimators.refined.data_aided.soft_symbols import SoftSymbols
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.refined import Refined
+from gridevo.estimators.refined.whole_frame.prepared import Prepared
 from gridevo.estimators.refined.whole_frame.streams import Residual
 from gridevo.model.modulation import constellation
 from gridevo.model.parts import lost_data_warnings, scheme_of
@@ -20,6 +21,7 @@ SETTLED = 0.15
 """Of the channel's expected error: a smaller change ends the rounds."""
 
 CERTAIN = 0.2
+"""Of the noise: symbols that were certain stay so under a smaller change of the channel."""
 
 PRESENT = 0.3
 """Of the channel's energy: data cells with less hold no data."""
@@ -51,7 +53,8 @@ class DataAided(Refined):
         if not received.has_data or not self._holds_data(received, start):
             return start
         kind = CellScores if scheme_of(self.frame).on_subcarriers else SoftSymbols
-        data = kind(self.frame, self._whole_frame, self._constellation, received, start)
+        prepared = Prepared.of(self.frame, settings.resolution, received)
+        data = kind(prepared, self._constellation, received, start)
         fitted, rounds, settled = start, 0, False
         while rounds < self.max_rounds and not settled:
             rounds += 1
@@ -60,10 +63,9 @@ class DataAided(Refined):
                 settled = True
                 break
             change, error = _change(fitted, refitted)
-            # Symbols that were certain stay so, unless the channel has moved much.
             settled = change < max(SETTLED * error, CERTAIN * refitted.noise_var * data.is_certain)
             fitted = refitted
-        if fitted is not start and not self._agrees_with_pilots(received, start, fitted):
+        if fitted is not start and not _agrees_with_pilots(prepared, received, start, fitted):
             fitted, settled = start, False
         settled = bool(settled and data.is_sure(fitted))
         warnings = self._lost_data + (() if settled else (self._unsure,))
@@ -74,25 +76,6 @@ class DataAided(Refined):
         """Whether the data cells hold the power that the channel would give them."""
         heard = np.mean(np.abs(received.grids[:, self.frame.data_mask]) ** 2)
         return bool(heard > PRESENT * sum(each.measurement.energy for each in start.posteriors))
-
-    def _agrees_with_pilots(self, received: Received, start: Fitted, fitted: Fitted) -> bool:
-        """Hausman's test.
-
-        The true channel fits the pilots worse than `start` does, which was fitted to them, but only
-        by about one cell's noise for each of its unknowns.
-        """
-        designs = self._whole_frame.designs(received, start.delays, start.noise_var)
-        residual, misfits = Residual(designs, received.grids), []
-        weights = residual.weights()
-        for each in (start, fitted):
-            for stream, posterior in enumerate(each.posteriors):
-                residual.take(stream, posterior)
-            misfits.append(np.vdot(residual.left, residual.left * weights).real)
-        unknowns = sum(each.unknowns + len(received.grids) for each in start.posteriors)
-        cells = len(received.grids) * np.count_nonzero(weights)
-        noise = misfits[0] / max(cells - unknowns, cells / 4)
-        allowed = 2 * unknowns + 5 * math.sqrt(unknowns) + 5
-        return bool(misfits[1] - misfits[0] < allowed * noise)
 
     @property
     def _unsure(self) -> str:
@@ -113,3 +96,25 @@ def _change(before: Fitted, after: Fitted) -> tuple[float, float]:
         change += measurement.error_variance(float(np.vdot(apart, apart).real)) / len(apart)
         error += new.error_variance * (new.unknowns / len(apart) + 1)
     return change, error
+
+
+def _agrees_with_pilots(
+    prepared: Prepared, received: Received, start: Fitted, fitted: Fitted
+) -> bool:
+    """Hausman's test.
+
+    The true channel fits the pilots worse than `start` does, which was fitted to them, but only
+    by about one cell's noise for each of its unknowns.
+    """
+    designs = prepared.designs(start.delays, start.noise_var)
+    residual, misfits = Residual(designs, received.grids), []
+    weights = residual.weights()
+    for each in (start, fitted):
+        for stream, posterior in enumerate(each.posteriors):
+            residual.take(stream, posterior)
+        misfits.append(np.vdot(residual.left, residual.left * weights).real)
+    unknowns = sum(each.unknowns + len(received.grids) for each in start.posteriors)
+    cells = len(received.grids) * np.count_nonzero(weights)
+    noise = misfits[0] / max(cells - unknowns, cells / 4)
+    allowed = 2 * unknowns + 5 * math.sqrt(unknowns) + 5
+    return bool(misfits[1] - misfits[0] < allowed * noise)

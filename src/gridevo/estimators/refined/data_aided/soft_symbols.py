@@ -13,11 +13,10 @@ from gridevo.arrays import Complex, Real
 from gridevo.detectors.moments import SentMoments, sent_moments
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame.design import Design
-from gridevo.estimators.refined.whole_frame.fitting import WholeFrame
 from gridevo.estimators.refined.whole_frame.operators import StreamOperator
+from gridevo.estimators.refined.whole_frame.prepared import Prepared
 from gridevo.estimators.refined.whole_frame.streams import Residual
 from gridevo.estimators.refined.whole_frame.unknown_data import white_noise
-from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation
 from gridevo.model.parts import changed, scheme_of, waveform_of
 from gridevo.model.streams import paths_with
@@ -40,14 +39,13 @@ class SoftSymbols:
 
     def __init__(
         self,
-        frame: Frame,
-        whole_frame: WholeFrame,
+        prepared: Prepared,
         constellation: Constellation,
         received: Received,
         start: Fitted,
     ) -> None:
-        self._frame = changed(frame, antennas=len(received.grids))
-        self._whole_frame = whole_frame
+        self._frame = changed(prepared.frame, antennas=len(received.grids))
+        self._prepared = prepared
         self._constellation = constellation
         self._received = received
         self._start = start.posteriors
@@ -58,12 +56,12 @@ class SoftSymbols:
 
     def refitted(self, fitted: Fitted) -> Fitted | None:
         """After one detection. None if the whole frame tells less than the window did."""
-        received, whole_frame = self._received, self._whole_frame
+        received, prepared = self._received, self._prepared
         means, variances = self._detected(fitted)
         energies = np.array([each.measurement.energy for each in fitted.posteriors])
-        unknown = whole_frame.unknown.power(np.tensordot(energies, variances, 1))
+        unknown = prepared.unknown.power(np.tensordot(energies, variances, 1))
         weights = self._frame.observed / (fitted.noise_var + unknown)
-        bases = whole_frame.doppler, whole_frame.delay_basis(fitted.delays)
+        bases = prepared.doppler, prepared.delay(fitted.delays)
         designs = [Design(StreamOperator(self._frame, *bases, mean), weights) for mean in means]
         residual, posteriors = Residual(designs, received.grids), list(fitted.posteriors)
         for stream, posterior in enumerate(posteriors):
@@ -101,7 +99,7 @@ class SoftSymbols:
         data = moments.mean.reshape(received.known.shape) - received.known
         variances = moments.variances.reshape(data.shape)
         if scheme_of(frame).axis != -2 and len(frame.data_mask) > 1:
-            errors = self._whole_frame.slot_errors(fitted).sum(axis=0)
+            errors = self._prepared.slot_errors(fitted)
             unsure = (errors > max(UNCERTAIN, 2 * errors.min()))[:, None]
             data = np.where(unsure, 0, data)
             variances = np.where(unsure, frame.data_mask, variances)

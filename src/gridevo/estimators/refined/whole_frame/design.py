@@ -133,6 +133,17 @@ class Design:
             len(step) * self._constant,
         )
 
+    def regularised(self, now: Solution) -> Complex:
+        """The coefficients that Wiener's filter gives, for a channel anywhere in the range."""
+        found = self.measurement(now, None)
+        prior = np.outer(*(np.sum(np.abs(root) ** 2, axis=0) / len(root) for root in self._roots))
+        prior *= found.energy / found.first_noise
+        if self.covariance is None:
+            return self._unwhitened(found.y * prior / (prior + 1))
+        rows = found.y.reshape(len(found.y), -1)
+        weighted = np.linalg.solve(self.covariance[0] + np.diag(prior.ravel()), rows.T).T
+        return self._unwhitened(weighted.reshape(found.y.shape) * prior)
+
     def misfit(self, residual: Complex) -> float:
         """Its weighted energy."""
         return float(np.vdot(residual, residual * self.weights).real)

@@ -8,10 +8,11 @@ from scipy.special import gammainccinv
 
 from gridevo.arrays import Integer, Mask
 from gridevo.estimators.refined.whole_frame.design import Design, Solution
+from gridevo.estimators.refined.whole_frame.streams import Residual
 
 Delays = tuple[float, float]
 
-CHANCE = 1e-4
+CHANCE = 0.01
 """That noise alone shows a path at some delay."""
 
 TAIL = 16
@@ -29,11 +30,19 @@ def narrowest(stated: Delays) -> Delays:
     return stated[0], _halves(stated)[0]
 
 
-def covering(design: Design, solution: Solution, stated: Delays) -> Delays:
-    """The design's range, widened to where `solution`'s residual still shows paths.
+def covering(residual: Residual, stated: Delays) -> Delays:
+    """The range that was fitted, widened to where the residual still shows paths.
 
     There are few such ranges, so that what depends on one can be kept from frame to frame.
     """
+    ranges = [
+        _covering(design, residual.solution(stream), stated)
+        for stream, design in enumerate(residual.designs)
+    ]
+    return min(low for low, _ in ranges), max(high for _, high in ranges)
+
+
+def _covering(design: Design, solution: Solution, stated: Delays) -> Delays:
     low, high = design.delay.low, design.delay.high
     reach = max(LEAST_REACH, (stated[1] - stated[0]) / 2)
     lags = np.arange(math.floor(stated[0] - reach), math.ceil(stated[1] + reach) + 1)
@@ -66,7 +75,9 @@ def _shown(design: Design, solution: Solution, lags: Integer, stated: Delays) ->
     noise = design.misfit(solution.residual) / (antennas * design.cells) + 1e-300
     powers = np.sum(np.abs(matched) ** 2, axis=0) * own / noise
     chance = CHANCE / powers.size
-    peaks = powers.max(axis=0)
+    # That noise includes the path itself, which matters if there are few cells.
+    values = antennas * design.cells
+    peaks = -values * np.log1p(-np.minimum(powers.max(axis=0) / values, 0.9))
     tails = TAIL * uniform_filter1d(powers, TAIL, mode="constant").max(axis=0)
     shown = peaks > gammainccinv(antennas, chance)
     # Outside the stated range, the side lobes of a strong path must not pass for others.

@@ -6,6 +6,9 @@ from gridevo.arrays import Complex, Real
 from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.whole_frame.design import Design, Solution
 
+SWEEPS = 2
+"""Of Gauss-Seidel over the streams, before the engine fits any."""
+
 
 class Residual:
     """What the streams' channels leave of the received `grids`, in the rows that are read."""
@@ -15,23 +18,28 @@ class Residual:
         self.left = grids.copy()
         self._coefficients = [design.zeros(len(grids)) for design in designs]
         self._echoes: list[Complex | float] = [0.0] * len(designs)
+        self._solutions: dict[int, Solution] = {}
 
     def solution(self, stream: int) -> Solution:
         """Where that stream stands."""
-        design = self.designs[stream]
-        left = self.left[:, design.operator.rows]
-        energy = design.misfit(left + self._echoes[stream])
-        return design.solution(self._coefficients[stream], left, energy)
+        if stream not in self._solutions:
+            design = self.designs[stream]
+            left = self.left[:, design.operator.rows]
+            total = design.misfit(left + self._echoes[stream])
+            self._solutions[stream] = design.solution(self._coefficients[stream], left, total)
+        return self._solutions[stream]
 
-    def least_squares(self) -> list[Solution]:
-        """By Gauss-Seidel over the streams."""
-        solutions = []
-        for stream in [*range(len(self.designs))] * min(len(self.designs), 2):
-            design, before = self.designs[stream], self.solution(stream)
-            solutions.append(design.solved(before, least_steps=1))
-            echo = self._echoes[stream] + before.residual - solutions[-1].residual
-            self._replace(stream, solutions[-1].coefficients, echo)
-        return solutions[-len(self.designs) :]
+    def least_squares(self) -> None:
+        """Of several streams it is regularised, so that none takes up another's pilots."""
+        if len(self.designs) == 1:
+            before = self.solution(0)
+            after = self.designs[0].solved(before, least_steps=1)
+            self._replace(0, after.coefficients, before.residual - after.residual)
+            self._solutions[0] = after
+            return
+        for stream, design in [*enumerate(self.designs)] * SWEEPS:
+            coefficients = design.regularised(self.solution(stream))
+            self._replace(stream, coefficients, design.operator.apply(coefficients))
 
     def take(self, stream: int, posterior: Posterior) -> None:
         """Put a fit in place of that stream's channel so far."""
@@ -56,3 +64,4 @@ class Residual:
         self.left[:, self.designs[stream].operator.rows] += np.subtract(self._echoes[stream], echo)
         self._coefficients[stream] = coefficients
         self._echoes[stream] = echo
+        self._solutions.clear()

@@ -1,12 +1,16 @@
 """The power that the unknown part of a sent grid brings into each received cell."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
 from gridevo.arrays import Real
 from gridevo.model.echoes import echoes
 from gridevo.model.frame import Frame
-from gridevo.model.parts import scheme_of, waveform_of, window_of
+from gridevo.model.parts import scheme_of, waveform_of
+from gridevo.model.schemes.base import Scheme
+from gridevo.model.waveforms.base import Waveform
 
 DRAWS = 32
 """Paths that make up the typical channel."""
@@ -17,15 +21,16 @@ _AT_ONCE = 2**20  # values of a temporary array
 class UnknownData:
     """Every cell is taken to spread as one in the middle does, through a typical channel."""
 
-    def __init__(self, frame: Frame) -> None:
-        waveform, scheme, (n, m) = waveform_of(frame), scheme_of(frame), frame.shape
+    def __init__(
+        self, waveform: Waveform, scheme: Scheme, shape: tuple[int, int], ends: tuple[float, ...]
+    ) -> None:
+        (n, m), low, high = shape, ends[:2], ends[2:]
         tails_are_lost = waveform.drops_tails and scheme.axis != -1
         self._shape = n, waveform.slot_length if tails_are_lost else m
-        column = max(int(m - frame.max_delay) // 2, 0)
+        column = max(int(m - high[1]) // 2, 0)
         impulse = np.zeros((n, m), complex)
         impulse[0, column] = 1
         slots = scheme.to_slots(impulse)
-        low, high = window_of(frame).bounds
         paths = np.random.default_rng(0).uniform(low, high, (DRAWS, 2))
         powers = np.zeros(self._shape)
         for some in np.array_split(paths, min(DRAWS * slots.size // _AT_ONCE + 1, DRAWS)):
@@ -39,6 +44,15 @@ class UnknownData:
             return variances
         powers = fft.irfft2(self._spectrum * fft.rfft2(variances, self._shape), self._shape)
         return np.maximum(powers[:, : variances.shape[1]], 0)
+
+
+_kept = lru_cache(maxsize=8)(UnknownData)
+
+
+def unknown_data(frame: Frame) -> UnknownData:
+    """Frames that differ only in their pilots share one."""
+    ends = frame.min_doppler, frame.min_delay, frame.max_doppler, frame.max_delay
+    return _kept(waveform_of(frame), scheme_of(frame), frame.shape, ends)
 
 
 def white_noise(level: float, weights: Real, unknown: Real) -> float:
