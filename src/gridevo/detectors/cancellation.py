@@ -21,6 +21,7 @@ from gridevo.interference.screening import suspect
 from gridevo.interference.separation import Separation
 from gridevo.interference.stream import Stream, spaced, stream_of
 from gridevo.model.parts import scheme_of, waveform_of
+from gridevo.model.streams import pilots_of
 
 _AS_GIVEN = 1.1  # times the given noise: a frame that holds no more has nothing to take out
 _HARMLESS = 1e-4  # of the received power: less noise troubles no constellation
@@ -45,7 +46,8 @@ def _despite_interference(stream: Stream, task: Task, index: int, plain: Detecti
         return plain
     if plain.noise_var > _UNRELATED * heard:
         return plain
-    first = Explanation(plain, paths, plain.soft, frame.embed(), frame.data_mask * 1.0)
+    pilots = pilots_of(frame).reshape(frame.sent_shape)
+    first = Explanation(plain, paths, plain.soft, pilots, frame.data_mask * 1.0)
     beliefs: list[tuple[Complex, Real]] = [(plain.soft, np.zeros(1))]
     if np.mean(np.abs(plain.soft - plain.symbols) ** 2) > _UNSURE:  # they may hide a strong tone
         beliefs.append((first.mean, first.variances))

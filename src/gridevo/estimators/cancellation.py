@@ -12,6 +12,7 @@ from gridevo.interference.cancellation import Explanation, Receiver, cancelled
 from gridevo.interference.screening import suspect
 from gridevo.interference.stream import Stream, stream_of
 from gridevo.model.modulation import constellation
+from gridevo.model.streams import pilots_of
 from gridevo.notices import AmbiguityWarning, kind_of
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def despite_interference(
     """A method's `plain` estimate, unless one without interference explains the frame better."""
     frame, stream = method.frame, stream_of(method.frame)
     grids = received.reshape(frame.antennas, *frame.shape)
-    known = frame.embed() if sent is None else sent
+    known = pilots_of(frame).reshape(frame.sent_shape) if sent is None else sent
     soft = known if plain.soft is None else plain.soft
     first = Explanation(plain, plain.paths, soft, known, frame.data_mask * float(sent is None))
     if not (stream and received.any() and _is_suspect(stream, grids, first)):

@@ -14,6 +14,7 @@ from gridevo.model.paths import Paths
 
 _MOST_ROUNDS = 8
 _SETTLED = 0.02  # the change in the cleaned grid, against its noise, that ends the rounds
+_AS_LOUD = 1.01  # times a grid's power, which a faint tone can lower by chance
 _DIVERGED = 2.0  # times the unexplained power of the round before
 
 
@@ -65,7 +66,10 @@ def cancelled(
     if receiver.detect and best.found and best.found.hits.any():
         # Now that there are impulses, those that the first decisions took up are worth dropping.
         best = min(best, from_the_pilots(best.found), key=unexplained)
-    return best if best.found and unexplained(best) < unexplained(plain) else None
+    # Interference adds power. What would only cancel the echo of false paths does not.
+    if not best.found or _mean_power(best.found.cleaned) > _AS_LOUD * _mean_power(received):
+        return None
+    return best if unexplained(best) < unexplained(plain) else None
 
 
 def _in_turns(stream: Stream, received: Complex, current: Explanation, step: Step) -> Explanation:

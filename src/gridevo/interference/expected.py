@@ -33,7 +33,7 @@ def expectation(
     """For a sent grid of this `mean` and these `variances`.
 
     If the paths' `response` is given, the interference between carriers is left out. That is far
-    quicker under OFDM, and needs no kernel.
+    quicker.
     """
     sent = mean.reshape(1, frame.streams, *frame.shape)
     if variances.any():

@@ -75,9 +75,19 @@ class Response:
         return self._outer(dopplers, delays, self.doppler.values, self.delay.values)
 
     def superposed(self, gains: Complex, dopplers: Real, delays: Real) -> Complex:
-        """sum_p gains[p] a(k_p, l_p), as [..., rows, columns] for `gains` [..., paths]."""
-        rows, columns = self._factors(dopplers, delays, self.doppler.values, self.delay.values)
-        weighted = gains[..., None] * columns
+        """sum_p gains[p] a(k_p, l_p), as [..., rows, columns] for `gains` [..., paths].
+
+        Each factor is found only for distinct values, since most paths lie on a lattice.
+        """
+        turned = gains * np.exp(-1j * self.cross * dopplers * delays)
+        dopplers, row_of = np.unique(dopplers, return_inverse=True)
+        delays, column_of = np.unique(delays, return_inverse=True)
+        lattice = np.zeros((*gains.shape[:-1], len(dopplers), len(delays)), complex)
+        np.add.at(lattice, (..., row_of, column_of), turned)
+        twists = np.exp(1j * np.outer(dopplers, self.twist))
+        weighted = lattice @ self.delay.values(delays) * twists
+        rows = self.doppler.values(dopplers)
+        rows = rows.reshape(len(dopplers), self.groups, rows.shape[1] // self.groups).swapaxes(1, 2)
         if self.groups == 1:
             return rows[..., 0].T @ weighted
         return np.einsum("pab,...pb->...ab", rows, weighted)

@@ -4,6 +4,7 @@ import pytest
 from reference import WAVEFORMS, noise, paper_frame, trials
 
 from gridevo import Frame, ModelWarning, Paths, constellation, estimator
+from gridevo.estimators.diagnosis.misfit import pilot_echo
 
 TWO = Paths([0.8, 0.5], [-2.3, 1.4], [0, 2.5])
 
@@ -49,3 +50,11 @@ def test_a_doppler_at_the_end_of_a_whole_period_has_an_unsure_sign(doppler, warn
     received = frame.propagate(frame.embed(), Paths([1], [doppler], [1.3])) + noise(rng, 4, 64)
     (result,) = estimator("refined", frame).estimate_stack([received])
     assert any("sign is unsure" in text for text in result.warnings) == warned
+
+
+@pytest.mark.parametrize("link", ["ideal", "rcp-rrc", "cp-ofdm", "zak-gaussian-sinc"])
+def test_the_quick_echo_is_what_the_frame_propagates(link):
+    frame = paper_frame(link)
+    paths = Paths([1, 0.5j, -0.3, 0.2], [1.5, 1.5, -2.2, -2.2], [0.4, 2.5, 2.5, 2.5])
+    echo = pilot_echo(frame, paths.gains, paths.dopplers, paths.delays)
+    assert echo == pytest.approx(frame.propagate(frame.embed(), paths), abs=0.02)

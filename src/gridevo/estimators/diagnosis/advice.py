@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.estimators.diagnosis.identify import best_link
+from gridevo.estimators.diagnosis.identify import best_link, first_rivals
 from gridevo.estimators.diagnosis.misfit import Residual, energy, has_rival_links
 from gridevo.estimators.diagnosis.pilots import pilot_warnings
 from gridevo.estimators.diagnosis.scores import refined_for, refit
@@ -117,20 +117,23 @@ def _centred(grid: Any) -> Any:
 
 
 def _placement(seen: Residual) -> Notice | None:
-    """The first other layout, pilot or range that leaves clearly less, and no misfit."""
+    """Another layout, pilot or range that leaves clearly less, and no misfit.
+
+    Each must be clearly better than the simpler ones before it, too.
+    """
     frame, sent = seen.frame, seen.sent
     plain = refit(frame, seen.grid, sent)
     stated = Residual.of(frame, seen.grid, sent, plain)
+    best, most = None, 0.0
     for rival, grid, advice in _placements(stated):
         fit = refit(rival, grid, sent)
         residual = Residual.of(rival, grid, sent, fit)
         lead = stated.read.sum() * math.log(stated.power / residual.power)
         lead += _PATH_PENALTY * (len(plain.resolved) - len(fit.resolved))
-        if sent is None and pilot_warnings(rival, grid):
-            continue
-        if lead > _CLEAR and not residual.warning:
-            return Notice(PilotWarning, advice) if advice else _wider(frame, fit)
-    return None
+        is_lost = sent is None and pilot_warnings(rival, grid)
+        if lead > most + _CLEAR and not (is_lost or residual.warning):
+            best, most = Notice(PilotWarning, advice) if advice else _wider(frame, fit), lead
+    return best
 
 
 def _placements(stated: Residual) -> Iterator[tuple[Frame, Complex, str]]:
@@ -144,6 +147,9 @@ def _placements(stated: Residual) -> Iterator[tuple[Frame, Complex, str]]:
             f"0, so try pilot {(row - 1) % n},{column - 1}, or else check the timing"
         )
         yield frame, np.roll(grid, (1, 1), (0, 1)), advice
+    # A wrong link, which is named later, must not pass for a narrow range. No path lies beyond it.
+    for rival in first_rivals(frame) if guarded and has_rival_links(frame) else ():
+        yield rival, grid, ""
     corners = list(window_of(frame).bounds)
     if stated.missed_path is not None:
         corners.append(stated.missed_path)
@@ -160,14 +166,18 @@ def _placements(stated: Residual) -> Iterator[tuple[Frame, Complex, str]]:
 def _wider(frame: Frame, fit: Estimate) -> Notice | None:
     """The settings that the strong paths of a `fit` lie beyond."""
     paths, changes = fit.resolved, []
-    strong = np.abs(paths.gains) > 0.05 * np.abs(paths.gains).max(initial=0)
+    sizes = np.abs(paths.gains)
+    # A wrong pulse leaves faint paths beside a strong one, at its Doppler.
+    beside = np.max(sizes * (np.abs(paths.dopplers[:, None] - paths.dopplers) < 0.1), 1, initial=0)
+    strong = (sizes > 0.05 * sizes.max(initial=0)) & (sizes > 0.25 * beside)
     for axis, values in (("doppler", paths.dopplers[strong]), ("delay", paths.delays[strong])):
         if (high := values.max(initial=-np.inf)) > getattr(frame, f"max_{axis}") + 0.05:
             changes.append(f"raise max_{axis} to {math.ceil(high - 0.05)}")
         if (low := values.min(initial=np.inf)) < getattr(frame, f"min_{axis}") - 0.05:
             changes.append(f"lower min_{axis} to {math.floor(low + 0.05)}")
     text = "paths lie outside the range, and a wider one fits clearly better; "
-    return Notice(RangeWarning, text + " and ".join(changes)) if changes else None
+    check = "check the pilot's position, or " if frame.pilots is None else ""
+    return Notice(RangeWarning, text + check + " and ".join(changes)) if changes else None
 
 
 def _better_link(residuals: list[Residual]) -> Frame | None:

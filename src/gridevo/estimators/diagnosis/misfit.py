@@ -14,6 +14,7 @@ from gridevo.interference.expected import strongest_antenna
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of, window_of
 from gridevo.model.paths import Paths, computed
+from gridevo.model.streams import pilots_of
 from gridevo.model.window import Window
 from gridevo.notices import Notice, PilotWarning, RangeWarning, WaveformWarning
 
@@ -74,7 +75,7 @@ class Residual:
     @cached_property
     def known(self) -> Complex:
         """[S, N, M]."""
-        known = self.frame.embed() if self.sent is None else self.sent
+        known = pilots_of(self.frame) if self.sent is None else self.sent
         return known.reshape(-1, *self.frame.shape) * self.frame.observed
 
     @cached_property
@@ -164,7 +165,9 @@ class Residual:
 
     def _loud_lines(self, axis: int) -> list[int]:
         """The first few columns, or rows, that hold far more than the others."""
-        counts, energies = self.read.sum(axis), np.sum(np.abs(self.left) ** 2, axis)
+        counts, energies = self.read.sum(axis), np.sum(self.left.real**2 + self.left.imag**2, axis)
+        if energies.sum() < _SLIGHT * energy(self.echo):
+            return []
         powers = energies / counts.clip(min=1)
         ratios = powers / (np.median(powers[counts > 0]) + 1e-300)
         loud = (ratios > 8) & (counts * ratios > 2 * (math.log(len(counts)) + _PENALTY))

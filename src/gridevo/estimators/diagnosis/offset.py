@@ -1,5 +1,6 @@
 """A carrier offset that OFDM's pilots alias, and that its data reveals."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.parts import changed, scheme_of
+from gridevo.model.streams import pilots_of
 from gridevo.notices import AmbiguityWarning, Notice
 
 if TYPE_CHECKING:
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 
 _ALIKE = 0.9  # the correlation of the pilots with themselves under an offset that they alias
 _STEPS = 16  # offsets that are tried in a Doppler bin
-_COLUMNS = 256  # that are read at most
+_COLUMNS = 512  # that are read at most, of all antennas together
 _CLEAR = 14.0  # in log evidence
 
 
@@ -52,13 +54,13 @@ def _offset(frame: Frame, received: Complex, response: Complex) -> float:
     Such an offset leaves the pilots as they are, but turns the symbols between them. The fourth
     power of any square QAM has a mean that is not zero, and that turns four times as fast.
     """
-    offsets, columns = _aliases(frame), slice(None, None, -(-frame.delay_bins // _COLUMNS))
-    if len(offsets) == 1:
+    if len(offsets := _aliases(frame)) == 1:
         return 0.0
+    columns = slice(None, None, math.ceil(frame.delay_bins * frame.antennas / _COLUMNS))
     grids, gains = (each.reshape(-1, *frame.shape)[..., columns] for each in (received, response))
     size = np.abs(gains).max() + 1e-300
     matched = np.sum(grids / size * (gains / size).conj(), axis=0)
-    matched *= frame.data_mask[:, columns] & ~frame.embed().any(axis=1, keepdims=True)
+    matched *= frame.data_mask[:, columns] & ~pilots_of(frame)[0].any(axis=1, keepdims=True)
     powers = np.sum(np.abs(gains / size) ** 2, axis=0)
     terms = (matched**2) ** 2 / (powers + 0.1 * powers.mean() + 1e-30) ** 3
     turns = np.exp(-8j * np.pi * np.outer(offsets, frame.row_times))

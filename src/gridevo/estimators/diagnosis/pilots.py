@@ -14,13 +14,12 @@ _STANDS_OUT = 20.0
 
 def pilot_warnings(frame: Frame, received: Complex) -> tuple[str, ...]:
     """What was seen, if it is not a pilot's echo in the window. All antennas' power is added."""
-    sizes = np.abs(received) if received.ndim == 2 else np.hypot.reduce(np.abs(received))
-    if not sizes.any():
+    text = ""
+    if not received.any():
         text = "no pilot found: the grid is all zeros; check the file and the variable"
     elif frame.pilots is None and frame.streams == 1:
+        sizes = np.abs(received) if received.ndim == 2 else np.hypot.reduce(np.abs(received))
         text = _missing(frame, (sizes / sizes.max()) ** 2)
-    else:
-        text = ""
     return (Notice(PilotWarning, text),) if text else ()
 
 
