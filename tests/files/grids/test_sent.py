@@ -95,7 +95,7 @@ def test_a_lattice_that_is_too_fine_gets_a_warning(cli, rng):
         ("--pilots small.npy", "pilots must have shape (32, 32)"),
         ("--pilots nan.npy", "NaN"),
         ("--pilots zeros.npy", "give the sent grid as sent (--sent)"),
-        ("--pilots x.npy --method ge", "use 'refined' or 'data-aided'"),
+        ("--pilots x.npy --method ge", "use 'refined'"),
         ("--sent small.npy", "does not fit a frame of 32 x 32"),
         ("--sent nan.npy", "NaN"),
         ("--sent zeros.npy", "all zeros"),
