@@ -1,6 +1,6 @@
 """Redraw the pictures of the tutorial and of the examples, from their own code.
 
-Name `tutorial`, `pilots`, `schemes`, `impairments`, `radar`, `uplink` or `sensing` for only those.
+Name any of this file's `every`, such as `tutorial` or `mimo`, for only those.
 """
 
 import re
@@ -64,6 +64,15 @@ def schemes():
         gridevo.plot_sweep(sweep, y, x, methods=["data-aided", "usual"], where=where, ax=axes)
         axes.set_title(title)
     figure.savefig(IMAGES / "schemes.png")
+
+
+def mimo():
+    sweep, figure = gridevo.run_sweep(ROOT / "examples" / "mimo.toml", "mimo"), new_figure()
+    print(sweep)
+    errors, bits = figure.subplots(1, 2)
+    gridevo.plot_sweep(sweep, "nmse_db", ax=errors)
+    gridevo.plot_sweep(sweep, "ber", ax=bits)
+    figure.savefig(IMAGES / "mimo.png")
 
 
 def impairments():
@@ -169,7 +178,7 @@ def draw_estimates(left, right, frame, paths, results):
 
 if __name__ == "__main__":
     matplotlib.use("agg")
-    every = tutorial, pilots, schemes, impairments, radar, uplink, sensing
+    every = tutorial, pilots, schemes, mimo, impairments, radar, uplink, sensing
     known = {each.__name__: each for each in every}
     if not set(sys.argv[1:]) <= set(known):
         sys.exit(__doc__)
