@@ -43,9 +43,8 @@ def test_inner_products_and_triangular_factors(size, rng):
     square, right, out = noise(rng, size, size), noise(rng, size, 7), noise(rng, size, 7)
     assert linalg.energy(square[0]) == pytest.approx(np.linalg.norm(square[0]) ** 2)
     assert linalg.inner(square[0], square[-1]) == pytest.approx(np.vdot(square[0], square[-1]))
-    for flag, part in (linalg.LEFT_LOWER, np.tril), (linalg.LEFT_UPPER, np.triu):
-        linalg.multiply(out, part(square), right, flag)
-        assert np.allclose(out, part(square) @ right)
+    linalg.multiply(out, np.triu(square), right, linalg.LEFT_UPPER)
+    assert np.allclose(out, np.triu(square) @ right)
 
 
 def test_a_huge_pivot_leaves_its_neighbours_alone():

@@ -37,15 +37,10 @@ OFDM_METHODS = (*ALL_METHODS[:2], *ALL_METHODS[-2:], "omp", "lmmse")
 """Those that it takes for OFDM."""
 
 
-def method_module(method: str) -> str:
-    """The module that implements one of `ALL_METHODS`."""
-    return f"gridevo.estimators.{_CLASSES[method][0]}"
-
-
 def method_class(method: str) -> type[Estimator]:
     """The class behind a name."""
-    name = checks.choice("method", method, ALL_METHODS)
-    return getattr(import_module(method_module(name)), _CLASSES[name][1])
+    module, name = _CLASSES[checks.choice("method", method, ALL_METHODS)]
+    return getattr(import_module(f"gridevo.estimators.{module}"), name)
 
 
 def schemes_of(method: str) -> tuple[str, ...]:

@@ -43,11 +43,6 @@ def kernel(function: Function) -> Function:
     return cast(Function, update_wrapper(entry, function))
 
 
-def cache_was_cold() -> bool:
-    """Whether this process has had to compile a kernel."""
-    return bool(_announce.cache_info().currsize)
-
-
 class _Kernel:
     """Numba's dispatcher for one function, on a cache that is known to be sound and current."""
 

@@ -13,7 +13,7 @@ from gridevo.kernels.simd import HEIGHT, ITEM, VECTOR, WIDTH, real_tile, tile
 
 Address = int | np.intp
 
-CONJUGATE, ADD, SUBTRACT, UPPER, LEFT_LOWER, LEFT_UPPER, NEGATE = 1, 2, 4, 8, 16, 32, 64
+CONJUGATE, ADD, SUBTRACT, UPPER, LEFT_UPPER, NEGATE = 1, 2, 4, 8, 16, 32
 """Flags for `multiply`."""
 
 
@@ -27,16 +27,6 @@ def power(value: complex) -> float:
 def turn(angle: float) -> complex:
     """exp(j angle)."""
     return complex(math.cos(angle), math.sin(angle))
-
-
-@kernel
-def total(values: Real) -> float:
-    """The sum of a matrix."""
-    result = 0.0
-    for i in range(len(values)):
-        for j in range(values.shape[1]):
-            result += values[i, j]
-    return result
 
 
 @kernel
@@ -76,8 +66,7 @@ def multiply(out: Complex, left: Complex, right: Complex, flags: int) -> None:
     """out = left @ right.
 
     CONJUGATE conjugates `left`, and NEGATE negates it. ADD and SUBTRACT update `out`. UPPER may
-    skip what lies below the diagonal of `out`. LEFT_LOWER and LEFT_UPPER say that `left` is
-    triangular.
+    skip what lies below the diagonal of `out`. LEFT_UPPER says that `left` is upper triangular.
     """
     target = np.intp(out.ctypes.data), out.strides[0]
     weights = np.intp(left.ctypes.data), left.strides[0], left.strides[1]
@@ -108,7 +97,7 @@ def _product(
                 out[0] + i * out[1] + start * ITEM, out[1],
                 weights + i * down + skipped * along, down, along,
                 right[0] + skipped * right[1] + start * ITEM, right[1],
-                (min(i + HEIGHT, depth) if flags & LEFT_LOWER else depth) - skipped,
+                depth - skipped,
                 height - i, last - start, scale, sign, flags & (ADD | SUBTRACT) != 0,
             )  # fmt: skip
 

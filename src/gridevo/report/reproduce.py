@@ -22,7 +22,6 @@ from gridevo.report import charts
 from gridevo.report.files import PAGE, TITLE, report_folder
 from gridevo.report.page import Section, write_page
 from gridevo.report.studies import SEED, studies
-from gridevo.sweep.execution.batch import run_batch
 from gridevo.sweep.execution.schedule import Progress
 from gridevo.sweep.results.outputs import FAILURES, checked_folder
 from gridevo.sweep.results.summary import Row
@@ -42,10 +41,7 @@ def reproduce(
     for name, sweep in sweeps.items():
         checked_folder(sweep, out / "sweeps" / name)
     with local_workers(workers) as pool, folder.held():
-        # On a first run, a worker compiles refined's kernels while this process compiles ge's.
-        prepared = pool.submit(run_batch, next(iter(sweeps["bounds"].jobs.values())), [])
         fission, fission_end = _fission(folder)
-        prepared.result()
         rows = {
             name: _rows(sweep, out / "sweeps" / name, pool, partial(progress, name))
             for name, sweep in sweeps.items()

@@ -7,12 +7,11 @@ from gridevo.model.parts import window_of
 
 
 @pytest.mark.parametrize("waveform", [name for name in LINKS if "zak" not in name])
-@pytest.mark.parametrize("centred", [False, True])
-def test_tabulated_atoms_are_the_pilots_response(waveform, centred, rng):
+def test_tabulated_atoms_are_the_pilots_response(waveform, rng):
     frame = small_frame(waveform)
     paths, table = (
         random_paths(rng, frame),
-        tabulate(window_of(frame).response, window_of(frame).bounds, centred=centred),
+        tabulate(window_of(frame).response, window_of(frame).bounds),
     )
     positions = np.column_stack([paths.dopplers, paths.delays])
     atoms = atoms_at(table, positions)

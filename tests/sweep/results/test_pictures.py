@@ -28,7 +28,7 @@ def test_curves_join_the_callers_own(result):
 def test_axes_and_rows_can_be_chosen_from_a_folder(result, tmp_path):
     axes, x = Figure().add_subplot(), "channel.speed_kmh"
     plot_sweep(tmp_path / "out", "median_nmse_db", x, where={"snr_db": 9}, ax=axes)
-    assert (legend(axes), axes.get_xlabel()) == (["omp", "crb"], "speed (km/h)")
+    assert (legend(axes), axes.get_xlabel()) == (["omp", "crb (classical)"], "speed (km/h)")
     assert axes.lines[0].get_ydata().tolist() == [
         row["median_nmse_db"] for row in result.rows if (row["method"], row["snr_db"]) == ("omp", 9)
     ]

@@ -22,12 +22,12 @@ def planned(**settings):
 
 
 def test_a_method_runs_on_the_schemes_that_it_is_for_with_its_own_detector():
-    methods = ["omp", {"name": "ls-linear", "detector": "one-tap"}]
+    methods = ["threshold", {"name": "ls-linear", "detector": "one-tap"}]
     sweep = planned(methods=methods, ber=True, detector=["ep", "lmmse"])
     found = [(point.label, *point.swept.values()) for point in sweep.points]
     assert [each for each in found if each[0] != "true-channel"] == [
-        ("omp", "otfs", "ep"),
-        ("omp", "otfs", "lmmse"),
+        ("threshold", "otfs", "ep"),
+        ("threshold", "otfs", "lmmse"),
         ("ls-linear", "ofdm", "one-tap"),
     ]
     assert all(sweep.jobs[p.key].link.detector == p.swept["detector"] for p in sweep.points)

@@ -1,6 +1,5 @@
 """`gridevo demo`."""
 
-import logging
 import time
 from pathlib import Path
 from typing import Annotated
@@ -38,7 +37,6 @@ def command(
     print_table(path_rows(frame, trial.paths.strongest_first()))
 
     estimators, results = {name: gridevo.estimator(name, frame) for name in (method, "ge")}, {}
-    _compile_side_by_side(list(estimators))
     for name, estimator in estimators.items():
         results[name] = estimator.estimate(trial.received, trace=True)
         start = time.perf_counter()
@@ -56,24 +54,3 @@ def command(
     found = {name: result.resolved for name, result in results.items()}
     save(evolution(frame, trial.paths, stages(results["ge"].trace), found), out)
     print(f"\nWrote {out}. For a frame of your own: gridevo estimate --help")
-
-
-def _compile_side_by_side(methods: list[str]) -> None:
-    """On a first run, give the last method's kernels a core of their own."""
-    from gridevo.kernels.jit import cache_was_cold
-    from gridevo.kernels.processes import local_workers
-    from gridevo.kernels.threads import usable_cores
-
-    if cache_was_cold() and len(methods) > 1 and usable_cores() > 1:
-        with local_workers(1) as helper:
-            compiled = helper.submit(_compile, methods[-1])
-            _compile(methods[0])
-            compiled.result()
-
-
-def _compile(method: str) -> None:
-    import gridevo
-
-    logging.getLogger("gridevo").setLevel(logging.ERROR)  # the wait has been announced
-    frame = gridevo.Frame()
-    gridevo.estimator(method, frame).estimate_stack([frame.embed()])

@@ -1,7 +1,7 @@
 """A received frame in the units that estimators work in."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -14,8 +14,6 @@ from gridevo.model.paths import Paths, computed
 LEAST_NOISE = 1e-12
 """The floor under a cell's noise variance, against a window of unit energy."""
 
-_UNMIXED = np.ones((1, 1), complex)
-
 
 @dataclass(frozen=True)
 class Observation:
@@ -24,7 +22,6 @@ class Observation:
     Priors and tolerances then mean the same for an input of any scale. With the single pilot,
     `unit` is that pilot, and `y` is its window, of unit energy. With other pilots, or a `sent` grid
     that is known, `unit` is 1 and `y` is the whole grid. Energies are means over the antennas.
-    Once `decorrelated`, the antennas are `mixing` times the real ones.
     """
 
     frame: Frame
@@ -34,7 +31,6 @@ class Observation:
     scale: float
     noise_var: float | None
     sent: Complex | None = None
-    mixing: Complex = field(default_factory=lambda: _UNMIXED)
 
     @classmethod
     def of(
@@ -52,18 +48,6 @@ class Observation:
         scale /= math.sqrt(frame.antennas)
         scale, factor = (scale, 1 / (unit * scale)) if scale > 1e-150 else (0.0, 0j)
         return cls(frame, received * factor, y * factor, unit, scale, noise_var, sent)
-
-    def decorrelated(self) -> "Observation":
-        """With the eigenvectors of the antennas' covariance in their place, strongest first.
-
-        The noise stays white, but the data and the scatter that antennas share now count once.
-        """
-        if self.frame.antennas == 1:
-            return self
-        grids, y = (each.reshape(self.frame.antennas, -1) for each in (self.grid, self.y))
-        mixing = np.linalg.eigh(grids @ grids.conj().T)[1][:, ::-1].T.conj().copy()
-        grid = (mixing @ grids).reshape(self.grid.shape)
-        return replace(self, grid=grid, y=(mixing @ y).ravel(), mixing=mixing)
 
     @property
     def data_power(self) -> float:

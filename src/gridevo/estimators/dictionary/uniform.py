@@ -38,7 +38,7 @@ class UniformGrid(Estimator):
 
     @cached_property
     def _table(self) -> AtomTable:
-        return tabulate(self._response, window_of(self.frame).bounds, centred=False)
+        return tabulate(self._response, window_of(self.frame).bounds)
 
     @cached_property
     def _atoms(self) -> Complex:

@@ -8,6 +8,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from gridevo.notices import silenced
+from gridevo.sweep.jobs.fingerprint import own_fingerprint
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.jobs.measure import measure, warm_up
 from gridevo.sweep.storage.plan import Record
@@ -51,8 +52,7 @@ def _estimator(job: Job, run: str) -> Any:
 
 
 def _check_code(job: Job) -> None:
-    here = job.own_code()
-    if here != job.description["code"][-len(here) :]:
+    if own_fingerprint() != job.description["code"][0]:
         raise ValueError(
             "a worker runs another version of gridevo than this sweep; install the same one "
             "everywhere, restart the workers and Python, and run it again"

@@ -4,7 +4,7 @@ import ast
 import hashlib
 import sys
 from collections.abc import Mapping
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 
 Sources = Mapping[str, tuple[Path, bytes]]
@@ -17,7 +17,8 @@ def content_of(path: Path) -> bytes:
     return path.read_bytes().replace(b"\r\n", b"\n")
 
 
-_AT_IMPORT = {path: content_of(path) for path in _PACKAGE.rglob("*.py")}
+def _own_sources() -> Sources:
+    return {str(path): (path, content_of(path)) for path in _PACKAGE.rglob("*.py")}
 
 
 def fingerprint(sources: Sources) -> str:
@@ -26,16 +27,18 @@ def fingerprint(sources: Sources) -> str:
     return hashlib.sha256("".join(digests).encode()).hexdigest()[:16]
 
 
+_AT_IMPORT = fingerprint(_own_sources())
+
+
 @cache
-def own_fingerprint(module: str) -> str:
-    """Of one of gridevo's modules and all that it imports, as this process runs them."""
-    sources = sources_of(module, _PACKAGE.parent, beside=False)
-    if any(_AT_IMPORT.get(path) != content for path, content in sources.values()):
+def own_fingerprint() -> str:
+    """Of gridevo, as this process runs it."""
+    if fingerprint(_own_sources()) != _AT_IMPORT:
         raise ValueError(
             f"gridevo in {_PACKAGE} has changed since it was imported; restart Python, and any "
             "Dask workers"
         )
-    return fingerprint(sources)
+    return _AT_IMPORT
 
 
 def sources_of(module: str, root: Path, *, beside: bool) -> Sources:
@@ -70,7 +73,6 @@ def _belongs(name: str, module: str, beside: bool) -> bool:
     return top == module.partition(".")[0] or (beside and top != "gridevo")
 
 
-@lru_cache(maxsize=512)
 def _imports(source: bytes, package: str) -> list[str]:
     try:
         tree = ast.parse(source)

@@ -50,7 +50,7 @@ class Job:
             "seed": self.seed,
             **self.link.settings,
             "path_errors": self.path_errors,
-            "code": [*(each.fingerprint for each in users if each), *self.own_code()],
+            "code": [own_fingerprint(), *(each.fingerprint for each in users if each)],
         }
         return json.loads(json.dumps(content, default=_plain))
 
@@ -64,11 +64,6 @@ class Job:
         """The same for jobs that differ only in noise or faults, and so can share an estimator."""
         content = self.description | {"snr_db": None, "ebn0_db": None, "impairments": None}
         return _hash(json.dumps(content, sort_keys=True).encode())
-
-    def own_code(self) -> list[str]:
-        """Fingerprints of gridevo's part of the work in this process. The channel's is last."""
-        shared = *self.link.modules, "gridevo.sweep.jobs.measure", type(self.channel).__module__
-        return [*self.method.own_fingerprints(), *map(own_fingerprint, shared)]
 
 
 def _fields(settings: Frame | Channel) -> dict[str, Any]:

@@ -10,11 +10,9 @@ from gridevo.estimators.registry import (
     ALL_METHODS,
     estimator,
     method_class,
-    method_module,
     schemes_of,
 )
 from gridevo.model.frame import Frame
-from gridevo.sweep.jobs.fingerprint import own_fingerprint
 from gridevo.sweep.jobs.user_code import UserCode
 from gridevo.sweep.settings.axes import Axes, Table
 
@@ -45,11 +43,6 @@ class Method:
 
     def serves(self, scheme: str) -> bool:
         return self.name not in ALL_METHODS or scheme in schemes_of(self.name)
-
-    def own_fingerprints(self) -> list[str]:
-        """Of gridevo's estimators that it runs. A user's may call any of them."""
-        names = ALL_METHODS if self.code else [self.name] if self.name in ALL_METHODS else []
-        return sorted({own_fingerprint(method_module(name)) for name in names})
 
     def build(self, frame: Frame, modulation: str) -> Any:
         """A function of (received, noise_var), or None for a reference."""

@@ -14,7 +14,7 @@ from gridevo.channels.simulation import Trial
 from gridevo.coding.frame_code import FrameCode, code_rate
 from gridevo.detectors.detection import DETECTORS, detect
 from gridevo.detectors.own import imported
-from gridevo.detectors.registry import detector_module, detector_name
+from gridevo.detectors.registry import detector_name
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
 from gridevo.model.paths import Paths
@@ -66,12 +66,6 @@ class Transmission:
     def settings(self) -> dict[str, Any]:
         """What a job's description holds of it."""
         return {name: value for name, value in vars(self).items() if name != "source"}
-
-    @property
-    def modules(self) -> list[str]:
-        """Those of gridevo's that its detector may run."""
-        names = DETECTORS if self.source else [self.detector] if self.detector else []
-        return [detector_module(name) for name in names]
 
     def snr_db(self, frame: Frame, measure: str, level: Any) -> float:
         """The SNR at which `measure`, one of `LEVELS`, has the value `level`."""

@@ -64,13 +64,14 @@ def _inferred_plan(stored: Stored) -> Plan:
 
 
 def _of_newest_code(jobs: dict[str, _Settings]) -> dict[str, _Settings]:
-    """A job's last fingerprint is its channel's, which differs from model to model."""
-    methods = {job["method"]: job["code"][:-1] for job in jobs.values()}
-    models = {(job["method"], job["channel"]["model"]): job["code"][-1] for job in jobs.values()}
+    """A method's jobs share their first fingerprint. The others may differ with the channel."""
+    firsts = {job["method"]: job["code"][0] for job in jobs.values()}
+    models = {(job["method"], job["channel"]["model"]): job["code"] for job in jobs.values()}
     current = {
         key: job
         for key, job in jobs.items()
-        if job["code"] == [*methods[job["method"]], models[job["method"], job["channel"]["model"]]]
+        if job["code"]
+        == [firsts[job["method"]], *models[job["method"], job["channel"]["model"]][1:]]
     }
     if len(current) < len(jobs):
         note(f"{len(jobs) - len(current)} point(s) that older code computed are left out")
