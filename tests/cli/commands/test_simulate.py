@@ -38,7 +38,7 @@ def test_a_file_keeps_the_antennas(cli, name, spacing):
     assert frame == gridevo.Frame(antennas=3, antenna_spacing=spacing)
     trial = gridevo.simulate(gridevo.channel("paper", frame), 20, index=1)
     assert gridevo.nmse(frame, trial.paths, channels[1]) < 1e-20
-    assert gridevo.read_array(name, "gridevo_format") == 3
+    assert gridevo.read_array(name, "gridevo_format") == 4
     assert np.array_equal(gridevo.read_array(name, "received")[1], trial.received)
 
 
