@@ -22,7 +22,7 @@ from gridevo.estimators.engine.starts import starts_for
 SETTLED = 1.0, 0.03
 """A rise in the log evidence that is not worth a round: so much, and so much for each unknown."""
 
-OUTLOOK = 4.0
+OUTLOOK = 2.0
 """Rounds' worth of its expected rise that a start may still make up."""
 
 TEMPERING = 1.3

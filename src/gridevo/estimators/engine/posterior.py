@@ -9,7 +9,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.engine.axis import Axis
 from gridevo.estimators.engine.fit import Fit, Settings
-from gridevo.estimators.engine.loop import best_of, infer, one_round, weights_of
+from gridevo.estimators.engine.loop import best_of, infer, settle, weights_of
 from gridevo.estimators.engine.protocols import Measurement
 from gridevo.estimators.engine.search import Search
 from gridevo.model.paths import Paths, computed
@@ -20,7 +20,7 @@ NEGLIGIBLE = 0.01
 LEARNT = 1.3
 """The DMC's error over Wiener's: its profiles were learnt from the same frame."""
 
-AFRESH = 10.0
+AFRESH = 3.0
 """A fall in the error variance after which fits that had no chance may have one."""
 
 Waves = Callable[[Real], Complex]
@@ -29,11 +29,12 @@ Waves = Callable[[Real], Complex]
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """`fits` begins with the sparse one."""
+    """`fits` begins with the sparse one. All starts were last tried at `first_error_variance`."""
 
     measurement: Measurement
     settings: Settings
     fits: list[Fit]
+    first_error_variance: float = np.inf
 
     @classmethod
     def of(
@@ -43,23 +44,22 @@ class Posterior:
         start = Fit(np.zeros((0, 2)), measurement.first_noise)
         if before is not None:
             start = replace(before.fits[0], noise=measurement.first_noise)
-        return cls(measurement, settings, infer(measurement, settings, start))
+        fits = infer(measurement, settings, start)
+        return cls(measurement, settings, fits, measurement.error_variance(best_of(fits).noise))
 
     def updated(self, measurement: Measurement) -> "Posterior":
-        """One more round of each fit that counts, or all starts again if far more is now known."""
-        if AFRESH * measurement.error_variance(measurement.first_noise) < self.error_variance:
+        """More rounds of each fit that counts, or all starts again if far more is now known."""
+        noise = measurement.first_noise
+        if AFRESH * measurement.error_variance(noise) < self.first_error_variance:
             return Posterior.of(measurement, self.settings, self)
         counted = [fit for _, fit in self.weighted]
         fits = [
-            replace(
-                one_round(measurement, self.settings, replace(fit, noise=measurement.first_noise)),
-                converged=fit.converged,
-            )
+            settle(measurement, self.settings, replace(fit, noise=noise))
             if fit in counted
             else replace(fit, evidence=-np.inf)
             for fit in self.fits
         ]
-        return Posterior(measurement, self.settings, fits)
+        return replace(self, measurement=measurement, fits=fits)
 
     @cached_property
     def best(self) -> Fit:

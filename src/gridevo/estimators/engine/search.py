@@ -206,8 +206,10 @@ def _gram(rows: Complex) -> Complex:
 
 
 def most_paths(settings: Settings, bins: float) -> int:
-    """`max_paths`, or by default a quarter of the range's bins, within reason."""
-    return min(max(round(bins / 4), 5), 32) if settings.max_paths is None else settings.max_paths
+    """`max_paths`, or by default from 5 to 32, the more the larger the range."""
+    if settings.max_paths is not None:
+        return settings.max_paths
+    return min(max(round(1.8 * math.sqrt(bins)), 5), 32)
 
 
 @lru_cache(maxsize=256)

@@ -11,6 +11,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.cells import cell_posteriors
 from gridevo.detectors.moments import mmse
+from gridevo.estimators.refined.data_aided.slots import TrustedSlots
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame.design import Design
 from gridevo.estimators.refined.whole_frame.operators import SubcarrierOperator, operator_for
@@ -46,6 +47,7 @@ class CellScores:
         self._unknowns = sum(each.unknowns for each in start.posteriors)
         self._means = received.known
         self._understated = 1.0
+        self.slots = TrustedSlots()
         self.is_certain = False
 
     @property
@@ -114,7 +116,8 @@ class CellScores:
         # overshoots. The error follows the harmonic mean of the two.
         of_size, of_both = information(1 - hidden**2), information((1 - hidden**2) * (1 - hidden))
         self._understated = float(np.sum(of_size / noise) / np.sum(of_both / noise))
-        return scores / np.maximum(of_size, 1e-300), of_size * self._frame.observed / noise
+        read = self._frame.observed & ~(mask & self.slots.untrusted(errors, self._noise))
+        return scores / np.maximum(of_size, 1e-300), of_size * read / noise
 
     def _noise_at_pilots(self, left: Complex) -> float:
         """From what is `left` of their cells, of which a fit to them alone has used some up."""

@@ -64,7 +64,7 @@ class DataAided(Refined):
                 break
             change, error = _change(fitted, refitted)
             settled = change < max(SETTLED * error, CERTAIN * refitted.noise_var * data.is_certain)
-            fitted = refitted
+            fitted, settled = refitted, settled and data.slots.all_trusted
         if fitted is not start and not _agrees_with_pilots(prepared, received, start, fitted):
             fitted, settled = start, False
         settled = bool(settled and data.is_sure(fitted))

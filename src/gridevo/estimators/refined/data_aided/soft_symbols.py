@@ -11,6 +11,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.moments import SentMoments, sent_moments
+from gridevo.estimators.refined.data_aided.slots import TrustedSlots
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame.design import Design
 from gridevo.estimators.refined.whole_frame.operators import StreamOperator
@@ -23,9 +24,6 @@ from gridevo.model.streams import paths_with
 
 MOSTLY_KNOWN = 0.1
 """Of the data's power: less variance needs no calibration."""
-
-UNCERTAIN = 0.1
-"""Of the channel's energy: a slot whose error is larger may have turned symbols that confirm it."""
 
 UNDECIDED = 0.3
 """Of the data's power."""
@@ -51,6 +49,7 @@ class SoftSymbols:
         self._start = start.posteriors
         self._undecided = 1.0
         self._moments: SentMoments | None = None
+        self.slots = TrustedSlots()
         self.is_certain = False
         self.soft: Complex | None = None
 
@@ -99,8 +98,7 @@ class SoftSymbols:
         data = moments.mean.reshape(received.known.shape) - received.known
         variances = moments.variances.reshape(data.shape)
         if scheme_of(frame).axis != -2 and len(frame.data_mask) > 1:
-            errors = self._prepared.slot_errors(fitted)
-            unsure = (errors > max(UNCERTAIN, 2 * errors.min()))[:, None]
+            unsure = self.slots.untrusted(self._prepared.slot_errors(fitted), fitted.noise_var)
             data = np.where(unsure, 0, data)
             variances = np.where(unsure, frame.data_mask, variances)
         if variances.mean() > MOSTLY_KNOWN:

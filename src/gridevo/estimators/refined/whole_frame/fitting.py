@@ -35,10 +35,10 @@ def fit_whole_frame(
     delays = reach.narrowest(stated) if narrows else stated
     for _ in range(MOST_WIDENINGS):
         residual = _least_squares(prepared, received, delays)
-        wider = reach.covering(residual, stated)
+        wider = reach.covering(residual, stated, prepared.period)
         if wider == delays:  # but least squares hides a path that lies just outside
             fitted, residual = _passes(prepared, received, settings, residual)
-            wider = reach.covering(residual, stated)
+            wider = reach.covering(residual, stated, prepared.period)
             if wider == delays:
                 return fitted
         delays = wider

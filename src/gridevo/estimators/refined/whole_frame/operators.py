@@ -17,9 +17,6 @@ class Operator(Protocol):
     delay: DelayBasis
     rows: Integer
 
-    period: int
-    """Of its filters, in samples."""
-
     def apply(self, coefficients: Complex) -> Complex:
         """[A, rows, M]."""
 
@@ -70,8 +67,8 @@ class SubcarrierOperator:
         self._shapes = shapes[1:terms, None, :]
         frequencies = frame.column_frequencies
         self._spectra = delay.spectra(frequencies)
-        self.period = waveform_of(frame).carriers
-        self._bins = np.round(frequencies * self.period).astype(int) % self.period
+        self._lags = waveform_of(frame).carriers
+        self._bins = np.round(frequencies * self._lags).astype(int) % self._lags
 
     def apply(self, coefficients: Complex) -> Complex:
         spectra = coefficients.reshape(-1, coefficients.shape[-1]) @ self._spectra
@@ -89,7 +86,7 @@ class SubcarrierOperator:
         return _filtered(cross, self._spectra), cross
 
     def by_lag(self, cross_spectra: Complex) -> Complex:
-        spectra = np.zeros((*cross_spectra.shape[:-1], self.period), complex)
+        spectra = np.zeros((*cross_spectra.shape[:-1], self._lags), complex)
         spectra[..., self._bins] = cross_spectra
         return np.fft.ifft(spectra, norm="forward")
 
@@ -127,7 +124,6 @@ class StreamOperator:
         self._waveform = waveform_of(frame)
         self._slots = self._scheme.to_slots(sent)
         self._spectra = delay.spectra(self._waveform.frequencies)
-        self.period = self._spectra.shape[1]
 
     def apply(self, coefficients: Complex) -> Complex:
         slots = [(self._outputs(each) * self.doppler.gains).sum(axis=0) for each in coefficients]
@@ -140,7 +136,7 @@ class StreamOperator:
         for filters, back in self.delay.stretches:
             weighted = (_earlier(each * self.doppler.gains.conj(), -back) for each in slots)
             cross = np.array([bank.cross_spectra(self._slots, each) for each in weighted])
-            cross /= self.period
+            cross /= cross.shape[-1]
             parts.append(_filtered(cross, self._spectra[filters]))
         return np.concatenate(parts, axis=2), cross
 

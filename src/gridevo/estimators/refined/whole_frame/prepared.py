@@ -14,13 +14,16 @@ from gridevo.estimators.refined.whole_frame.operators import operator_for
 from gridevo.estimators.refined.whole_frame.reach import Delays
 from gridevo.estimators.refined.whole_frame.unknown_data import UnknownData, unknown_data
 from gridevo.model.frame import Frame
-from gridevo.model.parts import waveform_of
+from gridevo.model.parts import bins_of, scheme_of, waveform_of
 
 NEGLIGIBLE = 0.01
 """Of the information: the cells that are not read hold less."""
 
 DROWNED = 0.05
 """Of all streams' echoes in a cell: with less, a stream may be mistaken for another there."""
+
+ALIKE = 0.6
+"""The correlation of two delays' echoes."""
 
 _doppler_basis = lru_cache(maxsize=4)(DopplerBasis)
 _delay_basis = lru_cache(maxsize=6)(DelayBasis)
@@ -61,6 +64,18 @@ class Prepared:
     def from_data(self) -> Real:
         """[N, M]: the power that all streams' data brings into each cell."""
         return self.unknown.power(self.frame.data_mask * float(self.frame.streams * self.has_data))
+
+    @cached_property
+    def period(self) -> int:
+        """The least difference of two delays under which the subcarriers in use look alike."""
+        period = len(waveform_of(self.frame).frequencies)
+        if not scheme_of(self.frame).on_subcarriers:
+            return period
+        used = np.zeros(self.frame.fft_size)
+        used[bins_of(self.frame)] = (self.grids[0] * self.frame.observed).any(axis=0)
+        alike = np.abs(np.fft.fft(used, 2 * len(used))) > ALIKE * used.sum()
+        grating_lobes = np.flatnonzero(alike[1:] & ~alike[:-1])
+        return int(grating_lobes[0]) // 2 if len(grating_lobes) else period
 
     def designs(self, delays: Delays, noise_var: float, apart: bool = False) -> list[Design]:
         """Of each stream, with the weights for the decade that is nearest to `noise_var`.

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.special import gammainccinv
 
 from gridevo.arrays import Integer, Mask
@@ -30,19 +29,20 @@ def narrowest(stated: Delays) -> Delays:
     return stated[0], _halves(stated)[0]
 
 
-def covering(residual: Residual, stated: Delays) -> Delays:
+def covering(residual: Residual, stated: Delays, period: int) -> Delays:
     """The range that was fitted, widened to where the residual still shows paths.
 
-    There are few such ranges, so that what depends on one can be kept from frame to frame.
+    There are few such ranges, so that what depends on one can be kept from frame to frame. No
+    two of its delays lie a `period` of the pilots apart.
     """
     ranges = [
-        _covering(design, residual.solution(stream), stated)
+        _covering(design, residual.solution(stream), stated, period)
         for stream, design in enumerate(residual.designs)
     ]
     return min(low for low, _ in ranges), max(high for _, high in ranges)
 
 
-def _covering(design: Design, solution: Solution, stated: Delays) -> Delays:
+def _covering(design: Design, solution: Solution, stated: Delays, period: int) -> Delays:
     low, high = design.delay.low, design.delay.high
     reach = max(LEAST_REACH, (stated[1] - stated[0]) / 2)
     lags = np.arange(math.floor(stated[0] - reach), math.ceil(stated[1] + reach) + 1)
@@ -55,8 +55,7 @@ def _covering(design: Design, solution: Solution, stated: Delays) -> Delays:
         low = stated[0] - _doubled(stated[0] - early[0] + 1)
     if len(late):
         high = stated[1] + _doubled(late[-1] + 1 - stated[1])
-    # No two delays of the range may be a whole period apart.
-    spare = design.operator.period - 1 - (stated[1] - stated[0])
+    spare = period - 1 - (stated[1] - stated[0])
     low = min(max(low, stated[0] - math.floor(spare / 2)), design.delay.low)
     high = max(min(high, stated[1] + math.floor(spare / 2)), design.delay.high)
     return low, high
@@ -65,7 +64,7 @@ def _covering(design: Design, solution: Solution, stated: Delays) -> Delays:
 def _shown(design: Design, solution: Solution, lags: Integer, stated: Delays) -> Mask:
     """The `lags` at which the residual's delay-Doppler map stands out of the noise."""
     by_lag = design.operator.by_lag(solution.cross_spectra)
-    antennas, period = len(by_lag), design.operator.period
+    antennas, _, period = by_lag.shape
     # Of the lags that are the same but for whole periods, only those nearest to the range count.
     middle = (stated[0] + stated[1]) / 2
     own = (middle - period / 2 <= lags) & (lags < middle + period / 2)
@@ -78,7 +77,8 @@ def _shown(design: Design, solution: Solution, lags: Integer, stated: Delays) ->
     # That noise includes the path itself, which matters if there are few cells.
     values = antennas * design.cells
     peaks = -values * np.log1p(-np.minimum(powers.max(axis=0) / values, 0.9))
-    tails = TAIL * uniform_filter1d(powers, TAIL, mode="constant").max(axis=0)
+    sums = np.pad(powers, ((0, 0), (TAIL // 2, TAIL // 2))).cumsum(axis=1)
+    tails = (sums[:, TAIL:] - sums[:, :-TAIL]).max(axis=0)
     shown = peaks > gammainccinv(antennas, chance)
     # Outside the stated range, the side lobes of a strong path must not pass for others.
     inside = (stated[0] <= lags) & (lags <= stated[1])
