@@ -37,3 +37,10 @@ def test_lmmse_is_the_textbooks_on_a_known_frame(rng):
     expected = prior @ np.linalg.solve(prior + 0.1 * np.eye(32), received.ravel())
     found = estimator("lmmse", frame).estimate(received, 0.1).paths
     assert np.allclose(frame.propagate(frame.embed(), found).ravel(), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["omp", "lmmse"])
+def test_a_vast_dictionary_is_refused_when_the_method_is_made(method):
+    frame = Frame(14, 1024, 4, 200, scheme="ofdm", pilots={"layout": "training"})
+    with pytest.raises(ValueError, match=r"past this method's limit.*raise resolution"):
+        estimator(method, frame)

@@ -23,6 +23,8 @@ class Linear(AnyPilots):
     Their total is what the cells hold above the noise.
     """
 
+    _most_values = 2**22  # which take some seconds to decompose
+
     def _fit_window(self, seen: Observation) -> Estimate:
         noise, y = noise_of(seen), self._window(seen).ravel()
         values, analysis, synthesis = self._window_modes

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.base import Estimator
@@ -57,10 +58,17 @@ class AnyPilots(UniformGrid):
     """
 
     takes_any_pilots = True
+    _most_values: ClassVar[int] = 2**24  # of a whole frame's dictionary
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        pilots = self.frame.pilots
+        if pilots is not None and pilots.any() and self.frame.streams == 1:
+            self._pilot_dictionary = self._dictionary(None)
 
     def _fit(self, seen: Observation, trace: bool) -> Estimate:
         if seen.sent is not None:
-            return self._fit_frame(seen, FrameDictionary.of(self.frame, self._positions, seen.sent))
+            return self._fit_frame(seen, self._dictionary(seen.sent))
         if self.frame.pilots is None:
             return self._fit_window(seen)
         return replace(self._fit_frame(seen, self._pilot_dictionary), warnings=self._ambiguity)
@@ -71,9 +79,8 @@ class AnyPilots(UniformGrid):
     @abstractmethod
     def _fit_frame(self, seen: Observation, dictionary: FrameDictionary) -> Estimate: ...
 
-    @cached_property
-    def _pilot_dictionary(self) -> FrameDictionary:
-        return FrameDictionary.of(self.frame, self._positions)
+    def _dictionary(self, sent: Complex | None) -> FrameDictionary:
+        return FrameDictionary.of(self.frame, self._positions, self._most_values, sent)
 
     @cached_property
     def _ambiguity(self) -> tuple[str, ...]:

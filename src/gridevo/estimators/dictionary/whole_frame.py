@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from gridevo import limits
 from gridevo.arrays import Complex, Integer, Real
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.model.echoes import echoes
@@ -22,13 +22,20 @@ _TYPICAL_NOISE = 0.01  # against a data symbol, for choosing the cells
 class FrameDictionary:
     """The cells that tell most of the channel, and what the pilots and the data bring to them."""
 
+    frame: Frame
+    known: Complex
+    positions: Real
     cells: Integer  # in the flat grid
-    atoms: Complex  # [points, cells], for unit gains
     data_power: Real  # [cells], through a channel of unit power that is even over the range
 
     @classmethod
-    def of(cls, frame: Frame, positions: Real, sent: Complex | None = None) -> "FrameDictionary":
-        """For the frame's pilots, or for a `sent` grid that is wholly known."""
+    def of(
+        cls, frame: Frame, positions: Real, most: int, sent: Complex | None = None
+    ) -> "FrameDictionary":
+        """For the frame's pilots, or for a `sent` grid that is wholly known.
+
+        Its points times its cells may not pass `most`.
+        """
         known = frame.embed() if sent is None else sent
         rng = np.random.default_rng(0)
         probes = rng.choice(positions, _PROBES)
@@ -43,13 +50,18 @@ class FrameDictionary:
         order = np.argsort(-information)
         count = np.searchsorted(information[order].cumsum(), _INFORMATION_KEPT * information.sum())
         cells = np.sort(order[: count + 1])
-        if len(positions) * len(cells) > limits.MAX_GRID_BYTES // 64:
+        if len(positions) * len(cells) > most:
             raise ValueError(
                 f"{len(positions)} grid points on {len(cells)} cells are past this method's limit "
-                f"of {limits.MAX_GRID_BYTES // 64} together; raise resolution, or use 'refined'"
+                f"of {most} together; raise resolution, or use 'refined'"
             )
-        atoms = [_echoes(frame, known, some)[:, cells] for some in _batches(positions)]
-        return cls(cells, np.concatenate(atoms), data_power[cells])
+        return cls(frame, known, positions, cells, data_power[cells])
+
+    @cached_property
+    def atoms(self) -> Complex:
+        """[points, cells], for unit gains."""
+        parts = (_echoes(self.frame, self.known, some) for some in _batches(self.positions))
+        return np.concatenate([part[:, self.cells] for part in parts])
 
     def read(self, seen: Observation, noise: float) -> tuple[Complex, Real, float]:
         """The cells' values, the variance of noise and data in each, and the channel's power."""
