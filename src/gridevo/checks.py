@@ -42,6 +42,13 @@ def number(name: str, value: Any, least: float = -math.inf) -> float:
     return float(value)
 
 
+def within(name: str, value: Any, least: float, most: float) -> float:
+    """`value` as a finite float from `least` to `most`."""
+    if (checked := number(name, value, least)) > most:
+        raise ValueError(f"{name} must lie from {least} to {most}; got {value!r}")
+    return checked
+
+
 def positive(name: str, value: Any) -> float:
     """`value` as a finite float above zero."""
     value = _unwrap(value)

@@ -99,6 +99,7 @@ def is_silenced() -> bool:
     return _silent.get()
 
 
-def note(text: str) -> None:
+def note(*texts: str) -> None:
     """Say what is being done or was decided, where nothing is wrong, on the logger "gridevo"."""
-    logging.getLogger("gridevo").warning(text)
+    for text in texts:
+        logging.getLogger("gridevo").warning(text)

@@ -71,12 +71,14 @@ class Tabular:
         return self._table().html()
 
 
-def runs(numbers: Iterable[int]) -> str:
-    """Rising whole numbers, with neighbours joined.
+def runs(numbers: Iterable[int], shortest: int = 2) -> str:
+    """Rising whole numbers, with each run of at least `shortest` neighbours joined.
 
-    >>> runs([0, 1, 2, 32, 62, 63])
-    '0 to 2, 32, 62 to 63'
+    >>> runs([0, 1, 2, 32, 62, 63]), runs([3, 4, 9, *range(20, 40)], shortest=6)
+    ('0 to 2, 32, 62 to 63', '3, 4, 9, 20 to 39')
     """
-    groups = (list(group) for _, group in groupby(enumerate(numbers), lambda x: x[1] - x[0]))
-    ends = ((group[0][1], group[-1][1]) for group in groups)
-    return ", ".join(f"{first} to {last}" if last > first else f"{first}" for first, last in ends)
+    parts = []
+    for _, group in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        run = [str(number) for _, number in group]
+        parts += [f"{run[0]} to {run[-1]}"] if len(run) >= shortest else run
+    return ", ".join(parts)

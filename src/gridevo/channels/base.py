@@ -47,35 +47,26 @@ class Channel(ABC):
             one_sided = frame.min_doppler != -frame.max_doppler and lowest < frame.min_doppler
             remedy = "lower min_doppler" if one_sided else "raise max_doppler"
             found.append(
-                Notice(
-                    RangeWarning,
-                    f"the channel's Dopplers span {lowest:.2f} to {highest:.2f} bins, beyond the "
-                    f"window of {frame.min_doppler} to {frame.max_doppler}: {remedy}, "
-                    + ("or lower the offset" if carrier_offset_hz else "or slow the channel"),
-                )
+                f"the channel's Dopplers span {lowest:.2f} to {highest:.2f} bins, beyond the "
+                f"window of {frame.min_doppler} to {frame.max_doppler}: {remedy}, "
+                + ("or lower the offset" if carrier_offset_hz else "or slow the channel")
             )
         if latest > frame.max_delay + 1e-9 or earliest < frame.min_delay - 1e-9:
             remedy = "raise max_delay" if latest > frame.max_delay + 1e-9 else "lower min_delay"
             found.append(
-                Notice(
-                    RangeWarning,
-                    f"the channel's delays span {earliest:.2f} to {latest:.2f} bins, beyond the "
-                    f"window of {frame.min_delay} to {frame.max_delay}: {remedy}, or shorten the "
-                    "channel",
-                )
+                f"the channel's delays span {earliest:.2f} to {latest:.2f} bins, beyond the "
+                f"window of {frame.min_delay} to {frame.max_delay}: {remedy}, or shorten the "
+                "channel"
             )
         waveform = waveform_of(frame)
         if waveform.sampled and latest > waveform.prefix - frame.window_advance + 1e-9:
             found.append(
-                Notice(
-                    RangeWarning,
-                    f"the channel's delays reach {latest:.2f} samples, beyond the prefix: "
-                    f"raise prefix_length from {waveform.prefix}"
-                    + f", or lower window_advance from {frame.window_advance}"
-                    * (frame.window_advance > 0),
-                )
+                f"the channel's delays reach {latest:.2f} samples, beyond the prefix: "
+                f"raise prefix_length from {waveform.prefix}"
+                + f", or lower window_advance from {frame.window_advance}"
+                * (frame.window_advance > 0)
             )
-        return tuple(found)
+        return tuple(Notice(RangeWarning, text) for text in found)
 
     @abstractmethod
     def _reach(self) -> tuple[Real, Real]:
@@ -103,8 +94,7 @@ class Physical(Channel):
     def __post_init__(self) -> None:
         for name in ("fixed_bins", "whole_delays", "whole_dopplers"):
             checks.flag(name, getattr(self, name))
-        if not 0 <= checks.number("max_angle_deg", self.max_angle_deg) <= 90:
-            raise ValueError(f"max_angle_deg must lie from 0 to 90; got {self.max_angle_deg!r}")
+        checks.within("max_angle_deg", self.max_angle_deg, 0, 90)
         self.users = checks.whole("users", self.users, 1)
         if self.frame.streams % self.users:
             raise ValueError(

@@ -119,10 +119,7 @@ class Impairments:
 def _checked(name: str, value: Any) -> float:
     if name == "converter_bits":
         return checks.whole(name, value, 1, 32)
-    least, most = _LIMITS.get(name, (-math.inf, math.inf))
-    if (number := checks.number(name, value, least)) > most:
-        raise ValueError(f"{name} must lie from {least} to {most}; got {value!r}")
-    return number
+    return checks.within(name, value, *_LIMITS.get(name, (-math.inf, math.inf)))
 
 
 def impaired(

@@ -9,12 +9,12 @@ import numpy as np
 from gridevo import checks, limits
 from gridevo.arrays import Real
 from gridevo.channels.base import Physical, complex_normal
-from gridevo.model.paths import Paths
+from gridevo.model.paths import Paths, chosen
 
 _TARGET = {"range_m": None, "speed_m_s": 0.0, "angle_deg": 0.0, "power_db": 0.0}
 _EXAMPLE = "[{ range_m = 600, speed_m_s = 30, angle_deg = 10, power_db = -20 }]"
 _WIDEST = 3.0  # standard deviations, at which the clutter's speeds are cut off
-_MOST_DB = 300
+_LEVELS_DB = -300, 300
 
 
 @dataclass(eq=False, kw_only=True)
@@ -67,7 +67,7 @@ class Scene(Physical):
 
         self.clutter_rays = checks.whole("clutter_rays", self.clutter_rays, 1, limits.MAX_CLUTTER)
         self._rays = 0 if self.clutter_db is None else self.clutter_rays
-        power = 10 ** (_within("clutter_db", self.clutter_db or 0, _MOST_DB) / 10)
+        power = 10 ** (checks.within("clutter_db", self.clutter_db or 0, *_LEVELS_DB) / 10)
         self._ray_size, self._top_delay = np.sqrt(power / self.clutter_rays), float(frame.max_delay)
         if self.clutter_range_m is not None:
             reach = checks.number("clutter_range_m", self.clutter_range_m, 0)
@@ -77,12 +77,8 @@ class Scene(Physical):
 
     def parts(self, paths: Paths) -> tuple[Paths, Paths]:
         """A draw's targets, followed by any direct path; and its clutter."""
-
-        def part(some: slice) -> Paths:
-            angles = None if paths.angles is None else paths.angles[some]
-            return Paths(paths.gains[some], paths.dopplers[some], paths.delays[some], angles)
-
-        return part(slice(len(self._sizes))), part(slice(len(self._sizes), None))
+        steady = len(self._sizes)
+        return chosen(paths, slice(steady)), chosen(paths, slice(steady, None))
 
     def _paths(self, rng: np.random.Generator, index: int) -> Paths:
         gains, rays = self._sizes * np.exp(2j * np.pi * rng.random(len(self._sizes))), self._rays
@@ -115,12 +111,6 @@ def _target(name: str, given: Any) -> dict[str, float]:
     return {
         "range_m": checks.number(f"range_m of {name}", table["range_m"], 0),
         "speed_m_s": checks.number(f"speed_m_s of {name}", table["speed_m_s"]),
-        "angle_deg": _within(f"angle_deg of {name}", table["angle_deg"], 90),
-        "power_db": _within(f"power_db of {name}", table["power_db"], _MOST_DB),
+        "angle_deg": checks.within(f"angle_deg of {name}", table["angle_deg"], -90, 90),
+        "power_db": checks.within(f"power_db of {name}", table["power_db"], *_LEVELS_DB),
     }
-
-
-def _within(name: str, value: Any, most: float) -> float:
-    if abs(number := checks.number(name, value)) > most:
-        raise ValueError(f"{name} must lie from {-most} to {most}; got {value!r}")
-    return number

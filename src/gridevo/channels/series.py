@@ -130,7 +130,8 @@ class Series:
             impairments=Impairments.of(self.impairments | faults) if self.impairments else None,
         )
         row = {name: getattr(trial, name) for name in ("received", "sent", "bits", "paths")}
-        row |= {LABELS[x].__name__: LABELS[x](self.frame, trial.paths) for x in self.labels}
+        for name in self.labels:
+            row[f"{name.replace('-', '_')}_response"] = LABELS[name](self.frame, trial.paths)
         row |= {"snr_db": level["db"], "noise_var": trial.noise_var} if level else {}
         row |= {f"channel_{name}": value for name, value in options.items()}
         return row | {f"impairment_{name}": value for name, value in faults.items()}

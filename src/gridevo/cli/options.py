@@ -31,12 +31,9 @@ Workers = Annotated[
     int | None, typer.Option(metavar="N", help="How many cores to use. Default: all.")
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="Chooses the random frames.")]
-Snr = Annotated[
-    float,
-    typer.Option(
-        "--snr-db", "--snr", metavar="DB", help="Data symbol power over the noise in one cell."
-    ),
-]
+SNR_FLAG = typer.Option(
+    "--snr-db", "--snr", metavar="DB", help="Data symbol power over the noise in one cell."
+)
 RawFormat = Annotated[
     str | None,
     typer.Option("--format", metavar="NAME", help=f"Of a raw I/Q file: {FORMAT_HELP}."),
@@ -44,6 +41,18 @@ RawFormat = Annotated[
 SampleRate = Annotated[
     float | None,
     typer.Option(metavar="HZ", help="Of the samples, if not the frame's. SigMF states its own."),
+]
+RadioSampleRate = Annotated[
+    float | None,
+    typer.Option(
+        metavar="HZ",
+        help="The radio's, at or above the signal's band. Default: as SigMF states, or else twice "
+        "the frame's (960000).",
+    ),
+]
+Code = Annotated[
+    str | None,
+    typer.Option(metavar="RATE", help="Of the LDPC code, such as 1/3 or 0.75. Default: 1/2."),
 ]
 Shift = Annotated[
     float | None,

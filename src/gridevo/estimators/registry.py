@@ -74,3 +74,9 @@ def estimator(method: str, frame: Frame, **options: Any) -> Estimator:
         )
     checks.keys(f"{method} option", options, checks.options_of(kind))
     return kind(frame, **options)
+
+
+def estimator_for(modulation: str, method: str, frame: Frame, /, **options: Any) -> Estimator:
+    """`estimator` for data of a known modulation, which only a method that detects it is told."""
+    takes_it = "modulation" in checks.options_of(method_class(method))
+    return estimator(method, frame, **{"modulation": modulation} | options if takes_it else options)

@@ -23,14 +23,10 @@ def cross_ambiguity(waveform: Waveform, sent: Complex, received: Complex, bounds
     # Every whole delay is a shift of one in the middle, and so is every half.
     middle = bounds[1, 1] // 2
     bank = waveform.pulse.filters(waveform, np.array([middle, middle + 0.5]))
-    lags, halves = (
-        (delays // 1 - middle).astype(int) % len(frequencies),
-        (2 * delays % 2).astype(int),
-    )
-    parts = []
-    for some in np.array_split(
-        dopplers, min(len(dopplers) * sent.size // _AT_ONCE + 1, len(dopplers))
-    ):
+    lags = (delays // 1 - middle).astype(int) % len(frequencies)
+    halves = (2 * delays % 2).astype(int)
+    parts, batches = [], min(len(dopplers) * sent.size // _AT_ONCE + 1, len(dopplers))
+    for some in np.array_split(dopplers, batches):
         turned = received * waveform.doppler_gains(some, waveform.times).conj()
         spectra = bank.cross_spectra(sent, turned)[:, None] * bank.spectra.conj()
         parts.append(np.fft.ifft(spectra)[:, halves, lags])

@@ -1,11 +1,9 @@
 """Receive antennas: each one's gain for a path, and the angle that a path's gains tell."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from gridevo import checks, limits
 from gridevo.arrays import Complex, Real
 from gridevo.model.paths import Paths
 
@@ -18,14 +16,6 @@ class AntennaArray:
 
     count: int
     spacing: float | None
-
-    @classmethod
-    def checked(cls, antennas: Any, spacing: Any) -> "AntennaArray":
-        """From `Frame`'s arguments."""
-        return cls(
-            checks.whole("antennas", antennas, 1, limits.MAX_ANTENNAS),
-            None if spacing is None else checks.positive("antenna_spacing", spacing),
-        )
 
     @property
     def tells_angles(self) -> bool:
@@ -89,10 +79,8 @@ class AntennaArray:
         >>> line.best_angles(2j * line.steering(np.array([20.0, -55.0])))[0].round(6).tolist()
         [20.0, -55.0]
         """
-        places, reach = (
-            np.arange(self.count) - (self.count - 1) / 2,
-            2 * np.pi * (self.spacing or 0),
-        )
+        places = np.arange(self.count) - (self.count - 1) / 2
+        reach = 2 * np.pi * (self.spacing or 0)
         rows = gains / np.maximum(np.abs(gains).max(axis=1, keepdims=True), np.finfo(float).tiny)
         scan = min(reach, np.pi) * np.linspace(-1, 1, _SCAN * self.count + 1)
         steps = scan[np.abs(rows @ np.exp(-1j * np.outer(places, scan))).argmax(axis=1)]

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from gridevo import checks, limits
 from gridevo.arrays import Complex, Real
 from gridevo.model import nr, pilot_response
-from gridevo.model.antennas import AntennaArray
 from gridevo.model.geometry import Geometry
 from gridevo.model.parts import (
     bins_of,
@@ -119,7 +118,9 @@ class Frame(Geometry):
         ignored: ArrayLike | None = None,
         streams: int = 1,
     ) -> None:
-        array = AntennaArray.checked(antennas, antenna_spacing)
+        antennas = checks.whole("antennas", antennas, 1, limits.MAX_ANTENNAS)
+        if antenna_spacing is not None:
+            antenna_spacing = checks.positive("antenna_spacing", antenna_spacing)
         streams = checks.whole("streams", streams, 1, limits.MAX_STREAMS)
         n, m = shape = ranges.checked_shape(doppler_bins, delay_bins)
         waveform = checks.choice("waveform", waveform, WAVEFORMS)
@@ -182,8 +183,8 @@ class Frame(Geometry):
             chirp_rates=rates,
             window_advance=signals.checked_advance(waveform, min(prefixes), window_advance),
             slot_duration=step,
-            antennas=array.count,
-            antenna_spacing=array.spacing,
+            antennas=antennas,
+            antenna_spacing=antenna_spacing,
             fft_size=size,
             subcarriers=numbers,
             symbol_times=times,

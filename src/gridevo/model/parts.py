@@ -111,14 +111,12 @@ def lost_data_warnings(frame: Geometry) -> tuple[str, ...]:
     at_stake = scheme_of(frame).axis != -1 and frame.data_mask[:, first:].any()
     if not (waveform_of(frame).drops_tails and at_stake):
         return ()
-    return (
-        Notice(
-            LostDataWarning,
-            f"under 'zp', data in the last {frame.delay_bins - first} delay bins is partly or "
-            "wholly lost, so the BER has a floor; leave them empty with "
-            f"data_mask=np.arange({frame.delay_bins}) < {first}",
-        ),
+    text = (
+        f"under 'zp', data in the last {frame.delay_bins - first} delay bins is partly or wholly "
+        "lost, so the BER has a floor; leave them empty with "
+        f"data_mask=np.arange({frame.delay_bins}) < {first}"
     )
+    return (Notice(LostDataWarning, text),)
 
 
 class _Settings(NamedTuple):

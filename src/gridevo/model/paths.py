@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridevo import checks
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Integer, Real
 from gridevo.printing import Table, Tabular
 
 _PATHS_SHOWN = 20
@@ -74,9 +74,7 @@ class Paths(Tabular):
 
     def strongest_first(self) -> "Paths":
         """The same paths, by falling magnitude of gain."""
-        order = np.argsort(-magnitudes(self), kind="stable")
-        angles = None if self.angles is None else self.angles[order]
-        return Paths(self.gains[order], self.dopplers[order], self.delays[order], angles)
+        return chosen(self, np.argsort(-magnitudes(self), kind="stable"))
 
     def advanced(self, frame: Units, seconds: float) -> "Paths":
         """The channel of a frame that starts so many `seconds` later, or earlier if negative.
@@ -165,6 +163,12 @@ def computed(gains: Complex, dopplers: Real, delays: Real) -> Paths:
     return paths
 
 
+def chosen(paths: Paths, some: Integer | slice) -> Paths:
+    """Some of the paths."""
+    angles = None if paths.angles is None else paths.angles[some]
+    return Paths(paths.gains[some], paths.dopplers[some], paths.delays[some], angles)
+
+
 def joined(*parts: Paths) -> Paths:
     """The sum of several channels. It has angles if they all have."""
     parts = tuple(filter(len, parts)) or parts[:1]
@@ -204,15 +208,10 @@ def _gains(value: ArrayLike, paths: int) -> Complex:
     return array.ravel()
 
 
-def _vector(name: str, value: ArrayLike) -> Complex:
+def _real_vector(name: str, value: ArrayLike, unit: str = "bins") -> Real:
     array = checks.finite_array(name, value)
     if array.ndim > 1 and array.size != max(array.shape):
         raise ValueError(f"{name} must be a vector, one value a path; got shape {array.shape}")
-    return array.ravel()
-
-
-def _real_vector(name: str, value: ArrayLike, unit: str = "bins") -> Real:
-    vector = _vector(name, value)
-    if np.count_nonzero(vector.imag):
+    if np.count_nonzero(array.imag):
         raise ValueError(f"{name} must be real, in {unit}; got complex values")
-    return vector.real.copy()
+    return array.real.flatten()

@@ -29,11 +29,8 @@ def responses(frame: Geometry, paths: Paths, slopes: bool) -> list[Complex]:
 
 
 def _of_unit_gains(frame: Geometry, paths: Paths, slopes: bool) -> Sequence[Complex]:
-    positions, scheme, waveform = (
-        (paths.dopplers, paths.delays),
-        scheme_of(frame),
-        waveform_of(frame),
-    )
+    positions = paths.dopplers, paths.delays
+    scheme, waveform = scheme_of(frame), waveform_of(frame)
     if frame.pilots is None and waveform.separable:
         response = window_of(frame).response
         cells = response.slopes(*positions) if slopes else [response.atoms(*positions)]

@@ -46,9 +46,7 @@ def laid_out(room: Room, table: Mapping[str, Any], own: Layout | None) -> tuple[
     layouts = {each.name: each for each in (own, *_COMMON) if each}
     name = checks.choice("pilot layout", table.get("layout"), layouts)
     checks.keys(f"{name} layout key", table, ("layout", "power_db", *layouts[name].keys))
-    power_db = checks.number("the pilots' power_db", table.get("power_db", 0), -300)
-    if power_db > 300:
-        raise ValueError(f"the pilots' power_db must be at most 300; got {power_db:g}")
+    power_db = checks.within("the pilots' power_db", table.get("power_db", 0), -300, 300)
     grid, free = layouts[name].lay(room, table)
     if grid.ndim == 2:
         shifts = room.shape[1] // room.streams * np.arange(room.streams)

@@ -16,8 +16,6 @@ class Response:
     """a(k, l)[a, b] = exp(-j cross k l) doppler_a(k) delay_b(l) exp(j twist[b] k).
 
     Where no outer product is exact, `doppler` holds the rows of each of `groups` columns in turn.
-    If it `shifts`, a delay that is a bin later moves its response by a column. Then `delay` serves
-    only delays in (0, 1], over as many more columns as the range has bins.
     """
 
     doppler: Factor
@@ -25,7 +23,6 @@ class Response:
     twist: Real
     cross: float
     groups: int = 1
-    shifts: bool = False
 
     @classmethod
     def of_pilot(
@@ -83,7 +80,7 @@ class Response:
         dopplers, row_of = np.unique(dopplers, return_inverse=True)
         delays, column_of = np.unique(delays, return_inverse=True)
         lattice = np.zeros((*gains.shape[:-1], len(dopplers), len(delays)), complex)
-        np.add.at(lattice, (..., row_of, column_of), turned)
+        np.add.at(lattice.T, (column_of, row_of), turned.T)
         twists = np.exp(1j * np.outer(dopplers, self.twist))
         weighted = lattice @ self.delay.values(delays) * twists
         rows = self.doppler.values(dopplers)
@@ -104,17 +101,10 @@ class Response:
         )
 
     def _outer(self, dopplers: Real, delays: Real, rows: Values, columns: Values) -> Complex:
-        by_rows, by_columns = self._factors(dopplers, delays, rows, columns)
-        return by_rows * by_columns[:, None, :]
-
-    def _factors(
-        self, dopplers: Real, delays: Real, rows: Values, columns: Values
-    ) -> tuple[Complex, Complex]:
-        """[paths, rows, groups] and [paths, columns]."""
         phase = np.exp(1j * dopplers[:, None] * (self.twist - self.cross * delays[:, None]))
         by_rows = rows(dopplers)
         shape = len(dopplers), self.groups, by_rows.shape[1] // self.groups
-        return by_rows.reshape(shape).swapaxes(1, 2), phase * columns(delays)
+        return by_rows.reshape(shape).swapaxes(1, 2) * (phase * columns(delays))[:, None, :]
 
 
 def doppler_factor(waveform: Waveform, offsets: Integer, columns: Real | Integer) -> Factor:

@@ -1,4 +1,4 @@
-"""The step between time slots and a stream of samples, and OTFS's from a grid to its slots."""
+"""The step between time slots and a stream of samples."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,16 +10,6 @@ from gridevo.arrays import Complex, Integer, Real
 
 _MANY = 2**13  # phasors, from which it pays to look for even steps
 _FINE = 64
-
-
-def to_slots(grid: Complex) -> Complex:
-    """S[n, m] = N^(-1/2) sum_a X[a, m] exp(j 2 pi n a / N), over the last two axes."""
-    return np.fft.ifft(grid, axis=-2, norm="ortho")
-
-
-def to_grid(slots: Complex) -> Complex:
-    """The inverse of `to_slots`."""
-    return np.fft.fft(slots, axis=-2, norm="ortho")
 
 
 def phasors(rows: Real | Integer, columns: Real | Integer, period: float) -> Complex:

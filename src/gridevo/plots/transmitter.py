@@ -85,11 +85,8 @@ def plot_spectrum(
 def _labelled(frames: Frame | Mapping[str, Frame]) -> dict[str, Frame]:
     if isinstance(frames, Frame):
         return {frames.scheme: frames}
-    if not (
-        frames
-        and isinstance(frames, Mapping)
-        and all(isinstance(x, Frame) for x in frames.values())
-    ):
+    given = list(frames.values()) if isinstance(frames, Mapping) else []
+    if not given or not all(isinstance(each, Frame) for each in given):
         raise ValueError('frames must be a Frame, or several by label, as in {"OTFS": frame}')
     return {str(label): frame for label, frame in frames.items()}
 

@@ -15,7 +15,7 @@ def command(
     method: Annotated[
         str, typer.Option(metavar="NAME", help=f"Shown beside ge: {options.METHOD_HELP}")
     ] = "refined",
-    snr_db: options.Snr = 20,
+    snr_db: Annotated[float, options.SNR_FLAG] = 20,
     seed: options.Seed = 3,
     out: Annotated[
         Path, typer.Option("--out", "--plot", metavar="FILE", help="The picture.")

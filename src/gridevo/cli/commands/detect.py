@@ -74,6 +74,7 @@ def command(
     from gridevo.cli.results.interference import note_interference
     from gridevo.detectors.detection import detect
     from gridevo.detectors.registry import detector_name
+    from gridevo.estimators.registry import estimator_for
     from gridevo.files.access import check_outputs, check_suffix
     from gridevo.files.grids.loading import load_grids
     from gridevo.files.grids.source import Source
@@ -88,10 +89,8 @@ def command(
     if elapsed is not None and not paths:
         raise ValueError("--elapsed is for paths of an earlier frame; give --paths too")
     source, settings = Source(file[0], more=tuple(file[1:]), **source_flags), frame_flags.settings()
-    if given := GivenPaths.read(paths) if paths else None:
-        loaded = load_grids(source, settings, given.sizes | given.settings)
-    else:
-        loaded = load_grids(source, settings)
+    given = GivenPaths.read(paths) if paths else None
+    loaded = load_grids(source, settings, given.sizes | given.settings if given else None)
     frame, points = loaded.frame, constellation(modulation or loaded.modulation or "qpsk")
     frame_flags.warn_of_idle(frame)
     inputs = [*loaded.files, *frame_flags.files(), paths, *options.files_named(bits, sent)]
@@ -108,7 +107,8 @@ def command(
         channels, warnings = given.for_frames(loaded, elapsed), given.warnings(loaded)
         show_warnings(warnings)
     else:
-        estimator = _estimator(method, frame, options.assignments(option), points.name)
+        chosen = options.assignments(option)
+        estimator = estimator_for(points.name, method or "data-aided", frame, **chosen)
         results = estimates(loaded, estimator, noise_var, workers)
         channels, warnings = [each.paths for each in results], [each.warnings for each in results]
     choices: dict[str, Any] = {"modulation": points.name, "method": detector, "workers": workers}
@@ -131,12 +131,3 @@ def command(
         decisions.save(out)
     sys.stdout.writelines(decisions.json() if json else [decisions.text()])
     print()
-
-
-def _estimator(method: str | None, frame: Any, chosen: dict[str, Any], modulation: str) -> Any:
-    from gridevo import checks
-    from gridevo.estimators.registry import ALL_METHODS, estimator
-
-    if (method := checks.choice("method", method or "data-aided", ALL_METHODS)) == "data-aided":
-        chosen = {"modulation": modulation} | chosen
-    return estimator(method, frame, **chosen)

@@ -57,7 +57,7 @@ def command(
     from gridevo.cli.results.formatting import save_estimates
     from gridevo.cli.results.interference import note_interference
     from gridevo.estimators.base import ANY_PILOTS, NEEDS_SINGLE_PILOT
-    from gridevo.estimators.registry import ALL_METHODS, estimator, method_class
+    from gridevo.estimators.registry import ALL_METHODS, estimator_for, method_class
     from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
     from gridevo.files.grids.loading import load_grids
     from gridevo.files.grids.sent import Sent
@@ -82,9 +82,7 @@ def command(
     frame_flags.warn_of_idle(frame)
     check_outputs([out, plot], [*loaded.files, *frame_flags.files(), *options.files_named(sent)])
     grids = known.grids(loaded) if known else None
-    if loaded.modulation and method == "data-aided":
-        chosen = {"modulation": loaded.modulation} | chosen
-    prepared = estimator(method, frame, **chosen)
+    prepared = estimator_for(loaded.modulation or "qpsk", method, frame, **chosen)
     results = estimates(loaded, prepared, noise_var, workers, grids)
     note_interference([each.interference for each in results])
     if out:

@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from gridevo.cli import options
-from gridevo.cli.link import options as link_options
 from gridevo.notices import note
 
 
@@ -26,12 +25,12 @@ def command(
     out: Annotated[
         Path, typer.Option(metavar="PAYLOAD", help="Where the bytes go; - for standard output.")
     ],
-    sample_rate: link_options.SampleRate = None,
+    sample_rate: options.RadioSampleRate = None,
     modulation: Annotated[
         str | None,
         typer.Option(metavar="NAME", help=f"As sent: {options.MODULATION_HELP} Default: qpsk."),
     ] = None,
-    code: link_options.Code = None,
+    code: options.Code = None,
     method: Annotated[
         str | None,
         typer.Option(

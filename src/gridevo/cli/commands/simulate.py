@@ -25,12 +25,7 @@ def command(
         typer.Option(metavar="FILE", help=".npz or .mat; or .h5, for any number of frames."),
     ] = Path("frames.npz"),
     frames: Annotated[int, typer.Option(metavar="N", help="How many.")] = 1,
-    snr_db: Annotated[
-        str,
-        typer.Option(
-            "--snr-db", "--snr", metavar="DB", help="Data symbol power over the noise in one cell."
-        ),
-    ] = "20",
+    snr_db: Annotated[str, options.SNR_FLAG] = "20",
     seed: options.Seed = 0,
     channel: Annotated[
         str,

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from gridevo.cli import options
-from gridevo.cli.link import options as link_options
 
 
 @options.with_frame_flags
@@ -24,9 +23,9 @@ def command(
             "for standard output.",
         ),
     ],
-    sample_rate: link_options.SampleRate = None,
+    sample_rate: options.RadioSampleRate = None,
     modulation: Annotated[str, typer.Option(metavar="NAME", help=options.MODULATION_HELP)] = "qpsk",
-    code: link_options.Code = None,
+    code: options.Code = None,
     sample_format: Annotated[
         str | None,
         typer.Option(

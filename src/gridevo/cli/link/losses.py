@@ -1,6 +1,5 @@
 """How `gridevo receive` ends when frames are lost. A `status` is that of a signal, or 0."""
 
-from itertools import groupby
 from pathlib import Path
 from typing import NoReturn
 
@@ -9,6 +8,7 @@ import typer
 from gridevo.cli.output import tell
 from gridevo.files.access import STANDARD
 from gridevo.notices import LostDataWarning, warn
+from gridevo.printing import runs
 from gridevo.radio.assembly import Assembly
 from gridevo.radio.link import Link
 
@@ -37,7 +37,7 @@ def report_losses(assembly: Assembly, out: Path, status: int) -> None:
             f"{assembly.foreign} frame(s) belong to another payload, and were left out",
         )
     losses = [
-        f"{kind} frame(s): {_ranges(numbers)}"
+        f"{kind} frame(s): {runs(numbers, shortest=6)}"
         for kind, numbers in zip(("damaged", "missing"), assembly.lost(), strict=True)
         if numbers
     ]
@@ -61,18 +61,3 @@ def report_losses(assembly: Assembly, out: Path, status: int) -> None:
 def _end(message: str, status: int) -> NoReturn:
     tell("error", f"interrupted; {message}" if status else message)
     raise typer.Exit(status or 1)
-
-
-def _ranges(numbers: list[int]) -> str:
-    """Each number, with long runs shortened.
-
-    >>> _ranges([3, 4, 9, *range(20, 40)])
-    '3, 4, 9, 20 to 39'
-    """
-    runs = (
-        [n for _, n in run]
-        for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
-    )
-    return ", ".join(
-        f"{run[0]} to {run[-1]}" if len(run) > 5 else ", ".join(map(str, run)) for run in runs
-    )

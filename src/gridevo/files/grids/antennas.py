@@ -58,8 +58,7 @@ def load_recording(source: Source, settings: Mapping[str, Any]) -> Recording:
     recording = as_recording(content)
     if isinstance(content, Variable):
         warn_if_real(content)
-    for remark in recording.remarks:
-        note(remark)
+    note(*recording.remarks)
     if recording.gaps:
         lost, first = sum(recording.gaps.values()), min(recording.gaps)
         warn(LostDataWarning, f"core:global_index shows {lost} samples lost, the first at {first}")

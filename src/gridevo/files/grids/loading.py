@@ -142,8 +142,7 @@ def _from_arrays(
         return from_samples(source, list(map(as_recording, antennas)), lead, frames, known)
     if reading is None:
         raise misfit(variable, frames)
-    for remark in variable.remarks:
-        note(remark)
+    note(*variable.remarks)
     arrays = (each.read() for each in antennas)
     loaded = Loaded.of(reading, arrays, source.paths(), source.count, lead)
     return loaded.with_pilots(frames, source.count)

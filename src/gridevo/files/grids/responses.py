@@ -43,8 +43,7 @@ def from_response(source: Source, antennas: list[Variable], given: Mapping[str, 
     """
     source.refuse(("start", "preamble", "shift", "sample_rate"), "a response has no time samples")
     variable, name = antennas[0], f"{source.path}: {antennas[0].name}"
-    for remark in variable.remarks:
-        note(remark)
+    note(*variable.remarks)
     warn_if_real(variable)
     values = _stacked(source, antennas, given)
     times, m = values.shape[-2:]

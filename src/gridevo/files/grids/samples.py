@@ -44,8 +44,7 @@ def from_samples(
     if recording.first and source.start is None and not source.preamble:
         source = replace(source, start=recording.first)
     start = checks.whole("--start", source.start or 0)
-    for remark in recording.remarks:
-        note(remark)
+    note(*recording.remarks)
     frames = Frames(with_carrier(source, dict(frames.settings), recording, start))
     frame = frames.usual()
     rate = rate_of(source, recording, frame.sample_rate)

@@ -64,8 +64,7 @@ class Sent:
         antennas = loaded.grids[0].reshape(-1, *frame.shape)
         received = max(antennas, key=lambda grid: np.abs(grid).sum())
         reading = max(readings, key=lambda x: correlation(frame, received, self._grids(x, 1)[0]))
-        for remark in variable.remarks:
-            note(remark)
+        note(*variable.remarks)
         if not reading.is_plain or reading.layout != loaded.layout:
             note(f"the sent {variable} is read as {reading}")
         grids = self._grids(reading, count)
