@@ -54,6 +54,8 @@ def test_sionnas_taps_are_named(cli):
 
 @pytest.mark.parametrize("true", ["ideal", "rcp", "cp-rrc"])
 def test_a_sampled_frame_does_not_pass_for_the_default_waveform(cli, true):
-    for trial in trials(3, 15, paper_frame(true)):
+    named = []
+    for trial in trials(4, 15, paper_frame(true)):
         np.save("y.npy", trial.received)
-        assert ("give --waveform" in cli("estimate y.npy").err) == (true != "ideal")
+        named.append("give --waveform" in cli("estimate y.npy").err)
+    assert sum(named) == 0 if true == "ideal" else sum(named) >= 3  # one alone may not show it

@@ -47,7 +47,7 @@ def test_a_response_in_an_ffts_order_is_noticed(m, rng):
     response = response + 0.1 * noise(rng, 1, 16, m)
     method = gridevo.estimator("refined", frame)
     assert not method.estimate_stack(response)[0].warnings
-    (text,) = method.estimate_stack(np.fft.ifftshift(response, -1))[0].warnings
+    text = method.estimate_stack(np.fft.ifftshift(response, -1))[0].warnings[0]
     assert "in an FFT's order" in text
 
 

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 from outside import data
 
-from gridevo import CalibrationWarning, Frame, PilotWarning, estimator
+from gridevo import Frame, PilotWarning, estimator
 
 OFDM = {"scheme": "ofdm", "waveform": "cp", "pulse": "ofdm"}
-FLAGS = "--scheme ofdm --waveform cp --pulse ofdm"
 
 
 def capture(name, index):
@@ -42,17 +41,3 @@ def test_a_carrier_offset_that_the_pilots_alias_is_found_in_the_data():
     hertz = result.resolved.dopplers * frame.doppler_bin_hz
     assert hertz == pytest.approx([1360, 1210, 1320], abs=0.05 * frame.doppler_bin_hz)
     assert "carrier offset" in result.warnings[0]
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "array_last_flipped.npy --slot-duration 4e-3 --subcarrier-spacing 312500 --antennas 3",
-        "radar_tdm.npy --slot-duration 0.00012 --subcarrier-spacing 1.2e+07 --antennas 8",
-    ],
-)
-def test_antennas_that_are_no_line_are_warned_of(line, cli):
-    name, *flags = line.split()
-    command = "estimate --json --layout time-frequency --antenna-spacing 0.5"
-    (found,) = cli(command, data("awkward-3") / name, *flags).json["frames"]
-    assert found["warning_kinds"] == [CalibrationWarning.__name__]

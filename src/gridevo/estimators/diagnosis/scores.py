@@ -59,7 +59,10 @@ class Scores:
 
     def of(self, frame: Frame, count: int | None = None) -> float:
         """The log evidence of the first `count` grids."""
-        return sum(self._score(frame, index) for index in range(len(self.grids))[:count])
+        try:
+            return sum(self._score(frame, index) for index in range(len(self.grids))[:count])
+        except np.linalg.LinAlgError:  # a link under which no fit can be made is no rival
+            return -math.inf
 
     def fit(self, frame: Frame, index: int) -> Estimate:
         """Neither the taps nor the window move the paths much, so one fit serves them all."""
