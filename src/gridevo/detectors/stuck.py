@@ -31,7 +31,7 @@ def doubt_lines(task: Task, beliefs: Beliefs, found: Interference) -> None:
     if len(found.tone_powers):
         # A tone can pass for a step of the constellation in a whole row, but for its outer points.
         step = np.abs(points[1:] - points[0]).min()
-        factors = np.maximum(factors, np.where(rows < _MOST, rows, precisions.real * step**2 / 2))
+        factors = np.maximum(factors, np.where(rows < _MOST, rows, precisions.real * step**2 / 3.5))
     precisions /= factors
 
 
