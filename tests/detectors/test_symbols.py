@@ -4,9 +4,7 @@ from reference import noise
 
 from gridevo import Frame, constellation
 from gridevo.detectors.beliefs import Task
-from gridevo.detectors.result import detections
-from gridevo.detectors.symbols import denoise
-from gridevo.kernels.planes import as_planes
+from gridevo.detectors.result import detection
 
 
 @pytest.mark.parametrize("name", ["bpsk", "qpsk", "16qam", "64qam"])
@@ -21,21 +19,16 @@ def test_means_and_llrs_are_sums_over_all_points(name, prior_size, variance, rng
     seen = -(np.abs(values[..., None] - qam.points) ** 2 / variances[..., None])[mask]
     by_bit = -np.logaddexp(0, beliefs[:, None] * (2 * ones - 1))  # [cells, points, bits]
 
-    task = Task(frame, qam, values[None], [], 0, beliefs.reshape(1, -1) if prior_size else None)
-    state, priors = task.no_beliefs(), task.priors()
-    state.values[0], state.precisions[0] = as_planes(values.T), as_planes((1 + 1j) / variances.T)
-    means, variances = state.means[0], state.variances[0]
-    denoise(
-        task.setting.alphabet, state.values[0], state.precisions[0], priors[0], means, variances
-    )
-    (found,) = detections(task.setting, state, priors)
+    task = Task(frame, qam, values[None], None, 0, beliefs.ravel() if prior_size else None)
+    state = task.beliefs_at(values[None, mask], 1 / variances[None, mask], 0)
+    found = detection(task, state)
 
     logs = seen + by_bit.sum(axis=2)
     weights = np.exp(logs - np.logaddexp.reduce(logs, axis=1, keepdims=True))
     assert np.allclose(found.soft[mask], weights @ qam.points, atol=1e-3)
     assert not found.soft[~mask].any()
     expected = weights @ abs(qam.points) ** 2 - abs(weights @ qam.points) ** 2
-    assert np.allclose((variances.real + variances.imag).T[:11][mask], expected, atol=1e-3)
+    assert np.allclose(state.variances[0, mask], expected, atol=1e-3)
     for bit, llrs in enumerate(found.llrs.reshape(beliefs.shape).T):
         others = seen + np.delete(by_bit, bit, axis=2).sum(axis=2)
         zero, one = (np.logaddexp.reduce(others[:, ones[:, bit] == v], axis=1) for v in (0, 1))

@@ -10,9 +10,8 @@ from pathlib import Path
 
 AGAIN = [
     "kernels/test_linalg.py",
-    "kernels/test_planes.py",
     "coding/test_layered.py",
-    "detectors/test_detection.py::test_every_link_decodes_on_a_frame_of_prime_sizes",
+    "detectors/test_symbols.py",
 ]
 
 

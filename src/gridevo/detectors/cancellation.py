@@ -9,10 +9,9 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.detectors import ep
 from gridevo.detectors.beliefs import Task
-from gridevo.detectors.linear.channel import resampled
+from gridevo.detectors.linear.channel import ICI, resampled
 from gridevo.detectors.moments import moments_of
-from gridevo.detectors.result import Detection, detections
-from gridevo.detectors.spread.sounding import ICI
+from gridevo.detectors.result import Detection, detection
 from gridevo.detectors.stuck import doubt_lines
 from gridevo.interference.cancellation import Explanation, Receiver, cancelled
 from gridevo.interference.colour import filtered
@@ -31,16 +30,14 @@ _WILD = 1.5  # against symbols of unit power
 _NOTCH_BINS, _NOTCH_GAIN = 1.5, 0.18  # to each side of a tone; its error falls by 15 dB
 
 
-def detect(task: Task) -> list[Detection]:
-    """Frames in which interference shows are detected again."""
-    found, stream = ep.detect(task), stream_of(task.frame)
-    if stream:
-        found = [_despite_interference(stream, task, *each) for each in enumerate(found)]
-    return found
+def detect(task: Task) -> Detection:
+    """A frame in which interference shows is detected again."""
+    plain, stream = ep.detect(task), stream_of(task.frame)
+    return _despite_interference(stream, task, plain) if stream else plain
 
 
-def _despite_interference(stream: Stream, task: Task, index: int, plain: Detection) -> Detection:
-    frame, grids, paths = task.frame, task.received[index], task.paths[index]
+def _despite_interference(stream: Stream, task: Task, plain: Detection) -> Detection:
+    frame, grids, paths = task.frame, task.received, task.paths
     heard = np.vdot(grids, grids).real / grids.size
     if plain.noise_var <= max(_AS_GIVEN * (task.noise_var or 0), _HARMLESS * heard):
         return plain
@@ -53,13 +50,10 @@ def _despite_interference(stream: Stream, task: Task, index: int, plain: Detecti
         beliefs.append((first.mean, first.variances))
     if not suspect(stream, grids, paths, beliefs):
         return plain
-    llrs = None if task.llrs is None else task.llrs[index : index + 1]
-    task = replace(task, received=grids[None], paths=[paths], llrs=llrs)
     best = cancelled(stream, grids, first, Receiver(detect=partial(detected, stream, task)))
     if not (best and best.found):
         return plain
-    (again,) = detections(task.setting, best.result, task.priors())
-    return replace(again, interference=best.found.interference)
+    return replace(detection(task, best.result), interference=best.found.interference)
 
 
 def detected(stream: Stream, task: Task, last: Explanation) -> Explanation:
@@ -67,15 +61,15 @@ def detected(stream: Stream, task: Task, last: Explanation) -> Explanation:
 
     It starts afresh, since decisions that were made under interference would confirm themselves.
     """
-    beliefs, gains, found = task.no_beliefs(), None, last.found
+    gains, found = None, last.found
     if found:
         whitened = _by_subcarrier if stream.on_subcarriers else _by_frequency
         gains, grids = whitened(stream, last, found)
-        task = replace(task, received=grids[None])
-    ep.infer(task, task.setting, task.priors(), beliefs, gains=gains)
+        task = replace(task, received=grids)
+    beliefs = ep.infer(task, gains=gains)
     moments = moments_of(task, beliefs)
     if found and stream.on_subcarriers:
-        beliefs.precisions[:, :, : stream.shape[0]] /= _shortfall(stream, found).T ** 2
+        beliefs.precisions /= _shortfall(stream, found) ** 2
     elif found:
         doubt_lines(task, beliefs, found.interference)
     soft = moments.posterior_mean

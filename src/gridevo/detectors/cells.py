@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.beliefs import Limits
+from gridevo.detectors.iteration import Estimates, Limits, iterate
 from gridevo.detectors.linear.cells import CellEqualiser
-from gridevo.detectors.propagation.iteration import Estimates, iterate
 from gridevo.detectors.symbols import Denoiser
 from gridevo.model.modulation import Constellation
 
@@ -32,7 +31,7 @@ def cell_posteriors(
     scales, shape = 1 / np.sqrt(noise_vars), response.shape[1:]
     whitened = ((each * scales).astype(np.complex64) for each in (response, received))
     equaliser = CellEqualiser(next(whitened), next(whitened), np.zeros(shape[1], int), 1)
-    denoiser = Denoiser(constellation, shape)
+    denoiser = Denoiser(constellation)
     zeros = np.zeros(shape, np.complex64)
     state = Estimates(zeros, zeros.real, zeros, zeros.real + 1, np.ones(1), np.zeros(1))
     iterate(equaliser, denoiser, state, Limits(1.0, False, _ITERATIONS if shape[0] > 1 else 1))

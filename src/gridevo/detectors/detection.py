@@ -21,7 +21,7 @@ from gridevo.notices import AmbiguityWarning, issue, warn
 
 __all__ = ["DETECTORS", "Detection", "detect"]
 
-_CELLS_AT_ONCE = 2**15  # of a stack, so that a thread seldom needs the interpreter
+_LARGE = 2**13  # received cells; a smaller frame spends its time in the interpreter, on one thread
 
 
 def detect(
@@ -50,7 +50,7 @@ def detect(
             LLRs, or its name as "module:function".
         prior_llrs: a decoder's ln P(0) / P(1) for each bit, as [bits] or [frames, bits]; infinite
             for a known bit. The result's `llrs` are then extrinsic, and its `bits` take in both.
-        workers: threads for a stack; all cores unless given.
+        workers: threads for a stack. Unless given, large frames get all cores and small ones one.
 
     >>> import gridevo
     >>> frame, paths = gridevo.Frame(), gridevo.Paths([1, 0.6j], [-1.4, 2.5], [0.3, 2.2])
@@ -75,19 +75,16 @@ def detect(
             "errors at any SNR; receive on at least as many antennas as there are streams",
         )
 
-    def detect_some(some: slice) -> list[Detection]:
-        priors = None if llrs is None else llrs[some]
-        return run(Task(frame, points, stack[some], channels[some], noise, priors, limit))
+    def detect_one(i: int) -> Detection:
+        priors = None if llrs is None else llrs[i]
+        return run(Task(frame, points, stack[i], channels[i], noise, priors, limit))
 
     if not frames:
-        (one,) = detect_some(slice(1))
-        issue(one.warnings)
+        issue((one := detect_one(0)).warnings)
         return one
     # A user's function may not be safe on threads.
-    threads = threads or (usable_cores() if str(method).lower() in DETECTORS else 1)
-    size = max(min(_CELLS_AT_ONCE // frame.data_mask.size, math.ceil(len(stack) / threads)), 1)
-    parts = [slice(first, first + size) for first in range(0, len(stack), size)]
-    found = [each for part in on_threads(detect_some, parts, threads) for each in part]
+    shared = str(method).lower() in DETECTORS and frame.antennas * frame.data_mask.size >= _LARGE
+    found = on_threads(detect_one, range(len(stack)), threads or (usable_cores() if shared else 1))
     issue({text for each in found for text in each.warnings})
     return found
 

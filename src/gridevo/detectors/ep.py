@@ -1,105 +1,179 @@
 """`ep`: expectation propagation between a linear equaliser and the constellation.
 
-`propagation/` serves any frame. `spread/` is far quicker on the commonest kind.
+This chooses the equaliser for a frame, and `iteration` is the loop.
 """
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.beliefs import LEAST_NOISE, MODEL_ERROR, Beliefs, Limits, Setting, Task
-from gridevo.detectors.propagation.equalised import infer_equalised
-from gridevo.detectors.result import Detection, detections
-from gridevo.detectors.spread.iteration import propagate_spread
-from gridevo.detectors.spread.sounding import pieces_of
-from gridevo.detectors.symbols import denoise
-from gridevo.kernels.planes import as_planes
-from gridevo.model.compiled.channel import channel_of
-from gridevo.model.frame import Frame
-from gridevo.model.parts import scheme_of, waveform_of
-from gridevo.model.paths import computed
+from gridevo.detectors.beliefs import LEAST_NOISE, Beliefs, Task
+from gridevo.detectors.iteration import CERTAIN, Estimates, Limits, iterate
+from gridevo.detectors.linear.base import Equaliser
+from gridevo.detectors.linear.cells import CellEqualiser
+from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids, energy, resampled
+from gridevo.detectors.linear.subcarriers import BandEqualiser
+from gridevo.detectors.linear.tones import IdealEqualiser, ToneEqualiser
+from gridevo.detectors.reliability import tails_of
+from gridevo.detectors.result import Detection, detection
+from gridevo.detectors.symbols import Denoiser
+from gridevo.model.parts import bins_of, scheme_of, waveform_of
+from gridevo.model.paths import scaled
+from gridevo.model.streams import pilots_of
 
 _FIRST_NOISE = 0.01  # starting lower makes the first solve slow and overconfident
+_LOW_NOISE = 1e-5  # for which OFDM's channel is exact enough, if the noise is unknown
+_MODEL_ERROR = 0.003  # of the noise: what the form in which the channel is held may leave out
+
+# Interference between carriers (ICI), as a share of the noise that includes it.
+_NEGLIGIBLE_ICI = 0.04
+_WEAK_ICI = 0.25  # above which a faded cell is better received in its neighbours
+_LEFT_ICI = 0.05  # times the share of the symbols that were wrong when it was cancelled
 
 
-def detect(task: Task) -> list[Detection]:
-    beliefs, priors = task.no_beliefs(), task.priors()
-    infer(task, task.setting, priors, beliefs)
-    return detections(task.setting, beliefs, priors)
+def detect(task: Task) -> Detection:
+    return detection(task, infer(task))
 
 
 def infer(
-    task: Task,
-    setting: Setting,
-    priors: Complex,
-    beliefs: Beliefs,
-    learn: bool = True,
-    gains: Real | None = None,
-    ici: bool = True,
-) -> None:
-    """Improve `beliefs`, under the alphabet of `setting`.
+    task: Task, previous: Beliefs | None = None, gains: Real | None = None, ici: bool = True
+) -> Beliefs:
+    """Detect a frame, from any `previous` beliefs about it.
 
-    The task's noise is a floor. If it is to `learn`, what the paths fail to explain above that,
-    such as the error of an estimate, is added. The grids may have passed a filter, whose real
-    `gains` lie evenly over the band from 0 Hz; under OFDM, one for each bin of a slot's DFT.
-    Without `ici`, interference between OFDM's carriers is only learnt as noise.
+    The task's noise is a floor. What the paths fail to explain above that, such as the error of an
+    estimate, is added. The grids may have passed a filter, whose real `gains` lie evenly over the
+    band from 0 Hz; under OFDM, one for each bin of a slot's DFT. Without `ici`, interference
+    between OFDM's carriers is only learnt as noise.
     """
+    frame, size = task.frame, task.size
+    if not size:
+        return task.no_beliefs(task.noise_var or 0)
+    # The work is done for gains of unit norm.
+    floor = max((task.noise_var or 0) / size / size, LEAST_NOISE)
+    received = (task.received / size).astype(np.complex64)
+    unit = replace(task, received=received, paths=scaled(task.paths, 1 / size), noise_var=floor)
     gains = None if gains is None or (gains == 1).all() else gains
-    compiled, first = is_compiled(task.frame) and gains is None, _FIRST_NOISE * learn
-    if not compiled:
-        # A dense constellation explains any value in a cell, so its noise is learnt from nearer.
-        first *= min(16 / 2**task.constellation.bits_per_symbol, 1)
-    for index, noise in enumerate(beliefs.noise):
-        beliefs.iterations[index] = 0
-        # Each channel is scaled to gains of unit norm.
-        if size := task.size(index):
-            floor = max((task.noise_var or 0) / size / size, LEAST_NOISE)
-            limits = Limits(floor, learn, task.max_iterations)
-            noise[:] = np.maximum(noise / size / size if noise[0] else first, floor)
-            if compiled:
-                _infer_spread(task, index, size, setting, priors, beliefs, limits)
-            else:
-                infer_equalised(task, index, size, priors, beliefs, limits, gains, ici)
-            noise *= size * size
-        if not beliefs.iterations[index]:
-            noise[:] = task.noise_var or 0
-            for plane in range(len(priors))[task.streams_of(index)]:
-                values, precisions, means, variances = (each[plane] for each in beliefs[:4])
-                denoise(setting.alphabet, values, precisions, priors[plane], means, variances)
+    on_subcarriers = scheme_of(frame).on_subcarriers
+
+    noise = np.full(frame.doppler_bins, _FIRST_NOISE)
+    if previous and previous.iterations:
+        values, precisions = previous.values, previous.precisions
+        noise = previous.noise / size / size
+    else:
+        values = np.zeros((frame.streams, *frame.shape), np.complex64)
+        precisions = np.zeros(values.shape, np.float32)
+        if on_subcarriers:
+            # A dense constellation explains any value in a cell, so its noise starts nearer.
+            noise *= min(16 / 2**task.constellation.bits_per_symbol, 1)
+    start = values, precisions, np.maximum(noise, floor)
+    limits = Limits(floor, True, task.max_iterations)
+    if on_subcarriers:
+        beliefs = _on_subcarriers(unit, start, limits, gains, ici)
+    else:
+        beliefs = _spread(unit, start, limits, gains)
+    beliefs.noise = beliefs.noise * size * size
+    return beliefs
 
 
-def is_compiled(frame: Frame) -> bool:
-    """Whether `spread/` serves a frame."""
-    return frame.streams == 1 and frame.ignored is None and not scheme_of(frame).on_subcarriers
+Start = tuple[Complex, Real, Real]
+"""Values and precisions [S, N, M], and the noise [N]."""
 
 
-def _infer_spread(
-    task: Task,
-    index: int,
-    size: float,
-    setting: Setting,
-    priors: Complex,
-    beliefs: Beliefs,
-    limits: Limits,
-) -> None:
+def _spread(task: Task, start: Start, limits: Limits, gains: Real | None) -> Beliefs:
     """The channel is built for the noise that is expected, and again if there is far less."""
-    frame, given, noise = task.frame, task.paths[index], beliefs.noise[index]
-    paths = computed(task.gains[index][..., 0] / size, given.dopplers, given.delays)
-    received = as_planes(task.received[index].mT / size).reshape(-1, setting.pilots.shape[1])
-    own = Beliefs._make(each[index] for each in beliefs)
-    expected = min(noise[0] / 3, 0.1) if limits.floor <= LEAST_NOISE else min(noise[0], 0.1)
+    frame, (values, precisions, noise) = task.frame, start
+    mask = frame.data_mask[None].repeat(frame.streams, axis=0)
+    denoiser = Denoiser(task.constellation, task.llrs, mask)
+    state = Estimates.at(denoiser, values, precisions, noise[:1])
+    expected = min(noise[0] / 3 if limits.floor <= LEAST_NOISE else noise[0], 0.1)
     while True:
-        error = MODEL_ERROR * expected / setting.sent_power
-        channel = channel_of(waveform_of(frame), scheme_of(frame), paths, error)
-        beliefs.iterations[index], beliefs.converged[index] = propagate_spread(
-            pieces_of(frame),
-            channel,
-            received,
-            setting.pilots,
-            setting.alphabet,
-            priors[index],
-            own,
-            limits,
-        )
-        if not (beliefs.iterations[index] and noise[0] < expected / 10):
-            return
-        expected = noise[0] / 10
+        channel = _channel(task, gains, expected)
+        exact = not waveform_of(frame).sampled and gains is None and frame.ignored is None
+        equaliser = (IdealEqualiser if exact else ToneEqualiser)(channel, task.received)
+        iterate(equaliser, denoiser, state, limits)
+        if exact or not state.noise[0] < expected / 10:
+            break
+        expected, state.iterations = state.noise[0] / 10, 0
+    pooled = equaliser.pooled(state.variances) / equaliser.data_shares
+    tails = _tails(equaliser, denoiser, state)
+    grids = np.empty((3, *values.shape), np.float32)
+    grids[0], grids[1], grids[2] = state.precisions, pooled, tails
+    facts = state.noise.repeat(frame.doppler_bins), state.iterations, state.converged
+    return Beliefs(state.values, grids[0], state.means, state.variances, grids[1], grids[2], *facts)
+
+
+def _on_subcarriers(
+    task: Task, start: Start, limits: Limits, gains: Real | None, ici: bool
+) -> Beliefs:
+    """Each cell on its own, and the whole channel only if its ICI cannot be cancelled."""
+    frame, denoiser, noise = task.frame, task.denoiser, start[2]
+    values, precisions = (data_cells(frame, each) for each in start[:2])
+    channel = _channel(task, gains, min(noise.min(), max(limits.floor, _LOW_NOISE)))
+    equaliser: Equaliser
+    equaliser = cells = CellEqualiser.of(channel, task.received)
+    state = Estimates.at(denoiser, values, precisions, noise)
+    iterate(equaliser, denoiser, state, limits)
+    if ici and not (channel.diagonal or _cancel_ici(channel, cells, denoiser, state, limits)):
+        equaliser = BandEqualiser(channel, task.received)
+        state = Estimates.at(denoiser, values, precisions, noise)
+        iterate(equaliser, denoiser, state, limits)
+    found = state.values, state.precisions, state.means, state.variances
+    values, precisions, means, variances = (data_grids(frame, each) for each in found)
+    tails = data_grids(frame, _tails(equaliser, denoiser, state))
+    facts = state.noise, state.iterations, state.converged
+    return Beliefs(values, precisions, means, variances, variances, tails, *facts)
+
+
+def _channel(task: Task, gains: Real | None, noise: float) -> GridChannel:
+    """Exact enough for `noise`, with the receiver's filter, which under OFDM weights the cells."""
+    frame, paths = task.frame, task.paths
+    sent_power = 1 + energy(pilots_of(frame)) / (frame.streams * frame.data_mask.size)
+    error, weights = math.sqrt(_MODEL_ERROR * noise / sent_power), frame.observed.astype(np.float32)
+    if gains is None:
+        return GridChannel(frame, paths, weights, error)
+    if scheme_of(frame).on_subcarriers:
+        return GridChannel(frame, paths, weights * gains[bins_of(frame)].astype(np.float32), error)
+    return GridChannel(frame, paths, weights, error, resampled(gains, waveform_of(frame).period))
+
+
+def _cancel_ici(
+    channel: GridChannel,
+    equaliser: CellEqualiser,
+    denoiser: Denoiser,
+    state: Estimates,
+    limits: Limits,
+) -> bool:
+    """Subtract the ICI of the posterior means and detect again. Say whether that was enough.
+
+    With more antennas than streams hardly a cell fades, so even strong ICI may need no more.
+    """
+    frame, before = channel.frame, state.means
+    sent = pilots_of(frame).astype(np.complex64)
+    sent[:, frame.data_mask] += before
+    if not energy(sent):
+        return False
+    direct = np.sum(equaliser.response * data_cells(frame, sent), axis=1)
+    ici = data_cells(frame, channel.forward(sent)) - direct
+    # The means are smaller than the symbols, by their variances.
+    powers = np.mean(np.abs(ici) ** 2, axis=0) * (1 + state.variances.sum() / energy(sent))
+    # Where ICI gathers in a few cells, as at the band's edges, the errors gather there too.
+    power = float(np.average(powers, weights=powers + 1e-30))
+    if power < _NEGLIGIBLE_ICI * state.noise.mean():
+        return True
+    if power > _WEAK_ICI * state.noise.mean() and frame.antennas <= frame.streams:
+        return False
+    equaliser.receive(equaliser.received - ici)
+    iterate(equaliser, denoiser, state, limits)
+    error = energy(state.means - before) / before.size + float(state.variances.mean())
+    return bool(power * error / denoiser.step**2 < _LEFT_ICI * state.noise.mean())
+
+
+def _tails(equaliser: Equaliser, denoiser: Denoiser, state: Estimates) -> Real:
+    noise = state.noise.astype(np.float32)[equaliser.groups]
+    _, variances = denoiser.prior(state.values.shape)
+    ratios = noise / np.maximum(equaliser.pooled(variances), CERTAIN * noise)
+    linear = equaliser.inverse(ratios).precisions(noise)
+    tails = tails_of(state.precisions, linear, state.converged)
+    return tails + state.noise_errors.astype(np.float32)[equaliser.groups]

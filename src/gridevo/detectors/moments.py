@@ -5,13 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from gridevo.arrays import Complex, Integer, Real
+from gridevo.arrays import Complex, Real
 from gridevo.detectors.beliefs import Beliefs, Task
 from gridevo.detectors.ep import infer
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation, axis_levels
 from gridevo.model.parts import scheme_of, without_ignored
 from gridevo.model.paths import Paths
+from gridevo.model.streams import pilots_of
 
 _SNRS = np.logspace(-4, 4, 321)
 
@@ -64,54 +65,34 @@ def sent_moments(
     `noise_var` is a floor under the noise that is learnt. `previous` is the result for the same
     grid under nearly the same paths, from which the detector may start.
     """
-    grids = np.reshape(without_ignored(frame, received), (1, -1, *frame.shape))
-    task = Task(frame, constellation, grids, [paths], noise_var)
-    if previous is not None and paths.gains.any():
-        beliefs = Beliefs._make(each.copy() for each in previous.beliefs)
-    else:
-        beliefs = task.no_beliefs()
-    infer(task, task.setting, task.priors(), beliefs)
-    return moments_of(task, beliefs)
+    grids = np.reshape(without_ignored(frame, received), (-1, *frame.shape))
+    task = Task(frame, constellation, grids, paths, noise_var)
+    return moments_of(task, infer(task, previous.beliefs if previous else None))
 
 
 def moments_of(task: Task, beliefs: Beliefs) -> SentMoments:
-    """What `ep`'s beliefs about a task of one frame amount to."""
-    frame, constellation = task.frame, task.constellation
-    setting, mask = task.setting, frame.data_mask
-    values, both, means, by_axis = (
-        each.mT[:, : len(mask)].reshape(frame.sent_shape) for each in beliefs[:4]
-    )
-    precisions, posterior = (
-        both.real.astype(float),
-        (by_axis.real + by_axis.imag).astype(float),
-    )
+    """What `ep`'s beliefs about a frame amount to."""
+    frame, mask, shape = task.frame, task.frame.data_mask, task.frame.sent_shape
+    values, means = beliefs.values.reshape(shape), beliefs.means.reshape(shape)
+    precisions, known = beliefs.precisions.reshape(shape).astype(float), pilots_of(frame)
     # A posterior variance that depended on the cell's own value would echo its noise.
     if scheme_of(frame).on_subcarriers:
-        expected = mmse(constellation, precisions)
+        expected = mmse(task.constellation, precisions)
     else:
-        expected = _pooled(frame, beliefs.runs[0], posterior)
+        expected = beliefs.pooled_variances.reshape(shape).astype(float)
     echoed = np.minimum(expected * precisions, 0.95)
     variances = np.minimum(expected, 0.95 / (precisions + 1e-300)) / (1 - echoed)
     mean = (means - echoed * values) / (1 - echoed) * (mask & (variances < 1))
     return SentMoments(
-        mean=mean + setting.known,
+        mean=mean + known.reshape(shape),
         variances=np.minimum(variances, 1) * mask,
-        posterior_mean=means + setting.known,
-        posterior_variances=posterior,
-        noise_vars=beliefs.noise[0],
-        iterations=int(beliefs.iterations[0]),
-        converged=bool(beliefs.converged[0]),
+        posterior_mean=means + known.reshape(shape),
+        posterior_variances=beliefs.variances.reshape(shape).astype(float),
+        noise_vars=beliefs.noise,
+        iterations=beliefs.iterations,
+        converged=beliefs.converged,
         beliefs=beliefs,
     )
-
-
-def _pooled(frame: Frame, runs: Integer, variances: Real) -> Real:
-    """The mean over the data cells that share a variance: a run's, in one slot or in all."""
-    members = (runs[:, None] == np.arange(runs[-1] + 1)).astype(float)
-    sums, counts = variances @ members, frame.data_mask @ members
-    if scheme_of(frame).axis == -2:
-        sums, counts = sums.sum(axis=-2, keepdims=True), counts.sum(axis=0)
-    return (sums / np.maximum(counts, 1))[..., runs]
 
 
 def mmse(constellation: Constellation, snrs: Real) -> Real:

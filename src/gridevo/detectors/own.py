@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gridevo.arrays import Real
-from gridevo.detectors.baselines.base import noises
+from gridevo.detectors.baselines.base import noise_of
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.result import Detection
 from gridevo.model.modulation import mean_symbols
@@ -41,25 +41,20 @@ def imported(name: str, load: Callable[[str], ModuleType] = _module) -> Function
     return found
 
 
-def detect(function: Function, task: Task) -> list[Detection]:
+def detect(function: Function, task: Task) -> Detection:
     """A decoder's LLRs bear only on the step from the function's to bits."""
-    frame, points, found = task.frame, task.constellation, []
-    for i, noise in enumerate(noises(task)):
-        llrs = _llrs(function, task, i, noise)
-        beliefs = llrs if task.llrs is None else llrs.clip(-1e30, 1e30) + task.llrs[i]
-        bits = (beliefs < 0).astype(np.uint8)
-        symbols, soft = (
-            frame.embed(points.modulate(bits)),
-            frame.embed(mean_symbols(points, beliefs)),
-        )
-        found.append(Detection(symbols, bits, llrs, soft, soft, noise, 1, True))
-    return found
+    frame, points, noise = task.frame, task.constellation, noise_of(task)
+    llrs = _llrs(function, task, noise)
+    beliefs = llrs if task.llrs is None else llrs.clip(-1e30, 1e30) + task.llrs
+    bits = (beliefs < 0).astype(np.uint8)
+    symbols, soft = frame.embed(points.modulate(bits)), frame.embed(mean_symbols(points, beliefs))
+    return Detection(symbols, bits, llrs, soft, soft, noise, 1, True)
 
 
-def _llrs(function: Function, task: Task, index: int, noise: float) -> Real:
+def _llrs(function: Function, task: Task, noise: float) -> Real:
     name = f"the detector {getattr(function, '__name__', function)}"
-    received = task.received[index].reshape(task.frame.received_shape).copy()
-    given = task.frame, received, task.paths[index], noise
+    received = task.received.reshape(task.frame.received_shape).copy()
+    given = task.frame, received, task.paths, noise
     try:
         result = function(*given, task.constellation.name)
         llrs = np.asarray(getattr(result, "llrs", result))
@@ -68,7 +63,7 @@ def _llrs(function: Function, task: Task, index: int, noise: float) -> Real:
             f"{name} failed with {error!r}; it is called as function(frame, received, paths, "
             "noise_var, modulation)"
         ) from error
-    bits, width = task.setting.bits, task.constellation.bits_per_symbol
+    bits, width = task.bits, task.constellation.bits_per_symbol
     if result is None or llrs.shape not in ((bits,), (bits // width, width)):
         got = "None" if result is None else f"shape {llrs.shape}"
         raise ValueError(f"{name} must return {bits} LLRs, one a data bit; it returned {got}")

@@ -33,7 +33,7 @@ def detector_module(name: str) -> str:
     return "gridevo.detectors.own"
 
 
-def detector(method: Any) -> Callable[[Task], list[Detection]]:
+def detector(method: Any) -> Callable[[Task], Detection]:
     """What runs a name, or a user's function."""
     if callable(method):
         return partial(own.detect, method)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.beliefs import Beliefs, Setting
-from gridevo.detectors.reliability import temper
-from gridevo.detectors.symbols import Alphabet, bit_llrs
+from gridevo.detectors.beliefs import Beliefs, Task
+from gridevo.detectors.linear.channel import data_cells, data_grids
+from gridevo.detectors.reliability import tempered
 from gridevo.interference.result import Interference
-from gridevo.kernels.jit import kernel
 from gridevo.model.modulation import Bits
+from gridevo.model.streams import pilots_of
 from gridevo.notices import ConvergenceWarning, Notice
 from gridevo.printing import Table, Tabular
 
@@ -65,68 +65,21 @@ class Detection(Tabular):
         return Table([cells], caption + f", without {self.interference}" * bool(self.interference))
 
 
-def detections(setting: Setting, beliefs: Beliefs, priors: Complex) -> list[Detection]:
-    """The decisions for each frame of a stack."""
-    frames, planes, (n, m) = len(beliefs.noise), len(beliefs.values), setting.known.shape[-2:]
-    grids = np.zeros((3, frames, *setting.known.shape), complex) + setting.known
-    bits, llrs = np.empty((frames, setting.bits), np.uint8), np.empty((frames, setting.bits))
-    by_stream = planes, setting.bits * frames // planes
-    outputs = grids.reshape(3, planes, n, m), bits.reshape(by_stream), llrs.reshape(by_stream)
-    decide(setting.alphabet, beliefs, priors, *outputs)
-    facts = (
-        beliefs.noise.mean(axis=1).tolist(),
-        beliefs.iterations.tolist(),
-        beliefs.converged.tolist(),
+def detection(task: Task, beliefs: Beliefs) -> Detection:
+    """The decisions that `beliefs` lead to."""
+    frame, points = task.frame, task.constellation
+    values, precisions, tails = (
+        data_cells(frame, each) for each in (beliefs.values, beliefs.precisions, beliefs.tails)
     )
-    return [
-        Detection(grids[0, i], bits[i], llrs[i], grids[1, i], grids[2, i], *each)
-        for i, each in enumerate(zip(*facts, strict=True))
-    ]
-
-
-@kernel
-def decide(
-    alphabet: Alphabet, beliefs: Beliefs, priors: Complex, grids: Complex, bits: Bits, llrs: Real
-) -> None:
-    """Fill in `bits` and `llrs`, and add the decisions, means and values to the three `grids`."""
-    axes, depth = alphabet.axes, alphabet.depth
-    for i in range(len(bits)):
-        for bit in range(depth):
-            planes = bit_llrs(alphabet, beliefs.values[i], beliefs.precisions[i], priors[i], bit)
-            temper(planes, beliefs.tails[i])
-            _read_bits(alphabet, planes, priors[i], bit, bits[i], llrs[i])
-        first = 0
-        for n in range(grids.shape[2]):
-            for m in range(grids.shape[3]):
-                if alphabet.used[m, n].real:
-                    real = _level(alphabet, bits[i], first)
-                    imaginary = _level(alphabet, bits[i], first + 1) if axes == 2 else 0.0
-                    grids[0, i, n, m] += complex(real, imaginary)
-                    grids[1, i, n, m] += beliefs.means[i, m, n]
-                    grids[2, i, n, m] += beliefs.values[i, m, n]
-                    first += axes * depth
-
-
-@kernel
-def _read_bits(
-    alphabet: Alphabet, planes: Complex, priors: Complex, bit: int, bits: Bits, llrs: Real
-) -> None:
-    """Take one bit of each axis from its plane of LLRs, in the order of the data cells."""
-    place = bit * alphabet.axes
-    for n in range(planes.shape[1]):
-        for m in range(len(planes)):
-            if alphabet.used[m, n].real:
-                llr = planes[m, n]
-                belief = llr + priors[bit, m, n] if len(priors) else llr
-                llrs[place], bits[place] = llr.real, belief.real < 0
-                if alphabet.axes == 2:
-                    llrs[place + 1], bits[place + 1] = llr.imag, belief.imag < 0
-                place += alphabet.axes * alphabet.depth
-
-
-@kernel
-def _level(alphabet: Alphabet, bits: Bits, first: int) -> float:
-    label = 0
-    for bit in range(alphabet.depth):
-        label = 2 * label + bits[first + bit * alphabet.axes]
-    return alphabet.levels[label]
+    llrs = tempered(task.denoiser.llrs(values, precisions), tails.reshape(-1, 1))
+    llrs = llrs.ravel().astype(float)
+    bits = ((llrs if task.llrs is None else llrs + task.llrs) < 0).astype(np.uint8)
+    labels = bits.reshape(-1, points.bits_per_symbol) @ 2 ** np.arange(points.bits_per_symbol)[::-1]
+    decided = data_grids(frame, points.points[labels].reshape(values.shape))
+    pilots = pilots_of(frame)
+    symbols, soft, equalized = (
+        (each + pilots).reshape(frame.sent_shape)
+        for each in (decided, beliefs.means, beliefs.values * frame.data_mask)
+    )
+    facts = float(beliefs.noise.mean()), beliefs.iterations, beliefs.converged
+    return Detection(symbols, bits, llrs, soft, equalized, *facts)

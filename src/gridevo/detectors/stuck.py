@@ -21,8 +21,8 @@ _MOST = 7.0
 def doubt_lines(task: Task, beliefs: Beliefs, found: Interference) -> None:
     """Lower the precision of one frame's lines that had more noise than the detector knew."""
     mask, points = task.frame.data_mask, task.constellation.points
-    precisions = beliefs.precisions[0, :, : len(mask)].T
-    rows, factors = _excess_noise(beliefs, mask, -1), np.ones(mask.shape)
+    precisions = beliefs.precisions
+    rows, factors = _excess_noise(beliefs, mask, -1), np.ones(precisions.shape)
     if found.spectrum_spread_db:
         factors *= rows.clip(max=_MOST)
     if found.impulse_share:
@@ -31,17 +31,18 @@ def doubt_lines(task: Task, beliefs: Beliefs, found: Interference) -> None:
     if len(found.tone_powers):
         # A tone can pass for a step of the constellation in a whole row, but for its outer points.
         step = np.abs(points[1:] - points[0]).min()
-        factors = np.maximum(factors, np.where(rows < _MOST, rows, precisions.real * step**2 / 3.5))
+        factors = np.maximum(factors, np.where(rows < _MOST, rows, precisions * step**2 / 3.5))
     precisions /= factors
 
 
 def _excess_noise(beliefs: Beliefs, mask: Mask, axis: int) -> Real:
-    """[N, 1] or [1, M]: the factor on the noise of one frame's lines along `axis`."""
-    values, precisions, means, spreads = (each[0].T[: len(mask)] for each in beliefs[:4])
-    distances = (np.abs(values - means) ** 2 + spreads.real + spreads.imag) * precisions.real
+    """[S, N, 1] or [S, 1, M]: the factor on the noise of one frame's lines along `axis`."""
+    distances = np.abs(beliefs.values - beliefs.means) ** 2 + beliefs.variances
+    distances *= beliefs.precisions
     counts = mask.sum(axis, keepdims=True)
     if not counts.any():
         return np.ones(counts.shape)
     lines = np.sum(distances * mask, axis, keepdims=True) / counts.clip(min=1)
-    excess = lines / (np.median(lines[counts > 0]) or 1) - 1 - _CHANCE / np.sqrt(counts.clip(min=1))
+    typical = np.median(lines[:, counts > 0]) or 1
+    excess = lines / typical - 1 - _CHANCE / np.sqrt(counts.clip(min=1))
     return np.maximum(1 + _HIDDEN * excess, 1)

@@ -1,166 +1,159 @@
 """The constellation's half of detection: from symbols observed in Gaussian noise to means and bits.
 
-The two axes of a square constellation are independent, so each part of a lane is one real symbol.
-`priors` are a decoder's LLRs as planes [bits on an axis, M, N], or no planes at all. `precisions`
-hold one over the noise's variance in both parts.
+The two axes of a square constellation are independent, so each is taken as one real symbol.
 """
 
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from gridevo.arrays import Complex, Mask, Real
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.lanes import LANES, Lanes, load, splat, store
-from gridevo.kernels.planes import as_planes, plane
 from gridevo.model.modulation import Constellation, axis_levels
 
-_IMPOSSIBLE = -3e38 * (1 + 1j)
-
-
-class Alphabet(NamedTuple):
-    """What each cell may hold."""
-
-    levels: Real  # on one axis, by label; none for Gaussian symbols
-    depth: int  # bits on one axis
-    axes: int
-    used: Complex  # a plane, whose parts are 1 where they carry data
-
-
-def alphabet_of(constellation: Constellation, mask: Mask) -> Alphabet:
-    """A constellation in the cells of `mask` [N, M]."""
-    levels = axis_levels(constellation)
-    depth = len(levels).bit_length() - 1
-    axes = constellation.bits_per_symbol // depth
-    return Alphabet(levels, depth, axes, as_planes(mask.T * (1 + 1j * (axes - 1))))
+_NEGLIGIBLE = -32  # the logarithm of a weight, short of slow subnormal numbers
+_SURE = 1e30  # an LLR that stands for infinity
 
 
 class Denoiser:
-    """`denoise` for matrices of one `shape`, with any LLRs as [bits on an axis, *shape]."""
+    """Symbols of any shape, with a decoder's `llrs` for their bits in turn, if there are any.
+
+    Cells outside a `mask` are known to be empty, and `llrs` leaves them out.
+    """
 
     def __init__(
-        self, points: Constellation, shape: tuple[int, ...], llrs: Complex | None = None
+        self, points: Constellation, llrs: Real | None = None, mask: Mask | None = None
     ) -> None:
-        self._alphabet = alphabet_of(points, np.ones(shape[::-1], bool))
-        self._priors = as_planes(np.zeros((0, *shape)) if llrs is None else llrs)
-        self.axes = self._alphabet.axes
-        self.step = 2 * float(np.abs(self._alphabet.levels).min())
+        self._levels, self.mask = axis_levels(points).astype(np.float32), mask
+        self._depth = len(self._levels).bit_length() - 1  # bits on one axis
+        self.axes = points.bits_per_symbol // self._depth
+        self._priors = None if llrs is None else self._by_axis(llrs)
+
+    @property
+    def step(self) -> float:
         """The distance between neighbouring points."""
+        return 2 * float(np.abs(self._levels).min())
 
     def __call__(self, values: Complex, precisions: Real) -> tuple[Complex, Real]:
-        """The posterior means and variances."""
-        planes = as_planes(values), as_planes(precisions * np.complex64(1 + 1j))
-        moments = np.empty((2, *planes[0].shape), np.complex64)
-        denoise(self._alphabet, *planes, self._priors, moments[0], moments[1])
-        means, variances = moments[..., : values.shape[1]]
-        return means, variances.real + variances.imag
+        """The posterior means and variances, in noise of variance 1 / `precisions`."""
+        weights = self._log_weights(values, precisions, self._all_penalties, _NEGLIGIBLE)
+        means, variances = _moments(self._levels, np.exp(weights, out=weights))
+        means, variances = means.reshape(values.shape), variances.reshape(values.shape)
+        if self.mask is None:
+            return means, variances
+        return means * self.mask, variances * self.mask
+
+    def prior(self, shape: tuple[int, ...]) -> tuple[Complex, Real]:
+        """The means and variances before anything is received."""
+        means, variances = np.zeros(shape, np.complex64), np.ones(shape, np.float32)
+        if self._priors is not None:
+            return self(means, 0 * variances)
+        return means, variances if self.mask is None else variances * self.mask
+
+    def llrs(self, values: Complex, precisions: Real) -> Real:
+        """[cells, bits of a symbol]. Each leaves its own prior out."""
+        llrs = np.empty((values.size, self._depth, self.axes), np.float32)
+        for bit in range(self._depth):
+            if not bit or self._priors is not None:
+                logs = self._log_weights(values, precisions, self._penalties(but=bit), -np.inf)
+            # The second axis is the bit's value, and the first and third are the other bits'.
+            by_value = logs.reshape(2**bit, 2, len(logs) // 2 ** (bit + 1), *logs.shape[1:])
+            zero, one = _log_of_sums(by_value) if self._depth > 1 else logs
+            llrs[:, bit] = (zero - one).T
+        return llrs.reshape(values.size, self._depth * self.axes)
+
+    def in_use(self, values: Complex) -> Complex:
+        """The part of `values` that lies in the cells, and on the axes, that carry data."""
+        on_axes = values if self.axes == 2 else values.real + 0j
+        return on_axes if self.mask is None else on_axes * self.mask
+
+    def _log_weights(
+        self, values: Complex, precisions: Real, penalties: Real, least: float
+    ) -> Real:
+        each = np.empty(values.shape, np.float32)
+        each[:] = precisions
+        flat = values.astype(np.complex64, copy=False).ravel()
+        return _log_weights(self._levels, flat, each.ravel(), penalties, float(least))
+
+    def _by_axis(self, llrs: Real) -> Real:
+        """[bits on an axis, axes, cells]."""
+        by_cell = llrs.clip(-_SURE, _SURE).reshape(-1, self._depth, self.axes)
+        if self.mask is not None:
+            with_data, by_cell = by_cell, np.zeros((self.mask.size, self._depth, self.axes))
+            by_cell[self.mask.ravel()] = with_data
+        return np.ascontiguousarray(by_cell.transpose(1, 2, 0), np.float32)
+
+    @cached_property
+    def _all_penalties(self) -> Real:
+        return self._penalties()
+
+    def _penalties(self, but: int | None = None) -> Real:
+        """[levels or 0, axes, cells]: how much less likely the priors make each, as a logarithm."""
+        if self._priors is None:
+            return np.zeros((0, self.axes, 0), np.float32)
+        penalties = np.zeros((len(self._levels), *self._priors.shape[1:]), np.float32)
+        for bit, llrs in enumerate(self._priors):
+            if bit != but:
+                by_value = penalties.reshape(2**bit, 2, 2 ** (self._depth - 1 - bit), *llrs.shape)
+                by_value[:, 0] += np.maximum(-llrs, 0)
+                by_value[:, 1] += np.maximum(llrs, 0)
+        return penalties
+
+
+def _log_of_sums(logs: Real) -> Real:
+    """ln sum exp over the first and the third axis."""
+    best = logs.max(axis=(0, 2))
+    terms = logs - best[:, None]
+    np.exp(np.maximum(terms, _NEGLIGIBLE, out=terms), out=terms)
+    return best + np.log(terms.sum(axis=(0, 2)))
 
 
 @kernel
-def denoise(
-    alphabet: Alphabet,
-    values: Complex,
-    precisions: Complex,
-    priors: Complex,
-    means: Complex,
-    variances: Complex,
-) -> None:
-    """Fill in each cell's posterior mean, and its posterior variance on each axis."""
-    levels, weights = alphabet.levels, plane(len(alphabet.levels), LANES)
-    for m in range(len(values)):
-        for n in range(0, values.shape[1], LANES):
-            value, precision = load(values, (m, n)), load(precisions, (m, n))
-            if not len(levels):
-                variance = load(alphabet.used, (m, n)) / (precision + 1)
-                store(means, (m, n), value * precision * variance)
-                store(variances, (m, n), variance * 0.5)
-                continue
-            best = splat(_IMPOSSIBLE)
-            for label in range(len(levels)):
-                metric = _log_likelihood(value, levels[label], precision)
-                for bit in range(len(priors)):
-                    metric -= _penalty(load(priors, (bit, m, n)), label, alphabet.depth - 1 - bit)
-                store(weights, (label, 0), metric)
-                best = max(best, metric)
-            weight_sum, mean, variance = splat(0j), splat(0j), splat(0j)
-            for label in range(len(levels)):
-                weight = _exp(load(weights, (label, 0)) - best)
-                store(weights, (label, 0), weight)
-                weight_sum, mean = weight_sum + weight, mean + weight * levels[label]
-            scale = load(alphabet.used, (m, n)) / weight_sum
-            mean *= scale
-            for label in range(len(levels)):
-                error = mean - levels[label]
-                variance += load(weights, (label, 0)) * error * error
-            store(means, (m, n), mean)
-            store(variances, (m, n), variance * scale)
+def _log_weights(
+    levels: Real, values: Complex, precisions: Real, penalties: Real, least: float
+) -> Real:
+    """[levels, axes, cells]: the log posterior less its greatest, but no lower than `least`."""
+    axes, cells = penalties.shape[1], len(values)
+    logs = np.empty((len(levels), axes, cells), np.float32)
+    parts, best = np.empty(cells, np.float32), np.empty(cells, np.float32)
+    for axis in range(axes):
+        for k in range(cells):
+            parts[k], best[k] = values[k].imag if axis else values[k].real, -np.inf
+        for label in range(len(levels)):
+            level, own = levels[label], logs[label, axis]
+            for k in range(cells):
+                own[k] = (parts[k] + parts[k] - level) * level * precisions[k]
+            if len(penalties):
+                for k in range(cells):
+                    own[k] -= penalties[label, axis, k]
+            for k in range(cells):
+                best[k] = max(best[k], own[k])
+        for label in range(len(levels)):
+            for k in range(cells):
+                logs[label, axis, k] = max(logs[label, axis, k] - best[k], np.float32(least))
+    return logs
 
 
 @kernel
-def bit_llrs(
-    alphabet: Alphabet, values: Complex, precisions: Complex, priors: Complex, bit: int
-) -> Complex:
-    """The plane of one bit's LLRs on both axes. That bit's own prior is left out."""
-    levels, place = alphabet.levels, alphabet.depth - 1 - bit
-    llrs, metrics = plane(len(values), values.shape[1]), plane(len(levels), LANES)
-    for m in range(len(values)):
-        for n in range(0, values.shape[1], LANES):
-            precision = load(precisions, (m, n))
-            for label in range(len(levels)):
-                metric = _log_likelihood(load(values, (m, n)), levels[label], precision)
-                for other in range(len(priors)):
-                    if other != bit:
-                        metric -= _penalty(
-                            load(priors, (other, m, n)), label, alphabet.depth - 1 - other
-                        )
-                store(metrics, (label, 0), metric)
-            best_zero, zeros = _sum_of_exponentials(metrics, place, 0)
-            best_one, ones = _sum_of_exponentials(metrics, place, 1)
-            store(llrs, (m, n), best_zero - best_one + _log_ratio(zeros, ones))
-    return llrs
-
-
-@kernel
-def _log_likelihood(value: Lanes, level: float, precision: Lanes) -> Lanes:
-    """But for a term that all levels share."""
-    return (value - level / 2) * (precision * (2 * level))
-
-
-@kernel
-def _penalty(llr: Lanes, label: int, place: int) -> Lanes:
-    """How much less likely, as a logarithm, the label's bit is than the likelier value."""
-    return max(llr * (1 if label >> place & 1 else -1), 0)
-
-
-@kernel
-def _sum_of_exponentials(metrics: Complex, place: int, value: int) -> tuple[Lanes, Lanes]:
-    """The best metric of the labels that have `value` at `place`, and their sum relative to it."""
-    best, result = splat(_IMPOSSIBLE), splat(0j)
-    for label in range(len(metrics)):
-        if label >> place & 1 == value:
-            best = max(best, load(metrics, (label, 0)))
-    for label in range(len(metrics)):
-        if label >> place & 1 == value:
-            result += _exp(load(metrics, (label, 0)) - best)
-    return best, result
-
-
-@kernel
-def _exp(x: Lanes) -> Lanes:
-    """exp(x) for x <= 0, to 1e-5. It stops at exp(-32), short of slow subnormal numbers."""
-    small = max(x, -32) * (1 / 64)
-    result = small * (1 / 720) + 1 / 120
-    for coefficient in (1 / 24, 1 / 6, 0.5, 1.0, 1.0):
-        result = result * small + coefficient
-    for _ in range(6):
-        result *= result
-    return result
-
-
-@kernel
-def _log_ratio(above: Lanes, below: Lanes) -> Lanes:
-    """ln(above / below) for a ratio from 1/8 to 8, by the series for 2 artanh."""
-    z, series = (above - below) / (above + below), splat(0j)
-    for order in range(19, 0, -2):
-        series = series * (z * z) + 2 / order
-    return series * z
+def _moments(levels: Real, weights: Real) -> tuple[Complex, Real]:
+    """Each cell's mean and variance, from the `weights` [levels, axes, cells]."""
+    _, axes, cells = weights.shape
+    parts, scales = np.zeros((2, cells), np.float32), np.zeros((2, cells), np.float32)
+    means, variances = np.empty(cells, np.complex64), np.zeros(cells, np.float32)
+    for axis in range(axes):
+        mean, scale = parts[axis], scales[axis]
+        for label in range(len(levels)):
+            level, weight = levels[label], weights[label, axis]
+            for k in range(cells):
+                scale[k] += weight[k]
+                mean[k] += weight[k] * level
+        for k in range(cells):
+            scale[k] = np.float32(1) / scale[k]
+            mean[k] *= scale[k]
+        for label in range(len(levels)):
+            level, weight = levels[label], weights[label, axis]
+            for k in range(cells):
+                variances[k] += weight[k] * scale[k] * (mean[k] - level) * (mean[k] - level)
+    for k in range(cells):
+        means[k] = complex(parts[0, k], parts[1, k])
+    return means, variances

@@ -74,5 +74,5 @@ def _detected(
     from gridevo.detectors.beliefs import Task  # `refined` alone need not import the detectors
     from gridevo.detectors.cancellation import detected
 
-    task = Task(stream.frame, constellation(modulation), grids[None], [last.paths], noise_var)
+    task = Task(stream.frame, constellation(modulation), grids, last.paths, noise_var)
     return detected(stream, task, last)._replace(result=last.result)

@@ -20,7 +20,7 @@ from filelock import FileLock
 from gridevo.notices import note
 
 _HERE = Path(__file__).parent
-_SHARED = ("jit.py", "lanes.py", "simd.py")  # any kernel may be built from these
+_SHARED = ("jit.py", "simd.py")  # any kernel may be built from these
 
 
 class CacheFolder:

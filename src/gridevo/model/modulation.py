@@ -37,7 +37,7 @@ class Constellation:
     @property
     def points(self) -> Complex:
         """The symbol for each label, read as a binary number with the first bit highest."""
-        return self.modulate(_binary(self.bits_per_symbol).ravel())
+        return self._points.copy()
 
     def modulate(self, bits: ArrayLike) -> Complex:
         """A vector of symbols from a vector of bits."""
@@ -65,6 +65,10 @@ class Constellation:
     @property
     def _axes(self) -> int:
         return MODULATIONS[self.name][0]
+
+    @cached_property
+    def _points(self) -> Complex:
+        return self.modulate(_binary(self.bits_per_symbol).ravel())
 
     @cached_property
     def _labels(self) -> Bits:

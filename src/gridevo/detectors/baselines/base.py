@@ -11,8 +11,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.detectors import ep
 from gridevo.detectors.beliefs import LEAST_NOISE, MAX_ITERATIONS, Task
 from gridevo.detectors.linear.channel import GridChannel
-from gridevo.detectors.result import Detection, detections
-from gridevo.detectors.symbols import denoise
+from gridevo.detectors.result import Detection, detection
 from gridevo.model.frame import Frame
 from gridevo.model.interpolation import EXACT
 from gridevo.model.modulation import Constellation
@@ -60,45 +59,35 @@ class Equalised(NamedTuple):
     soft: Complex | None = None  # in place of the posterior means
 
 
-def noises(task: Task, ici: bool = True) -> list[float]:
-    """Each frame's noise: as given, or else what `ep` learns."""
+def noise_of(task: Task, ici: bool = True) -> float:
+    """As given, or else what `ep` learns."""
     if task.noise_var is not None:
-        return [task.noise_var] * len(task.received)
-    beliefs, task = task.no_beliefs(), replace(task, max_iterations=MAX_ITERATIONS)
-    ep.infer(task, task.setting, task.priors(), beliefs, ici=ici)
-    return beliefs.noise.mean(axis=1).tolist()
+        return task.noise_var
+    return float(ep.infer(replace(task, max_iterations=MAX_ITERATIONS), ici=ici).noise.mean())
 
 
-def frame_by_frame(
-    task: Task, equalise: Callable[[Problem], Equalised], ici: bool = True
-) -> list[Detection]:
+def detect_with(
+    equalise: Callable[[Problem], Equalised], task: Task, ici: bool = True
+) -> Detection:
     """Run a detector. A decoder's LLRs bear only on the step from its estimates to bits.
 
     Without `ici`, the detector takes the interference between OFDM's carriers for noise.
     """
-    frame, beliefs, priors, softs = task.frame, task.no_beliefs(), task.priors(), {}
+    frame, noise = task.frame, noise_of(task, ici)
+    if not (size := replace(task, noise_var=noise).size):
+        return detection(task, task.no_beliefs(noise))
     as_noise = not ici and scheme_of(frame).on_subcarriers
-    for i, noise in enumerate(noises(task, ici)):
-        beliefs.noise[i], streams = noise, task.streams_of(i)
-        if size := replace(task, noise_var=noise).size(i):
-            paths, error = scaled(task.paths[i], 1 / size), _ROUGH if as_noise else EXACT
-            problem = Problem(
-                GridChannel(frame, paths, frame.observed.astype(np.float32), error),
-                task.constellation,
-                task.received[i] / size,
-                max(noise / size / size, LEAST_NOISE),
-                task.max_iterations,
-                as_noise and task.noise_var is None,
-            )
-            found = equalise(problem)
-            beliefs.values[streams].put(task.places, found.values)
-            beliefs.precisions[streams].put(task.places, found.precisions * (1 + 1j))
-            beliefs.noise[i] = found.noise * size * size
-            beliefs.iterations[i], beliefs.converged[i] = found.iterations, found.converged
-            softs[i] = found.soft
-    for planes in zip(beliefs.values, beliefs.precisions, priors, *beliefs[2:4], strict=True):
-        denoise(task.setting.alphabet, *planes)
-    return [
-        each if (soft := softs.get(i)) is None else replace(each, soft=frame.embed(soft))
-        for i, each in enumerate(detections(task.setting, beliefs, priors))
-    ]
+    paths, error = scaled(task.paths, 1 / size), _ROUGH if as_noise else EXACT
+    problem = Problem(
+        GridChannel(frame, paths, frame.observed.astype(np.float32), error),
+        task.constellation,
+        task.received / size,
+        max(noise / size / size, LEAST_NOISE),
+        task.max_iterations,
+        as_noise and task.noise_var is None,
+    )
+    found = equalise(problem)
+    beliefs = task.beliefs_at(found.values, found.precisions, found.noise * size * size)
+    beliefs.iterations, beliefs.converged = found.iterations, bool(found.converged)
+    result = detection(task, beliefs)
+    return result if found.soft is None else replace(result, soft=frame.embed(found.soft))

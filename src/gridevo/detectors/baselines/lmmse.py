@@ -5,39 +5,68 @@ It is a baseline, so it works on the exact channel in double precision.
 
 import numpy as np
 
-from gridevo.arrays import Real
-from gridevo.detectors import ep
-from gridevo.detectors.baselines.base import Equalised, Problem, frame_by_frame
+from gridevo.arrays import Complex, Real
+from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
 from gridevo.detectors.beliefs import Task
-from gridevo.detectors.linear.base import Iterative
-from gridevo.detectors.linear.choice import exact_equaliser
+from gridevo.detectors.linear.base import Equaliser, Inverse, Iterative
+from gridevo.detectors.linear.cells import CellEqualiser
+from gridevo.detectors.linear.channel import data_cells
+from gridevo.detectors.linear.subcarriers import BandEqualiser
+from gridevo.detectors.linear.tones import ToneEqualiser
 from gridevo.detectors.result import Detection
+from gridevo.model.frame import Frame
+from gridevo.model.parts import scheme_of
 
 _MAX_STEPS = 2000
 _TOLERANCE = 1e-16  # of the posterior variance
+_ROUNDS = 8  # in which the variances of a pool settle
 
 
-def detect(task: Task) -> list[Detection]:
-    return frame_by_frame(task, _equalise)
+def detect(task: Task) -> Detection:
+    return detect_with(_equalise, task)
 
 
 def _equalise(problem: Problem) -> Equalised:
-    equaliser, noise = exact_equaliser(problem.channel, problem.received), problem.noise
+    frame, noise, equaliser = problem.frame, problem.noise, _equaliser(problem)
     if isinstance(equaliser, Iterative):
         equaliser.tolerance, equaliser.max_steps = _TOLERANCE, _MAX_STEPS
-    ratios = np.full((problem.frame.streams, len(equaliser.groups)), noise)
+    shape = (frame.streams, *(frame.shape if equaliser.pools else equaliser.groups.shape))
+    ratios = equaliser.pooled(np.full(shape, noise))
     inverse = equaliser.inverse(ratios)
-    soft, _, steps, converged = equaliser.solve(0 * ratios, ratios, inverse, noise)
-    precisions = _settled(problem) if ep.is_compiled(problem.frame) else inverse.precisions(noise)
+    if equaliser.pools:
+        inverse = _on_data_cells(frame, inverse)
+    soft, _, steps, converged = equaliser.solve(np.zeros(shape, complex), ratios, inverse, noise)
+    precisions = inverse.precisions(noise)
+    if equaliser.pools:
+        precisions = np.broadcast_to(_settled(equaliser, shape, noise), shape)
+        soft, precisions = data_cells(frame, soft), data_cells(frame, precisions)
     return Equalised(soft * (1 + 1 / precisions), precisions, noise, steps, converged, soft)
 
 
-def _settled(problem: Problem) -> Real:
+def _equaliser(problem: Problem) -> Equaliser:
+    if problem.channel.diagonal:
+        return CellEqualiser.of(problem.channel, problem.received)
+    if scheme_of(problem.frame).on_subcarriers:
+        return BandEqualiser(problem.channel, problem.received)
+    return ToneEqualiser(problem.channel, problem.received)
+
+
+def _on_data_cells(frame: Frame, inverse: Inverse) -> Inverse:
+    """A preconditioner on the samples that keeps conjugate gradients out of the empty cells."""
+    scheme = scheme_of(frame)
+
+    def masked(slots: Complex) -> Complex:
+        return scheme.to_slots(scheme.to_grid(slots) * frame.data_mask)
+
+    return inverse._replace(times=lambda slots: masked(inverse.times(masked(slots))))
+
+
+def _settled(equaliser: Equaliser, shape: tuple[int, ...], noise: float) -> Real:
     """The precisions at which `ep` settles for Gaussian symbols. They allow for empty cells."""
-    task = Task(
-        problem.frame, problem.constellation, problem.received[None], [problem.paths], problem.noise
-    )
-    beliefs, alphabet = task.no_beliefs(), task.setting.alphabet
-    gaussian = alphabet._replace(levels=np.zeros(0), used=alphabet.used.real * np.complex64(1 + 1j))
-    ep.infer(task, task.setting._replace(alphabet=gaussian), task.priors(), beliefs, learn=False)
-    return task.cells(beliefs.precisions).real.clip(1e-18).astype(float)
+    data = equaliser.data_shares
+    precisions: Real = np.zeros(shape)
+    for _ in range(_ROUNDS):
+        precisions = equaliser.pooled(np.broadcast_to(precisions, shape))
+        variances = data / (1 + precisions * (1 - data))
+        precisions = equaliser.inverse(noise / variances).precisions(noise)
+    return precisions

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.detectors.baselines.base import Equalised, Problem, frame_by_frame
+from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
 from gridevo.detectors.baselines.sparse import check_frame, grid_matrix, stacked
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.linear.channel import energy, probe_of
@@ -20,9 +20,9 @@ _SURE = 0.99  # the chance of a symbol that counts as settled
 _LEFT_OUT = 0.25  # of the noise: the power of the entries that may count as more of it
 
 
-def detect(task: Task) -> list[Detection]:
+def detect(task: Task) -> Detection:
     check_frame(task.frame, "mp")
-    return frame_by_frame(task, _equalise)
+    return detect_with(_equalise, task)
 
 
 def _equalise(problem: Problem) -> Equalised:
@@ -34,7 +34,7 @@ def _equalise(problem: Problem) -> Equalised:
     (cells, symbols), gains, data = edges.coords, edges.data, problem.data.ravel()
     into_cells, into_symbols = _adder(cells, len(data)), _adder(symbols, edges.shape[1])
     means, squares, powers = np.zeros(len(gains), complex), np.ones(len(gains)), np.abs(gains) ** 2
-    denoiser, best = Denoiser(points, (1, len(gains))), -1.0
+    denoiser, best = Denoiser(points), -1.0
     for iteration in range(1, problem.max_iterations + 1):
         # From each cell to each of its symbols: what the others add.
         echoes, variances = gains * means, powers * (squares - np.abs(means) ** 2).clip(0)

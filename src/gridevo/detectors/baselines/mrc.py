@@ -8,7 +8,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Integer
 from gridevo.detectors.baselines import one_tap
-from gridevo.detectors.baselines.base import Equalised, Problem, frame_by_frame
+from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
 from gridevo.detectors.baselines.sparse import check_frame, grid_matrix, sample_matrix, stacked
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.result import Detection
@@ -18,9 +18,9 @@ _LEFT_OUT = 0.05  # of the noise: the power of the entries that may count as mor
 _DENSE_WEIGHT = 0.25  # of a decision under 64-QAM, where too many of the first are wrong
 
 
-def detect(task: Task) -> list[Detection]:
+def detect(task: Task) -> Detection:
     check_frame(task.frame, "mrc")
-    return frame_by_frame(task, _equalise)
+    return detect_with(_equalise, task)
 
 
 def _equalise(problem: Problem) -> Equalised:

@@ -8,18 +8,17 @@ subcarriers are weighted likewise, and then despread.
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.detectors.baselines.base import Equalised, Problem, frame_by_frame
+from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.linear.base import Inverse, diagonals, gram_of, inverted
-from gridevo.detectors.linear.channel import energy, probe_of
-from gridevo.detectors.linear.choice import data_cells
+from gridevo.detectors.linear.channel import data_cells, energy, probe_of
 from gridevo.detectors.result import Detection
 from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.streams import all_links
 
 
-def detect(task: Task) -> list[Detection]:
-    return frame_by_frame(task, equalise, ici=False)
+def detect(task: Task) -> Detection:
+    return detect_with(equalise, task, ici=False)
 
 
 def equalise(problem: Problem) -> Equalised:
@@ -46,9 +45,9 @@ def equalise(problem: Problem) -> Equalised:
         estimates = scheme.to_grid(np.fft.ifft(estimates, norm="ortho"))
         axes = (1, 2) if scheme.axis == -2 else 2
         diagonal[:], shares[:] = (x.mean(axis=axes, keepdims=True) for x in (diagonal, shares))
-    inverse = Inverse(np.copy, data_cells(channel, diagonal), data_cells(channel, shares))
+    inverse = Inverse(np.copy, data_cells(frame, diagonal), data_cells(frame, shares))
     return Equalised(
-        inverse.unbiased(np.zeros(1, complex), data_cells(channel, estimates)),
+        inverse.unbiased(np.zeros(1, complex), data_cells(frame, estimates)),
         inverse.precisions(noise),
         noise,
     )

@@ -1,7 +1,7 @@
 """What every equaliser answers, and the conjugate gradients of those that need the whole channel.
 
-The unknowns are the data cells of each stream, as [S, cells]. For a Gaussian prior of mean m and
-diagonal variance V, the linear MMSE estimate is
+The unknowns are the cells of each stream: under OFDM those with data, as [S, cells]. For a Gaussian
+prior of mean m and diagonal variance V, the linear MMSE estimate is
 
     m + Z H^H (y - H m),      Z = (H^H H + R)^-1,      R = noise / V.
 """
@@ -9,16 +9,16 @@ diagonal variance V, the linear MMSE estimate is
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.detectors.linear.channel import GridChannel, energy
+from gridevo.detectors.linear.channel import energy
 
-SOLVED = 0.003
-"""Of the posterior variance: what conjugate gradients may leave."""
+Product = Callable[[Complex], Complex]
 
+_SOLVED = 0.003  # of the posterior variance: what conjugate gradients may leave
 _MAX_STEPS = 60
 _NO_SHARE = 1e-18
 _LOADING = 1e-5  # of a Gram matrix's diagonal, which keeps it regular in single precision
@@ -27,7 +27,7 @@ _LOADING = 1e-5  # of a Gram matrix's diagonal, which keeps it regular in single
 class Inverse(NamedTuple):
     """Z, or something near it."""
 
-    times: Callable[[Complex], Complex]
+    times: Product
     diagonal: Real
     shares: Real  # the diagonal of Z H^H H: how much of each prior variance is removed
 
@@ -58,16 +58,14 @@ class Equaliser(ABC):
     observations: Real
     """[groups]: how many received values each residual has."""
 
-    streams: int
+    pools = False
+    """Whether many cells share a variance. Variances and ratios then broadcast over the cells."""
 
-    @property
-    def share_limits(self) -> tuple[float, float]:
-        """The least and the most that a posterior variance counts for, against its estimate's.
+    data_shares: Real
+    """If so, the share of those cells that carry data."""
 
-        At 1, the next prior would tell nothing. A few streams in one cell confirm each other's
-        errors, unless each keeps some variance.
-        """
-        return (0.0, 0.7) if self.streams == 1 else (0.35, 0.85)
+    share_limits: tuple[float, float]
+    """The least and the most that a posterior variance counts for, against its estimate's."""
 
     @abstractmethod
     def inverse(self, ratios: Real) -> Inverse:
@@ -95,56 +93,67 @@ class Equaliser(ABC):
         return firsts, self.groups[firsts]
 
 
-class Iterative(Equaliser):
-    """Its `inverse` only preconditions conjugate gradients on the whole channel.
+def cell_share_limits(streams: int) -> tuple[float, float]:
+    """`share_limits` under OFDM. At 1, the next prior would tell nothing.
 
-    `received` [A, N, M] is weighted as `channel` is, and free of the pilots' echo.
+    A few streams in one cell confirm each other's errors, unless each keeps some variance.
     """
+    return (0.0, 0.7) if streams == 1 else (0.35, 0.85)
 
-    tolerance = SOLVED
+
+class Iterative(Equaliser):
+    """Its `inverse` only preconditions conjugate gradients on the whole channel."""
+
+    received: Complex
+    """What `_forward` is to explain: weighted as the channel is, and free of the pilots' echo."""
+
+    power = 1.0
+    """What an unknown of unit power arrives with."""
+
+    tolerance = _SOLVED
     max_steps = _MAX_STEPS
-
-    def __init__(self, channel: GridChannel, received: Complex) -> None:
-        self.channel, self.received, self.streams = channel, received, channel.frame.streams
-        self._cells = np.flatnonzero(channel.frame.data_mask)
+    _last: tuple[Complex, Complex, Complex] | None = None  # a solution, its residual, and H^H that
 
     def solve(self, prior: Complex, ratios: Real, inverse: Inverse, noise: float) -> Solution:
         """It stops on the preconditioned gradient's energy: the error in the posterior's metric."""
-        limit = self.tolerance * noise * float(inverse.shares.sum())
-        residual = self.received - self.channel.forward(self.on_grids(prior))
-        gradient = self.on_cells(self.channel.adjoint(residual))
-        change, direction, size = np.zeros_like(gradient), np.zeros_like(gradient), 1.0
+        limit = self.tolerance * noise * float(self.sums(inverse.shares).sum())
+        # While the prior is weak, the last solution is nearer than its mean.
+        if self._last and ratios.max() <= self.power:
+            change, residual, matched = self._last[0] - prior, *self._last[1:]
+        else:
+            residual = self.received - self._forward(prior)
+            change, matched = np.zeros_like(prior), self._adjoint(residual)
+        direction, size = np.zeros_like(prior), 1.0
         for step in range(self.max_steps + 1):
+            gradient = matched - ratios * change
             guess = inverse.times(gradient)
             size, size_before = float(np.vdot(gradient, guess).real), size
             if step == self.max_steps or not size > (limit if step else 0):
                 break
-            direction = guess + size / size_before * direction
-            image = self.channel.forward(self.on_grids(direction))
+            direction = guess + size / size_before * direction if step else guess
+            image = self._forward(direction)
             curvature = energy(image) + float(np.vdot(direction, ratios * direction).real)
             length = size / max(curvature, size * 1e-9)
             change += length * direction
-            residual -= length * image
-            gradient -= length * (self.on_cells(self.channel.adjoint(image)) + ratios * direction)
+            image *= length
+            residual -= image
+            matched -= self._adjoint(image)
+        self._last = prior + change, residual, matched
         # A cell that is nearly certain counts for little in that metric, but its guess is exact.
-        change += guess * (ratios / (ratios + 0.1))
+        change += guess * (ratios / (ratios + 0.1 * self.power))
         return Solution(change, self._energies(residual), step, step < self.max_steps)
 
-    def on_grids(self, cells: Complex) -> Complex:
-        """[S, N, M] from [S, cells], with zeros where there is no data."""
-        grids: Complex = np.zeros(
-            (len(cells), self.channel.frame.data_mask.size), self.channel.dtype
-        )
-        grids[:, self._cells] = cells
-        return grids.reshape(len(cells), *self.channel.frame.shape)
+    @abstractmethod
+    def _forward(self, unknowns: Complex) -> Complex:
+        """H x."""
 
-    def on_cells(self, grids: Complex) -> Complex:
-        """The data cells [..., cells] of grids [..., N, M]."""
-        return grids.reshape(*grids.shape[:-2], -1).take(self._cells, axis=-1)
+    @abstractmethod
+    def _adjoint(self, residual: Complex) -> Complex:
+        """H^H y."""
 
     @abstractmethod
     def _energies(self, residual: Complex) -> Real:
-        """[groups], of grids [A, N, M]."""
+        """[groups]."""
 
 
 def gram_of(response: Complex) -> Complex:
@@ -155,11 +164,21 @@ def gram_of(response: Complex) -> Complex:
     return gram
 
 
+def products(matrices: Complex, vectors: Complex) -> Complex:
+    """[I, ...], of many small matrices [I, J, ...] and vectors [J, ...]."""
+    total = matrices[:, 0] * vectors[0]
+    for j in range(1, len(vectors)):
+        total += matrices[:, j] * vectors[j]
+    return total
+
+
 def inverted(gram: Complex, ratios: Real) -> Complex:
     """(gram + diag(ratios))^-1 for many small matrices [S, S, ...], by Gauss and Jordan."""
-    matrix = gram.copy()
+    if len(gram) == 1:
+        return cast(Complex, 1 / (gram.real + ratios))
+    matrix = np.broadcast_to(gram, np.broadcast_shapes(gram.shape, ratios.shape)).copy()
     for s, ratio in enumerate(ratios):
-        matrix[s, s] += np.maximum(ratio, _LOADING * gram[s, s].real * (len(gram) > 1))
+        matrix[s, s] += np.maximum(ratio, _LOADING * gram[s, s].real)
     for s in range(len(matrix)):
         scale, column = 1 / np.maximum(matrix[s, s].real, ratios[s]), matrix[:, s].copy()
         matrix[:, s] = 0
@@ -173,5 +192,7 @@ def inverted(gram: Complex, ratios: Real) -> Complex:
 
 def diagonals(inverse: Complex, gram: Complex) -> tuple[Real, Real]:
     """[S, ...]: those of `inverse`, and of its product with the Hermitian `gram`."""
+    if len(gram) == 1:
+        return inverse[0].real, inverse[0].real * gram[0].real
     own = np.arange(len(gram))
     return inverse[own, own].real, np.sum((inverse * gram.conj()).real, axis=1)

@@ -2,16 +2,21 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Integer, Real
 from gridevo.model.frame import Frame
 from gridevo.model.interpolation import EXACT
 from gridevo.model.parts import response_in, scheme_of, waveform_of
 from gridevo.model.paths import Paths
 from gridevo.model.streams import all_links
 from gridevo.model.waveforms.base import SlotChannel
+
+ICI = 0.03
+"""Of a channel's power: what a slot's own spectrum does not describe."""
 
 _SINGLE = 1e-7  # the error of single precision
 
@@ -54,8 +59,8 @@ class GridChannel:
         if self.diagonal:
             return self.cell_by_cell(sent)
         scheme = scheme_of(self.frame)
-        slots = self._on_slots.apply(scheme.to_slots(sent.astype(self.dtype, copy=False)))
-        return scheme.to_grid(self._filtered(slots.sum(axis=1))) * self.weights
+        slots = self.on_slots(scheme.to_slots(sent.astype(self.dtype, copy=False)))
+        return scheme.to_grid(slots) * self.weights
 
     def adjoint(self, received: Complex) -> Complex:
         """H^H W y."""
@@ -63,19 +68,51 @@ class GridChannel:
             return np.sum(self.response.conj() * received[:, None], axis=0)
         scheme = scheme_of(self.frame)
         slots = scheme.to_slots((received * self.weights).astype(self.dtype, copy=False))
-        return scheme.to_grid(self._on_slots.adjoint(self._filtered(slots)[:, None]).sum(axis=0))
+        return scheme.to_grid(self.on_slots_adjoint(slots))
+
+    def on_slots(self, sent: Complex) -> Complex:
+        """From the streams' slots to the antennas', with the filter but without the weights."""
+        return self._filtered(_summed(self._links.apply(sent).swapaxes(0, 1)))
+
+    def on_slots_adjoint(self, received: Complex) -> Complex:
+        """The adjoint of `on_slots`."""
+        return _summed(self._links.adjoint(self._filtered(received)[:, None]))
 
     def cell_by_cell(self, sent: Complex) -> Complex:
         """Under OFDM, `forward` without what passes between cells."""
         return np.sum(self.response * sent.astype(self.dtype, copy=False), axis=1)
 
     def _filtered(self, slots: Complex) -> Complex:
-        return waveform_of(self.frame).filtered(slots, self.filter)
+        if self.filter is None:
+            return slots
+        return waveform_of(self.frame).filtered(slots, self.filter).astype(slots.dtype)
 
     @cached_property
-    def _on_slots(self) -> SlotChannel:
+    def _links(self) -> SlotChannel:
         channel = waveform_of(self.frame).channel(all_links(self.frame, self.paths), self.error)
         return channel.astype(self.dtype)
+
+
+def _summed(terms: Complex) -> Complex:
+    return terms[0] if len(terms) == 1 else terms.sum(axis=0)
+
+
+def data_cells(frame: Frame, grids: NDArray[Any]) -> NDArray[Any]:
+    """[..., data cells] from [..., N, M]."""
+    return grids.reshape(*grids.shape[:-2], -1).take(_places(frame), axis=-1)
+
+
+def data_grids(frame: Frame, cells: NDArray[Any]) -> NDArray[Any]:
+    """[S, N, M] from [S, data cells], with zeros where there is no data."""
+    grids = np.zeros((len(cells), *frame.shape), cells.dtype)
+    for grid, own in zip(grids, cells, strict=True):
+        grid[frame.data_mask] = own
+    return grids
+
+
+@lru_cache(maxsize=8)
+def _places(frame: Frame) -> Integer:
+    return np.flatnonzero(frame.data_mask)
 
 
 @lru_cache(maxsize=8)

@@ -1,16 +1,17 @@
 """OFDM with interference between carriers (ICI), which lies mostly in a band of each symbol."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.linear.band import factored, inverse_diagonals, solved
-from gridevo.detectors.linear.base import Inverse, Iterative
-from gridevo.detectors.linear.channel import GridChannel, probe_of
-from gridevo.kernels.planes import as_planes
+from gridevo.detectors.linear.base import Inverse, Iterative, cell_share_limits
+from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids, probe_of
 from gridevo.model.frame import Frame
 from gridevo.model.parts import waveform_of
+from gridevo.model.streams import pilots_of
 
 _MOST_REACH = 12  # subcarriers to each side; the cost grows as its square
 _SPREAD = 2  # subcarriers beyond the top Doppler, over which a path still spreads
@@ -20,32 +21,39 @@ class BandEqualiser(Iterative):
     """The band gives each cell's variance, and leaves conjugate gradients a step or two."""
 
     def __init__(self, channel: GridChannel, received: Complex) -> None:
-        super().__init__(channel, received)
-        frame = channel.frame
+        self.channel, frame = channel, channel.frame
+        self.received = received - channel.forward(pilots_of(frame))
+        self.share_limits = cell_share_limits(frame.streams)
         self.groups, columns = np.nonzero(frame.data_mask)
         self.observations = frame.data_mask.sum(axis=1) * float(frame.antennas)
         self._gram = _gram_band(_band(channel, *_reach_and_shift(frame)))
-        # Where each unknown lies in a plane whose rows are the subcarriers' streams in turn.
+        # Where each unknown lies in a matrix whose rows are the subcarriers' streams in turn.
         self._shape = frame.delay_bins * frame.streams, self._gram.shape[-1]
         rows = columns * frame.streams + np.arange(frame.streams)[:, None]
         self._places = rows * self._shape[1] + self.groups
 
     def inverse(self, ratios: Real) -> Inverse:
-        factor = factored(self._gram, self._plane(ratios, 1) * np.complex64(1 + 1j))
-        diagonal, shares = (
-            x.take(self._places).real for x in inverse_diagonals(self._gram, factor)
-        )
-        return Inverse(
-            lambda x: solved(factor, self._plane(x, 0)).take(self._places), diagonal, shares
-        )
+        factor = factored(self._gram, self._matrix(ratios, np.float32(1)))
+        diagonal, shares = (x.take(self._places) for x in inverse_diagonals(self._gram, factor))
 
-    def _plane(self, cells: Complex | Real, elsewhere: float) -> Complex:
-        plane = np.full(self._shape, elsewhere, np.complex64)
-        plane.put(self._places, cells)
-        return plane
+        def times(cells: Complex) -> Complex:
+            return solved(factor, self._matrix(cells, np.complex64(0))).take(self._places)
+
+        return Inverse(times, diagonal, shares)
+
+    def _matrix(self, cells: Complex | Real, elsewhere: np.number) -> Any:
+        matrix = np.full(self._shape, elsewhere)
+        matrix.put(self._places, cells)
+        return matrix
+
+    def _forward(self, unknowns: Complex) -> Complex:
+        return self.channel.forward(data_grids(self.channel.frame, unknowns))
+
+    def _adjoint(self, residual: Complex) -> Complex:
+        return data_cells(self.channel.frame, self.channel.adjoint(residual))
 
     def _energies(self, residual: Complex) -> Real:
-        return self.sums(np.abs(self.on_cells(residual)) ** 2)
+        return self.sums(np.abs(data_cells(self.channel.frame, residual)) ** 2)
 
 
 def _reach_and_shift(frame: Frame) -> tuple[int, int]:
@@ -88,4 +96,4 @@ def _gram_band(band: Complex) -> Complex:
         if (below := step * streams + t - s) >= 0:
             later, own = band[:, t, : width - step, :, step:], band[:, s, step:, :, : m - step]
             gram[: m - step, s, below] = np.sum(later.conj() * own, axis=(0, 1)).T
-    return as_planes(gram.reshape(-1, width * streams, n))
+    return gram.reshape(-1, width * streams, n)

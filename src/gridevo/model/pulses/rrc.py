@@ -30,8 +30,10 @@ class RaisedCosine(ShapedPulse):
     def spectra(self, delays: Real, frequencies: Real) -> Complex:
         if self.taps is None:
             return super().spectra(delays, frequencies)
-        # Only a pulse that is cut off needs the compiler.
-        from gridevo.model.compiled.raised_cosine import tap_weights
+        taps = np.arange(self.taps[0], self.taps[1] + 1)
+        return self.at(taps - delays[:, None]) @ phasors(taps, frequencies, -1)
 
-        weights = tap_weights(float(self.rolloff), np.array(delays, float), *self.taps)
-        return weights.T @ phasors(np.arange(self.taps[1], self.taps[0] - 1, -1), frequencies, -1)
+    def at(self, times: Real) -> Real:
+        """g(t), in a form that has no pole."""
+        scaled = np.abs(2 * self.rolloff * times)
+        return np.sinc(times) * np.sinc((1 - scaled) / 2) * (np.pi / 2) / (1 + scaled)

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from gridevo.arrays import Complex
+from gridevo.model.fourier import dft
 from gridevo.model.pilots import Layout
 
 
@@ -51,14 +52,15 @@ class Scheme:
         if self.axis is None:
             return grid.astype(np.result_type(grid, 1j))
         if self.phases is None:
-            return np.fft.ifft(grid, axis=self.axis, norm="ortho")
-        return np.fft.ifft(grid * self.phases[0], axis=self.axis, norm="ortho") * self.phases[1]
+            return dft(grid, self.axis, inverse=True)
+        before, after = (each.astype(np.result_type(grid, 1j)) for each in self.phases)
+        return dft(grid * before, self.axis, inverse=True) * after
 
     def to_grid(self, slots: Complex) -> Complex:
         """The inverse of `to_slots`, which is its adjoint too."""
         if self.axis is None:
             return slots.astype(np.result_type(slots, 1j))
         if self.phases is None:
-            return np.fft.fft(slots, axis=self.axis, norm="ortho")
-        before, after = (each.conj() for each in self.phases)
-        return np.fft.fft(slots * after, axis=self.axis, norm="ortho") * before
+            return dft(slots, self.axis)
+        before, after = (each.conj().astype(np.result_type(slots, 1j)) for each in self.phases)
+        return dft(slots * after, self.axis) * before

@@ -59,8 +59,8 @@ class TurboDecoder:
         if self._first_look and (rough := self._rough(self._first_look, grid)).paths:
             # Its own error would pass for interference, which the next try looks for.
             link = self._link
-            task = Task(link.frame, link.constellation, grid[None, None], [rough.paths], None)
-            yield self._decoded(grid, rough, ep.detect(task)[0])
+            task = Task(link.frame, link.constellation, grid[None], rough.paths, None)
+            yield self._decoded(grid, rough, ep.detect(task))
         yield (read := self._read(grid, estimate_quietly(self._from_pilot, grid)))
         if not len(read.estimate.paths):
             return

@@ -1,1 +1,0 @@
-"""`ep` in Python, for any frame: `iteration` is the loop, and `equalised` sets it up."""
