@@ -118,7 +118,7 @@ class Iterative(Equaliser):
         """It stops on the preconditioned gradient's energy: the error in the posterior's metric."""
         limit = self.tolerance * noise * float(self.sums(inverse.shares).sum())
         # While the prior is weak, the last solution is nearer than its mean.
-        if self._last and ratios.max() <= self.power:
+        if self.pools and self._last and ratios.max() <= self.power:
             change, residual, matched = self._last[0] - prior, *self._last[1:]
         else:
             residual = self.received - self._forward(prior)
