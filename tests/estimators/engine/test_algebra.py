@@ -79,7 +79,7 @@ def test_a_whitener_is_the_inverse_of_its_covariance(full, noise_var, rng):
     white = noise_var * np.eye(84, dtype=complex)
     covariance = white + (lattice.T * dmc.variances.ravel()) @ lattice.conj()
     if full:
-        whitener = FullWhitener(DOPPLER, DELAY, y, white[None], Fit(PATHS, noise_var, dmc=dmc))
+        whitener = FullWhitener(DOPPLER, DELAY, y, white[None], dmc, noise_var)
     else:
         whitener = SeparableWhitener(DOPPLER, DELAY, y, noise_var, dmc)
 

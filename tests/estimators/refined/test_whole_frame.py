@@ -99,7 +99,7 @@ def test_what_cannot_be_estimated_is_refused_with_the_remedy():
     with pytest.raises(ValueError, match=r"no pilot.*sent"):
         estimator("refined", Frame(pilots=NONE)).estimate(grid)
     for method in set(METHODS) - {"refined", "data-aided", "omp", "lmmse"}:
-        with pytest.raises(ValueError, match=r"single guarded pilot.*'refined' or 'data-aided'"):
+        with pytest.raises(ValueError, match=r"single guarded pilot.*'refined', 'data-aided'"):
             estimator(method, Frame(pilots=CHIRP))
         with pytest.raises(ValueError, match="cannot use sent"):
             estimator(method, Frame()).estimate(grid, sent=grid)

@@ -5,33 +5,42 @@ from scipy.linalg import lapack
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.engine.axis import Axis, outer_atoms
-from gridevo.estimators.engine.fit import Fit
+from gridevo.estimators.engine.dmc import Dmc
 
 SINGLE_PRECISION = 5e4
-"""Times the noise: with no larger variance, single precision is enough, and twice as fast."""
+"""Times the floor: with no larger variance, single precision is enough, and twice as fast."""
 
 
 class FullWhitener:
     """Multiplies by the inverse Cholesky factor of `covariance` [B, cells, cells] plus the DMC's.
 
-    `y` is [antennas, rows, columns]. The covariance includes `fit`'s noise, and is overwritten.
+    `y` is [antennas, rows, columns]. The covariance is overwritten. None of its eigenvalues is
+    under `floor`.
     """
 
     def __init__(
-        self, doppler: Axis, delay: Axis, y: Complex, covariance: Complex, fit: Fit
+        self,
+        doppler: Axis,
+        delay: Axis,
+        y: Complex,
+        covariance: Complex,
+        dmc: Dmc | None,
+        floor: float = 0.0,
     ) -> None:
         self._doppler = doppler
         self._delay = delay
         self._shape = rows, columns = y.shape[1:]
         cells = rows * columns
-        if fit.dmc is not None:
-            over_doppler, over_delay = fit.dmc.covariances(doppler, delay)
+        if dmc is not None:
+            over_doppler, over_delay = dmc.covariances(doppler, delay)
             groups = len(over_doppler) // rows
             product = over_doppler.reshape(rows, groups, rows, groups) * over_delay[:, None, :]
             covariance += product.reshape(cells, cells)
         largest = max(covariance.diagonal(0, 1, 2).real.max(), np.vdot(y, y).real / 1000)
-        if largest < SINGLE_PRECISION * fit.noise:
+        if largest < SINGLE_PRECISION * floor:
             covariance = covariance.astype(np.complex64)
+        else:
+            np.einsum("bii->bi", covariance)[...] *= 1 + 1e-13  # against rounding
         for each in covariance:
             _invert_root(each)
         self.root = covariance

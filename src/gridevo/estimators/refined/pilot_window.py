@@ -118,7 +118,7 @@ class PilotWindow:
         data = np.maximum(self._totals - fit.noise, 0.1 * fit.noise)
         covariance = self._leakage * data.reshape(len(self._leakage), 1, -1).mean(2, keepdims=True)
         np.einsum("bii->bi", covariance)[...] += fit.noise + self._disturbance
-        return FullWhitener(self.doppler, self.delay, self.y, covariance, fit)
+        return FullWhitener(self.doppler, self.delay, self.y, covariance, fit.dmc, fit.noise)
 
     def error_variance(self, noise: float) -> float:
         return noise + WHITENED * self._total * (1 + 10 * self._doubt)
@@ -135,6 +135,9 @@ class PilotWindow:
             excess = np.mean(np.abs(leftover.residual[0]) ** 2, axis=0) - 1
             noise = fit.noise + excess @ weights / (weights @ weights)
             noise = min(max(noise, USUAL_NOISE * self._total), fit.noise)
+        # If the data is faint, the many data cells tell the noise better than the window does.
+        by_window, by_data = self.y.size / 2 / noise**2, self._from_data[1] ** -2
+        noise = (by_window * noise + by_data * self._from_data[0]) / (by_window + by_data)
         return float(min(max(noise, self._noises[0]), self._noises[1]))
 
     def evidence_outside(self, noise: float) -> float:
@@ -156,17 +159,22 @@ class PilotWindow:
         background = min(median, total)
         excess = float(powers[quiet].sum()) - background * quiet.sum()
         doubt = 4 * background * math.sqrt(quiet.sum())
-        chance = 2 / math.sqrt(len(self.y) * len(self._geometry.data_cells))
-        heard = (excess + doubt + sum(each.energy for each in self._others.fits)) * self.data_power
+        chance = 1 / math.sqrt(len(self.y) * len(self._geometry.data_cells))
+        data = (max(excess, 0) + sum(each.energy for each in self._others.fits)) * self.data_power
+        self._from_data = (
+            max(total - data, 0),
+            math.hypot(chance * total, data + doubt * self.data_power / 4) + 1e-100,
+        )
+        """The noise that the data cells show, and its standard error."""
 
         floor = LEAST_NOISE * float(powers.sum()) + 1e-100
-        self._noises = max((1 - chance) * total - 2 * heard, floor), (1 + chance) * total + floor
+        self._noises = floor, (1 + 2 * chance) * total + floor
         if noise_var is not None:
             self._noises = (max(noise_var * self.data_power, floor),) * 2
         noise = min(total - max(excess - doubt, 0) * self.data_power, 1.5 * median)
         noise = max(noise, USUAL_NOISE * total)
         self.first_noise = min(max(noise, self._noises[0]), self._noises[1])
-        in_data = max(total - self._noises[0], 0.1 * total) / self.data_power
+        in_data = min(2 * (data + doubt * self.data_power) + 0.1 * total, total) / self.data_power
         self.most_energy = max(in_data, 2 * (excess - doubt), floor)
         self.energy = min(max(excess, self.first_noise), self.most_energy / 2)
 

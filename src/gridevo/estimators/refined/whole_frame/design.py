@@ -19,6 +19,9 @@ UNSEEN = 1e-7
 MOST_FULL = 1000
 """Coefficients for which a full covariance is affordable."""
 
+SOLVABLE = 0.25
+"""The share of a typical channel that one step misses."""
+
 MOST_STEPS = 10
 """Of conjugate gradients."""
 
@@ -66,6 +69,8 @@ class Design:
         self.shape = roots[0].shape[1], roots[1].shape[1]
         self.rank = float(min(self.shape[0] * self.shape[1], self.cells))
         self.covariance: Complex | None = None
+        self.is_solvable = self.rank < 1.5 * SOLVABLE * self.cells
+        """Whether a few steps solve the system. If not, only the engine's own fits approach it."""
 
     def chosen_by_cost(self, reused: bool) -> "Design":
         """With the exact inverse, if the Kronecker product is too poor for what it saves."""
@@ -82,6 +87,7 @@ class Design:
             )
             self.covariance = inverse[None]
             self._constant -= logdet
+        self.is_solvable = bool(self.covariance is not None or mismatch < SOLVABLE)
         return self
 
     def echoes(self) -> Complex:
@@ -102,7 +108,7 @@ class Design:
     def solved(self, now: Solution, least_steps: int = 0) -> Solution:
         """Steps of conjugate gradients, until what is left to fit is no more than noise."""
         direction, before = np.zeros_like(now.gradient), 1.0
-        for taken in range(MOST_STEPS):
+        for taken in range(MOST_STEPS * self.is_solvable):
             step = self._step(now.gradient)
             explained = float(np.vdot(now.gradient, step).real)
             if explained == 0 or (taken >= least_steps and self._is_noise(now, explained)):
@@ -118,7 +124,10 @@ class Design:
 
     def measurement(self, now: Solution, noise_var: float | None) -> Coefficients:
         """One more step from `now`, which need not be taken exactly, since it is small."""
-        step = self._step(now.gradient)
+        step, misfit = self._step(now.gradient), self.misfit(now.residual)
+        # Unless the system was solved, the residual's side lobes are noise to the coefficients.
+        most = self._noise_share(3 if self.is_solvable else 1) * misfit
+        explained = min(float(np.vdot(now.gradient, step).real), most)
         return Coefficients(
             self.doppler,
             self.delay,
@@ -126,7 +135,7 @@ class Design:
             self.covariance,
             self.cells,
             self.rank,
-            max(self.misfit(now.residual) - np.vdot(now.gradient, step).real, 0.0),
+            misfit - explained,
             self.information,
             now.total,
             (noise_var or 0.0) * float(self.weights.max()),
@@ -161,8 +170,12 @@ class Design:
         return (gradient.reshape(len(gradient), -1) @ self.covariance[0].T).reshape(gradient.shape)
 
     def _is_noise(self, now: Solution, explained: float) -> bool:
-        """Whether a step explains no more, for each coefficient, than is left in each cell."""
-        return explained * self.cells < 2 * self.rank * self.misfit(now.residual)
+        """Whether a step explains little more of the residual than it would of noise."""
+        return explained <= max(self._noise_share(2) * self.misfit(now.residual), 1e-12 * now.total)
+
+    def _noise_share(self, statistic: float) -> float:
+        """The share of a residual that a step explains, if it has that F statistic."""
+        return statistic * self.rank / (self.cells + (statistic - 1) * self.rank + 1e-3)
 
 
 def ridge_inverse(gram: Complex) -> tuple[Complex, float, float]:

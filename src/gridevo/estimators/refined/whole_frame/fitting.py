@@ -23,7 +23,7 @@ EFFICIENT = 0.9
 UNCHANGED = 0.03
 """Of its noise: a measurement that has changed less is not fitted again."""
 
-MOST_PASSES = 6
+MOST_PASSES = 8
 MOST_WIDENINGS = 4
 
 
@@ -35,7 +35,8 @@ def fit_whole_frame(
     delays = reach.narrowest(stated) if narrows else stated
     for _ in range(MOST_WIDENINGS):
         residual = _least_squares(prepared, received, delays)
-        wider = reach.covering(residual, stated, prepared.period)
+        solved = residual.designs[0].is_solvable or delays[1] < stated[1]
+        wider = reach.covering(residual, stated, prepared.period) if solved else delays
         if wider == delays:  # but least squares hides a path that lies just outside
             fitted, residual = _passes(prepared, received, settings, residual)
             wider = reach.covering(residual, stated, prepared.period)

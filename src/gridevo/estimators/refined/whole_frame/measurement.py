@@ -62,7 +62,7 @@ class Coefficients:
     def whitener(self, fit: Fit) -> Whitener:
         if self.covariance is None:
             return SeparableWhitener(self.doppler, self.delay, self.y, fit.noise, fit.dmc)
-        return FullWhitener(self.doppler, self.delay, self.y, fit.noise * self.covariance, fit)
+        return FullWhitener(self.doppler, self.delay, self.y, fit.noise * self.covariance, fit.dmc)
 
     def error_variance(self, noise: float) -> float:
         return noise / self.information
