@@ -114,7 +114,7 @@ def test_a_slip_is_measured(cli, lost, words):
 def test_a_late_pilot_without_data_is_one_frame(theirs):
     run = theirs(f"estimate {LATE} --prefix-length 4 --json")
     assert len(run.json["frames"]) == 1
-    assert "read as 128 delay x 32 Doppler" in run.err and "and max_delay" in run.err
+    assert "read as 128 delay x 32 Doppler" in run.err and "raise max_delay to 10" in run.err
     (entry,) = theirs(f"estimate {LATE} --prefix-length 12 --max-delay 12 --json").json["frames"]
     assert [each["delay"] for each in entry["resolved"]] == pytest.approx([7.4, 9.7], abs=0.01)
 

@@ -152,7 +152,8 @@ def _placements(stated: Residual) -> Iterator[tuple[Frame, Complex, str]]:
         yield rival, grid, ""
     corners = list(window_of(frame).bounds)
     if stated.missed_path is not None:
-        corners.append(stated.missed_path)
+        # Twice as far out as the strongest missed path, since fainter ones may lie beyond it.
+        corners.append(2 * stated.missed_path - stated.missed_path.clip(*corners))
     low, high = np.floor(np.min(corners, axis=0) - 1), np.ceil(np.max(corners, axis=0) + 1)
     earliest, latest = (-column, m - 1 - column) if frame.pilots is None else (-m, m - 1)
     reach: dict[str, Any] = {
