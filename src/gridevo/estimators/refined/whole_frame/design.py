@@ -4,6 +4,7 @@ The Gram matrix G of the coefficients is taken as a Kronecker product, G_doppler
 each axis can absorb. Where that is poor and G is small, its exact inverse is kept as well.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,8 @@ class Design:
         self._roots = roots
         self.inverse_roots = [(root / np.sum(np.abs(root) ** 2, axis=0)).conj().T for root in roots]
         self.shape = roots[0].shape[1], roots[1].shape[1]
+        self.typical = self.whitened(doppler.T * delay).ravel()
+        """The coefficients of a path of unit gain."""
         self.rank = float(min(self.shape[0] * self.shape[1], self.cells))
         self.covariance: Complex | None = None
         self.is_solvable = self.rank < 1.5 * SOLVABLE * self.cells
@@ -81,7 +84,8 @@ class Design:
         mismatch = np.vdot(missed, missed).real / np.vdot(probes, probes).real
         size = probes[0].size
         if size <= MOST_FULL and mismatch > (size / 1500 if reused else 0.5):
-            echoes = self.echoes()[:, self.weights.ravel() > 0]
+            echoes = self.echoes[:, self.weights.ravel() > 0]
+            del self.echoes  # they may be many
             inverse, self.rank, logdet = ridge_inverse(
                 (echoes.conj() * self.weights[self.weights > 0]) @ echoes.T
             )
@@ -90,6 +94,7 @@ class Design:
         self.is_solvable = bool(self.covariance is not None or mismatch < SOLVABLE)
         return self
 
+    @cached_property
     def echoes(self) -> Complex:
         """[coefficients, cells of the rows that are read], in the whitened coordinates."""
         by_doppler, by_delay = self.inverse_roots

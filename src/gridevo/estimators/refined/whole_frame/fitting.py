@@ -10,6 +10,7 @@ from gridevo.estimators.engine.fit import Settings
 from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame import reach
+from gridevo.estimators.refined.whole_frame.few_cells import pilot_cells, with_exact_leakage
 from gridevo.estimators.refined.whole_frame.prepared import Prepared
 from gridevo.estimators.refined.whole_frame.streams import Residual
 from gridevo.estimators.refined.whole_frame.unknown_data import white_noise
@@ -41,9 +42,15 @@ def fit_whole_frame(
             fitted, residual = _passes(prepared, received, settings, residual)
             wider = reach.covering(residual, stated, prepared.period)
             if wider == delays:
-                return fitted
+                break
         delays = wider
-    return _passes(prepared, received, settings, _least_squares(prepared, received, delays))[0]
+    else:
+        residual = _least_squares(prepared, received, delays)
+        fitted, residual = _passes(prepared, received, settings, residual)
+    cells = pilot_cells(prepared, residual.designs[0])
+    if cells is None:
+        return fitted
+    return with_exact_leakage(prepared, received, residual.designs[0], cells, fitted.posteriors[0])
 
 
 def _least_squares(prepared: Prepared, received: Received, delays: reach.Delays) -> Residual:
@@ -57,8 +64,9 @@ def _least_squares(prepared: Prepared, received: Received, delays: reach.Delays)
     if received.noise_var is not None:
         return solved(received.noise_var)
     residual = solved(USUAL_NOISE)
-    noise_var = _noise_var(prepared, residual, residual.designs[0].rank)
-    if prepared.efficiency(residual.designs[0], noise_var) < EFFICIENT:
+    design = residual.designs[0]
+    noise_var = _noise_var(prepared, residual, design.rank)
+    if design.rank < 0.75 * design.cells and prepared.efficiency(design, noise_var) < EFFICIENT:
         return solved(noise_var)
     return residual
 
