@@ -1,6 +1,7 @@
 """The channel of a sampled waveform, as a few filters each followed by a gain that varies."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,8 +28,12 @@ class DelayLine:
 
     def adjoint(self, slots: Complex) -> Complex:
         spread = slots[..., None, :, :]
-        parts = [_later(spread * gains.conj(), -back) for back, gains in self.gains.items()]
+        parts = [_later(spread * gains, -back) for back, gains in self._matched.items()]
         return self.filters.adjoint(sum(parts[1:], parts[0]))
+
+    @cached_property
+    def _matched(self) -> dict[int, Complex]:
+        return {back: gains.conj() for back, gains in self.gains.items()}
 
     def astype(self, dtype: type) -> "DelayLine":
         filters = replace(self.filters, spectra=self.filters.spectra.astype(dtype))
@@ -46,7 +51,7 @@ class DelayLine:
 def _mixed(outputs: Complex, gains: Complex) -> Complex:
     """The sum over the filters of their outputs times their gains."""
     if outputs.size < _CACHED or not outputs.shape[-3]:
-        return np.sum(outputs * gains, axis=-3)
+        return (outputs * gains).sum(axis=-3)
     total = outputs[..., 0, :, :] * gains[..., 0, :, :]
     for t in range(1, outputs.shape[-3]):
         total += outputs[..., t, :, :] * gains[..., t, :, :]

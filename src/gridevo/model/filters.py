@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from numpy import fft
 
 from gridevo.arrays import Complex
+from gridevo.model.fourier import dft
 from gridevo.model.slots import Framing
 
 
@@ -17,6 +18,10 @@ class FilterBank(ABC):
 
     framing: Framing
     spectra: Complex
+
+    @cached_property
+    def _matched(self) -> Complex:
+        return self.spectra.conj()
 
     @abstractmethod
     def apply(self, slots: Complex) -> Complex:
@@ -39,13 +44,12 @@ class StreamFilters(FilterBank):
     """Filters on the Q-periodic stream, prefixes and all."""
 
     def apply(self, slots: Complex) -> Complex:
-        spectra = fft.fft(self.framing.stream(slots))[..., None, :] * self.spectra
-        return self.framing.kept(fft.ifft(spectra, out=spectra))
+        spectra = dft(self.framing.stream(slots))[..., None, :] * self.spectra
+        return self.framing.kept(dft(spectra, inverse=True))
 
     def adjoint(self, outputs: Complex) -> Complex:
-        streams: Any = self.framing.padded(outputs)
-        spectrum = (fft.fft(streams, out=streams) * self.spectra.conj()).sum(axis=-2)
-        return self.framing.stream_adjoint(fft.ifft(spectrum))
+        spectra = dft(self.framing.padded(outputs)) * self._matched
+        return self.framing.stream_adjoint(dft(spectra.sum(axis=-2), inverse=True))
 
     def cross_spectra(self, sent: Complex, received: Complex) -> Complex:
         return fft.fft(self.framing.padded(received)) * fft.fft(self.framing.stream(sent)).conj()
@@ -77,11 +81,11 @@ class SlotFilters(FilterBank):
     """Circular filters on each slot's own DFT."""
 
     def apply(self, slots: Complex) -> Complex:
-        spectra = fft.fft(slots)[..., None, :, :] * self.spectra[..., None, :]
-        return fft.ifft(spectra, out=spectra)
+        spectra = dft(slots)[..., None, :, :] * self.spectra[..., None, :]
+        return dft(spectra, inverse=True)
 
     def adjoint(self, outputs: Complex) -> Complex:
-        return fft.ifft((fft.fft(outputs) * self.spectra.conj()[..., None, :]).sum(axis=-3))
+        return dft((dft(outputs) * self._matched[..., None, :]).sum(axis=-3), inverse=True)
 
     def cross_spectra(self, sent: Complex, received: Complex) -> Complex:
         return np.sum(fft.fft(received) * fft.fft(sent).conj(), axis=-2)

@@ -12,7 +12,7 @@ _SHORT = 64  # points
 def dft(values: Complex, axis: int = -1, inverse: bool = False) -> Complex:
     """Along the last axis or the one before it, in the precision of `values`."""
     size = values.shape[axis]
-    if size > _SHORT or values.dtype != np.complex64:
+    if size > _SHORT or values.dtype != np.complex64 or not values.size:
         return (np.fft.ifft if inverse else np.fft.fft)(values, axis=axis, norm="ortho")
     if axis == -2:
         return _matrix(size, inverse) @ values

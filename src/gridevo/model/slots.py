@@ -114,6 +114,8 @@ class Framing:
 
     def padded(self, slots: Complex) -> Complex:
         """The adjoint of `kept`: each sample where it was read, and zeros between."""
+        if self.period == self.slots * self.carriers:
+            return slots.reshape(*slots.shape[:-2], self.period).copy()
         stream = np.zeros((*slots.shape[:-2], self.period), slots.dtype)
         stream[..., self._read_at] = slots * self._read_phases if self.prefix_turns else slots
         return stream

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridevo.arrays import Complex, Integer, Real
+from gridevo.detectors.linear.taps import TapFilter, tap_filter
 from gridevo.model.frame import Frame
 from gridevo.model.interpolation import EXACT
 from gridevo.model.parts import response_in, scheme_of, waveform_of
@@ -72,10 +73,14 @@ class GridChannel:
 
     def on_slots(self, sent: Complex) -> Complex:
         """From the streams' slots to the antennas', with the filter but without the weights."""
+        if self._taps:
+            return self._filtered(self._taps.apply(sent))
         return self._filtered(_summed(self._links.apply(sent).swapaxes(0, 1)))
 
     def on_slots_adjoint(self, received: Complex) -> Complex:
         """The adjoint of `on_slots`."""
+        if self._taps:
+            return self._taps.adjoint(self._filtered(received))
         return _summed(self._links.adjoint(self._filtered(received)[:, None]))
 
     def cell_by_cell(self, sent: Complex) -> Complex:
@@ -86,6 +91,12 @@ class GridChannel:
         if self.filter is None:
             return slots
         return waveform_of(self.frame).filtered(slots, self.filter).astype(slots.dtype)
+
+    @cached_property
+    def _taps(self) -> TapFilter | None:
+        if self.dtype is not np.complex64:
+            return None
+        return tap_filter(waveform_of(self.frame), all_links(self.frame, self.paths), self.error)
 
     @cached_property
     def _links(self) -> SlotChannel:
