@@ -60,7 +60,7 @@ class Framing:
         """B: samples from one slot's start to the next, without any `extra`."""
         return self.carriers + self.prefix * self.spaced
 
-    @property
+    @cached_property
     def period(self) -> int:
         """Q = N B. A Doppler bin is one cycle in Q samples."""
         return self.slots * self.slot_length + sum(self.extra)

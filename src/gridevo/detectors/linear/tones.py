@@ -50,6 +50,8 @@ class ToneEqualiser(Iterative):
         self._pools = Pools.of(frame, self.response)
         self._gram_by_run = self._pools.tones_by_run(self._gram)
         self.data_shares, self._lost = self._pools.data_shares, self._lost_shares()
+        if frame.ignored is not None:  # making a faint cell unbiased enlarges its error
+            self.tolerance /= 10
         pilots = self._from_grids(pilots_of(frame).astype(channel.dtype))
         self.received = self._from_grids(received) - self._forward(pilots)
 
