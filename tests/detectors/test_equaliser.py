@@ -59,3 +59,13 @@ def test_a_band_is_solved_and_inverted_as_its_matrix_is(rng):
     assert error_db(solution[:, 0], inverse @ values) < -100
     assert error_db(diagonal[:12, 0], np.diag(inverse)) < -100
     assert error_db(shares[:12, 0], np.diag(gram @ inverse)) < -100
+
+
+@pytest.mark.parametrize("link", [*LINKS, *reference.SCHEMES])
+@pytest.mark.parametrize("count", [3, 40])
+def test_the_channel_is_the_exact_one_within_the_error_allowed(link, count, rng):
+    frame = small_frame(link) if link in LINKS else scheme_frame(link)
+    paths, (sent, received) = random_paths(rng, frame, count), noise(rng, 2, 1, 9, 11)
+    rough, exact = channel_of(frame, paths, 1e-3), channel_of(frame, paths, 1e-12)
+    assert error_db(rough.forward(sent), exact.forward(sent)) < -55
+    assert error_db(rough.adjoint(received), exact.adjoint(received)) < -55

@@ -38,7 +38,8 @@ def test_the_other_schemes_skip_ignored_cells_too(scheme, method, rng):
     frame = Frame(8, 128, 1, 6, waveform="rcp", prefix_length=6, scheme=scheme, ignored=ignored)
     bits, received = sent_through(frame, "qpsk", 25, rng)
     received[frame.ignored] = 1e3
-    assert np.mean(detect(frame, received, PATHS, method=method).bits != bits) < 0.01
+    errors = np.mean(detect(frame, received, PATHS, method=method).bits != bits)
+    assert errors < (0.001 if method == "ep" else 0.01)
 
 
 @pytest.mark.parametrize("spacing", [15e3, 30e3])
