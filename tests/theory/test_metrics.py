@@ -6,7 +6,7 @@ import reference
 from reference import LINKS, random_paths, small_frame
 
 from gridevo import Frame, Paths, channel_matrix, nmse
-from gridevo.theory.metrics import ebn0_db, match_paths
+from gridevo.theory.metrics import ebn0_db, paired
 
 
 @pytest.mark.parametrize("waveform", LINKS)
@@ -24,9 +24,8 @@ def test_ebn0_counts_the_pilots_energy():
 
 
 def test_matching_is_optimal_where_greed_is_not():
-    matching = match_paths(Paths([1, 1], [0, 0.5], [0, 0]), Paths([1] * 3, [0.3, 0.9, 3], [0] * 3))
-    assert matching.doppler_errors == pytest.approx([0.3, 0.4])
-    assert (matching.missed, matching.false) == (0, 1)
+    offsets = np.array([0.3, 0.9, 3]) - np.array([[0], [0.5]])
+    assert np.array_equal(paired(offsets[None], 0.5), [[0, 1], [0, 1]])
 
 
 @pytest.mark.parametrize("waveform", ["ideal", "cp"])

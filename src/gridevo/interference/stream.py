@@ -9,7 +9,7 @@ from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of
 from gridevo.model.sampling import from_samples, sample_times, to_samples
-from gridevo.model.streams import pilots_of
+from gridevo.theory.energy import columns_in_use
 
 _LEAST_CELLS = 128  # to tell a level from what stands above it
 _SEAM = 8  # unknown samples at least, through which a coloured noise can join its own start
@@ -35,9 +35,7 @@ class Stream:
     @cached_property
     def in_use(self) -> Mask:
         """[M]: the subcarriers on which something is sent and observed."""
-        frame = self.frame
-        in_use = np.any((frame.data_mask | pilots_of(frame).any(axis=0)) & frame.observed, axis=0)
-        return in_use if self.on_subcarriers and in_use.any() else np.ones_like(in_use)
+        return columns_in_use(self.frame)
 
     @cached_property
     def shares(self) -> Real:

@@ -46,11 +46,8 @@ class FileSink:
         self._file.truncate(length)
 
     def digest(self) -> bytes:
-        hashed = hashlib.sha256()
         self._file.seek(0)
-        while block := self._file.read(len(_ZEROS)):
-            hashed.update(block)
-        return hashed.digest()
+        return hashlib.file_digest(self._file, "sha256").digest()  # type: ignore[call-overload]
 
 
 class PipeSink:

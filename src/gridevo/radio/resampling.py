@@ -17,9 +17,9 @@ _BETA = 4
 MOST_OVERSAMPLING = 1000
 
 
-def at_frame_rate(blocks: Iterable[Complex], rate: float | None, frame: Frame) -> Iterator[Complex]:
-    """A stream recorded at `rate`, at the frame's sample rate. None means that it already is."""
-    ratio = 1.0 if rate is None else rate / frame.sample_rate
+def at_frame_rate(blocks: Iterable[Complex], rate: float, frame: Frame) -> Iterator[Complex]:
+    """A stream recorded at `rate`, at the frame's sample rate."""
+    ratio = rate / frame.sample_rate
     if not 0.999 <= ratio <= MOST_OVERSAMPLING:
         raise ValueError(
             f"the recording has {rate:g} samples/s and the frame {frame.sample_rate:g}; it needs 1 "

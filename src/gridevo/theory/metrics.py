@@ -1,7 +1,6 @@
 """How far an estimate is from the truth."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -58,32 +57,14 @@ def ebn0_db(frame: Frame, snr_db: float, bits_per_symbol: int) -> float:
     return snr_db + decibels(energy / (cells * bits_per_symbol)) if cells else math.inf
 
 
-@dataclass(frozen=True)
-class Matching:
-    """The errors, in bins, of the paths that were found; and counts of those that were not."""
-
-    doppler_errors: Real
-    delay_errors: Real
-    missed: int
-    false: int
-
-
-def match_paths(true: Paths, found: Paths, reach: float = 0.5) -> Matching:
-    """Pair as many paths as possible within `reach` bins on both axes, with least squared error.
-
-    >>> matching = match_paths(Paths([1, 1], [0, 2], [0, 2]), Paths([1], [2.25], [2]))
-    >>> matching.doppler_errors.tolist(), matching.missed, matching.false
-    ([0.25], 1, 0)
-    """
-    dopplers, delays = found.dopplers - true.dopplers[:, None], found.delays - true.delays[:, None]
-    pairs = paired(np.array([dopplers, delays]), reach)
-    return Matching(
-        dopplers[pairs], delays[pairs], len(true) - len(pairs[0]), len(found) - len(pairs[0])
-    )
-
-
 def paired(offsets: Real, reach: float) -> tuple[Integer, Integer]:
-    """The rows and columns of that pairing, for `offsets` [axes, true, found]."""
+    """Pair as many paths as possible within `reach` on all axes, with least squared error.
+
+    It gives the rows and columns of the pairs in `offsets` [axes, true, found].
+
+    >>> [each.tolist() for each in paired(np.array([[[2.25], [0.25]], [[2.0], [0.0]]]), 0.5)]
+    [[1], [0]]
+    """
     from scipy.optimize import linear_sum_assignment
 
     near = np.abs(offsets).max(axis=0) <= reach

@@ -60,11 +60,8 @@ def ambiguity_warnings(frame: Frame) -> tuple[str, ...]:
 
     Only the paths' distance matters, and every distance can be had from the two earliest corners.
     """
-    waveform, bounds, slots = (
-        waveform_of(frame),
-        window_of(frame).bounds,
-        scheme_of(frame).to_slots(frame.embed()),
-    )
+    waveform, bounds = waveform_of(frame), window_of(frame).bounds
+    slots = scheme_of(frame).to_slots(frame.embed())
     dopplers, delays = half_bins(bounds)
     for corner in bounds[:, 0]:
         (echo,) = echoes(waveform, slots, np.array([corner]), np.zeros(1))

@@ -43,19 +43,13 @@ def merged(
     return sums * np.exp(-1j * (centres @ rates))[:, None], centres
 
 
-@kernel
 def _count_above_noise(powers: Real, cells: int, noise: float) -> int:
     """The last group that stands above both the noise and what all weaker groups leave a cell."""
-    total, last = 0.0, 0
-    for i in range(len(powers)):
-        total += powers[i]
-    weaker = total
-    for count in range(1, min(len(powers), max(cells // 3, 1)) + 1):
-        weaker -= powers[count - 1]
-        left = weaker / max(cells - 2 * count, 1)
-        if powers[count - 1] > max(_ABOVE_NOISE * max(left, noise), _GRID_ERROR * total):
-            last = count
-    return last
+    strong, total = powers[: max(cells // 3, 1)], powers.sum()
+    counts = np.arange(1, len(strong) + 1)
+    left = (total - strong.cumsum()) / np.maximum(cells - 2 * counts, 1)
+    least = np.maximum(_ABOVE_NOISE * left, max(_ABOVE_NOISE * noise, _GRID_ERROR * total))
+    return int(counts[strong > least].max(initial=0))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""A received frame in the units that estimators work in."""
+"""One antenna's frame in the units that estimators work in."""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Observation:
 
     Priors and tolerances then mean the same for an input of any scale. With the single pilot,
     `unit` is that pilot, and `y` is its window, of unit energy. With other pilots, or a `sent` grid
-    that is known, `unit` is 1 and `y` is the whole grid. Energies are means over the antennas.
+    that is known, `unit` is 1 and `y` is the whole grid.
     """
 
     frame: Frame
@@ -38,14 +38,13 @@ class Observation:
     ) -> "Observation":
         """`scale` is zero if `y` is."""
         if frame.pilots is None and sent is None:
-            y = received.reshape(frame.antennas, -1).take(window_cells(frame), 1).ravel()
+            y = received.take(window_cells(frame))
             unit = frame.pilot_value
             scale = math.sqrt(np.vdot(y, y).real) / abs(unit)
         else:
             data = math.sqrt(np.count_nonzero(frame.data_mask))
             size = math.hypot(_norm(frame.embed()), data) if sent is None else _norm(sent)
             y, unit, scale = received.ravel(), 1 + 0j, _norm(received) / size
-        scale /= math.sqrt(frame.antennas)
         scale, factor = (scale, 1 / (unit * scale)) if scale > 1e-150 else (0.0, 0j)
         return cls(frame, received * factor, y * factor, unit, scale, noise_var, sent)
 
@@ -66,9 +65,8 @@ class Observation:
         return float(estimated * self._power_unit) if self.noise_var is None else self.noise_var
 
     def paths(self, gains: Complex, positions: Real) -> Paths:
-        """Paths in the caller's units, strongest first. `gains` is [paths] or [paths, antennas]."""
-        sizes = np.abs(gains) if gains.ndim == 1 else np.linalg.norm(gains, axis=1)
-        order = (-sizes).argsort()
+        """Paths in the caller's units, strongest first."""
+        order = (-np.abs(gains)).argsort()
         dopplers, delays = positions.T.take(order, 1)
         return computed(gains.take(order, 0) * self.scale, dopplers, delays)
 

@@ -9,23 +9,30 @@ from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import power
 
 
-@kernel
 def split(grid: Grid, table: AtomTable, toward: Real, epsilon: float, r_min: float) -> Grid:
     """A new grid, in which each point that meets the three conditions has up to two children.
 
     A point splits if it stands above the noise, is a local maximum, and has an interval wider
     than `r_min`. On each axis its child goes the way of `toward`, the offsets last estimated.
     """
-    size = len(grid.alpha)
-    parents = np.empty(size, np.intp)
-    count = 0
-    for i in range(size):
-        if above_noise(grid, i, epsilon) and _is_local_maximum(grid, i):
-            parents[count] = i
-            count += 1
+    *by_point, noise = grid
+    room = 3 * len(grid.alpha)
+    grown = [np.zeros((room, *each.shape[1:]), each.dtype) for each in by_point]
+    for old, new in zip(by_point, grown, strict=True):
+        new[: len(old)] = old
+    size = _add_children(grid, Grid._make([*grown, noise]), table, toward, epsilon, r_min)
+    return Grid._make([*(each[:size] for each in grown), noise])
 
-    grown = _with_room(grid, 2 * count)
-    for parent in parents[:count]:
+
+@kernel
+def _add_children(
+    grid: Grid, grown: Grid, table: AtomTable, toward: Real, epsilon: float, r_min: float
+) -> int:
+    """Put them in the spare rows of `grown`, a copy of `grid`. Return the rows then in use."""
+    size = len(grid.alpha)
+    for parent in range(len(grid.alpha)):
+        if not (above_noise(grid, parent, epsilon) and _is_local_maximum(grid, parent)):
+            continue
         first_child = size
         for axis in range(2):
             side = _side(grid, parent, axis, toward[parent, axis])
@@ -37,15 +44,7 @@ def split(grid: Grid, table: AtomTable, toward: Real, epsilon: float, r_min: flo
             grown.offsets[parent, 0] = grown.offsets[parent, 1] = 0.0
             k, l = grown.positions[child, 0], grown.positions[child, 1]
             fill_cells(table, k, l, grown.atoms[child])
-    return Grid(
-        grown.positions[:size],
-        grown.intervals[:size],
-        grown.atoms[:size],
-        grown.offsets[:size],
-        grown.alpha[:size],
-        grown.mean[:size],
-        grown.noise,
-    )
+    return size
 
 
 @kernel
@@ -101,30 +100,3 @@ def _side(grid: Grid, i: int, axis: int, offset: float) -> int:
         for side in range(2):
             offset += (2 * side - 1) * _neighbour_power(grid, i, axis, side)
     return ABOVE if offset > 0 else BELOW
-
-
-@kernel
-def _with_room(grid: Grid, extra: int) -> Grid:
-    size = len(grid.alpha) + extra
-    grown = Grid(
-        np.zeros((size, 2)),
-        np.zeros((size, 2, 2)),
-        np.empty((size, 3, grid.atoms.shape[2]), np.complex128),
-        np.zeros((size, 2)),
-        np.zeros(size),
-        np.zeros((size, 1), np.complex128),
-        grid.noise,
-    )
-    _copy(grid.positions.ravel(), grown.positions.ravel())
-    _copy(grid.intervals.ravel(), grown.intervals.ravel())
-    _copy(grid.atoms.ravel().view(np.float64), grown.atoms.ravel().view(np.float64))
-    _copy(grid.offsets.ravel(), grown.offsets.ravel())
-    _copy(grid.alpha, grown.alpha)
-    _copy(grid.mean.ravel().view(np.float64), grown.mean.ravel().view(np.float64))
-    return grown
-
-
-@kernel
-def _copy(source: Real, target: Real) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]

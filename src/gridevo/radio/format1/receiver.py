@@ -7,7 +7,7 @@ from functools import cached_property
 from gridevo.arrays import Complex
 from gridevo.detectors.detection import detect
 from gridevo.estimators.base import Estimator
-from gridevo.estimators.registry import estimator
+from gridevo.estimators.registry import estimator, estimator_for
 from gridevo.notices import silenced
 from gridevo.radio.acquisition import preamble_matches
 from gridevo.radio.centring import centred, pilot_echoes
@@ -27,10 +27,8 @@ class UncodedReceiver:
     """Treats each burst on its own, so that a lost one costs nothing but itself."""
 
     def __init__(self, link: UncodedLink, method: str | None = None) -> None:
-        self._link, method = link, method or "refined"
-        self._first_choice = (
-            self._last_resort if method.lower() == "data-aided" else estimator(method, link.frame)
-        )
+        self._link = link
+        self._first_choice = estimator_for(link.constellation.name, method or "refined", link.frame)
 
     def matches(self, blocks: Iterable[Complex], rate: float) -> Iterator[PreambleMatch]:
         frame = self._link.frame

@@ -116,9 +116,7 @@ class Synchroniser:
 def _window_weights(taps: int, delays: int) -> Real:
     """[timings, delays]: how much each delay counts in the window that starts at each timing."""
     timings = np.arange(delays - _PHASES * (taps - 1))[:, None]
-    weights, counts = (
-        np.zeros((timings.size, delays)),
-        1 - _EDGE_LOSS * np.linspace(-1, 1, taps) ** 2,
-    )
+    weights = np.zeros((timings.size, delays))
+    counts = 1 - _EDGE_LOSS * np.linspace(-1, 1, taps) ** 2
     weights[timings, timings + _PHASES * np.arange(taps)] = counts
     return weights

@@ -12,9 +12,10 @@ from gridevo.detectors.beliefs import Task
 from gridevo.detectors.detection import detect
 from gridevo.detectors.result import Detection
 from gridevo.estimators.base import Estimator
-from gridevo.estimators.registry import estimator
+from gridevo.estimators.registry import estimator, estimator_for
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
+from gridevo.model.modulation import mean_symbols
 from gridevo.notices import silenced
 from gridevo.radio.format2.distortion import Distortion
 from gridevo.radio.format2.link import CodedLink
@@ -48,9 +49,8 @@ class TurboDecoder:
     def __init__(self, link: CodedLink, method: str | None) -> None:
         frame, points = link.frame, link.constellation
         self._link, self._refined = link, estimator("refined", frame)
-        options = {"modulation": points.name} if str(method).lower() == "data-aided" else {}
         self._first_look = None if method else estimator("omp", frame, resolution=_step(frame))
-        self._from_pilot = estimator(method, frame, **options) if method else self._refined
+        self._from_pilot = estimator_for(points.name, method, frame) if method else self._refined
         # A constant added to the samples falls on Doppler row 0, which comes first in the bits.
         self._carrier_bits = slice(points.bits_per_symbol * int(frame.data_mask[0].sum()))
 
@@ -66,7 +66,7 @@ class TurboDecoder:
             return
         faults = distortion()
         for _ in range(_ROUNDS):
-            sent = self._link.frame.embed(self._expected_symbols(read.posterior))
+            sent = self._link.frame.embed(mean_symbols(self._link.constellation, read.posterior))
             grid = faults.removed(sent, read.estimate.paths)
             estimate = estimate_quietly(self._refined, grid, sent)
             before, read = read, self._read(grid, estimate, read.extrinsic)
@@ -93,13 +93,6 @@ class TurboDecoder:
         decoding = link.code.posterior(llrs)
         packet = link.unpack(decoding.bits)
         return CodedAttempt(grid, estimate, detection, packet, decoding.llrs, decoding.llrs - llrs)
-
-    def _expected_symbols(self, llrs: Real) -> Complex:
-        points, width = self._link.constellation.points, self._link.constellation.bits_per_symbol
-        labels = np.arange(points.size) >> np.arange(width)[::-1, None] & 1
-        logs = -llrs.reshape(-1, width) @ labels
-        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-        return weights @ points / weights.sum(axis=1)
 
 
 def _step(frame: Frame) -> float:

@@ -66,10 +66,13 @@ class _Cluster:
             except Exception as error:
                 import socket
 
-                return f"{socket.gethostname()} cannot load this sweep ({error!r})"
-            return (function(*arguments),)
+                raise ImportError(
+                    f"a worker on {socket.gethostname()} cannot load this sweep ({error!r}); "
+                    "install the same gridevo on every worker"
+                ) from None
+            return function(*arguments)
 
-        return _unsealed(self._executor.submit(task, serialise((function, arguments))))
+        return self._executor.submit(task, serialise((function, arguments)))
 
     def count(self) -> int:
         """The workers' threads. Raises if the scheduler is lost, or has been idle for too long."""
@@ -132,22 +135,3 @@ class _Cluster:
         return WorkerError(
             f"lost the connection to the scheduler at {self._address}; start it again"
         )
-
-
-def _unsealed(sealed: Future[Any]) -> Future[Any]:
-    """The task's result, or an error for a worker that could not load it."""
-    future: Future[Any] = Future()
-
-    def finish(_: Future[Any]) -> None:
-        try:
-            outcome = sealed.result()
-            if isinstance(outcome, str):
-                raise WorkerError(
-                    f"a worker on {outcome}; install the same gridevo on every worker"
-                )
-            future.set_result(outcome[0])
-        except BaseException as error:
-            future.set_exception(error)
-
-    sealed.add_done_callback(finish)
-    return future

@@ -139,7 +139,7 @@ def compute(
 
 
 def _cause(error: Exception, batches: _Batches, workers: Workers) -> str:
-    if isinstance(error, WorkerError):
+    if isinstance(error, WorkerError | ImportError):
         return str(error)
     try:
         workers.count()  # a lost scheduler first shows as a cancelled task

@@ -6,12 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridevo import checks
-from gridevo.estimators.registry import (
-    ALL_METHODS,
-    estimator,
-    method_class,
-    schemes_of,
-)
+from gridevo.estimators.registry import ALL_METHODS, estimator_for, method_class, schemes_of
 from gridevo.model.frame import Frame
 from gridevo.sweep.jobs.user_code import UserCode
 from gridevo.sweep.settings.axes import Axes, Table
@@ -53,8 +48,7 @@ class Method:
                 checks.whole("margin", self.options["margin"])
             checks.flag("bayesian", self.options.get("bayesian", False))
             return None
-        implied = {"modulation": modulation} if self.name == "data-aided" else {}
-        return estimator(self.name, frame, **implied | self.options).estimate
+        return estimator_for(modulation, self.name, frame, **self.options).estimate
 
     def _build_users(self, code: UserCode, frame: Frame) -> Any:
         try:

@@ -11,7 +11,7 @@ from gridevo.arrays import Mask, Real
 from gridevo.model.paths import Paths
 from gridevo.sweep.storage.plan import Record
 from gridevo.theory.bounds import Bound
-from gridevo.theory.metrics import match_paths
+from gridevo.theory.metrics import paired
 
 LOCATABLE = 0.05  # bins: the largest standard deviation, by the bound, of a path that is scored
 CHOSEN_AT = 0.01  # the noise variance of that bound
@@ -33,16 +33,17 @@ def bound_errors(bound: Bound, scored: Mask) -> Record:
 def estimate_errors(true: Paths, found: Paths, scored: Mask) -> Record:
     """Sums of squares over the `scored` paths, and over whichever were matched."""
     dopplers, delays = _nearest_squares(true, found, scored).sum(axis=0).tolist()
-    every = match_paths(true, found, _REACH)
+    apart = found.dopplers - true.dopplers[:, None], found.delays - true.delays[:, None]
+    by_doppler, by_delay = np.array(apart)[:, *paired(np.array(apart), _REACH)]
     return {
         "located": int(scored.sum()),
         "located_doppler_squares": dopplers,
         "located_delay_squares": delays,
-        "matched": every.doppler_errors.size,
-        "doppler_squares": float(np.sum(every.doppler_errors**2)),
-        "delay_squares": float(np.sum(every.delay_errors**2)),
-        "missed": every.missed,
-        "false": every.false,
+        "matched": by_doppler.size,
+        "doppler_squares": float(np.sum(by_doppler**2)),
+        "delay_squares": float(np.sum(by_delay**2)),
+        "missed": len(true) - by_doppler.size,
+        "false": len(found) - by_doppler.size,
     }
 
 
