@@ -8,7 +8,7 @@ import torch
 from sionna.phy.ofdm import BaseChannelEstimator, ResourceGrid
 
 from gridevo import checks
-from gridevo.arrays import Complex, Mask
+from gridevo.arrays import Complex, Real
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.registry import estimator
 from gridevo.model.frame import Frame
@@ -106,12 +106,12 @@ def _frame_settings(
         raise ValueError("a stream of this resource grid has no pilots; give it a pilot_pattern")
     symbols, size, symbol_s = grid.num_ofdm_symbols, grid.fft_size, grid.ofdm_symbol_duration
     if max_doppler_hz is None:
-        max_doppler = _told_apart(pilots.any(axis=2), symbols) / 2
+        max_doppler = _told_apart(np.abs(pilots).sum(axis=2), symbols) / 2
     else:
         max_doppler = checks.number("max_doppler_hz", max_doppler_hz, 0) * symbols * symbol_s
     if max_delay_s is None:
         prefix = grid.cyclic_prefix_length or math.ceil(_USUAL_PREFIX * size)
-        max_delay = min(prefix, _told_apart(pilots.any(axis=1), size) / _sharing(pilots))
+        max_delay = min(prefix, _told_apart(np.abs(pilots).sum(axis=1), size) / _sharing(pilots))
     else:
         max_delay = checks.number("max_delay_s", max_delay_s, 0) * grid.bandwidth
     return {
@@ -130,7 +130,7 @@ def _frame_settings(
     }
 
 
-def _told_apart(used: Mask, period: int) -> float:
+def _told_apart(used: Real, period: int) -> float:
     """The width, in bins, within which no stream's pilots alias. `used` is [streams, places].
 
     A lone pilot tells nothing apart, so the range is then one bin.

@@ -52,12 +52,14 @@ class Posterior:
         noise = measurement.first_noise
         if AFRESH * measurement.error_variance(noise) < self.first_error_variance:
             return Posterior.of(measurement, self.settings, self)
-        counted = [fit for _, fit in self.weighted]
+        counted = {
+            fit: settle(measurement, self.settings, replace(fit, noise=noise))
+            for _, fit in self.weighted
+        }
+        # The others stay as far behind as they were.
+        shift = best_of(list(counted.values())).evidence - self.best.evidence
         fits = [
-            settle(measurement, self.settings, replace(fit, noise=noise))
-            if fit in counted
-            else replace(fit, evidence=-np.inf)
-            for fit in self.fits
+            counted.get(fit) or replace(fit, evidence=fit.evidence + shift) for fit in self.fits
         ]
         return replace(self, measurement=measurement, fits=fits)
 

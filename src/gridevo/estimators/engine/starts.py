@@ -36,7 +36,7 @@ def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) 
     bins = (doppler.high - doppler.low + 1) * (delay.high - delay.low + 1)
     if sparse.faintest > GAP and 1 < len(sparse.parameters) < min(bins / 6, 8):
         return None
-    spectrum = _profile(sparse, 0, doppler.nodes, doppler.step)
+    spectrum = _profile(sparse, 0, doppler)
     direct = sparse.powers > sparse.powers.sum() / 2
     return _with_dmc(measurement, sparse, direct, doppler.nodes, spectrum, doppler.step)
 
@@ -94,7 +94,7 @@ def _with_dmc(
 ) -> Fit:
     """`sparse`, with the power of the paths that are not `kept` as DMC."""
     delay = measurement.delay
-    profile = _profile(sparse, 1, delay.nodes, delay.step)
+    profile = _profile(sparse, 1, delay)
     power = sparse.powers[~kept].sum()
     power = max(power, measurement.energy - sparse.powers.sum(), 3 * sparse.error, 1e-30)
     power = min(power, measurement.energy)
@@ -114,12 +114,13 @@ def _seeds(sparse: Fit) -> Real:
     return np.minimum(powers, np.sort(powers)[-3]) if len(powers) > 2 else powers
 
 
-def _profile(sparse: Fit, axis: int, nodes: Real, step: float) -> Real:
+def _profile(sparse: Fit, index: int, axis: Axis) -> Real:
     """A bell around each path, on a pedestal that is the lower the closer they lie."""
-    positions, seeds = sparse.parameters[:, axis].copy(), _seeds(sparse)
-    width = smoothing_width(positions, sparse.powers, step, SMOOTHING[axis])
-    bells = np.exp(-0.5 * ((nodes[:, None] - positions) / width) ** 2)
-    return bells @ seeds + PEDESTAL * seeds.sum() * (width / SMOOTHING[axis]) ** 4 + 1e-100
+    positions, seeds = sparse.parameters[:, index].copy(), _seeds(sparse)
+    widest = min(SMOOTHING[index], 2 * axis.step)
+    width = smoothing_width(positions, seeds, axis.step, widest)
+    bells = np.exp(-0.5 * ((axis.nodes[:, None] - positions) / width) ** 2)
+    return bells @ seeds + PEDESTAL * seeds.sum() * (width / widest) ** 4 + 1e-100
 
 
 def _whole_axes(measurement: Measurement, sparse: Fit) -> tuple[bool, bool]:

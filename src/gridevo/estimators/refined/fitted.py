@@ -50,6 +50,11 @@ class Fitted:
         delay = self.posteriors[0].measurement.delay
         return delay.low, delay.high
 
+    @property
+    def evidence(self) -> float:
+        """Summed over the streams."""
+        return sum(each.best.evidence for each in self.posteriors)
+
     def paths(self, period: float) -> Paths:
         """With gains [paths, antennas, streams]. A path of one stream has none for the others."""
         parts = [each.paths(period) for each in self.posteriors]

@@ -155,7 +155,9 @@ class PilotWindow:
         """
         total, typical = self._total, self._geometry.typical_powers
         quiet = typical <= max(QUIET, typical.min())
-        median = float(np.median(powers[quiet])) / math.log(2)
+        ordered = np.sort(powers[quiet])
+        # The echoes may fill most of a small window, so its faintest cells have a say too.
+        median = min(ordered[len(ordered) // 2] / math.log(2), 20 * ordered[len(ordered) // 5])
         background = min(median, total)
         excess = float(powers[quiet].sum()) - background * quiet.sum()
         doubt = 4 * background * math.sqrt(quiet.sum())

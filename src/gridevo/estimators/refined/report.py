@@ -54,8 +54,7 @@ class Report:
             warnings=self.fitted.warnings + self._warnings(),
             error_variance=self.response_variance,
             soft=None if soft is None else soft.reshape(self.frame.sent_shape),
-            evidence=sum(each.best.evidence for each in posteriors)
-            - 2 * read * math.log(self.scale),
+            evidence=self.fitted.evidence - 2 * read * math.log(self.scale),
         )
 
     def resolved(self) -> ResolvedPaths:

@@ -77,7 +77,7 @@ def across_streams(streams: list[Named], rates: Real) -> Named:
     owners = np.repeat(np.arange(len(streams)), [len(each.gains) for each in streams])
     apart = np.abs(named.parameters[:, None] - named.parameters)
     doubt = SEPARATE * np.hypot(named.errors[:, None], named.errors) + 1e-9
-    same = (apart <= np.minimum(doubt, 0.5)).all(axis=2)
+    same = (apart - np.minimum(doubt, 0.5)).max(axis=2) <= 0
     parts, free = [named.taken(owners[:0])], np.ones(len(owners), bool)
     for first in np.argsort(named.errors[:, 1]):
         if free[first]:

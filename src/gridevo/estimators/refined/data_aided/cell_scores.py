@@ -49,6 +49,7 @@ class CellScores:
         self._understated = 1.0
         self.slots = TrustedSlots()
         self.is_certain = False
+        self.undecided = 1.0
 
     @property
     def soft(self) -> Complex:
@@ -70,10 +71,6 @@ class CellScores:
             solution = design.solved(design.solution(coefficients[stream], step, total))
             posteriors.append(posterior.updated(design.measurement(solution, None)))
         return replace(fitted, posteriors=posteriors, understated=self._understated)
-
-    def is_sure(self, fitted: Fitted) -> bool:
-        """Always, since a score counts for only as much as is known of its symbol."""
-        return True
 
     def _ici(self, coefficients: list[Complex], responses: Complex) -> Complex | float:
         """What the symbols so far leak between the subcarriers."""
@@ -104,6 +101,7 @@ class CellScores:
 
         # A symbol's error hides a change of the gains along their own direction, but not across it.
         variances = mmse(self._constellation, snrs)
+        self.undecided = float(variances.mean())
         hidden = np.minimum(variances * snrs, 1)
 
         def information(along: Real) -> Real:

@@ -23,6 +23,12 @@ SETTLED = 0.15
 CERTAIN = 0.2
 """Of the noise: symbols that were certain stay so under a smaller change of the channel."""
 
+UNDECIDED = 0.3
+"""Of the data's power: if more is unknown, the data cannot vouch for the channel."""
+
+FAINT = 25.0
+"""The pilots' total SNR, under which they cannot either."""
+
 PRESENT = 0.3
 """Of the channel's energy: data cells with less hold no data."""
 
@@ -65,12 +71,18 @@ class DataAided(Refined):
             change, error = _change(fitted, refitted)
             settled = change < max(SETTLED * error, CERTAIN * refitted.noise_var * data.is_certain)
             fitted, settled = refitted, settled and data.slots.all_trusted
-        if fitted is not start and not _agrees_with_pilots(prepared, received, start, fitted):
+        # Data alone fits as well when it is turned by a right angle, or moved by whole bins.
+        undecided = data.undecided > UNDECIDED
+        faint = all(
+            each.measurement.energy < FAINT * each.error_variance for each in start.posteriors
+        )
+        if (undecided and faint) or not _agrees_with_pilots(prepared, received, start, fitted):
             fitted, settled = start, False
-        settled = bool(settled and data.is_sure(fitted))
+        if undecided and (received.known.any(axis=0) & self.frame.data_mask).any():
+            settled = False
         warnings = self._lost_data + (() if settled else (self._unsure,))
         soft = data.soft if settled else None
-        return replace(fitted, rounds=rounds, converged=settled, warnings=warnings, soft=soft)
+        return replace(fitted, rounds=rounds, converged=bool(settled), warnings=warnings, soft=soft)
 
     def _holds_data(self, received: Received, start: Fitted) -> bool:
         """Whether the data cells hold the power that the channel would give them."""
@@ -106,6 +118,8 @@ def _agrees_with_pilots(
     The true channel fits the pilots worse than `start` does, which was fitted to them, but only
     by about one cell's noise for each of its unknowns.
     """
+    if fitted is start:
+        return True
     designs = prepared.designs(start.delays, start.noise_var)
     residual, misfits = Residual(designs, received.grids), []
     weights = residual.weights()

@@ -25,9 +25,6 @@ from gridevo.model.streams import paths_with
 MOSTLY_KNOWN = 0.1
 """Of the data's power: less variance needs no calibration."""
 
-UNDECIDED = 0.3
-"""Of the data's power."""
-
 CERTAIN = 0.05
 """Of the noise: with less unknown data, another round would fit the same."""
 
@@ -47,7 +44,7 @@ class SoftSymbols:
         self._constellation = constellation
         self._received = received
         self._start = start.posteriors
-        self._undecided = 1.0
+        self.undecided = 1.0
         self._moments: SentMoments | None = None
         self.slots = TrustedSlots()
         self.is_certain = False
@@ -76,13 +73,8 @@ class SoftSymbols:
                 residual.take(stream, posteriors[stream])
         noise_var = received.noise_var or white_noise(posteriors[-1].best.noise, weights, unknown)
         self.is_certain = bool(unknown.mean() < CERTAIN * noise_var)
-        self._undecided = float(variances.mean())
+        self.undecided = float(variances.mean())
         return replace(fitted, posteriors=posteriors, noise_var=noise_var)
-
-    def is_sure(self, fitted: Fitted) -> bool:
-        """Pilots that lie under the data are heard only once most of that has been decided."""
-        under_data = (self._received.known.any(axis=0) & self._frame.data_mask).any()
-        return not under_data or self._undecided < UNDECIDED
 
     def _detected(self, fitted: Fitted) -> tuple[Complex, Real]:
         """The mean and the variance of the sent grids, [streams, N, M]."""

@@ -140,7 +140,7 @@ class Design:
             self.covariance,
             self.cells,
             self.rank,
-            misfit - explained,
+            (misfit - explained) * self.redundancy(now.residual),
             self.information,
             now.total,
             (noise_var or 0.0) * float(self.weights.max()),
@@ -161,6 +161,16 @@ class Design:
     def misfit(self, residual: Complex) -> float:
         """Its weighted energy."""
         return float(np.vdot(residual, residual * self.weights).real)
+
+    def redundancy(self, residual: Complex) -> float:
+        """How many antennas hear the same disturbance, as they do unknown data; 1 for noise.
+
+        The engine takes the antennas as independent, so it must be told of so much more noise.
+        """
+        rows = residual.reshape(len(residual), -1)
+        gram = (rows * self.weights.ravel()) @ rows.conj().T
+        shared = np.vdot(gram, gram).real / (gram.trace().real ** 2 + 1e-300)
+        return max(len(rows) * float(shared - 1 / max(self.cells - self.rank, 1)), 1.0)
 
     def whitened(self, coefficients: Complex) -> Complex:
         """In the coordinates where the Kronecker product is the identity."""

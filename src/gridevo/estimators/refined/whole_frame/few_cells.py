@@ -28,7 +28,7 @@ def pilot_cells(prepared: Prepared, design: Design) -> Integer | None:
     frame, echo = prepared.frame, prepared.echoes[0] * prepared.frame.observed
     if not prepared.has_data or frame.streams > 1 or scheme_of(frame).on_subcarriers:
         return None
-    cells = np.argsort(-echo, axis=None)[: min(FEW, np.count_nonzero(frame.observed))]
+    cells = np.argsort(-echo, axis=None)[: min(FEW, np.count_nonzero(echo > 1e-6 * echo.max()))]
     is_small = design.shape[0] * design.shape[1] <= MOST_COEFFICIENTS
     return cells if is_small and echo.flat[cells].sum() > 0.9 * echo.sum() else None
 

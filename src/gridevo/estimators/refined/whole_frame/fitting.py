@@ -24,6 +24,9 @@ EFFICIENT = 0.9
 UNCHANGED = 0.03
 """Of its noise: a measurement that has changed less is not fitted again."""
 
+WIDER = 2.0
+"""Log odds against paths outside the range that has been fitted."""
+
 MOST_PASSES = 8
 MOST_WIDENINGS = 4
 
@@ -34,19 +37,22 @@ def fit_whole_frame(
     """Over the delays at which paths show. If it `narrows`, it starts from a part of the range."""
     stated = float(prepared.frame.min_delay), float(prepared.frame.max_delay)
     delays = reach.narrowest(stated) if narrows else stated
+    residual = _least_squares(prepared, received, delays)
+    while delays != stated:
+        end = min(reach.covering(residual, stated, prepared.period)[1], stated[1])
+        if end == delays[1]:
+            break
+        delays = stated[0], end
+        residual = _least_squares(prepared, received, delays)
+    fitted, residual = _passes(prepared, received, settings, residual)
     for _ in range(MOST_WIDENINGS):
-        residual = _least_squares(prepared, received, delays)
-        solved = residual.designs[0].is_solvable or delays[1] < stated[1]
-        wider = reach.covering(residual, stated, prepared.period) if solved else delays
-        if wider == delays:  # but least squares hides a path that lies just outside
-            fitted, residual = _passes(prepared, received, settings, residual)
-            wider = reach.covering(residual, stated, prepared.period)
-            if wider == delays:
-                break
-        delays = wider
-    else:
-        residual = _least_squares(prepared, received, delays)
-        fitted, residual = _passes(prepared, received, settings, residual)
+        wider = reach.covering(residual, stated, prepared.period)
+        if wider == fitted.delays:
+            break
+        trial = _passes(prepared, received, settings, _least_squares(prepared, received, wider))
+        if trial[0].evidence < fitted.evidence + WIDER:
+            break
+        fitted, residual = trial
     cells = pilot_cells(prepared, residual.designs[0])
     if cells is None:
         return fitted

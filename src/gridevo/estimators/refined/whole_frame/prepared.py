@@ -73,7 +73,7 @@ class Prepared:
             return period
         used = np.zeros(self.frame.fft_size)
         used[bins_of(self.frame)] = (self.grids[0] * self.frame.observed).any(axis=0)
-        alike = np.abs(np.fft.fft(used, 2 * len(used))) > ALIKE * used.sum()
+        alike = np.abs(np.fft.fft(np.fft.fftshift(used), 2 * len(used))) > ALIKE * used.sum()
         grating_lobes = np.flatnonzero(alike[1:] & ~alike[:-1])
         return int(grating_lobes[0]) // 2 if len(grating_lobes) else period
 

@@ -72,6 +72,7 @@ def _shown(design: Design, solution: Solution, lags: Integer, stated: Delays) ->
     dopplers = dopplers / np.linalg.norm(dopplers, axis=1, keepdims=True)
     matched = (dopplers @ design.inverse_roots[0]).conj() @ by_lag[..., lags % period]
     noise = design.misfit(solution.residual) / (antennas * design.cells) + 1e-300
+    noise *= design.redundancy(solution.residual)
     powers = np.sum(np.abs(matched) ** 2, axis=0) * own / noise
     chance = CHANCE / powers.size
     # That noise includes the path itself, which matters if there are few cells.
