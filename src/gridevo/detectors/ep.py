@@ -15,13 +15,16 @@ from gridevo.detectors.linear.base import Equaliser
 from gridevo.detectors.linear.cells import CellEqualiser
 from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids, energy, resampled
 from gridevo.detectors.linear.subcarriers import BandEqualiser
-from gridevo.detectors.linear.tones import IdealEqualiser, ToneEqualiser
+from gridevo.detectors.linear.tones import DataEqualiser, IdealEqualiser, ToneEqualiser
 from gridevo.detectors.reliability import tails_of
 from gridevo.detectors.result import Detection, detection
 from gridevo.detectors.symbols import Denoiser
 from gridevo.model.parts import bins_of, scheme_of, waveform_of
 from gridevo.model.paths import scaled
 from gridevo.model.streams import pilots_of
+
+Start = tuple[Complex, Real, Real]
+"""Values and precisions [S, N, M], and the noise [N]."""
 
 _FIRST_NOISE = 0.01  # starting lower makes the first solve slow and overconfident
 _LOW_NOISE = 1e-5  # for which OFDM's channel is exact enough, if the noise is unknown
@@ -55,21 +58,17 @@ def infer(
     received = (task.received / size).astype(np.complex64)
     unit = replace(task, received=received, paths=scaled(task.paths, 1 / size), noise_var=floor)
     gains = None if gains is None or (gains == 1).all() else gains
-    on_subcarriers = scheme_of(frame).on_subcarriers
 
-    noise = np.full(frame.doppler_bins, _FIRST_NOISE)
     if previous and previous.iterations:
         values, precisions = previous.values, previous.precisions
         noise = previous.noise / size / size
     else:
         values = np.zeros((frame.streams, *frame.shape), np.complex64)
         precisions = np.zeros(values.shape, np.float32)
-        if on_subcarriers:
-            # A dense constellation explains any value in a cell, so its noise starts nearer.
-            noise *= min(16 / 2**task.constellation.bits_per_symbol, 1)
+        noise = np.full(frame.doppler_bins, _first_noise(task))
     start = values, precisions, np.maximum(noise, floor)
     limits = Limits(floor, True, task.max_iterations)
-    if on_subcarriers:
+    if scheme_of(frame).on_subcarriers:
         beliefs = _on_subcarriers(unit, start, limits, gains, ici)
     else:
         beliefs = _spread(unit, start, limits, gains)
@@ -77,8 +76,16 @@ def infer(
     return beliefs
 
 
-Start = tuple[Complex, Real, Real]
-"""Values and precisions [S, N, M], and the noise [N]."""
+def _first_noise(task: Task) -> float:
+    """Against a received symbol."""
+    points = 2**task.constellation.bits_per_symbol
+    if scheme_of(task.frame).on_subcarriers:
+        # A dense constellation explains any value in a cell, so its noise starts nearer.
+        return _FIRST_NOISE * min(16 / points, 1)
+    if not waveform_of(task.frame).sampled:
+        return _FIRST_NOISE
+    # Conjugate gradients need fewer steps in more noise, which a sparse constellation bears.
+    return _FIRST_NOISE * min(max(40 / points, 1), 10)
 
 
 def _spread(task: Task, start: Start, limits: Limits, gains: Real | None) -> Beliefs:
@@ -87,11 +94,11 @@ def _spread(task: Task, start: Start, limits: Limits, gains: Real | None) -> Bel
     mask = frame.data_mask[None].repeat(frame.streams, axis=0)
     denoiser = Denoiser(task.constellation, task.llrs, mask)
     state = Estimates.at(denoiser, values, precisions, noise[:1])
-    expected = min(noise[0] / 3 if limits.floor <= LEAST_NOISE else noise[0], 0.1)
+    expected = min(limits.floor if limits.floor > LEAST_NOISE else noise[0] / 10, 0.1)
+    exact = not waveform_of(frame).sampled and gains is None and frame.ignored is None
+    kind = IdealEqualiser if exact else DataEqualiser if frame.streams > 1 else ToneEqualiser
     while True:
-        channel = _channel(task, gains, expected)
-        exact = not waveform_of(frame).sampled and gains is None and frame.ignored is None
-        equaliser = (IdealEqualiser if exact else ToneEqualiser)(channel, task.received)
+        equaliser = kind(_channel(task, gains, expected), task.received)
         iterate(equaliser, denoiser, state, limits)
         if exact or not state.noise[0] < expected / 10:
             break

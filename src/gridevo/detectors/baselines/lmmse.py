@@ -5,16 +5,15 @@ It is a baseline, so it works on the exact channel in double precision.
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Real
 from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
 from gridevo.detectors.beliefs import Task
-from gridevo.detectors.linear.base import Equaliser, Inverse, Iterative
+from gridevo.detectors.linear.base import Equaliser, Iterative
 from gridevo.detectors.linear.cells import CellEqualiser
 from gridevo.detectors.linear.channel import data_cells
 from gridevo.detectors.linear.subcarriers import BandEqualiser
-from gridevo.detectors.linear.tones import ToneEqualiser
+from gridevo.detectors.linear.tones import DataEqualiser
 from gridevo.detectors.result import Detection
-from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of
 
 _MAX_STEPS = 2000
@@ -31,13 +30,11 @@ def _equalise(problem: Problem) -> Equalised:
     if isinstance(equaliser, Iterative):
         equaliser.tolerance, equaliser.max_steps = _TOLERANCE, _MAX_STEPS
     shape = (frame.streams, *(frame.shape if equaliser.pools else equaliser.groups.shape))
-    ratios = equaliser.pooled(np.full(shape, noise))
+    ratios = noise + equaliser.pooled(np.zeros(shape))
     inverse = equaliser.inverse(ratios)
-    if equaliser.pools:
-        inverse = _on_data_cells(frame, inverse)
     soft, _, steps, converged = equaliser.solve(np.zeros(shape, complex), ratios, inverse, noise)
     precisions = inverse.precisions(noise)
-    if equaliser.pools:
+    if isinstance(equaliser, DataEqualiser):
         precisions = np.broadcast_to(_settled(equaliser, shape, noise), shape)
         soft, precisions = data_cells(frame, soft), data_cells(frame, precisions)
     return Equalised(soft * (1 + 1 / precisions), precisions, noise, steps, converged, soft)
@@ -48,22 +45,12 @@ def _equaliser(problem: Problem) -> Equaliser:
         return CellEqualiser.of(problem.channel, problem.received)
     if scheme_of(problem.frame).on_subcarriers:
         return BandEqualiser(problem.channel, problem.received)
-    return ToneEqualiser(problem.channel, problem.received)
+    return DataEqualiser(problem.channel, problem.received)
 
 
-def _on_data_cells(frame: Frame, inverse: Inverse) -> Inverse:
-    """A preconditioner on the samples that keeps conjugate gradients out of the empty cells."""
-    scheme = scheme_of(frame)
-
-    def masked(slots: Complex) -> Complex:
-        return scheme.to_slots(scheme.to_grid(slots) * frame.data_mask)
-
-    return inverse._replace(times=lambda slots: masked(inverse.times(masked(slots))))
-
-
-def _settled(equaliser: Equaliser, shape: tuple[int, ...], noise: float) -> Real:
+def _settled(equaliser: DataEqualiser, shape: tuple[int, ...], noise: float) -> Real:
     """The precisions at which `ep` settles for Gaussian symbols. They allow for empty cells."""
-    data = equaliser.data_shares
+    data = equaliser.filled
     precisions: Real = np.zeros(shape)
     for _ in range(_ROUNDS):
         precisions = equaliser.pooled(np.broadcast_to(precisions, shape))

@@ -105,7 +105,7 @@ class Iterative(Equaliser):
     """Its `inverse` only preconditions conjugate gradients on the whole channel."""
 
     received: Complex
-    """What `_forward` is to explain: weighted as the channel is, and free of the pilots' echo."""
+    """What `_forward` is to explain: weighted as the channel is."""
 
     power = 1.0
     """What an unknown of unit power arrives with."""
@@ -123,16 +123,16 @@ class Iterative(Equaliser):
         else:
             residual = self.received - self._forward(prior)
             change, matched = np.zeros_like(prior), self._adjoint(residual)
-        direction, size = np.zeros_like(prior), 1.0
+        direction, size, loads = change, 1.0, ratios.astype(matched.dtype)
         for step in range(self.max_steps + 1):
-            gradient = matched - ratios * change
+            gradient = matched - loads * change
             guess = inverse.times(gradient)
             size, size_before = float(np.vdot(gradient, guess).real), size
             if step == self.max_steps or not size > (limit if step else 0):
                 break
             direction = guess + size / size_before * direction if step else guess
             image = self._forward(direction)
-            curvature = energy(image) + float(np.vdot(direction, ratios * direction).real)
+            curvature = energy(image) + float(np.vdot(direction, loads * direction).real)
             length = size / max(curvature, size * 1e-9)
             change += length * direction
             image *= length

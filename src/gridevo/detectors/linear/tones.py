@@ -52,8 +52,8 @@ class ToneEqualiser(Iterative):
         self.data_shares, self._lost = self._pools.data_shares, self._lost_shares()
         if frame.ignored is not None:  # making a faint cell unbiased enlarges its error
             self.tolerance /= 10
-        pilots = self._from_grids(pilots_of(frame).astype(channel.dtype))
-        self.received = self._from_grids(received) - self._forward(pilots)
+        self.received = self._from_grids(received)
+        self._pilots = pilots_of(frame).astype(channel.dtype)
 
     def pooled(self, variances: Real) -> Real:
         return self._pools.means(variances)
@@ -74,7 +74,7 @@ class ToneEqualiser(Iterative):
         return Inverse(self._preconditioner(by_run, matrix), diagonal, shares)
 
     def solve(self, prior: Complex, ratios: Real, inverse: Inverse, noise: float) -> Solution:
-        found = super().solve(self._from_grids(prior), ratios, inverse, noise)
+        found = super().solve(self._from_grids(prior + self._pilots), ratios, inverse, noise)
         return found._replace(change=self._scheme.to_grid(found.change))
 
     def _preconditioner(self, by_run: Real, matrix: Complex) -> Product:
@@ -85,7 +85,7 @@ class ToneEqualiser(Iterative):
             like = whole[..., np.minimum(np.arange(by_run.shape[-1]), pools.whole - 1)]
             scales = pools.by_column(np.sqrt((self.power + like) / (self.power + by_run)))
         by_piece = whole[..., np.minimum(np.arange(pieces.number), pools.whole - 1), None]
-        smooth = inverted(self._gram, by_piece + self._floor)
+        smooth = inverted(self._gram, by_piece + self._floor).astype(self.channel.dtype, copy=False)
 
         def times(slots: Complex) -> Complex:
             tones = pieces.tones(slots if scales is None else slots * scales)
@@ -138,11 +138,35 @@ class ToneEqualiser(Iterative):
         return response.reshape(shape).astype(self.channel.dtype)
 
 
+class DataEqualiser(ToneEqualiser):
+    """It keeps conjugate gradients out of the empty cells, for two more transforms a step.
+
+    That gives the exact linear estimate, and helps to part streams. One stream gains nothing.
+    """
+
+    def __init__(self, channel: GridChannel, received: Complex) -> None:
+        super().__init__(channel, received)
+        self.filled, self.data_shares = self.data_shares, np.ones_like(self.data_shares)
+
+    def pooled(self, variances: Real) -> Real:
+        return super().pooled(variances * self.channel.frame.data_mask) / self.filled
+
+    def sums(self, values: Real) -> Real:
+        return super().sums(values * self.filled)
+
+    def _preconditioner(self, by_run: Real, matrix: Complex) -> Product:
+        times = super()._preconditioner(by_run, matrix)
+        return lambda slots: self._on_data(times(self._on_data(slots)))
+
+    def _on_data(self, slots: Complex) -> Complex:
+        return self._scheme.to_slots(self._scheme.to_grid(slots) * self.channel.frame.data_mask)
+
+
 class IdealEqualiser(ToneEqualiser):
     """Under ideal pulses the tones tell the whole channel, so nothing is left to iterate."""
 
     def solve(self, prior: Complex, ratios: Real, inverse: Inverse, noise: float) -> Solution:
-        residual = self.received - self._forward(self._from_grids(prior))
+        residual = self.received - self._forward(self._from_grids(prior + self._pilots))
         change = inverse.times(products(self.response.conj().swapaxes(0, 1), residual))
         energies = self._energies(residual - self._forward(change))
         return Solution(self._scheme.to_grid(dft(change[:, :, 0], inverse=True)), energies)

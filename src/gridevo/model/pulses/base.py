@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -75,5 +76,11 @@ class ShapedPulse(Pulse):
         return [(i, weights) for i, weights in shifted if weights.any()]
 
     def spectra(self, delays: Real, frequencies: Real) -> Complex:
-        shifts, weights = map(np.array, zip(*self.aliases(frequencies), strict=True))
+        shifts, weights = _aliases(self, frequencies.astype(float, copy=False).tobytes())
         return phasors(delays, frequencies, -1) * (phasors(delays, shifts, -1) @ weights)
+
+
+@lru_cache(maxsize=4)
+def _aliases(pulse: ShapedPulse, frequencies: bytes) -> tuple[Integer, Real]:
+    shifts, weights = zip(*pulse.aliases(np.frombuffer(frequencies)), strict=True)
+    return np.array(shifts), np.array(weights)
