@@ -85,7 +85,7 @@ def _first_noise(task: Task) -> float:
     if not waveform_of(task.frame).sampled:
         return _FIRST_NOISE
     # Conjugate gradients need fewer steps in more noise, which a sparse constellation bears.
-    return _FIRST_NOISE * min(max(40 / points, 1), 10)
+    return _FIRST_NOISE * max(16 / points, 1)
 
 
 def _spread(task: Task, start: Start, limits: Limits, gains: Real | None) -> Beliefs:
