@@ -123,7 +123,8 @@ class Iterative(Equaliser):
         else:
             residual = self.received - self._forward(prior)
             change, matched = np.zeros_like(prior), self._adjoint(residual)
-        direction, size, loads = change, 1.0, ratios.astype(matched.dtype)
+        direction: Complex = change
+        size, loads = 1.0, ratios.astype(matched.dtype)
         for step in range(self.max_steps + 1):
             gradient = matched - loads * change
             guess = inverse.times(gradient)

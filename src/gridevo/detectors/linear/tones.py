@@ -53,7 +53,7 @@ class ToneEqualiser(Iterative):
         if frame.ignored is not None:  # making a faint cell unbiased enlarges its error
             self.tolerance /= 10
         self.received = self._from_grids(received)
-        self._pilots = pilots_of(frame).astype(channel.dtype)
+        self._pilots: Complex = pilots_of(frame).astype(channel.dtype)
 
     def pooled(self, variances: Real) -> Real:
         return self._pools.means(variances)
@@ -85,7 +85,7 @@ class ToneEqualiser(Iterative):
             like = whole[..., np.minimum(np.arange(by_run.shape[-1]), pools.whole - 1)]
             scales = pools.by_column(np.sqrt((self.power + like) / (self.power + by_run)))
         by_piece = whole[..., np.minimum(np.arange(pieces.number), pools.whole - 1), None]
-        smooth = inverted(self._gram, by_piece + self._floor).astype(self.channel.dtype, copy=False)
+        smooth = inverted(self._gram, by_piece + self._floor).astype(self._gram.dtype, copy=False)
 
         def times(slots: Complex) -> Complex:
             tones = pieces.tones(slots if scales is None else slots * scales)
