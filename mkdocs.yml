@@ -9,28 +9,30 @@ nav:
   - Home: index.md
   - tutorial.md
   - choosing.md
-  - Frames and methods:
+  - Estimate your own frames:
       - conventions.md
-      - schemes.md
-      - methods.md
-      - pilots.md
-      - channels.md
-      - interference.md
-      - antennas.md
-      - sensing.md
-  - Your data:
       - files.md
       - real-grids.md
+      - sionna.md
       - warnings.md
+      - interference.md
       - detection.md
-      - link.md
-      - packets.md
-  - Comparing methods:
+  - Design a frame:
+      - schemes.md
+      - pilots.md
+      - antennas.md
+      - sensing.md
+  - Simulate and compare:
+      - channels.md
       - sweeps.md
       - plots.md
       - own-estimator.md
       - training-sets.md
-  - Evidence:
+  - Send bytes:
+      - link.md
+      - packets.md
+  - See how it works, and how well:
+      - methods.md
       - results.md
       - paper.md
       - limits.md

@@ -25,7 +25,7 @@ LAYERS = [
     "files.grids plots",
     "sweep",
     "report",
-    "cli",
+    "cli sionna",
     "__init__ __main__",
 ]
 ROWS = {name: row for row, names in enumerate(LAYERS) for name in names.split()}

@@ -18,7 +18,7 @@ from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.each_antenna import combined, of_streams
 from gridevo.estimators.measured_response import as_measured, is_measured
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
-from gridevo.kernels.threads import on_threads, usable_cores
+from gridevo.kernels.threads import on_threads, one_blas_thread, usable_cores
 from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, checked_received, one_antenna
 from gridevo.model.paths import Paths
@@ -49,6 +49,7 @@ class Estimator:
     schemes: ClassVar[tuple[str, ...] | None] = None
     """Those that it is for, if its pilots do not say."""
 
+    @one_blas_thread
     def estimate(
         self,
         received: ArrayLike,
@@ -73,6 +74,7 @@ class Estimator:
         issue(result.warnings)
         return result
 
+    @one_blas_thread
     def estimate_stack(
         self,
         received: ArrayLike,

@@ -168,7 +168,10 @@ class Estimate(Tabular):
 
     def changed(self, **fields: object) -> "Estimate":
         """A copy with other `fields`. Unlike `dataclasses.replace`, it leaves `resolved` unread."""
-        return replace(self, **{"resolved": vars(self)["resolved"], **fields})
+        other = replace(self, **{"resolved": vars(self)["resolved"], **fields})
+        if "response" in vars(self) and other.paths is self.paths and other.frame is self.frame:
+            vars(other)["response"] = self.response
+        return other
 
     def finished(self) -> "Estimate":
         """With all worked out that needs the fit, so that the fit's memory can be freed."""

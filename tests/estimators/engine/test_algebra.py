@@ -8,7 +8,7 @@ from gridevo.estimators.engine.axis import Axis
 from gridevo.estimators.engine.dmc import Dmc
 from gridevo.estimators.engine.fit import Fit, Hypothesis, Settings
 from gridevo.estimators.engine.full import FullWhitener
-from gridevo.estimators.engine.posterior import Posterior
+from gridevo.estimators.engine.posterior import LEARNT, Posterior
 from gridevo.estimators.engine.projection import eliminate
 from gridevo.estimators.engine.search import Search
 from gridevo.estimators.engine.separable import SeparableWhitener
@@ -133,4 +133,6 @@ def test_the_variance_of_dmc_alone_is_wieners(rng):
     posterior = Posterior(measurement(noise(rng, 1, 7, 12), False), Settings(), [fit])
     prior = (lattice.T * dmc.variances.ravel()) @ lattice.conj()
     wanted = prior - prior @ np.linalg.solve(prior + 0.1 * np.eye(84), prior)
-    assert posterior.variance(in_time, in_frequency).ravel() == pytest.approx(wanted.diagonal())
+    assert posterior.variance(in_time, in_frequency).ravel() == pytest.approx(
+        LEARNT * wanted.diagonal()
+    )

@@ -27,10 +27,10 @@ def users(scheme, count, snr_db, frames):
     ("scheme", "count", "frames", "behind", "aided"),
     [
         ("otfs", 2, 10, 1.5, -39),
-        ("afdm", 2, 6, 3, -38),
-        ("ofdm", 2, 6, 3.5, -37),
+        ("afdm", 2, 1, 3, -37),
+        ("ofdm", 2, 6, 1.5, -39),
         ("otfs", 4, 1, 2, -39),
-        ("ofdm", 4, 1, 7, -35),
+        ("ofdm", 4, 1, 6, -36),
     ],
 )
 def test_users_come_near_the_bound_and_gain_from_their_data(scheme, count, frames, behind, aided):

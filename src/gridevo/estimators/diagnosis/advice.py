@@ -131,7 +131,9 @@ def _placement(seen: Residual) -> Notice | None:
         lead = stated.read.sum() * math.log(stated.power / residual.power)
         lead += _PATH_PENALTY * (len(plain.resolved) - len(fit.resolved))
         is_lost = sent is None and pilot_warnings(rival, grid)
-        if lead > most + _CLEAR and not (is_lost or residual.warning):
+        # An earlier pilot must be needed for the delays too, or a wider range is the simpler cause.
+        is_needless = "earlier" in advice and fit.resolved.delays.min(initial=1) >= 1
+        if lead > most + _CLEAR and not (is_lost or is_needless or residual.warning):
             best, most = Notice(PilotWarning, advice) if advice else _wider(frame, fit), lead
     return best
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gridevo.arrays import Complex
 from gridevo.estimators.diagnosis.scores import Scores, usual_taps
+from gridevo.kernels.threads import one_blas_thread
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
 from gridevo.model.parts import checked_received, one_antenna, waveform_of
@@ -31,6 +32,7 @@ _MOST_STEPS = 8
 Changes = list[dict[str, Any]]
 
 
+@one_blas_thread
 def identify(frame: Frame, received: ArrayLike, *, sent: ArrayLike | None = None) -> Frame:
     """`frame` with the pulse, roll-off and taps that best fit a grid [N, M] or [frames, N, M].
 

@@ -81,7 +81,8 @@ class Dmc:
             SMOOTHING[1],
         )
         total = profile.sum()
-        growth = min(growth, most_energy / (total * spectrum.sum()))
+        energy = total * spectrum.sum()
+        growth = min(max(growth * energy, 1e-20 * most_energy), most_energy) / energy
         rise = doppler_rise + delay_rise + expected.sum() * (growth - 1 - math.log(growth))
         spectrum *= growth * total
         return Dmc(self.dopplers, self.delays, spectrum, profile / total, self.steps), float(rise)

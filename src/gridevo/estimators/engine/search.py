@@ -20,14 +20,14 @@ TYPICAL_PATHS = 5
 PAPER_BINS = 45
 """The size of the range for which `threshold` is stated."""
 
-MOST_STEPS = 8
+MOST_STEPS = 16
 """Of Levenberg-Marquardt, in one move."""
 
 SETTLED = 0.05
 """For each path, a fall in cost that is not worth another step."""
 
 ROUGHLY = 0.05
-"""Of a new path's significance: while more such paths may come, smaller steps can wait."""
+"""Of what further paths may explain: smaller steps can wait for those."""
 
 PLAIN = 1.5
 """Thresholds of significance, beyond which a path is not tried for pruning."""
@@ -77,7 +77,7 @@ class Search:
                 break
             variances = np.append(now.variances, self._variances(np.array([power])))
             grown = self.project(np.vstack([now.parameters, parameters]), variances)
-            grown = self.move(grown, ROUGHLY * significance)
+            grown = self.move(grown, significance)
             if now.cost - grown.cost < self.threshold:
                 break
             now = grown
@@ -105,14 +105,15 @@ class Search:
         solution = normal_equations(gram, matched, variances, self._y_energy)
         return Projection(parameters, variances, atoms[:, : len(parameters)], *solution)
 
-    def move(self, now: Projection, tolerance: float = 0.0) -> Projection:
-        """All paths together, by Levenberg-Marquardt."""
+    def move(self, now: Projection, next_path: float = 0.0) -> Projection:
+        """All paths at once, by Levenberg-Marquardt; roughly, if a significant path may follow."""
         damping = 1e-3
         for _ in range(MOST_STEPS if len(now.parameters) else 0):
             parameters, promised = damped_step(
                 now.parameters, now.gradient, now.hessian, damping, self.bounds, self.free
             )
-            if promised < max(SETTLED * len(parameters), self._tolerance, tolerance):
+            unexplained = min(next_path, now.cost - self.whitener.y.size)
+            if promised < max(SETTLED * len(parameters), self._tolerance, ROUGHLY * unexplained):
                 break
             moved = self.project(parameters, now.variances)
             if moved.cost < now.cost:
@@ -137,11 +138,6 @@ class Search:
         values, vectors = np.linalg.eigh(at.solved[:, :, : len(at.parameters)])
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
         return roots.swapaxes(1, 2) @ at.atoms
-
-    def significances(self, at: Projection) -> Real:
-        """By how much the cost would rise without each path, if the others stayed in place."""
-        variances = at.solved.diagonal(0, 1, 2).real
-        return (np.abs(at.gains) ** 2 / variances).sum(axis=0)
 
     def covariance(self, at: Projection) -> Real:
         """The posterior covariance of the parameters, which are uniform over the range a priori."""

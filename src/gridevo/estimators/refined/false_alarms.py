@@ -42,6 +42,8 @@ def level_of(search: Search, found: Projection, chance: float) -> float:
     paths, axes = found.parameters.shape
     rates = np.full(axes, SINC)
     if paths:
-        curvatures = found.hessian.diagonal().reshape(axes, paths) / search.significances(found)
-        rates = np.sqrt(np.maximum(curvatures[:, search.significances(found).argmax()], 0))
+        path = np.sum(np.abs(found.gains), axis=0).argmax()
+        precisions = 1 / found.solved[:, path, path].real - 1 / found.variances[path]
+        energy = np.sum(np.abs(found.gains[:, path]) ** 2 * precisions) + 1e-300
+        rates = np.sqrt(np.abs(found.hessian.diagonal().reshape(axes, paths)[:, path] / energy))
     return level_for(chance, (search.bounds[1] - search.bounds[0]) * rates, len(found.gains))

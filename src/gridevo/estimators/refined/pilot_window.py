@@ -135,6 +135,7 @@ class PilotWindow:
             excess = np.mean(np.abs(leftover.residual[0]) ** 2, axis=0) - 1
             noise = fit.noise + excess @ weights / (weights @ weights)
             noise = min(max(noise, USUAL_NOISE * self._total), fit.noise)
+        noise = max(noise, self._noises[0])
         # If the data is faint, the many data cells tell the noise better than the window does.
         by_window, by_data = self.y.size / 2 / noise**2, self._from_data[1] ** -2
         noise = (by_window * noise + by_data * self._from_data[0]) / (by_window + by_data)

@@ -108,7 +108,7 @@ class Refined(Estimator):
         if not 0 < checks.number("false_alarm", self.false_alarm) < 1:
             raise ValueError(f"false_alarm is a chance, between 0 and 1; got {self.false_alarm}")
         widths = np.minimum(np.ptp(window_of(self.frame).bounds, axis=0), (8, 4))
-        return min(0.7 * level_for(self.false_alarm, SINC * widths), THRESHOLD)
+        return min(0.8 * level_for(self.false_alarm, SINC * widths), THRESHOLD)
 
     def _with_pilots(self, pilots: Complex) -> "Refined":
         other = copy.copy(self)

@@ -12,6 +12,7 @@ from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.fitted import Fitted
 from gridevo.estimators.refined.resolving import across_streams, named_paths, phase_rates
 from gridevo.estimators.result import Estimate, ResolvedPaths
+from gridevo.kernels.threads import one_blas_thread
 from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, waveform_of
 from gridevo.model.paths import Paths, computed
@@ -57,6 +58,7 @@ class Report:
             evidence=self.fitted.evidence - 2 * read * math.log(self.scale),
         )
 
+    @one_blas_thread
     def resolved(self) -> ResolvedPaths:
         """Strongest first."""
         posteriors = self.fitted.posteriors
@@ -84,6 +86,7 @@ class Report:
             **along_line,
         )
 
+    @one_blas_thread
     def response_variance(self) -> Real:
         """[streams, N, M], the same at each antenna."""
         in_time = partial(slot_gains, self.frame)
@@ -139,7 +142,7 @@ def _rejects_line(posterior: Posterior) -> bool:
     is_plain = free.powers.max(initial=0) > PLAIN * posterior.error_variance
     is_split = free.dmc is None and len(line.powers) > 1.5 * len(free.powers) + 1
     is_worse = line.evidence < free.evidence - STATED
-    return bool(is_plain and free.dmc_energy < 0.2 * free.energy and (is_worse or is_split))
+    return bool(is_plain and free.dmc_energy < free.energy / 2 and (is_worse or is_split))
 
 
 def _diffuse_fraction(posteriors: list[Posterior]) -> float:

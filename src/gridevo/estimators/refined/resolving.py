@@ -142,6 +142,7 @@ def _significant(posterior: Posterior, fit: Fit, false_alarm: float | None) -> N
         matched = gains @ precision.swapaxes(1, 2)
         unshrunk = np.linalg.pinv(precision - np.diag(1 / found.variances[members]), hermitian=True)
         significance = np.vdot(matched, matched @ unshrunk.swapaxes(1, 2)).real
+        significance -= SHOWN * (len(members) - 1)  # noise gives each further gain some too
         if significance > level or (each.crowded[members].any() and _alone(found, members) > level):
             own = each.taken(members)
             parts.append(own if len(members) == 1 else _merged(own, rates))

@@ -21,7 +21,7 @@ SETTLED = 0.15
 """Of the channel's expected error: a smaller change ends the rounds."""
 
 CERTAIN = 0.2
-"""Of the noise: symbols that were certain stay so under a smaller change of the channel."""
+"""Of the noise: symbols that were certain from the start stay so under a smaller change."""
 
 UNDECIDED = 0.3
 """Of the data's power: if more is unknown, the data cannot vouch for the channel."""
@@ -69,10 +69,12 @@ class DataAided(Refined):
                 settled = True
                 break
             change, error = _change(fitted, refitted)
-            settled = change < max(SETTLED * error, CERTAIN * refitted.noise_var * data.is_certain)
-            fitted, settled = refitted, settled and data.slots.all_trusted
+            is_certain = rounds == 1 and data.is_certain and change < CERTAIN * refitted.noise_var
+            settled = (is_certain or change < SETTLED * error) and data.slots.all_trusted
+            fitted = refitted
         # Data alone fits as well when it is turned by a right angle, or moved by whole bins.
-        undecided = data.undecided > UNDECIDED
+        errors = [each.best.error / each.measurement.energy for each in fitted.posteriors]
+        undecided = data.undecided + max(errors) > UNDECIDED
         faint = all(
             each.measurement.energy < FAINT * each.error_variance for each in start.posteriors
         )
@@ -87,7 +89,8 @@ class DataAided(Refined):
     def _holds_data(self, received: Received, start: Fitted) -> bool:
         """Whether the data cells hold the power that the channel would give them."""
         heard = np.mean(np.abs(received.grids[:, self.frame.data_mask]) ** 2)
-        return bool(heard > PRESENT * sum(each.measurement.energy for each in start.posteriors))
+        energy = sum(each.measurement.energy for each in start.posteriors)
+        return bool(heard > PRESENT * min(energy, len(start.posteriors)))
 
     @property
     def _unsure(self) -> str:

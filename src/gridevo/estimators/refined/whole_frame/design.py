@@ -83,7 +83,7 @@ class Design:
         missed = probes - self.solution(channels, self.operator.apply(channels), 0).gradient
         mismatch = np.vdot(missed, missed).real / np.vdot(probes, probes).real
         size = probes[0].size
-        if size <= MOST_FULL and mismatch > (size / 1500 if reused else 0.5):
+        if size <= MOST_FULL and mismatch > min(size / (1500 if reused else 400), 0.5):
             echoes = self.echoes[:, self.weights.ravel() > 0]
             del self.echoes  # they may be many
             inverse, self.rank, logdet = ridge_inverse(
