@@ -106,7 +106,7 @@ def main():
     parser.add_argument("--only", choices=NAMES, nargs="+", default=NAMES)
     given = parser.parse_args()
     torch.set_num_threads(1)
-    # 500 km/h is more than two pilot symbols tell apart. The data settles that.
+    # Above 480 km/h, these two pilot symbols cannot tell a Doppler from its alias.
     warnings.simplefilter("ignore", gridevo.AmbiguityWarning)
     uplink, (figure, axes) = Uplink(SETS[given.set]), pyplot.subplots(layout="constrained")
     for name in given.only:

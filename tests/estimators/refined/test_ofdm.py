@@ -148,3 +148,14 @@ def test_hidden_pilots_of_real_captures_are_predicted(name, count, best, early):
         sums += [np.sum(abs(each[hidden]) ** 2) for each in (y, *left)]
     assert db(sums[1] / sums[0]) < best + 1
     assert db(sums[2] / sums[1]) < 0.3
+
+
+@pytest.mark.parametrize("doppler", [-0.72, 0.7])
+def test_a_path_is_not_drawn_to_its_alias_just_outside_the_range(doppler):
+    pilots = {"layout": "comb", "symbols": [2, 11]}
+    frame = Frame(14, 96, 0.81, 6, scheme="ofdm", pilots=pilots)
+    paths = Paths([1], [doppler], [1.3])
+    received = frame.propagate(frame.embed(), paths)
+    received = received + 0.05 * np.random.default_rng(0).normal(size=frame.shape)
+    found = estimator("refined", frame).estimate(received).paths
+    assert nmse(frame, paths, found) < 0.01

@@ -1,4 +1,4 @@
-"""Which side a path lies on, where the channel jumps as a delay passes a whole number."""
+"""Places that fit a path about as well as its own, and that no small step leads to."""
 
 import numpy as np
 
@@ -13,17 +13,35 @@ NEAR = 0.25
 
 
 def hop(search: Search, now: Projection) -> Projection:
-    """Try each path at its mirror image in the nearest whole delay.
+    """Try each path at its mirror image in the nearest whole delay, where the channel jumps.
 
-    Moving cannot take it there, and the two fit alike to first order.
+    The two fit alike to first order.
     """
     for path, delay in enumerate(now.parameters[:, 1]):
         whole = np.round(delay)
         image = 2 * whole - delay + JUST_AFTER * (delay == whole)
         if abs(delay - whole) < NEAR and search.bounds[0, 1] <= image <= search.bounds[1, 1]:
-            parameters = now.parameters.copy()
-            parameters[path, 1] = image
-            trial = search.move(search.project(parameters, now.variances))
-            if trial.cost < now.cost - SETTLED:
-                now = trial
+            now = _better(search, now, (path, 1), image)
     return now
+
+
+def unalias(search: Search, now: Projection) -> Projection:
+    """If the strongest path presses against an end of the Dopplers, try it at the other end.
+
+    Sparse pilots repeat in Doppler, so it may be drawn to an alias that lies just outside.
+    """
+    if not len(now.parameters):
+        return now
+    path = int(np.abs(now.gains).sum(axis=0).argmax())
+    doppler, (low, high) = now.parameters[path, 0], search.bounds[:, 0]
+    if low < doppler < high or low == high:
+        return now
+    return _better(search, now, (path, 0), low + high - doppler)
+
+
+def _better(search: Search, now: Projection, index: tuple[int, int], value: float) -> Projection:
+    """`now`, or the paths moved from where one of their parameters has that `value`."""
+    parameters = now.parameters.copy()
+    parameters[index] = value
+    trial = search.move(search.project(parameters, now.variances))
+    return trial if trial.cost < now.cost - SETTLED else now

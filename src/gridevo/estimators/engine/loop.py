@@ -14,7 +14,7 @@ import numpy as np
 
 from gridevo.arrays import Real
 from gridevo.estimators.engine.fit import Fit, Settings
-from gridevo.estimators.engine.jumps import hop
+from gridevo.estimators.engine.jumps import hop, unalias
 from gridevo.estimators.engine.protocols import Leftover, Measurement
 from gridevo.estimators.engine.search import Search
 from gridevo.estimators.engine.starts import starts_for
@@ -65,6 +65,8 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
     """The paths under `fit`'s variances, and then better variances."""
     search = Search(measurement, settings, fit)
     found = search.run(search.start(fit))
+    if not fit.hypothesis.whole[0]:
+        found = unalias(search, found)
     if settings.jumps and not fit.hypothesis.whole[1]:
         found = hop(search, found)
     residual, basis, antennas = search.residual(found), search.basis(found), search.antennas

@@ -205,7 +205,7 @@ def most_paths(settings: Settings, bins: float) -> int:
     """`max_paths`, or by default from 5 to 32, the more the larger the range."""
     if settings.max_paths is not None:
         return settings.max_paths
-    return min(max(round(1.8 * math.sqrt(bins)), 5), 32)
+    return round(min(max(5, min(bins / 2, 12), 1.8 * math.sqrt(bins)), 32))
 
 
 @lru_cache(maxsize=256)

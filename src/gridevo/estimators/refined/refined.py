@@ -47,7 +47,7 @@ class Refined(Estimator):
             a frame.
         ridge: a gain's prior variance is the channel's energy over this. The strongest path may
             be a direct one, and has half of that energy.
-        max_paths: by default half of the range's bins, from 5 to 48; down to 16 on a vast map.
+        max_paths: by default from 5 to 32, the more the larger the range.
         max_iterations: rounds of fitting the paths and then the covariance of all else.
         margin: cells to read beyond the single pilot's window on each side; by default, as many
             as help. Data lands there too, and is modelled as leakage.
