@@ -33,7 +33,7 @@ _SEEN = {PilotWarning, RangeWarning, WaveformWarning}  # the kinds that say what
 _REFITTED = 3  # frames of a stack that are fitted again under other settings
 _CLEAR = 15.0  # in log evidence
 _PATH_PENALTY = 12.0
-_CANCELLING = 1.5  # times their echo's power: paths with so much are worth a fit in a wider range
+_CANCELLING = 2.5  # times their echo's power, which close paths in a fade seldom reach
 _SHARPER = 1.25  # so much must another order concentrate the delays, to be worth a fit
 
 
