@@ -97,6 +97,8 @@ def _order(stated: Residual) -> Notice | None:
     if sent is not None or (moved.embed() != frame.embed()).any():
         which = ", the pilots and any data_mask or --sent"
         rivals[which] = moved, None if sent is None else _centred(sent)
+    elif not _seems_out_of_order(stated):
+        return None  # the pilots are the same in either order, so the delays would show it
     needed = (refit(frame, grid, sent).evidence or 0) + _CLEAR
     for which, (own, known) in rivals.items():
         fit = refit(own, _centred(grid), known)
