@@ -29,17 +29,21 @@ def leans_to_a_rival(residuals: list[Residual]) -> bool:
     """Whether those of a stack do, together.
 
     Where that stays open, and the fit took many paths, as a wrong link does, the first is tried.
+    Data beside the pilots can sway the test, so there the detected data has the last word.
     """
     supports = np.sum([support(each) for each in residuals], axis=0) / len(residuals) ** 0.5
-    first, is_open = residuals[0], supports.max() > NormalDist().inv_cdf(1 - _OPEN / len(supports))
-    if supports.max() > _CLEAR or not (is_open and len(first.paths) > _FEW and first.sent is None):
-        return bool(supports.max() > _CLEAR)
-    if first.is_guarded:
-        both = first.frame, first_rivals(first.frame)[supports.argmax()]
-        stated, rival = (refit(each, first.grid, None).evidence or 0 for each in both)
-        return rival > stated + _CLEAR**2 / 2
-    sent = detected_grid(first.frame, first.grid, first.paths)
-    return sent is not None and bool(support(replace(first, soft=sent)).max() > _CLEAR)
+    first, is_clear = residuals[0], bool(supports.max() > _CLEAR)
+    is_open = supports.max() > NormalDist().inv_cdf(1 - _OPEN / len(supports))
+    if first.sent is not None or not (is_clear or (is_open and len(first.paths) > _FEW)):
+        return is_clear
+    if not first.is_guarded:
+        sent = detected_grid(first.frame, first.grid, first.paths)
+        return is_clear if sent is None else bool(support(replace(first, soft=sent)).max() > _CLEAR)
+    if is_clear:
+        return True
+    both = first.frame, first_rivals(first.frame)[supports.argmax()]
+    stated, rival = (refit(each, first.grid, None).evidence or 0 for each in both)
+    return rival > stated + _CLEAR**2 / 2
 
 
 def support(residual: Residual) -> Real:
