@@ -48,12 +48,16 @@ def as_measured(frame: Frame, received: Complex, fit: Fit, finish: Finish) -> Es
     """The estimate without the lines that no channel explains, and without the rows' offsets."""
     values = received.reshape(-1, *frame.shape)
     columns = _odd_columns(frame, values)
-    rows = _odd_rows(_without(frame, np.zeros(frame.doppler_bins, np.bool_), columns), values)
+    oddities = _oddities(_without(frame, np.zeros(frame.doppler_bins, np.bool_), columns), values)
+    rows = oddities > 0
     result, factors = _despite_offsets(_without(frame, rows, columns), values, fit)
     if suspects := rows.sum() + columns.sum():
         misfits = _misfits(frame, values / factors, result)
+        # A fit that foresees most of what sets a row apart has only extrapolated imperfectly.
+        left = np.abs(values / factors - result.response) ** 2 * (frame.observed & ~columns)
+        is_unforeseen = _STRAYS * left.sum(axis=(0, 2)) > oddities
         rows, columns = (
-            rows & (misfits[:, ~columns].mean(axis=1) > _STRAYS),
+            rows & is_unforeseen & (misfits[:, ~columns].mean(axis=1) > _STRAYS),
             columns & (misfits[~rows].mean(axis=0) > _STRAYS),
         )
         if rows.sum() + columns.sum() < suspects:
@@ -98,15 +102,16 @@ def _odd_columns(frame: Frame, values: Complex) -> Mask:
     return odd
 
 
-def _odd_rows(frame: Frame, values: Complex) -> Mask:
-    """Those that differ from the typical row far more than others do, whatever their offsets."""
+def _oddities(frame: Frame, values: Complex) -> Real:
+    """How far each row is from the typical one, whatever its offsets; 0 if no more than usual."""
     used = frame.observed.any(axis=1)
     aligned = (values * frame.observed / _rough_factors(frame, values * frame.observed))[:, used]
     typical = np.median(aligned.real, axis=1) + 1j * np.median(aligned.imag, axis=1)
     distances = np.sum(np.abs(aligned - typical[:, None]) ** 2, axis=(0, 2))
-    odd = np.zeros(frame.doppler_bins, np.bool_)
-    odd[used] = distances > _STRAYS * np.median(distances) + 1e-6 * np.sum(np.abs(typical) ** 2)
-    return odd
+    usual = _STRAYS * np.median(distances) + 1e-6 * np.sum(np.abs(typical) ** 2)
+    oddities = np.zeros(frame.doppler_bins)
+    oddities[used] = distances * (distances > usual)
+    return oddities
 
 
 def _misfits(frame: Frame, values: Complex, result: Estimate) -> Real:

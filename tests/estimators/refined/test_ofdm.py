@@ -159,3 +159,11 @@ def test_a_path_is_not_drawn_to_its_alias_just_outside_the_range(doppler):
     received = received + 0.05 * np.random.default_rng(0).normal(size=frame.shape)
     found = estimator("refined", frame).estimate(received).paths
     assert nmse(frame, paths, found) < 0.01
+
+
+@pytest.mark.parametrize("model", ["tdl-c", "cdl-c"])
+def test_two_pilot_symbols_far_apart_interpolate_as_well_as_a_flat_spectrum(model):
+    frame = Frame(14, 144, 0.75, 8, scheme="ofdm", pilots={"layout": "comb", "symbols": [2, 11]})
+    frames = slots(frame, model, 15, 20, speed_kmh=0.5 * frame.doppler_bin_kmh)
+    flat = error_db("lmmse-interpolation", frame, frames)
+    assert error_db("refined", frame, frames) < flat + 0.5

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _ALIKE = 0.9  # the correlation of the pilots with themselves under an offset that they alias
 _STEPS = 16  # offsets that are tried in a Doppler bin
+_SLIPS = 9  # small offsets, which stand for none
 _COLUMNS = 512  # that are read at most, of all antennas together
 _CLEAR = 14.0  # in log evidence
 
@@ -63,10 +64,13 @@ def _offset(frame: Frame, received: Complex, response: Complex) -> float:
     matched *= frame.data_mask[:, columns] & ~pilots_of(frame)[0].any(axis=1, keepdims=True)
     powers = np.sum(np.abs(gains / size) ** 2, axis=0)
     terms = (matched**2) ** 2 / (powers + 0.1 * powers.mean() + 1e-30) ** 3
-    turns = np.exp(-8j * np.pi * np.outer(offsets, frame.row_times))
+    # A fading channel's error between the pilots turns the symbols too, but more slowly.
+    slips = np.linspace(-1, 1, _SLIPS) * offsets[1] / 4
+    turns = np.exp(-8j * np.pi * np.outer(np.append(slips, offsets), frame.row_times))
     evidence = np.abs(turns @ terms.sum(axis=1)) ** 2 / (np.vdot(terms, terms).real + 1e-300)
+    of_slips, evidence = evidence[:_SLIPS].max(), evidence[_SLIPS:]
     best = np.argmax(evidence > 0.95 * evidence.max())  # the smallest of equally good ones
-    return float(offsets[best]) if evidence[best] > 2 * evidence[0] + _CLEAR else 0.0
+    return float(offsets[best]) if evidence[best] > 2 * of_slips + _CLEAR else 0.0
 
 
 @lru_cache(maxsize=8)

@@ -36,7 +36,8 @@ def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) 
     bins = (doppler.high - doppler.low + 1) * (delay.high - delay.low + 1)
     if sparse.faintest > GAP and 1 < len(sparse.parameters) < min(bins / 6, 8):
         return None
-    spectrum = _profile(sparse, 0, doppler)
+    has_two_symbols = doppler.vectors(doppler.nodes).shape[1] == measurement.y.shape[1] == 2
+    spectrum = _capon(measurement) if has_two_symbols else _profile(sparse, 0, doppler)
     direct = sparse.powers > sparse.powers.sum() / 2
     return _with_dmc(measurement, sparse, direct, doppler.nodes, spectrum, doppler.step)
 
@@ -121,6 +122,19 @@ def _profile(sparse: Fit, index: int, axis: Axis) -> Real:
     width = smoothing_width(positions, seeds, axis.step, widest)
     bells = np.exp(-0.5 * ((axis.nodes[:, None] - positions) / width) ** 2)
     return bells @ seeds + PEDESTAL * seeds.sum() * (width / widest) ** 4 + 1e-100
+
+
+def _capon(measurement: Measurement) -> Real:
+    """The Doppler spectrum of most entropy that two pilot symbols allow.
+
+    They show only its middle and its width, so any lumps that it started with would stay.
+    """
+    rows = measurement.y.swapaxes(0, 1).reshape(2, -1)
+    vectors = measurement.doppler.vectors(measurement.doppler.nodes)
+    covariance = rows @ rows.conj().T
+    covariance += (1e-3 * covariance.trace() + 1e-100) * np.eye(2)
+    inverses = np.vecdot(vectors, np.linalg.solve(covariance, vectors.T).T).real
+    return np.asarray(np.vecdot(vectors, vectors).real / inverses)
 
 
 def _whole_axes(measurement: Measurement, sparse: Fit) -> tuple[bool, bool]:
