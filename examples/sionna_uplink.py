@@ -78,7 +78,7 @@ class Uplink:
         return ChannelEstimator(self.grid, "16qam" if name == "data-aided" else None, **RANGE)
 
     def measure(self, estimator, snr_db, slots):
-        """The block error rate, the error in H in dB, and the seconds that a slot's estimate took."""
+        """The block error rate, the error in H in dB, and the seconds for a slot's estimate."""
         config.seed, no, wrong, errors, seconds = 1, torch.tensor(10 ** (-snr_db / 10)), [], [], 0
 
         def timed(y, no):
@@ -113,9 +113,8 @@ def main():
         estimator, rates = uplink.estimator(name), []
         for snr_db in given.snr:
             rate, error, seconds = uplink.measure(estimator, snr_db, given.slots)
-            print(
-                f"{name:13}{snr_db:5} dB  BLER {rate:.3f}  H {error:6.1f} dB  {1e3 * seconds:.0f} ms"
-            )
+            figures = f"BLER {rate:.3f}  H {error:6.1f} dB  {1e3 * seconds:.0f} ms"
+            print(f"{name:13}{snr_db:5} dB  {figures}")
             rates.append(rate or np.nan)
         axes.semilogy(given.snr, rates, "o-", label=name)
     axes.set(xlabel="SNR of one user at one antenna (dB)", ylabel="block error rate")
