@@ -74,7 +74,7 @@ def issue(texts: Iterable[str]) -> None:
     """Issue each as a warning of its kind, from the line that called gridevo."""
     for text in () if _silent.get() else texts:
         level, frame = 1, inspect.currentframe()
-        while frame and str(frame.f_globals.get("__name__")).startswith("gridevo."):
+        while frame and str(frame.f_globals.get("__name__")).startswith(("gridevo.", "contextlib")):
             level, frame = level + 1, frame.f_back
         warnings.warn(str(text), kind_of(text), stacklevel=level)
 

@@ -17,7 +17,7 @@ from gridevo.model.paths import Paths, computed
 NEGLIGIBLE = 0.01
 """A fit of less weight is left out of the channel."""
 
-LEARNT = 1.3
+LEARNT = 1.15
 """The DMC's error over Wiener's: its profiles were learnt from the same frame."""
 
 AFRESH = 3.0
