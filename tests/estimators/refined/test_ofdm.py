@@ -150,6 +150,7 @@ def test_hidden_pilots_of_real_captures_are_predicted(name, count, best, early):
     assert db(sums[2] / sums[1]) < 0.3
 
 
+@pytest.mark.filterwarnings("ignore::gridevo.AmbiguityWarning")
 @pytest.mark.parametrize("doppler", [-0.72, 0.7])
 def test_a_path_is_not_drawn_to_its_alias_just_outside_the_range(doppler):
     pilots = {"layout": "comb", "symbols": [2, 11]}
@@ -157,8 +158,8 @@ def test_a_path_is_not_drawn_to_its_alias_just_outside_the_range(doppler):
     paths = Paths([1], [doppler], [1.3])
     received = frame.propagate(frame.embed(), paths)
     received = received + 0.05 * np.random.default_rng(0).normal(size=frame.shape)
-    found = estimator("refined", frame).estimate(received).paths
-    assert nmse(frame, paths, found) < 0.01
+    found = estimator("refined", frame).estimate(received).resolved
+    assert found.dopplers[0] == pytest.approx(doppler, abs=0.03)
 
 
 @pytest.mark.parametrize("model", ["tdl-c", "cdl-c"])

@@ -160,11 +160,11 @@ def test_standard_errors_cover_the_truth(rng):
 
 
 def test_paths_too_close_to_separate_come_as_one_with_their_spread(rng):
-    found = [f for _, f in resolve(Paths([0.7, 0.7], [0.3, 0.4], [1.4, 1.45]), rng, 60)]
+    found = [f for _, f in resolve(Paths([0.7, 0.7], [0.3, 0.4], [1.4, 1.45]), rng, 150)]
     marked = [each for each in found if each.crowded[0]]
     assert np.mean([each.crowded[0] for each in found if len(each) > 1]) > 0.5
     merged = [each for each in marked if len(each) == 1]
-    assert len(merged) > 5
+    assert len(merged) > 12
     assert np.median([each.dopplers[0] for each in merged]) == pytest.approx(0.35, abs=0.05)
     assert 0.02 < np.median([each.doppler_spreads[0] for each in merged]) < 0.15
 

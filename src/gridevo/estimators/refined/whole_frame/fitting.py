@@ -24,6 +24,9 @@ EFFICIENT = 0.9
 UNCHANGED = 0.03
 """Of its noise: a measurement that has changed less is not fitted again."""
 
+MISLED = 1.0
+"""Of its noise: after a larger change, the paths so far fit errors that have gone."""
+
 WIDER = 2.0
 """Log odds against paths outside the range that has been fitted."""
 
@@ -120,10 +123,14 @@ def _improved(
         return before  # the measurement was exact
     measurement = design.measurement(design.solved(residual.solution(stream)), noise_var)
     noise = measurement.first_noise
-    if np.mean(np.abs(measurement.y - before.measurement.y) ** 2) < UNCHANGED * noise:
+    change = np.mean(np.abs(measurement.y - before.measurement.y) ** 2)
+    if change < UNCHANGED * noise:
         return before
     risk = residual.misfit(stream) / noise + 2 * before.unknowns
-    after = before.updated(measurement)
+    if change > MISLED * noise and len(residual.designs) == 1:
+        after = Posterior.of(measurement, before.settings)
+    else:
+        after = before.updated(measurement)
     residual.take(stream, after)
     if residual.misfit(stream) / noise + 2 * after.unknowns < risk:
         return after
