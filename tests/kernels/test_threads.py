@@ -1,6 +1,6 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from gridevo.kernels.threads import one_blas_thread
+from gridevo.kernels.workers import one_blas_thread
 
 
 def test_blas_is_held_to_one_thread_until_the_last_caller_leaves():

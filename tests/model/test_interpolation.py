@@ -1,7 +1,7 @@
 import numpy as np
 from hypothesis import given, strategies
 
-from gridevo.model.interpolation import Nodes
+from gridevo.model.superposition import Nodes
 
 
 @given(

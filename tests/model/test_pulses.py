@@ -4,7 +4,7 @@ from outside import pulse_file
 from reference import LINKS, error_db, noise, paper_frame
 
 from gridevo import Paths
-from gridevo.model.pulses.registry import PULSES
+from gridevo.model.pulses import PULSES
 
 
 def test_the_suites_cover_every_pulse_on_every_waveform_that_takes_it():

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from gridevo import Frame
+from gridevo.model.hardware import matched, shaped
 from gridevo.model.parts import scheme_of, waveform_of
-from gridevo.model.shaping import matched, shaped
 
 
 def data(frame, rng):

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from released import release
 
-from gridevo.kernels.processes import Workers
+from gridevo.kernels.workers import Workers
 from gridevo.sweep.jobs.user_code import imports_restored
 from gridevo.sweep.run import carry_out
 from gridevo.sweep.settings.config import plan

@@ -11,10 +11,10 @@ from gridevo.arrays import Complex, Real
 from gridevo.channels.base import complex_normal
 from gridevo.model import hardware
 from gridevo.model.frame import Frame
+from gridevo.model.hardware import matched, shaped
 from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.paths import Paths, scaled
 from gridevo.model.sampling import from_samples, sample_times, to_samples
-from gridevo.model.shaping import matched, shaped
 
 _OVERSAMPLING = 4  # of the amplifier's input
 

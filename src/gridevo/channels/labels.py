@@ -6,7 +6,7 @@ from gridevo.arrays import Complex
 from gridevo.model.frame import Frame
 from gridevo.model.parts import waveform_of
 from gridevo.model.paths import Paths
-from gridevo.model.schemes.otfs import Otfs
+from gridevo.model.schemes import Otfs
 from gridevo.model.streams import all_links
 
 

@@ -72,7 +72,7 @@ def sweep_progress() -> Iterator[Callable[[str, Any], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn
 
-    from gridevo.kernels.processes import WorkerError
+    from gridevo.kernels.workers import WorkerError
 
     console, shown = Console(stderr=True), dict[str, Any]()
     bars = Progress(BarColumn(), TextColumn("{task.description}", markup=False), console=console)

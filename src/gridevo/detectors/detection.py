@@ -12,7 +12,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.detectors.beliefs import MAX_ITERATIONS, Task
 from gridevo.detectors.registry import DETECTORS, detector
 from gridevo.detectors.result import Detection
-from gridevo.kernels.threads import on_threads, one_blas_thread, usable_cores
+from gridevo.kernels.workers import on_threads, one_blas_thread, usable_cores
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation, constellation
 from gridevo.model.parts import lost_data_warnings, without_ignored

@@ -18,7 +18,7 @@ from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.each_antenna import combined, of_streams
 from gridevo.estimators.measured_response import as_measured, is_measured
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
-from gridevo.kernels.threads import on_threads, one_blas_thread, usable_cores
+from gridevo.kernels.workers import on_threads, one_blas_thread, usable_cores
 from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, checked_received, one_antenna
 from gridevo.model.paths import Paths

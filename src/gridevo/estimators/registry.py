@@ -6,7 +6,7 @@ from typing import Any
 from gridevo import checks
 from gridevo.estimators.base import ANY_PILOTS, NEEDS_SINGLE_PILOT, Estimator
 from gridevo.model.frame import Frame
-from gridevo.model.schemes.registry import SCHEMES
+from gridevo.model.schemes import SCHEMES
 
 # A module is imported when its method is first used, so nobody waits for kernels they do not need.
 _CLASSES = {

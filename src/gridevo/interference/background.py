@@ -8,7 +8,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.interference.expected import MODEL_ERROR
 from gridevo.interference.stream import Stream, blocks, power
-from gridevo.model.ambiguity import cross_ambiguity
+from gridevo.model.echoes import cross_ambiguity
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of, waveform_of, window_of
 

@@ -2,34 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridevo import checks, limits
+from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.model import nr, pilot_response
 from gridevo.model.geometry import Geometry
-from gridevo.model.parts import (
-    bins_of,
-    centred,
-    changed,
-    response_in,
-    scheme_of,
-    waveform_of,
-)
+from gridevo.model.hardware import shaped
+from gridevo.model.parts import bins_of, changed, response_in, scheme_of, waveform_of
 from gridevo.model.paths import Paths, ResponsePaths
-from gridevo.model.pilots import Room, around
-from gridevo.model.rules import layouts, ranges, real_grids, signals
-from gridevo.model.shaping import shaped
+from gridevo.model.rules import grid, layouts, signals
 from gridevo.model.streams import all_links, pilots_of
-from gridevo.model.waveforms import WAVEFORMS
 
 LIGHT_SPEED = 299_792_458.0
-
-_PILOT_VALUE = 1000**0.5
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -92,7 +82,7 @@ class Frame(Geometry):
         max_doppler: float = 4,
         max_delay: float = 4,
         pilot: tuple[int, int] | None = None,
-        pilot_value: complex = _PILOT_VALUE,
+        pilot_value: complex = layouts.PILOT_VALUE,
         waveform: str = "ideal",
         prefix_length: int | Sequence[int] = 0,
         subcarrier_spacing: float = 15e3,
@@ -118,84 +108,14 @@ class Frame(Geometry):
         ignored: ArrayLike | None = None,
         streams: int = 1,
     ) -> None:
-        antennas = checks.whole("antennas", antennas, 1, limits.MAX_ANTENNAS)
-        if antenna_spacing is not None:
-            antenna_spacing = checks.positive("antenna_spacing", antenna_spacing)
-        streams = checks.whole("streams", streams, 1, limits.MAX_STREAMS)
-        n, m = shape = ranges.checked_shape(doppler_bins, delay_bins)
-        waveform = checks.choice("waveform", waveform, WAVEFORMS)
-        scheme, kind = signals.checked_scheme(scheme, waveform), WAVEFORMS[waveform]
-        pulse = signals.checked_pulse(waveform, pulse)
-        size = real_grids.checked_fft_size(scheme, m, fft_size)
-        numbers = real_grids.checked_subcarriers(scheme, waveform, m, size, subcarriers)
-        step, times = real_grids.checked_row_times(scheme, waveform, n, slot_duration, symbol_times)
-        unread = real_grids.checked_ignored(shape, ignored)
-        single = scheme == "otfs" and pilots is None
-        if not single and pilots is None and _states_a_pilot(pilot, pilot_value, guard):
-            raise ValueError(
-                f"pilot, pilot_value and guard describe OTFS's single pilot, which {scheme!r} does "
-                "not take; leave them out, or give pilots"
-            )
-
-        # Samples tell more Dopplers apart than slots do, but OTFS's grid does not.
-        told_apart = n * size if kind.sampled and scheme != "otfs" else n
-        dopplers = ranges.checked_dopplers(told_apart, min_doppler, max_doppler, not single)
-        delays = ranges.checked_delays(size, min_delay, max_delay, not single)
-        if single:
-            cells, guard = layouts.checked_guarded_pilots(
-                shape, dopplers, delays, streams, pilot, guard
-            )
-        else:
-            cells, guard = [(n // 2, m // 2)], (2 * math.ceil(dopplers[1]), math.ceil(delays[1]))
-        prefix = real_grids.checked_prefixes(scheme, waveform, n, prefix_length)
-        prefixes = np.ravel(prefix).tolist()
-        signals.check_prefix((n, size), delays[1], waveform, prefixes)
-        share = m / (n * (m + min(prefixes) * kind.spaced))  # of the frame, in a slot
-        rates = signals.checked_rates(scheme, m, max(np.abs(dopplers)) * share, chirp_rates)
-        if single:
-            known, free = None, ~np.any([around(shape, cell, guard) for cell in cells], axis=0)
-        else:
-            spans = dopplers[1] - dopplers[0], delays[1] - min(delays[0], 0)
-            columns = centred(m) if numbers is None else numbers
-            room = Room(shape, *spans, rates, size, columns, streams)
-            known, free = layouts.checked_pilots(scheme, room, pilots, data_mask is not None)
-            known = known[0] if streams == 1 else known
-        vars(self).update(
-            doppler_bins=shape[0],
-            delay_bins=shape[1],
-            max_doppler=dopplers[1],
-            max_delay=delays[1],
-            pilot=cells[0],
-            pilot_value=checks.nonzero("pilot_value", pilot_value),
-            waveform=waveform,
-            prefix_length=prefix,
-            subcarrier_spacing=checks.positive("subcarrier_spacing", subcarrier_spacing),
-            carrier_frequency=checks.positive("carrier_frequency", carrier_frequency),
-            guard=guard,
-            data_mask=layouts.checked_mask(free, data_mask, unread),
-            pulse=pulse,
-            rolloff=signals.checked_rolloff(rolloff),
-            taps=signals.checked_taps(waveform, pulse, delays, taps),
-            min_doppler=dopplers[0],
-            pilots=known,
-            propagation_speed=checks.positive("propagation_speed", propagation_speed),
-            scheme=scheme,
-            chirp_rates=rates,
-            window_advance=signals.checked_advance(waveform, min(prefixes), window_advance),
-            slot_duration=step,
-            antennas=antennas,
-            antenna_spacing=antenna_spacing,
-            fft_size=size,
-            subcarriers=numbers,
-            symbol_times=times,
-            min_delay=delays[0],
-            ignored=unread,
-            streams=streams,
-        )
-        layouts.check_pilots_are_read(pilots_of(self), unread)
-        signals.check_pulse_under_prefix(waveform_of(self), pulse)
-        if single:
-            layouts.check_pilot_under_prefix(waveform_of(self), cells[-1], delays[1])
+        arguments = locals()
+        draft = SimpleNamespace(**{each.name: arguments[each.name] for each in fields(self)})
+        for rule in (*grid.RULES, *signals.RULES, *layouts.RULES):
+            rule(draft)
+        for each in fields(self):
+            vars(self)[each.name] = value = getattr(draft, each.name)
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
 
     @classmethod
     def for_channel(cls, top_speed_kmh: float, longest_delay_s: float, **settings: Any) -> "Frame":
@@ -260,7 +180,8 @@ class Frame(Geometry):
         layouts.check_pilots_are_read(known, self.ignored)
         before, after, mask = pilots_of(self).any(axis=0), known.any(axis=0), self.data_mask
         if self.scheme != "otfs" and (mask & after).any() and not (mask & before).any():
-            mask = layouts.checked_mask((mask | before) & ~after, None, self.ignored)
+            mask = (mask | before) & ~after & self.observed
+        known.flags.writeable = mask.flags.writeable = False
         return changed(self, pilots=known.reshape(self.sent_shape), data_mask=mask)
 
     @property
@@ -419,7 +340,3 @@ class Frame(Geometry):
         """The derivatives of `pilot_response` in each path's Doppler and in its delay."""
         by_doppler, by_delay = pilot_response.responses(self, paths, slopes=True)
         return by_doppler, by_delay
-
-
-def _states_a_pilot(pilot: Any, pilot_value: Any, guard: Any) -> bool:
-    return pilot is not None or guard is not None or not np.array_equal(pilot_value, _PILOT_VALUE)

@@ -13,12 +13,10 @@ from gridevo.arrays import Complex, Integer, Real
 from gridevo.model.antennas import AntennaArray
 from gridevo.model.geometry import Geometry
 from gridevo.model.paths import Paths, ResponsePaths
-from gridevo.model.pulses.registry import pulse_named
-from gridevo.model.schemes.base import Scheme
-from gridevo.model.schemes.ofdm import Ofdm
-from gridevo.model.schemes.registry import SCHEMES
-from gridevo.model.waveforms import WAVEFORMS
+from gridevo.model.pulses import PULSES, pulse_fields
+from gridevo.model.schemes import SCHEMES, Ofdm, Scheme
 from gridevo.model.waveforms.base import Waveform
+from gridevo.model.waveforms.kinds import WAVEFORMS
 from gridevo.model.window import Window
 from gridevo.notices import LostDataWarning, Notice
 
@@ -170,7 +168,7 @@ def _made(of: _Settings) -> tuple[Scheme, Waveform]:
         steps = (seconds - seconds[0]) / np.diff(seconds).mean()
         options["row_times"] = tuple((steps / of.doppler_bins).tolist())
     name = of.pulse if kind.sampled else str(scheme.ideal_pulse)
-    pulse = pulse_named(name, rolloff=of.rolloff, taps=of.taps)
+    pulse = PULSES[name](**{field: getattr(of, field) for field in pulse_fields(name)})
     return scheme, kind(of.doppler_bins, size, prefix, pulse, **options)
 
 

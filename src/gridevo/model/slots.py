@@ -52,8 +52,13 @@ class Framing:
     spaced: ClassVar[bool] = False
     """Whether each slot has a prefix or padding of its own."""
 
-    spills: ClassVar[bool] = True
-    """Whether a delay carries one slot into the next, without any `extra`."""
+    sampled: ClassVar[bool] = True
+    """Whether Doppler turns the phase within a slot, and not only from one slot to the next."""
+
+    @property
+    def spills(self) -> bool:
+        """Whether a delay carries one slot into the next."""
+        return self.sampled and not self.spaced
 
     @property
     def slot_length(self) -> int:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from gridevo.arrays import Complex
-from gridevo.model.ambiguity import cross_ambiguity
+from gridevo.model.echoes import cross_ambiguity
 from gridevo.model.geometry import Geometry
 from gridevo.model.parts import F, antennas_of, changed, scheme_of, waveform_of
 from gridevo.model.paths import Paths, computed

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from gridevo import checks
 from gridevo.arrays import Real
 from gridevo.estimators.result import Estimate
-from gridevo.model.ambiguity import cross_ambiguity
+from gridevo.model.echoes import cross_ambiguity
 from gridevo.model.frame import Frame
 from gridevo.model.parts import checked_received, scheme_of, waveform_of, window_of
 from gridevo.model.paths import Paths

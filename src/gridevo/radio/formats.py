@@ -8,7 +8,7 @@ from typing import Any
 from gridevo import checks
 from gridevo.files.stored.frames import GRID_FIELDS, frame_settings
 from gridevo.model.frame import Frame
-from gridevo.model.pulses.registry import PULSES
+from gridevo.model.pulses import PULSES
 from gridevo.notices import WaveformWarning, warn
 from gridevo.radio.format1.link import UncodedLink
 from gridevo.radio.format2.link import CodedLink

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import lru_cache, partial
 
 from gridevo.arrays import Complex
-from gridevo.kernels.processes import Workers, local_workers
+from gridevo.kernels.workers import Workers, local_workers
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.format2.receiver import TurboReceiver
 from gridevo.radio.formats import receiver_for

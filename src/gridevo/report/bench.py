@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
-from gridevo.kernels.processes import local_workers
+from gridevo.kernels.workers import local_workers
 from gridevo.model.frame import Frame
 from gridevo.notices import silenced
 from gridevo.plots.charts import Chart, Curve, draw

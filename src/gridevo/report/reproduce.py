@@ -12,7 +12,7 @@ from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
 from gridevo.files.text.writing import write_csv
-from gridevo.kernels.processes import WorkerError, Workers, local_workers
+from gridevo.kernels.workers import WorkerError, Workers, local_workers
 from gridevo.model.frame import Frame
 from gridevo.plots.canvas import save
 from gridevo.plots.charts import Chart, draw, write_chart

@@ -6,7 +6,7 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.files.text.toml import read_toml
-from gridevo.kernels.processes import Workers, local_workers
+from gridevo.kernels.workers import Workers, local_workers
 from gridevo.notices import issue, warn
 from gridevo.sweep.execution.cluster import cluster_workers
 from gridevo.sweep.execution.schedule import Progress, compute

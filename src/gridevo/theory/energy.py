@@ -8,11 +8,10 @@ import numpy as np
 
 from gridevo.arrays import Complex, Mask, Real
 from gridevo.model.frame import Frame
-from gridevo.model.interpolation import EXACT, Nodes
 from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.paths import Paths
 from gridevo.model.streams import links_of, pilots_of
-from gridevo.model.superposition import superposed
+from gridevo.model.superposition import EXACT, Nodes, superposed
 from gridevo.model.waveforms.base import Waveform
 
 _AT_ONCE = 2**19  # values of a temporary array

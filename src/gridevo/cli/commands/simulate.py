@@ -127,7 +127,7 @@ def _stream(out: Path, series: "Series", count: int, workers: int | None) -> Non
     import numpy as np
 
     from gridevo.files.stored.streamed import write_batches
-    from gridevo.kernels.processes import WorkerError, in_order
+    from gridevo.kernels.workers import WorkerError, in_order
 
     rows = partial(series.rows, precision=np.complex64)
     size = max(_BATCH_BYTES // sum(each.nbytes for each in rows(range(1)).values()), 1)

@@ -19,7 +19,7 @@ from gridevo.files.grids.source import Source
 from gridevo.files.grids.tuning import rate_of, tuning_of, with_carrier
 from gridevo.files.iq.recording import Recording
 from gridevo.files.pipes import Pipe, is_pipe, output_pipe, raw_format_of
-from gridevo.kernels.threads import usable_cores
+from gridevo.kernels.workers import usable_cores
 from gridevo.notices import note
 from gridevo.radio.assembly import FileSink, PipeSink, Sink
 from gridevo.radio.formats import possible_links

@@ -21,7 +21,7 @@ from gridevo.files.grids.loaded import Loaded
 from gridevo.files.grids.sent import Sent, sent_bits
 from gridevo.files.stored.arrays import write_arrays
 from gridevo.files.text.writing import write_rows
-from gridevo.kernels.threads import usable_cores
+from gridevo.kernels.workers import usable_cores
 from gridevo.model.modulation import Bits, Constellation
 from gridevo.notices import FileWarning, WaveformWarning, issue, note, silenced, warn
 from gridevo.printing import Table

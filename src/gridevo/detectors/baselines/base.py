@@ -13,11 +13,11 @@ from gridevo.detectors.beliefs import LEAST_NOISE, MAX_ITERATIONS, Task
 from gridevo.detectors.linear.channel import GridChannel
 from gridevo.detectors.result import Detection, detection
 from gridevo.model.frame import Frame
-from gridevo.model.interpolation import EXACT
 from gridevo.model.modulation import Constellation
 from gridevo.model.parts import scheme_of
 from gridevo.model.paths import Paths, scaled
 from gridevo.model.streams import pilots_of
+from gridevo.model.superposition import EXACT
 
 _ROUGH = 1e-3  # the error in amplitude of a channel that only tells the ICI's power
 

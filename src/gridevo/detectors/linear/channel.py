@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from gridevo.arrays import Complex, Integer, Real
 from gridevo.detectors.linear.taps import TapFilter, tap_filter
 from gridevo.model.frame import Frame
-from gridevo.model.interpolation import EXACT
 from gridevo.model.parts import response_in, scheme_of, waveform_of
 from gridevo.model.paths import Paths
 from gridevo.model.streams import all_links
+from gridevo.model.superposition import EXACT
 from gridevo.model.waveforms.base import SlotChannel
 
 ICI = 0.03

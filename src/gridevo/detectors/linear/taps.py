@@ -7,10 +7,9 @@ import numpy as np
 
 from gridevo.arrays import Complex, Integer
 from gridevo.kernels.jit import kernel
-from gridevo.model.interpolation import Nodes
 from gridevo.model.paths import Paths
-from gridevo.model.pulses.rrc import RaisedCosine
-from gridevo.model.superposition import superposed
+from gridevo.model.pulses import RaisedCosine
+from gridevo.model.superposition import Nodes, superposed
 from gridevo.model.waveforms.base import Waveform
 
 _TAPS_A_FILTER = 15  # that take as long as one filter by FFT

@@ -16,7 +16,7 @@ from gridevo.estimators.diagnosis.support import leans_to_a_rival
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.parts import changed, scheme_of, window_of
-from gridevo.model.pulses.registry import pulse_fields
+from gridevo.model.pulses import pulse_fields
 from gridevo.notices import (
     Notice,
     PilotWarning,

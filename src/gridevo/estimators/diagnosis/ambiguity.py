@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from gridevo.estimators.result import Estimate
-from gridevo.model.ambiguity import cross_ambiguity, half_bins
-from gridevo.model.echoes import echoes
+from gridevo.model.echoes import cross_ambiguity, echoes, half_bins
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of, waveform_of, window_of
 from gridevo.notices import AmbiguityWarning, Notice

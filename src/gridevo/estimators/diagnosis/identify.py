@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from gridevo.arrays import Complex
 from gridevo.estimators.diagnosis.scores import Scores, usual_taps
-from gridevo.kernels.threads import one_blas_thread
+from gridevo.kernels.workers import one_blas_thread
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
 from gridevo.model.parts import checked_received, one_antenna, waveform_of
 from gridevo.model.paths import Paths
-from gridevo.model.pulses.registry import PULSES, pulse_fields
+from gridevo.model.pulses import PULSES, pulse_fields
 
 _CELLS = 2**13  # that are read of a stack
 _GLANCE = 1  # grid, which ranks the pulses

@@ -13,7 +13,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import multiply, turn
 from gridevo.model.factor import PIECE, TERMS
-from gridevo.model.response import Response
+from gridevo.model.window import Response
 
 
 class AtomTable(NamedTuple):

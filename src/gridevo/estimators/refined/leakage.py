@@ -14,8 +14,7 @@ from gridevo.estimators.engine.fit import Fit
 from gridevo.kernels.jit import kernel
 from gridevo.model.factor import Factor
 from gridevo.model.frame import Frame
-from gridevo.model.response import delay_factor
-from gridevo.model.window import Window
+from gridevo.model.window import Window, delay_factor
 
 FARTHEST = 96
 """Bins beyond the window, where a sinc's tail has a thousandth of its energy left."""

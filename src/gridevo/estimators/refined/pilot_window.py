@@ -19,8 +19,7 @@ from gridevo.estimators.refined.leakage import Leakage
 from gridevo.model.factor import Factor
 from gridevo.model.frame import Frame
 from gridevo.model.parts import window_of
-from gridevo.model.response import Response
-from gridevo.model.window import Window
+from gridevo.model.window import Response, Window
 
 USUAL_NOISE = 0.01
 """Of a data cell's power: less hides under the leakage, and a fit had better start high."""

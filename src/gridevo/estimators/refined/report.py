@@ -12,7 +12,7 @@ from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.fitted import Fitted
 from gridevo.estimators.refined.resolving import across_streams, named_paths, phase_rates
 from gridevo.estimators.result import Estimate, ResolvedPaths
-from gridevo.kernels.threads import one_blas_thread
+from gridevo.kernels.workers import one_blas_thread
 from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, waveform_of
 from gridevo.model.paths import Paths, computed

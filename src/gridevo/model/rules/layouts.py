@@ -1,35 +1,50 @@
 """The rules for where a frame's pilots, guard and data lie."""
 
+import math
 from collections.abc import Mapping
+from types import SimpleNamespace as Draft
 from typing import Any
 
 import numpy as np
 
 from gridevo import checks, limits
 from gridevo.arrays import Complex, Mask
-from gridevo.model.pilots import Pair, Room, checked_cell, laid_out, side_by_side
-from gridevo.model.schemes.registry import SCHEMES
-from gridevo.model.waveforms.base import Waveform
+from gridevo.model.parts import centred, waveform_of
+from gridevo.model.pilots import (
+    Pair,
+    Room,
+    around,
+    checked_cell,
+    default_layout,
+    laid_out,
+    side_by_side,
+)
+from gridevo.model.streams import pilots_of
+
+PILOT_VALUE = 1000**0.5
 
 
-def checked_pilots(scheme: str, room: Room, pilots: Any, masked: bool) -> tuple[Complex, Mask]:
-    """The known grids [S, N, M], and the cells open to data, unless a `masked` frame names them."""
-    own = SCHEMES[scheme].layout
-    if own and pilots is None:
-        pilots = {"layout": own.name}
-    if isinstance(pilots, Mapping):
-        for name, other in SCHEMES.items():
-            if name != scheme and other.layout and other.layout.name == pilots.get("layout"):
-                raise ValueError(
-                    f"the pilot layout {other.layout.name!r} is for the scheme {name!r}, not "
-                    f"{scheme!r}; set scheme, or choose another layout"
-                )
-        grid, free = laid_out(room, pilots, own)
-    else:
-        grid = checked_known(pilots, room.streams, room.shape)
-        free = np.asarray(~grid.any(axis=0)) | (masked or own is None)
-    grid.flags.writeable = False
-    return grid, free
+def _ignored(frame: Draft) -> None:
+    """None if no cell is ignored."""
+    if frame.ignored is not None:
+        mask = checks.mask("ignored", frame.ignored, frame.shape)
+        if mask.all():
+            raise ValueError(
+                "ignored covers every cell; make it true only where cells tell nothing"
+            )
+        frame.ignored = mask if mask.any() else None
+
+
+def _cells(frame: Draft) -> None:
+    """The pilots, and the cells that they, `data_mask` and `ignored` leave to data."""
+    frame.pilot_value = checks.nonzero("pilot_value", frame.pilot_value)
+    free = _single_pilots(frame) if frame.has_single_pilot else _known_grids(frame)
+    if frame.data_mask is not None:
+        free = free & checks.mask("data_mask", frame.data_mask, frame.shape)
+    frame.data_mask = free if frame.ignored is None else free & ~frame.ignored
+
+
+RULES = _ignored, _cells
 
 
 def checked_known(pilots: Any, streams: int, shape: Pair) -> Complex:
@@ -39,9 +54,7 @@ def checked_known(pilots: Any, streams: int, shape: Pair) -> Complex:
         hint = f"; for a grid for each stream, set streams={len(grids)}" * (grids.ndim == 3)
         wanted = f"one grid of shape {shape}" if streams == 1 else f"of shape {(streams, *shape)}"
         raise ValueError(f"pilots must be {wanted}, as streams={streams}; got {grids.shape}{hint}")
-    grids = grids.reshape(streams, *shape).copy()
-    grids.flags.writeable = False
-    return grids
+    return grids.reshape(streams, *shape).copy()
 
 
 def check_pilots_are_read(pilots: Complex, ignored: Mask | None) -> None:
@@ -55,21 +68,77 @@ def check_pilots_are_read(pilots: Complex, ignored: Mask | None) -> None:
             )
 
 
-def checked_guarded_pilots(
-    shape: Pair, dopplers: Pair, delays: Pair, streams: int, pilot: Any, guard: Any
-) -> tuple[list[Pair], Pair]:
-    """The cell of each stream's single pilot, and their guard."""
-    early, max_delay = max(-delays[0], 0), delays[1]
-    cells = min(dopplers[1] - dopplers[0] + 1, shape[0]) * (max_delay - delays[0] + 1)
+def _known_grids(frame: Draft) -> Mask:
+    """Settle `pilots`, and return the cells that they leave open to data."""
+    is_stated = frame.pilot is not None or frame.guard is not None
+    if frame.pilots is None and (is_stated or frame.pilot_value != PILOT_VALUE):
+        raise ValueError(
+            f"pilot, pilot_value and guard describe OTFS's single pilot, which {frame.scheme!r} "
+            "does not take; leave them out, or give pilots"
+        )
+    frame.pilot = frame.doppler_bins // 2, frame.delay_bins // 2
+    frame.guard = 2 * math.ceil(frame.max_doppler), math.ceil(frame.max_delay)
+    pilots = {"layout": default_layout(frame.scheme)} if frame.pilots is None else frame.pilots
+    if isinstance(pilots, Mapping):
+        spans = frame.max_doppler - frame.min_doppler, frame.max_delay - min(frame.min_delay, 0)
+        columns = centred(frame.delay_bins) if frame.subcarriers is None else frame.subcarriers
+        room = Room(frame.shape, *spans, frame.chirp_rates, frame.fft_size, columns, frame.streams)
+        grids, free = laid_out(room, pilots, frame.scheme)
+    else:
+        grids = checked_known(pilots, frame.streams, frame.shape)
+        lies_under_data = frame.data_mask is not None or frame.scheme == "otfs"
+        free = np.asarray(~grids.any(axis=0)) | lies_under_data
+    check_pilots_are_read(grids, frame.ignored)
+    frame.pilots = grids[0] if frame.streams == 1 else grids
+    return free
+
+
+def _single_pilots(frame: Any) -> Mask:
+    """Settle `pilot` and `guard`, and return the cells outside every stream's guard."""
+    (n, m), streams, max_delay = frame.shape, frame.streams, frame.max_delay
+    frame.guard = _checked_guard(frame)
+    if frame.pilot is None:
+        frame.pilot = n // 2, m // 2 - (streams * (frame.guard[1] + 1) - frame.guard[1]) // 2
+    frame.pilot = checked_cell(frame.shape, frame.pilot, "pilot")
+    cells, waveform = side_by_side(frame.pilot, frame.guard, streams), waveform_of(frame)
+    first, last = cells[0][1], cells[-1][1]
+    if last + max_delay >= m:
+        raise ValueError(
+            f"the window and guard do not fit: pilot delay {last} plus max_delay {max_delay} must "
+            f"stay below {m}; move the pilot or lower max_delay"
+        )
+    if first + frame.min_delay < 0:
+        raise ValueError(
+            f"the window does not fit: pilot delay {first} plus min_delay {frame.min_delay} must "
+            "not be negative; move the pilot or raise min_delay"
+        )
+    if last >= m - waveform.copied_columns:
+        raise ValueError(
+            f"under 'cp', a pilot in the last {waveform.copied_columns} delay bins has a copy in "
+            f"the prefix; move it to a delay below {m - waveform.copied_columns}"
+        )
+    if last + max_delay >= m - waveform.advance:
+        raise ValueError(
+            f"with window_advance={waveform.advance}, the receiver stops reading before the "
+            f"pilot's last echo; move the pilot to a delay below {m - waveform.advance - max_delay}"
+        )
+    check_pilots_are_read(pilots_of(frame), frame.ignored)
+    return np.asarray(~np.any([around(frame.shape, cell, frame.guard) for cell in cells], axis=0))
+
+
+def _checked_guard(frame: Draft) -> Pair:
+    shape, guard, streams, max_delay = frame.shape, frame.guard, frame.streams, frame.max_delay
+    early, span = max(-frame.min_delay, 0), frame.max_doppler - frame.min_doppler
+    cells = min(span + 1, shape[0]) * (max_delay - frame.min_delay + 1)
     if cells > limits.MAX_WINDOW_CELLS and max_delay < shape[1]:
         raise ValueError(
             f"a window of {cells} cells is past the limit of {limits.MAX_WINDOW_CELLS}; "
             "lower max_doppler or max_delay"
         )
-    reach = max(-dopplers[0], dopplers[1]), max_delay + early
+    reach = max(-frame.min_doppler, frame.max_doppler), max_delay + early
     k, l = (2 * reach[0], reach[1]) if guard is None else checks.whole_pair("guard", guard)
     # A Doppler that all paths share moves the data as far as it moves the window.
-    least = min(reach[0], dopplers[1] - dopplers[0]), reach[1]
+    least = min(reach[0], span), reach[1]
     if k < least[0] or l < least[1]:
         name = "max_doppler" if least == reach else "max_doppler - min_doppler"
         raise ValueError(
@@ -84,41 +153,4 @@ def checked_guarded_pilots(
             f"a guard of {l} delay bins on each side of {whose} does not fit in {shape[1]}; "
             f"lower {remedy} or less"
         )
-    middle = shape[0] // 2, shape[1] // 2 - (streams * (l + 1) - l) // 2
-    first = middle if pilot is None else checked_cell(shape, pilot, "pilot")
-    places = side_by_side(first, (k, l), streams)
-    if places[-1][1] + max_delay >= shape[1]:
-        raise ValueError(
-            f"the window and guard do not fit: pilot delay {places[-1][1]} plus max_delay "
-            f"{max_delay} must stay below {shape[1]}; move the pilot or lower max_delay"
-        )
-    if first[1] < early:
-        raise ValueError(
-            f"the window does not fit: pilot delay {first[1]} plus min_delay {-early} must not be "
-            "negative; move the pilot or raise min_delay"
-        )
-    return places, (k, l)
-
-
-def check_pilot_under_prefix(waveform: Waveform, pilot: Pair, max_delay: int) -> None:
-    copied, columns = waveform.copied_columns, waveform.carriers
-    if pilot[1] >= columns - copied:
-        raise ValueError(
-            f"under 'cp', a pilot in the last {copied} delay bins has a copy in the "
-            f"prefix; move it to a delay below {columns - copied}"
-        )
-    if pilot[1] + max_delay >= columns - waveform.advance:
-        raise ValueError(
-            f"with window_advance={waveform.advance}, the receiver stops reading before the "
-            f"pilot's last echo; move the pilot to a delay below "
-            f"{columns - waveform.advance - max_delay}"
-        )
-
-
-def checked_mask(free: Mask, data_mask: Any, ignored: Mask | None) -> Mask:
-    """Those of the `free` cells that `data_mask` allows, and that are not `ignored`."""
-    mask = free.copy() if ignored is None else free & ~ignored
-    if data_mask is not None:
-        mask &= checks.mask("data_mask", data_mask, free.shape)
-    mask.flags.writeable = False
-    return mask
+    return k, l

@@ -9,12 +9,11 @@ import numpy as np
 
 from gridevo import limits
 from gridevo.arrays import Complex, Integer, Mask, Real
-from gridevo.model.delay_line import DelayLine
-from gridevo.model.interpolation import EXACT, Nodes
+from gridevo.model.filters import DelayLine
 from gridevo.model.paths import Paths
-from gridevo.model.pulses.base import Pulse
+from gridevo.model.pulses import Pulse
 from gridevo.model.slots import Framing, phasors
-from gridevo.model.superposition import AT_ONCE, superposed
+from gridevo.model.superposition import AT_ONCE, EXACT, Nodes, superposed
 
 
 class SlotChannel(Protocol):
@@ -42,9 +41,6 @@ class Waveform(Framing):
     """r[q] = sum_i h_i exp(-j 2 pi k_i l_i / Q) D(q; k_i) s(q - l_i), where `pulse` gives s."""
 
     pulse: Pulse
-
-    sampled: ClassVar[bool] = True
-    """Whether Doppler turns the phase within a slot, and not only from one slot to the next."""
 
     drops_tails: ClassVar[bool] = False
     """Whether the receiver loses what is delayed past a slot's end."""

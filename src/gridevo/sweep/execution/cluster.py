@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from gridevo.kernels.processes import WorkerError, Workers
+from gridevo.kernels.workers import WorkerError, Workers
 from gridevo.notices import note
 
 _CONNECT_SECONDS = 8

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 
-from gridevo.kernels.processes import WorkerError, Workers
+from gridevo.kernels.workers import WorkerError, Workers
 from gridevo.sweep.execution.batch import run_batch
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.settings.config import Sweep

@@ -9,7 +9,7 @@ from gridevo.arrays import Real
 from gridevo.model.echoes import echoes
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of, waveform_of
-from gridevo.model.schemes.base import Scheme
+from gridevo.model.schemes import Scheme
 from gridevo.model.waveforms.base import Waveform
 
 DRAWS = 32
