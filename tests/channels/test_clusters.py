@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from gridevo import Frame, channel
-from gridevo.channels.cluster_tables import CDL, RAY_OFFSETS
-from gridevo.channels.profiles import LINE_OF_SIGHT_DB, TDL
+from gridevo.channels.tables import CDL, LINE_OF_SIGHT_DB, RAY_OFFSETS, TDL
 
 LINE = Frame(antennas=2, antenna_spacing=0.5)
 

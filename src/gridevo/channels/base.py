@@ -164,13 +164,14 @@ class Moving(Physical):
         super().__post_init__()
         shift = checks.number("speed_kmh", self.speed_kmh, 0) / (self.frame.propagation_speed * 3.6)
         self._top_doppler = shift * self.frame.carrier_frequency / self._doppler_bin_hz
+        self._top_delay = 0.0  # in bins, which each model sets
 
     def _jakes(self, rng: np.random.Generator, count: int) -> Real:
         """The Dopplers of rays that arrive from uniform angles."""
         return self._top_doppler * np.cos(rng.uniform(0, 2 * np.pi, count))
 
-    def _reach_up_to(self, delay: float) -> tuple[Real, Real]:
-        return self._rounded(self._top_doppler * np.array([-1, 1]), np.array([0, delay]))
+    def _reach(self) -> tuple[Real, Real]:
+        return self._rounded(self._top_doppler * np.array([-1, 1]), np.array([0, self._top_delay]))
 
 
 def decaying(delays: Real, decay: float) -> Real:

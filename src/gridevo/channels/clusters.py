@@ -7,7 +7,7 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Real
 from gridevo.channels.base import Moving
-from gridevo.channels.cluster_tables import CDL, RAY_OFFSETS
+from gridevo.channels.tables import CDL, RAY_OFFSETS
 from gridevo.model.paths import Paths
 
 
@@ -43,6 +43,7 @@ class Clusters(Moving):
         delays, decibels = np.array(table.rows)[:, :2].T
         powers = 10 ** (decibels / 10)
         self._delays = np.repeat(delays * spread, rays)
+        self._top_delay = self._delays.max()
         self._sizes = np.repeat(np.sqrt(powers / powers.sum() / rays), rays)
 
     def _paths(self, rng: np.random.Generator, index: int) -> Paths:
@@ -63,6 +64,3 @@ class Clusters(Moving):
         offsets = rng.permuted(np.tile(RAY_OFFSETS, (*means[:, direct:].shape, 1)), axis=-1)
         rays = means[:, direct:, None] + np.reshape(self._table.spreads, (4, 1, 1)) * offsets
         return np.radians(np.hstack([means[:, :direct], rays.reshape(4, -1)]))
-
-    def _reach(self) -> tuple[Real, Real]:
-        return self._reach_up_to(self._delays.max())

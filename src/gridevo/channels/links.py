@@ -1,13 +1,15 @@
-"""Channels from a CSV of paths, such as a ray tracer's."""
+"""Channels from a CSV of paths, such as a ray tracer's, or of a power delay profile."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from gridevo import checks
 from gridevo.arrays import Real
 from gridevo.channels.base import Physical
-from gridevo.files.stored.links import read_links, unused_columns
+from gridevo.channels.taps import Taps, TdlTaps
+from gridevo.files.stored.links import read_links, read_profile, unused_columns
 from gridevo.model.paths import Paths, joined
 from gridevo.notices import FileWarning, Notice
 
@@ -48,3 +50,31 @@ class Links(Physical):
     def _reach(self) -> tuple[Real, Real]:
         every = joined(*self._links)
         return every.dopplers, every.delays
+
+
+@dataclass(eq=False, kw_only=True)
+class FileTaps(Taps):
+    """A power delay profile from a CSV.
+
+    Options:
+        file: has a column such as delay_ns, and one such as power_db.
+        delay_spread_s: the unit of a column delay_normalized.
+    """
+
+    file: str | Path
+    delay_spread_s: float | None = None
+
+    def __post_init__(self) -> None:
+        self._table = read_profile(Path(self.file))
+        super().__post_init__()
+
+    def _profile(self) -> tuple[Real, Real]:
+        table, spread = self._table, self.delay_spread_s
+        if table.unit and spread is not None:
+            raise ValueError(f"{self.file} gives its delays a unit; leave out delay_spread_s")
+        usual = table.unit or TdlTaps.delay_spread_s
+        unit = usual if spread is None else checks.number("delay_spread_s", spread, 0)
+        return table.delays[~table.is_direct] * unit, table.powers[~table.is_direct]
+
+    def _direct_power(self) -> float:
+        return float(self._table.powers[self._table.is_direct].sum())

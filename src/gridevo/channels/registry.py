@@ -5,14 +5,12 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.channels.base import Channel
-from gridevo.channels.cluster_tables import CDL
 from gridevo.channels.clusters import Clusters
-from gridevo.channels.direct import AwgnChannel, RicianChannel
-from gridevo.channels.links import Links
-from gridevo.channels.paper import PaperChannel, SlowChannel
-from gridevo.channels.profiles import LTE, TDL
+from gridevo.channels.links import FileTaps, Links
 from gridevo.channels.scene import Scene
-from gridevo.channels.taps import DenseTaps, FileTaps, LteTaps, Taps, TdlTaps
+from gridevo.channels.tables import CDL, LTE, TDL
+from gridevo.channels.taps import DenseTaps, LteTaps, Taps, TdlTaps
+from gridevo.channels.uniform import AwgnChannel, PaperChannel, RicianChannel, SlowChannel
 from gridevo.files.stored.links import is_profile
 from gridevo.model.frame import Frame
 from gridevo.notices import issue

@@ -1,4 +1,4 @@
-"""A numbered series of frames, any of whose settings may be drawn from a range for each."""
+"""A numbered series of frames for training, whose settings may be drawn from a range for each."""
 
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -8,20 +8,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridevo import checks, limits
+from gridevo.arrays import Complex
 from gridevo.channels.base import Channel
 from gridevo.channels.impairments import Impairments
-from gridevo.channels.labels import LABELS
 from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
 from gridevo.files.stored.arrays import path_arrays
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
+from gridevo.model.parts import waveform_of
+from gridevo.model.paths import Paths
+from gridevo.model.schemes import Otfs
+from gridevo.model.streams import all_links
 from gridevo.notices import silenced
 from gridevo.theory.metrics import noise_variance
 
 Table = dict[str, Any]
 Rows = dict[str, NDArray[Any]]
 """Arrays by name, with a row for each frame."""
+
+
+def delay_doppler_response(frame: Frame, paths: Paths) -> Complex:
+    """The OTFS grid that a lone 1 in the cell `frame.pilot` brings, whatever the frame's scheme."""
+    impulse = np.zeros((frame.doppler_bins, frame.fft_size), complex)
+    impulse[frame.pilot] = 1
+    otfs = Otfs(frame.fft_size)
+    slots = waveform_of(frame).propagate(otfs.to_slots(impulse), all_links(frame, paths))
+    return otfs.to_grid(slots)[..., : frame.delay_bins].reshape(frame.response_shape)
+
+
+LABELS = {"delay-doppler": delay_doppler_response, "time-frequency": Frame.response}
+"""A channel as a dense array. A file stores the first as delay_doppler_response, and so on."""
 
 
 @dataclass(frozen=True)

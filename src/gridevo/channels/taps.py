@@ -2,15 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from gridevo import checks, limits
 from gridevo.arrays import Real
 from gridevo.channels.base import Moving, complex_normal, decaying
-from gridevo.channels.profiles import LINE_OF_SIGHT_DB, LTE, TDL
-from gridevo.files.stored.links import read_profile
+from gridevo.channels.tables import LINE_OF_SIGHT_DB, LTE, TDL
 from gridevo.model.paths import Paths
 
 _LINE_OF_SIGHT_DOPPLER = 0.7  # of the largest, as in 3GPP TR 38.901, section 7.7.2
@@ -34,6 +32,7 @@ class Taps(Moving):
         direct = self._direct_power()
         total = powers.sum() + direct
         self._delays = np.repeat(delays / self.frame.delay_bin_s, rays)
+        self._top_delay = self._delays.max()
         self._sizes, self._direct = np.repeat(np.sqrt(powers / total / rays), rays), direct / total
 
     def _paths(self, rng: np.random.Generator, index: int) -> Paths:
@@ -44,9 +43,6 @@ class Taps(Moving):
             dopplers = np.append(_LINE_OF_SIGHT_DOPPLER * self._top_doppler, dopplers)
             delays = np.append(0.0, delays)
         return Paths(gains, *self._rounded(dopplers, delays))
-
-    def _reach(self) -> tuple[Real, Real]:
-        return self._reach_up_to(self._delays.max())
 
     def _direct_power(self) -> float:
         return 10 ** (LINE_OF_SIGHT_DB.get(self.name, -np.inf) / 10)
@@ -79,34 +75,6 @@ class TdlTaps(Taps):
         delays, decibels = np.array(TDL[self.name], float)
         spread = checks.number("delay_spread_s", self.delay_spread_s, 0)
         return delays * spread, 10 ** (decibels / 10)
-
-
-@dataclass(eq=False, kw_only=True)
-class FileTaps(Taps):
-    """A power delay profile from a CSV.
-
-    Options:
-        file: has a column such as delay_ns, and one such as power_db.
-        delay_spread_s: the unit of a column delay_normalized.
-    """
-
-    file: str | Path
-    delay_spread_s: float | None = None
-
-    def __post_init__(self) -> None:
-        self._table = read_profile(Path(self.file))
-        super().__post_init__()
-
-    def _profile(self) -> tuple[Real, Real]:
-        table, spread = self._table, self.delay_spread_s
-        if table.unit and spread is not None:
-            raise ValueError(f"{self.file} gives its delays a unit; leave out delay_spread_s")
-        usual = table.unit or TdlTaps.delay_spread_s
-        unit = usual if spread is None else checks.number("delay_spread_s", spread, 0)
-        return table.delays[~table.is_direct] * unit, table.powers[~table.is_direct]
-
-    def _direct_power(self) -> float:
-        return float(self._table.powers[self._table.is_direct].sum())
 
 
 @dataclass(eq=False, kw_only=True)

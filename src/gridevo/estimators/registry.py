@@ -16,14 +16,14 @@ _CLASSES = {
     "threshold": ("baselines.threshold", "Threshold"),
     "omp": ("baselines.omp", "MatchingPursuit"),
     "lmmse": ("baselines.lmmse", "Linear"),
-    "ongrid-sbl": ("baselines.ongrid_sbl", "OnGrid"),
+    "ongrid-sbl": ("evolution.sbl", "OnGrid"),
     "offgrid-1d": ("evolution.sbl", "OffGrid1D"),
     "offgrid-2d": ("baselines.offgrid_2d", "OffGrid2D"),
     "offgrid-2d-combined": ("baselines.offgrid_2d", "Combined2D"),
-    "ge-lines": ("baselines.ge_lines", "LineEvolution"),
+    "ge-lines": ("evolution.ge", "LineEvolution"),
     "ge-fixed": ("evolution.ge", "FixedEvolution"),
-    "ls-linear": ("baselines.ls_linear", "LsLinear"),
-    "lmmse-interpolation": ("baselines.lmmse_interpolation", "LmmseInterpolation"),
+    "ls-linear": ("baselines.ofdm", "LsLinear"),
+    "lmmse-interpolation": ("baselines.ofdm", "LmmseInterpolation"),
 }
 
 ALL_METHODS = tuple(_CLASSES)

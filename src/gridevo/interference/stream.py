@@ -9,7 +9,7 @@ from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of
 from gridevo.model.sampling import from_samples, sample_times, to_samples
-from gridevo.theory.energy import columns_in_use
+from gridevo.theory.metrics import columns_in_use
 
 _LEAST_CELLS = 128  # to tell a level from what stands above it
 _SEAM = 8  # unknown samples at least, through which a coloured noise can join its own start

@@ -10,9 +10,8 @@ from gridevo.arrays import Complex
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths, joined, magnitudes
 from gridevo.model.streams import gains_of
-from gridevo.theory.energy import path_products, total_energy
-from gridevo.theory.information import Cells, Signals
-from gridevo.theory.rays import Rays
+from gridevo.theory.information import Cells, Rays, Signals
+from gridevo.theory.metrics import path_products, total_energy
 
 _LEAST_MODE = 1e-9  # of the channel's energy. To leave out weaker modes only lowers the bound
 _UNCERTAINTY = 0.1  # bins: over so little, the channel is linear in a ray's Doppler and delay

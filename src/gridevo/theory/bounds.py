@@ -12,9 +12,8 @@ from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, checked_received
 from gridevo.model.paths import Paths
 from gridevo.printing import Table, Tabular
-from gridevo.theory.energy import channel_energy, total_energy
-from gridevo.theory.information import Cells, Signals
-from gridevo.theory.rays import Rays
+from gridevo.theory.information import Cells, Rays, Signals
+from gridevo.theory.metrics import channel_energy, total_energy
 
 _STEP = 3e-4  # bins, for the channel's derivative; its error is about a part in a million
 

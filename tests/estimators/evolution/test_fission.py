@@ -3,9 +3,8 @@ import pytest
 
 from gridevo import Frame, estimator
 from gridevo.estimators.dictionary.atoms import atoms_at
-from gridevo.estimators.evolution.adjustment import adjust
 from gridevo.estimators.evolution.fission import split
-from gridevo.estimators.evolution.grid import start
+from gridevo.estimators.evolution.grid import adjust, start
 
 GE = estimator("ge", Frame())
 

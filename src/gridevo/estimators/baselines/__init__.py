@@ -1,1 +1,1 @@
-"""The methods that the paper compares with, one a file."""
+"""The usual methods that the paper and `refined` are compared with."""

@@ -6,11 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.estimators.baselines.noise import noise_of
+from gridevo.estimators.baselines.any_pilots import AnyPilots, FrameDictionary, noise_of
 from gridevo.estimators.dictionary.atoms import gains_of
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.dictionary.uniform import AnyPilots
-from gridevo.estimators.dictionary.whole_frame import FrameDictionary
 from gridevo.estimators.result import Estimate
 
 _LEAST_MODE = 1e-10  # of the strongest: weaker modes lie under any noise

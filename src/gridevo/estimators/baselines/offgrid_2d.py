@@ -6,10 +6,9 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.atoms import atoms_at, gains_of
-from gridevo.estimators.dictionary.lattice import lattice
-from gridevo.estimators.dictionary.merging import merged_paths
+from gridevo.estimators.dictionary.merging import off_grid
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
-from gridevo.estimators.dictionary.whole_delays import before_jumps
+from gridevo.estimators.dictionary.uniform import lattice
 from gridevo.estimators.evolution import grid as grids
 from gridevo.estimators.evolution.sbl import Learner, OffGrid1D
 from gridevo.estimators.result import Estimate
@@ -59,9 +58,11 @@ class OffGrid2D(OffGrid1D):
         done = self._two_stages(seen, DOPPLER)
         gains = gains_of(self._table, done.weights, done.positions)
         noise = float(done.first.grid.noise[0])
-        return Estimate(
-            before_jumps(self.frame, seen.paths(gains, done.positions)),
-            *merged_paths(seen, gains, done.positions, noise),
+        return off_grid(
+            seen,
+            gains,
+            done.positions,
+            noise,
             iterations=done.steps,
             converged=done.first.settled,
             grid_points=len(self._positions),

@@ -7,12 +7,10 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.estimators.baselines.noise import noise_of
+from gridevo.estimators.baselines.any_pilots import AnyPilots, FrameDictionary, noise_of
 from gridevo.estimators.dictionary.atoms import gains_of
 from gridevo.estimators.dictionary.kronecker import Factors, correlations, factorise
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.dictionary.uniform import AnyPilots
-from gridevo.estimators.dictionary.whole_frame import FrameDictionary
 from gridevo.estimators.result import Estimate
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import energy, inner, power

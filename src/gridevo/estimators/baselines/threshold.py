@@ -6,10 +6,10 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.estimators.base import Estimator
-from gridevo.estimators.baselines.noise import noise_of
-from gridevo.estimators.dictionary.lattice import lattice
-from gridevo.estimators.dictionary.merging import merged_paths
+from gridevo.estimators.baselines.any_pilots import noise_of
+from gridevo.estimators.dictionary.merging import on_grid
 from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.dictionary.uniform import lattice
 from gridevo.estimators.result import Estimate
 from gridevo.model.parts import window_of
 
@@ -37,10 +37,5 @@ class Threshold(Estimator):
         noise = noise_of(seen)
         kept = np.abs(seen.y) > self.sigmas * np.sqrt(noise)
         gains, positions = seen.y[kept] / self._own_phase[kept], self._positions[kept]
-        return Estimate(
-            paths=seen.paths(gains, positions),
-            resolved=merged_paths(seen, gains, positions, noise)[0],
-            noise_var=seen.reported_noise(noise),
-            grid_points=seen.y.size,
-            operations=seen.y.size,
-        )
+        cells = seen.y.size
+        return on_grid(seen, gains, positions, noise, 1, grid_points=cells, operations=cells)

@@ -1,21 +1,43 @@
 """From an estimate spread over a grid to the few paths that a person would name."""
 
+from typing import Any
+
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.dictionary.whole_delays import before_jumps, phase_rates
-from gridevo.estimators.result import ResolvedPaths
+from gridevo.estimators.result import Estimate, ResolvedPaths
 from gridevo.kernels.jit import kernel
 from gridevo.kernels.linalg import power
 from gridevo.model.frame import Frame
+from gridevo.model.parts import waveform_of, window_of
+from gridevo.model.paths import Paths, computed
 
 _REACH = 0.55  # bins on each axis within which weaker points join a stronger one
 _ABOVE_NOISE = 10.0
 _GRID_ERROR = 10**-2.3  # a grid's own error, against the channel's power
 
+_NEAR = 0.06  # bins, from a whole delay
+_MOST = 0.9  # of the power, which must lie that near
 
-def merged_paths(
+
+def on_grid(
+    seen: Observation, gains: Complex, positions: Real, noise: float, cells: int, **fields: Any
+) -> Estimate:
+    """The result of a method whose gains each average the noise of so many `cells`."""
+    resolved, _ = _above_noise(seen, gains, positions, noise / cells)
+    return Estimate(seen.paths(gains, positions), resolved, seen.reported_noise(noise), **fields)
+
+
+def off_grid(
+    seen: Observation, gains: Complex, positions: Real, noise: float, **fields: Any
+) -> Estimate:
+    """The result of a method that moves its points, and learns the noise beside them."""
+    paths = _before_jumps(seen.frame, seen.paths(gains, positions))
+    return Estimate(paths, *_above_noise(seen, gains, positions, noise), **fields)
+
+
+def _above_noise(
     seen: Observation, gains: Complex, positions: Real, noise: float
 ) -> tuple[ResolvedPaths, float]:
     """Merge neighbouring points, and keep the groups that stand above the noise.
@@ -28,7 +50,7 @@ def merged_paths(
     order = (-powers).argsort()
     kept = order[: _count_above_noise(powers[order], seen.y.size, float(noise))]
     left = (powers.sum() - powers[kept].sum()) / max(seen.y.size - 2 * kept.size, 1)
-    paths = before_jumps(seen.frame, seen.paths(sums[kept, 0], centres[kept]))
+    paths = _before_jumps(seen.frame, seen.paths(sums[kept, 0], centres[kept]))
     return ResolvedPaths.detailed(paths), seen.reported_noise(noise + left)
 
 
@@ -79,3 +101,29 @@ def _merge(gains: Complex, positions: Real, antennas: Integer, width: int) -> tu
             k, l = positions[i, 0] - centres[group[i], 0], positions[i, 1] - centres[group[i], 1]
             sums[group[i], antennas[i]] += gains[i] * np.sinc(k) * np.sinc(l)
     return sums[:count], centres[:count]
+
+
+def phase_rates(frame: Frame) -> Real:
+    """How the mean phase of a path's echo turns, in radians a bin of Doppler and of delay."""
+    if frame.pilots is None:
+        return window_of(frame).response.phase_rates
+    waveform = waveform_of(frame)
+    return 2 * np.pi * np.array([waveform.time_centre, -waveform.frequencies.mean()])
+
+
+def _before_jumps(frame: Frame, paths: Paths) -> Paths:
+    """If nearly all the power lies at whole delays, `paths` with those just past one put on it.
+
+    Under `rcp` with an OFDM pulse, the channel jumps as a delay passes a whole number. Most
+    published simulations have whole delays. Half of an off-grid method's offsets would then fall
+    just past a jump, each at a cost of about -12 dB that has nothing to do with the method.
+    """
+    if not waveform_of(frame).jumps:
+        return paths
+    whole, powers = paths.delays.round(), np.abs(paths.gains) ** 2
+    past = paths.delays - whole
+    if powers[np.abs(past) < _NEAR].sum() < _MOST * powers.sum():
+        return paths
+    moved = (past > 0) & (past < _NEAR)
+    turns = np.exp(1j * phase_rates(frame)[1] * past * moved)
+    return computed(paths.gains * turns, paths.dopplers, np.where(moved, whole, paths.delays))

@@ -9,11 +9,11 @@ import numpy as np
 
 from gridevo import limits
 from gridevo.arrays import Complex, Real
-from gridevo.estimators.dictionary.lattice import lattice
+from gridevo.estimators.dictionary.uniform import lattice
 from gridevo.model.frame import Frame
 from gridevo.model.parts import bins_of, waveform_of, window_of
 from gridevo.model.paths import Paths, ResponsePaths, with_response
-from gridevo.theory.energy import columns_in_use
+from gridevo.theory.metrics import columns_in_use
 
 _RESOLUTION = 0.25  # bins: so fine that the lattice stands for a continuous spectrum
 _LEAST_MODE = 1e-8  # of the strongest: weaker modes lie under any noise

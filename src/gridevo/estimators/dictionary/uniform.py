@@ -1,21 +1,36 @@
-"""What the methods that start from a uniform grid share."""
+"""Grids that are a product of their axes, and what the methods that start from one share."""
 
-import math
-from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any
 
+import numpy as np
+
+from gridevo import checks, limits
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.base import Estimator
-from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings
 from gridevo.estimators.dictionary.atoms import AtomTable, atoms_at, tabulate
-from gridevo.estimators.dictionary.lattice import axes_over, axis_sizes, checked_resolution, lattice
-from gridevo.estimators.dictionary.merging import merged_paths
 from gridevo.estimators.dictionary.observation import Observation
-from gridevo.estimators.dictionary.whole_frame import FrameDictionary
-from gridevo.estimators.result import Estimate
 from gridevo.model.parts import window_of
+
+_BYTES_A_POINT = 1024
+
+
+def checked_resolution(given: Any) -> tuple[float, float]:
+    """The step in Doppler and in delay, from one number or two."""
+    doppler, delay = checks.pair("resolution", given) if np.ndim(given) else (given, given)
+    return checks.positive("resolution", doppler), checks.positive("resolution", delay)
+
+
+def lattice(*axes: Real) -> tuple[Real, Real]:
+    """Positions and intervals of every combination of the points on sorted `axes`."""
+
+    def combined(values: list[Real]) -> Real:
+        return np.stack([each.ravel() for each in np.meshgrid(*values, indexing="ij")], axis=1)
+
+    below = combined([np.diff(axis, prepend=axis[0]) for axis in axes])
+    above = combined([np.diff(axis, append=axis[-1]) for axis in axes])
+    return combined(list(axes)), np.stack([below, above], axis=2)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -29,12 +44,19 @@ class UniformGrid(Estimator):
     resolution: float | tuple[float, float] = 0.25
 
     def __post_init__(self) -> None:
-        steps, bounds = checked_resolution(self.resolution), window_of(self.frame).bounds
+        window = window_of(self.frame)
+        # Each axis includes its ends, so its step is rounded to one that fits.
+        steps, (lows, highs) = checked_resolution(self.resolution), window.bounds
+        sizes = np.maximum(np.round((highs - lows) / steps), highs > lows) + 1
         if self.frame.pilots is None:
-            self._check_grid_size(math.prod(axis_sizes(bounds, steps)), "resolution")
-            window = window_of(self.frame)
-            self._response, self._row_phase = window.outer_product.with_real_rows(bounds)
-        self._axes = axes_over(bounds, steps)
+            self._check_grid_size(sizes.prod(), "resolution")
+            self._response, self._row_phase = window.outer_product.with_real_rows(window.bounds)
+        if sizes.prod() > (most := limits.MAX_GRID_BYTES // _BYTES_A_POINT):
+            raise ValueError(
+                f"a grid of {sizes.prod():.0f} points is past the limit of {most}; raise "
+                "resolution, or use a smaller window"
+            )
+        self._axes = list(map(np.linspace, lows, highs, map(int, sizes)))
         self._positions, self._intervals = lattice(*self._axes)
 
     @cached_property
@@ -48,53 +70,3 @@ class UniformGrid(Estimator):
     def _window(self, seen: Observation) -> Complex:
         """The window as these atoms describe it: one snapshot [1, rows, columns]."""
         return seen.y.reshape(1, *self.frame.window_shape) * self._row_phase[:, None]
-
-
-@dataclass(eq=False, kw_only=True)
-class AnyPilots(UniformGrid):
-    """It reads the single pilot's window if there is one, and otherwise the whole frame.
-
-    There the data counts as noise, whose variance differs from cell to cell.
-    """
-
-    takes_any_pilots = True
-    _most_values: ClassVar[int] = 2**24  # of a whole frame's dictionary
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        pilots = self.frame.pilots
-        if pilots is not None and pilots.any() and self.frame.streams == 1:
-            self._pilot_dictionary = self._dictionary(None)
-
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        if seen.sent is not None:
-            return self._fit_frame(seen, self._dictionary(seen.sent))
-        if self.frame.pilots is None:
-            return self._fit_window(seen)
-        return replace(self._fit_frame(seen, self._pilot_dictionary), warnings=self._ambiguity)
-
-    @abstractmethod
-    def _fit_window(self, seen: Observation) -> Estimate: ...
-
-    @abstractmethod
-    def _fit_frame(self, seen: Observation, dictionary: FrameDictionary) -> Estimate: ...
-
-    def _dictionary(self, sent: Complex | None) -> FrameDictionary:
-        return FrameDictionary.of(self.frame, self._positions, self._most_values, sent)
-
-    @cached_property
-    def _ambiguity(self) -> tuple[str, ...]:
-        return ambiguity_warnings(self.frame)
-
-    def _report(
-        self, seen: Observation, gains: Complex, positions: Real, noise: float, operations: int
-    ) -> Estimate:
-        in_window = seen.sent is None and self.frame.pilots is None
-        gain_variance = noise if in_window else noise / seen.y.size
-        return Estimate(
-            paths=seen.paths(gains, positions),
-            resolved=merged_paths(seen, gains, positions, gain_variance)[0],
-            noise_var=seen.reported_noise(noise),
-            grid_points=len(self._positions),
-            operations=operations,
-        )

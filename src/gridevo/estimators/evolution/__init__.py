@@ -1,1 +1,1 @@
-"""The paper's method. Read `learning`, `fission`, `adjustment` and then `ge`."""
+"""The paper's method. Read `grid`, `learning`, `fission` and then `ge`."""

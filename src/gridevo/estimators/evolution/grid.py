@@ -1,10 +1,11 @@
-"""A grid of candidate paths, and what learning knows about each of its points."""
+"""A grid of candidate paths, and the adjustment that moves its points (the paper's III-C)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
+from gridevo.estimators.dictionary.atoms import AtomTable, fill_cells
 from gridevo.kernels.jit import kernel
 
 BELOW, ABOVE = 0, 1
@@ -34,3 +35,20 @@ def start(positions: Real, intervals: Real, atoms: Complex, y: Complex) -> Grid:
 def above_noise(grid: Grid, i: int, epsilon: float) -> bool:
     """The paper's condition for fission and for adjustment: |mu| > epsilon / sqrt(lambda)."""
     return abs(grid.mean[i, 0]) > epsilon * np.sqrt(grid.noise[0])
+
+
+@kernel
+def adjust(grid: Grid, table: AtomTable, epsilon: float) -> float:
+    """Move each point above the noise by its offsets. Return ||[kappa, iota]|| before that."""
+    total = 0.0
+    for i in range(len(grid.alpha)):
+        length = grid.offsets[i, 0] ** 2 + grid.offsets[i, 1] ** 2
+        total += length
+        if length and above_noise(grid, i, epsilon):
+            for axis in range(2):
+                offset, grid.offsets[i, axis] = grid.offsets[i, axis], 0.0
+                grid.positions[i, axis] += offset
+                grid.intervals[i, axis, BELOW] += offset
+                grid.intervals[i, axis, ABOVE] -= offset
+            fill_cells(table, grid.positions[i, 0], grid.positions[i, 1], grid.atoms[i])
+    return np.sqrt(total)

@@ -7,10 +7,9 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.dictionary.atoms import AtomTable, gains_of
-from gridevo.estimators.dictionary.merging import merged_paths
+from gridevo.estimators.dictionary.merging import off_grid
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
 from gridevo.estimators.dictionary.uniform import UniformGrid
-from gridevo.estimators.dictionary.whole_delays import before_jumps
 from gridevo.estimators.evolution import grid as grids
 from gridevo.estimators.evolution.learning import Memory, Priors, learn, step_operations
 from gridevo.estimators.result import Estimate, Iteration
@@ -112,12 +111,24 @@ class OffGrid1D(UniformGrid):
     def _result(self, seen: Observation, learner: Learner) -> Estimate:
         positions, noise = learner.positions, float(learner.grid.noise[0])
         gains = gains_of(self._table, learner.grid.mean.ravel(), positions)
-        return Estimate(
-            before_jumps(self.frame, seen.paths(gains, positions)),
-            *merged_paths(seen, gains, positions, noise),
+        return off_grid(
+            seen,
+            gains,
+            positions,
+            noise,
             iterations=learner.steps,
             converged=learner.settled,
             grid_points=len(positions),
             operations=learner.operations,
             trace=tuple(learner.trace),
         )
+
+
+@dataclass(eq=False, kw_only=True)
+class OnGrid(OffGrid1D):
+    """On-grid SBL: learning on a uniform grid, with no offsets.
+
+    Zhao, Gao and Guo, IEEE Transactions on Vehicular Technology, 2020.
+    """
+
+    _off_grid = False

@@ -11,7 +11,7 @@ from gridevo import checks
 from gridevo.arrays import Complex
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings, jump_warnings
-from gridevo.estimators.dictionary.lattice import checked_resolution
+from gridevo.estimators.dictionary.uniform import checked_resolution
 from gridevo.estimators.engine.fit import Settings
 from gridevo.estimators.refined.false_alarms import SINC, level_for
 from gridevo.estimators.refined.fitted import Fitted, Received

@@ -7,10 +7,9 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Mask
-from gridevo.channels.direct import AwgnChannel
-from gridevo.channels.paper import PaperChannel
 from gridevo.channels.scene import Scene
 from gridevo.channels.simulation import Trial, simulate
+from gridevo.channels.uniform import AwgnChannel, PaperChannel
 from gridevo.estimators.dictionary.modes import paths_for
 from gridevo.estimators.registry import ALL_METHODS
 from gridevo.model.frame import Frame

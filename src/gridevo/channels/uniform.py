@@ -1,4 +1,4 @@
-"""Channels with a direct path that does not fade."""
+"""Channels whose paths are uniform in delay, and the one that has only a direct path."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,41 @@ from gridevo import checks, limits
 from gridevo.arrays import Real
 from gridevo.channels.base import Moving, Physical, complex_normal, decaying
 from gridevo.model.paths import Paths
+
+
+@dataclass(eq=False, kw_only=True)
+class PaperChannel(Moving):
+    """The paper's: paths uniform in delay and in Doppler, with Rayleigh gains.
+
+    Options:
+        paths: how many.
+        max_delay_s: the longest delay.
+        decay: a path's mean power goes as exp(-decay l), l in bins.
+    """
+
+    paths: int = 5
+    max_delay_s: float = 8.3e-6
+    decay: float = 0.1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.paths = checks.whole("paths", self.paths, 1, limits.MAX_PATHS)
+        self.decay = checks.number("decay", self.decay, 0)
+        self._top_delay = checks.number("max_delay_s", self.max_delay_s, 0) / self.frame.delay_bin_s
+
+    def _paths(self, rng: np.random.Generator, index: int) -> Paths:
+        delays: Real = rng.uniform(0, self._top_delay, self.paths)
+        dopplers: Real = rng.uniform(-self._top_doppler, self._top_doppler, self.paths)
+        dopplers, delays = self._rounded(dopplers, delays)
+        gains = complex_normal(rng, self.paths) * np.sqrt(decaying(delays, self.decay))
+        return Paths(gains, dopplers, delays)
+
+
+@dataclass(eq=False, kw_only=True)
+class SlowChannel(PaperChannel):
+    """The same at walking speed: the paths differ in delay, but hardly in Doppler."""
+
+    speed_kmh: float = 6.0
 
 
 @dataclass(eq=False, kw_only=True)
@@ -51,18 +86,16 @@ class RicianChannel(Moving):
                 "direct_doppler is a share of the largest Doppler, from -1 to 1; "
                 f"got {self.direct_doppler!r}"
             )
-        self._top_delay = checks.number("max_delay_s", self.max_delay_s, 0) / self.frame.delay_bin_s
+        self._last_ray = checks.number("max_delay_s", self.max_delay_s, 0) / self.frame.delay_bin_s
+        self._top_delay = max(self._last_ray, self.direct_delay)
         log_factor = checks.number("k_factor_db", self.k_factor_db) * np.log(10) / 10
         self._scattered = np.exp(-np.logaddexp(0, log_factor))  # 1 / (1 + K), for any K
 
     def _paths(self, rng: np.random.Generator, index: int) -> Paths:
         dopplers, delays = self._rounded(
             np.append(self.direct_doppler * self._top_doppler, self._jakes(rng, self.rays)),
-            np.append(self.direct_delay, rng.uniform(0, self._top_delay, self.rays)),
+            np.append(self.direct_delay, rng.uniform(0, self._last_ray, self.rays)),
         )
         sizes = np.sqrt(self._scattered * decaying(delays[1:], self.decay))
         direct = np.sqrt(1 - self._scattered) * np.exp(2j * np.pi * rng.random())
         return Paths(np.append(direct, sizes * complex_normal(rng, self.rays)), dopplers, delays)
-
-    def _reach(self) -> tuple[Real, Real]:
-        return self._reach_up_to(max(self._top_delay, self.direct_delay))

@@ -1,16 +1,28 @@
-"""A dictionary for any scheme and any pilots: the echo of the known grid from each grid point."""
+"""What the baselines that take any scheme and pilots share: their dictionary, and the noise."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import ClassVar
 
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
-from gridevo.estimators.dictionary.observation import Observation
+from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings
+from gridevo.estimators.dictionary.merging import on_grid
+from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
+from gridevo.estimators.dictionary.uniform import (
+    UniformGrid,
+)
+from gridevo.estimators.registry import estimator
+from gridevo.estimators.result import Estimate
 from gridevo.model.echoes import echoes
 from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of, waveform_of
+from gridevo.notices import silenced
+
+_prepared = lru_cache(maxsize=4)(estimator)
 
 _PROBES = 256  # grid points, over which the mean power in each cell is taken
 _BATCH = 8  # points whose echoes are made at once, and which share one draw of the data
@@ -18,9 +30,19 @@ _INFORMATION_KEPT = 0.995
 _TYPICAL_NOISE = 0.01  # against a data symbol, for choosing the cells
 
 
+def noise_of(seen: Observation) -> float:
+    """The given variance, or else the one that `refined` estimates, in the observation's units."""
+    if seen.noise_var is None:
+        received = seen.grid * (seen.unit * seen.scale)
+        with silenced():
+            result = _prepared("refined", seen.frame).estimate(received, sent=seen.sent)
+        seen = replace(seen, noise_var=result.noise_var)
+    return seen.noise or LEAST_NOISE
+
+
 @dataclass(frozen=True)
 class FrameDictionary:
-    """The cells that tell most of the channel, and what the pilots and the data bring to them."""
+    """The known grid's echo from each grid point, in the cells that tell most of the channel."""
 
     frame: Frame
     known: Complex
@@ -78,3 +100,49 @@ def _echoes(frame: Frame, grid: Complex, positions: Real) -> Complex:
     scheme = scheme_of(frame)
     slots = echoes(waveform_of(frame), scheme.to_slots(grid), *positions.T)
     return scheme.to_grid(slots).reshape(len(positions), -1)
+
+
+@dataclass(eq=False, kw_only=True)
+class AnyPilots(UniformGrid):
+    """It reads the single pilot's window if there is one, and otherwise the whole frame.
+
+    There the data counts as noise, whose variance differs from cell to cell.
+    """
+
+    takes_any_pilots = True
+    _most_values: ClassVar[int] = 2**24  # of a whole frame's dictionary
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        pilots = self.frame.pilots
+        if pilots is not None and pilots.any() and self.frame.streams == 1:
+            self._pilot_dictionary = self._dictionary(None)
+
+    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+        if seen.sent is not None:
+            return self._fit_frame(seen, self._dictionary(seen.sent))
+        if self.frame.pilots is None:
+            return self._fit_window(seen)
+        return replace(self._fit_frame(seen, self._pilot_dictionary), warnings=self._ambiguity)
+
+    @abstractmethod
+    def _fit_window(self, seen: Observation) -> Estimate: ...
+
+    @abstractmethod
+    def _fit_frame(self, seen: Observation, dictionary: FrameDictionary) -> Estimate: ...
+
+    def _dictionary(self, sent: Complex | None) -> FrameDictionary:
+        return FrameDictionary.of(self.frame, self._positions, self._most_values, sent)
+
+    @cached_property
+    def _ambiguity(self) -> tuple[str, ...]:
+        return ambiguity_warnings(self.frame)
+
+    def _report(
+        self, seen: Observation, gains: Complex, positions: Real, noise: float, operations: int
+    ) -> Estimate:
+        in_window = seen.sent is None and self.frame.pilots is None
+        cells, points = 1 if in_window else seen.y.size, len(self._positions)
+        return on_grid(
+            seen, gains, positions, noise, cells, grid_points=points, operations=operations
+        )
