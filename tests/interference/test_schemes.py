@@ -5,7 +5,7 @@ from reference import noise
 from gridevo import Frame, Impairments, Paths, channel, detect, estimator, nmse, simulate
 from gridevo.interference.background import channel_error
 from gridevo.interference.expected import arriving, expectation
-from gridevo.interference.screening import suspect
+from gridevo.interference.screening import stands_out
 from gridevo.interference.separation import separate
 from gridevo.interference.stream import stream_of
 from gridevo.model.parts import waveform_of
@@ -95,10 +95,7 @@ def test_a_tone_is_found_among_ignored_cells_on_part_of_an_fft(streams, rng):
         received = (trial.received + 30 * ignored * noise(rng, 14, 72))[None]
         expected = expectation(frame, trial.paths, trial.sent, np.zeros(1))
         found = separate(stream, received, trial.sent, expected, None)
-        assert (
-            suspect(stream, received, trial.paths, [(trial.sent, np.zeros(1))])
-            == bool(found)
-            == bool(tones)
-        )
+        shows = stands_out(stream, received[0], expected.mean[0], 0 * received[0])
+        assert shows == bool(found) == bool(tones)
     assert found.interference.tone_frequencies == pytest.approx(tones, abs=30)
     assert not found.interference.impulse_share and not found.interference.spectrum_spread_db

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.linear.channel import data_cells, data_grids
+from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids
 from gridevo.detectors.symbols import Denoiser
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation
@@ -38,6 +38,7 @@ class Beliefs:
     noise: Real  # [N]: in each slot, in the received grid's units
     iterations: int = 0
     converged: bool = True
+    channel: GridChannel | None = None  # that `ep` worked with, whose gains have unit norm
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,23 @@
 """`ep` under interference: it detects again, through a filter that whitens the noise."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Real, mean_power
 from gridevo.detectors import ep
-from gridevo.detectors.beliefs import Task
+from gridevo.detectors.beliefs import Beliefs, Task
 from gridevo.detectors.linear.channel import ICI, resampled
 from gridevo.detectors.moments import moments_of
 from gridevo.detectors.result import Detection, detection
 from gridevo.detectors.stuck import doubt_lines
 from gridevo.interference.cancellation import Explanation, Receiver, cancelled
 from gridevo.interference.colour import filtered
-from gridevo.interference.expected import arriving, expectation
-from gridevo.interference.screening import suspect
+from gridevo.interference.expected import arriving, echo_of, probes
+from gridevo.interference.screening import stands_out
 from gridevo.interference.separation import Separation
 from gridevo.interference.stream import Stream, spaced, stream_of
 from gridevo.model.parts import scheme_of, waveform_of
@@ -32,28 +33,36 @@ _NOTCH_BINS, _NOTCH_GAIN = 1.5, 0.18  # to each side of a tone; its error falls 
 
 def detect(task: Task) -> Detection:
     """A frame in which interference shows is detected again."""
-    plain, stream = ep.detect(task), stream_of(task.frame)
-    return _despite_interference(stream, task, plain) if stream else plain
-
-
-def _despite_interference(stream: Stream, task: Task, plain: Detection) -> Detection:
-    frame, grids, paths = task.frame, task.received, task.paths
-    heard = np.vdot(grids, grids).real / grids.size
-    if plain.noise_var <= max(_AS_GIVEN * (task.noise_var or 0), _HARMLESS * heard):
-        return plain
-    if plain.noise_var > _UNRELATED * heard:
+    frame, beliefs = task.frame, ep.infer(task)
+    plain, stream = detection(task, beliefs), stream_of(frame)
+    if not (stream and _is_suspect(stream, task, beliefs, plain)):
         return plain
     pilots = pilots_of(frame).reshape(frame.sent_shape)
-    first = Explanation(plain, paths, plain.soft, pilots, frame.data_mask * 1.0)
-    beliefs: list[tuple[Complex, Real]] = [(plain.soft, np.zeros(1))]
-    if np.mean(np.abs(plain.soft - plain.symbols) ** 2) > _UNSURE:  # they may hide a strong tone
-        beliefs.append((first.mean, first.variances))
-    if not suspect(stream, grids, paths, beliefs):
-        return plain
-    best = cancelled(stream, grids, first, Receiver(detect=partial(detected, stream, task)))
+    first = Explanation(beliefs, task.paths, plain.soft, pilots, frame.data_mask * 1.0)
+    best = cancelled(stream, task.received, first, Receiver(detect=partial(detected, stream, task)))
     if not (best and best.found):
         return plain
     return replace(detection(task, best.result), interference=best.found.interference)
+
+
+def _is_suspect(stream: Stream, task: Task, beliefs: Beliefs, plain: Detection) -> bool:
+    """At the strongest antenna, under the detected data, and under the pilots if that is unsure."""
+    frame, channel, heard = task.frame, beliefs.channel, mean_power(task.received)
+    least = max(_AS_GIVEN * (task.noise_var or 0), _HARMLESS * heard)
+    if not (channel and least < plain.noise_var <= _UNRELATED * heard):
+        return False
+    antenna = np.vecdot(task.received, task.received).real.sum(axis=1).argmax()
+    grid, pilots = task.received[antenna] / task.size, pilots_of(frame)
+    looks = [(pilots + beliefs.means, 0 * pilots)]
+    if mean_power(plain.soft - plain.symbols) > _UNSURE:  # the decisions may hide a strong tone
+        looks.append((pilots, probes(pilots.shape) * frame.data_mask))
+
+    def shows(through: Callable[[Complex], Complex]) -> bool:
+        arrived = ([through(each)[antenna] for each in look] for look in looks)
+        return any(stands_out(stream, grid, known, data) for known, data in arrived)
+
+    # The ICI is slow to work out, and only matters if something shows without it.
+    return (not stream.on_subcarriers or shows(channel.cell_by_cell)) and shows(channel.forward)
 
 
 def detected(stream: Stream, task: Task, last: Explanation) -> Explanation:
@@ -81,7 +90,7 @@ def detected(stream: Stream, task: Task, last: Explanation) -> Explanation:
 def _by_subcarrier(stream: Stream, last: Explanation, found: Separation) -> tuple[Real, Complex]:
     """Under OFDM: the filter that the detector is to expect, and the grids through it."""
     frame, gains = stream.frame, found.filter.clip(min=math.sqrt(ICI))
-    expected = expectation(frame, last.paths, last.mean, np.zeros(1)).mean
+    expected = echo_of(frame, last.paths, last.mean)
     left = stream.grids(_without_hits(stream, found)) * _shortfall(stream, found)
     return gains, expected * _in_cells(stream, gains) + left
 

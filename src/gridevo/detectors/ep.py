@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Real, energy
 from gridevo.detectors.beliefs import LEAST_NOISE, Beliefs, Task
 from gridevo.detectors.iteration import CERTAIN, Estimates, Limits, iterate
 from gridevo.detectors.linear.base import Equaliser
 from gridevo.detectors.linear.cells import CellEqualiser
-from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids, energy, resampled
+from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids, resampled
 from gridevo.detectors.linear.subcarriers import BandEqualiser
 from gridevo.detectors.linear.tones import DataEqualiser, IdealEqualiser, ToneEqualiser
 from gridevo.detectors.reliability import tails_of
@@ -98,7 +98,8 @@ def _spread(task: Task, start: Start, limits: Limits, gains: Real | None) -> Bel
     exact = not waveform_of(frame).sampled and gains is None and frame.ignored is None
     kind = IdealEqualiser if exact else DataEqualiser if frame.streams > 1 else ToneEqualiser
     while True:
-        equaliser = kind(_channel(task, gains, expected), task.received)
+        channel = _channel(task, gains, expected)
+        equaliser = kind(channel, task.received)
         iterate(equaliser, denoiser, state, limits)
         if exact or not state.noise[0] < expected / 10:
             break
@@ -107,7 +108,7 @@ def _spread(task: Task, start: Start, limits: Limits, gains: Real | None) -> Bel
     tails = _tails(equaliser, denoiser, state)
     grids = np.empty((3, *values.shape), np.float32)
     grids[0], grids[1], grids[2] = state.precisions, pooled, tails
-    facts = state.noise.repeat(frame.doppler_bins), state.iterations, state.converged
+    facts = state.noise.repeat(frame.doppler_bins), state.iterations, state.converged, channel
     return Beliefs(state.values, grids[0], state.means, state.variances, grids[1], grids[2], *facts)
 
 
@@ -129,7 +130,7 @@ def _on_subcarriers(
     found = state.values, state.precisions, state.means, state.variances
     values, precisions, means, variances = (data_grids(frame, each) for each in found)
     tails = data_grids(frame, _tails(equaliser, denoiser, state))
-    facts = state.noise, state.iterations, state.converged
+    facts = state.noise, state.iterations, state.converged, channel
     return Beliefs(values, precisions, means, variances, variances, tails, *facts)
 
 

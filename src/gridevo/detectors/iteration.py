@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Real, energy
 from gridevo.detectors.linear.base import Equaliser, Inverse, Solution
-from gridevo.detectors.linear.channel import energy
 from gridevo.detectors.symbols import Denoiser
 
 CERTAIN = 1e-6

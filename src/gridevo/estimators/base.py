@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 
 from gridevo import checks, limits
 from gridevo.arrays import Complex
-from gridevo.estimators.cancellation import despite_interference
 from gridevo.estimators.diagnosis.advice import POOLED, advised
-from gridevo.estimators.diagnosis.misfit import with_misfit
-from gridevo.estimators.diagnosis.offset import despite_offset
+from gridevo.estimators.diagnosis.checking import checked
 from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.each_antenna import combined, of_streams
 from gridevo.estimators.measured_response import as_measured, is_measured
@@ -70,7 +68,7 @@ class Estimator:
         (method,) = self._for_each(pilots, 1)
         (known,) = method._checked_sent(sent, 1)
         result = method._estimate(grid, _noise(noise_var), trace, known)
-        (result,) = advised([result], self.checks_its_fit)
+        (result,) = advised([result])
         issue(result.warnings)
         return result
 
@@ -101,7 +99,7 @@ class Estimator:
             return result.finished() if len(stack) > _LONG_STACK else result
 
         results = on_threads(one, range(len(stack)), threads)
-        return advised(results, self.checks_its_fit)
+        return advised(results)
 
     def _for_each(self, pilots: ArrayLike | None, frames: int) -> list["Estimator"]:
         """This method, with the pilots of each of so many frames."""
@@ -145,14 +143,12 @@ class Estimator:
         result: Estimate,
     ) -> Estimate:
         """A fit in white noise, less any interference, and with its warnings."""
-        if self.checks_its_fit:
-            method, result = despite_offset(self, received, noise_var, sent, result)
-            result = despite_interference(method, received, noise_var, sent, result)
+        result = checked(self, received, noise_var, sent, result)
         if trace and not result.trace:
             grid = np.column_stack([result.paths.dopplers, result.paths.delays])
             only = Iteration("estimate", grid, result.paths, result.operations)
             result = replace(result, trace=(only,))
-        return with_misfit(self.frame, received, sent, result, self.checks_its_fit)
+        return result
 
     def _in_white_noise(
         self, received: Complex, noise_var: float | None, trace: bool, sent: Complex | None

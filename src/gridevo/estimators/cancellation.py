@@ -3,13 +3,10 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from gridevo.arrays import Complex
 from gridevo.estimators.diagnosis.scores import refined_for
 from gridevo.estimators.result import Estimate
 from gridevo.interference.cancellation import Explanation, Receiver, cancelled
-from gridevo.interference.screening import suspect
 from gridevo.interference.stream import Stream, stream_of
 from gridevo.model.modulation import constellation
 from gridevo.model.streams import pilots_of
@@ -28,13 +25,11 @@ def despite_interference(
 ) -> Estimate:
     """A method's `plain` estimate, unless one without interference explains the frame better."""
     frame, stream = method.frame, stream_of(method.frame)
+    assert stream
     grids = received.reshape(frame.antennas, *frame.shape)
     known = pilots_of(frame).reshape(frame.sent_shape) if sent is None else sent
     soft = known if plain.soft is None else plain.soft
     first = Explanation(plain, plain.paths, soft, known, frame.data_mask * float(sent is None))
-    if not (stream and received.any() and _is_suspect(stream, grids, first)):
-        return plain
-
     ambiguities = tuple(text for text in plain.warnings if kind_of(text) is AmbiguityWarning)
 
     def refitted(method: "Estimator", last: Explanation) -> Explanation:
@@ -44,7 +39,6 @@ def despite_interference(
         estimate = estimate.changed(
             noise_var=estimate.noise_var * kept if noise_var is None else noise_var,
             operations=last.result.operations + estimate.operations,
-            interference=last.found.interference,
             frame=plain.frame,
             warnings=tuple(dict.fromkeys(ambiguities + estimate.warnings)),
         )
@@ -55,17 +49,9 @@ def despite_interference(
         detect = partial(_detected, stream, grids, noise_var, modulation)
         receiver = Receiver(partial(refitted, refined_for(frame)), receiver.fit_pilots, detect)
     best = cancelled(stream, grids, first, receiver)
-    return best.result if best else plain
-
-
-def _is_suspect(stream: Stream, grids: Complex, plain: Explanation) -> bool:
-    """Under the cells that are known, and again under any data that was detected."""
-    beliefs = [(plain.mean, plain.variances)]
-    if plain.result.soft is not None:
-        beliefs.append((plain.soft, np.zeros(1)))
-    # Unknown data hides what the response leaves out of the single pilot's echo.
-    rough = stream.on_subcarriers or (stream.frame.pilots is None and plain.variances.any())
-    return suspect(stream, grids, plain.paths, beliefs, plain.result.response if rough else None)
+    if not (best and best.found):
+        return plain
+    return best.result.changed(interference=best.found.interference)
 
 
 def _detected(

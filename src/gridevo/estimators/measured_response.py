@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridevo.arrays import Complex, Mask, Real
+from gridevo.arrays import Complex, Mask, Real, mean_power
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.parts import one_antenna
@@ -52,10 +52,11 @@ def as_measured(frame: Frame, received: Complex, fit: Fit, finish: Finish) -> Es
     rows = oddities > 0
     result, factors = _despite_offsets(_without(frame, rows, columns), values, fit)
     if suspects := rows.sum() + columns.sum():
-        misfits = _misfits(frame, values / factors, result)
+        left = np.abs(values / factors - result.response) ** 2 * frame.observed
+        expected = result.noise_var + result.response_variance + 1e-12 * mean_power(values)
+        misfits = np.mean(left / expected, axis=0)
         # A fit that foresees most of what sets a row apart has only extrapolated imperfectly.
-        left = np.abs(values / factors - result.response) ** 2 * (frame.observed & ~columns)
-        is_unforeseen = _STRAYS * left.sum(axis=(0, 2)) > oddities
+        is_unforeseen = _STRAYS * left[..., ~columns].sum(axis=(0, 2)) > oddities
         rows, columns = (
             rows & is_unforeseen & (misfits[:, ~columns].mean(axis=1) > _STRAYS),
             columns & (misfits[~rows].mean(axis=0) > _STRAYS),
@@ -112,12 +113,6 @@ def _oddities(frame: Frame, values: Complex) -> Real:
     oddities = np.zeros(frame.doppler_bins)
     oddities[used] = distances * (distances > usual)
     return oddities
-
-
-def _misfits(frame: Frame, values: Complex, result: Estimate) -> Real:
-    """[N, M]: by how much a fit misses each cell, against its noise and its own error."""
-    expected = result.noise_var + result.response_variance + 1e-12 * np.mean(np.abs(values) ** 2)
-    return np.mean(np.abs(values - result.response) ** 2 / expected, axis=0) * frame.observed
 
 
 def _despite_offsets(frame: Frame, values: Complex, fit: Fit) -> tuple[Estimate, Complex]:

@@ -1,4 +1,4 @@
-"""What paths make of a sent grid that is partly unknown, quickly enough to screen every frame."""
+"""What paths make of a sent grid that is partly unknown."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,17 +7,15 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.model.frame import Frame
-from gridevo.model.parts import one_antenna, scheme_of, waveform_of
-from gridevo.model.paths import Paths, computed
-from gridevo.model.streams import all_links, gains_of
+from gridevo.model.parts import scheme_of, waveform_of
+from gridevo.model.paths import Paths
+from gridevo.model.streams import all_links
 
 MODEL_ERROR = 3e-4
 """Of the signal's power: no model of a channel is trusted to be more exact than this."""
 
 _DRAWS = 4  # of the unknown data, sent through the channel to see where it lands
 _ERROR = 3e-3  # in the channel's amplitudes
-
-_one_antenna = lru_cache(maxsize=8)(one_antenna)  # a frame is slow to hash anew
 
 
 class Expected(NamedTuple):
@@ -27,36 +25,15 @@ class Expected(NamedTuple):
     draws: Complex
 
 
-def expectation(
-    frame: Frame, paths: Paths, mean: Complex, variances: Real, response: Complex | None = None
-) -> Expected:
-    """For a sent grid of this `mean` and these `variances`.
-
-    If the paths' `response` is given, the interference between carriers is left out. That is far
-    quicker.
-    """
-    sent = mean.reshape(1, frame.streams, *frame.shape)
-    if variances.any():
-        count = 1 if response is not None else _DRAWS
-        sent = np.concatenate([sent, _unit_draws(sent.shape[1:])[:count] * np.sqrt(variances)])
-    if response is not None:
-        grids = _faded(frame, response, sent)
-    elif scheme_of(frame).on_subcarriers:
-        grids = _faded(frame, frame.response(paths), sent)
-        grids[0] = frame.propagate(mean.reshape(frame.sent_shape), paths)
-    else:
-        grids = arriving(frame, paths, sent)
-    return Expected(grids[0], grids[1:] if variances.any() else np.zeros_like(grids))
-
-
-def strongest_antenna(frame: Frame, grids: Complex, paths: Paths) -> tuple[int, Frame, Paths]:
-    """Its index in `grids` [A, N, M], and the frame and the paths as it alone has them."""
-    if frame.antennas == 1:
-        return 0, frame, paths
-    antenna = int(np.abs(grids[:, :, ::4]).sum(axis=(1, 2)).argmax())
-    gains = gains_of(frame, paths)[:, antenna, None]
-    gains = gains if frame.streams > 1 else gains.ravel()
-    return antenna, _one_antenna(frame), computed(gains, paths.dopplers, paths.delays)
+def expectation(frame: Frame, paths: Paths, mean: Complex, variances: Real) -> Expected:
+    """For a sent grid of this `mean` and these `variances`."""
+    shape = frame.streams, *frame.shape
+    draws = probes((_DRAWS, *shape)) * np.sqrt(variances)
+    if scheme_of(frame).on_subcarriers:  # the draws can do without the ICI, which is slow
+        response = frame.response(paths).reshape(frame.antennas, *shape)
+        return Expected(echo_of(frame, paths, mean), np.sum(response * draws[:, None], axis=2))
+    grids = arriving(frame, paths, np.concatenate([mean.reshape(1, *shape), draws]))
+    return Expected(grids[0], grids[1:])
 
 
 def arriving(frame: Frame, paths: Paths, sent: Complex, gains: Real | None = None) -> Complex:
@@ -67,15 +44,14 @@ def arriving(frame: Frame, paths: Paths, sent: Complex, gains: Real | None = Non
     return scheme.to_grid(waveform.filtered(slots, gains))
 
 
-def _faded(frame: Frame, response: Complex, sent: Complex) -> Complex:
-    """The same from the gain of each subcarrier in each slot."""
-    scheme, response = scheme_of(frame), response.reshape(frame.antennas, *sent.shape[1:])
-    if scheme.on_subcarriers:
-        return np.sum(response * sent[:, None], axis=2)
-    spectra = np.fft.fft(scheme.to_slots(sent))[:, None] * np.fft.ifftshift(response, axes=-1)
-    return scheme.to_grid(np.fft.ifft(spectra.sum(axis=2)))
+def echo_of(frame: Frame, paths: Paths, sent: Complex) -> Complex:
+    """[A, N, M]: what arrives of one sent grid."""
+    if scheme_of(frame).on_subcarriers:  # whose paths may carry their own response
+        return frame.propagate(sent.reshape(frame.sent_shape), paths).reshape(-1, *frame.shape)
+    return arriving(frame, paths, sent.reshape(1, frame.streams, *frame.shape))[0]
 
 
 @lru_cache(maxsize=8)
-def _unit_draws(shape: tuple[int, ...]) -> Complex:
-    return np.exp(2j * np.pi * np.random.default_rng(0).random((_DRAWS, *shape)))
+def probes(shape: tuple[int, ...]) -> Complex:
+    """Grids of unit size and fixed, random phases, which stand for any data."""
+    return np.exp(2j * np.pi * np.random.default_rng(0).random(shape)).astype(np.complex64)

@@ -33,16 +33,16 @@ class Stream:
         return scheme_of(self.frame).on_subcarriers
 
     @cached_property
-    def in_use(self) -> Mask:
-        """[M]: the subcarriers on which something is sent and observed."""
-        return columns_in_use(self.frame)
+    def heard(self) -> Mask:
+        """[N, M]: the observed cells, but for empty subcarriers, where nothing does any harm."""
+        return self.frame.observed & columns_in_use(self.frame)
 
     @cached_property
     def shares(self) -> Real:
         """Of each bin, the share that is observed; 0 for a subcarrier that is not in use."""
         if not self.on_subcarriers:
             return np.full(self.shape[1], self.frame.observed.mean())
-        return self.spectrum(self.samples(self.frame.observed * self.in_use + 0j)).round(9)
+        return self.spectrum(self.samples(self.heard + 0j)).round(9)
 
     def samples(self, grids: Complex) -> Complex:
         return to_samples(self.frame, grids).reshape(*grids.shape[:-2], -1)

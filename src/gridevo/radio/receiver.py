@@ -5,9 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, mean_power
 from gridevo.detectors.detection import Detection
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.result import Estimate
@@ -70,7 +68,3 @@ def measured_burst(frame: Frame, attempt: Attempt, start: float, offset: float) 
     evm = math.sqrt(mean_power(equalized - detection.symbols[frame.data_mask]))
     offset_hz = offset * frame.sample_rate
     return Burst(attempt.packet, start, offset_hz, snr_db, evm, attempt.estimate, equalized)
-
-
-def mean_power(values: Complex) -> float:
-    return float(np.vdot(values, values).real) / values.size

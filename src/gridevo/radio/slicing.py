@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Real, mean_power
 from gridevo.estimators.registry import estimator
 from gridevo.model.frame import Frame
 from gridevo.model.parts import waveform_of
@@ -14,7 +14,7 @@ from gridevo.model.paths import Paths
 from gridevo.notices import LostDataWarning, warn
 from gridevo.radio.acquisition import preamble_matches
 from gridevo.radio.centring import centred, pilot_echoes
-from gridevo.radio.receiver import estimate_quietly, mean_power
+from gridevo.radio.receiver import estimate_quietly
 from gridevo.radio.resampling import grid_at
 from gridevo.radio.stream import PreambleMatch, Stream
 

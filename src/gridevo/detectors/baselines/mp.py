@@ -7,13 +7,13 @@ the mean and the variance of a symbol's message are ever used, so those are what
 import numpy as np
 from scipy.sparse import csr_array
 
-from gridevo.arrays import Complex, Integer, Real
+from gridevo.arrays import Complex, Integer, Real, energy
 from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
 from gridevo.detectors.baselines.sparse import check_frame, grid_matrix, stacked
 from gridevo.detectors.beliefs import Task
-from gridevo.detectors.linear.channel import energy, probe_of
 from gridevo.detectors.result import Detection
 from gridevo.detectors.symbols import Denoiser
+from gridevo.interference.expected import probes
 
 _DAMPING = 0.6  # the weight of a new message
 _SURE = 0.99  # the chance of a symbol that counts as settled
@@ -28,7 +28,7 @@ def detect(task: Task) -> Detection:
 def _equalise(problem: Problem) -> Equalised:
     frame, points, mask = problem.frame, problem.constellation, problem.frame.data_mask
     matrix = stacked(grid_matrix, frame, problem.paths, _LEFT_OUT * problem.noise)
-    probe = probe_of((1, *frame.shape)) * mask
+    probe = probes((1, *frame.shape)) * mask
     dropped = problem.channel.forward(probe).ravel() - matrix @ probe.ravel()
     noise, edges = problem.noise + energy(dropped) / len(dropped), matrix[:, mask.ravel()].tocoo()
     (cells, symbols), gains, data = edges.coords, edges.data, problem.data.ravel()

@@ -7,12 +7,13 @@ subcarriers are weighted likewise, and then despread.
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, energy
 from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
 from gridevo.detectors.beliefs import Task
 from gridevo.detectors.linear.base import Inverse, diagonals, gram_of, inverted
-from gridevo.detectors.linear.channel import data_cells, energy, probe_of
+from gridevo.detectors.linear.channel import data_cells
 from gridevo.detectors.result import Detection
+from gridevo.interference.expected import probes
 from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.streams import all_links
 
@@ -33,7 +34,7 @@ def equalise(problem: Problem) -> Equalised:
 
     noise = problem.noise
     if waveform_of(frame).sampled and not (channel.diagonal or problem.noise_has_ici):
-        probe = probe_of((frame.streams, *frame.shape)) * frame.data_mask
+        probe = probes((frame.streams, *frame.shape)) * frame.data_mask
         between = to_tones(channel.forward(probe)) - np.sum(response * to_tones(probe), axis=1)
         noise += energy(between) / (frame.antennas * np.count_nonzero(frame.observed))
 

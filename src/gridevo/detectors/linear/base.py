@@ -13,8 +13,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from gridevo.arrays import Complex, Integer, Real
-from gridevo.detectors.linear.channel import energy
+from gridevo.arrays import Complex, Integer, Real, energy
 
 Product = Callable[[Complex], Complex]
 

@@ -126,17 +126,6 @@ def _places(frame: Frame) -> Integer:
     return np.flatnonzero(frame.data_mask)
 
 
-@lru_cache(maxsize=8)
-def probe_of(shape: tuple[int, ...]) -> Complex:
-    """Grids of unit size and fixed, random phases, which stand for any data."""
-    return np.exp(2j * np.pi * np.random.default_rng(0).random(shape)).astype(np.complex64)
-
-
 def resampled(gains: Real, count: int) -> Real:
     """The nearest of `gains`, which lie evenly over the band from 0 Hz, to each of `count` bins."""
     return gains.take(np.rint(np.arange(count) * len(gains) / count).astype(int), mode="wrap")
-
-
-def energy(values: Complex) -> float:
-    """The sum of the squared sizes."""
-    return float(np.vdot(values, values).real)

@@ -8,7 +8,8 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.linear.band import factored, inverse_diagonals, solved
 from gridevo.detectors.linear.base import Inverse, Iterative, cell_share_limits
-from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids, probe_of
+from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids
+from gridevo.interference.expected import probes
 from gridevo.model.frame import Frame
 from gridevo.model.parts import waveform_of
 from gridevo.model.streams import pilots_of
@@ -77,7 +78,7 @@ def _band(channel: GridChannel, reach: int, shift: int) -> Complex:
     # The last tooth of a comb must keep clear of the first.
     while period < m and 0 < m % period <= reach:
         period += 1
-    probe = probe_of(frame.shape) * frame.data_mask
+    probe = probes(frame.shape) * frame.data_mask
     band = np.zeros((frame.antennas, frame.streams, len(offsets), *frame.shape), np.complex64)
     for stream, first in np.ndindex(frame.streams, period):
         teeth = slice(first, None, period)

@@ -7,7 +7,7 @@ that, `ep` is vector approximate message passing (Rangan, Schniter and Fletcher,
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Real, energy
 from gridevo.detectors.linear.base import (
     Inverse,
     Iterative,
@@ -18,8 +18,9 @@ from gridevo.detectors.linear.base import (
     inverted,
     products,
 )
-from gridevo.detectors.linear.channel import ICI, GridChannel, energy, probe_of, resampled
+from gridevo.detectors.linear.channel import ICI, GridChannel, resampled
 from gridevo.detectors.linear.pools import Pools, pieces_of
+from gridevo.interference.expected import probes
 from gridevo.model.fourier import dft
 from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.streams import gains_of, pilots_of
@@ -116,7 +117,7 @@ class ToneEqualiser(Iterative):
             return in_padding or None
         # Random phases in some received cells come back with the power that would reach those.
         energies = np.full((2, frame.streams, *frame.shape), 1e-30, np.float32)
-        for probe in probe_of((_PROBES, frame.antennas, *frame.shape)):
+        for probe in probes((_PROBES, frame.antennas, *frame.shape)):
             for total, cells in zip(energies, (frame.ignored, frame.observed), strict=True):
                 slots = self._adjoint(self._scheme.to_slots(probe * cells))
                 total += np.abs(self._scheme.to_grid(slots)) ** 2

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, energy
 from gridevo.estimators.diagnosis.identify import best_link, first_rivals
-from gridevo.estimators.diagnosis.misfit import Residual, energy, has_rival_links
+from gridevo.estimators.diagnosis.misfit import Residual
 from gridevo.estimators.diagnosis.pilots import pilot_warnings
-from gridevo.estimators.diagnosis.scores import refined_for, refit
-from gridevo.estimators.diagnosis.support import leans_to_a_rival
+from gridevo.estimators.diagnosis.scores import refit
+from gridevo.estimators.diagnosis.support import likeliest_rival
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.parts import changed, scheme_of, window_of
@@ -34,14 +34,12 @@ _REFITTED = 3  # frames of a stack that are fitted again under other settings
 _CLEAR = 15.0  # in log evidence
 _PATH_PENALTY = 12.0
 _CANCELLING = 2.5  # times their echo's power, which close paths in a fade seldom reach
-_SHARPER = 1.25  # so much must another order concentrate the delays, to be worth a fit
+_SHARPER = 0.3  # in log evidence a cell: the lead from which another order is worth a fit
+_LARGE = 2**13  # cells of a frame, past which no other link is tried
 
 
-def advised(results: list[Estimate], is_exact: bool) -> list[Estimate]:
-    """A stack's `results`, with the cause in place of what was seen wherever a fit can name it.
-
-    The residual of a method that `is_exact` can point to a cause even if nothing stands out of it.
-    """
+def advised(results: list[Estimate]) -> list[Estimate]:
+    """A stack's `results`, with the cause in place of what was seen wherever a fit can name it."""
     plain = [each.changed(_residual=None) if each._residual else each for each in results]
     if is_silenced():  # nobody would read the advice, and a sweep would pay for it in every frame
         return plain
@@ -51,16 +49,15 @@ def advised(results: list[Estimate], is_exact: bool) -> list[Estimate]:
             continue
         kinds = set(map(kind_of, result.warnings))
         misplaced = bool(kinds & _SEEN) or _paths_cancel(residual)
-        if refitted < _REFITTED and (misplaced or _seems_out_of_order(residual)):
+        if refitted < _REFITTED and ((orders := _sharper_orders(residual)) or misplaced):
             refitted += 1
-            if cause := _order(residual) or (misplaced and _placement(residual)):
+            if cause := _order(residual, orders) or (misplaced and _placement(residual)):
                 plain[index] = _with_cause(plain[index], cause)
                 continue
-        if is_exact and PilotWarning not in kinds:
+        if PilotWarning not in kinds:
             sound.append(residual)
     if sound and (better := _better_link(sound[:POOLED])):
-        cause = _link_advice(sound[0].frame, better)
-        return [_with_cause(result, cause) for result in plain]
+        return [_with_cause(result, _link_advice(sound[0].frame, better)) for result in plain]
     return plain
 
 
@@ -75,36 +72,39 @@ def _paths_cancel(residual: Residual) -> bool:
     return power > _CANCELLING * energy(residual.echo)
 
 
-def _seems_out_of_order(residual: Residual) -> bool:
-    """Whether the delays are more concentrated with the halves of the band swapped."""
-    if not scheme_of(residual.frame).on_subcarriers:
-        return False
-    rows = np.flatnonzero(residual.read.any(axis=1))[:4]
-    gains = residual.grid[rows] * residual.known[0, rows].conj()
-    profiles = np.fft.fft([gains, np.fft.fftshift(gains, axes=-1)], 2 * gains.shape[1])
-    stated, swapped = np.sum(np.abs(profiles) ** 4, axis=(1, 2))
-    return bool(swapped > _SHARPER * stated)
+def _sharper_orders(stated: Residual) -> list[bool]:
+    """Whether the pilots move too, for each way in which the grid may be in an FFT's order.
+
+    In a wrong order the response jumps in the middle of the band, which spreads it over all delays.
+    That lowers Whittle's likelihood, so an order is worth a fit only if it raises that.
+    """
+    if not scheme_of(stated.frame).on_subcarriers or stated.frame.subcarriers is not None:
+        return []
+    rows = np.flatnonzero(stated.read.any(axis=1))[:4]
+    grid, known = stated.grid[rows], stated.known[0, rows].conj()
+    gains = np.array([grid * known, _centred(grid) * known, _centred(grid * known)])
+    taper = np.hanning(grid.shape[1] + 2)[1:-1]
+    profiles = np.sum(np.abs(np.fft.fft(gains * taper, 2 * len(taper))) ** 2, axis=1) + 1e-300
+    costs = np.log(profiles / profiles.mean(axis=1, keepdims=True) + 1e-3).mean(axis=1)
+    orders = [False] if np.array_equal(gains[1], gains[2]) else [False, True]
+    return [with_pilots for with_pilots in orders if costs[1 + with_pilots] < costs[0] - _SHARPER]
 
 
-def _order(stated: Residual) -> Notice | None:
-    """The grids may be in an FFT's order, with DC first, and their pilots too."""
-    frame, grid, sent = stated.frame, stated.grid, stated.sent
-    if not scheme_of(frame).on_subcarriers or frame.subcarriers is not None:
-        return None
-    masks = {"pilots": frame.embed(), "data_mask": frame.data_mask, "ignored": ~frame.observed}
-    moved = replace(frame, **{name: _centred(each) for name, each in masks.items()})
-    rivals = {"": (frame, sent)}
-    if sent is not None or (moved.embed() != frame.embed()).any():
-        which = ", the pilots and any data_mask or --sent"
-        rivals[which] = moved, None if sent is None else _centred(sent)
-    elif not _seems_out_of_order(stated):
-        return None  # the pilots are the same in either order, so the delays would show it
-    needed = (refit(frame, grid, sent).evidence or 0) + _CLEAR
-    for which, (own, known) in rivals.items():
-        fit = refit(own, _centred(grid), known)
-        if (fit.evidence or 0) > needed and not Residual.of(
-            own, _centred(grid), known, fit
-        ).warning:
+def _order(stated: Residual, orders: list[bool]) -> Notice | None:
+    """The first of `orders` that fits clearly better, and leaves no misfit."""
+    for with_pilots in orders:
+        frame, grid, sent = stated.frame, _centred(stated.grid), stated.sent
+        if with_pilots:
+            masks = {"pilots": frame.embed(), "data_mask": frame.data_mask}
+            masks["ignored"] = ~frame.observed
+            frame = replace(frame, **{name: _centred(each) for name, each in masks.items()})
+            sent = None if sent is None else _centred(sent)
+        fit = refit(frame, grid, sent)
+        if Residual.of(frame, grid, sent, fit).warning():
+            continue
+        plain = refit(stated.frame, stated.grid, stated.sent)
+        if (fit.evidence or 0) > (plain.evidence or 0) + _CLEAR:
+            which = ", the pilots and any data_mask or --sent" if with_pilots else ""
             return Notice(
                 WaveformWarning,
                 "the subcarriers fit clearly better in an FFT's order, with DC first, so these "
@@ -125,24 +125,24 @@ def _placement(seen: Residual) -> Notice | None:
     """
     frame, sent = seen.frame, seen.sent
     plain = refit(frame, seen.grid, sent)
-    stated = Residual.of(frame, seen.grid, sent, plain)
+    stated = Residual.of(frame, seen.grid, sent, plain).exact
     best, most = None, 0.0
     for rival, grid, advice in _placements(stated):
         fit = refit(rival, grid, sent)
-        residual = Residual.of(rival, grid, sent, fit)
+        residual = Residual.of(rival, grid, sent, fit).exact
         lead = stated.read.sum() * math.log(stated.power / residual.power)
         lead += _PATH_PENALTY * (len(plain.resolved) - len(fit.resolved))
         is_lost = sent is None and pilot_warnings(rival, grid)
         # An earlier pilot must be needed for the delays too, or a wider range is the simpler cause.
         is_needless = "earlier" in advice and fit.resolved.delays.min(initial=1) >= 1
-        if lead > most + _CLEAR and not (is_lost or is_needless or residual.warning):
+        if lead > most + _CLEAR and not (is_lost or is_needless or residual.warning()):
             best, most = Notice(PilotWarning, advice) if advice else _wider(frame, fit), lead
     return best
 
 
 def _placements(stated: Residual) -> Iterator[tuple[Frame, Complex, str]]:
     frame, grid, (n, m) = stated.frame, stated.grid, stated.frame.shape
-    guarded, (row, column) = frame.pilots is None and stated.sent is None, frame.pilot
+    guarded, (row, column) = stated.is_guarded, frame.pilot
     if guarded and n == m:
         yield frame, grid.T, "the transpose fits clearly better, so the layout is delay by Doppler"
     if guarded and column:
@@ -152,7 +152,7 @@ def _placements(stated: Residual) -> Iterator[tuple[Frame, Complex, str]]:
         )
         yield frame, np.roll(grid, (1, 1), (0, 1)), advice
     # A wrong link, which is named later, must not pass for a narrow range. No path lies beyond it.
-    for rival in first_rivals(frame) if guarded and has_rival_links(frame) else ():
+    for rival in first_rivals(frame) if guarded and _has_rival_links(frame) else ():
         yield rival, grid, ""
     corners = list(window_of(frame).bounds)
     if stated.missed_path is not None:
@@ -185,28 +185,30 @@ def _wider(frame: Frame, fit: Estimate) -> Notice | None:
     return Notice(RangeWarning, text + check + " and ".join(changes)) if changes else None
 
 
+def _has_rival_links(frame: Frame) -> bool:
+    """False for OFDM that is stated to be an ideal one or a modem's, and for a large frame."""
+    is_modems = frame.scheme == "ofdm" and (frame.pulse == "ofdm" or frame.waveform == "ideal")
+    return not is_modems and frame.data_mask.size <= _LARGE
+
+
 def _better_link(residuals: list[Residual]) -> Frame | None:
     """Another waveform, pulse or window advance, which all frames of a stack share."""
-    frame = residuals[0].frame
-    residuals = [each for each in residuals if each.frame == frame]
-    if not has_rival_links(frame):
+    frame, first = residuals[0].frame, residuals[0].uncleaned
+    if not _has_rival_links(frame):
         return None
     # What a wrong link leaves can pass for interference, but that is gone under the right one.
-    grid, known = residuals[0].uncleaned, residuals[0].sent
-    if grid is not None:
-        plain = Residual.of(frame, grid, known, refit(frame, grid, known))
-        if (other := _better_link([plain])) and not _has_interference(other, grid, known):
+    if first and (other := _better_link([first])):
+        fit = refit(other, first.grid, first.sent)
+        if not Residual.of(other, first.grid, first.sent, fit).shows_interference():
             return other
-    if leans_to_a_rival(residuals) or any(map(_paths_cancel, residuals)):
-        grids = np.array([each.grid for each in residuals])
-        sent = None if residuals[0].sent is None else np.array([each.sent for each in residuals])
-        if (better := best_link(frame, grids, sent)) != frame:
-            return better
-    return None
-
-
-def _has_interference(frame: Frame, grid: Complex, sent: Complex | None) -> bool:
-    return bool(refined_for(frame)._estimate(grid, None, False, sent).interference)
+    residuals = [each for each in residuals if each.frame == frame]
+    rival = likeliest_rival(residuals)
+    if not (rival or any(map(_paths_cancel, residuals))):
+        return None
+    grids = np.array([each.grid for each in residuals])
+    sent = None if residuals[0].sent is None else np.array([each.sent for each in residuals])
+    better = best_link(frame, grids, sent, rival)
+    return None if better == frame else better
 
 
 def _link_advice(frame: Frame, better: Frame) -> Notice:

@@ -63,14 +63,21 @@ def identify(frame: Frame, received: ArrayLike, *, sent: ArrayLike | None = None
     return replace(found, antennas=frame.antennas, antenna_spacing=frame.antenna_spacing)
 
 
-def best_link(frame: Frame, grids: Complex, sent: Complex | None) -> Frame:
-    """`identify` on one antenna's checked grids. It may also find that "ideal" is "rcp"."""
+def best_link(
+    frame: Frame, grids: Complex, sent: Complex | None, rival: Frame | None = None
+) -> Frame:
+    """`identify` on one antenna's checked grids. It may also find that "ideal" is "rcp".
+
+    If a `rival` is what raised the doubt, the search is only made once a fit bears that out.
+    """
     used = np.flatnonzero(frame.window(grids).any(axis=(1, 2)))
     used = used[: min(max(_CELLS // frame.data_mask.size, 1), 8)]
     grids = grids[used] / np.abs(grids[used]).max(axis=(1, 2), keepdims=True)
     grids /= np.sqrt(np.mean(np.abs(grids) ** 2, axis=(1, 2), keepdims=True))
     floor = np.random.default_rng(0).normal(0, math.sqrt(_FLOOR / 2), (*grids.shape, 2))
     scores = Scores(frame, grids + floor @ [1, 1j], None if sent is None else sent[used])
+    if rival and scores.of(rival) < scores.of(frame):
+        return frame
     best = _best_pulse(frame, scores)
     best = best if _is_clear(best, frame, scores) else frame
     # The taps and the window show in what a slot spills into the next, which takes known data.
@@ -165,7 +172,7 @@ def _penalty(rival: Frame, frame: Frame) -> float:
 def _with_detected_data(frame: Frame, scores: Scores) -> Scores | None:
     """The scores of those grids whose data can be detected, if most can."""
     fits = ((grid, scores.fit(frame, index).paths) for index, grid in enumerate(scores.grids))
-    pairs = [(grid, detected_grid(frame, grid, paths)) for grid, paths in fits]
+    pairs = [(grid, _detected(frame, grid, paths)) for grid, paths in fits]
     pairs = [(grid, sent) for grid, sent in pairs if sent is not None]
     if 2 * len(pairs) <= len(scores.grids):
         return None
@@ -173,14 +180,12 @@ def _with_detected_data(frame: Frame, scores: Scores) -> Scores | None:
     return Scores(frame, grids, sent)
 
 
-def detected_grid(frame: Frame, grid: Complex, paths: Paths) -> Complex | None:
-    """What was sent, if the data is nearly certain under one of the usual modulations."""
+def _detected(frame: Frame, grid: Complex, paths: Paths) -> Complex | None:
+    """What was sent, if that is nearly certain under a usual modulation. The grid's power is 1."""
     from gridevo.detectors.moments import sent_moments
 
     if not (frame.data_mask.any() and len(paths)):
         return None
     tries = (sent_moments(frame, grid, paths, None, constellation(m)) for m in _MODULATIONS)
-    power = np.mean(np.abs(grid) ** 2)
-    best = min(tries, key=lambda each: each.noise_var / power + each.posterior_variance)
-    is_sure = max(best.posterior_variance, best.noise_var / power) < _DETECTED
-    return best.posterior_mean if is_sure else None
+    best = min(tries, key=lambda each: each.noise_var + each.posterior_variance)
+    return best.posterior_mean if max(best.posterior_variance, best.noise_var) < _DETECTED else None

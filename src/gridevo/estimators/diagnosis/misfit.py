@@ -6,48 +6,32 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from gridevo.arrays import Complex, Mask, Real
-from gridevo.estimators.diagnosis.ambiguity import sign_warnings
-from gridevo.estimators.diagnosis.pilots import pilot_warnings
+from gridevo.arrays import Complex, Mask, Real, energy
 from gridevo.estimators.result import Estimate
-from gridevo.interference.expected import strongest_antenna
+from gridevo.interference.expected import echo_of, probes
+from gridevo.interference.screening import stands_out
+from gridevo.interference.stream import stream_of
 from gridevo.model.frame import Frame
-from gridevo.model.parts import scheme_of, window_of
+from gridevo.model.parts import one_antenna, scheme_of, window_of
 from gridevo.model.paths import Paths, computed
-from gridevo.model.streams import pilots_of
+from gridevo.model.streams import gains_of, pilots_of
 from gridevo.model.window import Window
 from gridevo.notices import Notice, PilotWarning, RangeWarning, WaveformWarning
 
 _PENALTY = 13.0  # in log evidence, beyond the logarithm of the places to look
 _SLIGHT = 0.003  # of the echo's energy: less is not worth a warning
 _HEARD = 12.0  # times the noise of a cell: an echo with less energy could be noise
-_LARGE = 2**13  # cells
 
-
-def with_misfit(
-    frame: Frame, received: Complex, sent: Complex | None, result: Estimate, is_exact: bool
-) -> Estimate:
-    """`result` with a warning of what was seen, if its frame does not explain the grid.
-
-    Only a method whose fit `is_exact` leaves a residual that can tell.
-    """
-    cleaned = received - result.interference.removed if result.interference else received
-    # Without a pilot, whatever else the method has noticed is a mere symptom.
-    missing = pilot_warnings(frame, cleaned) if sent is None else ()
-    if not (cleaned.any() and (missing or is_exact)):
-        return result.changed(warnings=missing) if missing else result
-    residual = Residual.of(frame, cleaned, sent, result)
-    seen = (residual.warning,) if not missing and residual.warning else ()
-    others = result.warnings + sign_warnings(frame, result)
-    return result.changed(warnings=missing or seen + others, _residual=residual)
+_one_antenna = lru_cache(maxsize=8)(one_antenna)  # a frame is slow to hash anew
 
 
 @dataclass(frozen=True, eq=False)
 class Residual:
     """Of one antenna's `grid`, without what `paths` make of the sent grid, or else of the pilots.
 
-    A `response` [S, N, M] stands in for the paths where it is nearly exact. `soft` is any sent grid
-    that was detected. `uncleaned` is the grid with any interference that was taken out of it.
+    Under OFDM, a `response` [S, N, M] may stand in for the paths. It is quick, but leaves out the
+    ICI. `soft` is any sent grid that was detected. If interference was taken out of the grid,
+    `uncleaned` is the residual of the fit before that.
     """
 
     frame: Frame
@@ -55,22 +39,27 @@ class Residual:
     sent: Complex | None
     paths: Paths
     response: Complex | None
-    soft: Complex | None = None
-    uncleaned: Complex | None = None
+    soft: Complex | None
+    uncleaned: "Residual | None" = None
 
     @classmethod
     def of(cls, frame: Frame, received: Complex, sent: Complex | None, fit: Estimate) -> "Residual":
-        """At the antenna that received most."""
+        """At the antenna that received most, scaled to a mean size of 1."""
         grids = received.reshape(-1, *frame.shape)
-        antenna, alone, paths = strongest_antenna(frame, grids, fit.paths)
-        size, response = float(np.abs(grids[antenna]).max()) or 1.0, None
-        if frame.scheme == "ofdm" and not has_rival_links(frame):
-            response = fit.response.reshape(len(grids), -1, *frame.shape)[antenna] / size
-        paths = computed(paths.gains / size, paths.dopplers, paths.delays)
-        grid, uncleaned = grids[antenna] / size, None
-        if fit.interference:
-            uncleaned = grid + fit.interference.removed.reshape(grids.shape)[antenna] / size
-        return cls(alone, grid, sent, paths, response, fit.soft, uncleaned)
+        sizes = np.abs(grids).sum(axis=(1, 2))
+        antenna = int(sizes.argmax())
+        scale, response = grids[0].size / sizes[antenna], None
+        if scheme_of(frame).on_subcarriers:
+            response = fit.response.reshape(len(grids), -1, *frame.shape)[antenna] * scale
+        gains = gains_of(frame, fit.paths)[:, antenna, None] * scale
+        gains = gains if frame.streams > 1 else gains.ravel()
+        paths = computed(gains, fit.paths.dopplers, fit.paths.delays)
+        return cls(_one_antenna(frame), grids[antenna] * scale, sent, paths, response, fit.soft)
+
+    @property
+    def is_guarded(self) -> bool:
+        """Whether all that is known is the single pilot."""
+        return self.frame.pilots is None and self.sent is None and self.frame.streams == 1
 
     @cached_property
     def known(self) -> Complex:
@@ -82,17 +71,14 @@ class Residual:
     def read(self) -> Mask:
         """The cells that tell of the channel."""
         on_subcarriers = scheme_of(self.frame).on_subcarriers
-        return np.sum(self.known != 0, axis=0) > 0 if on_subcarriers else self.frame.observed
+        return self.known.any(axis=0) if on_subcarriers else self.frame.observed
 
     @cached_property
     def echo(self) -> Complex:
-        """`frame.propagate` of what is known, by the quickest way."""
-        frame, paths = self.frame, self.paths
+        """Of what is known."""
         if self.is_guarded:
-            return pilot_echo(frame, paths.gains, paths.dopplers, paths.delays)
-        if self.response is not None:
-            return np.sum(self.response * self.known, axis=0)
-        return frame.propagate(self.known.reshape(frame.sent_shape), paths)
+            return pilot_echo(self.frame, self.paths.gains, self.paths.dopplers, self.paths.delays)
+        return self._arriving(self.known)
 
     @cached_property
     def left(self) -> Complex:
@@ -102,6 +88,40 @@ class Residual:
     def power(self) -> float:
         """In a cell that is read."""
         return energy(self.left) / np.count_nonzero(self.read) + 1e-300
+
+    @cached_property
+    def exact(self) -> "Residual":
+        """With the ICI, which could pass for a misfit or for interference."""
+        return self if self.response is None else replace(self, response=None)
+
+    def shows_interference(self) -> bool:
+        """Under the cells that are known, or under any data that was detected."""
+        if self._stands_out() and (self.response is None or self.exact._stands_out()):
+            return True
+        if self.soft is None:
+            return False
+        return replace(self, sent=self.soft, soft=None).shows_interference()
+
+    def warning(self) -> Notice | None:
+        """What was seen, if the fit leaves a clear misfit."""
+        return self._misfit and self.exact._misfit
+
+    def _arriving(self, sent: Complex) -> Complex:
+        if self.response is None:
+            return echo_of(self.frame, self.paths, sent)[0]
+        return np.sum(self.response * sent, axis=0)
+
+    def _stands_out(self) -> bool:
+        frame = self.frame
+        if not (stream := stream_of(frame)):
+            return False
+        if self.is_guarded:  # the pilot has a flat spectrum too
+            data = self.echo * (np.count_nonzero(frame.data_mask) ** 0.5 / abs(frame.pilot_value))
+        elif self.sent is None:
+            data = self._arriving(probes(self.known.shape) * frame.data_mask)
+        else:
+            data = np.zeros_like(self.echo)
+        return stands_out(stream, self.grid, self.echo, data)
 
     @cached_property
     def missed_path(self) -> Real | None:
@@ -115,11 +135,11 @@ class Residual:
                 both if scheme.on_subcarriers else np.fft.fft(scheme.to_slots(both), norm="ortho")
             )
             matches = np.fft.ifft(np.fft.fft(both[0] * both[1].conj(), axis=0), norm="forward")
-        powers = matches.real**2 + matches.imag**2
+        powers, sent_energy = np.abs(matches) ** 2, energy(self.known[0])
         data = self.left[frame.data_mask & (self.sent is None)]  # which a guard leaves few cells
-        level = max(powers.mean() / energy(self.known[0]), energy(data) / max(data.size, 1))
+        level = max(powers.sum() / powers.size / sent_energy, energy(data) / max(data.size, 1))
         least = max((math.log(powers.size) + _PENALTY) * level, _SLIGHT * energy(self.echo))
-        if powers.max() <= least * energy(self.known[0]):
+        if powers.max() <= least * sent_energy:
             return None
         middle, shape = window_of(frame).bounds.mean(axis=0), np.array(frame.shape)
         bins_a_column = np.array([1, frame.fft_size / frame.delay_bins])
@@ -128,8 +148,7 @@ class Residual:
         return middle + peaks[np.abs(peaks).sum(axis=1).argmin()] * bins_a_column
 
     @cached_property
-    def warning(self) -> Notice | None:
-        """What was seen, if the fit leaves a clear misfit."""
+    def _misfit(self) -> Notice | None:
         if self.sent is None and self.frame.pilots is not None and self._is_silent:
             return Notice(
                 PilotWarning,
@@ -152,11 +171,6 @@ class Residual:
         return None
 
     @property
-    def is_guarded(self) -> bool:
-        """Whether all that is known is the single pilot."""
-        return self.frame.pilots is None and self.sent is None and self.frame.streams == 1
-
-    @property
     def _is_silent(self) -> bool:
         """Whether the echo could be noise, and accounts for little of what was received."""
         heard, pilots = energy(self.echo * self.read), energy(self.known)
@@ -175,12 +189,6 @@ class Residual:
         return np.flatnonzero(loud & matters)[:12].tolist()
 
 
-def has_rival_links(frame: Frame) -> bool:
-    """False for OFDM that is stated to be an ideal one or a modem's, and for a large frame."""
-    is_modems = frame.scheme == "ofdm" and (frame.pulse == "ofdm" or frame.waveform == "ideal")
-    return not is_modems and frame.streams == 1 and frame.data_mask.size <= _LARGE
-
-
 def pilot_echo(frame: Frame, gains: Complex, dopplers: Real, delays: Real) -> Complex:
     """The grids [..., N, M] that the single pilot makes, for `gains` [..., paths]."""
     window, (first, last) = _whole_grid(frame), frame.taps or (-np.inf, np.inf)
@@ -193,7 +201,3 @@ def pilot_echo(frame: Frame, gains: Complex, dopplers: Real, delays: Real) -> Co
 @lru_cache(maxsize=16)
 def _whole_grid(frame: Frame) -> Window:
     return replace(window_of(frame), margin=frame.shape)
-
-
-def energy(values: Complex) -> float:
-    return float(np.vdot(values, values).real)

@@ -4,75 +4,67 @@ The fit hides most of a wrong link in false paths, so nothing stands out of its 
 is correlated with the change that the right link would make to the echo, which needs no new fit.
 """
 
-from dataclasses import replace
 from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
-from gridevo.estimators.diagnosis.identify import detected_grid, first_rivals
-from gridevo.estimators.diagnosis.misfit import Residual, energy, pilot_echo
-from gridevo.estimators.diagnosis.scores import refit
-from gridevo.interference.expected import expectation
+from gridevo.arrays import Complex, Real, energy, mean_power
+from gridevo.estimators.diagnosis.identify import first_rivals
+from gridevo.estimators.diagnosis.misfit import Residual, pilot_echo
+from gridevo.interference.expected import echo_of
 from gridevo.model.frame import Frame
 from gridevo.model.parts import window_of
 
-_CLEAR = 3.5  # standard deviations
-_OPEN = 0.08  # the chance that the right link leans so far to some rival
+_SELDOM, _AT_TIMES = 0.005, 0.04  # the chance that the right link leans so far to some rival
 _FEW = 6  # paths
 _DELAYS_A_BIN = 3
 _RIDGE = 1e-4  # of a path's energy
 
 
-def leans_to_a_rival(residuals: list[Residual]) -> bool:
-    """Whether those of a stack do, together.
+def likeliest_rival(residuals: list[Residual]) -> Frame | None:
+    """That of the frame's `first_rivals` to which a stack's residuals lean, if they do.
 
-    Where that stays open, and the fit took many paths, as a wrong link does, the first is tried.
-    Data beside the pilots can sway the test, so there the detected data has the last word.
+    A wrong link takes many paths, so beside a few the lean must be clear.
     """
-    supports = np.sum([support(each) for each in residuals], axis=0) / len(residuals) ** 0.5
-    first, is_clear = residuals[0], bool(supports.max() > _CLEAR)
-    is_open = supports.max() > NormalDist().inv_cdf(1 - _OPEN / len(supports))
-    if first.sent is not None or not (is_clear or (is_open and len(first.paths) > _FEW)):
-        return is_clear
-    if not first.is_guarded:
-        sent = detected_grid(first.frame, first.grid, first.paths)
-        return is_clear if sent is None else bool(support(replace(first, soft=sent)).max() > _CLEAR)
-    if is_clear:
-        return True
-    both = first.frame, first_rivals(first.frame)[supports.argmax()]
-    stated, rival = (refit(each, first.grid, None).evidence or 0 for each in both)
-    return rival > stated + _CLEAR**2 / 2
+    supports = sum(map(_supports, residuals), np.zeros(1)) / len(residuals) ** 0.5
+    chance = _AT_TIMES if len(residuals[0].paths) > _FEW else _SELDOM
+    best, needed = int(supports.argmax()), NormalDist().inv_cdf(1 - chance / len(supports))
+    return first_rivals(residuals[0].frame)[best] if supports[best] > needed else None
 
 
-def support(residual: Residual) -> Real:
+def _supports(residual: Residual) -> Real:
     """For each of the frame's `first_rivals`, in standard deviations."""
-    frame = residual.frame
-    if residual.is_guarded:
-        rows = window_of(frame).index[0].ravel()
-        left, echo = residual.left[rows], residual.echo[rows]
-        analysis, synthesis = _row_maps(frame)
-        changes = echo @ analysis @ synthesis - echo
-        levels = np.mean(np.abs(left) ** 2, axis=0)  # data leaks into the columns unevenly
-    else:
-        known = residual.known[0] if residual.soft is None else residual.soft
-        read = residual.read if residual.soft is None else frame.observed
-        mask = frame.data_mask & (residual.sent is None)
-        stated, *rivals = (
-            expectation(each, residual.paths, known, np.zeros(1)).mean[0] * read
-            for each in (frame, *first_rivals(frame))
-        )
-        left, echo, changes = residual.grid * read - stated, stated, rivals - stated
-        under_data, clear = (
-            energy(left[cells]) / (np.count_nonzero(cells & read) or 1) for cells in (mask, ~mask)
-        )
-        levels = np.where(mask, under_data, clear)
-    weights = (levels + 1e-4 * energy(echo) / echo.size + 1e-300) ** -0.5
-    left, echo = np.ravel(left * weights), np.ravel(echo * weights)
-    changes = np.reshape(changes * weights, (len(changes), -1))
-    changes -= np.outer(changes @ echo.conj(), echo / (energy(echo) + 1e-300))  # a gain is free
-    return (changes @ left.conj()).real * np.sqrt(2 / (np.vecdot(changes, changes).real + 1))
+    left, echoes, levels = (_in_rows if residual.is_guarded else _in_frame)(residual)
+    weights = (levels + 1e-4 * mean_power(echoes[0]) + 1e-300) ** -0.5
+    left, echoes = np.ravel(left * weights), np.reshape(echoes * weights, (len(echoes), -1))
+    echo, rivals = echoes[0], echoes[1:]
+    # A gain is free, so only the part of each rival's echo that is unlike the stated one counts.
+    changes = rivals - (rivals @ echo.conj() / (energy(echo) + 1e-300))[:, None] * echo
+    return np.vecdot(left, changes).real * np.sqrt(2 / (np.vecdot(changes, changes).real + 1))
+
+
+def _in_rows(residual: Residual) -> tuple[Complex, Complex, Real]:
+    """In the single pilot's rows: the residual, each link's echo, and each column's variance."""
+    rows = window_of(residual.frame).index[0].ravel()
+    left, echo = residual.left[rows], residual.echo[rows]
+    analysis, synthesis = _row_maps(residual.frame)
+    echoes = np.concatenate([echo[None], echo @ analysis @ synthesis])
+    return left, echoes, np.vecdot(left, left, axis=0).real / len(left)
+
+
+def _in_frame(residual: Residual) -> tuple[Complex, Complex, Real]:
+    """The same in all cells that are read, with any detected data as more pilots."""
+    frame, known, read = residual.frame, residual.known, residual.read
+    if residual.soft is not None:
+        known, read = residual.soft, frame.observed
+    links = frame, *first_rivals(frame)
+    echoes = np.array([echo_of(each, residual.paths, known)[0] * read for each in links])
+    left, mask = residual.grid * read - echoes[0], frame.data_mask & (residual.sent is None)
+    under_data, clear = (
+        energy(left[cells]) / (np.count_nonzero(cells & read) or 1) for cells in (mask, ~mask)
+    )
+    return left, echoes, np.where(mask, under_data, clear)
 
 
 @lru_cache(maxsize=8)

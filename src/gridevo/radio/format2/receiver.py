@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, mean_power
 from gridevo.model.parts import waveform_of
 from gridevo.radio.centring import around_pilot, best_centre
 from gridevo.radio.clock import clock_error
@@ -17,7 +17,7 @@ from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.format2.matched_filter import MatchedFilter
 from gridevo.radio.format2.synchroniser import Synchroniser
 from gridevo.radio.format2.turbo import TurboDecoder
-from gridevo.radio.receiver import Attempt, Burst, mean_power, measured_burst
+from gridevo.radio.receiver import Attempt, Burst, measured_burst
 from gridevo.radio.stream import PreambleMatch, Stream
 
 _ABOVE_DATA = 5.0  # an echo's power over the mean cell's
