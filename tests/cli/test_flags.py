@@ -76,7 +76,7 @@ def test_each_flag_on_a_file_acts_or_is_refused(cli, rng, caplog, name):
 
 def test_no_flag_is_left_out_of_that():
     named = {each.name.removeprefix("raw_") for each in fields(Source)} - {"path", "more"}
-    assert set(FLAGS) == named == {name.removeprefix("raw_") for name in options._SOURCE_FLAGS}
+    assert set(FLAGS) == named == set(options.SOURCE_FLAGS)
     assert set(options._FRAME_FLAGS) == {each.name for each in fields(gridevo.Frame)}
 
 

@@ -1,7 +1,10 @@
 """A numbered series of frames for training, whose settings may be drawn from a range for each."""
 
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +16,8 @@ from gridevo.channels.base import Channel
 from gridevo.channels.impairments import Impairments
 from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
-from gridevo.files.stored.arrays import path_arrays
+from gridevo.files.stored.arrays import path_arrays, write_arrays
+from gridevo.kernels.workers import Progress, in_order
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
 from gridevo.model.parts import waveform_of
@@ -22,6 +26,8 @@ from gridevo.model.schemes import Otfs
 from gridevo.model.streams import all_links
 from gridevo.notices import silenced
 from gridevo.theory.metrics import noise_variance
+
+_BATCH_BYTES = 2**22
 
 Table = dict[str, Any]
 Rows = dict[str, NDArray[Any]]
@@ -103,7 +109,29 @@ class Series:
             warnings.append(model.warnings_at(faults.carrier_offset_hz))
         return max(reversed(warnings), key=len)
 
-    def constants(self) -> Table:
+    def write(self, path: Path, count: int) -> None:
+        """Make `count` frames in memory, and save them as .npz or .mat."""
+        values = max(self.frame.antennas, self.frame.streams) * self.frame.data_mask.size
+        if count > (most := limits.MAX_ARRAY_VALUES // values):
+            raise ValueError(
+                f"--frames={count} is past the limit of {most} for {path.suffix}; lower it, or "
+                "write an .h5 file"
+            )
+        write_arrays(path, self.frame, self.rows(range(count)) | self._constants())
+
+    def stream(
+        self, path: Path, count: int, workers: int | None, report: Callable[[Progress], None]
+    ) -> None:
+        """Make them in batches, on several cores, and save them as HDF5 as they come."""
+        from gridevo.files.stored.streamed import write_batches
+
+        rows = partial(self.rows, precision=np.complex64)
+        size = max(_BATCH_BYTES // sum(each.nbytes for each in rows(range(1)).values()), 1)
+        parts = (range(first, min(first + size, count)) for first in range(0, count, size))
+        with closing(in_order(rows, parts, 1 if count <= size else workers)) as batches:
+            write_batches(path, self.frame, self._constants(), batches, count, report)
+
+    def _constants(self) -> Table:
         """What is stored once, beside the rows."""
         stored: Table = {"seed": self.seed, "channel": self.model}
         if not isinstance(self.snr_db, Range):

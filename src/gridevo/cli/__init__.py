@@ -9,24 +9,18 @@ import os
 import signal
 import sys
 import warnings
-from typing import Annotated, Any
 
 import typer
 
 from gridevo import __version__
-from gridevo.cli.commands import (
-    bench,
-    demo,
-    detect,
-    estimate,
-    plot,
-    receive,
-    reproduce,
-    simulate,
-    sweep,
-    transmit,
-)
-from gridevo.cli.output import discard, tell
+from gridevo.cli.commands.bench import bench
+from gridevo.cli.commands.demo import demo
+from gridevo.cli.commands.detect import detect
+from gridevo.cli.commands.estimate import estimate
+from gridevo.cli.commands.link import receive, transmit
+from gridevo.cli.commands.simulate import simulate
+from gridevo.cli.commands.sweeps import plot, reproduce, sweep
+from gridevo.cli.output import Notes, discard, tell
 from gridevo.cli.signals import ending_signals
 from gridevo.files.access import JobError
 from gridevo.notices import ModelWarning
@@ -40,12 +34,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = demo, estimate, detect, simulate, sweep, plot, reproduce, transmit, receive, bench
-for module in _COMMANDS:
-    app.command(module.__name__.rpartition(".")[2])(module.command)
+for command in (demo, estimate, detect, simulate, sweep, plot, reproduce, transmit, receive, bench):
+    app.command()(command)
 
 
-def _show_version(wanted: bool) -> None:
+def _version(wanted: bool) -> None:
     if wanted:
         print(f"gridevo {__version__}")
         raise typer.Exit
@@ -53,10 +46,7 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _top(
-    version: Annotated[
-        bool,
-        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
-    ] = False,
+    version: bool = typer.Option(False, "--version", help="Show the version.", callback=_version),
 ) -> None:
     """Estimate a radio channel as paths of fractional delay and Doppler, and detect its data.
 
@@ -66,23 +56,6 @@ def _top(
 
     Exit status: 0 done, 1 the job failed, 2 bad input.
     """
-
-
-class _Notes(logging.Handler):
-    """Says a note once, however many frames in a row give it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.last = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() != self.last:
-            tell("note", record.getMessage())
-        self.last = record.getMessage()
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    tell("warning", str(message))
 
 
 def _run() -> None:
@@ -101,8 +74,8 @@ def _run() -> None:
 
 def main() -> None:
     """Run the command line, turning bad input into one message and exit status 2."""
-    logging.getLogger("gridevo").handlers = [_Notes()]
-    warnings.showwarning = _show_warning
+    logging.getLogger("gridevo").handlers = [Notes()]
+    warnings.showwarning = lambda message, *_, **__: tell("warning", str(message))
     warnings.simplefilter("always", ModelWarning)
     # Unwind on a plain kill or a hang-up as on Ctrl-C, so that no partial file stays behind.
     for ending in ending_signals():

@@ -3,13 +3,14 @@
 import functools
 import inspect
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
+from gridevo.files.access import check_suffix
 from gridevo.notices import PilotWarning, WaveformWarning, warn
 
 if TYPE_CHECKING:
@@ -20,93 +21,75 @@ METHOD_HELP = (
     "offgrid-2d-combined, ge-lines, ge-fixed, ls-linear or lmmse-interpolation."
 )
 FORMAT_HELP = "cf32, cf64, ci16, ci8 or cu8; or UHD's fc32, fc64, sc16 or sc8"
-MODULATION_HELP = "bpsk, qpsk, 16qam, 64qam or 256qam."
+MODULATIONS = "bpsk, qpsk, 16qam, 64qam or 256qam."
 
-Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
-Key = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="The variable in the file, such as y or results.y."),
-]
-Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="How many cores to use. Default: all.")
-]
-Seed = Annotated[int, typer.Option(metavar="N", help="Chooses the random frames.")]
-SNR_FLAG = typer.Option(
-    "--snr-db", "--snr", metavar="DB", help="Data symbol power over the noise in one cell."
+
+def flag(metavar: str, text: str, *names: str, default: Any = None) -> Any:
+    """A flag that takes a value. It is required if its `default` is `...`."""
+    return typer.Option(default, *names, metavar=metavar, help=text)
+
+
+def switch(name: str, text: str) -> Any:
+    """A flag that takes no value."""
+    return typer.Option(False, name, help=text)
+
+
+def output(suffixes: Sequence[str], text: str, *names: str, default: str | None = None) -> Any:
+    """A flag that names a file to write, whose extension must be one of `suffixes`."""
+
+    def checked(path: Path | None) -> Path | None:
+        check_suffix(path, suffixes)
+        return path
+
+    return typer.Option(default, *names, metavar="FILE", help=text, callback=checked)
+
+
+def option_flag(owner: str, example: str) -> Any:
+    """The flag whose values `assignments` reads."""
+    text = f"An option of the {owner}, such as {example}. Repeatable."
+    return flag("NAME=VALUE", text, "--option", "-O")
+
+
+RESULT_SUFFIXES = (".npz", ".mat", ".csv")
+SNR_HELP = "Data symbol power over the noise in one cell."
+JSON = switch("--json", "Print JSON instead of a table.")
+WORKERS = flag("N", "How many cores to use. Default: all.")
+NOISE_VAR = flag("VAR", "Of one cell. Default: estimated.")
+RECEIVED = typer.Argument(
+    metavar="FILE",
+    help="NumPy, MAT, HDF5, text, SigMF, WAV or raw I/Q; or one for each of --antennas.",
 )
-RawFormat = Annotated[
-    str | None,
-    typer.Option("--format", metavar="NAME", help=f"Of a raw I/Q file: {FORMAT_HELP}."),
-]
-SampleRate = Annotated[
-    float | None,
-    typer.Option(metavar="HZ", help="Of the samples, if not the frame's. SigMF states its own."),
-]
-RadioSampleRate = Annotated[
-    float | None,
-    typer.Option(
-        metavar="HZ",
-        help="The radio's, at or above the signal's band. Default: as SigMF states, or else twice "
-        "the frame's (960000).",
-    ),
-]
-Code = Annotated[
-    str | None,
-    typer.Option(metavar="RATE", help="Of the LDPC code, such as 1/3 or 0.75. Default: 1/2."),
-]
-Shift = Annotated[
-    float | None,
-    typer.Option(
-        metavar="HZ",
-        help="How far the signal lies above the frequency that the radio was tuned to. "
-        "Default: --carrier-frequency less the one that the file states.",
-    ),
-]
-SwapIq = Annotated[
-    bool,
-    typer.Option(
-        "--swap-iq",
-        help="I and Q are swapped: mirror samples' spectrum, or conjugate a measured response.",
-    ),
-]
-Received = Annotated[
-    list[Path],
-    typer.Argument(
-        metavar="FILE",
-        help="NumPy, MAT, HDF5, text, SigMF, WAV or raw I/Q; or one for each of --antennas.",
-    ),
-]
-NoiseVar = Annotated[
-    float | None, typer.Option(metavar="VAR", help="Of one cell. Default: estimated.")
-]
 
-
-def _flag(kind: Any, metavar: str, text: str) -> Any:
-    return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
-
-
-_SOURCE_FLAGS = {
-    "key": Key,
-    "layout": _flag(
+SOURCE_FLAGS = {
+    "key": (str, flag("NAME", "The variable in the file, such as y or results.y.")),
+    "layout": (
         str,
-        "NAME",
-        "doppler-delay (N x M), delay-doppler (M x N) or time; time-frequency or frequency-time "
-        "for OFDM or a measured response. Default: detected.",
+        flag(
+            "NAME",
+            "doppler-delay (N x M), delay-doppler (M x N) or time; time-frequency or "
+            "frequency-time for OFDM or a measured response. Default: detected.",
+        ),
     ),
-    "frame_axis": _flag(str, "NAME", "Of a stack: first or last. Default: detected."),
-    "antenna_axis": _flag(
-        int, "INDEX", "Of an array, from 0. Default: the one that is as long as --antennas."
+    "frame_axis": (str, flag("NAME", "Of a stack: first or last. Default: detected.")),
+    "antenna_axis": (int, flag("INDEX", "From 0. Default: the array's that fits --antennas.")),
+    "start": (int, flag("INDEX", "Of the first frame's first sample, prefix included, from 0.")),
+    "preamble": (Path, flag("FILE", "The time samples that come right before each frame.")),
+    "preamble_key": (str, flag("NAME", "The variable in that file.")),
+    "count": (int, flag("N", "Take only the first N frames.")),
+    "format": (str, flag("NAME", f"Of a raw I/Q file: {FORMAT_HELP}.")),
+    "sample_rate": (float, flag("HZ", "Of the samples, if not the frame's. SigMF states its own.")),
+    "shift": (
+        float,
+        flag(
+            "HZ",
+            "How far the signal lies above the frequency that the radio was tuned to. "
+            "Default: --carrier-frequency less the one that the file states.",
+        ),
     ),
-    "start": _flag(
-        int, "INDEX", "Of the first frame's first time sample, prefix included, from 0."
+    "swap_iq": (
+        bool,
+        switch("--swap-iq", "I and Q are swapped: mirror the spectrum, or conjugate a response."),
     ),
-    "preamble": _flag(Path, "FILE", "The time samples that come right before each frame."),
-    "preamble_key": _flag(str, "NAME", "The variable in that file."),
-    "count": _flag(int, "N", "Take only the first N frames."),
-    "raw_format": RawFormat,
-    "sample_rate": SampleRate,
-    "shift": Shift,
-    "swap_iq": SwapIq,
 }
 
 _FRAME_FLAGS = {
@@ -192,8 +175,8 @@ class FrameFlags:
         settings = read_settings(self.file) if self.file else {}
         settings |= frame_settings(self.flags, Path())
         for name in sorted(SINGLE_PILOT & self.flags.keys()) if "pilots" in settings else ():
-            flag = "--" + name.replace("_", "-")
-            warn(PilotWarning, f"{flag} is for the single pilot, and has no effect beside pilots")
+            spelt = "--" + name.replace("_", "-")
+            warn(PilotWarning, f"{spelt} is for the single pilot, and has no effect beside pilots")
         return settings
 
 
@@ -213,14 +196,15 @@ def with_frame_flags(command: Command) -> Command:
     def gather(frame: Path | None, **given: str | None) -> FrameFlags:
         return FrameFlags(frame, {name: text for name, text in given.items() if text is not None})
 
-    flags = {"frame": _flag(Path, "TOML", "The frame's settings. The flags below override them.")}
-    flags |= {name: _flag(str, *words) for name, words in _FRAME_FLAGS.items()}
-    return _with_flags(command, "frame_flags", flags, gather)
+    file = Path, flag("TOML", "The frame's settings. The flags below override them.")
+    fields = {name: (str, flag(*words)) for name, words in _FRAME_FLAGS.items()}
+    return _with_flags(command, "frame_flags", {"frame": file, **fields}, gather)
 
 
-def with_source_flags(command: Command) -> Command:
-    """Offer the flags on how to read a file; `command` gets `Source`'s as `source_flags`."""
-    return _with_flags(command, "source_flags", _SOURCE_FLAGS, dict)
+def with_source_flags(*names: str) -> Callable[[Command], Command]:
+    """Offer these flags on how to read a file, or all; a command gets them as `source_flags`."""
+    flags = {name: SOURCE_FLAGS[name] for name in names or SOURCE_FLAGS}
+    return lambda command: _with_flags(command, "source_flags", flags, dict)
 
 
 def _with_flags(
@@ -230,23 +214,17 @@ def _with_flags(
 
     @functools.wraps(command)
     def gathered(**given: Any) -> None:
-        value = gather(**{flag: given.pop(flag) for flag in flags})
+        value = gather(**{field: given.pop(field) for field in flags})
         command(**{name: value}, **given)
 
     kept = [each for each in inspect.signature(command).parameters.values() if each.name != name]
     added = [
-        inspect.Parameter(flag, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        for flag, kind in flags.items()
+        inspect.Parameter(field, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=kind)
+        for field, (kind, option) in flags.items()
     ]
     gathered.__signature__ = inspect.Signature(kept + added)  # type: ignore[attr-defined]
     gathered.__annotations__ = {each.name: each.annotation for each in kept + added}
     return gathered
-
-
-def option_flag(owner: str, example: str) -> Any:
-    """The flag whose values `assignments` reads."""
-    text = f"An option of the {owner}, such as {example}. Repeatable."
-    return typer.Option("--option", "-O", metavar="NAME=VALUE", help=text)
 
 
 def assignments(given: list[str] | None) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Results go to standard output; notes, warnings and progress to standard error."""
 
+import logging
 import os
 import sys
 import time
@@ -13,6 +14,17 @@ from gridevo.notices import note
 from gridevo.printing import Cells, Table
 
 _QUIET_SECONDS = 10.0  # between lines of progress, where there is no terminal to redraw
+
+
+class Notes(logging.Handler):
+    """Says a note once, however many frames in a row give it."""
+
+    last = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() != self.last:
+            tell("note", record.getMessage())
+        self.last = record.getMessage()
 
 
 def tell(kind: str, message: str) -> None:
@@ -29,10 +41,10 @@ def discard(stream: TextIO) -> None:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
-def fail(message: str) -> NoReturn:
-    """The job failed: exit status 1."""
-    tell("error", message)
-    raise typer.Exit(1)
+def fail(message: str, status: int = 0) -> NoReturn:
+    """The job failed: exit status 1, or the `status` of the signal that stopped it."""
+    tell("error", f"interrupted; {message}" if status else message)
+    raise typer.Exit(status or 1)
 
 
 def print_table(rows: Sequence[Cells], left: int = 0) -> None:
@@ -42,39 +54,18 @@ def print_table(rows: Sequence[Cells], left: int = 0) -> None:
 
 
 @contextmanager
-def frame_progress(name: str, total: int) -> Iterator[Callable[[int], None]]:
-    """A function that shows how many frames of a file are done."""
-    from rich.console import Console
-    from rich.progress import Progress
+def progress(on_interrupt: str, quiet_seconds: float = 0) -> Iterator[Callable[[str, Any], None]]:
+    """A function that shows a named job's `Progress`. It also says why a job was cut short.
 
-    console, due = Console(stderr=True), time.monotonic() + _QUIET_SECONDS
-    bar = Progress(console=console, transient=True)
-    task = bar.add_task("frames", total=total)
-
-    def show(done: int) -> None:
-        nonlocal due
-        bar.update(task, completed=done)
-        if not console.is_terminal and time.monotonic() > due:
-            note(f"{name}: {done} of {total} frames")
-            due = time.monotonic() + _QUIET_SECONDS
-
-    try:
-        with bar if console.is_terminal else nullcontext():
-            yield show
-    except KeyboardInterrupt:
-        note(f"interrupted; {name} was not written")
-        raise typer.Exit(130) from None
-
-
-@contextmanager
-def sweep_progress() -> Iterator[Callable[[str, Any], None]]:
-    """A function that shows a named sweep's `Progress`. Also reports why a sweep was cut short."""
+    Without a terminal, the first line comes only after `quiet_seconds`.
+    """
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn
 
     from gridevo.kernels.workers import WorkerError
 
     console, shown = Console(stderr=True), dict[str, Any]()
+    first_due = time.monotonic() + quiet_seconds
     bars = Progress(BarColumn(), TextColumn("{task.description}", markup=False), console=console)
 
     def show(name: str, state: Any) -> None:
@@ -89,7 +80,7 @@ def sweep_progress() -> Iterator[Callable[[str, Any], None]]:
             bars.update(shown[name], description=text, completed=state.done, total=state.total)
         elif state.done and shown.get(name) != "done":
             finished = state.done == state.total
-            if finished or time.monotonic() > shown.get(name, 0):
+            if finished or time.monotonic() > shown.get(name, first_due):
                 note(text)
                 shown[name] = "done" if finished else time.monotonic() + _QUIET_SECONDS
 
@@ -99,5 +90,5 @@ def sweep_progress() -> Iterator[Callable[[str, Any], None]]:
     except WorkerError as error:
         fail(str(error))
     except KeyboardInterrupt:
-        note("interrupted; finished frames are kept, and the same command resumes")
+        note(f"interrupted; {on_interrupt}")
         raise typer.Exit(130) from None

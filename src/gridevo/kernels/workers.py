@@ -132,7 +132,7 @@ def in_order(
                 yield running.popleft().result()
     except BrokenExecutor:
         raise WorkerError(
-            "a worker died, perhaps for lack of memory: try fewer --workers"
+            "a worker died, perhaps out of memory, so nothing was written; try fewer --workers"
         ) from None
 
 
@@ -150,3 +150,13 @@ def _follow(parent: int) -> None:
     if os.name == "posix":
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
         threading.Thread(target=watch, daemon=True).start()
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Frames done, of all that are still wanted; and those of them that were already stored."""
+
+    done: int
+    total: int
+    reused: int = 0
+    seconds_left: float | None = None

@@ -36,7 +36,9 @@ SIZES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 _SEED, _SNR_DB, _MOST_FRAMES = 1, 20, 1000
 
 
-def bench(methods: Sequence[str], sizes: Sequence[str], seconds: float) -> Iterator[dict[str, Any]]:
+def measured(
+    methods: Sequence[str], sizes: Sequence[str], seconds: float
+) -> Iterator[dict[str, Any]]:
     """One row for each size and method. Each has a new process, so that its memory is its own."""
     for size in sizes:
         for method in methods:

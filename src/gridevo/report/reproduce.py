@@ -12,7 +12,7 @@ from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
 from gridevo.files.text.writing import write_csv
-from gridevo.kernels.workers import WorkerError, Workers, local_workers
+from gridevo.kernels.workers import Progress, WorkerError, Workers, local_workers
 from gridevo.model.frame import Frame
 from gridevo.plots.canvas import save
 from gridevo.plots.charts import Chart, draw, write_chart
@@ -22,7 +22,6 @@ from gridevo.report import charts
 from gridevo.report.files import PAGE, TITLE, report_folder
 from gridevo.report.page import Section, write_page
 from gridevo.report.studies import SEED, studies
-from gridevo.sweep.execution.schedule import Progress
 from gridevo.sweep.results.outputs import FAILURES, checked_folder
 from gridevo.sweep.results.summary import Row
 from gridevo.sweep.run import carry_out
@@ -32,7 +31,7 @@ from gridevo.sweep.storage.folder import Folder
 _TRACED_FRAMES = 20
 
 
-def reproduce(
+def write_report(
     out: Path, frames: int, workers: int | None, progress: Callable[[str, Progress], None]
 ) -> Path:
     """Run or resume the studies, draw the figures, and return the page."""

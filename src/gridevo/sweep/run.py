@@ -6,10 +6,10 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.files.text.toml import read_toml
-from gridevo.kernels.workers import Workers, local_workers
+from gridevo.kernels.workers import Progress, Workers, local_workers
 from gridevo.notices import issue, warn
 from gridevo.sweep.execution.cluster import cluster_workers
-from gridevo.sweep.execution.schedule import Progress, compute
+from gridevo.sweep.execution.schedule import compute
 from gridevo.sweep.results.outputs import FAILURES, checked_folder, write_outputs
 from gridevo.sweep.results.result import SweepResult, tabulate
 from gridevo.sweep.results.summary import Row

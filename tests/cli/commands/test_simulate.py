@@ -8,8 +8,8 @@ import pytest
 from scipy.io import loadmat
 
 import gridevo
+from gridevo.channels import series
 from gridevo.channels.series import Series
-from gridevo.cli.commands import simulate
 from gridevo.files.stored.estimates import read_paths
 
 
@@ -43,7 +43,7 @@ def test_a_file_keeps_the_antennas(cli, name, spacing):
 
 
 def test_each_frame_of_a_training_set_is_rebuilt_from_what_it_drew(cli, monkeypatch):
-    monkeypatch.setattr(simulate, "_BATCH_BYTES", 60_000)
+    monkeypatch.setattr(series, "_BATCH_BYTES", 60_000)
     flags = "--frames 30 --snr=-5..30 -O paths=1..6 -O speed_kmh=0..400 -I phase_noise_hz=0..9"
     for name, workers in (("a.h5", 1), ("b.h5", 2), ("a.npz", 1)):
         line = f"simulate {flags} --label delay-doppler --out {name} --workers {workers}"
@@ -79,7 +79,7 @@ def test_an_interrupt_leaves_the_old_file(cli, monkeypatch):
             raise KeyboardInterrupt
         return made(series, indices, precision)
 
-    monkeypatch.setattr(simulate, "_BATCH_BYTES", 1)
+    monkeypatch.setattr(series, "_BATCH_BYTES", 1)
     monkeypatch.setattr(Series, "rows", rows)
     Path("a.h5").write_text("old")
     assert cli("simulate --frames 9 --workers 1 --out a.h5").status == 130

@@ -1,1 +1,1 @@
-"""One file a command, with its flags."""
+"""The commands and their flags."""

@@ -1,16 +1,15 @@
 """`gridevo bench`."""
 
+from json import dumps
 from pathlib import Path
-from typing import Annotated
-
-import typer
 
 from gridevo.cli import options
+from gridevo.cli.options import flag, output
 from gridevo.cli.output import print_table
+from gridevo.files.access import PICTURE_SUFFIXES, check_outputs
 from gridevo.notices import note
 from gridevo.printing import formatted
 
-_PICTURE = Path("bench.png")
 _FORMS = {
     "median_ms": ".2f",
     "p99_ms": ".2f",
@@ -20,42 +19,28 @@ _FORMS = {
 }
 
 
-def command(
-    method: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Only this method. Repeatable.")
-    ] = None,
-    size: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Only paper, or large (ten times its window)."),
-    ] = None,
-    seconds: Annotated[
-        float,
-        typer.Option(metavar="S", help="Spent on each method, or one frame if that is longer."),
-    ] = 3.0,
-    plot: Annotated[Path, typer.Option(metavar="FILE", help="Accuracy against time.")] = _PICTURE,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The table, as .csv.")] = None,
-    json: options.Json = False,
+def bench(
+    method: list[str] | None = flag("NAME", "Only this method. Repeatable."),
+    size: str | None = flag("NAME", "Only paper, or large (ten times its window)."),
+    seconds: float = flag("S", "Spent on each method, or one frame if that is longer.", default=3),
+    plot: Path = output(PICTURE_SUFFIXES, "Accuracy against time.", default="bench.png"),
+    out: Path | None = output([".csv"], "The table, as .csv."),
+    json: bool = options.JSON,
 ) -> None:
     """Measure each method's time, accuracy and memory.
 
     Each runs on one thread, at 20 dB SNR, with the noise variance given.
     """
-    from json import dumps
-
-    from gridevo import checks
-    from gridevo.estimators.registry import METHODS
-    from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
+    from gridevo import METHODS, checks
     from gridevo.files.text.writing import write_csv
     from gridevo.plots.canvas import save
-    from gridevo.report.bench import SIZES, bench, picture
+    from gridevo.report.bench import SIZES, measured, picture
 
     methods = [checks.choice("method", name, METHODS) for name in method or METHODS]
     sizes = [checks.choice("size", size, SIZES)] if size else list(SIZES)
-    check_suffix(plot, PICTURE_SUFFIXES)
-    check_suffix(out, [".csv"])
     check_outputs([plot, out], [])
     rows = []
-    for row in bench(methods, sizes, checks.number("--seconds", seconds, 0)):
+    for row in measured(methods, sizes, checks.number("--seconds", seconds, 0)):
         rows.append(row)
         note(f"{len(rows)} of {len(methods) * len(sizes)}: {row['method']}, {row['size']} frame")
     save(picture(rows), plot)

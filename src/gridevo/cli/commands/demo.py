@@ -2,33 +2,26 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
 
-import typer
-
+import gridevo
 from gridevo.cli import options
+from gridevo.cli.options import flag, output
 from gridevo.cli.output import print_table
+from gridevo.files.access import PICTURE_SUFFIXES, check_outputs
 from gridevo.notices import silenced
 
 
-def command(
-    method: Annotated[
-        str, typer.Option(metavar="NAME", help=f"Shown beside ge: {options.METHOD_HELP}")
-    ] = "refined",
-    snr_db: Annotated[float, options.SNR_FLAG] = 20,
-    seed: options.Seed = 3,
-    out: Annotated[
-        Path, typer.Option("--out", "--plot", metavar="FILE", help="The picture.")
-    ] = Path("demo.png"),
+def demo(
+    method: str = flag("NAME", f"Shown beside ge: {options.METHOD_HELP}", default="refined"),
+    snr_db: float = flag("DB", options.SNR_HELP, "--snr-db", "--snr", default=20),
+    seed: int = flag("N", "Chooses the random frame.", default=3),
+    out: Path = output(PICTURE_SUFFIXES, "The picture.", "--out", "--plot", default="demo.png"),
 ) -> None:
     """Estimate one simulated frame, and draw how the grid evolves."""
-    import gridevo
     from gridevo import checks
     from gridevo.cli.results.formatting import path_rows
-    from gridevo.files.access import PICTURE_SUFFIXES, check_outputs, check_suffix
     from gridevo.theory.metrics import decibels
 
-    check_suffix(out, PICTURE_SUFFIXES)
     check_outputs([out], [])
     frame, method = gridevo.Frame(), checks.choice("method", method, gridevo.METHODS)
     trial = gridevo.simulate(gridevo.channel("paper", frame), snr_db, seed)

@@ -125,7 +125,7 @@ def opened(possible: list[Input], method: str | None, stop: Stop) -> Iterator[In
     with ExitStack() as stack:
         arrivals: Iterator[tuple[Complex, bool]] = iter(())
         if not chosen.recording:
-            datatype = raw_format_of(source.path, source.raw_format)
+            datatype = raw_format_of(source.path, source.format)
             warm_up(chosen.link, method, chosen.rate)
             arrivals = stack.enter_context(Pipe.opened(source.path)).samples(datatype, stop)
         if len(possible) > 1:

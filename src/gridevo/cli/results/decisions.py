@@ -1,7 +1,7 @@
 """Detected frames as a table, as JSON and as a file, with their errors if the bits are known."""
 
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,24 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from gridevo.cli.results.formatting import warning_entries
-from gridevo.cli.results.interference import interference_entry
+from gridevo.cli.results.formatting import interference_entry, note_interference, warning_entries
 from gridevo.cli.results.labels import relabelled
-from gridevo.detectors.result import Detection
-from gridevo.files.arrays.candidates import is_named_as
-from gridevo.files.arrays.opening import variable_named
+from gridevo.detectors.detection import detect
 from gridevo.files.grids.loaded import Loaded
-from gridevo.files.grids.sent import Sent, sent_bits
 from gridevo.files.stored.arrays import write_arrays
 from gridevo.files.text.writing import write_rows
 from gridevo.kernels.workers import usable_cores
-from gridevo.model.modulation import Bits, Constellation
-from gridevo.notices import FileWarning, WaveformWarning, issue, note, silenced, warn
+from gridevo.model.modulation import Bits
+from gridevo.model.paths import Paths
+from gridevo.notices import WaveformWarning, issue, silenced, warn
 from gridevo.printing import Table
 
 _FRAMES_SHOWN = 20
 _BITS_SHOWN = 16
-_OFF_POINT = 0.1  # the distance from which a sent symbol is not of this modulation
 _SAVED = ("bits", "llrs", "symbols", "equalized", "noise_var", "converged")
 _GRIDS = ("symbols", "equalized")
 _PRINTED = ("bits", "llrs", "noise_var", "iterations", "converged")
@@ -37,59 +33,28 @@ _CELLS_AT_ONCE = 2**18
 _SURPRISING = 5  # times the errors that the LLRs expect
 
 
-def true_bits(
-    loaded: Loaded, points: Constellation, bits: str | None, sent: str | None
-) -> Bits | None:
-    """[frames, bits] by either flag, or else by a variable beside the received one."""
-    if bits and sent:
-        raise ValueError("give --bits or --sent, not both")
-    if sent:
-        return _bits_of_grids(Sent.named(sent, loaded.frame_axis), loaded, points)
-    cells = loaded.frame.streams * loaded.frame.data_mask.sum()
-    sizes = len(loaded.grids), int(cells) * points.bits_per_symbol
-    if bits:
-        return sent_bits(variable_named(bits, "bits"), loaded.frame_axis, *sizes)
-    named = [each for each in loaded.beside.values() if is_named_as("bits", each)]
-    named = [each for each in named if each.size >= 8 and not is_named_as("received", each)]
-    if len(named) > 1:
-        note("no BER, since several variables may be the sent bits; choose one with --bits")
-    if len(named) != 1:
-        return None
-    try:
-        return sent_bits(named[0], loaded.frame_axis, *sizes)
-    except ValueError as error:
-        warn(FileWarning, f"no BER, since {error}")
-        return None
-
-
-def _bits_of_grids(sent: Sent, loaded: Loaded, points: Constellation) -> Bits:
-    frame = loaded.frame
-    grids = sent.grids(loaded)
-    rows = []
-    for index, grid in enumerate(grids):
-        own = frame if loaded.pilots is None else frame.with_pilots(loaded.pilots[index])
-        symbols = (grid - own.embed())[..., own.data_mask].ravel()
-        rows.append((points.llrs(symbols, 1) < 0).astype(np.uint8))
-        if np.abs(points.modulate(rows[-1]) - symbols).max() > _OFF_POINT:
-            raise ValueError(
-                f"the data cells of the sent {sent.variable} are not {points.name} of unit "
-                "mean power; check --modulation, the pilots and the guard"
-            )
-    return np.stack(rows)
-
-
-def gathered(
-    detect: Callable[[slice], list[Detection]], loaded: Loaded, keeps_grids: bool
+def detections(
+    loaded: Loaded,
+    channels: Sequence[Paths],
+    noise_var: float | None,
+    choices: dict[str, Any],
+    keeps_grids: bool,
 ) -> dict[str, Any]:
     """`Detection`'s fields with a row for each frame, a few frames at a time to spare memory."""
     count, step = len(loaded.grids), max(_CELLS_AT_ONCE // loaded.grids[0].size, usable_cores())
+    step = step if loaded.pilots is None else 1
     names = [n for n in (*_SAVED, "iterations") if keeps_grids or n not in _GRIDS]
     found: dict[str, Any] = {"interference": [], "warnings": []}
+    said = set[str]()
     for first in range(0, count, step):
+        part = slice(first, first + step)
         with silenced() if first else nullcontext():
-            some = detect(slice(first, first + step))
-        said = {text for each in found["warnings"] for text in each}
-        issue({text for each in some for text in each.warnings} - said if first else ())
+            some = detect(
+                loaded.frame_at(first), loaded.grids[part], channels[part], noise_var, **choices
+            )
+        texts = {text for each in some for text in each.warnings}
+        issue(texts - said if first else ())
+        said |= texts
         found["warnings"] += [each.warnings for each in some]
         found["interference"] += [
             each.interference and replace(each.interference, removed=_NO_GRID) for each in some
@@ -98,13 +63,14 @@ def gathered(
             values = np.array([getattr(each, name) for each in some])
             if not first:
                 found[name] = np.empty((count, *values.shape[1:]), values.dtype)
-            found[name][first : first + step] = values
+            found[name][part] = values
+    note_interference(found["interference"])
     return found
 
 
 @dataclass(frozen=True)
 class Decisions:
-    """What `detect` found in each frame, as `gathered` gives it. `truth` holds the sent bits."""
+    """What `detect` found in each frame, as `detections` gives it. `truth` holds the sent bits."""
 
     loaded: Loaded
     modulation: str
@@ -143,10 +109,8 @@ class Decisions:
         for index, warnings in enumerate(self.warnings):
             entry = {name: self.found[name][index].tolist() for name in _PRINTED}
             entry |= interference_entry(self.found["interference"][index])
-            entry |= {
-                **warning_entries([*warnings, *self.found["warnings"][index]]),
-                **self.loaded.place(index),
-            }
+            entry |= warning_entries([*warnings, *self.found["warnings"][index]])
+            entry |= self.loaded.place(index)
             entry |= {"bit_errors": self._errors[index]} if self._errors else {}
             yield ", " * (index > 0) + json.dumps(entry)
         yield "]}"

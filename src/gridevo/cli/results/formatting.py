@@ -1,5 +1,6 @@
-"""Paths and estimates as table rows, as JSON, and as files."""
+"""Paths and estimates as tables, as notes, as JSON, and as files."""
 
+import json
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,16 +9,20 @@ from typing import Any
 import numpy as np
 
 from gridevo import limits
-from gridevo.cli.results.interference import interference_entry
+from gridevo.cli.output import print_table
 from gridevo.estimators.result import Estimate, ResolvedPaths
+from gridevo.files.grids.loaded import Loaded
 from gridevo.files.stored.arrays import padded, path_arrays, write_arrays
 from gridevo.files.stored.estimates import gain_columns
 from gridevo.files.text.writing import write_csv
+from gridevo.interference.result import Interference
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths, magnitudes
 from gridevo.notices import kind_of, note
 from gridevo.theory.metrics import decibels
 
+_FRAMES_SHOWN = 10
+_PATHS_SHOWN = 20
 _COLUMNS = ("doppler", "delay", "doppler_hz", "delay_s", "speed_kmh")
 _RANGE_COLUMNS = ("range_m", "radial_speed_m_s", "radial_speed_kmh")
 _DETAILS = (
@@ -32,6 +37,40 @@ _DETAILS = (
 _IN_DEGREES = {"angle_errors": "angle_error_deg"}
 _LEGS = {"one-way": 1, "round-trip": 2}
 """How often a path covers the range, on each kind of trip."""
+
+_FRAMES_NOTED = 5  # with their interference
+
+
+def print_tables(loaded: Loaded, method: str, results: list[Estimate], trip: str | None) -> None:
+    """The resolved paths of the first few frames, and the size of a bin."""
+    frame = loaded.frame
+    for index, result in enumerate(results[:_FRAMES_SHOWN]):
+        place = ""
+        if details := loaded.place(index):
+            place = f" at sample {details['start']:.2f}, offset {details['offset_hz']:z.0f} Hz"
+        print("\n" * (index > 0) + f"frame {index}{place}, {method}: {_summary(result)}")
+        print_table(path_rows(frame, result.resolved, trip)[:_PATHS_SHOWN])
+    if (more := len(results) - _FRAMES_SHOWN) > 0:
+        print(f"\n... and {more} more frames; --json and --out give them all")
+    print(
+        f"\nOne Doppler bin is {frame.doppler_bin_hz:.5g} Hz, or {frame.doppler_bin_kmh:.4g} km/h "
+        f"at {frame.carrier_frequency / 1e6:g} MHz. "
+        f"One delay bin is {frame.delay_bin_s * 1e6:.4g} us."
+    )
+    if trip:
+        sizes = "they are {radial_speed_m_s:.4g} m/s of radial speed and {range_m:.4g} m of range."
+        hint = " For echoes, give --round-trip." if trip == "one-way" else ""
+        print(
+            "One way," if hint else "On a round trip,", sizes.format(**_units(frame, trip)) + hint
+        )
+
+
+def print_json(loaded: Loaded, method: str, results: list[Estimate], trip: str | None) -> None:
+    """Everything, with one bin under the names of a path's physical units."""
+    frame, trip = loaded.frame, trip or "one-way"
+    frames = [estimate_entry(frame, each, trip) | loaded.place(i) for i, each in enumerate(results)]
+    sizes = _units(frame, trip) | {"delay_us": frame.delay_bin_s * 1e6}
+    print(json.dumps({"method": method, "trip": trip, "bin": sizes, "frames": frames}))
 
 
 def path_rows(frame: Frame, paths: Paths, trip: str | None = None) -> list[dict[str, str]]:
@@ -109,31 +148,6 @@ def _units(frame: Frame, trip: str | None) -> dict[str, float]:
     return units
 
 
-def bin_sizes(frame: Frame, trip: str | None = None) -> dict[str, float]:
-    """One Doppler bin and one delay bin, under the names of a path's physical units."""
-    return _units(frame, trip) | {"delay_us": frame.delay_bin_s * 1e6}
-
-
-def bin_summary(frame: Frame, trip: str | None = None) -> str:
-    """`bin_sizes` for people.
-
-    >>> print(bin_summary(Frame(), "round-trip"))
-    One Doppler bin is 468.75 Hz, or 126.5 km/h at 4000 MHz. One delay bin is 2.083 us.
-    On a round trip, they are 17.57 m/s of radial speed and 312.3 m of range.
-    """
-    text = (
-        "One Doppler bin is {doppler_hz:.5g} Hz, or {speed_kmh:.4g} km/h at {0:g} MHz. "
-        "One delay bin is {delay_us:.4g} us."
-    )
-    if trip:
-        text += "\nOn a round trip" if _LEGS[trip] == 2 else "\nOne way"
-        text += (
-            ", they are {radial_speed_m_s:.4g} m/s of radial speed and {range_m:.4g} m of range."
-        )
-        text += "" if _LEGS[trip] == 2 else " For echoes, give --round-trip."
-    return text.format(frame.carrier_frequency / 1e6, **bin_sizes(frame, trip))
-
-
 def estimate_entry(frame: Frame, result: Estimate, trip: str | None = None) -> dict[str, Any]:
     """One frame of --json."""
     return {
@@ -153,7 +167,7 @@ def warning_entries(texts: Sequence[str]) -> dict[str, Sequence[str]]:
     return {"warnings": texts, "warning_kinds": [kind_of(text).__name__ for text in texts]}
 
 
-def summary(result: Estimate) -> str:
+def _summary(result: Estimate) -> str:
     """What the table of paths leaves unsaid."""
     parts = [f"{len(result.resolved)} path(s)", f"noise variance {result.noise_var:.3g}"]
     if result.diffuse_fraction:
@@ -204,3 +218,26 @@ def save_estimates(
             arrays[f"{prefix}ranges_m"] = arrays[f"{prefix}delays"] * units["range_m"]
             arrays[f"{prefix}radial_speeds_m_s"] = speeds
     write_arrays(path, frame, arrays)
+
+
+def note_interference(frames: Sequence[Interference | None]) -> None:
+    """That of the first few frames that have any."""
+    found = [(index, each) for index, each in enumerate(frames) if each]
+    for index, each in found[:_FRAMES_NOTED]:
+        note(f"frame {index}: " * (len(frames) > 1) + f"took out {each}")
+    if len(found) > _FRAMES_NOTED:
+        note(f"{len(found) - _FRAMES_NOTED} more frames had interference; --json lists them all")
+
+
+def interference_entry(found: Interference | None) -> dict[str, Any]:
+    """A frame's in --json."""
+    if not found:
+        return {"interference": None}
+    tones = zip(found.tone_frequencies.tolist(), found.tone_powers.tolist(), strict=True)
+    return {
+        "interference": {
+            "tones": [{"frequency_hz": hertz, "power": power} for hertz, power in tones],
+            "impulse_share": found.impulse_share,
+            "spectrum_spread_db": found.spectrum_spread_db,
+        }
+    }

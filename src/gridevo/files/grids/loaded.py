@@ -82,6 +82,10 @@ class Loaded:
         is_ours = stated and stated.kind == "U" and "gridevo_format" in self.beside
         return str(stated.read().item()) if stated and is_ours else None
 
+    def frame_at(self, index: int) -> Frame:
+        """With that frame's own pilots."""
+        return self.frame if self.pilots is None else self.frame.with_pilots(self.pilots[index])
+
     def place(self, index: int) -> dict[str, float]:
         """A frame's `details`; empty if it has none."""
         return self.details[index] if self.details else {}

@@ -32,7 +32,7 @@ class Source:
 
     path: Path
     key: str | None = None
-    raw_format: str | None = None
+    format: str | None = None
     sample_rate: float | None = None
     layout: str | None = None
     frame_axis: str | None = None
@@ -72,7 +72,7 @@ class Source:
 
     def given(self, names: tuple[str, ...]) -> list[str]:
         """The flags of these names that the user gave."""
-        values = {name.removeprefix("raw_"): getattr(self, name) for name in names}
+        values = {name: getattr(self, name) for name in names}
         given = (name for name, x in values.items() if x is not None and x is not False)
         return ["--" + name.replace("_", "-") for name in given]
 
@@ -87,11 +87,11 @@ def open_source(
 ) -> Recording | Variable:
     """A recording, or the one array that is meant. No other is read."""
     path = source.path
-    if recording := open_recording(path, source.raw_format, channels):
+    if recording := open_recording(path, source.format, channels):
         source.refuse(("key", "frame_axis", "antenna_axis"), f"{path} is a recording, not an array")
         return recording
     found = variables(path)
-    source.refuse(("raw_format",), f"{path} is an array file, not raw I/Q")
+    source.refuse(("format",), f"{path} is an array file, not raw I/Q")
     is_ours = any(each.name == "gridevo_format" for each in found)
     variable = choose(path, found, source.key or (role if is_ours else None), role)
     by_default = variable.beside and not source.key and role == "received"

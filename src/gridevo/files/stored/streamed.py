@@ -2,7 +2,7 @@
 
 import io
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from gridevo.files.access import written
 from gridevo.files.stored.arrays import described
+from gridevo.kernels.workers import Progress
 from gridevo.model.frame import Frame
 
 _BY_PATH = ("gains", "dopplers", "delays", "angles")  # whose rows widen to the most paths
@@ -25,6 +26,7 @@ def write_batches(
     constants: Mapping[str, Any],
     batches: Iterable[Mapping[str, NDArray[Any]]],
     count: int,
+    report: Callable[[Progress], None] = lambda _: None,
 ) -> None:
     """Save `count` rows that come in batches. The file has the names of `write_arrays`'s."""
     with written(path) as partial:
@@ -33,6 +35,7 @@ def write_batches(
             for batch in batches:
                 if not start:
                     _check_room(path, count * sum(rows[0].nbytes for rows in batch.values()))
+                report(Progress(start, count))
                 for name, rows in batch.items():
                     _store(file, name, rows, start, count)
                     target.check()

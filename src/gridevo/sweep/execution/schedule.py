@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 
-from gridevo.kernels.workers import WorkerError, Workers
+from gridevo.kernels.workers import Progress, WorkerError, Workers
 from gridevo.sweep.execution.batch import run_batch
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.settings.config import Sweep
@@ -20,16 +20,6 @@ _FIRST_BATCH = 4
 _LARGEST_BATCH = 250
 _POLL_SECONDS = 1.0
 _KEPT = "Finished frames are kept; run it again to resume"
-
-
-@dataclass(frozen=True)
-class Progress:
-    """Frames done, of all that are still wanted; and those of them that were already stored."""
-
-    done: int
-    total: int
-    reused: int
-    seconds_left: float | None
 
 
 @dataclass

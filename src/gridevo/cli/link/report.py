@@ -1,13 +1,18 @@
-"""What `gridevo receive` prints, a frame at a time."""
+"""What `gridevo receive` prints: a line for each frame, and at the end what was lost."""
 
 import json
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TextIO
 
-from gridevo.cli.output import discard
+from gridevo.cli.output import discard, fail
 from gridevo.cli.results.formatting import estimate_entry
+from gridevo.files.access import STANDARD
 from gridevo.model.frame import Frame
+from gridevo.notices import LostDataWarning, warn
+from gridevo.printing import runs
 from gridevo.radio.assembly import Assembly
+from gridevo.radio.link import Link
 from gridevo.radio.receiver import Burst
 
 _HEADER = "frame  CRC    time ms  SNR dB  offset Hz  EVM %  paths: Doppler,delay in bins (|gain|)"
@@ -80,3 +85,48 @@ class JsonLog(TableLog):
         totals = {"bytes": assembly.total, "damaged": damaged, "missing": missing}
         ending = json.dumps(totals | {"complete": assembly.complete})[1:]
         self._print("]," if self.started else '{"frames": [],', ending)
+
+
+def refuse_nothing(assembly: Assembly, link: Link, status: int) -> None:
+    """Fail if no frame came whole. `status` is that of a signal, or 0."""
+    if not assembly.bursts:
+        fail(
+            f"no frame found in {link}; check the frame's settings, --sample-rate and --format, "
+            "and whether it needs --shift or --swap-iq",
+            status,
+        )
+    if assembly.total is None:
+        fail(
+            f"{assembly.bursts} frame(s) found, but all are damaged, so nothing was written; "
+            f"check the SNR, the frame's settings, and that they were sent in {link}",
+            status,
+        )
+
+
+def report_losses(assembly: Assembly, out: Path, status: int) -> None:
+    """Fail, naming each frame that did not come whole."""
+    if assembly.foreign:
+        warn(
+            LostDataWarning,
+            f"{assembly.foreign} frame(s) belong to another payload, and were left out",
+        )
+    losses = [
+        f"{kind} frame(s): {runs(numbers, shortest=6)}"
+        for kind, numbers in zip(("damaged", "missing"), assembly.lost(), strict=True)
+        if numbers
+    ]
+    if assembly.open_ended:
+        losses.append(f"the payload goes on past frame {assembly.frames - 1}")
+    place = "the output" if out == STANDARD else out
+    if assembly.is_mixed:
+        fail(
+            f"two payloads of one tag and length were received, and {place} may hold frames of "
+            "both, so do not use it; receive each transmission on its own",
+            status,
+        )
+    if losses:
+        fail(
+            f"{'; '.join(losses)} (counted from 0). Lost bytes in {place} are zeros, and the rest "
+            "are in place",
+            status,
+        )
