@@ -5,7 +5,7 @@ import pytest
 from released import release
 
 from gridevo.kernels.workers import Workers
-from gridevo.sweep.jobs.user_code import imports_restored
+from gridevo.sweep.jobs.source import imports_restored
 from gridevo.sweep.run import carry_out
 from gridevo.sweep.settings.config import plan
 

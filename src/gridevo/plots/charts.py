@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
-from gridevo.files.text.writing import write_csv
 from gridevo.plots.canvas import COLUMN, literal, printed_figure
 
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#a0458a", "#a67c00", "#3a9bd0", "#666666")
@@ -112,17 +110,6 @@ def draw_on(axes: Axes, chart: Chart) -> dict[str, Line2D]:
         axes.margins(x=0.15)
     axes.grid(color="0.88", linewidth=0.5)
     return lines
-
-
-def write_chart(chart: Chart, path: Path) -> None:
-    """The chart's numbers, one point a row."""
-    columns = ["curve", chart.x_label, chart.y_label, "low", "high"]
-    rows = []
-    for curve in chart.curves:
-        series = [each for each in (curve.x, curve.y, curve.low, curve.high) if len(each)]
-        for point in zip(*series, strict=True):
-            rows.append(dict(zip(columns, (curve.label, *point), strict=False)))
-    write_csv(path, columns, rows)
 
 
 def _draw_curve(axes: Axes, curve: Curve, index: int, log_y: bool, aside: float) -> Line2D:

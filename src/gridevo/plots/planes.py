@@ -8,7 +8,7 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import ArrayLike
 
 from gridevo import checks
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Real
 from gridevo.estimators.result import Estimate, Iteration
 from gridevo.model.frame import Frame
 from gridevo.model.parts import checked_received, scheme_of, window_of
@@ -32,7 +32,7 @@ def plot_grid(
     """
     values, range_db = checks.finite_array("grid", grid), checks.positive("range_db", range_db)
     if values.ndim == 3 and frame is not None and checked_frame(frame).antennas > 1:
-        values = over_antennas(checked_received(frame, values)).astype(complex)
+        values = np.hypot.reduce(np.abs(checked_received(frame, values))).astype(complex)
     if values.ndim != 2 or not values.size:
         raise ValueError(
             "grid must be one array [Doppler, delay], or one for each of the frame's antennas; "
@@ -175,11 +175,6 @@ def number_paths(axes: Axes, paths: Paths, x_scale: float = 1, y_scale: float = 
             path_effects=HALO,
             in_layout=False,
         )
-
-
-def over_antennas(grids: Complex) -> Real:
-    """The size of each cell of [N, M], or the root of its summed power over [A, N, M]."""
-    return np.hypot.reduce(np.abs(grids).reshape(-1, *grids.shape[-2:]))
 
 
 def draw_legend(axes: Axes) -> Axes:

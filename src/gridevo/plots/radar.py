@@ -13,17 +13,9 @@ from gridevo.model.echoes import cross_ambiguity
 from gridevo.model.frame import Frame
 from gridevo.model.parts import checked_received, scheme_of, waveform_of, window_of
 from gridevo.model.paths import Paths
+from gridevo.plots import planes
 from gridevo.plots.canvas import given_or_new
-from gridevo.plots.planes import (
-    ESTIMATED,
-    HALO,
-    TRUE,
-    checked_frame,
-    checked_paths,
-    draw_cells,
-    draw_legend,
-    number_paths,
-)
+from gridevo.plots.planes import ESTIMATED, HALO, TRUE, checked_frame, checked_paths
 
 _LEGS = {"one-way": 1, "round-trip": 2}
 _MARGIN = 1  # bins beyond the frame's range, so that a target on its edge shows whole
@@ -58,7 +50,7 @@ def plot_map(
     heights, first, step = _heights(received, sent, frame)
     (y, x), (y_label, x_label) = _scales(frame, units)
     axes = given_or_new(ax)
-    draw_cells(axes, heights, first * (y, x), range_db, step * (y, x))
+    planes.draw_cells(axes, heights, first * (y, x), range_db, step * (y, x))
     for label, paths, given, look in (
         ("true", real, true, {"s": 130, "marker": "o", "edgecolors": TRUE}),
         ("estimated", found, estimated, {"s": 45, "marker": "s", "edgecolors": ESTIMATED}),
@@ -66,9 +58,9 @@ def plot_map(
         if given is not None:
             places = paths.delays * x, paths.dopplers * y
             axes.scatter(*places, c="none", label=label, path_effects=HALO, **look)  # type: ignore[arg-type]
-    number_paths(axes, found, x, y)
+    planes.number_paths(axes, found, x, y)
     axes.set(xlabel=x_label, ylabel=y_label)
-    return draw_legend(axes)
+    return planes.draw_legend(axes)
 
 
 def _heights(received: ArrayLike, sent: ArrayLike, frame: Frame) -> tuple[Real, Real, Real]:

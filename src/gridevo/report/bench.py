@@ -18,18 +18,11 @@ from gridevo.notices import silenced
 from gridevo.plots.charts import Chart, Curve, draw
 from gridevo.theory.metrics import decibels, nmse
 
+_LARGE_FRAME = {"doppler_bins": 64, "delay_bins": 512, "max_doppler": 6, "max_delay": 34}
+_LARGE_CHANNEL = {"paths": 8, "max_delay_s": 4.4e-6, "speed_kmh": 375, "decay": 0.01}
 SIZES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "paper": ({}, {}),
-    "large": (
-        {
-            "doppler_bins": 64,
-            "delay_bins": 512,
-            "max_doppler": 6,
-            "max_delay": 34,
-            "pilot_value": 10**2.25,
-        },
-        {"paths": 8, "max_delay_s": 4.4e-6, "speed_kmh": 375, "decay": 0.01},
-    ),
+    "large": (_LARGE_FRAME | {"pilot_value": 10**2.25}, _LARGE_CHANNEL),
 }
 """The frame's settings and the channel's. "large" has ten times the paper's window."""
 
@@ -87,18 +80,13 @@ def _peak_megabytes() -> float | None:
 
 def picture(rows: Sequence[dict[str, Any]]) -> Figure:
     """Accuracy against time, one panel for each size."""
-    return draw(
-        *(
-            Chart(
-                f"{size} frame, {1e3 * Frame(**SIZES[size][0]).duration:.2f} ms on the air",
-                "median time a frame (ms)",
-                "mean NMSE at 20 dB SNR (dB)",
-                [
-                    Curve(row["method"], [row["median_ms"]], [row["nmse_db"]], hollow=i % 2 == 1)
-                    for i, row in enumerate(row for row in rows if row["size"] == size)
-                ],
-                log_x=True,
-            )
-            for size in dict.fromkeys(row["size"] for row in rows)
-        )
-    )
+    charts = []
+    for size in dict.fromkeys(row["size"] for row in rows):
+        points = [
+            Curve(row["method"], [row["median_ms"]], [row["nmse_db"]], hollow=i % 2 == 1)
+            for i, row in enumerate(row for row in rows if row["size"] == size)
+        ]
+        title = f"{size} frame, {1e3 * Frame(**SIZES[size][0]).duration:.2f} ms on the air"
+        axes = "median time a frame (ms)", "mean NMSE at 20 dB SNR (dB)"
+        charts.append(Chart(title, *axes, points, log_x=True))
+    return draw(*charts)

@@ -1,7 +1,10 @@
 """The paper's figures: each as PNG, PDF and CSV, and all in one page."""
 
+import base64
 from collections.abc import Callable
 from functools import partial
+from html import escape
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -12,23 +15,36 @@ from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
 from gridevo.files.text.writing import write_csv
-from gridevo.kernels.workers import Progress, WorkerError, Workers, local_workers
+from gridevo.kernels.workers import Progress, WorkerError, local_workers
 from gridevo.model.frame import Frame
 from gridevo.plots.canvas import save
-from gridevo.plots.charts import Chart, draw, write_chart
+from gridevo.plots.charts import Chart, draw
 from gridevo.plots.panels import evolution
 from gridevo.plots.planes import stages
-from gridevo.report import charts
-from gridevo.report.files import PAGE, TITLE, report_folder
-from gridevo.report.page import Section, write_page
-from gridevo.report.studies import SEED, studies
-from gridevo.sweep.results.outputs import FAILURES, checked_folder
+from gridevo.printing import Table
+from gridevo.report.figures import CAPTIONS, SEED, charts, studies
 from gridevo.sweep.results.summary import Row
-from gridevo.sweep.run import carry_out
-from gridevo.sweep.settings.config import Sweep, plan
-from gridevo.sweep.storage.folder import Folder
+from gridevo.sweep.run import FAILURES, carry_out, checked_folder
+from gridevo.sweep.settings.config import plan
+from gridevo.sweep.storage.folder import CHECKSUMS, EARLIER_CHECKSUMS, Folder
+from gridevo.sweep.storage.store import has_records
 
 _TRACED_FRAMES = 20
+_PAGE, _TITLE = "report.html", "Grid evolution, reproduced"
+_FILES = [*(f"{name}.{kind}" for name in CAPTIONS for kind in ("png", "pdf", "csv")), _PAGE]
+_START = """<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><title>{title}</title>
+<meta name="viewport" content="width=device-width, initial-scale=1"><style>
+body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 1rem }}
+img {{ max-width: 100%; max-height: 34rem }}
+table {{ display: block; overflow-x: auto; border-collapse: collapse; white-space: nowrap }}
+th, td {{ padding: 0.2rem 0.6rem; text-align: right; border-bottom: 1px solid #ddd }}
+</style></head><body><h1>{title}</h1>
+<p>Li, Fan, Wang and Liu, 'Grid Evolution for Doubly Fractional Channel Estimation in OTFS Systems',
+IEEE Transactions on Vehicular Technology 74(2), 2025, computed by gridevo {version}, an independent
+implementation. Each point is the mean of {frames} frames of the paper's set-up, the same for every
+method; vertical bars are 95% intervals. To make this page again:
+gridevo reproduce --out DIR --frames {frames}</p>"""
 
 
 def write_report(
@@ -41,93 +57,62 @@ def write_report(
         checked_folder(sweep, out / "sweeps" / name)
     with local_workers(workers) as pool, folder.held():
         fission, fission_end = _fission(folder)
-        rows = {
-            name: _rows(sweep, out / "sweeps" / name, pool, partial(progress, name))
-            for name, sweep in sweeps.items()
-        }
-        introduction = (
-            "Li, Fan, Wang and Liu, 'Grid Evolution for Doubly Fractional Channel Estimation in "
-            "OTFS Systems', IEEE Transactions on Vehicular Technology 74(2), 2025, computed by "
-            f"gridevo {__version__}, an independent implementation. Each point is the mean of "
-            f"{frames} frames of the paper's set-up, the same for every method; vertical bars are "
-            f"95% intervals. To make this page again: gridevo reproduce --out DIR --frames {frames}"
-        )
-        sections = [fission, *_results(folder, rows, fission_end), _schedules(rows["schedules"])]
-        with folder.writing(PAGE) as page:
-            write_page(page, TITLE, introduction, sections)
-    return out / PAGE
+        rows = {}
+        for name, sweep in sweeps.items():
+            result = carry_out(sweep, out / "sweeps" / name, pool, partial(progress, name))
+            if result.failures:
+                raise WorkerError(f"an estimator failed; see {out / 'sweeps' / name / FAILURES}")
+            rows[name] = result.rows
+        parts = [_START.format(title=_TITLE, version=__version__, frames=frames), fission]
+        parts += [_chart(folder, *each) for each in charts(rows, fission_end).items()]
+        parts += [_schedules(rows["schedules"]), "</body></html>\n"]
+        with folder.writing(_PAGE) as page:
+            page.write_text("\n".join(parts), "utf-8")
+    return out / _PAGE
 
 
-def _rows(
-    sweep: Sweep, path: Path, pool: Workers, progress: Callable[[Progress], None]
-) -> list[Row]:
-    result = carry_out(sweep, path, pool, progress)
-    if result.failures:
-        raise WorkerError(f"an estimator failed; see {path / FAILURES}")
-    return result.rows
+def report_folder(path: Path) -> Folder:
+    """The folder, unless something in it stands in the way of the report."""
+    folder = Folder(path, lambda: _implied(path))
+    folder.check(_FILES)
+    return folder
 
 
-def _results(folder: Folder, rows: dict[str, list[Row]], fission_end: float) -> list[Section]:
-    section = partial(_chart_section, folder)
-    return [
-        section(
-            "complexity",
-            charts.complexity(rows["iterations"], fission_end),
-            "Multiplications as the paper's equations count them. A curve levels off as frames "
-            "converge. The 2D methods have several stages, and each may take this many iterations.",
-        ),
-        section(
-            "convergence",
-            charts.convergence(rows["iterations"], fission_end),
-            "The estimate that each method has when it is stopped after this many iterations.",
-        ),
-        section(
-            "nmse_snr",
-            charts.against_snr(rows["snr"], True),
-            "Uniform grids have 561 points, and their '+' variants 112. Fractional paths carry "
-            "data through the guard into the window, which sets a floor at high SNR.",
-        ),
-        section(
-            "nmse_snr_no_data",
-            charts.against_snr(rows["snr"], False),
-            "The same frames with the data left out, so that nothing leaks into the window.",
-        ),
-        section(
-            "nmse_resolution",
-            charts.against_resolution(rows["resolution"]),
-            "GE's finest interval r_min, against the step r of the uniform grids.",
-        ),
-        section(
-            "bounds",
-            charts.beyond_the_paper(rows["bounds"], rows["snr"]),
-            "Not in the paper. refined models the leakage and is given the noise variance. The "
-            "oracle is told each path's position and power.",
-        ),
-    ]
+def _implied(path: Path) -> list[str]:
+    """Release 1 kept no checksums. It wrote one figure before the sweeps, and the page last."""
+    has_checksums = (path / CHECKSUMS).exists() or (path / EARLIER_CHECKSUMS).exists()
+    if has_checksums or not has_records(path / "sweeps" / "iterations"):
+        return []
+    page = path / _PAGE
+    finished = page.is_file() and f"<title>{_TITLE}</title>".encode() in page.read_bytes()
+    return _FILES if finished else _FILES[:3]
 
 
-def _chart_section(folder: Folder, name: str, chart: Chart, text: str) -> Section:
+def _section(folder: Folder, name: str, title: str, figure: Figure, points: list[Row]) -> str:
+    """Write a figure's three files, and return it as HTML that holds its own picture."""
     with folder.writing(f"{name}.csv") as path:
-        write_chart(chart, path)
-    table = [
-        {chart.x_label: curve.label}
-        | {
-            f"{x:g}": f"{y:.2g}" if chart.log_y else f"{y:.1f}"
-            for x, y in zip(curve.x, curve.y, strict=True)
-        }
-        for curve in chart.curves
-    ]
-    return Section(chart.title, text, _saved(draw(chart), folder, name), table)
-
-
-def _saved(figure: Figure, folder: Folder, name: str) -> Path:
+        write_csv(path, list(points[0]), points)
     for suffix in ("pdf", "png"):
         with folder.writing(f"{name}.{suffix}") as path:
             save(figure, path)
-    return folder.path / f"{name}.png"
+    data = base64.b64encode((folder.path / f"{name}.png").read_bytes()).decode()
+    picture = f'<img alt="{escape(title)}" src="data:image/png;base64,{data}">'
+    return f"<h2>{escape(title)}</h2><p>{escape(CAPTIONS[name])}</p>{picture}"
 
 
-def _fission(folder: Folder) -> tuple[Section, float]:
+def _chart(folder: Folder, name: str, chart: Chart) -> str:
+    columns = ["curve", chart.x_label, chart.y_label, "low", "high"]
+    points, table, form = [], [], ".2g" if chart.log_y else ".1f"
+    for curve in chart.curves:
+        for point in zip_longest(curve.x, curve.y, curve.low, curve.high):
+            points.append(dict(zip(columns, (curve.label, *point), strict=True)))
+        cells = {f"{x:g}": format(y, form) for x, y in zip(curve.x, curve.y, strict=True)}
+        table.append({chart.x_label: curve.label, **cells})
+    numbers = f"<details><summary>Numbers</summary>{Table(table).html()}</details>"
+    return _section(folder, name, chart.title, draw(chart), points) + numbers
+
+
+def _fission(folder: Folder) -> tuple[str, float]:
     """The illustration, and the mean iteration at which fission ends."""
     frame = Frame()
     trials = [simulate(channel("paper", frame), 20, SEED, index) for index in range(_TRACED_FRAMES)]
@@ -139,21 +124,16 @@ def _fission(folder: Folder) -> tuple[Section, float]:
     first = next(step.grid for step in traces[0] if len(step.grid) > len(start[1]))
     grids = dict([start, ("One fission", first), *later])
     points = {**grids, "true paths": np.column_stack([true.dopplers, true.delays])}
-    rows = (
+    rows = [
         {"stage": name, "doppler": k, "delay": l}
         for name, grid in points.items()
         for k, l in grid.tolist()
-    )
-    with folder.writing("fission.csv") as path:
-        write_csv(path, ["stage", "doppler", "delay"], rows)
-    picture = _saved(evolution(frame, true, grids, {}), folder, "fission")
-    text = (
-        "One frame at 20 dB SNR. Points are added beside local maxima; the strong ones then move."
-    )
-    return Section("Fission", text, picture), float(end)
+    ]
+    picture = evolution(frame, true, grids, {})
+    return _section(folder, "fission", "Fission", picture, rows), float(end)
 
 
-def _schedules(rows: list[Row]) -> Section:
+def _schedules(rows: list[Row]) -> str:
     table = [
         {
             "variant": str(row.get("schedule", row["method"])),
@@ -167,4 +147,4 @@ def _schedules(rows: list[Row]) -> Section:
         for row in rows
     ]
     text = "The paper's schedule, the two that it rejects, and relatives of GE, at 20 dB SNR."
-    return Section("Schedules and variants", text, table=table)
+    return f"<h2>Schedules and variants</h2><p>{escape(text)}</p>{Table(table).html()}"

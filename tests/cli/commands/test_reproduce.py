@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from gridevo.report.files import report_folder
+from gridevo.report.reproduce import report_folder
 
 
 def test_every_figure_is_written_and_the_page_stands_alone(cli):

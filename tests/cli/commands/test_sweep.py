@@ -104,7 +104,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_errors(home):
 
 
 def test_an_unreachable_scheduler_is_named(home, cli, monkeypatch):
-    monkeypatch.setattr("gridevo.sweep.execution.cluster._CONNECT_SECONDS", 1)
+    monkeypatch.setattr("gridevo.sweep.cluster._CONNECT_SECONDS", 1)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

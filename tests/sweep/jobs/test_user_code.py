@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from gridevo.sweep.jobs.user_code import UserCode, imports_restored
+from gridevo.sweep.jobs.source import UserCode, imports_restored
 
 
 @pytest.fixture

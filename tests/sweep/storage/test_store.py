@@ -12,7 +12,7 @@ def test_format_1_opens_wherever_it_was_cut_off(tmp_path):
     for length in range(len(HEADER), len(FORMAT_1) + 1):
         (tmp_path / "records.jsonl").write_bytes(FORMAT_1[:length])
         with open_store(tmp_path) as store:
-            store.add("a1", [2], [{"nmse": 1.0}])
+            store.append(key="a1", frames=[2], records=[{"nmse": 1.0}])
         stored = read_records(tmp_path)
         assert not stored.damaged_lines
         assert list(stored.frames["a1"]) == ([0, 1, 2] if length >= len(FORMAT_1) - 1 else [2])

@@ -8,7 +8,6 @@ import typer
 from gridevo.cli import options
 from gridevo.cli.options import flag, output
 from gridevo.files.access import PICTURE_SUFFIXES, check_outputs
-from gridevo.notices import silenced
 
 
 @options.with_frame_flags
@@ -52,7 +51,7 @@ def estimate(
     # A known frame needs no pilot, and so none of the guard's rules.
     defaults = {"pilots": {"layout": "none"}} if known else {}
     loaded = load(source, frame_flags, defaults, known.first_grids if known else None)
-    frame, first = loaded.frame, loaded.grids[0]
+    frame = loaded.frame
     check_outputs([out, plot], [*loaded.files, *options.files_named(sent)])
     grids = known.grids(loaded) if known else None
     prepared = estimator_for(loaded.modulation or "qpsk", method, frame, **chosen)
@@ -62,16 +61,10 @@ def estimate(
         formatting.save_estimates(out, frame, method, results, trip)
     if plot:
         from gridevo.plots.canvas import save
-        from gridevo.plots.panels import estimate_picture, map_picture
+        from gridevo.plots.panels import estimate_picture
 
         if grids is None and frame.pilots is not None and not frame.data_mask.any():
             grids = frame.pilots[None]
-        if grids is None or frame.streams > 1:
-            pilots = None if loaded.pilots is None else loaded.pilots[0]
-            with silenced():
-                how = {"sent": None if grids is None else grids[0], "pilots": pilots}
-                traced = prepared.estimate(first, noise_var, trace=True, **how)
-            save(estimate_picture(frame, first, traced, method), plot)
-        else:
-            save(map_picture(frame, first, grids[0], results[0], trip or "bins"), plot)
+        first = None if grids is None else grids[0]
+        save(estimate_picture(frame, loaded.grids[0], first, results[0], trip or "bins"), plot)
     (formatting.print_json if json else formatting.print_tables)(loaded, method, results, trip)

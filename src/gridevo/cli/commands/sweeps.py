@@ -61,9 +61,9 @@ def plot(
     from gridevo.plots.canvas import save
     from gridevo.plots.charts import draw
     from gridevo.sweep.results.archive import read_sweep
-    from gridevo.sweep.results.outputs import sweep_folder
     from gridevo.sweep.results.pictures import chart, standard_pictures
     from gridevo.sweep.results.result import selected
+    from gridevo.sweep.run import sweep_folder
 
     kinds = [checks.choice("format", each, ("pdf", "svg", "png")) for each in formats or ["pdf"]]
     if not 2 <= width <= 20:

@@ -12,8 +12,8 @@ import numpy as np
 from gridevo.channels.base import Channel
 from gridevo.channels.impairments import Impairments
 from gridevo.model.frame import Frame
-from gridevo.sweep.jobs.fingerprint import own_fingerprint
 from gridevo.sweep.jobs.methods import Method
+from gridevo.sweep.jobs.source import own_fingerprint
 from gridevo.sweep.jobs.transmission import Transmission
 
 

@@ -1,9 +1,12 @@
-"""One frame of a job: simulate it, estimate it, and score the estimate."""
+"""What a worker runs: some frames of one job, each simulated, estimated and scored."""
 
+import threading
 import time
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from gridevo import checks
 from gridevo.arrays import Mask
@@ -14,19 +17,58 @@ from gridevo.estimators.dictionary.modes import paths_for
 from gridevo.estimators.registry import ALL_METHODS
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths, ResponsePaths
+from gridevo.notices import silenced
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.jobs.methods import BOUNDS, TRUE_CHANNEL
-from gridevo.sweep.jobs.path_errors import CHOSEN_AT, bound_errors, estimate_errors, locatable
-from gridevo.sweep.jobs.targets import target_bounds, target_errors
-from gridevo.sweep.storage.plan import Record
+from gridevo.sweep.jobs.scores import bound_errors, estimate_errors, target_bounds, target_errors
+from gridevo.sweep.jobs.source import own_fingerprint
+from gridevo.sweep.storage.store import Record
 from gridevo.theory.bayesian import bayesian_bound
 from gridevo.theory.bounds import cramer_rao, oracle
 from gridevo.theory.metrics import nmse
 
+_MOST_PREPARED = 16
+
+
+# Each thread has estimators of its own, since a user's need not be safe to share.
+_prepared = threading.local()
+_preparing = threading.Lock()
+
+_LOCATABLE = 0.05  # bins: the largest standard deviation, by the bound, of a path that is scored
+_CHOSEN_AT = 0.01  # the noise variance of that bound
 _COUNTS = ("iterations", "grid_points", "operations")
 
 
-def measure(job: Job, estimate: Any, index: int) -> Record:
+def run_batch(job: Job, indices: list[int], run: str = "") -> tuple[list[Record], float]:
+    """The frames' records, and the seconds that they took. A new `run` prepares the job afresh."""
+    with silenced(), ExitStack() as watched:
+        for code in filter(None, (job.method.code, job.link.source)):
+            with _preparing:
+                code.load()
+            watched.enter_context(code.unchanged())
+        with _preparing:
+            estimate = _estimator(job, run)
+        start = time.perf_counter()
+        return [_measure(job, estimate, index) for index in indices], time.perf_counter() - start
+
+
+def _estimator(job: Job, run: str) -> Any:
+    estimators, name = vars(_prepared), run + job.setup
+    if name not in estimators:
+        if own_fingerprint() != job.description["code"][0]:
+            raise ValueError(
+                "a worker runs another version of gridevo than this sweep; install the same one "
+                "everywhere, restart the workers and Python, and run it again"
+            )
+        if len(estimators) >= _MOST_PREPARED:
+            estimators.clear()
+        estimators[name] = job.method.build(job.channel.frame, job.link.modulation)
+        threadpool_limits(1)
+        _warm_up(job, estimators[name])
+    return estimators[name]
+
+
+def _measure(job: Job, estimate: Any, index: int) -> Record:
     """`estimate` is what the job's method built. Its failure is recorded, not raised."""
     trial = _trial(job, index)
     try:
@@ -47,7 +89,7 @@ def measure(job: Job, estimate: Any, index: int) -> Record:
         return _errors(job, trial, index, nothing, nothing) | {"failure": failure}
 
 
-def warm_up(job: Job, estimate: Any) -> None:
+def _warm_up(job: Job, estimate: Any) -> None:
     """Load the kernels of the detector and of gridevo's estimators, which must not be timed.
 
     If one refuses the set-up, that is bad input, and not a failure on every frame.
@@ -64,16 +106,8 @@ def warm_up(job: Job, estimate: Any) -> None:
 
 
 def _trial(job: Job, index: int) -> Trial:
-    modulation, data = job.link.modulation, job.link.data
-    return simulate(
-        job.channel,
-        job.snr_db,
-        job.seed,
-        index,
-        modulation=modulation,
-        data=data,
-        impairments=job.impairments,
-    )
+    sent: dict[str, Any] = {"modulation": job.link.modulation, "data": job.link.data}
+    return simulate(job.channel, job.snr_db, job.seed, index, impairments=job.impairments, **sent)
 
 
 def _estimate(job: Job, estimate: Any, trial: Trial) -> Any:
@@ -108,11 +142,13 @@ def _bound_record(job: Job, trial: Trial) -> Record:
     method, (distinct, clutter) = job.method, _parts(job, trial)
     if not len(distinct):
         return {}
-    cells = _cells_read(
-        job, trial, method.sent_known, BOUNDS[method.name], method.options.get("margin")
-    )
+    margin = method.options.get("margin")
+    cells = _cells_read(job, trial, method.sent_known, BOUNDS[method.name], margin)
     frame, is_scene, record = job.channel.frame, isinstance(job.channel, Scene), Record()
-    if not (bayesian := _is_bayesian(job)) or job.path_errors or is_scene:
+    # Unless a method says otherwise, the classical bound is for models of a few distinct paths.
+    is_sparse = type(job.channel) in (PaperChannel, AwgnChannel, Scene)
+    bayesian = method.options.get("bayesian", not is_sparse)
+    if not bayesian or job.path_errors or is_scene:
         bound = cramer_rao(frame, distinct, trial.noise_var, clutter=clutter, **cells)
         record |= {} if clutter else {"nmse": float(bound.nmse), "bayesian": 0}
         record |= bound_errors(bound, _locatable(job, trial)) if job.path_errors else {}
@@ -122,12 +158,6 @@ def _bound_record(job: Job, trial: Trial) -> Record:
         bound_nmse = bayesian_bound(frame, trial.paths, trial.noise_var, **cells)
         record |= {"nmse": bound_nmse, "bayesian": 1}
     return record
-
-
-def _is_bayesian(job: Job) -> bool:
-    """Unless a method says otherwise, the classical bound is for models of a few distinct paths."""
-    is_sparse = type(job.channel) in (PaperChannel, AwgnChannel, Scene)
-    return job.method.options.get("bayesian", not is_sparse)
 
 
 def _parts(job: Job, trial: Trial) -> tuple[Paths, Paths | None]:
@@ -141,7 +171,8 @@ def _locatable(job: Job, trial: Trial) -> Mask:
     if not len(distinct):
         return np.zeros(0, bool)
     cells = _cells_read(job, trial, job.path_errors == "frame")
-    return locatable(cramer_rao(job.channel.frame, distinct, CHOSEN_AT, clutter=clutter, **cells))
+    bound = cramer_rao(job.channel.frame, distinct, _CHOSEN_AT, clutter=clutter, **cells)
+    return np.maximum(bound.dopplers, bound.delays) <= _LOCATABLE**2
 
 
 def _cells_read(

@@ -8,7 +8,7 @@ from typing import Any
 from gridevo import checks
 from gridevo.estimators.registry import ALL_METHODS, estimator_for, method_class, schemes_of
 from gridevo.model.frame import Frame
-from gridevo.sweep.jobs.user_code import UserCode
+from gridevo.sweep.jobs.source import UserCode
 from gridevo.sweep.settings.axes import Axes, Table
 
 TRUE_CHANNEL = "true-channel"

@@ -18,8 +18,8 @@ from gridevo.detectors.registry import detector_name
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
 from gridevo.model.paths import Paths
-from gridevo.sweep.jobs.user_code import UserCode
-from gridevo.sweep.storage.plan import Record
+from gridevo.sweep.jobs.source import UserCode
+from gridevo.sweep.storage.store import Record
 from gridevo.theory.metrics import decibels, ebn0_db
 
 _frame_code = lru_cache(maxsize=16)(FrameCode)
@@ -40,27 +40,19 @@ class Transmission:
 
     @classmethod
     def checked(
-        cls,
-        frame: Frame,
-        folder: Path,
-        ber: bool,
-        data: Any,
-        modulation: Any,
-        detector: Any,
-        code: Any,
+        cls, frame: Frame, folder: Path, ber: bool, settings: dict[str, Any]
     ) -> "Transmission":
         """From a sweep's settings. A user's detector is looked for in `folder`."""
-        name = detector_name(detector) if ber else None
-        link = cls(
-            constellation(modulation).name,
-            checks.flag("data", data),
-            name,
-            None if code is None or str(code).lower() == "none" else str(code_rate(code)),
-            None if name is None or name in DETECTORS else _source(name, folder),
-        )
+        name, source = detector_name(settings["detector"]) if ber else None, None
+        modulation = constellation(settings["modulation"]).name
+        data, code = checks.flag("data", settings["data"]), settings["code"]
+        rate = None if str(code).lower() == "none" else str(code_rate(code))
+        if name and name not in DETECTORS:
+            imported(name, lambda module: UserCode.read(module, folder).load())  # or refuse it
+            source = UserCode.read(name.partition(":")[0], folder)
         if ber and not (data and frame.data_mask.any()):
             raise ValueError("ber needs frames that carry data; set data = true, or drop ber")
-        return link
+        return cls(modulation, data, name, rate, source)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -72,7 +64,9 @@ class Transmission:
         level = level if level == math.inf else checks.number(measure, level, -200)
         if measure == "snr_db":
             return level
-        offset = self.ebn0_db(frame, 0) if measure == "ebn0_db" else self._mean_power_db(frame)
+        offset = (
+            self.ebn0_db(frame, 0) if measure == "ebn0_db" else decibels(self.mean_power(frame))
+        )
         if not math.isfinite(offset) or (measure == "ebn0_db" and not self.data):
             raise ValueError(f"{measure} needs frames that carry data; give snr_db instead")
         return level - offset
@@ -81,7 +75,9 @@ class Transmission:
         """Eb is the grid's energy, pilots included, over its information bits."""
         code = self._code(frame)
         rate = code.information_bits / code.coded_bits if code else 1
-        return ebn0_db(frame, snr_db, self._bits_per_symbol) - decibels(rate)
+        return ebn0_db(frame, snr_db, constellation(self.modulation).bits_per_symbol) - decibels(
+            rate
+        )
 
     def errors(
         self, frame: Frame, trial: Trial, paths: Paths, noise_var: float | None, seed: list[int]
@@ -108,25 +104,11 @@ class Transmission:
             }
         return record
 
-    @property
-    def _bits_per_symbol(self) -> int:
-        return constellation(self.modulation).bits_per_symbol
-
     def _code(self, frame: Frame) -> FrameCode | None:
-        bits = frame.streams * int(np.count_nonzero(frame.data_mask)) * self._bits_per_symbol
+        cells = frame.streams * int(np.count_nonzero(frame.data_mask))
+        bits = cells * constellation(self.modulation).bits_per_symbol
         return _frame_code(bits, self.code_rate) if self.code_rate else None
 
-    def _mean_power_db(self, frame: Frame) -> float:
+    def mean_power(self, frame: Frame) -> float:
         """Of one stream's sent cell, over the whole grid: pilots, guard and data."""
-        return decibels(np.mean(np.abs(frame.embed()) ** 2 + self.data * frame.data_mask).item())
-
-
-def _source(name: str, folder: Path) -> UserCode:
-    """The code of a user's detector, which must load."""
-
-    def load(module: str) -> Any:
-        return sources.setdefault(name, UserCode.read(module, folder)).load()
-
-    sources: dict[str, UserCode] = {}
-    imported(name, load)
-    return sources[name]
+        return np.mean(np.abs(frame.embed()) ** 2 + self.data * frame.data_mask).item()

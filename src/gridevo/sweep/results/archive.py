@@ -11,8 +11,7 @@ from gridevo.channels.impairments import Impairments
 from gridevo.files.access import reading
 from gridevo.notices import note
 from gridevo.sweep.results.result import SweepResult, tabulate
-from gridevo.sweep.storage.plan import Plan, Point
-from gridevo.sweep.storage.store import RECORDS, Stored, read_records
+from gridevo.sweep.storage.store import RECORDS, Plan, Point, Store, read_records
 
 _Settings = dict[str, Any]
 _TOP_SETTINGS = ("data", "modulation", "detector", "seed")
@@ -30,7 +29,7 @@ def read_sweep(folder: Path, *, everything: bool = False) -> SweepResult:
     return result
 
 
-def _last_sweep(stored: Stored) -> SweepResult | None:
+def _last_sweep(stored: Store) -> SweepResult | None:
     plan = stored.plan
     if plan is None or not (result := tabulate(plan, stored)).rows:
         return None
@@ -42,7 +41,7 @@ def _last_sweep(stored: Stored) -> SweepResult | None:
     return result
 
 
-def _inferred_plan(stored: Stored) -> Plan:
+def _inferred_plan(stored: Store) -> Plan:
     """Each method's points under its newest code. What differs among them counts as swept."""
     current = _of_newest_code(
         {key: job for key, job in stored.jobs.items() if 0 in stored.frames.get(key, {})}

@@ -1,64 +1,51 @@
 """Words and units for a sweep's columns."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 
 @dataclass(frozen=True)
 class Quantity:
-    """How a column is drawn. `interval` names its lower and upper columns."""
+    """How a column is drawn."""
 
     name: str
     unit: str = ""
     log: bool = False
-    interval: tuple[str, ...] = ()
 
     @property
     def axis_label(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
 
-def _rate(column: str, name: str) -> dict[str, Quantity]:
-    return {column: Quantity(name, "", True, (f"{column}_low", f"{column}_high"))}
-
-
 _KNOWN = {
     "snr_db": Quantity("SNR", "dB"),
     "ebn0_db": Quantity("Eb/N0", "dB"),
     "total_snr_db": Quantity("SNR of the whole frame", "dB"),
-    "nmse_db": Quantity("mean NMSE", "dB", interval=("nmse_low_db", "nmse_high_db")),
-    "median_nmse_db": Quantity("median NMSE", "dB", interval=("median_low_db", "median_high_db")),
+    "nmse_db": Quantity("mean NMSE", "dB"),
+    "median_nmse_db": Quantity("median NMSE", "dB"),
     "time_ms": Quantity("time a frame", "ms", log=True),
     "detector_time_ms": Quantity("detector's time a frame", "ms", log=True),
     "operations": Quantity("complex multiplications a frame", log=True),
-    **_rate("ber", "bit error rate"),
-    **_rate("fer", "frame error rate"),
-    **_rate("coded_ber", "coded bit error rate"),
-    **_rate("bler", "block error rate"),
-    "delivered_bits": Quantity(
-        "bits delivered a frame", interval=("delivered_bits_low", "delivered_bits_high")
-    ),
+    "ber": Quantity("bit error rate", log=True),
+    "fer": Quantity("frame error rate", log=True),
+    "coded_ber": Quantity("coded bit error rate", log=True),
+    "bler": Quantity("block error rate", log=True),
+    "delivered_bits": Quantity("bits delivered a frame"),
     "doppler_rmse": Quantity("Doppler RMSE", "bins", log=True),
     "delay_rmse": Quantity("delay RMSE", "bins", log=True),
     "matched_doppler_rmse": Quantity("Doppler RMSE, if found", "bins", log=True),
     "matched_delay_rmse": Quantity("delay RMSE, if found", "bins", log=True),
     "missed_paths": Quantity("paths missed a frame"),
     "false_paths": Quantity("false paths a frame"),
-    "detection_probability": Quantity(
-        "probability of detection",
-        interval=("detection_probability_low", "detection_probability_high"),
-    ),
-    **_rate("false_alarm_probability", "frames with a false alarm"),
+    "detection_probability": Quantity("probability of detection"),
+    "false_alarm_probability": Quantity("frames with a false alarm", log=True),
     "false_alarms": Quantity("false alarms a frame"),
     "clutter_returns": Quantity("clutter returns a frame"),
     "range_rmse_m": Quantity("range RMSE", "m", log=True),
     "speed_rmse_m_s": Quantity("speed RMSE", "m/s", log=True),
     "angle_rmse_deg": Quantity("angle RMSE", "degrees", log=True),
     "false_alarm": Quantity("false-alarm rate"),
-    "frame.label": Quantity("frame"),
-    "channel.label": Quantity("channel"),
-    "channel.model": Quantity("channel"),
-    "impairments.label": Quantity("impairments"),
     "impairments.backoff_db": Quantity("back-off", "dB"),
     "impairments.phase_noise_hz": Quantity("phase noise linewidth", "Hz"),
     "impairments.doppler_rate_hz_s": Quantity("Doppler rate", "Hz/s"),
@@ -77,16 +64,7 @@ _UNITS = {
     "propagation_speed": "m/s",
     "antenna_spacing": "wavelengths",
 }
-_SELF_EVIDENT = (
-    "label",
-    "model",
-    "modulation",
-    "waveform",
-    "pulse",
-    "pilots",
-    "scheme",
-    "detector",
-)
+_SELF_EVIDENT = r".*\b(label|model|modulation|waveform|pulse|pilots|scheme|detector)"
 
 
 def quantity(column: str) -> Quantity:
@@ -97,7 +75,9 @@ def quantity(column: str) -> Quantity:
     """
     if column in _KNOWN:
         return _KNOWN[column]
-    name = column.rpartition(".")[2]
+    owner, _, name = column.rpartition(".")
+    if owner and name in ("label", "model"):
+        return Quantity(owner)
     unit = "" if column == "channel.taps" else _UNITS.get(name, "")
     for suffix, its_unit in _SUFFIX_UNITS.items():
         if name.endswith(suffix):
@@ -114,7 +94,7 @@ def setting_text(column: str, value: Any) -> str:
     about = quantity(column)
     if isinstance(value, bool):
         return about.name if value else f"no {about.name}"
-    if isinstance(value, str) and column.rpartition(".")[2] in _SELF_EVIDENT:
+    if isinstance(value, str) and re.fullmatch(_SELF_EVIDENT, column):
         return value
     return f"{about.name} {value_text(value)} {about.unit}".strip()
 

@@ -15,7 +15,7 @@ from gridevo.sweep.results.archive import read_sweep
 from gridevo.sweep.results.labels import quantity, setting_text, value_text
 from gridevo.sweep.results.result import SweepResult, columns_of, selected
 from gridevo.sweep.results.summary import TARGET_ERRORS, Row
-from gridevo.sweep.storage.plan import LEVELS
+from gridevo.sweep.storage.store import LEVELS
 
 PICTURES = {
     "nmse": ("nmse_db",),
@@ -30,6 +30,11 @@ PICTURES = {
     "target_errors": tuple(TARGET_ERRORS),
 }
 """The columns in each picture of a sweep's folder."""
+
+_INTERVALS = {
+    "nmse_db": ("nmse_low_db", "nmse_high_db"),
+    "median_nmse_db": ("median_low_db", "median_high_db"),
+}
 
 
 def plot_sweep(
@@ -54,8 +59,7 @@ def plot_sweep(
     drawn, axes = chart(selected(result, methods, where), y, x), given_or_new(ax)
     lines = draw_on(axes, drawn).values()
     others = [each for each in axes.get_legend_handles_labels()[0] if each not in lines]
-    handles = [*others, *lines]
-    axes.legend(handles=handles, handlelength=3, fontsize="small")
+    axes.legend(handles=[*others, *lines], handlelength=3, fontsize="small")
     return axes
 
 
@@ -90,31 +94,24 @@ def chart(result: SweepResult, y: str, x: str | None = None) -> Chart:
     about, curves = quantity(y), []
     for (label, group), look in zip(groups.items(), _looks(groups, result.bounds), strict=True):
         if rows := [row for row in group if x in row and y in row]:
-            interval = () if look["bare"] else about.interval
-            label += _kind_of_bound(rows) if y.endswith("nmse_db") else ""
-            curves.append(curve_of(label, rows, x, y, interval, **look))
+            kinds = {row["bound"] for row in rows if "bound" in row and y.endswith("nmse_db")}
+            if kinds:
+                label += f" ({kinds.pop() if len(kinds) == 1 else 'mixed'})"
+            curves.append(curve_of(label, rows, x, y, **look))
     if y in PICTURES["ber"] and any("blocks" in row for row in result.rows):
         about = replace(about, name=f"{y.upper()} before decoding")
     return Chart("", quantity(x).axis_label, about.axis_label, _alike(curves), log_y=about.log)
 
 
-def curve_of(
-    label: str, rows: Sequence[Row], x: str, y: str, interval: Sequence[str] = (), **look: Any
-) -> Curve:
-    """Column `y` against column `x`."""
+def curve_of(label: str, rows: Sequence[Row], x: str, y: str, **look: Any) -> Curve:
+    """Column `y` against column `x`, with any interval that it has, unless it is a `bare` bound."""
     numeric = all(_is_number(row[x]) for row in rows)
     ordered = sorted(rows, key=lambda row: row[x]) if numeric else rows
     places = [row[x] if numeric else value_text(row[x]) for row in ordered]
-    low, high = ([row[name] for row in ordered] for name in interval) if interval else ([], [])
+    interval = _INTERVALS.get(y, (f"{y}_low", f"{y}_high"))
+    has_bars = not look.get("bare") and all(interval[0] in row for row in rows)
+    low, high = ([row[name] for row in ordered if has_bars] for name in interval)
     return Curve(label, places, [row[y] for row in ordered], low, high, **look)
-
-
-def _kind_of_bound(rows: list[Row]) -> str:
-    """What follows a curve's label, if it is a bound on the NMSE."""
-    kinds = {row["bound"] for row in rows if "bound" in row}
-    if not kinds:
-        return ""
-    return f" ({kinds.pop() if len(kinds) == 1 else 'mixed'})"
 
 
 def _is_number(value: Any) -> bool:

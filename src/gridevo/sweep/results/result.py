@@ -9,8 +9,7 @@ from gridevo.printing import Table, Tabular, formatted
 from gridevo.sweep.jobs.methods import BOUNDS
 from gridevo.sweep.results.labels import value_text
 from gridevo.sweep.results.summary import TARGET_ERRORS, Row, summarise, summarise_targets
-from gridevo.sweep.storage.plan import LEVELS, Plan
-from gridevo.sweep.storage.store import Stored
+from gridevo.sweep.storage.store import LEVELS, Plan, Store
 
 _SHOWN = {
     "frames": "d",
@@ -70,7 +69,7 @@ class SweepResult(Tabular):
         return Table([formatted(row, forms) for row in shown], left=1)
 
 
-def tabulate(plan: Plan, stored: Stored) -> SweepResult:
+def tabulate(plan: Plan, stored: Store) -> SweepResult:
     """A row for each point that has records."""
     rows, failures, bounds, targets = [], [], {}, []
     for point in plan.points:

@@ -8,7 +8,7 @@ import numpy as np
 from gridevo.arrays import Real
 from gridevo.model.modulation import constellation
 from gridevo.sweep.jobs.methods import TRUE_CHANNEL
-from gridevo.sweep.storage.plan import Record
+from gridevo.sweep.storage.store import Record
 from gridevo.theory.metrics import decibels
 
 Row = dict[str, Any]

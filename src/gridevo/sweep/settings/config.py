@@ -1,11 +1,14 @@
-"""A sweep's settings, as typed, turned into the points to compute."""
+"""A sweep's settings, as typed, turned into the points to compute and the warnings on them."""
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from gridevo import checks
 from gridevo.channels.base import Channel
@@ -16,14 +19,13 @@ from gridevo.files.text.decoding import parse_number
 from gridevo.files.text.toml import plain_keys
 from gridevo.model.frame import Frame
 from gridevo.model.parts import lost_data_warnings
-from gridevo.notices import silenced
+from gridevo.notices import ModelWarning, Notice, silenced
 from gridevo.sweep.jobs.job import Job
 from gridevo.sweep.jobs.methods import TRUE_CHANNEL, entries
+from gridevo.sweep.jobs.source import imports_restored
 from gridevo.sweep.jobs.transmission import Transmission
-from gridevo.sweep.jobs.user_code import imports_restored
 from gridevo.sweep.settings.axes import Axes, Table, swept_values
-from gridevo.sweep.settings.fairness import unequal_schemes
-from gridevo.sweep.storage.plan import LEVELS, Plan, Point
+from gridevo.sweep.storage.store import LEVELS, Plan, Point
 
 _DEFAULTS: Table = {
     "methods": None,
@@ -47,6 +49,13 @@ _LINK_SETTINGS = ("data", "modulation", "detector", "code")
 _NUMBERS = ("frames", "seed", "stop_at_errors", *LEVELS)
 _MOST_POINTS = 100_000
 
+_SAME = 0.02  # a difference of less than 0.1 dB does not show in a curve
+_REMEDIES = {
+    "bandwidth": ("Hz", "give each the same delay_bins times subcarrier_spacing"),
+    "duration": ("s", "give each as many samples, prefixes included"),
+    "mean power": ("times a data symbol's", "give total_snr_db or ebn0_db in place of snr_db"),
+}
+
 
 @dataclass(frozen=True)
 class Sweep(Plan):
@@ -68,9 +77,14 @@ def plan(config: Mapping[str, Any], folder: Path) -> Sweep:
         for label, swept, job in _jobs(settings, folder):
             points.append(Point(label, swept, job.key))
             jobs[job.key] = job
-    every = list(jobs.values())
-    unequal = unequal_schemes(every, counts_energy=_levels(settings)[0] != "snr_db")
-    return Sweep(points, frames, stop, jobs, [*_warnings(every), *unequal])
+    cases = {(x.channel, x.impairments.carrier_offset_hz): None for x in jobs.values()}
+    warnings = [text for model, offset in cases for text in model.warnings_at(offset)]
+    for frame in {job.channel.frame: None for job in jobs.values() if job.link.detector}:
+        warnings += lost_data_warnings(frame)
+    warnings += _unequal_schemes(
+        list(jobs.values()), counts_energy=_levels(settings)[0] != "snr_db"
+    )
+    return Sweep(points, frames, stop, jobs, list(dict.fromkeys(warnings)))
 
 
 def _numbers(value: Any) -> Any:
@@ -81,17 +95,6 @@ def _numbers(value: Any) -> Any:
     if number is None or number.imag:
         return value
     return int(value) if value.isdecimal() else number.real
-
-
-def _warnings(jobs: list[Job]) -> list[str]:
-    notes: list[str] = []
-    cases = ((job.channel, job.impairments.carrier_offset_hz, job.link.detector) for job in jobs)
-    for model, offset, detector in dict.fromkeys(cases):
-        notes += [
-            *model.warnings_at(offset),
-            *(lost_data_warnings(model.frame) if detector else ()),
-        ]
-    return list(dict.fromkeys(notes))
 
 
 def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
@@ -105,11 +108,18 @@ def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
     links = Axes.of({name: settings[name] for name in _LINK_SETTINGS})
     # A range may be vast, and holds no infinity.
     noisy = isinstance(levels, range) or math.inf not in levels
-    has_bound = noisy and any(_has_targets(axes.table) for axes in channels)
-    listed = entries(settings["methods"], [TRUE_CHANNEL] * ber + ["crb"] * has_bound)
-    _check_count(
-        len(levels), frames, channels, faults, [links], [entry.options for entry in listed]
+    has_bound = noisy and any(
+        axes.table.get("targets", "scene" in str(axes.table.get("model")).lower())
+        for axes in channels
     )
+    listed = entries(settings["methods"], [TRUE_CHANNEL] * ber + ["crb"] * has_bound)
+    factors = frames, channels, faults, [links], [entry.options for entry in listed]
+    count = len(levels) * math.prod(sum(axes.count for axes in factor) for factor in factors)
+    if count > _MOST_POINTS:
+        raise ValueError(
+            f"the sweep's number of points, {count}, is past the limit of {_MOST_POINTS}; "
+            "shorten its lists, or sweep fewer settings at once"
+        )
 
     methods = [(each.label, *made) for each in listed for made in each.methods(settings, folder)]
     located_by = None
@@ -122,7 +132,7 @@ def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
     ):
         impairments = Impairments.of(table)
         impairments.check(model.frame)
-        usual = Transmission.checked(model.frame, folder, ber, **chosen)
+        usual = Transmission.checked(model.frame, folder, ber, chosen)
         for label, method, by_method in methods:
             # A method for none of the schemes is not passed over, so that it is refused.
             if not method.serves(model.frame.scheme) and any(map(method.serves, schemes)):
@@ -132,7 +142,7 @@ def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
                 if chosen["detector"] != links.swept.get("detector", [chosen["detector"]])[0]:
                     continue
                 own = chosen | {"detector": method.detector}
-                link = Transmission.checked(model.frame, folder, ber, **own)
+                link = Transmission.checked(model.frame, folder, ber, own)
                 shown = {key: own[key] for key in by_link}
             method.build(model.frame, link.modulation)
             for level in levels:
@@ -142,10 +152,6 @@ def _jobs(settings: Table, folder: Path) -> Iterator[tuple[str, Table, Job]]:
                 yield label, by_level | by_model | by_fault | shown | by_method, job
 
 
-def _has_targets(table: Table) -> bool:
-    return bool(table.get("targets", "scene" in str(table.get("model")).lower()))
-
-
 def _levels(settings: Table) -> tuple[str, Sequence[Any]]:
     """Which of `LEVELS` states the noise, and its values."""
     stated = [name for name in LEVELS if settings[name] is not None]
@@ -153,15 +159,6 @@ def _levels(settings: Table) -> tuple[str, Sequence[Any]]:
         raise ValueError(f"{' and '.join(stated)} each set the noise; keep one of them")
     name, value = (stated[0], settings[stated[0]]) if stated else ("snr_db", 20)
     return name, swept_values(name, value) or [value]
-
-
-def _check_count(levels: int, *factors: list[Axes]) -> None:
-    count = levels * math.prod(sum(axes.count for axes in factor) for factor in factors)
-    if count > _MOST_POINTS:
-        raise ValueError(
-            f"the sweep's number of points, {count}, is past the limit of {_MOST_POINTS}; "
-            "shorten its lists, or sweep fewer settings at once"
-        )
 
 
 def _alternatives(name: str, given: Any) -> list[Axes]:
@@ -202,3 +199,23 @@ def _channel(table: Table, frame: Frame, folder: Path) -> Channel:
     checks.keys("channel key", options, ["model", *channel_options(model, options.get("file"))])
     with silenced():
         return channel(model, frame, **options)
+
+
+def _unequal_schemes(jobs: Sequence[Job], *, counts_energy: bool) -> list[str]:
+    """A warning for each resource of which no one amount is common to all the schemes."""
+    amounts: dict[str, dict[str, set[float]]] = defaultdict(lambda: defaultdict(set))
+    for (frame, _), link in {(job.channel.frame, job.link.data): job.link for job in jobs}.items():
+        spent = frame.sample_rate, frame.duration, 1.0 if counts_energy else link.mean_power(frame)
+        for name, amount in zip(_REMEDIES, spent, strict=True):
+            amounts[name][frame.scheme].add(amount)
+    found: list[str] = []
+    for name, by_scheme in amounts.items():
+        if not any(
+            all(np.isclose(list(others), amount, _SAME, 0).any() for others in by_scheme.values())
+            for amount in set.union(*by_scheme.values())
+        ):
+            unit, remedy = _REMEDIES[name]
+            listed = ", ".join(f"{scheme} {min(each):.3g}" for scheme, each in by_scheme.items())
+            text = f"the schemes differ in {name} ({listed} {unit}); to compare them, {remedy}"
+            found.append(Notice(ModelWarning, text))
+    return found

@@ -1,23 +1,67 @@
-"""records.jsonl: every frame's record, appended under a hash of what produced it."""
+"""records.jsonl: what a sweep is asked for, and each frame's record under a hash of its job."""
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from gridevo.files.access import written
 from gridevo.notices import FileWarning, warn
-from gridevo.sweep.storage.plan import Plan, Point, Record
+
+Record = dict[str, Any]
+"""What was measured on one frame."""
+
+LEVELS = ("snr_db", "ebn0_db", "total_snr_db")
+"""The three ways to state the noise: against a data symbol, a bit, or the whole grid's mean."""
 
 FORMAT = 1
 RECORDS = "records.jsonl"
 
 
+@dataclass(frozen=True)
+class Point:
+    """One row of the results: its label, the values that were swept, and its records' key."""
+
+    label: str
+    swept: dict[str, Any]
+    key: str
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The points, and when each has enough frames."""
+
+    points: list[Point]
+    frames: int
+    stop_at_errors: int | None = None
+
+    def is_met(self, frames: int, errors: int) -> bool:
+        stop = self.stop_at_errors
+        return frames >= self.frames or (stop is not None and errors >= stop)
+
+    def is_finished(self, stored: Mapping[int, Record]) -> bool:
+        records = self.counted(stored)
+        return self.is_met(len(records), sum(map(bit_errors, records)))
+
+    def counted(self, stored: Mapping[int, Record]) -> list[Record]:
+        """Only an unbroken run from frame 0 counts, so that timing cannot change a result."""
+        records, errors = list[Record](), 0
+        while len(records) in stored and not self.is_met(len(records), errors):
+            records.append(stored[len(records)])
+            errors += bit_errors(records[-1])
+        return records
+
+
+def bit_errors(record: Record) -> int:
+    """Those that `stop_at_errors` counts: after decoding, if there is a code."""
+    return record.get("information_errors" if "blocks" in record else "bit_errors", 0)
+
+
 @dataclass
-class Stored:
+class Store:
     """What a folder's records hold.
 
     Attributes:
@@ -25,6 +69,7 @@ class Stored:
         frames: each job's records, by frame number.
         plan: that of the last sweep, unless it stored none.
         size: the bytes that count. A last line may have been cut off in the writing.
+        file: to which lines are appended, if it came from `open_store`.
     """
 
     jobs: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -32,6 +77,7 @@ class Stored:
     plan: Plan | None = None
     damaged_lines: int = 0
     size: int = 0
+    file: Any = None
     _planned: set[str] = field(default_factory=set)
 
     def take(self, entry: dict[str, Any]) -> None:
@@ -50,6 +96,20 @@ class Stored:
             points = [Point(**point) for point in entry["plan"]["points"]]
             self.plan = Plan(**entry["plan"] | {"points": points})
             self._planned = {point.key for point in points}
+
+    def begin(self, plan: Plan) -> None:
+        """Store what is asked for, and forget the failed frames, so that they are tried again."""
+        if self.plan is None or _as_stored(self.plan) != _as_stored(plan):
+            self.append(plan=_as_stored(plan))
+        for frames in self.frames.values():
+            for index in [index for index, record in frames.items() if "failure" in record]:
+                del frames[index]
+
+    def append(self, **entry: Any) -> None:
+        """Write one line: a `plan`; or a `key` with its `job`, or with `frames` and `records`."""
+        self.file.write(_line(entry))
+        self.file.flush()
+        self.take(entry)
 
     def report_damage(self, folder: Path) -> None:
         if self.damaged_lines:
@@ -77,9 +137,9 @@ def has_records(folder: Path) -> bool:
     return True
 
 
-def read_records(folder: Path) -> Stored:
+def read_records(folder: Path) -> Store:
     """What is stored, if anything. Nothing is written."""
-    stored = Stored()
+    stored = Store()
     if has_records(folder):
         with (folder / RECORDS).open("rb") as file:
             for line in file:
@@ -92,34 +152,6 @@ def read_records(folder: Path) -> Stored:
                 except (ValueError, KeyError, TypeError):
                     stored.damaged_lines += 1
     return stored
-
-
-class Store:
-    """Appends JSON lines: sweeps' plans, jobs' descriptions, and batches of their records."""
-
-    def __init__(self, file: BinaryIO, stored: Stored) -> None:
-        self._file, self.stored = file, stored
-
-    def begin(self, plan: Plan) -> None:
-        """Store what is asked for, and forget the failed frames, so that they are tried again."""
-        asked = _as_stored(plan)
-        if self.stored.plan is None or _as_stored(self.stored.plan) != asked:
-            self._append({"plan": asked})
-        for frames in self.stored.frames.values():
-            for index in [index for index, record in frames.items() if "failure" in record]:
-                del frames[index]
-
-    def describe(self, key: str, description: dict[str, Any]) -> None:
-        if key not in self.stored.jobs:
-            self._append({"key": key, "job": description})
-
-    def add(self, key: str, indices: list[int], records: list[Record]) -> None:
-        self._append({"key": key, "frames": indices, "records": records})
-
-    def _append(self, entry: dict[str, Any]) -> None:
-        self._file.write(_line(entry))
-        self._file.flush()
-        self.stored.take(entry)
 
 
 @contextmanager
@@ -135,19 +167,17 @@ def open_store(folder: Path) -> Iterator[Store]:
         file.seek(-1, os.SEEK_END)
         if file.read(1) != b"\n":
             file.write(b"\n")
+        stored.file = file
         try:
-            yield Store(file, stored)
+            yield stored
         finally:
             os.fsync(file.fileno())
 
 
 def _as_stored(plan: Plan) -> dict[str, Any]:
     content = asdict(Plan(plan.points, plan.frames, plan.stop_at_errors))
-    return json.loads(json.dumps(content, default=_plain))
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
+    text = json.dumps(content, default=lambda x: x.tolist() if hasattr(x, "tolist") else str(x))
+    return json.loads(text)
 
 
 def _line(entry: dict[str, Any]) -> bytes:

@@ -54,7 +54,6 @@ class _Cluster:
         self._address, self._wait, self._had_workers = address, wait, False
         self._idle_since: float | None = None
         self._asked: set[str] | None = None
-        self._pythons = dict[str, str]()
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         """A worker is silent about a task that it cannot unpickle, so the task does that."""
@@ -77,7 +76,6 @@ class _Cluster:
     def count(self) -> int:
         """The workers' threads. Raises if the scheduler is lost, or has been idle for too long."""
         threads = self._threads()
-        self._check_pythons()
         if threads:
             self._had_workers, self._idle_since = True, None
             return threads
@@ -101,37 +99,29 @@ class _Cluster:
 
     def _threads(self) -> int | None:
         """None if the scheduler is silent."""
+        threads, hosts = None, {}
         try:
             if self._client.status == "running":
                 threads = self._client.nthreads(callback_timeout=_CONNECT_SECONDS)
-                if threads.keys() != self._asked:
-                    self._pythons, self._asked = self._ask_pythons(), set(threads)
-                return sum(threads.values())
-        except TimeoutError:
-            if self._client.status == "running":
-                return None
+                if threads.keys() != self._asked:  # Dask's own request, which runs no code of ours
+                    found, self._asked = self._client.get_versions(), set(threads)
+                    hosts = {f"the worker at {name}": x for name, x in found["workers"].items()}
+                    hosts[f"the scheduler at {self._address}"] = found["scheduler"]
+            is_lost = threads is None
         except Exception as error:
-            raise self._lost() from error
-        raise self._lost()
-
-    def _ask_pythons(self) -> dict[str, str]:
-        """Dask's own request, which runs no code of ours."""
-        found = self._client.get_versions()
-        parts = {f"the worker at {name}": each for name, each in found["workers"].items()}
-        parts[f"the scheduler at {self._address}"] = found["scheduler"]
-        return {name: each["host"]["python"] for name, each in parts.items() if "host" in each}
-
-    def _check_pythons(self) -> None:
-        """Tasks travel as bytecode, which crashes another version."""
+            is_lost = not isinstance(error, TimeoutError) or self._client.status != "running"
+            threads = None
+        if is_lost:
+            raise WorkerError(
+                f"lost the connection to the scheduler at {self._address}; start it again"
+            )
+        # Tasks travel as bytecode, which crashes another version of Python.
         ours = "{}.{}".format(*sys.version_info)
-        for name, version in self._pythons.items():
-            if (theirs := ".".join(version.split(".")[:2])) != ours:
+        for name, versions in hosts.items():
+            theirs = ".".join(versions.get("host", {}).get("python", ours).split(".")[:2])
+            if theirs != ours:
                 raise ValueError(
                     f"{name} runs Python {theirs}, and this sweep runs {ours}; use the same "
                     "version on every machine"
                 )
-
-    def _lost(self) -> WorkerError:
-        return WorkerError(
-            f"lost the connection to the scheduler at {self._address}; start it again"
-        )
+        return None if threads is None else sum(threads.values())

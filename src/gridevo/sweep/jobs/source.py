@@ -1,9 +1,11 @@
-"""A user's module, read once as a sweep starts: what is hashed is what every worker runs."""
+"""The source behind a result, gridevo's and a user's, so that results of other code never mix."""
 
+import ast
+import hashlib
 import importlib
 import py_compile
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -12,22 +14,88 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from types import ModuleType
 
-from gridevo.sweep.jobs.fingerprint import (
-    Sources,
-    content_of,
-    fingerprint,
-    is_package,
-    source_file,
-    sources_of,
-)
+Sources = Mapping[str, tuple[Path, bytes]]
+"""Each module's file and content, by the module's name."""
+
+_PACKAGE = Path(__file__).parents[2]
 
 _loaded: dict[str, tuple[Path, bytes]] = {}
 """The version of each user's module that this process runs, or will when it is imported."""
 
 
+def _content_of(path: Path) -> bytes:
+    return path.read_bytes().replace(b"\r\n", b"\n")
+
+
+def _own_sources() -> Sources:
+    return {str(path): (path, _content_of(path)) for path in _PACKAGE.rglob("*.py")}
+
+
+def fingerprint(sources: Sources) -> str:
+    """It depends on the contents alone, not on where they lie."""
+    digests = sorted(hashlib.sha256(content).hexdigest() for _, content in sources.values())
+    return hashlib.sha256("".join(digests).encode()).hexdigest()[:16]
+
+
+_AT_IMPORT = fingerprint(_own_sources())
+
+
+@cache
+def own_fingerprint() -> str:
+    """Of gridevo, as this process runs it."""
+    if fingerprint(_own_sources()) != _AT_IMPORT:
+        raise ValueError(
+            f"gridevo in {_PACKAGE} has changed since it was imported; restart Python, and any "
+            "Dask workers"
+        )
+    return _AT_IMPORT
+
+
+def _sources_of(module: str, root: Path, *, beside: bool) -> Sources:
+    """A module under `root`, and what it imports from its package or, if `beside`, from `root`."""
+    found, waiting = dict[str, tuple[Path, bytes]](), [module]
+    while waiting:
+        name = waiting.pop()
+        top = name.partition(".")[0]
+        is_pythons = name in ("", "gridevo", "__main__") or top in sys.stdlib_module_names
+        is_users = top == module.partition(".")[0] or (beside and top != "gridevo")
+        if name not in found and is_users and not is_pythons and (path := _source_file(root, name)):
+            found[name] = path, _content_of(path)
+            parent = name.rpartition(".")[0]
+            waiting += [parent, *_imports(found[name][1], name if _is_package(path) else parent)]
+    return found
+
+
+def _source_file(root: Path, module: str) -> Path | None:
+    """The file under `root` that holds a module."""
+    stem = root.joinpath(*module.split("."))
+    candidates = stem / "__init__.py", stem.parent / f"{stem.name}.py"
+    return next((path for path in candidates if path.is_file()), None)
+
+
+def _is_package(file: Path) -> bool:
+    return file.name == "__init__.py"
+
+
+def _imports(source: bytes, package: str) -> list[str]:
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return []  # importing it will say what is wrong
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            above = package.rsplit(".", node.level - 1)[0] if node.level else ""
+            base = ".".join(filter(None, [above, node.module]))
+            names += [base, *(f"{base}.{alias.name}" for alias in node.names)]
+    return names
+
+
 @dataclass(frozen=True)
 class UserCode:
-    """The source of a module under `root`, with that of the user's modules that it imports."""
+    """A user's module under `root` and its imports, read once: what is hashed is what runs."""
 
     module: str
     root: Path
@@ -39,7 +107,7 @@ class UserCode:
         for root in _roots(module, folder):
             # Beside an installed package lie all the others, which are not its code.
             beside = root.name not in ("site-packages", "dist-packages")
-            if sources := sources_of(module, root, beside=beside):
+            if sources := _sources_of(module, root, beside=beside):
                 return cls(module, root, sources)
         if module.partition(".")[0] in (*sys.stdlib_module_names, "__main__"):
             raise ImportError(f"Python itself has a module {module}; give yours another name")
@@ -108,7 +176,7 @@ def _scratch() -> TemporaryDirectory[str]:
 
 
 def _holds(path: Path, content: bytes) -> bool:
-    return path.is_file() and content_of(path) == content
+    return path.is_file() and _content_of(path) == content
 
 
 def _with_parents(sources: Sources) -> set[str]:
@@ -119,8 +187,8 @@ def _with_parents(sources: Sources) -> set[str]:
 
 def _roots(module: str, folder: Path) -> Iterator[Path]:
     places = [Path(each).resolve() for each in (str(folder), ".", *sys.path)]
-    yield from (place for place in places if source_file(place, module))
+    yield from (place for place in places if _source_file(place, module))
     top = module.partition(".")[0]
     # An editable install may be found by a hook, and not on the path.
     if top != "__main__" and (spec := find_spec(top)) and spec.origin and spec.has_location:
-        yield Path(spec.origin).parents[is_package(Path(spec.origin))]
+        yield Path(spec.origin).parents[_is_package(Path(spec.origin))]

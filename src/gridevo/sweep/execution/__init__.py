@@ -1,1 +1,0 @@
-"""Handing frames to local workers or to a cluster."""
