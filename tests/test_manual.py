@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
-from gridevo.files.text.toml import read_toml
+from gridevo.files.text.decoding import read_toml
 from gridevo.sweep.settings.config import plan
 
 ROOT = Path(__file__).parents[1]

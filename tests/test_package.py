@@ -34,6 +34,8 @@ ROWS = {name: row for row, names in enumerate(LAYERS) for name in names.split()}
 
 def part_of(names):
     """Cutting frames from a recording takes the radio's filters, so it has a row of its own."""
+    if names[0] in gridevo.__all__:
+        return "__init__"
     return ".".join(names[:2]) if ".".join(names[:2]) in ROWS else names[0]
 
 

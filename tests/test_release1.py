@@ -12,7 +12,7 @@ from scipy.io import loadmat
 
 import gridevo
 from gridevo.cli import app
-from gridevo.files.stored.estimates import read_paths
+from gridevo.files.stored.paths import read_paths
 from gridevo.sweep.results.archive import read_sweep
 
 STORED = release(1)

@@ -9,7 +9,7 @@ from released import check_interface, copied_sweep, release
 from scipy.io import loadmat
 
 import gridevo
-from gridevo.files.stored.estimates import read_paths
+from gridevo.files.stored.paths import read_paths
 from gridevo.sweep.results.archive import read_sweep
 
 

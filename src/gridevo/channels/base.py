@@ -1,7 +1,7 @@
 """What all channel models share: units, and a check against the frame."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -24,13 +24,53 @@ class Channel(ABC):
     """A channel model for one `Frame`. Make one with `gridevo.channel`.
 
     All but a scene have unit mean power.
+
+    Options:
+        fixed_bins: convert hertz to bins as if slots had no prefix, so that every waveform sees the
+            same paths in bins. Otherwise a speed spans more bins under "cp" and "zp".
+        whole_delays, whole_dopplers: round to whole bins.
+        max_angle_deg: on a line of antennas, angles are uniform this far on each side of broadside.
+        users: how many senders share the streams evenly, each with paths of its own. One sender's
+            streams take the same paths, each with an independent phase.
     """
 
     frame: Frame
+    _: KW_ONLY
+    fixed_bins: bool = False
+    whole_delays: bool = False
+    whole_dopplers: bool = False
+    max_angle_deg: float = 90.0
+    users: int = 1
 
-    @abstractmethod
+    def __post_init__(self) -> None:
+        for name in ("fixed_bins", "whole_delays", "whole_dopplers"):
+            checks.flag(name, getattr(self, name))
+        checks.within("max_angle_deg", self.max_angle_deg, 0, 90)
+        self.users = checks.whole("users", self.users, 1)
+        if self.frame.streams % self.users:
+            raise ValueError(
+                f"{self.users} users cannot share {self.frame.streams} stream(s) evenly; set the "
+                "frame's streams to a multiple of users"
+            )
+
     def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
-        """The paths of frame number `index`. Only a channel from a file looks at the number."""
+        """The paths of frame number `index`. Only a channel from a file looks at the number.
+
+        The first antenna's channel from the first stream is the same whatever the others.
+        """
+        if self.frame.streams == 1:
+            return self._received(rng, index)
+        layers, senders = self.frame.streams // self.users, []
+        for user in range(self.users):
+            paths = self._received(rng, index * self.users + user)
+            gains = np.zeros((len(paths), self.frame.antennas, self.users, layers), complex)
+            gains[:, :, user] = antennas_of(self.frame).gains(paths)[..., None]
+            # On a line, a path arrives from one angle whichever antenna sent it.
+            free = self.frame.antennas if paths.angles is None else 1
+            turns = np.exp(2j * np.pi * rng.random((len(paths), free, layers - 1)))
+            gains[:, :, user, 1:] *= turns
+            senders.append(paths_with(self.frame, gains, paths))
+        return joined(*senders)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -55,68 +95,20 @@ class Channel(ABC):
             remedy = "raise max_delay" if latest > frame.max_delay + 1e-9 else "lower min_delay"
             found.append(
                 f"the channel's delays span {earliest:.2f} to {latest:.2f} bins, beyond the "
-                f"window of {frame.min_delay} to {frame.max_delay}: {remedy}, or shorten the "
-                "channel"
+                f"window of {frame.min_delay} to {frame.max_delay}: {remedy}, or shorten them"
             )
         waveform = waveform_of(frame)
         if waveform.sampled and latest > waveform.prefix - frame.window_advance + 1e-9:
+            advance = f", or lower window_advance from {frame.window_advance}"
             found.append(
-                f"the channel's delays reach {latest:.2f} samples, beyond the prefix: "
-                f"raise prefix_length from {waveform.prefix}"
-                + f", or lower window_advance from {frame.window_advance}"
-                * (frame.window_advance > 0)
+                f"the channel's delays reach {latest:.2f} samples, beyond the prefix: raise "
+                f"prefix_length from {waveform.prefix}{advance if frame.window_advance else ''}"
             )
         return tuple(Notice(RangeWarning, text) for text in found)
 
     @abstractmethod
     def _reach(self) -> tuple[Real, Real]:
         """Dopplers and delays, in bins, among which are the least and the largest of any draw."""
-
-
-@dataclass(eq=False, kw_only=True)
-class Physical(Channel):
-    """Options:
-
-    fixed_bins: convert hertz to bins as if slots had no prefix, so that every waveform sees the
-        same paths in bins. Otherwise a speed spans more bins under "cp" and "zp".
-    whole_delays, whole_dopplers: round to whole bins.
-    max_angle_deg: on a line of antennas, angles are uniform this far on each side of broadside.
-    users: how many senders share the streams evenly, each with paths of its own. One sender's
-        streams take the same paths, each with an independent phase.
-    """
-
-    fixed_bins: bool = False
-    whole_delays: bool = False
-    whole_dopplers: bool = False
-    max_angle_deg: float = 90.0
-    users: int = 1
-
-    def __post_init__(self) -> None:
-        for name in ("fixed_bins", "whole_delays", "whole_dopplers"):
-            checks.flag(name, getattr(self, name))
-        checks.within("max_angle_deg", self.max_angle_deg, 0, 90)
-        self.users = checks.whole("users", self.users, 1)
-        if self.frame.streams % self.users:
-            raise ValueError(
-                f"{self.users} users cannot share {self.frame.streams} stream(s) evenly; set the "
-                "frame's streams to a multiple of users"
-            )
-
-    def draw(self, rng: np.random.Generator, index: int = 0) -> Paths:
-        """The first antenna's channel from the first stream is the same whatever the others."""
-        if self.frame.streams == 1:
-            return self._received(rng, index)
-        layers, senders = self.frame.streams // self.users, []
-        for user in range(self.users):
-            paths = self._received(rng, index * self.users + user)
-            gains = np.zeros((len(paths), self.frame.antennas, self.users, layers), complex)
-            gains[:, :, user] = antennas_of(self.frame).gains(paths)[..., None]
-            # On a line, a path arrives from one angle whichever antenna sent it.
-            free = self.frame.antennas if paths.angles is None else 1
-            turns = np.exp(2j * np.pi * rng.random((len(paths), free, layers - 1)))
-            gains[:, :, user, 1:] *= turns
-            senders.append(paths_with(self.frame, gains, paths))
-        return joined(*senders)
 
     def _received(self, rng: np.random.Generator, index: int) -> Paths:
         """The paths from one sending antenna.
@@ -152,7 +144,7 @@ class Physical(Channel):
 
 
 @dataclass(eq=False, kw_only=True)
-class Moving(Physical):
+class Moving(Channel):
     """Options:
 
     speed_kmh: sets the largest Doppler.

@@ -7,15 +7,15 @@ import numpy as np
 
 from gridevo import checks
 from gridevo.arrays import Real
-from gridevo.channels.base import Physical
+from gridevo.channels.base import Channel
 from gridevo.channels.taps import Taps, TdlTaps
-from gridevo.files.stored.links import read_links, read_profile, unused_columns
+from gridevo.files.stored.paths import read_links, read_profile, unused_columns
 from gridevo.model.paths import Paths, joined
 from gridevo.notices import FileWarning, Notice
 
 
 @dataclass(eq=False, kw_only=True)
-class Links(Physical):
+class Links(Channel):
     """Frame i gets the file's link i, over and over, with squared gains that sum to 1.
 
     Options:

@@ -11,7 +11,7 @@ from gridevo.channels.scene import Scene
 from gridevo.channels.tables import CDL, LTE, TDL
 from gridevo.channels.taps import DenseTaps, LteTaps, Taps, TdlTaps
 from gridevo.channels.uniform import AwgnChannel, PaperChannel, RicianChannel, SlowChannel
-from gridevo.files.stored.links import is_profile
+from gridevo.files.stored.paths import is_profile
 from gridevo.model.frame import Frame
 from gridevo.notices import issue
 
@@ -53,10 +53,7 @@ def channel(model: str, frame: Frame, **options: Any) -> Channel:
     name = checks.choice("channel model", model, CHANNELS)
     kind = _class_of(name, options.get("file"))
     checks.keys(f"{name} channel option", options, checks.options_of(kind))
-    made = (
-        kind(frame, name, **options)
-        if issubclass(kind, Taps | Clusters)
-        else kind(frame, **options)
-    )
+    named = [name] if issubclass(kind, Taps | Clusters) else []
+    made = kind(frame, *named, **options)
     issue(made.warnings)
     return made

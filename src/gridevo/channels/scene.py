@@ -8,7 +8,7 @@ import numpy as np
 
 from gridevo import checks, limits
 from gridevo.arrays import Real
-from gridevo.channels.base import Physical, complex_normal
+from gridevo.channels.base import Channel, complex_normal
 from gridevo.model.paths import Paths, chosen
 
 _TARGET = {"range_m": None, "speed_m_s": 0.0, "angle_deg": 0.0, "power_db": 0.0}
@@ -18,7 +18,7 @@ _LEVELS_DB = -300, 300
 
 
 @dataclass(eq=False, kw_only=True)
-class Scene(Physical):
+class Scene(Channel):
     """Targets of fixed place and power and of random phase. They are a draw's first paths.
 
     Powers are against 0 dB, which is the power that the SNR is stated for, and are not normalised.

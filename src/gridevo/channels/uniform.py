@@ -6,7 +6,7 @@ import numpy as np
 
 from gridevo import checks, limits
 from gridevo.arrays import Real
-from gridevo.channels.base import Moving, Physical, complex_normal, decaying
+from gridevo.channels.base import Channel, Moving, complex_normal, decaying
 from gridevo.model.paths import Paths
 
 
@@ -46,7 +46,7 @@ class SlowChannel(PaperChannel):
 
 
 @dataclass(eq=False, kw_only=True)
-class AwgnChannel(Physical):
+class AwgnChannel(Channel):
     """One path of gain 1, with no delay and no Doppler: only the noise acts."""
 
     def _paths(self, rng: np.random.Generator, index: int) -> Paths:
@@ -81,11 +81,7 @@ class RicianChannel(Moving):
         self.rays = checks.whole("rays", self.rays, 1, limits.MAX_PATHS - 1)
         self.decay = checks.number("decay", self.decay, 0)
         self.direct_delay = checks.number("direct_delay", self.direct_delay, 0)
-        if abs(checks.number("direct_doppler", self.direct_doppler)) > 1:
-            raise ValueError(
-                "direct_doppler is a share of the largest Doppler, from -1 to 1; "
-                f"got {self.direct_doppler!r}"
-            )
+        checks.within("direct_doppler", self.direct_doppler, -1, 1)
         self._last_ray = checks.number("max_delay_s", self.max_delay_s, 0) / self.frame.delay_bin_s
         self._top_delay = max(self._last_ray, self.direct_delay)
         log_factor = checks.number("k_factor_db", self.k_factor_db) * np.log(10) / 10

@@ -25,11 +25,7 @@ class UnsupportedError(ValueError):
 
 
 class JobError(ValueError):
-    """The job failed, though the input was not bad."""
-
-
-class NothingFoundError(JobError):
-    """A file is sound, but what was sought is not in it."""
+    """The job failed though the input was sound, as when what was sought is not in a file."""
 
 
 def input_size(path: Path, *, may_be_empty: bool = False) -> int:

@@ -1,4 +1,4 @@
-"""Banks of fixed filters, and the channel that they make with gains that vary in time."""
+"""Banks of fixed filters, and the channels that they make with gains that vary in time."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -145,3 +145,22 @@ def _mixed(outputs: Complex, gains: Complex) -> Complex:
 
 def _later(slots: Complex, count: int) -> Complex:
     return np.roll(slots, count, axis=-2) if count else slots
+
+
+@dataclass(frozen=True)
+class DiagonalChannel:
+    """Multiplies bin m of the DFT of slot n by `transfer[n, m]`."""
+
+    transfer: Complex
+
+    def apply(self, slots: Complex) -> Complex:
+        return np.fft.ifft(np.fft.fft(slots) * self.transfer)
+
+    def adjoint(self, slots: Complex) -> Complex:
+        return np.fft.ifft(np.fft.fft(slots) * self.transfer.conj())
+
+    def astype(self, dtype: type) -> "DiagonalChannel":
+        return DiagonalChannel(self.transfer.astype(dtype))
+
+    def energy(self) -> float:
+        return float(np.vdot(self.transfer, self.transfer).real)

@@ -14,7 +14,7 @@ from gridevo import __version__
 from gridevo.channels.registry import channel
 from gridevo.channels.simulation import simulate
 from gridevo.estimators.registry import estimator
-from gridevo.files.text.writing import write_csv
+from gridevo.files.text.table import write_csv
 from gridevo.kernels.workers import Progress, WorkerError, local_workers
 from gridevo.model.frame import Frame
 from gridevo.plots.canvas import save

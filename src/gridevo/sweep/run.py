@@ -6,8 +6,8 @@ from typing import Any
 
 from gridevo import checks
 from gridevo.channels.scene import Scene
-from gridevo.files.text.toml import read_toml
-from gridevo.files.text.writing import write_csv
+from gridevo.files.text.decoding import read_toml
+from gridevo.files.text.table import write_csv
 from gridevo.kernels.workers import Progress, Workers, local_workers
 from gridevo.notices import issue, warn
 from gridevo.plots.canvas import save

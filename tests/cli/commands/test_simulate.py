@@ -10,7 +10,7 @@ from scipy.io import loadmat
 import gridevo
 from gridevo.channels import series
 from gridevo.channels.series import Series
-from gridevo.files.stored.estimates import read_paths
+from gridevo.files.stored.paths import read_paths
 
 
 @pytest.mark.parametrize(("name", "load"), [("a.npz", np.load), ("a.mat", loadmat)])

@@ -14,7 +14,7 @@ from scipy.io import savemat
 from scipy.signal import resample
 
 import gridevo
-from gridevo.files.stored.estimates import read_paths
+from gridevo.files.stored.paths import read_paths
 
 LINE = replace(FRAME, antennas=4, antenna_spacing=0.5)
 ANGLES = [25.0, -40.0]

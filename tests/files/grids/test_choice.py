@@ -7,7 +7,7 @@ from reference import paper_frame, trials
 from gridevo import Frame, Paths
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.grids.choice import chosen
-from gridevo.files.grids.frames import Frames
+from gridevo.files.grids.readings import Frames
 
 
 def choice_for(array, layout=None, **settings):

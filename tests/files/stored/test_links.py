@@ -1,6 +1,6 @@
 import pytest
 
-from gridevo.files.stored.links import read_links
+from gridevo.files.stored.paths import read_links
 
 CLEAN = "link,delay_s,doppler_hz,gain_re,gain_im\n1,1.5e-6,-20.5,0.5,-1\n1,0,7,2,0\n"
 

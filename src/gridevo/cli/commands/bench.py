@@ -32,7 +32,7 @@ def bench(
     Each runs on one thread, at 20 dB SNR, with the noise variance given.
     """
     from gridevo import METHODS, checks
-    from gridevo.files.text.writing import write_csv
+    from gridevo.files.text.table import write_csv
     from gridevo.plots.canvas import save
     from gridevo.report.bench import SIZES, measured, picture
 

@@ -15,8 +15,7 @@ from gridevo.cli.link.live import BUFFER_SECONDS, Pace
 from gridevo.cli.signals import Stop
 from gridevo.files.access import written
 from gridevo.files.grids.antennas import load_recording
-from gridevo.files.grids.source import Source
-from gridevo.files.grids.tuning import rate_of, tuning_of, with_carrier
+from gridevo.files.grids.source import Source, rate_of, tuning_of, with_carrier
 from gridevo.files.iq.recording import Recording
 from gridevo.files.pipes import Pipe, is_pipe, output_pipe, raw_format_of
 from gridevo.kernels.workers import usable_cores

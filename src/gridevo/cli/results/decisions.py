@@ -16,7 +16,7 @@ from gridevo.cli.results.labels import relabelled
 from gridevo.detectors.detection import detect
 from gridevo.files.grids.loaded import Loaded
 from gridevo.files.stored.arrays import write_arrays
-from gridevo.files.text.writing import write_rows
+from gridevo.files.text.table import write_rows
 from gridevo.kernels.workers import usable_cores
 from gridevo.model.modulation import Bits
 from gridevo.model.paths import Paths

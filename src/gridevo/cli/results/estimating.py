@@ -16,7 +16,7 @@ from gridevo.files.grids.choice import Known
 from gridevo.files.grids.loaded import Loaded
 from gridevo.files.grids.loading import load_grids
 from gridevo.files.grids.source import Source
-from gridevo.files.stored.estimates import read_paths
+from gridevo.files.stored.paths import read_paths
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths
 from gridevo.notices import FileWarning, Notice, kind_of, note, warn

@@ -13,8 +13,8 @@ from gridevo.cli.output import print_table
 from gridevo.estimators.result import Estimate, ResolvedPaths
 from gridevo.files.grids.loaded import Loaded
 from gridevo.files.stored.arrays import padded, path_arrays, write_arrays
-from gridevo.files.stored.estimates import gain_columns
-from gridevo.files.text.writing import write_csv
+from gridevo.files.stored.paths import gain_columns
+from gridevo.files.text.table import write_csv
 from gridevo.interference.result import Interference
 from gridevo.model.frame import Frame
 from gridevo.model.paths import Paths, magnitudes

@@ -14,7 +14,7 @@ from gridevo import limits
 from gridevo.files.access import UnsupportedError, reading
 from gridevo.files.arrays.parts import joined_fields, part_fields
 from gridevo.files.arrays.variable import DEEPEST, LONGEST_TEXT, MOST_ELEMENTS, Variable, listed
-from gridevo.files.iq.raw import format_hint
+from gridevo.files.iq.opening import format_hint
 
 
 def hdf5_variables(path: Path, has_matlab_header: bool) -> list[Variable]:

@@ -1,18 +1,23 @@
-"""The arrays in a user's file, whatever its format."""
+"""The arrays in a user's file: NumPy's own are listed here, and each other format has a file."""
 
 import gzip
+import math
 import re
+import zipfile
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from gridevo.files.access import input_size, reading
 from gridevo.files.arrays.candidates import choose
-from gridevo.files.arrays.columns import table_variables
-from gridevo.files.arrays.npy import npy_variables, npz_variables
+from gridevo.files.arrays.numbers import table_variables
 from gridevo.files.arrays.octave import OCTAVE_TEXT, octave_variables
-from gridevo.files.arrays.variable import Variable
+from gridevo.files.arrays.parts import joined_fields, part_fields
+from gridevo.files.arrays.variable import LONGEST_TEXT, Variable, listed
 
 _GZIP = b"\x1f\x8b\x08"
 _HEAD = 4096  # bytes
@@ -24,6 +29,8 @@ _UNREAD = {
     (b"version https://git-lfs",): "is only a Git LFS pointer; fetch the file with git lfs pull",
     (b"<!DOCTYPE html", b"<!doctype html", b"<html"): "is a web page; download the file itself",
 }
+
+_WIDEST_RECORD = 64  # bytes of a structured type, for each of its values
 
 
 def read_array(path: str | Path, key: str | None = None) -> NDArray[Any]:
@@ -58,13 +65,17 @@ def variables(path: Path) -> list[Variable]:
     if is_packed:
         raise ValueError(f"{path} is compressed with gzip; unpack it first")
     if head.startswith(b"\x93NUMPY"):
-        return npy_variables(path)
+        with reading(path, "a .npy file"), path.open("rb") as file:
+            header = _npy_header(file)
+        return [Variable(path, path.stem, *header, lambda: joined_fields(np.load(path)))]
     if suffix in (".xlsx", ".xls", ".ods"):
         raise ValueError(f"{path} is a workbook; save its sheet as CSV")
     if head.startswith(b"PK\x03\x04") or (head.startswith(b"PK") and suffix == ".npz"):
-        return _archive(path)
+        return _npz_variables(path)
+    # Version 4 starts with a small type and a number of rows, where HDF5 may start with zeros.
+    is_version_4 = b"\0" in head[:4] and any(head[4:8]) and _is_binary(head)
     # SciPy and h5py take a tenth of a second each to import.
-    if head.startswith(b"MATLAB 5.0") or (suffix == ".mat" and _is_version_4(head)):
+    if head.startswith(b"MATLAB 5.0") or (suffix == ".mat" and is_version_4):
         from gridevo.files.arrays.mat import mat_variables
 
         return mat_variables(path)
@@ -88,19 +99,36 @@ def _head(path: Path) -> tuple[bytes, bool]:
         return packed.read(_HEAD), True
 
 
-def _is_version_4(head: bytes) -> bool:
-    """It starts with a small type and a number of rows, where HDF5 may start with zeros."""
-    return b"\0" in head[:4] and any(head[4:8]) and _is_binary(head)
-
-
 def _is_binary(head: bytes) -> bool:
     """Text has no control codes but those of its lines. In UTF-16 it has zeros, but never four."""
     return b"\0" * 4 in head or len(re.findall(rb"[\x01-\x08\x0e-\x11\x14-\x19]", head)) > 32
 
 
-def _archive(path: Path) -> list[Variable]:
-    if found := npz_variables(path):
+def _npz_variables(path: Path) -> list[Variable]:
+    def read(name: str) -> Any:
+        with np.load(path) as archive:
+            return joined_fields(archive[name])
+
+    found = []
+    with reading(path, "a .npz file"), zipfile.ZipFile(path) as archive:
+        for name in listed(path, (each for each in archive.namelist() if each.endswith(".npy"))):
+            with archive.open(name) as file:
+                found.append(Variable(path, name[:-4], *_npy_header(file), partial(read, name)))
+    if found:
         return found
     if path.suffix.lower() in (".pt", ".pth"):
         raise ValueError(f"{path} is a PyTorch pickle; save it with np.save(name, tensor.numpy())")
     raise ValueError(f"{path} is a zip archive with no NumPy array in it; unpack it first")
+
+
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], str]:
+    """An array's shape and kind, which `np.load` cannot tell before it loads the array."""
+    is_old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
+    fields = part_fields(dtype)
+    if dtype.hasobject:
+        return shape, "O"
+    if fields and dtype.itemsize <= _WIDEST_RECORD * math.prod(dtype[fields[0]].shape):
+        return shape + dtype[fields[0]].shape, "c"
+    is_long = dtype.kind == "U" and (math.prod(shape) != 1 or dtype.itemsize > 4 * LONGEST_TEXT)
+    return shape, "V" if is_long else dtype.kind

@@ -13,14 +13,9 @@ from numpy.typing import NDArray
 from gridevo import limits
 from gridevo.files.access import LimitError, check_values, reading
 
-LONGEST_TEXT = 1024
-"""Characters of a text variable that is read."""
-
-MOST_ELEMENTS = 10_000
-"""Of a cell or struct array that is looked into."""
-
-DEEPEST = 16
-"""Levels of structs, cells or groups that are looked into."""
+LONGEST_TEXT = 1024  # characters of a text variable that is read
+MOST_ELEMENTS = 10_000  # of a cell or struct array that is looked into
+DEEPEST = 16  # levels of structs, cells or groups that are looked into
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ import numpy as np
 
 from gridevo import checks, limits
 from gridevo.files.access import check_values
-from gridevo.files.arrays.columns import without_indices
-from gridevo.files.arrays.numbers import numbers_of
+from gridevo.files.arrays.numbers import numbers_of, without_indices
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.grids.source import Source, as_recording, open_source, warn_if_real
 from gridevo.files.iq.recording import Recording

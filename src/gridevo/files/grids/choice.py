@@ -15,8 +15,7 @@ from gridevo.arrays import Complex
 from gridevo.files.arrays.numbers import ways_to_join
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.grids import pilot_fit
-from gridevo.files.grids.frames import SIZES, Frames
-from gridevo.files.grids.readings import LAYOUTS, TIME, Reading, readings_of
+from gridevo.files.grids.readings import LAYOUTS, SIZES, TIME, Frames, Reading, readings_of
 from gridevo.model.frame import Frame
 from gridevo.notices import FileWarning, note, warn
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.files.arrays.variable import Variable
-from gridevo.files.grids.frames import Frames
 from gridevo.files.grids.pilot_fit import slips
-from gridevo.files.grids.readings import TIME, Reading
+from gridevo.files.grids.readings import TIME, Frames, Reading
 from gridevo.model.frame import Frame
 from gridevo.notices import LostDataWarning, Notice
 

@@ -11,9 +11,8 @@ from gridevo.arrays import Complex
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.grids.antennas import open_antennas, strongest
 from gridevo.files.grids.choice import Known, chosen, misfit
-from gridevo.files.grids.frames import Frames
 from gridevo.files.grids.loaded import Loaded
-from gridevo.files.grids.readings import LAYOUTS
+from gridevo.files.grids.readings import LAYOUTS, Frames
 from gridevo.files.grids.responses import from_response, is_response
 from gridevo.files.grids.samples import from_samples
 from gridevo.files.grids.source import (

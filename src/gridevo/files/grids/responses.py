@@ -9,9 +9,8 @@ from gridevo import checks
 from gridevo.arrays import Complex, Real
 from gridevo.files.arrays.candidates import is_named_as
 from gridevo.files.arrays.variable import Variable
-from gridevo.files.grids.frames import SIZES, oriented
 from gridevo.files.grids.loaded import Loaded
-from gridevo.files.grids.readings import LAYOUTS
+from gridevo.files.grids.readings import LAYOUTS, SIZES, oriented
 from gridevo.files.grids.source import Source, warn_if_real
 from gridevo.model.frame import Frame
 from gridevo.notices import FileWarning, note, warn

@@ -10,15 +10,20 @@ import numpy as np
 
 from gridevo import checks, limits
 from gridevo.arrays import Complex
-from gridevo.files.access import NothingFoundError
+from gridevo.files.access import JobError
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.grids.antennas import aligned
 from gridevo.files.grids.choice import Known, chosen
-from gridevo.files.grids.frames import Frames
 from gridevo.files.grids.loaded import Loaded, by_antenna
-from gridevo.files.grids.readings import LAYOUTS, TIME, Reading
-from gridevo.files.grids.source import Source, as_recording, open_source
-from gridevo.files.grids.tuning import rate_of, tuning_of, with_carrier
+from gridevo.files.grids.readings import LAYOUTS, TIME, Frames, Reading
+from gridevo.files.grids.source import (
+    Source,
+    as_recording,
+    open_source,
+    rate_of,
+    tuning_of,
+    with_carrier,
+)
 from gridevo.files.iq.recording import Recording
 from gridevo.model.frame import Frame
 from gridevo.model.parts import one_antenna
@@ -160,7 +165,7 @@ def _after_preambles(
         if next(after_preambles(mirrored, one_antenna(frame), pattern), None):
             remedy = "leave out" if source.swap_iq else "give"
             cause = f"the preamble is there only with I and Q swapped; {remedy} --swap-iq"
-        raise NothingFoundError(f"no frame found: {cause}")
+        raise JobError(f"no frame found: {cause}")
     if len(found) == most != source.count:
         warn(LostDataWarning, f"stopped at the limit of {most} frames")
     details = [{"start": start * ratio, "offset_hz": offset} for _, start, offset in found]

@@ -10,10 +10,9 @@ from gridevo.files.arrays.numbers import numbers_of
 from gridevo.files.arrays.opening import variable_named
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.grids.choice import allowed
-from gridevo.files.grids.frames import Frames, oriented
 from gridevo.files.grids.loaded import Loaded
 from gridevo.files.grids.pilot_fit import correlation
-from gridevo.files.grids.readings import LAYOUTS, Reading, readings_of
+from gridevo.files.grids.readings import LAYOUTS, Frames, Reading, oriented, readings_of
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Bits
 from gridevo.notices import note

@@ -1,8 +1,9 @@
-"""The file that a user names, as an array or as a stream of samples."""
+"""The file that a user names: as an array, or as samples with their rate, carrier and tuning."""
 
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,18 +13,18 @@ from gridevo.files.arrays.numbers import numbers_of
 from gridevo.files.arrays.opening import variables
 from gridevo.files.arrays.variable import Variable
 from gridevo.files.grids.readings import LAYOUTS, TIME
-from gridevo.files.iq.opening import open_recording
+from gridevo.files.iq.opening import open_recording, rate_in_name
 from gridevo.files.iq.recording import Recording
 from gridevo.files.iq.sigmf import COLLECTION, streams_of
-from gridevo.notices import FileWarning, warn
+from gridevo.model.frame import Frame
+from gridevo.notices import FileWarning, note, warn
+from gridevo.radio.tuning import Tuning
 
 OFDM_LAYOUTS = dict(zip(("time-frequency", "frequency-time"), LAYOUTS, strict=True))
 """The two orders of a grid, as OFDM names them."""
 
 OF_SAMPLES = ("start", "preamble", "sample_rate", "shift", "swap_iq")
 """The flags that make a vector a stream of time samples."""
-
-_ALIASES = {"nm": "doppler-delay", "mn": "delay-doppler"}
 
 
 @dataclass
@@ -48,8 +49,7 @@ class Source:
     def __post_init__(self) -> None:
         if self.layout is not None:
             spelt = self.layout.lower().replace("_", "-")
-            named = _ALIASES.get(spelt.replace("x", ""), spelt)
-            self.layout = checks.choice("layout", named, (*LAYOUTS, *OFDM_LAYOUTS, TIME))
+            self.layout = checks.choice("layout", spelt, (*LAYOUTS, *OFDM_LAYOUTS, TIME))
         if self.frame_axis is not None:
             self.frame_axis = checks.choice("frame axis", self.frame_axis, ("first", "last"))
         if self.count is not None:
@@ -134,3 +134,67 @@ def warn_if_real(variable: Variable) -> None:
             f"{variable.path}: {variable.name} has no imaginary part; if it was lost in saving, "
             "or I and Q take turns in it, the paths will be wrong",
         )
+
+
+def with_carrier(
+    source: Source, settings: dict[str, Any], recording: Recording, index: int = 0
+) -> dict[str, Any]:
+    """`Frame`'s arguments, with the carrier that a recording states unless the user gave one."""
+    stated = recording.frequency_at(index)
+    if recording.is_real and "carrier_frequency" not in settings:
+        raise ValueError(
+            f"{source.path} holds one channel of real samples, not complex I/Q; give the "
+            "--carrier-frequency from which to mix them down"
+        )
+    if stated is None:
+        return settings
+    carrier = stated + checks.number("--shift", source.shift or 0)
+    used = checks.positive("carrier_frequency", settings.get("carrier_frequency", carrier))
+    if len(set(recording.frequencies.values())) > 1 and used == carrier:
+        warn(
+            FileWarning, f"core:frequency changes within the recording; speeds are for {used:g} Hz"
+        )
+    return settings | {"carrier_frequency": used}
+
+
+def rate_of(source: Source, recording: Recording | None, usual: float) -> float:
+    """Samples a second: by the flag, by the recording, or else the `usual`."""
+    if source.sample_rate is not None:
+        return checks.positive("--sample-rate", source.sample_rate)
+    if recording and recording.sample_rate:
+        return recording.sample_rate
+    if (named := rate_in_name(source.path)) and named != usual:
+        warn(
+            FileWarning,
+            f"{source.path} is read at {usual:.10g} samples/s, but its name suggests "
+            f"{named:.10g}; if that is its rate, give --sample-rate {named:.10g}",
+        )
+    return usual
+
+
+def tuning_of(
+    source: Source, recording: Recording | None, frame: Frame, rate: float, index: int = 0
+) -> Tuning:
+    """By the flags, or else by the frame's carrier, if its band lies within the recording's."""
+    carrier, room = frame.carrier_frequency, (rate - frame.sample_rate) / 2
+    stated = recording.frequency_at(index) if recording else None
+    shift = 0.0
+    if source.shift is not None:
+        if abs(shift := checks.number("--shift", source.shift)) > rate / 2:
+            raise ValueError(
+                f"--shift {shift:g} lies outside a recording of {rate:.10g} samples/s; it is the "
+                "carrier less the frequency that the radio was tuned to"
+            )
+    elif recording and recording.is_real:
+        if not frame.sample_rate / 2 <= (shift := carrier) <= room:
+            raise ValueError(
+                f"real samples at {rate:g} a second cannot hold {frame.sample_rate:g} Hz around "
+                f"{carrier:g} Hz; check --carrier-frequency and --subcarrier-spacing"
+            )
+    elif stated and abs(carrier - stated) > max(room, 0):
+        note(f"using the frame's carrier of {carrier:g} Hz, though the recording states {stated:g}")
+    elif stated and (shift := carrier - stated):
+        note(
+            f"the recording is tuned to {stated:.10g} Hz; taking the signal {shift:+g} Hz from that"
+        )
+    return Tuning(shift, bool(source.swap_iq))

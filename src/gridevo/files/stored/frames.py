@@ -11,8 +11,7 @@ import numpy as np
 from gridevo import checks, limits
 from gridevo.files.arrays.numbers import numbers_of
 from gridevo.files.arrays.opening import file_and_key, variable_named
-from gridevo.files.text.decoding import parse_number
-from gridevo.files.text.toml import plain_keys, read_toml
+from gridevo.files.text.decoding import parse_number, plain_keys, read_toml
 from gridevo.model.frame import Frame
 
 FIELDS = tuple(each.name for each in fields(Frame))

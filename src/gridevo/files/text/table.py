@@ -1,9 +1,10 @@
-"""A table in a text file, under any title, header and row of units."""
+"""A table in a text file: read under any title, header and row of units, and written as CSV."""
 
 import csv
+import io
 import re
 from array import array
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gridevo.files.access import check_values
+from gridevo.files.access import check_values, written
 from gridevo.files.text.decoding import encoding_of, parse_number, read_lines
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -198,3 +199,24 @@ def _is_data(cells: list[str], width: int) -> bool:
 
 def _numeric(cells: list[str]) -> int:
     return sum(parse_number(cell) is not None for cell in cells)
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+    """Write rows as UTF-8. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    write_rows(path, columns, ([_inert(row.get(column)) for column in columns] for row in rows))
+
+
+def write_rows(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write rows as they are, which is quick, and safe for numbers."""
+    with written(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", newline="")
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(map(_inert, columns))
+        writer.writerows(rows)
+        text.detach()
+
+
+def _inert(value: object) -> object:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return value

@@ -3,37 +3,24 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import numpy as np
 
 from gridevo import limits
 from gridevo.arrays import Complex, Integer, Mask, Real
-from gridevo.model.filters import DelayLine
+from gridevo.model.filters import DelayLine, DiagonalChannel
 from gridevo.model.paths import Paths
 from gridevo.model.pulses import Pulse
 from gridevo.model.slots import Framing, phasors
 from gridevo.model.superposition import AT_ONCE, EXACT, Nodes, superposed
 
+SlotChannel = DelayLine | DiagonalChannel
+"""A channel as a linear map H from sent slots [..., N, M] to received slots, with its adjoint.
 
-class SlotChannel(Protocol):
-    """A channel as a linear map from sent slots [..., N, M] to received slots.
-
-    That of gains [paths, A, S] has those two axes too. They broadcast with the slots' leading axes,
-    and are not summed over.
-    """
-
-    def apply(self, slots: Complex) -> Complex:
-        """H x."""
-
-    def adjoint(self, slots: Complex) -> Complex:
-        """H^H x."""
-
-    def astype(self, dtype: type) -> "SlotChannel":
-        """The same in another precision."""
-
-    def energy(self) -> float:
-        """The squared Frobenius norm of H."""
+That of gains [paths, A, S] has those two axes too. They broadcast with the slots' leading axes, and
+are not summed over. Its `energy` is the squared Frobenius norm of H.
+"""
 
 
 @dataclass(frozen=True)

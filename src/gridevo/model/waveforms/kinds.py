@@ -6,29 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from gridevo.arrays import Complex, Integer, Real
+from gridevo.model.filters import DiagonalChannel
 from gridevo.model.paths import Paths
 from gridevo.model.pulses import RaisedCosine, ShapedPulse, Sinc
 from gridevo.model.superposition import EXACT
 from gridevo.model.waveforms.base import Waveform
-
-
-@dataclass(frozen=True)
-class DiagonalChannel:
-    """Multiplies bin m of the DFT of slot n by `transfer[n, m]`."""
-
-    transfer: Complex
-
-    def apply(self, slots: Complex) -> Complex:
-        return np.fft.ifft(np.fft.fft(slots) * self.transfer)
-
-    def adjoint(self, slots: Complex) -> Complex:
-        return np.fft.ifft(np.fft.fft(slots) * self.transfer.conj())
-
-    def astype(self, dtype: type) -> "DiagonalChannel":
-        return DiagonalChannel(self.transfer.astype(dtype))
-
-    def energy(self) -> float:
-        return float(np.vdot(self.transfer, self.transfer).real)
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,8 @@ def _content_of(path: Path) -> bytes:
 
 
 def _own_sources() -> Sources:
-    return {str(path): (path, _content_of(path)) for path in _PACKAGE.rglob("*.py")}
+    paths = [*_PACKAGE.rglob("*.py"), *_PACKAGE.rglob("*.txt")]  # the standards' tables too
+    return {str(path): (path, _content_of(path)) for path in paths}
 
 
 def fingerprint(sources: Sources) -> str:

@@ -15,8 +15,7 @@ from gridevo.channels.base import Channel
 from gridevo.channels.impairments import Impairments
 from gridevo.channels.registry import channel, channel_options
 from gridevo.files.stored.frames import frame_settings
-from gridevo.files.text.decoding import parse_number
-from gridevo.files.text.toml import plain_keys
+from gridevo.files.text.decoding import parse_number, plain_keys
 from gridevo.model.frame import Frame
 from gridevo.model.parts import lost_data_warnings
 from gridevo.notices import ModelWarning, Notice, silenced

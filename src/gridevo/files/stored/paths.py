@@ -1,15 +1,27 @@
-"""CSVs of a channel: a ray tracer's paths, a power delay profile, or gridevo's own estimate."""
+"""Paths in files: gridevo's own estimates, a ray tracer's table, or a power delay profile."""
 
+import json
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gridevo import limits
+from gridevo import checks, limits
 from gridevo.arrays import Complex, Mask, Real
+from gridevo.files.access import reading
+from gridevo.files.arrays.opening import variables
+from gridevo.files.arrays.variable import Variable
+from gridevo.files.stored.arrays import read_stored_settings
+from gridevo.files.text.decoding import read_text
 from gridevo.files.text.table import Table
+from gridevo.model.paths import Paths
+
+_ARRAYS = ("gains", "dopplers", "delays")
+_MOST_FRAMES = 2**20
 
 _SECONDS = {"delay_s": 1.0, "delay_ms": 1e-3, "delay_us": 1e-6, "delay_ns": 1e-9}
 _DELAYS = (*_SECONDS, "delay_normalized", "delay_normalised")
@@ -27,6 +39,74 @@ _UNITS = {
 }
 
 
+def gain_columns(shape: tuple[int, ...]) -> list[str]:
+    """Those of a CSV, for one path's gains. A release that knows fewer axes cannot misread them.
+
+    >>> gain_columns(()), gain_columns((1, 2))[-2:]
+    (['gain_re', 'gain_im'], ['gain_re_0_1', 'gain_im_0_1'])
+    """
+    ends = ["".join(f"_{index}" for index in place) for place in np.ndindex(shape)]
+    return [f"gain_{part}{end}" for end in ends for part in ("re", "im")]
+
+
+def read_paths(path: Path) -> tuple[list[Paths], dict[str, Any] | None]:
+    """Each frame's paths in bins, and `Frame`'s arguments if they are stored with them.
+
+    It takes an array file, a CSV, or what --json printed. A CSV has no row for a frame without
+    paths, so it cannot tell of such frames at its end.
+    """
+    if path.suffix.lower() in (".npz", ".npy", ".mat", ".h5", ".hdf5"):
+        found = variables(path)
+        settings = read_stored_settings(found)
+        return _from_arrays(path, found), settings
+    is_json = read_text(path).lstrip().startswith("{")
+    return (_from_json if is_json else _from_table)(path), None
+
+
+def _from_arrays(path: Path, found: list[Variable]) -> list[Paths]:
+    named = {each.name: each for each in found}
+    if missing := [name for name in _ARRAYS if name not in named]:
+        raise ValueError(f"{path} has no variable {missing[0]}; save paths with estimate --out")
+    arrays = [named[name].read() for name in _ARRAYS]
+    if "path_counts" not in named:
+        rows = (np.atleast_2d(each.squeeze()) for each in arrays)
+        return [Paths(*each) for each in zip(*rows, strict=True)]
+    counts = [checks.whole("path_counts", n) for n in named["path_counts"].read().ravel().tolist()]
+    arrays += [named["angles"].read()] if "angles" in named else []
+    with reading(path, "a file of paths"):
+        rows_of = len(counts), arrays[1].size // len(counts)
+        tables = [each.reshape(*rows_of, *each.shape[2:]) for each in arrays]
+    return [Paths(*(each[i, :count] for each in tables)) for i, count in enumerate(counts)]
+
+
+def _from_json(path: Path) -> list[Paths]:
+    text = read_text(path)
+    with reading(path, "the output of estimate --json"):
+        return [
+            Paths(
+                [np.array(each.get("gains") or each["gain"]) @ [1, 1j] for each in frame["paths"]],
+                [each["doppler"] for each in frame["paths"]],
+                [each["delay"] for each in frame["paths"]],
+            )
+            for frame in json.loads(text)["frames"]
+        ]
+
+
+def _from_table(path: Path) -> list[Paths]:
+    table = _read_table(path)
+    places = [re.findall(r"\d+", name) for name in table.names if name.startswith("gain_re")]
+    shape = tuple(max(map(int, axis)) + 1 for axis in zip(*places, strict=False))
+    checks.whole("the gains of a path", math.prod(shape), 1, len(table.names) or 1)
+    groups = _read_groups(table, [*gain_columns(shape), "doppler", "delay"])
+    if not all(label.isdecimal() and int(label) < _MOST_FRAMES for label in groups):
+        raise ValueError(f"{path}: the frames must be numbered from 0, as estimate --out does")
+    frames = {
+        int(label): Paths(rows[:, :-2].reshape(-1, *shape, 2) @ [1, 1j], rows[:, -2], rows[:, -1])
+        for label, rows in groups.items()
+    }
+    return [frames.get(i, Paths([], [], [])) for i in range(max(frames, default=0) + 1)]
+
+
 @dataclass(frozen=True)
 class Profile:
     """`unit` is the delays' in seconds, or None if they count RMS delay spreads."""
@@ -37,7 +117,7 @@ class Profile:
     is_direct: Mask
 
 
-def read_table(path: Path) -> Table:
+def _read_table(path: Path) -> Table:
     """Its names are in lower case with underscores: `Delay (s)` is delay_s."""
     table = Table.read(path, lambda cells: len(_KNOWN.intersection(_names(cells))) > 1)
     return replace(table, names=_names(table.names))
@@ -45,7 +125,7 @@ def read_table(path: Path) -> Table:
 
 def is_profile(path: Path) -> bool:
     """Whether a table has mean powers, and neither phases nor Dopplers."""
-    names = read_table(path).names
+    names = _read_table(path).names
     is_fixed = any(name in ("gain_re", "doppler_hz") or "phase" in name for name in names)
     return not is_fixed and any(name in _POWERS for name in names)
 
@@ -55,7 +135,7 @@ def read_links(path: Path) -> list[tuple[Complex, Real, Real, Real | None]]:
 
     Columns are found by name. Without a column such as `link` or `frame`, the file is one link.
     """
-    table = read_table(path)
+    table = _read_table(path)
     delay = _first_of(table, list(_SECONDS))
     is_polar = "gain_re" not in table.names and any(name in _POWERS for name in table.names)
     if is_polar:
@@ -66,7 +146,7 @@ def read_links(path: Path) -> list[tuple[Complex, Real, Real, Real | None]]:
     moves = any(re.search("doppler|hz", name) for name in table.names)
     others = ["doppler_hz"] * moves + [name for name in _ANGLES if name in table.names][:1]
     links = []
-    for link, values in read_groups(table, [delay, *gain, *others]).items():
+    for link, values in _read_groups(table, [delay, *gain, *others]).items():
         if is_polar:
             gains = np.sqrt(_powers(table, gain[0], values[:, 1]))
             gains = gains * np.exp(1j * _RADIANS[gain[1]] * values[:, 2])
@@ -86,16 +166,16 @@ def read_links(path: Path) -> list[tuple[Complex, Real, Real, Real | None]]:
 
 def unused_columns(path: Path) -> list[str]:
     """Those that `read_links` passes over, but for mere numbering and what restates the others."""
-    table = read_table(path)
+    table = _read_table(path)
     known = {*_KNOWN, _owner(table)}
     return [name for name in table.names if name not in known and not re.fullmatch(_COUNTERS, name)]
 
 
 def read_profile(path: Path) -> Profile:
     """A tap whose `fading` is "los" is a direct path."""
-    table = read_table(path)
+    table = _read_table(path)
     delay, power = _first_of(table, _DELAYS), _first_of(table, _POWERS)
-    if len(groups := list(read_groups(table, [delay, power]).values())) != 1:
+    if len(groups := list(_read_groups(table, [delay, power]).values())) != 1:
         raise ValueError(f"{path} holds {len(groups)} profiles; keep the rows of one")
     delays, powers = groups[0].T
     if delays.min() < 0:
@@ -106,7 +186,7 @@ def read_profile(path: Path) -> Profile:
     return Profile(delays, _SECONDS.get(delay), _powers(table, power, powers), is_direct)
 
 
-def read_groups(table: Table, needed: Sequence[str]) -> dict[str, Real]:
+def _read_groups(table: Table, needed: Sequence[str]) -> dict[str, Real]:
     """[paths, needed columns] under the label of each link or frame, in the file's order."""
     columns = [table.names.index(_first_of(table, [name])) for name in needed]
     for name, cell in zip(table.names, table.units, strict=False):
