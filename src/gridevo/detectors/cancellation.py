@@ -53,7 +53,7 @@ def _is_suspect(stream: Stream, task: Task, beliefs: Beliefs, plain: Detection) 
         return False
     antenna = np.vecdot(task.received, task.received).real.sum(axis=1).argmax()
     grid, pilots = task.received[antenna] / task.size, pilots_of(frame)
-    looks = [(pilots + beliefs.means, 0 * pilots)]
+    looks: list[tuple[Complex, Complex]] = [(pilots + beliefs.means, 0 * pilots)]
     if mean_power(plain.soft - plain.symbols) > _UNSURE:  # the decisions may hide a strong tone
         looks.append((pilots, probes(pilots.shape) * frame.data_mask))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Real, energy, mean_power
 from gridevo.interference.expected import MODEL_ERROR
 from gridevo.interference.stream import Stream, blocks, power
 from gridevo.model.echoes import cross_ambiguity
@@ -66,12 +66,10 @@ def channel_error(frame: Frame, sent: Complex, residual: Complex) -> float:
     bounds = window_of(frame).bounds + np.array([[-0.5], [0.5]]) * (1, 2)
     error = 0.0
     for known in scheme.to_slots(sent.reshape(-1, *frame.shape)):
-        energy = _POINTS_IN_A_BIN * np.vdot(known, known).real + 1e-300
         for left in scheme.to_slots(residual):
             matches = cross_ambiguity(waveform, known, left, bounds)
-            bins = matches.size / _POINTS_IN_A_BIN
-            chance = (bins + 3 * math.sqrt(bins)) * np.vdot(left, left).real / left.size
-            error += np.vdot(matches, matches).real / energy - chance
+            chance = matches.size * mean_power(left)
+            error += (energy(matches) / (energy(known) + 1e-300) - chance) / _POINTS_IN_A_BIN
     return max(error, 0.0) / residual.size
 
 

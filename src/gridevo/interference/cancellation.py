@@ -57,18 +57,18 @@ def cancelled(
     """
     unexplained = partial(_unexplained, stream, received)
 
-    def from_the_pilots(hint: Separation | None) -> Explanation:
-        start = plain._replace(soft=plain.mean, found=hint)
-        blind = _in_turns(stream, received, start, receiver.fit_pilots, _unchanged)
+    def from_the_pilots(is_wary: bool) -> Explanation:
+        start = plain._replace(soft=plain.mean)
+        blind = _in_turns(stream, received, start, receiver.fit_pilots, _unchanged, is_wary)
         if receiver.detect is _unchanged:
             return blind
         start = receiver.detect(blind._replace(result=plain.result))
-        return _in_turns(stream, received, start, receiver.fit_data, receiver.detect)
+        return _in_turns(stream, received, start, receiver.fit_data, receiver.detect, False)
 
-    best = from_the_pilots(None)
-    if receiver.detect is not _unchanged and best.found and best.found.hits.any():
-        # Now that there are impulses, those that the first decisions took up are worth dropping.
-        best = min(best, from_the_pilots(best.found), key=unexplained)
+    best = from_the_pilots(is_wary=False)
+    if best.found and best.found.hits.any():
+        # An impulse that hides under the data turns many decisions, which then confirm it.
+        best = min(best, from_the_pilots(is_wary=True), key=unexplained)
     # Interference adds power. What would only cancel the echo of false paths does not.
     if not best.found or mean_power(best.found.cleaned) > _AS_LOUD * mean_power(received):
         return None
@@ -76,14 +76,14 @@ def cancelled(
 
 
 def _in_turns(
-    stream: Stream, received: Complex, current: Explanation, fit: Step, detect: Step
+    stream: Stream, received: Complex, current: Explanation, fit: Step, detect: Step, is_wary: bool
 ) -> Explanation:
     """Separate the interference and explain the rest, for as long as the evidence asks for any."""
     fitted = received
     for _ in range(_MOST_ROUNDS):
         before = current.found
         expected = expectation(stream.frame, current.paths, current.mean, current.variances)
-        if not (found := separate(stream, received, current.mean, expected, before)):
+        if not (found := separate(stream, received, current.mean, expected, before, is_wary)):
             return current._replace(found=None)
         after = current._replace(found=found)
         if mean_power((found.cleaned - fitted) * stream.heard) > _SETTLED * found.noise:

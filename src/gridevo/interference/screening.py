@@ -25,7 +25,7 @@ def stands_out(stream: Stream, received: Complex, known: Complex, data: Complex)
     """
     grids = np.array([(received - known) * stream.heard, known, data], np.complex64)
     spectra = grids if stream.on_subcarriers else dft(scheme_of(stream.frame).to_slots(grids))
-    bands = np.vecdot(spectra, spectra, axis=1).real @ _bands(stream)
+    bands = np.vecdot(spectra.mT, spectra.mT).real @ _bands(stream)
     bands[1] += bands[2] + 1e-30
     held, signal, unknown = bands
     mean_held, mean_signal, mean_unknown = (bands.sum(axis=1) / len(held)).tolist()

@@ -57,11 +57,17 @@ class Separation:
 
 
 def separate(
-    stream: Stream, received: Complex, sent: Complex, expected: Expected, start: Separation | None
+    stream: Stream,
+    received: Complex,
+    sent: Complex,
+    expected: Expected,
+    start: Separation | None,
+    is_wary: bool = False,
 ) -> Separation | None:
     """Of grids [A, N, M], for the mean `sent` grid. None if the evidence asks for no part.
 
-    `start` is what an earlier belief about the same grids gave.
+    `start` is what an earlier belief about the same grids gave. If it `is_wary`, it drops every
+    loud sample, since a sound one is spare.
     """
     frame, observed = stream.frame, stream.frame.observed
     known, unknown = stream.samples(expected.mean), stream.samples(expected.draws)
@@ -82,10 +88,7 @@ def separate(
     for _ in range(1 if gains.min() < 1 else _PASSES):
         powers = power(residual - smooth)
         levels = time.levels(powers, frame.fft_size)
-        hits = hits_in(powers / levels)
-        if time.data.mean() > levels.mean() / 2 and (hits.any() or (start and start.hits.any())):
-            # An impulse that hides under the data turns many decisions. A sound sample is spare.
-            hits |= powers > _LOUD * levels
+        hits = hits_in(powers / levels) | (is_wary & (powers > _LOUD * levels))
         hits &= np.mean(powers * hits) > least
 
         weights = _cell_weights(stream, expected, float(np.median(levels - time.data)))

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gridevo.arrays import Complex, energy
+from gridevo.arrays import Complex, Real, energy
 from gridevo.estimators.diagnosis.identify import best_link, first_rivals
 from gridevo.estimators.diagnosis.misfit import Residual
+from gridevo.estimators.diagnosis.offset import doppler_aliases
 from gridevo.estimators.diagnosis.pilots import pilot_warnings
 from gridevo.estimators.diagnosis.scores import refit
 from gridevo.estimators.diagnosis.support import likeliest_rival
@@ -154,18 +155,26 @@ def _placements(stated: Residual) -> Iterator[tuple[Frame, Complex, str]]:
     # A wrong link, which is named later, must not pass for a narrow range. No path lies beyond it.
     for rival in first_rivals(frame) if guarded and _has_rival_links(frame) else ():
         yield rival, grid, ""
-    corners = list(window_of(frame).bounds)
-    if stated.missed_path is not None:
-        # Twice as far out as the strongest missed path, since fainter ones may lie beyond it.
-        corners.append(2 * stated.missed_path - stated.missed_path.clip(*corners))
+    yield _widened(frame, stated.missed_path), grid, ""
+
+
+def _widened(frame: Frame, missed_path: Real | None) -> Frame:
+    """By a bin, and to twice as far out as a missed path, since fainter ones may lie beyond it."""
+    (n, m), bounds = frame.shape, window_of(frame).bounds
+    corners = (
+        [*bounds] if missed_path is None else [*bounds, 2 * missed_path - missed_path.clip(*bounds)]
+    )
     low, high = np.floor(np.min(corners, axis=0) - 1), np.ceil(np.max(corners, axis=0) + 1)
+    column = frame.pilot[1]
     earliest, latest = (-column, m - 1 - column) if frame.pilots is None else (-m, m - 1)
-    reach: dict[str, Any] = {
-        "min_doppler": max(low[0], -(n // 2)),
-        "max_doppler": min(high[0], n // 2),
-    }
-    reach |= {"min_delay": max(low[1], earliest), "max_delay": min(high[1], latest)}
-    yield changed(frame, **{name: int(each) for name, each in reach.items()}), grid, ""
+    delays = int(max(low[1], earliest)), int(min(high[1], latest))
+    dopplers = int(max(low[0], -(n // 2))), int(min(high[0], n // 2))
+    if scheme_of(frame).on_subcarriers and len(aliases := doppler_aliases(frame)) > 1:
+        # Dopplers that the pilots cannot tell apart bear nothing out.
+        spare = max(aliases[1] - np.ptp(bounds[:, 0]), 0) / 2
+        dopplers = max(low[0], bounds[0, 0] - spare), min(high[0], bounds[1, 0] + spare)
+    ends = {"min_doppler": dopplers[0], "max_doppler": dopplers[1]}
+    return changed(frame, **ends, min_delay=delays[0], max_delay=delays[1])
 
 
 def _wider(frame: Frame, fit: Estimate) -> Notice | None:

@@ -71,7 +71,7 @@ class Residual:
     def read(self) -> Mask:
         """The cells that tell of the channel."""
         on_subcarriers = scheme_of(self.frame).on_subcarriers
-        return self.known.any(axis=0) if on_subcarriers else self.frame.observed
+        return np.logical_or.reduce(self.known != 0) if on_subcarriers else self.frame.observed
 
     @cached_property
     def echo(self) -> Complex:

@@ -55,7 +55,7 @@ def _offset(frame: Frame, received: Complex, response: Complex) -> float:
     Such an offset leaves the pilots as they are, but turns the symbols between them. The fourth
     power of any square QAM has a mean that is not zero, and that turns four times as fast.
     """
-    if len(offsets := _aliases(frame)) == 1:
+    if len(offsets := doppler_aliases(frame)) == 1:
         return 0.0
     columns = slice(None, None, math.ceil(frame.delay_bins * frame.antennas / _COLUMNS))
     grids, gains = (each.reshape(-1, *frame.shape)[..., columns] for each in (received, response))
@@ -74,7 +74,7 @@ def _offset(frame: Frame, received: Complex, response: Complex) -> float:
 
 
 @lru_cache(maxsize=8)
-def _aliases(frame: Frame) -> Real:
+def doppler_aliases(frame: Frame) -> Real:
     """Zero, and then ever larger offsets under which the pilots look the same."""
     offsets = np.arange(frame.doppler_bins * _STEPS // 2) / _STEPS
     energies = np.sum(np.abs(frame.embed()) ** 2, axis=1)

@@ -50,7 +50,7 @@ def _in_rows(residual: Residual) -> tuple[Complex, Complex, Real]:
     left, echo = residual.left[rows], residual.echo[rows]
     analysis, synthesis = _row_maps(residual.frame)
     echoes = np.concatenate([echo[None], echo @ analysis @ synthesis])
-    return left, echoes, np.vecdot(left, left, axis=0).real / len(left)
+    return left, echoes, np.vecdot(left.T, left.T).real / len(left)
 
 
 def _in_frame(residual: Residual) -> tuple[Complex, Complex, Real]:
