@@ -5,6 +5,8 @@ which the scheme's transform leaves as it is, and the problem can be solved on t
 that, `ep` is vector approximate message passing (Rangan, Schniter and Fletcher, 2019).
 """
 
+from functools import partial
+
 import numpy as np
 
 from gridevo.arrays import Complex, Real, energy
@@ -19,7 +21,8 @@ from gridevo.detectors.linear.base import (
     products,
 )
 from gridevo.detectors.linear.channel import ICI, GridChannel, resampled
-from gridevo.detectors.linear.pools import Pools, pieces_of
+from gridevo.detectors.linear.padding import SlotEnds, share_in_padding
+from gridevo.detectors.linear.pools import pieces_of, pools_of
 from gridevo.interference.expected import probes
 from gridevo.model.fourier import dft
 from gridevo.model.parts import scheme_of, waveform_of
@@ -44,13 +47,14 @@ class ToneEqualiser(Iterative):
         self._gram = gram_of(self.response)
         if channel.filter is not None:
             self._gram *= resampled(channel.filter, self._pieces.size) ** 2
-        powers = np.array([self._gram[s, s].real.sum() for s in range(frame.streams)])
-        powers = powers[:, None, None, None] / self._gram[0, 0].size
+        powers = self._gram.real.diagonal().mean(axis=(0, 1, 2))[:, None, None, None]
         self.power = float(powers.max()) + 1e-30
-        self._floor = ICI * powers * waveform_of(frame).sampled
-        self._pools = Pools.of(frame, self.response)
-        self._gram_by_run = self._pools.tones_by_run(self._gram)
-        self.data_shares, self._lost = self._pools.data_shares, self._lost_shares()
+        self._floor = ICI * powers
+        self._pools = pools = pools_of(frame)
+        self._gram_by_run = pools.tones_by_run(self._gram)
+        self.data_shares, self._lost = pools.data_shares, self._lost_shares()
+        if pools.tail:  # with a margin, since the columns before them are taken as known
+            self._ends = SlotEnds(frame, self.response[..., -1, :], pools.tail * 3 // 2)
         if frame.ignored is not None:  # making a faint cell unbiased enlarges its error
             self.tolerance /= 10
         self.received = self._from_grids(received)
@@ -64,28 +68,29 @@ class ToneEqualiser(Iterative):
         return np.array([values.sum(dtype=float) * (cells / values[0].size)])
 
     def inverse(self, ratios: Real) -> Inverse:
-        pools, by_run = self._pools, self._pools.by_run(ratios)
-        # To receive only a share of a symbol's energy is to receive it in more noise.
-        matrix = inverted(self._gram_by_run, (by_run / pools.kept)[..., None])
+        pools = self._pools
+        matrix = inverted(self._gram_by_run, pools.by_run(ratios)[..., None])
         on_tones = diagonals(matrix, self._gram_by_run)
-        diagonal, shares = (pools.over_tones(each) for each in on_tones)
-        diagonal, shares = pools.by_column(diagonal / pools.kept), pools.by_column(shares)
+        diagonal, shares = (pools.by_column(pools.over_tones(each)) for each in on_tones)
+        if pools.tail:
+            for rough, exact in zip((diagonal, shares), self._ends.diagonals(ratios), strict=True):
+                rough[..., -pools.tail :] = pools.over_slots(exact)[..., -pools.tail :]
         if (lost := self._lost) is not None:  # what never arrives keeps its prior variance
             diagonal, shares = diagonal + shares * lost / ratios, shares * (1 - lost)
-        return Inverse(self._preconditioner(by_run, matrix), diagonal, shares)
+        return Inverse(partial(products, matrix), diagonal, shares)
 
     def solve(self, prior: Complex, ratios: Real, inverse: Inverse, noise: float) -> Solution:
-        found = super().solve(self._from_grids(prior + self._pilots), ratios, inverse, noise)
+        on_samples = Inverse(self._preconditioner(ratios), inverse.diagonal, inverse.shares)
+        found = super().solve(self._from_grids(prior + self._pilots), ratios, on_samples, noise)
         return found._replace(change=self._scheme.to_grid(found.change))
 
-    def _preconditioner(self, by_run: Real, matrix: Complex) -> Product:
+    def _preconditioner(self, ratios: Real) -> Product:
         """Roughly Z on the samples. It is kept smooth where the tones do not tell the channel."""
-        pools, pieces = self._pools, self._pieces
-        whole, scales = by_run[..., : pools.whole], None
-        if pools.whole < by_run.shape[-1]:
-            like = whole[..., np.minimum(np.arange(by_run.shape[-1]), pools.whole - 1)]
-            scales = pools.by_column(np.sqrt((self.power + like) / (self.power + by_run)))
-        by_piece = whole[..., np.minimum(np.arange(pieces.number), pools.whole - 1), None]
+        pieces, tail, scales = self._pieces, self._pools.tail, None
+        if tail:  # those columns are solved for as the one before them is, and then scaled
+            like = np.concatenate([ratios[..., :-tail], ratios[..., [-tail - 1] * tail]], axis=-1)
+            ratios, scales = like, np.sqrt((self.power + like) / (self.power + ratios))
+        by_piece = ratios[..., :: pieces.size, None]
         smooth = inverted(self._gram, by_piece + self._floor).astype(self._gram.dtype, copy=False)
 
         def times(slots: Complex) -> Complex:
@@ -112,7 +117,9 @@ class ToneEqualiser(Iterative):
 
     def _lost_shares(self) -> Real | float | None:
         """How much of each cell's energy is delayed into AFDM's padding, or into ignored cells."""
-        frame, in_padding = self.channel.frame, self._pools.lost
+        frame, in_padding = self.channel.frame, 0.0
+        if waveform_of(frame).drops_tails and self._scheme.axis == -1:
+            in_padding = share_in_padding(frame, self.response)
         if frame.ignored is None:
             return in_padding or None
         # Random phases in some received cells come back with the power that would reach those.
@@ -155,8 +162,8 @@ class DataEqualiser(ToneEqualiser):
     def sums(self, values: Real) -> Real:
         return super().sums(values * self.filled)
 
-    def _preconditioner(self, by_run: Real, matrix: Complex) -> Product:
-        times = super()._preconditioner(by_run, matrix)
+    def _preconditioner(self, ratios: Real) -> Product:
+        times = super()._preconditioner(ratios)
         return lambda slots: self._on_data(times(self._on_data(slots)))
 
     def _on_data(self, slots: Complex) -> Complex:
@@ -171,9 +178,6 @@ class IdealEqualiser(ToneEqualiser):
         change = inverse.times(products(self.response.conj().swapaxes(0, 1), residual))
         energies = self._energies(residual - self._forward(change))
         return Solution(self._scheme.to_grid(dft(change[:, :, 0], inverse=True)), energies)
-
-    def _preconditioner(self, by_run: Real, matrix: Complex) -> Product:
-        return lambda tones: products(matrix, tones)
 
     def _from_grids(self, grids: Complex) -> Complex:
         return dft(self._scheme.to_slots(grids))[:, :, None]

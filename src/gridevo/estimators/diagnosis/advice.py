@@ -161,9 +161,9 @@ def _placements(stated: Residual) -> Iterator[tuple[Frame, Complex, str]]:
 def _widened(frame: Frame, missed_path: Real | None) -> Frame:
     """By a bin, and to twice as far out as a missed path, since fainter ones may lie beyond it."""
     (n, m), bounds = frame.shape, window_of(frame).bounds
-    corners = (
-        [*bounds] if missed_path is None else [*bounds, 2 * missed_path - missed_path.clip(*bounds)]
-    )
+    corners = list(bounds)
+    if missed_path is not None:
+        corners.append(2 * missed_path - missed_path.clip(*bounds))
     low, high = np.floor(np.min(corners, axis=0) - 1), np.ceil(np.max(corners, axis=0) + 1)
     column = frame.pilot[1]
     earliest, latest = (-column, m - 1 - column) if frame.pilots is None else (-m, m - 1)
