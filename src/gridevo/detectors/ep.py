@@ -179,7 +179,7 @@ def _cancel_ici(
 
 
 def _tails(equaliser: Equaliser, denoiser: Denoiser, state: Estimates) -> Real:
-    noise = state.noise.astype(np.float32)[equaliser.groups]
+    noise = state.noise_in(equaliser)
     _, variances = denoiser.prior(state.values.shape)
     ratios = noise / np.maximum(equaliser.pooled(variances), CERTAIN * noise)
     linear = equaliser.inverse(ratios).precisions(noise)

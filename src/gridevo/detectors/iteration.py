@@ -49,6 +49,10 @@ class Estimates:
         moments = denoiser(values, precisions) if precisions.any() else denoiser.prior(values.shape)
         return cls(values, precisions, *moments, noise, 0 * noise)
 
+    def noise_in(self, equaliser: Equaliser) -> Real:
+        """That of each of its cells."""
+        return self.noise.astype(np.float32)[equaliser.groups]
+
 
 def iterate(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, limits: Limits) -> None:
     """Improve `state` until its means settle, and its noise too if that is to be learnt."""
@@ -68,7 +72,7 @@ def iterate(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, limits: 
             else:
                 prior_variances = _damped(variances, prior_variances)
 
-        noise = state.noise.astype(np.float32)[equaliser.groups]
+        noise = state.noise_in(equaliser)
         ratios = noise / np.maximum(prior_variances, CERTAIN * noise)
         inverse = equaliser.inverse(ratios)
         solution = equaliser.solve(prior, ratios, inverse, float(state.noise.min()))
@@ -88,6 +92,8 @@ def iterate(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, limits: 
         variance = _mean(state.variances)
         still = energy(state.means - before) / before.size < settled * variance + CERTAIN
         if still and steady and (certain or variance >= CERTAIN):
+            if certain:
+                state.precisions = inverse.precisions(state.noise_in(equaliser))
             state.converged = True
             return
 
@@ -174,6 +180,8 @@ def _learn(state: Estimates, noise: Real, freedoms: Real, floor: float, certain:
     state.noise = np.maximum(np.minimum(noise, 10 * used), least)
     state.noise_errors = (state.noise > floor) / (freedoms / 2 + _POOLED_CELLS)
     steps = np.log(state.noise / used)
+    if certain:  # less noise would leave them so
+        steps = np.maximum(steps, 0)
     # A drift of all groups together counts for more than each one's scatter.
     drift = abs(_mean(steps)) * min(len(steps) ** 0.5, 4)
     return max(_mean(steps**2) ** 0.5, drift) < _STEADY

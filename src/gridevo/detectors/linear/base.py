@@ -18,6 +18,7 @@ from gridevo.arrays import Complex, Integer, Real, energy
 Product = Callable[[Complex], Complex]
 
 _SOLVED = 0.003  # of the posterior variance: what conjugate gradients may leave
+_FIRST = 10.0  # times as much may be left of a first solution, which later ones start from
 _MAX_STEPS = 60
 _NO_SHARE = 1e-18
 _LOADING = 1e-5  # of a Gram matrix's diagonal, which keeps it regular in single precision
@@ -116,6 +117,9 @@ class Iterative(Equaliser):
     def solve(self, prior: Complex, ratios: Real, inverse: Inverse, noise: float) -> Solution:
         """It stops on the preconditioned gradient's energy: the error in the posterior's metric."""
         limit = self.tolerance * noise * float(self.sums(inverse.shares).sum())
+        limit *= 1 if self._last else _FIRST
+        # The last guess is added too, and it is the more exact the stronger the prior is.
+        limit *= (1 + float(ratios.min()) / (4 * self.power)) ** 2
         # While the prior is weak, the last solution is nearer than its mean.
         if self.pools and self._last and ratios.max() <= self.power:
             change, residual, matched = self._last[0] - prior, *self._last[1:]
@@ -128,7 +132,7 @@ class Iterative(Equaliser):
             gradient = matched - loads * change
             guess = inverse.times(gradient)
             size, size_before = float(np.vdot(gradient, guess).real), size
-            if step == self.max_steps or not size > (limit if step else 0):
+            if step == self.max_steps or not size > limit:
                 break
             direction = guess + size / size_before * direction if step else guess
             image = self._forward(direction)
@@ -139,7 +143,6 @@ class Iterative(Equaliser):
             residual -= image
             matched -= self._adjoint(image)
         self._last = prior + change, residual, matched
-        # A cell that is nearly certain counts for little in that metric, but its guess is exact.
         change += guess * (ratios / (ratios + 0.1 * self.power))
         return Solution(change, self._energies(residual), step, step < self.max_steps)
 
