@@ -55,7 +55,7 @@ def test_the_moments_are_honest_and_the_noise_is_an_antennas(scheme):
     for t in trials(10, 0, frame):
         found = sent_moments(frame, t.received, t.paths, None, constellation())
         errors.append([np.mean(abs(found.mean - t.sent) ** 2), t.noise_var])
-        claimed.append([found.variances.mean(), found.noise_var])
+        claimed.append([found.variances.mean(), found.beliefs.noise.mean()])
     assert np.mean(claimed, axis=0) == pytest.approx(np.mean(errors, axis=0), rel=0.15)
 
 

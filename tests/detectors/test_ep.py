@@ -4,7 +4,7 @@ import reference
 from reference import error_db, noise, random_paths, small_frame
 from scipy.special import expit
 
-from gridevo import Frame, Paths, channel, constellation, detect, simulate
+from gridevo import Frame, ModelWarning, Paths, channel, constellation, detect, simulate
 
 ONE_BLOCK = {"doppler_bins": 1, "delay_bins": 1024, "subcarrier_spacing": 15e3 / 32}
 
@@ -69,3 +69,16 @@ def test_llrs_are_gaussian_where_nothing_is_cancelled(scheme, rng):
     received = sent + 0.1 * noise(rng, 8, 16)
     found = detect(frame, received, Paths([1], [0], [0]), noise_var=0.1)
     assert found.llrs == pytest.approx(8**0.5 / 0.1 * received[frame.data_mask].view(float), 1e-3)
+
+
+@pytest.mark.parametrize("method", ["ep", "lmmse"])
+def test_llrs_own_up_to_what_zero_padding_takes(method):
+    frame = Frame(waveform="zp", prefix_length=4, pulse="rrc")
+    frames = [simulate(channel("paper", frame), 20, 11, i, modulation="16qam") for i in range(12)]
+    grids, paths = [t.received for t in frames], [t.paths for t in frames]
+    with pytest.warns(ModelWarning):
+        found = detect(frame, grids, paths, modulation="16qam", method=method)
+    llrs = np.array([each.llrs for each in found])
+    wrong, chances = (llrs < 0) != [t.bits for t in frames], expit(-np.abs(llrs))
+    assert wrong.sum() == pytest.approx(chances.sum(), rel=0.2)
+    assert wrong[np.abs(llrs) > 7].sum() < 12

@@ -12,7 +12,7 @@ def test_the_variances_are_those_of_the_errors(scheme):
     for t in trials(20, 6, frame):
         found = sent_moments(frame, t.received, t.paths, t.noise_var, constellation())
         errors.append([np.mean(abs(x - t.sent) ** 2) for x in (found.mean, found.posterior_mean)])
-        claimed.append([found.variances.mean(), found.posterior_variance])
+        claimed.append([found.variances.mean(), found.beliefs.variances.mean()])
     assert np.mean(claimed, axis=0) == pytest.approx(np.mean(errors, axis=0), rel=0.2)
 
 
@@ -33,7 +33,7 @@ def test_a_warm_start_ends_at_the_same_place_sooner(snr_db):
         first = sent_moments(frame, t.received, rough, None, qpsk)
         for results, previous in (cold, None), (warm, first):
             found = sent_moments(frame, t.received, t.paths, None, qpsk, previous)
-            results.append((np.mean(abs(found.mean - t.sent) ** 2), found.iterations))
+            results.append((np.mean(abs(found.mean - t.sent) ** 2), found.beliefs.iterations))
     (cold_error, cold_steps), (warm_error, warm_steps) = np.mean([cold, warm], axis=1)
     assert warm_error < 1.05 * cold_error + 1e-6
     assert warm_steps < 0.8 * cold_steps

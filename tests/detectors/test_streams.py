@@ -50,9 +50,9 @@ def test_ep_beats_lmmse_which_beats_one_tap(scheme, size):
 def test_the_moments_of_streams_are_those_of_the_errors(scheme):
     frame, t = trial(scheme, 4, (16, 64))
     found = sent_moments(frame, t.received, t.paths, None, constellation())
-    assert found.noise_var == pytest.approx(t.noise_var, rel=0.15)
+    assert found.beliefs.noise.mean() == pytest.approx(t.noise_var, rel=0.15)
     error = np.mean(np.abs(found.posterior_mean - t.sent) ** 2)
-    assert found.posterior_variance == pytest.approx(error, rel=0.3)
+    assert found.beliefs.variances.mean() == pytest.approx(error, rel=0.3)
 
 
 def test_a_cells_posterior_is_near_the_sum_over_all_symbols(rng):

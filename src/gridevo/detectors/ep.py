@@ -17,7 +17,6 @@ from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids
 from gridevo.detectors.linear.subcarriers import BandEqualiser
 from gridevo.detectors.linear.tones import DataEqualiser, IdealEqualiser, ToneEqualiser
 from gridevo.detectors.reliability import tails_of
-from gridevo.detectors.result import Detection, detection
 from gridevo.detectors.symbols import Denoiser
 from gridevo.model.parts import bins_of, scheme_of, waveform_of
 from gridevo.model.paths import scaled
@@ -34,10 +33,6 @@ _MODEL_ERROR = 0.003  # of the noise: what the form in which the channel is held
 _NEGLIGIBLE_ICI = 0.04
 _WEAK_ICI = 0.25  # above which a faded cell is better received in its neighbours
 _LEFT_ICI = 0.05  # times the share of the symbols that were wrong when it was cancelled
-
-
-def detect(task: Task) -> Detection:
-    return detection(task, infer(task))
 
 
 def infer(

@@ -1,7 +1,7 @@
 """What the detector knows of the sent grid, for an estimator that uses the data as pilots."""
 
-from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,39 +17,21 @@ from gridevo.model.streams import pilots_of
 _SNRS = np.logspace(-4, 4, 321)
 
 
-@dataclass(frozen=True, eq=False)
-class SentMoments:
+class SentMoments(NamedTuple):
     """The mean and variance of a sent grid. Arrays have its shape, and means include the pilots.
 
     Attributes:
         mean: extrinsic, so it does not echo the noise, and its error is unrelated to it. A symbol
             that was hardly received keeps a mean of 0 and a variance of 1.
         variances: of `mean`'s error in each cell; 0 where there is no data.
-        posterior_mean, posterior_variances: the best guess of each cell, and its own variance.
-        noise_vars: [N], what the detector learnt, in the received grid's units. It includes the
-            error of the paths. Only under OFDM does it differ from row to row.
-        iterations, converged: of the detector.
-        beliefs: where a later call starts from.
+        posterior_mean: the best guess of each cell.
+        beliefs: the detector's own, where a later call starts from.
     """
 
     mean: Complex
     variances: Real
     posterior_mean: Complex
-    posterior_variances: Real
-    noise_vars: Real
-    iterations: int
-    converged: bool
-    beliefs: Beliefs = field(repr=False)
-
-    @property
-    def posterior_variance(self) -> float:
-        """The mean over all cells."""
-        return float(self.posterior_variances.mean())
-
-    @property
-    def noise_var(self) -> float:
-        """The mean over the rows."""
-        return float(self.noise_vars.mean())
+    beliefs: Beliefs
 
 
 def sent_moments(
@@ -72,26 +54,20 @@ def sent_moments(
 
 def moments_of(task: Task, beliefs: Beliefs) -> SentMoments:
     """What `ep`'s beliefs about a frame amount to."""
-    frame, mask, shape = task.frame, task.frame.data_mask, task.frame.sent_shape
-    values, means = beliefs.values.reshape(shape), beliefs.means.reshape(shape)
-    precisions, known = beliefs.precisions.reshape(shape).astype(float), pilots_of(frame)
+    frame, mask, precisions = task.frame, task.frame.data_mask, beliefs.precisions.astype(float)
     # A posterior variance that depended on the cell's own value would echo its noise.
     if scheme_of(frame).on_subcarriers:
         expected = mmse(task.constellation, precisions)
     else:
-        expected = beliefs.pooled_variances.reshape(shape).astype(float)
-    echoed = np.minimum(expected * precisions, 0.95)
+        expected = beliefs.pooled_variances
+    echoed, pilots = np.minimum(expected * precisions, 0.95), pilots_of(frame)
     variances = np.minimum(expected, 0.95 / (precisions + 1e-300)) / (1 - echoed)
-    mean = (means - echoed * values) / (1 - echoed) * (mask & (variances < 1))
+    mean = (beliefs.means - echoed * beliefs.values) / (1 - echoed) * (mask & (variances < 1))
     return SentMoments(
-        mean=mean + known.reshape(shape),
-        variances=np.minimum(variances, 1) * mask,
-        posterior_mean=means + known.reshape(shape),
-        posterior_variances=beliefs.variances.reshape(shape).astype(float),
-        noise_vars=beliefs.noise,
-        iterations=beliefs.iterations,
-        converged=beliefs.converged,
-        beliefs=beliefs,
+        (pilots + mean).reshape(frame.sent_shape),
+        (np.minimum(variances, 1) * mask).reshape(frame.sent_shape),
+        (pilots + beliefs.means).reshape(frame.sent_shape),
+        beliefs,
     )
 
 

@@ -24,20 +24,12 @@ def detector_name(method: Any) -> str:
         raise ValueError(f"{error}; or give your own as module:function") from None
 
 
-def detector_module(name: str) -> str:
-    """The module that runs a detector."""
-    if name == "ep":
-        return "gridevo.detectors.cancellation"
-    if name in DETECTORS:
-        return f"gridevo.detectors.baselines.{name.replace('-', '_')}"
-    return "gridevo.detectors.own"
-
-
 def detector(method: Any) -> Callable[[Task], Detection]:
     """What runs a name, or a user's function."""
     if callable(method):
         return partial(own.detect, method)
     name = detector_name(method)
-    if name in DETECTORS:
-        return import_module(detector_module(name)).detect
-    return partial(own.detect, own.imported(name))
+    if name not in DETECTORS:
+        return partial(own.detect, own.imported(name))
+    module = "cancellation" if name == "ep" else f"baselines.{name.replace('-', '_')}"
+    return import_module(f"gridevo.detectors.{module}").detect

@@ -11,7 +11,9 @@ from gridevo.interference.stream import Stream
 from gridevo.model.paths import Paths
 
 _MOST_ROUNDS = 8
-_SETTLED = 0.02  # the change in the cleaned grid, against its noise, that is not worth a fit
+_SETTLED = 0.02  # the change in the cleaned grid, against its noise, that ends the rounds
+_SLIGHT = 0.002  # the same, that is not worth a fit
+_BETTER = 0.95  # times the unexplained power, which dropping sound samples lowers a little too
 _AS_LOUD = 1.01  # times a grid's power, which a faint tone can lower by chance
 _DIVERGED = 2.0  # times the unexplained power of the round before
 
@@ -68,7 +70,8 @@ def cancelled(
     best = from_the_pilots(is_wary=False)
     if best.found and best.found.hits.any():
         # An impulse that hides under the data turns many decisions, which then confirm it.
-        best = min(best, from_the_pilots(is_wary=True), key=unexplained)
+        wary = from_the_pilots(is_wary=True)
+        best = wary if unexplained(wary) < _BETTER * unexplained(best) else best
     # Interference adds power. What would only cancel the echo of false paths does not.
     if not best.found or mean_power(best.found.cleaned) > _AS_LOUD * mean_power(received):
         return None
@@ -86,7 +89,7 @@ def _in_turns(
         if not (found := separate(stream, received, current.mean, expected, before, is_wary)):
             return current._replace(found=None)
         after = current._replace(found=found)
-        if mean_power((found.cleaned - fitted) * stream.heard) > _SETTLED * found.noise:
+        if mean_power((found.cleaned - fitted) * stream.heard) > _SLIGHT * found.noise:
             after, fitted = fit(after), found.cleaned
         after = detect(after)
         was, now = (_unexplained(stream, received, each) for each in (current, after))

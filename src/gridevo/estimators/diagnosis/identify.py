@@ -26,7 +26,7 @@ _MOVES = (1, -1, 2, -2, 4, -4, 8, -8)  # of an end of the taps, or of the window
 _PENALTIES = {"rolloff": 3.0, "taps": 5.0}  # in log evidence, for a setting that was searched for
 _CLEAR, _JITTER = 8.0, 4.0  # the lead that is clear, and what one grid's fit adds by chance
 _MODULATIONS = ("qpsk", "bpsk", "16qam", "64qam")
-_DETECTED = 0.05  # the variance left in a data symbol that counts as known
+_DETECTED = 0.06  # the noise and the variance left in a data symbol that counts as known
 _MOST_STEPS = 8
 
 Changes = list[dict[str, Any]]
@@ -182,10 +182,14 @@ def _with_detected_data(frame: Frame, scores: Scores) -> Scores | None:
 
 def _detected(frame: Frame, grid: Complex, paths: Paths) -> Complex | None:
     """What was sent, if that is nearly certain under a usual modulation. The grid's power is 1."""
-    from gridevo.detectors.moments import sent_moments
+    from gridevo.detectors.moments import SentMoments, sent_moments
 
     if not (frame.data_mask.any() and len(paths)):
         return None
-    tries = (sent_moments(frame, grid, paths, None, constellation(m)) for m in _MODULATIONS)
-    best = min(tries, key=lambda each: each.noise_var + each.posterior_variance)
-    return best.posterior_mean if max(best.posterior_variance, best.noise_var) < _DETECTED else None
+
+    def doubt(found: SentMoments) -> float:
+        return float(found.beliefs.noise.mean() + found.beliefs.variances.mean())
+
+    tries = (sent_moments(frame, grid, paths, None, constellation(name)) for name in _MODULATIONS)
+    best = min(tries, key=doubt)
+    return best.posterior_mean if doubt(best) < _DETECTED else None
