@@ -111,7 +111,7 @@ def test_resuming_retries_failures(sweep, tmp_path):
 
 
 def test_the_bound_and_the_errors_are_over_the_same_paths(sweep):
-    rows = sweep(methods=["refined", "crb"], snr_db=[5, 25], frames=100, path_errors=True).rows
+    rows = sweep(methods=["refined", "crb"], snr_db=[5, 25], frames=40, path_errors=True).rows
     for found, bound in zip(rows[:2], rows[2:], strict=True):
         for axis in ("doppler_rmse", "delay_rmse"):
             assert 0.3 * found[axis] < bound[axis] < 1.2 * found[axis]

@@ -74,7 +74,7 @@ def test_antennas_and_clutter_follow_the_whole_covariance(
     spacing, antennas, rays, reading, rng, monkeypatch
 ):
     reading = dict(reading)
-    monkeypatch.setattr("gridevo.theory.leakage._KEPT", reading.pop("kept", np.inf))
+    monkeypatch.setattr("gridevo.theory.information._KEPT", reading.pop("kept", np.inf))
     one = small_frame("rcp", pilots=reading.pop("pilots", None))
     frame, on_line = replace(one, antennas=antennas, antenna_spacing=spacing), spacing is not None
     sent, cells = reading.get("sent", one.embed()).ravel(), np.arange(99).reshape(9, 11)

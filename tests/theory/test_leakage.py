@@ -5,7 +5,7 @@ import reference
 from reference import LINKS, error_db, random_paths, small_frame
 
 from gridevo.model.parts import window_of
-from gridevo.theory.leakage import leakage
+from gridevo.theory.information import leakage
 
 
 @pytest.mark.parametrize("link", LINKS)

@@ -15,7 +15,7 @@ EXACT = 1e-12
 AT_ONCE = 2**22
 """Values of a temporary array."""
 
-_FEW = 32  # paths, among which it does not pay to look for equal Dopplers and delays
+FEW_PATHS = 32  # among which it does not pay to look for equal Dopplers and delays
 
 Function = Callable[[Real], Complex]
 
@@ -78,7 +78,7 @@ def superposed(
     `of_doppler` gives u as [dopplers, I], and `of_delay` gives v as [delays, J]. Each is asked only
     for distinct values, so paths on a lattice cost little more than its two sides.
     """
-    if len(gains) <= _FEW:
+    if len(gains) <= FEW_PATHS:
         return (of_doppler(dopplers).T * np.moveaxis(gains, 0, -1)[..., None, :]) @ of_delay(delays)
     rows, row_of = np.unique(dopplers, return_inverse=True)
     columns, column_of = np.unique(delays, return_inverse=True)

@@ -8,6 +8,7 @@ import numpy as np
 from gridevo.arrays import Complex, Integer, Real
 from gridevo.model.factor import Factor, Values
 from gridevo.model.slots import phasors
+from gridevo.model.superposition import FEW_PATHS
 from gridevo.model.waveforms.base import Waveform
 
 _MARGINS = (4, 4), (4, 3), (4, 2), (4, 1), (2, 2)
@@ -79,6 +80,8 @@ class Response:
 
         Each factor is found only for distinct values, since most paths lie on a lattice.
         """
+        if len(dopplers) <= FEW_PATHS:
+            return np.tensordot(gains, self.atoms(dopplers, delays), 1)
         turned = gains * np.exp(-1j * self.cross * dopplers * delays)
         dopplers, row_of = np.unique(dopplers, return_inverse=True)
         delays, column_of = np.unique(delays, return_inverse=True)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
+from gridevo.model.parts import checked_received
 from gridevo.model.paths import Paths
 from gridevo.plots import planes
 from gridevo.plots.canvas import PAGE, printed_figure
@@ -50,7 +51,9 @@ def estimate_picture(
             axes.set_title(f"Delay-Doppler map: {count} target{'s' * (count != 1)}")
         else:
             grid, paths = figure.subplots(1, 2)
-            planes.plot_grid(received, frame, ax=grid).set_title("Received grid")
+            planes.plot_grid(checked_received(frame, received), frame, ax=grid).set_title(
+                "Received grid"
+            )
             planes.plot_paths(result, None, frame, ax=paths)
             planes.number_paths(paths, result.resolved)
             paths.set_title(f"{count} resolved path{'s' * (count != 1)}")

@@ -1,7 +1,9 @@
 """The cells that are read at each antenna, and products of signals under what disturbs them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +15,10 @@ from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, bins_of, scheme_of, waveform_of, window_of
 from gridevo.model.paths import Paths, computed
 from gridevo.model.streams import gains_of, one_stream, pilots_of
-from gridevo.theory.leakage import leakage
 from gridevo.theory.metrics import channel_energy, columns_in_use
+
+_AT_ONCE = 2**21  # values of a temporary array
+_KEPT = 2**23  # values of G, beyond which it is applied and never held
 
 
 @dataclass(frozen=True)
@@ -216,3 +220,31 @@ class Cells:
         covariances = data @ data.conj().swapaxes(1, 2) + floors[:, None] * np.eye(len(between))
         by_cell = rows.reshape(len(rows), len(between), -1).T
         return np.linalg.solve(covariances, by_cell).T.reshape(rows.shape)
+
+
+def leakage(frame: Frame, index: tuple[Integer, Integer], *channels: Paths) -> Complex:
+    """The covariance of the data, of unit power, that the channels spread into `grid[index]`.
+
+    It is G G^H, where G maps the data cells to those cells. Antennas' cells follow in turn.
+    """
+    to_grid, to_slots = scheme_of(frame).to_grid, scheme_of(frame).to_slots
+    maps = [waveform_of(frame).channel(each) for each in channels]
+    rows, columns = (each.ravel() for each in np.broadcast_arrays(*index))
+    values = len(rows) * frame.data_mask.size
+    batches = min(values * min(len(channels[0]), 16) // _AT_ONCE + 1, len(rows))
+
+    def sources() -> Iterator[Complex]:
+        """The columns of G^H, as grids."""
+        for channel, cells in product(maps, np.array_split(np.arange(len(rows)), batches)):
+            probes = np.zeros((len(cells), *frame.shape), complex)
+            probes[np.arange(len(cells)), rows[cells], columns[cells]] = 1
+            yield to_grid(channel.adjoint(to_slots(probes))) * frame.data_mask
+
+    if values * len(maps) <= _KEPT:
+        adjoint = np.concatenate([each[:, frame.data_mask] for each in sources()])
+        return adjoint.conj() @ adjoint.T
+    parts = [
+        np.hstack([to_grid(channel.apply(slots))[:, rows, columns] for channel in maps])
+        for slots in map(to_slots, sources())
+    ]
+    return np.concatenate(parts).T

@@ -10,7 +10,7 @@ from gridevo.estimators.refined.leakage import Leakage
 from gridevo.estimators.refined.whole_frame.basis import DelayBasis, DopplerBasis
 from gridevo.estimators.refined.whole_frame.operators import operator_for
 from gridevo.model.parts import waveform_of, window_of
-from gridevo.theory.leakage import leakage
+from gridevo.theory.information import leakage
 
 PATHS = Paths([1, 0.5j], [0.7, -0.4], [1.6, 0.3])
 OFDM = {"scheme": "ofdm", "waveform": "cp", "pulse": "ofdm"}

@@ -123,7 +123,7 @@ class AnyPilots(UniformGrid):
             return self._fit_frame(seen, self._dictionary(seen.sent))
         if self.frame.pilots is None:
             return self._fit_window(seen)
-        return replace(self._fit_frame(seen, self._pilot_dictionary), warnings=self._ambiguity)
+        return self._fit_frame(seen, self._pilot_dictionary).changed(warnings=self._ambiguity)
 
     @abstractmethod
     def _fit_window(self, seen: Observation) -> Estimate: ...

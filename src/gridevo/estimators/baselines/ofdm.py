@@ -1,6 +1,6 @@
 """OFDM's usual estimators: straight lines between the pilots, and Wiener's filter on them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -87,7 +87,7 @@ class OnSubcarriers(Estimator):
         operations = 2 * weights.size**2 + seen.y.size * sum(weights.shape)
         result = on_grid(seen, gains, places, noise, seen.y.size, grid_points=gains.size)
         warnings = self._ambiguity if seen.sent is None else ()
-        return replace(result, operations=operations, warnings=warnings)
+        return result.changed(operations=operations, warnings=warnings)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -145,7 +145,7 @@ class LsLinear(OnSubcarriers):
         noise = seen.noise or wiener.weights(heard, 0.0)[1]
         result = self._report(seen, weights, noise)
         paths = with_response(result.paths, response * seen.scale)
-        return replace(result, paths=paths, operations=int(known.sum()) + 2 * response.size)
+        return result.changed(paths=paths, operations=int(known.sum()) + 2 * response.size)
 
     def _ramp(self, quotients: Complex, known: Mask) -> Complex:
         """[M]: the response of the mean delay, from the phase between neighbouring pilots.

@@ -1,6 +1,6 @@
 """Orthogonal matching pursuit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -63,7 +63,7 @@ class MatchingPursuit(AnyPilots):
     ) -> Estimate:
         operations = len(picked) * cells * (len(self._positions) + len(picked))
         result = self._report(seen, gains, self._positions[picked], noise, operations)
-        return replace(result, iterations=len(picked), converged=len(picked) < most)
+        return result.changed(iterations=len(picked), converged=len(picked) < most)
 
     @cached_property
     def _factors(self) -> Factors:

@@ -25,7 +25,10 @@ def on_grid(
     seen: Observation, gains: Complex, positions: Real, noise: float, cells: int, **fields: Any
 ) -> Estimate:
     """The result of a method whose gains each average the noise of so many `cells`."""
-    resolved, _ = _above_noise(seen, gains, positions, noise / cells)
+
+    def resolved() -> ResolvedPaths:
+        return _above_noise(seen, gains, positions, noise / cells)[0]
+
     return Estimate(seen.paths(gains, positions), resolved, seen.reported_noise(noise), **fields)
 
 

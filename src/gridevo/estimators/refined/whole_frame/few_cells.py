@@ -10,7 +10,7 @@ from gridevo.estimators.refined.whole_frame.measurement import Coefficients
 from gridevo.estimators.refined.whole_frame.prepared import Prepared
 from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.paths import computed
-from gridevo.theory.leakage import leakage
+from gridevo.theory.information import leakage
 
 FEW = 160
 """Cells whose covariance is cheap."""
