@@ -1,6 +1,6 @@
 """The covariance of the data that a channel spreads into the cells around the pilot.
 
-It is `theory`'s leakage, made fast enough to follow each fit. Between rows a and a' it is what it was
+It is the bounds' leakage, fast enough to follow each fit. Between rows a and a' it is what it was
 between a - 1 and a' - 1, but for the cells at the edges of the data. So only its first row is a sum
 over all the data, and that is taken by FFT.
 """
