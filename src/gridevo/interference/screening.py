@@ -15,6 +15,7 @@ _BANDS = 16
 _NEIGHBOURS = 64  # samples or bins, whose mean is the level that one of them is held against
 _PEAK = 7.5  # in log evidence, beyond the logarithm of the places to look
 _RAISED = 14.0  # the same for the bands together, of which noise makes 4 +- 2
+_LOUD = 6.0  # times the mean power of the samples
 _ROUGH = 1.3  # a level is known to within this factor
 
 
@@ -36,7 +37,10 @@ def stands_out(stream: Stream, received: Complex, known: Complex, data: Complex)
     if known.size * (ratios - 1 - np.log(ratios)).sum() / len(ratios) > _RAISED:
         return True
     samples = stream.samples(grids[0])
-    if _has_peak(np.abs(samples) ** 2, least, stream.frame.fft_size):
+    powers = np.abs(samples) ** 2
+    # As in `separation`, impulses count only if together they are over the model's own error.
+    in_peaks = powers @ (powers > _LOUD * mean_held) / len(powers)
+    if in_peaks > least and _has_peak(powers, least, stream.frame.fft_size):
         return True
     bins = np.fft.fft(spaced(samples, stream.times, fast_length(int(stream.times[-1]) + 1)))
     # A tone half way between two bins shows in their difference.
