@@ -6,8 +6,7 @@ from reference import error_db, noise
 
 import gridevo
 from gridevo import Frame, constellation, detect
-from gridevo.detectors.cells import cell_posteriors
-from gridevo.detectors.moments import sent_moments
+from gridevo.detectors.moments import cell_posteriors, sent_moments
 
 SCHEMES = ["otfs", "ofdm", "afdm", "single-carrier"]
 

@@ -66,7 +66,7 @@ def test_a_known_frame_shows_a_tone_under_the_noise():
 
 
 def test_the_report_measures_each_kind():
-    (hit,), (humped,) = frames(replace(IMPULSES, impulse_share=0.03), 1), frames(HUMP, 1)
+    (hit,), (humped,) = frames(replace(IMPULSES, impulse_share=0.02), 1), frames(HUMP, 1)
     (clean,) = frames(None, 1)
     impulses = FRAME.modulate(hit.received - clean.received)[4:]
     found = detect(FRAME, hit.received, hit.paths).interference

@@ -3,8 +3,7 @@ import pytest
 from reference import noise
 
 from gridevo import Frame, Impairments, Paths, channel, detect, estimator, nmse, simulate
-from gridevo.interference.background import channel_error
-from gridevo.interference.expected import arriving, expectation
+from gridevo.interference.background import arriving, channel_error, expectation
 from gridevo.interference.screening import stands_out
 from gridevo.interference.separation import separate
 from gridevo.interference.stream import stream_of

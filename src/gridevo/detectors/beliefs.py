@@ -1,6 +1,6 @@
 """What all detectors are given, and what they learn of each sent cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from gridevo.detectors.symbols import Denoiser
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation
 from gridevo.model.parts import response_in
-from gridevo.model.paths import Paths
+from gridevo.model.paths import Paths, scaled
 from gridevo.model.streams import gains_of
 
 MAX_ITERATIONS = 20
@@ -77,6 +77,17 @@ class Task:
         heard = np.abs(self.received).sum() / self.received.size
         least = _SILENT * max(heard, (self.noise_var or 0) ** 0.5)
         return size if size > least and self.bits else 0.0
+
+    @property
+    def least_noise(self) -> float:
+        """The floor under the noise of a `normalised` task."""
+        return max(self.noise_var or 0, LEAST_NOISE)
+
+    def normalised(self) -> "Task":
+        """The same for gains of unit norm."""
+        size, paths = self.size, scaled(self.paths, 1 / self.size)
+        noise_var = self.noise_var and self.noise_var / size / size
+        return replace(self, received=self.received / size, paths=paths, noise_var=noise_var)
 
     def beliefs_at(self, values: Complex, precisions: Real, noise: float) -> Beliefs:
         """Those that follow from Gaussian estimates of the data cells [S, cells]."""

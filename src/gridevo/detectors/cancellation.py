@@ -12,11 +12,11 @@ from gridevo.detectors import ep
 from gridevo.detectors.beliefs import Beliefs, Task
 from gridevo.detectors.linear.channel import ICI, resampled
 from gridevo.detectors.moments import moments_of
+from gridevo.detectors.reliability import doubt_lines
 from gridevo.detectors.result import Detection, detection
-from gridevo.detectors.stuck import doubt_lines
+from gridevo.interference.background import arriving, echo_of, probes
 from gridevo.interference.cancellation import Explanation, Receiver, cancelled
 from gridevo.interference.colour import filtered
-from gridevo.interference.expected import arriving, echo_of, probes
 from gridevo.interference.screening import stands_out
 from gridevo.interference.separation import Separation
 from gridevo.interference.stream import Stream, spaced, stream_of

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from gridevo import checks
 from gridevo.arrays import Complex, Real
+from gridevo.detectors import cancellation, own
+from gridevo.detectors.baselines.base import baseline
 from gridevo.detectors.beliefs import MAX_ITERATIONS, Task
-from gridevo.detectors.registry import DETECTORS, detector
 from gridevo.detectors.result import Detection
 from gridevo.kernels.workers import on_threads, one_blas_thread, usable_cores
 from gridevo.model.frame import Frame
@@ -20,6 +22,9 @@ from gridevo.model.paths import Paths
 from gridevo.notices import AmbiguityWarning, issue, warn
 
 __all__ = ["DETECTORS", "Detection", "detect"]
+
+DETECTORS = ("ep", "lmmse", "mp", "mrc", "one-tap")
+"""The names that `detect` takes."""
 
 _LARGE = 2**13  # received cells; a smaller frame spends its time in the interpreter, on one thread
 
@@ -64,7 +69,7 @@ def detect(
     frames = grids.shape[: -len(frame.received_shape)]
     stack = grids.reshape(-1, frame.antennas, *frame.shape)
     channels = _each_frames_paths(paths, frames)
-    run, limit = detector(method), checks.whole("max_iterations", max_iterations, 1, 2**31)
+    run, limit = _detector(method), checks.whole("max_iterations", max_iterations, 1, 2**31)
     noise = None if noise_var is None else checks.number("noise_var", noise_var, 0)
     llrs = None if prior_llrs is None else _llrs(prior_llrs, frames, frame, points)
     threads = None if workers is None else checks.whole("workers", workers, 1)
@@ -88,6 +93,24 @@ def detect(
     found = on_threads(detect_one, range(len(stack)), threads or (usable_cores() if shared else 1))
     issue({text for each in found for text in each.warnings})
     return found
+
+
+def detector_name(method: Any) -> str:
+    """One of `DETECTORS` as it is spelt there, or a user's "module:function"."""
+    if isinstance(method, str) and ":" in method:
+        return method
+    try:
+        return checks.choice("detector", method, DETECTORS)
+    except ValueError as error:
+        raise ValueError(f"{error}; or give your own as module:function") from None
+
+
+def _detector(method: Any) -> Callable[[Task], Detection]:
+    if callable(method):
+        return partial(own.detect, method)
+    if (name := detector_name(method)) not in DETECTORS:
+        return partial(own.detect, own.imported(name))
+    return cancellation.detect if name == "ep" else partial(baseline, name)
 
 
 def _grids(frame: Frame, received: ArrayLike) -> Complex:

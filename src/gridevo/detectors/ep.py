@@ -4,7 +4,6 @@ This chooses the equaliser for a frame, and `iteration` is the loop.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,14 +11,12 @@ from gridevo.arrays import Complex, Real, energy
 from gridevo.detectors.beliefs import LEAST_NOISE, Beliefs, Task
 from gridevo.detectors.iteration import CERTAIN, Estimates, Limits, iterate
 from gridevo.detectors.linear.base import Equaliser
-from gridevo.detectors.linear.cells import CellEqualiser
 from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids, resampled
-from gridevo.detectors.linear.subcarriers import BandEqualiser
+from gridevo.detectors.linear.ofdm import BandEqualiser, CellEqualiser
 from gridevo.detectors.linear.tones import DataEqualiser, IdealEqualiser, ToneEqualiser
 from gridevo.detectors.reliability import tails_of
 from gridevo.detectors.symbols import Denoiser
 from gridevo.model.parts import bins_of, scheme_of, waveform_of
-from gridevo.model.paths import scaled
 from gridevo.model.streams import pilots_of
 
 Start = tuple[Complex, Real, Real]
@@ -48,10 +45,7 @@ def infer(
     frame, size = task.frame, task.size
     if not size:
         return task.no_beliefs(task.noise_var or 0)
-    # The work is done for gains of unit norm.
-    floor = max((task.noise_var or 0) / size / size, LEAST_NOISE)
-    received = (task.received / size).astype(np.complex64)
-    unit = replace(task, received=received, paths=scaled(task.paths, 1 / size), noise_var=floor)
+    unit = task.normalised()
     gains = None if gains is None or (gains == 1).all() else gains
 
     if previous and previous.iterations:
@@ -61,8 +55,8 @@ def infer(
         values = np.zeros((frame.streams, *frame.shape), np.complex64)
         precisions = np.zeros(values.shape, np.float32)
         noise = np.full(frame.doppler_bins, _first_noise(task))
-    start = values, precisions, np.maximum(noise, floor)
-    limits = Limits(floor, True, task.max_iterations)
+    start = values, precisions, np.maximum(noise, unit.least_noise)
+    limits = Limits(unit.least_noise, True, task.max_iterations)
     if scheme_of(frame).on_subcarriers:
         beliefs = _on_subcarriers(unit, start, limits, gains, ici)
     else:
@@ -94,7 +88,7 @@ def _spread(task: Task, start: Start, limits: Limits, gains: Real | None) -> Bel
     kind = IdealEqualiser if exact else DataEqualiser if frame.streams > 1 else ToneEqualiser
     while True:
         channel = _channel(task, gains, expected)
-        equaliser = kind(channel, task.received)
+        equaliser = kind(channel, task.received.astype(np.complex64))
         iterate(equaliser, denoiser, state, limits)
         if exact or not state.noise[0] < expected / 10:
             break
@@ -114,12 +108,13 @@ def _on_subcarriers(
     frame, denoiser, noise = task.frame, task.denoiser, start[2]
     values, precisions = (data_cells(frame, each) for each in start[:2])
     channel = _channel(task, gains, min(noise.min(), max(limits.floor, _LOW_NOISE)))
+    received = task.received.astype(np.complex64)
     equaliser: Equaliser
-    equaliser = cells = CellEqualiser.of(channel, task.received)
+    equaliser = cells = CellEqualiser.of(channel, received)
     state = Estimates.at(denoiser, values, precisions, noise)
     iterate(equaliser, denoiser, state, limits)
     if ici and not (channel.diagonal or _cancel_ici(channel, cells, denoiser, state, limits)):
-        equaliser = BandEqualiser(channel, task.received)
+        equaliser = BandEqualiser(channel, received)
         state = Estimates.at(denoiser, values, precisions, noise)
         iterate(equaliser, denoiser, state, limits)
     found = state.values, state.precisions, state.means, state.variances

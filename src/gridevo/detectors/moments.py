@@ -8,6 +8,9 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.beliefs import Beliefs, Task
 from gridevo.detectors.ep import infer
+from gridevo.detectors.iteration import Estimates, Limits, iterate
+from gridevo.detectors.linear.ofdm import CellEqualiser
+from gridevo.detectors.symbols import Denoiser
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation, axis_levels
 from gridevo.model.parts import scheme_of, without_ignored
@@ -15,6 +18,8 @@ from gridevo.model.paths import Paths
 from gridevo.model.streams import pilots_of
 
 _SNRS = np.logspace(-4, 4, 321)
+
+_ITERATIONS = 3
 
 
 class SentMoments(NamedTuple):
@@ -83,3 +88,31 @@ def _least_errors(constellation: Constellation) -> Real:
     chances = np.exp(-((scaled + offsets[:, None]) ** 2))
     errors = (chances @ levels / chances.sum(axis=-1) - levels[:, None]) ** 2
     return (errors @ weights).mean(axis=1) / weights.sum() / np.mean(levels**2)
+
+
+class CellPosteriors(NamedTuple):
+    """What is known of the symbols x [S, cells]."""
+
+    means: Complex
+    covariances: Complex  # [S, S, cells]: E[(x_s - mean_s) conj(x_t - mean_t)]
+    snrs: Real  # of each symbol's unbiased estimate, with the other streams cancelled
+
+
+def cell_posteriors(
+    response: Complex, received: Complex, noise_vars: Real, constellation: Constellation
+) -> CellPosteriors:
+    """Of the streams in each OFDM cell, for `response` [A, S, cells] and `received` [A, cells].
+
+    `noise_vars` is positive: one number, or one for each cell.
+    """
+    scales, shape = 1 / np.sqrt(noise_vars), response.shape[1:]
+    whitened = ((each * scales).astype(np.complex64) for each in (response, received))
+    equaliser = CellEqualiser(next(whitened), next(whitened), np.zeros(shape[1], int), 1)
+    denoiser = Denoiser(constellation)
+    zeros = np.zeros(shape, np.complex64)
+    state = Estimates(zeros, zeros.real, zeros, zeros.real + 1, np.ones(1), np.zeros(1))
+    iterate(equaliser, denoiser, state, Limits(1.0, False, _ITERATIONS if shape[0] > 1 else 1))
+    # The equaliser's correlations, with the constellation's variances.
+    matrix, own = equaliser.last_inverse, np.arange(shape[0])
+    sizes = np.sqrt(state.variances / matrix[own, own].real)
+    return CellPosteriors(state.means, matrix * (sizes[:, None] * sizes), state.precisions)

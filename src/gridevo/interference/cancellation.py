@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from gridevo.arrays import Complex, Real, mean_power
-from gridevo.interference.expected import echo_of, expectation
+from gridevo.interference.background import echo_of, expectation
 from gridevo.interference.separation import Separation, separate
 from gridevo.interference.stream import Stream
 from gridevo.model.paths import Paths

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.interference.expected import MODEL_ERROR
+from gridevo.interference.background import MODEL_ERROR
 from gridevo.interference.stream import Stream, blocks, fast_length, spaced
 from gridevo.model.fourier import dft
 from gridevo.model.parts import scheme_of

@@ -16,9 +16,8 @@ from functools import partial
 import numpy as np
 
 from gridevo.arrays import Complex, Mask, Real
-from gridevo.interference.background import Background, channel_error
+from gridevo.interference.background import MODEL_ERROR, Background, Expected, channel_error
 from gridevo.interference.colour import colour_in, filled, filtered
-from gridevo.interference.expected import MODEL_ERROR, Expected
 from gridevo.interference.impulses import hits_in
 from gridevo.interference.result import Interference
 from gridevo.interference.stream import Stream, power
@@ -85,11 +84,14 @@ def separate(
 
     smooth = start.smooth if start else np.zeros_like(residual)
     gains = start.gains if start else np.ones(stream.shape[1])
+    hits = np.zeros(0, bool)
     for _ in range(1 if gains.min() < 1 else _PASSES):
         powers = power(residual - smooth)
         levels = time.levels(powers, frame.fft_size)
-        hits = hits_in(powers / levels) | (is_wary & (powers > _LOUD * levels))
-        hits &= np.mean(powers * hits) > least
+        loud = hits_in(powers / levels) | (is_wary & (powers > _LOUD * levels))
+        before, hits = hits, loud & (np.mean(powers * loud) > least)
+        if np.array_equal(before, hits) and gains.min() == 1:
+            break
 
         weights = _cell_weights(stream, expected, float(np.median(levels - time.data)))
         whiten = partial(_whitened, stream, ~hits, weights)

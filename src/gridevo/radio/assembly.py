@@ -5,7 +5,7 @@ import zlib
 from array import array
 from collections import deque
 from itertools import repeat
-from typing import IO, Protocol
+from typing import IO
 
 import numpy as np
 
@@ -16,19 +16,6 @@ from gridevo.radio.receiver import Burst
 _MISSING, _DAMAGED, _WHOLE = range(3)
 _MOST_UNPLACED = 10_000
 _ZEROS = bytes(2**16)
-
-
-class Sink(Protocol):
-    """Where a payload goes. What is never put is zeros."""
-
-    def put(self, position: int, content: bytes) -> bool:
-        """False if it is too late for that position."""
-
-    def close(self, length: int) -> None:
-        """End the payload."""
-
-    def digest(self) -> bytes:
-        """The SHA-256 of all so far."""
 
 
 class FileSink:
@@ -57,6 +44,7 @@ class PipeSink:
         self._file, self._position, self._hashed = file, 0, hashlib.sha256()
 
     def put(self, position: int, content: bytes) -> bool:
+        """False if it is too late for that position."""
         if position < self._position:
             return False
         for start in range(self._position, position, len(_ZEROS)):
@@ -75,6 +63,10 @@ class PipeSink:
     def _write(self, content: bytes) -> None:
         self._file.write(content)
         self._hashed.update(content)
+
+
+Sink = FileSink | PipeSink
+"""Where a payload goes. What is never put is zeros. Its `digest` is the SHA-256 of all so far."""
 
 
 class Assembly:

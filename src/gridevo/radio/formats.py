@@ -10,7 +10,6 @@ from gridevo.files.stored.frames import GRID_FIELDS, frame_settings
 from gridevo.model.frame import Frame
 from gridevo.model.pulses import PULSES
 from gridevo.notices import WaveformWarning, warn
-from gridevo.radio.format1.link import UncodedLink
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.link import Link
 from gridevo.radio.receiver import Receiver
@@ -35,6 +34,8 @@ def possible_links(
 
     Earlier releases sent format 1 if a waveform was named, with no code and no other pulse.
     """
+    from gridevo.radio.format1 import UncodedLink  # `transmit` need not load the estimators
+
     modulation = modulation or stated.get("modulation", "qpsk")
     version = stated.get("format")
     if version not in (None, 1, 2):
@@ -52,7 +53,7 @@ def possible_links(
 
 def receiver_for(link: Link, method: str | None) -> Receiver:
     """The receiver of a link's format. It tries the estimator `method` first, or its own choice."""
-    from gridevo.radio.format1.receiver import UncodedReceiver
+    from gridevo.radio.format1 import UncodedLink, UncodedReceiver
     from gridevo.radio.format2.receiver import TurboReceiver
 
     if isinstance(link, CodedLink):

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
+from gridevo.radio.stream import PreambleMatch, Stream
 
 _PHASES = 2048  # to a unit of the filter's time, which keeps the timing error 70 dB down
 _LANES = 16  # values that one pass of a vectorised sum takes
@@ -24,6 +25,7 @@ class Polyphase:
     ) -> None:
         self.reach = math.ceil(reach * oversampling / (_LANES // 2)) * (_LANES // 2)
         """Input samples on each side of an output."""
+        self.oversampling = oversampling
         fractions = np.linspace(0, 1, math.ceil(_PHASES / oversampling) + 1)[:, None]
         times = (np.arange(1 - self.reach, self.reach + 1) - fractions) / oversampling
         knots = np.linspace(-1, 1, 4097)
@@ -33,6 +35,19 @@ class Polyphase:
     def at(self, samples: Complex, start: float, step: float, count: int) -> Complex:
         """The output at the input's times start + i step. Beyond its ends the input is zero."""
         return filtered(np.asarray(samples, complex), self._table, float(start), float(step), count)
+
+    def read(self, match: PreambleMatch, count: int, step: float = 1.0) -> Complex:
+        """`count` outputs from a match's start on, `step` units of t apart, without its offset."""
+        start = match.start * self.oversampling
+        # The offset goes first: it has moved the band, and the filter needs it centred.
+        centred = turned(match.samples.astype(complex), -match.offset / self.oversampling, start)
+        return self.at(centred, start, step * self.oversampling, count)
+
+    def cut(self, stream: Stream, start: float, length: float, offset: float) -> PreambleMatch:
+        """The samples that `read` needs for that stretch of t."""
+        rate, first = int(self.oversampling), math.floor(start - self.reach / self.oversampling)
+        samples = stream.take(first * rate, math.ceil((start + length - first) * rate) + self.reach)
+        return PreambleMatch(samples, first, start - first, offset)
 
     def stream(self, blocks: Iterable[Complex], step: float) -> Iterator[Complex]:
         """The output at times 0, step, 2 step and so on, as soon as the input allows."""
@@ -50,6 +65,17 @@ class Polyphase:
 def low_pass(bandwidth: float) -> Callable[[Real], Real]:
     """The impulse response that passes frequencies up to half of `bandwidth`."""
     return lambda times: bandwidth * np.sinc(bandwidth * times)
+
+
+@kernel
+def turned(samples: Complex, frequency: float, origin: float) -> Complex:
+    """samples[n] exp(j 2 pi frequency (n - origin))."""
+    out, step = np.empty(len(samples), np.complex128), np.exp(2j * np.pi * frequency)
+    phasor = np.exp(-2j * np.pi * frequency * origin)
+    for i, sample in enumerate(samples):
+        out[i] = sample * phasor
+        phasor *= step
+    return out
 
 
 @kernel

@@ -7,10 +7,8 @@ from typing import Protocol
 
 from gridevo.arrays import Complex, mean_power
 from gridevo.detectors.detection import Detection
-from gridevo.estimators.base import Estimator
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
-from gridevo.notices import silenced
 from gridevo.radio.packets import Packet
 from gridevo.radio.stream import PreambleMatch
 from gridevo.theory.metrics import decibels
@@ -48,23 +46,15 @@ class Receiver(Protocol):
         """Each preamble in a radio's samples, with the samples around its frame."""
 
     def decode(self, match: PreambleMatch) -> Burst | None:
-        """None if no frame follows the preamble after all."""
+        """None if no frame follows after all. Warnings go to its report, not to the terminal."""
 
 
-def estimate_quietly(
-    method: Estimator, grid: Complex, sent: Complex | None = None, noise_var: float | None = None
-) -> Estimate:
-    """On the air, a model's warnings belong in each frame's report, not on the terminal."""
-    with silenced():
-        return method.estimate(grid, noise_var, sent=sent)
-
-
-def measured_burst(frame: Frame, attempt: Attempt, start: float, offset: float) -> Burst:
-    """A burst with its SNR and EVM. `offset` is in cycles a sample."""
+def measured_burst(frame: Frame, attempt: Attempt, match: PreambleMatch) -> Burst:
+    """A burst with its SNR and EVM."""
     detection, noise = attempt.detection, attempt.detection.noise_var
     gain = (mean_power(attempt.grid) - noise) / mean_power(detection.symbols)
     snr_db = decibels(max(gain / noise if noise else 0, _LOWEST_SNR))
     equalized = detection.equalized[frame.data_mask]
     evm = math.sqrt(mean_power(equalized - detection.symbols[frame.data_mask]))
-    offset_hz = offset * frame.sample_rate
+    start, offset_hz = match.first + match.start, match.offset * frame.sample_rate
     return Burst(attempt.packet, start, offset_hz, snr_db, evm, attempt.estimate, equalized)

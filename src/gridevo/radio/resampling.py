@@ -1,9 +1,8 @@
-"""Band-limited interpolation: for another sample rate, a fractional delay, or a clock error."""
+"""From a radio's samples to a grid: another sample rate, the pulse's filter, timing and clock."""
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import cache
-
-import numpy as np
 
 from gridevo.arrays import Complex
 from gridevo.model.frame import Frame
@@ -15,6 +14,10 @@ REACH = 128
 
 _BETA = 4
 MOST_OVERSAMPLING = 1000
+
+# Before a matched filter, a resampler may take 0.6 symbol rates to fall, and be short.
+_TRANSITION, _SHORT_REACH, _SHORT_BETA = 0.6, 4.0, 6.0
+_CARRIER_ROOM = 0.15  # in symbol rates, on both sides together
 
 
 def at_frame_rate(blocks: Iterable[Complex], rate: float, frame: Frame) -> Iterator[Complex]:
@@ -32,17 +35,28 @@ def at_frame_rate(blocks: Iterable[Complex], rate: float, frame: Frame) -> Itera
     return Polyphase(low_pass(bandwidth), REACH, _BETA, ratio).stream(blocks, ratio)
 
 
-def grid_at(frame: Frame, match: PreambleMatch, clock: float = 0.0) -> Complex:
-    """The grid in samples at the frame's rate, if the frame is longer by the fraction `clock`."""
-    samples, count = match.samples, frame.sample_count
-    # The offset goes first: it has moved the band, and interpolation needs it centred.
-    turned = samples * np.exp(-2j * np.pi * match.offset * (np.arange(samples.size) - match.start))
-    if clock or match.start % 1:
-        return frame.demodulate(_interpolator().at(turned, match.start, 1 + clock, count))
-    cut = turned[int(match.start) :][:count]
-    return frame.demodulate(np.pad(cut, (0, count - cut.size)))
+def oversampling_for(frame: Frame) -> int:
+    """The fewest samples a symbol that hold a filtered frame's band, off centre as it may be."""
+    return math.ceil(1 + frame.rolloff + _CARRIER_ROOM + _TRANSITION - 1e-9)
+
+
+def oversampled(blocks: Iterable[Complex], rate: float, frame: Frame) -> Iterator[Complex]:
+    """A stream recorded at `rate`, at `oversampling_for(frame)` samples a symbol."""
+    ratio, wanted = rate / frame.sample_rate, oversampling_for(frame)
+    if abs(ratio - wanted) < 1e-9:
+        return iter(blocks)
+    resampler = Polyphase(low_pass(wanted), _SHORT_REACH, _SHORT_BETA, ratio)
+    return resampler.stream(blocks, ratio / wanted)
+
+
+def grid_at(
+    frame: Frame, match: PreambleMatch, clock: float = 0.0, pulse: Polyphase | None = None
+) -> Complex:
+    """The grid behind any matched `pulse`, if the frame is longer by the fraction `clock`."""
+    return frame.demodulate((pulse or interpolator()).read(match, frame.sample_count, 1 + clock))
 
 
 @cache
-def _interpolator() -> Polyphase:
+def interpolator() -> Polyphase:
+    """For samples at the frame's rate."""
     return Polyphase(low_pass(1), REACH, _BETA)

@@ -11,10 +11,9 @@ from gridevo.estimators.registry import estimator
 from gridevo.model.frame import Frame
 from gridevo.model.parts import waveform_of
 from gridevo.model.paths import Paths
-from gridevo.notices import LostDataWarning, warn
+from gridevo.notices import LostDataWarning, silenced, warn
 from gridevo.radio.acquisition import preamble_matches
-from gridevo.radio.centring import centred, pilot_echoes
-from gridevo.radio.receiver import estimate_quietly
+from gridevo.radio.alignment import centred, pilot_echoes
 from gridevo.radio.resampling import grid_at
 from gridevo.radio.stream import PreambleMatch, Stream
 
@@ -80,6 +79,7 @@ class _Sounder:
         self._method = estimator("omp", self._frame, resolution=steps, max_paths=12)
         self.doppler_error = self._bins / 10
 
+    @silenced()
     def echoes(self, stream: Stream, start: int, offset: float) -> Paths:
         """At least one, strongest first, counted from the frame's `start` and from `offset`."""
         count = self._frame.delay_bins
@@ -88,7 +88,7 @@ class _Sounder:
         # What a first fit leaves is the noise of the second.
         residual = heard
         for _ in range(2):
-            result = estimate_quietly(self._method, heard, noise_var=mean_power(residual))
+            result = self._method.estimate(heard, mean_power(residual))
             residual = heard - self._frame.propagate(self._frame.embed(), result.paths)
         found = result.resolved
         if not len(found):

@@ -18,7 +18,7 @@ class PreambleMatch:
     """A preamble, with the samples around the frame that follows it."""
 
     samples: Complex
-    first: int  # the index of samples[0] in the stream
+    first: int  # the time of samples[0] in the stream. All times count the frame's own samples
     start: float  # where in `samples` the frame begins
     offset: float  # the carrier offset, in cycles a sample
     share: float = 1.0  # of the energy there, that the preamble explains

@@ -4,8 +4,8 @@ from reference import error_db
 
 from gridevo import Paths
 from gridevo.radio.format2.distortion import Distortion
-from gridevo.radio.format2.matched_filter import MatchedFilter
 from gridevo.radio.formats import link_for
+from gridevo.radio.resampling import grid_at
 from gridevo.radio.stream import PreambleMatch
 
 FAULTS = {
@@ -31,10 +31,9 @@ def test_a_fault_is_removed_once_the_symbols_are_known(rng, transmitter, receive
     signal = link.pulse.at(frame.modulate(sent), -40, 0.5 / (1 + drift / 1028), 2250)
     carrier = np.exp(1j * np.pi * offset * np.arange(signal.size))
     match = PreambleMatch(FAULTS[receiver](FAULTS[transmitter](signal) * carrier), 0, 40, offset)
-    matched = MatchedFilter(frame)
-    cleaned = Distortion(link, matched, match, 0).removed(sent, Paths([1], [0], [0]))
+    cleaned = Distortion(link, match, 0).removed(sent, Paths([1], [0], [0]))
     before, after = (
         error_db(grid * np.vdot(sent, sent) / np.vdot(sent, grid), sent)
-        for grid in (matched.grid(match), cleaned)
+        for grid in (grid_at(frame, match, 0, link.matched), cleaned)
     )
     assert after < min(before - 12, -28)

@@ -6,7 +6,7 @@ import pytest
 from reference import error_db
 
 import gridevo
-from gridevo.radio.format2.shaping import pulse_filter
+from gridevo.radio.format2.link import pulse_filter
 from gridevo.radio.formats import link_for
 from gridevo.radio.packets import Packet
 

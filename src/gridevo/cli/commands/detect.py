@@ -37,7 +37,7 @@ def detect(
     from gridevo.cli.results.decisions import Decisions, detections
     from gridevo.cli.results.estimating import GivenPaths, estimates, load
     from gridevo.cli.results.labels import true_bits
-    from gridevo.detectors.registry import detector_name
+    from gridevo.detectors.detection import detector_name
     from gridevo.estimators.registry import estimator_for
     from gridevo.files.grids.source import Source
 

@@ -6,14 +6,11 @@ It is a baseline, so it works on the exact channel in double precision.
 import numpy as np
 
 from gridevo.arrays import Real
-from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
-from gridevo.detectors.beliefs import Task
+from gridevo.detectors.baselines.base import Equalised, Problem
 from gridevo.detectors.linear.base import Equaliser, Iterative
-from gridevo.detectors.linear.cells import CellEqualiser
 from gridevo.detectors.linear.channel import data_cells
-from gridevo.detectors.linear.subcarriers import BandEqualiser
+from gridevo.detectors.linear.ofdm import BandEqualiser, CellEqualiser
 from gridevo.detectors.linear.tones import DataEqualiser
-from gridevo.detectors.result import Detection
 from gridevo.model.parts import scheme_of
 
 _MAX_STEPS = 2000
@@ -21,12 +18,8 @@ _TOLERANCE = 1e-16  # of the posterior variance
 _ROUNDS = 8  # in which the variances of a pool settle
 
 
-def detect(task: Task) -> Detection:
-    return detect_with(_equalise, task)
-
-
-def _equalise(problem: Problem) -> Equalised:
-    frame, noise, equaliser = problem.frame, problem.noise, _equaliser(problem)
+def equalise(problem: Problem) -> Equalised:
+    frame, noise, equaliser = problem.task.frame, problem.noise, _equaliser(problem)
     if isinstance(equaliser, Iterative):
         equaliser.tolerance, equaliser.max_steps = _TOLERANCE, _MAX_STEPS
     shape = (frame.streams, *(frame.shape if equaliser.pools else equaliser.groups.shape))
@@ -42,10 +35,10 @@ def _equalise(problem: Problem) -> Equalised:
 
 def _equaliser(problem: Problem) -> Equaliser:
     if problem.channel.diagonal:
-        return CellEqualiser.of(problem.channel, problem.received)
-    if scheme_of(problem.frame).on_subcarriers:
-        return BandEqualiser(problem.channel, problem.received)
-    return DataEqualiser(problem.channel, problem.received)
+        return CellEqualiser.of(problem.channel, problem.task.received)
+    if scheme_of(problem.task.frame).on_subcarriers:
+        return BandEqualiser(problem.channel, problem.task.received)
+    return DataEqualiser(problem.channel, problem.task.received)
 
 
 def _settled(equaliser: DataEqualiser, shape: tuple[int, ...], noise: float) -> Real:

@@ -8,26 +8,20 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gridevo.arrays import Complex, Integer, Real, energy
-from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
-from gridevo.detectors.baselines.sparse import check_frame, grid_matrix, stacked
-from gridevo.detectors.beliefs import Task
-from gridevo.detectors.result import Detection
+from gridevo.detectors.baselines.base import Equalised, Problem
+from gridevo.detectors.baselines.sparse import grid_matrix, stacked
 from gridevo.detectors.symbols import Denoiser
-from gridevo.interference.expected import probes
+from gridevo.interference.background import probes
 
 _DAMPING = 0.6  # the weight of a new message
 _SURE = 0.99  # the chance of a symbol that counts as settled
 _LEFT_OUT = 0.25  # of the noise: the power of the entries that may count as more of it
 
 
-def detect(task: Task) -> Detection:
-    check_frame(task.frame, "mp")
-    return detect_with(_equalise, task)
-
-
-def _equalise(problem: Problem) -> Equalised:
-    frame, points, mask = problem.frame, problem.constellation, problem.frame.data_mask
-    matrix = stacked(grid_matrix, frame, problem.paths, _LEFT_OUT * problem.noise)
+def equalise(problem: Problem) -> Equalised:
+    frame, points = problem.task.frame, problem.task.constellation
+    mask = frame.data_mask
+    matrix = stacked(grid_matrix, frame, problem.task.paths, _LEFT_OUT * problem.noise)
     probe = probes((1, *frame.shape)) * mask
     dropped = problem.channel.forward(probe).ravel() - matrix @ probe.ravel()
     noise, edges = problem.noise + energy(dropped) / len(dropped), matrix[:, mask.ravel()].tocoo()
@@ -35,7 +29,7 @@ def _equalise(problem: Problem) -> Equalised:
     into_cells, into_symbols = _adder(cells, len(data)), _adder(symbols, edges.shape[1])
     means, squares, powers = np.zeros(len(gains), complex), np.ones(len(gains)), np.abs(gains) ** 2
     denoiser, best = Denoiser(points), -1.0
-    for iteration in range(1, problem.max_iterations + 1):
+    for iteration in range(1, problem.task.max_iterations + 1):
         # From each cell to each of its symbols: what the others add.
         echoes, variances = gains * means, powers * (squares - np.abs(means) ** 2).clip(0)
         weights = 1 / (((into_cells @ variances)[cells] - variances).clip(0) + noise)
@@ -53,7 +47,7 @@ def _equalise(problem: Problem) -> Equalised:
             best, values, precisions = settled, total / weight, weight
         if settled == 1 or (best > 0.95 and settled < best - 0.2):
             return Equalised(values, precisions, noise, iteration)
-    return Equalised(values, precisions, noise, problem.max_iterations, False)
+    return Equalised(values, precisions, noise, problem.task.max_iterations, False)
 
 
 def _adder(owners: Integer, count: int) -> csr_array:

@@ -8,23 +8,17 @@ import numpy as np
 
 from gridevo.arrays import Complex, Integer
 from gridevo.detectors.baselines import one_tap
-from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
-from gridevo.detectors.baselines.sparse import check_frame, grid_matrix, sample_matrix, stacked
-from gridevo.detectors.beliefs import Task
-from gridevo.detectors.result import Detection
+from gridevo.detectors.baselines.base import Equalised, Problem
+from gridevo.detectors.baselines.sparse import grid_matrix, sample_matrix, stacked
 from gridevo.model.parts import scheme_of
 
 _LEFT_OUT = 0.05  # of the noise: the power of the entries that may count as more of it
 _DENSE_WEIGHT = 0.25  # of a decision under 64-QAM, where too many of the first are wrong
 
 
-def detect(task: Task) -> Detection:
-    check_frame(task.frame, "mrc")
-    return detect_with(_equalise, task)
-
-
-def _equalise(problem: Problem) -> Equalised:
-    frame, points, (n, m) = problem.frame, problem.constellation.points, problem.frame.shape
+def equalise(problem: Problem) -> Equalised:
+    frame, points = problem.task.frame, problem.task.constellation.points
+    n, m = frame.shape
     # Only OTFS decides in another domain than it combines in.
     spreads, weight = scheme_of(frame).axis == -2, 1.0 if len(points) < 64 else _DENSE_WEIGHT
     form, mask = sample_matrix if spreads else grid_matrix, frame.data_mask
@@ -35,7 +29,7 @@ def _equalise(problem: Problem) -> Equalised:
     def decided(cells: Complex) -> Complex:
         return points[np.abs(cells[..., None] - points).argmin(axis=-1)]
 
-    matrix = stacked(form, frame, problem.paths, _LEFT_OUT * problem.noise)
+    matrix = stacked(form, frame, problem.task.paths, _LEFT_OUT * problem.noise)
     sent = np.zeros((n, m), complex)
     sent[mask] = decided(one_tap.equalise(problem).values[0])
     sent = spread(sent)
@@ -44,7 +38,7 @@ def _equalise(problem: Problem) -> Equalised:
     rakes = [matrix[:, column::m].tocoo() for column in range(m)]
     values, misfit = np.zeros((n, m), complex), np.inf
     iteration, settled = 0, False
-    while iteration < problem.max_iterations and not settled:
+    while iteration < problem.task.max_iterations and not settled:
         for column in np.flatnonzero(mask.any(axis=0)):
             (echoes, slots), gains = rakes[column].coords, rakes[column].data
             best = (

@@ -8,26 +8,20 @@ subcarriers are weighted likewise, and then despread.
 import numpy as np
 
 from gridevo.arrays import Complex, energy
-from gridevo.detectors.baselines.base import Equalised, Problem, detect_with
-from gridevo.detectors.beliefs import Task
+from gridevo.detectors.baselines.base import Equalised, Problem
 from gridevo.detectors.linear.base import Inverse, diagonals, gram_of, inverted
 from gridevo.detectors.linear.channel import data_cells
-from gridevo.detectors.result import Detection
-from gridevo.interference.expected import probes
+from gridevo.interference.background import probes
 from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.streams import all_links
 
 
-def detect(task: Task) -> Detection:
-    return detect_with(equalise, task, ici=False)
-
-
 def equalise(problem: Problem) -> Equalised:
-    frame, scheme, channel = problem.frame, scheme_of(problem.frame), problem.channel
+    frame, scheme, channel = problem.task.frame, scheme_of(problem.task.frame), problem.channel
     if scheme.on_subcarriers:
         response = channel.response
     else:
-        response = waveform_of(frame).transfer_function(all_links(frame, problem.paths))
+        response = waveform_of(frame).transfer_function(all_links(frame, problem.task.paths))
 
     def to_tones(grids: Complex) -> Complex:
         return grids if scheme.on_subcarriers else np.fft.fft(scheme.to_slots(grids), norm="ortho")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gridevo.arrays import Complex, Integer, Real
+from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.detectors.linear.taps import TapFilter, tap_filter
 from gridevo.model.frame import Frame
 from gridevo.model.parts import response_in, scheme_of, waveform_of
@@ -32,7 +32,7 @@ class GridChannel:
 
     frame: Frame
     paths: Paths
-    weights: Real
+    weights: Real | Mask
     error: float = EXACT
     filter: Real | None = None
 

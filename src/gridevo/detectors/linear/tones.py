@@ -23,7 +23,7 @@ from gridevo.detectors.linear.base import (
 from gridevo.detectors.linear.channel import ICI, GridChannel, resampled
 from gridevo.detectors.linear.padding import SlotEnds, share_in_padding
 from gridevo.detectors.linear.pools import pieces_of, pools_of
-from gridevo.interference.expected import probes
+from gridevo.interference.background import probes
 from gridevo.model.fourier import dft
 from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.streams import gains_of, pilots_of

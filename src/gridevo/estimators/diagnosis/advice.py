@@ -12,7 +12,7 @@ from gridevo.estimators.diagnosis.identify import best_link, first_rivals
 from gridevo.estimators.diagnosis.misfit import Residual
 from gridevo.estimators.diagnosis.offset import doppler_aliases
 from gridevo.estimators.diagnosis.pilots import pilot_warnings
-from gridevo.estimators.diagnosis.scores import refit
+from gridevo.estimators.diagnosis.scores import PATH_PENALTY, refit
 from gridevo.estimators.diagnosis.support import likeliest_rival
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
@@ -33,7 +33,6 @@ POOLED = 8
 _SEEN = {PilotWarning, RangeWarning, WaveformWarning}  # the kinds that say what a fit has left
 _REFITTED = 3  # frames of a stack that are fitted again under other settings
 _CLEAR = 15.0  # in log evidence
-_PATH_PENALTY = 12.0
 _CANCELLING = 2.5  # times their echo's power, which close paths in a fade seldom reach
 _SHARPER = 0.3  # in log evidence a cell: the lead from which another order is worth a fit
 _LARGE = 2**13  # cells of a frame, past which no other link is tried
@@ -132,7 +131,7 @@ def _placement(seen: Residual) -> Notice | None:
         fit = refit(rival, grid, sent)
         residual = Residual.of(rival, grid, sent, fit).exact
         lead = stated.read.sum() * math.log(stated.power / residual.power)
-        lead += _PATH_PENALTY * (len(plain.resolved) - len(fit.resolved))
+        lead += PATH_PENALTY * (len(plain.resolved) - len(fit.resolved))
         is_lost = sent is None and pilot_warnings(rival, grid)
         # An earlier pilot must be needed for the delays too, or a wider range is the simpler cause.
         is_needless = "earlier" in advice and fit.resolved.delays.min(initial=1) >= 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Mask, Real, energy
 from gridevo.estimators.result import Estimate
-from gridevo.interference.expected import echo_of, probes
+from gridevo.interference.background import echo_of, probes
 from gridevo.interference.screening import stands_out
 from gridevo.interference.stream import stream_of
 from gridevo.model.frame import Frame

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gridevo.estimators.base import Estimator
 
 _USUAL_TAILS = 6  # taps on each side of the delays
-_PATH_PENALTY = 10.0  # in log evidence
+PATH_PENALTY = 10.0  # in log evidence
 
 
 @lru_cache(maxsize=16)
@@ -38,7 +38,7 @@ def usual_taps(frame: Frame) -> tuple[int, int]:
 
 
 class Scores:
-    """Of frames that differ only in their link. `sent` holds a grid for each received one.
+    """How well frames that differ in their link explain some grids, each with any `sent` one.
 
     The single pilot's window brings the evidence of the fit. Every other cell counts by what is
     left of it once the known part of the sent grid has gone through the fitted paths.
@@ -78,6 +78,6 @@ class Scores:
             fit = self.fit(frame, index)
             left = np.abs(self.grids[index] - frame.propagate(self._known[index], fit.paths)) ** 2
             misfit = sum(cells.sum() * math.log(left[cells].mean()) for cells in self._regions)
-            own = fit.evidence if self._near_pilot else -_PATH_PENALTY * len(fit.resolved)
+            own = fit.evidence if self._near_pilot else -PATH_PENALTY * len(fit.resolved)
             self._scores[frame, index] = (own or 0.0) - misfit
         return self._scores[frame, index]

@@ -12,7 +12,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real, energy, mean_power
 from gridevo.estimators.diagnosis.identify import first_rivals
 from gridevo.estimators.diagnosis.misfit import Residual, pilot_echo
-from gridevo.interference.expected import echo_of
+from gridevo.interference.background import echo_of
 from gridevo.model.frame import Frame
 from gridevo.model.parts import window_of
 

@@ -1,6 +1,5 @@
 """Frames from a stream of time samples: back to back, or each after a preamble."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -179,14 +178,12 @@ def _after_preambles(
 
 def _cut(stream: "Stream", frame: Frame, timings: list[tuple[float, float]]) -> Iterator[Complex]:
     """The grids at another antenna's starts and offsets, so that their phases stay comparable."""
-    from gridevo.radio.resampling import REACH, grid_at
-    from gridevo.radio.stream import PreambleMatch
+    from gridevo.radio.resampling import REACH, grid_at, interpolator
 
     for start, hertz in timings:
-        first, offset = math.floor(start) - REACH, hertz / frame.sample_rate
-        stream.release(first - frame.sample_count)
-        samples = stream.take(first, frame.sample_count + 2 * REACH + 1)
-        yield grid_at(frame, PreambleMatch(samples, first, start - first, offset))
+        stream.release(int(start) - REACH - frame.sample_count)
+        match = interpolator().cut(stream, start, frame.sample_count, hertz / frame.sample_rate)
+        yield grid_at(frame, match)
 
 
 def _most_frames(frame: Frame) -> int:

@@ -1,6 +1,7 @@
 """What the two radios add to a frame, fitted to the part that the channel does not explain."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from gridevo.arrays import Complex
 from gridevo.model.hardware import amplified
 from gridevo.model.paths import Paths
 from gridevo.radio.format2.link import CodedLink
-from gridevo.radio.format2.matched_filter import MatchedFilter
+from gridevo.radio.resampling import grid_at
 from gridevo.radio.stream import PreambleMatch
 
 _DRIFT = 0.01  # symbols over a frame, for a finite difference
@@ -22,15 +23,12 @@ class Distortion:
     through the channel. The receiver's are its DC offset, its I/Q image and its clock's error.
     """
 
-    def __init__(
-        self, link: CodedLink, matched: MatchedFilter, match: PreambleMatch, clock: float
-    ) -> None:
-        self._link, self._matched = link, matched
-        self._grid = matched.grid(match, clock)
+    def __init__(self, link: CodedLink, match: PreambleMatch, clock: float) -> None:
+        grid = partial(grid_at, link.frame, pulse=link.matched)
+        self._link, self._grid = link, grid(match, clock)
         faults = np.ones_like(match.samples), match.samples.conj()
-        self._of_receiver = [matched.grid(replace(match, samples=each), clock) for each in faults]
-        drifted = matched.grid(match, clock + _DRIFT / link.frame.sample_count)
-        self._of_receiver.append(drifted - self._grid)
+        self._of_receiver = [grid(replace(match, samples=each), clock) for each in faults]
+        self._of_receiver.append(grid(match, clock + _DRIFT / link.frame.sample_count) - self._grid)
 
     def removed(self, sent: Complex, paths: Paths) -> Complex:
         """The received grid without them, given the expected `sent` grid and its channel."""
@@ -47,7 +45,7 @@ class Distortion:
 
     def _peaks(self, samples: Complex) -> list[Complex]:
         """What lies above a few levels of the envelope, between the symbols too."""
-        oversampling = self._matched.oversampling
+        oversampling = int(self._link.matched.oversampling)
         signal = self._link.pulse.at(samples, 0, 1 / oversampling, oversampling * samples.size)
         excesses = (signal - amplified(signal, backoff, np.inf) for backoff in _BACKOFFS_DB)
-        return [self._matched.filtered(each, 0, samples.size) for each in excesses]
+        return [self._link.matched.at(each, 0, oversampling, samples.size) for each in excesses]

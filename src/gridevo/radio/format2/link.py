@@ -2,24 +2,29 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, Real
 from gridevo.coding.frame_code import FrameCode
 from gridevo.coding.pseudorandom import fixed_bits
 from gridevo.files.stored.frames import FIELDS, FORMAT_3_FIELDS, GRID_FIELDS
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Bits
-from gridevo.radio.format2.shaping import LEAST_ROLLOFF, pulse_filter
 from gridevo.radio.link import Link
 from gridevo.radio.packets import Packet, PacketLayout
 from gridevo.radio.polyphase import Polyphase
+from gridevo.radio.resampling import oversampling_for
 
 _LIMIT = 0.99  # of full scale: no sample passes it
 _DATA_PEAK = 4.5  # over the rms. Fewer than one Gaussian sample in 10^8 is larger
+LEAST_ROLLOFF = 0.02
+_PULSE_REACH = 8.0  # symbols on each side, times the rolloff
+_PULSE_BETA = 2.5
+_MARGIN = 0.08  # of the rolloff: how far the window spreads the band's edge
 
 
 class CodedLink(Link):
@@ -41,7 +46,13 @@ class CodedLink(Link):
 
     @property
     def pulse(self) -> Polyphase:
+        """The transmitter's filter."""
         return pulse_filter(self.frame.rolloff)
+
+    @property
+    def matched(self) -> Polyphase:
+        """The receiver's."""
+        return pulse_filter(self.frame.rolloff, oversampling_for(self.frame))
 
     @property
     def bandwidth(self) -> float:
@@ -84,3 +95,24 @@ class CodedLink(Link):
     def unpack(self, bits: Bits) -> Packet | None:
         """The packet in a frame's information bits, or None if its CRC fails."""
         return self.layout.unpack(bits ^ self._scrambler)
+
+
+@lru_cache(maxsize=8)
+def pulse_filter(rolloff: float, oversampling: int = 1) -> Polyphase:
+    """The root-raised-cosine filter, for an input of `oversampling` samples a symbol.
+
+    A filter that is merely cut off spills over its band's edge, some 30 dB down. This one gives
+    up the last sliver of the band, which carries next to nothing, and so stays inside.
+    """
+    flat, edge = (1 - rolloff) / 2, (1 + rolloff) / 2 - _MARGIN * rolloff
+
+    def impulse(times: Real) -> Real:
+        # The inverse Fourier transform of the flat part, and of the cosine's two exponentials.
+        width, middle, slope = edge - flat, (edge + flat) / 2, 1 / (4 * rolloff)
+        skirts = (
+            np.sinc(width * (times + turn)) * np.cos(np.pi * (2 * middle * times + width * turn))
+            for turn in (slope, -slope)
+        )
+        return 2 * flat * np.sinc(2 * flat * times) + width * sum(skirts)
+
+    return Polyphase(impulse, _PULSE_REACH / rolloff, _PULSE_BETA, oversampling)

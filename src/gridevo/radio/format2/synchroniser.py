@@ -8,12 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import special
 
-from gridevo.arrays import Real
+from gridevo.arrays import Complex, Real, mean_power
 from gridevo.radio.acquisition import PreambleSearch
-from gridevo.radio.centring import peak_at
-from gridevo.radio.clock import WORST_CLOCK
+from gridevo.radio.alignment import WORST_CLOCK, peak_at
 from gridevo.radio.format2.link import CodedLink
-from gridevo.radio.format2.matched_filter import MatchedFilter
 from gridevo.radio.stream import PreambleMatch, Stream
 
 _WIDEST_OFFSET = 2.1  # subcarrier spacings
@@ -41,8 +39,8 @@ class Synchroniser:
     average over several bursts, so that a path which has faded for a moment keeps its place.
     """
 
-    def __init__(self, link: CodedLink, matched: MatchedFilter) -> None:
-        self._link, self._matched = link, matched
+    def __init__(self, link: CodedLink) -> None:
+        self._link, self._matched = link, link.matched
         # No longer than a burst, so that a search never waits for samples past the one it finds.
         size = min(2 ** int(math.log2(link.burst_length)), 16 * link.preamble.size)
         widest = min(_WIDEST_OFFSET / link.frame.delay_bins, _WIDEST_TURN)
@@ -64,24 +62,30 @@ class Synchroniser:
     def matches(self, stream: Stream) -> Iterator[PreambleMatch]:
         """Each preamble in a stream of `matched.oversampling` samples a symbol."""
         link, matched, search = self._link, self._matched, self._search
-        searched, due = -link.preamble.size, None
-        while stream.reaches(searched * matched.oversampling):
+        searched, due, oversampling = -link.preamble.size, None, int(matched.oversampling)
+        length = link.frame.sample_count * (1 + 2 * WORST_CLOCK)
+        while stream.reaches(searched * oversampling):
             lock = due and self._measured(stream, due)
             if not lock:
-                found = search.first_in(matched.read(stream, searched, search.size))
+                found = search.first_in(self._read(stream, searched, search.size))
                 if found:
                     start = searched + found.lag - link.frame.max_delay // 2
                     lock = self._measured(stream, _Lock(start, found.offset))
                 searched += found.lag + 2 * self._slack if found else search.stride
             due = None
             if lock:
-                yield matched.match(stream, lock.start + link.preamble.size, lock.offset)
+                yield matched.cut(stream, lock.start + link.preamble.size, length, lock.offset)
                 due = _Lock(lock.start + link.burst_length, lock.offset, lock.profile)
                 # A radio that drops samples brings the next preamble early, inside this frame.
                 searched = max(searched, int(lock.start) + link.preamble.size)
-            stream.release(
-                (searched - 2 * link.preamble.size) * matched.oversampling - matched.reach
-            )
+            stream.release((searched - 2 * link.preamble.size - 1) * oversampling - matched.reach)
+
+    def _read(
+        self, stream: Stream, start: float, count: int, offset: float = 0.0, step: float = 1.0
+    ) -> Complex:
+        """`count` outputs of the matched filter, `step` symbols apart."""
+        samples = self._matched.cut(stream, start, count * step, offset)
+        return self._matched.read(samples, count, step)
 
     def _measured(self, stream: Stream, due: _Lock) -> _Lock | None:
         """The timing and offset of the preamble near `due`, or None if there is none."""
@@ -90,9 +94,7 @@ class Synchroniser:
         timing, trial = divmod(int(taken.argmax()), self._offsets.size)
         if taken[timing, trial] < self._threshold:
             return None
-        offset = self._offsets[0] + peak_at(taken[timing], trial) * (
-            self._offsets[1] - self._offsets[0]
-        )
+        offset = np.interp(peak_at(taken[timing], trial), range(self._offsets.size), self._offsets)
         profile, expected = powers[:, trial], self._slack * _PHASES
         # After a jump in time, the average belongs to other delays.
         if due.profile is not None and taken[expected, trial] > taken[timing, trial] / 2:
@@ -106,8 +108,8 @@ class Synchroniser:
     def _tap_powers(self, stream: Stream, due: _Lock) -> Real:
         """[delays, trial offsets]: each tap's share of the received power, by least squares."""
         first = due.start + self._link.frame.max_delay + self._slack
-        symbols = self._matched.read(stream, first, _PHASES * self._rows, due.offset, 1 / _PHASES)
-        symbols /= math.sqrt(np.vdot(symbols, symbols).real / symbols.size) or 1
+        symbols = self._read(stream, first, _PHASES * self._rows, due.offset, 1 / _PHASES)
+        symbols /= math.sqrt(mean_power(symbols)) or 1
         turned = symbols.reshape(-1, _PHASES, 1) * self._turns[:, None, :]
         taps = self._least_squares @ turned.reshape(self._rows, -1)
         return np.abs(taps.reshape(-1, self._offsets.size)) ** 2

@@ -17,10 +17,9 @@ from gridevo.estimators.registry import estimator, estimator_for
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import mean_symbols
-from gridevo.notices import silenced
 from gridevo.radio.format2.distortion import Distortion
 from gridevo.radio.format2.link import CodedLink
-from gridevo.radio.receiver import Attempt, estimate_quietly
+from gridevo.radio.receiver import Attempt
 
 _CARRIER_LLR = 2.0  # the most that a bit is trusted where a leaking carrier would fall
 _SIDE_LOBES = 0.05  # of the window's mean power, that its fainter cells may hold without noise
@@ -61,14 +60,14 @@ class TurboDecoder:
         """Ever costlier readings, for as long as the decoder grows surer."""
         if self._first_look and (rough := self._rough(self._first_look, grid)).paths:
             yield from self._quick_tries(grid, rough)
-        yield (read := self._read(grid, estimate_quietly(self._from_pilot, grid)))
+        yield (read := self._read(grid, self._from_pilot.estimate(grid)))
         if not len(read.estimate.paths):
             return
         faults = distortion()
         for _ in range(_ROUNDS):
             sent = self._link.frame.embed(mean_symbols(self._link.constellation, read.posterior))
             grid = faults.removed(sent, read.estimate.paths)
-            estimate = estimate_quietly(self._refined, grid, sent)
+            estimate = self._refined.estimate(grid, sent=sent)
             before, read = read, self._read(grid, estimate, read.extrinsic)
             yield read
             if read.variance >= _PROGRESS * before.variance:
@@ -90,13 +89,11 @@ class TurboDecoder:
         """The window's fainter cells hold the noise, and what spreads from the pilot's echoes."""
         powers = np.abs(self._link.frame.window(grid)) ** 2
         faint = np.sort(powers, axis=None)[powers.size // 3]
-        noise_var = max(faint - _SIDE_LOBES * powers.mean(), faint / 12)
-        return estimate_quietly(method, grid, noise_var=noise_var)
+        return method.estimate(grid, max(faint - _SIDE_LOBES * powers.mean(), faint / 12))
 
     def _read(self, grid: Complex, estimate: Estimate, prior: Real | None = None) -> CodedAttempt:
         frame, modulation = self._link.frame, self._link.constellation.name
-        with silenced():
-            found = detect(frame, grid, estimate.paths, modulation=modulation, prior_llrs=prior)
+        found = detect(frame, grid, estimate.paths, modulation=modulation, prior_llrs=prior)
         return self._decoded(grid, estimate, found)
 
     def _decoded(self, grid: Complex, estimate: Estimate, found: Detection) -> CodedAttempt:

@@ -12,9 +12,8 @@ import numpy as np
 from gridevo import checks
 from gridevo.channels.simulation import Trial
 from gridevo.coding.frame_code import FrameCode, code_rate
-from gridevo.detectors.detection import DETECTORS, detect
+from gridevo.detectors.detection import DETECTORS, detect, detector_name
 from gridevo.detectors.own import imported
-from gridevo.detectors.registry import detector_name
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import constellation
 from gridevo.model.paths import Paths

@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridevo.arrays import Complex, Real
-from gridevo.detectors.cells import cell_posteriors
-from gridevo.detectors.moments import mmse
+from gridevo.detectors.moments import cell_posteriors, mmse
 from gridevo.estimators.refined.data_aided.slots import TrustedSlots
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame.design import Design

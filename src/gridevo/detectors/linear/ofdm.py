@@ -1,15 +1,25 @@
-"""OFDM with interference between carriers (ICI), which lies mostly in a band of each symbol."""
+"""OFDM's equalisers, without and with the interference between carriers (ICI)."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
+from gridevo.arrays import Complex, Integer, Real
 from gridevo.detectors.linear.band import factored, inverse_diagonals, solved
-from gridevo.detectors.linear.base import Inverse, Iterative, cell_share_limits
+from gridevo.detectors.linear.base import (
+    Equaliser,
+    Inverse,
+    Iterative,
+    Solution,
+    cell_share_limits,
+    diagonals,
+    gram_of,
+    inverted,
+    products,
+)
 from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids
-from gridevo.interference.expected import probes
+from gridevo.interference.background import probes
 from gridevo.model.frame import Frame
 from gridevo.model.parts import waveform_of
 from gridevo.model.streams import pilots_of
@@ -18,8 +28,43 @@ _MOST_REACH = 12  # subcarriers to each side; the cost grows as its square
 _SPREAD = 2  # subcarriers beyond the top Doppler, over which a path still spreads
 
 
+class CellEqualiser(Equaliser):
+    """Without ICI each cell is a small problem of its own.
+
+    It takes a `response` [A, S, cells], and `received` [A, cells] without the pilots' echo.
+    """
+
+    def __init__(self, response: Complex, received: Complex, groups: Integer, count: int) -> None:
+        self.response, self.gram, self.groups = response, gram_of(response), groups
+        self.share_limits = cell_share_limits(response.shape[1])
+        self.observations = np.bincount(groups, minlength=count) * float(len(response))
+        self.receive(received)
+
+    @classmethod
+    def of(cls, channel: GridChannel, received: Complex) -> "CellEqualiser":
+        """For weighted grids [A, N, M]. Interference between carriers is noise to it."""
+        frame = channel.frame
+        data = data_cells(frame, received - channel.cell_by_cell(pilots_of(frame)))
+        rows = np.nonzero(frame.data_mask)[0]
+        return cls(data_cells(frame, channel.response), data, rows, frame.doppler_bins)
+
+    def receive(self, received: Complex) -> None:
+        """Take other received values, for the same channel."""
+        self.received = received
+        self.matched = np.sum(self.response.conj() * received[:, None], axis=0)
+
+    def inverse(self, ratios: Real) -> Inverse:
+        self.last_inverse = matrix = inverted(self.gram, ratios)
+        return Inverse(lambda x: products(matrix, x), *diagonals(matrix, self.gram))
+
+    def solve(self, prior: Complex, ratios: Real, inverse: Inverse, noise: float) -> Solution:
+        change = inverse.times(self.matched - products(self.gram, prior))
+        residual = self.received - products(self.response, prior + change)
+        return Solution(change, self.sums(np.abs(residual) ** 2))
+
+
 class BandEqualiser(Iterative):
-    """The band gives each cell's variance, and leaves conjugate gradients a step or two."""
+    """ICI lies mostly in a band, which gives each variance and leaves the solver a step or two."""
 
     def __init__(self, channel: GridChannel, received: Complex) -> None:
         self.channel, frame = channel, channel.frame

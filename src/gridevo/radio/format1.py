@@ -1,26 +1,54 @@
-"""From a stream of samples to packets: find, align, estimate, detect, repair."""
+"""Packet format 1, which is only received: unfiltered, uncoded bits under one of 4 scramblers."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from gridevo.arrays import Complex
+from gridevo.coding.pseudorandom import fixed_bits
 from gridevo.detectors.detection import detect
 from gridevo.estimators.base import Estimator
 from gridevo.estimators.registry import estimator, estimator_for
+from gridevo.model.frame import Frame
+from gridevo.model.modulation import Bits
+from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.notices import silenced
 from gridevo.radio.acquisition import preamble_matches
-from gridevo.radio.centring import centred, pilot_echoes
-from gridevo.radio.clock import clock_error
-from gridevo.radio.format1.band_edge import at_band_edge
-from gridevo.radio.format1.link import UncodedLink
-from gridevo.radio.receiver import Attempt, Burst, estimate_quietly, measured_burst
+from gridevo.radio.alignment import centred, clock_error, pilot_echoes
+from gridevo.radio.link import Link
+from gridevo.radio.packets import Packet, PacketLayout
+from gridevo.radio.receiver import Attempt, Burst, measured_burst
 from gridevo.radio.resampling import at_frame_rate, grid_at
 from gridevo.radio.stream import PreambleMatch, Stream, cleaned
+
+_SCRAMBLERS = 4
 
 # In cycles a sample. Narrow ones come first, since a wide one lets wrong decisions hold.
 _EDGE_WIDTHS = (0.02, 0.02, 0.04, 0.04, 0.06, 0.06)
 _EDGE_TO_BLAME = 0.85  # a repair that leaves more of the misfit than this has found no cause
+
+_PASSES = 3  # dropped prefixes leave gaps in the stream, so one pass would miss a little
+
+
+class UncodedLink(Link):
+    version = 1
+    oversampling = 1
+
+    def __init__(self, frame: Frame, modulation: str) -> None:
+        super().__init__(frame, modulation, b"gridevo preamble")
+        bits = self.data_bits
+        self.layout = PacketLayout(self.version, bits)
+        self._scramblers = fixed_bits(b"gridevo scrambler", _SCRAMBLERS * bits).reshape(-1, bits)
+
+    @property
+    def bandwidth(self) -> float:
+        return self.frame.sample_rate
+
+    def unpack(self, bits: Bits) -> Packet | None:
+        """The packet in a frame's bits, or None if its CRC fails under every scrambler."""
+        return next(filter(None, map(self.layout.unpack, bits ^ self._scramblers)), None)
 
 
 class UncodedReceiver:
@@ -35,6 +63,7 @@ class UncodedReceiver:
         stream = Stream(at_frame_rate(cleaned(blocks, rate / frame.sample_rate), rate, frame))
         return preamble_matches(stream, self._link.preamble, frame)
 
+    @silenced()
     def decode(self, match: PreambleMatch) -> Burst | None:
         frame = self._link.frame
         if not len(echoes := pilot_echoes(frame, grid_at(frame, match))):
@@ -49,7 +78,7 @@ class UncodedReceiver:
                 break
             match = centred(frame, match, read.estimate.resolved)
             read = self._attempt(grid_at(frame, match, clock), method or self._last_resort)
-        return measured_burst(frame, read, match.first + match.start, match.offset)
+        return measured_burst(frame, read, match)
 
     @cached_property
     def _last_resort(self) -> Estimator:
@@ -69,7 +98,20 @@ class UncodedReceiver:
         return read
 
     def _read(self, grid: Complex, method: Estimator) -> Attempt:
-        link, estimate = self._link, estimate_quietly(method, grid)
-        with silenced():
-            detection = detect(link.frame, grid, estimate.paths, modulation=link.constellation.name)
+        link, estimate = self._link, method.estimate(grid)
+        detection = detect(link.frame, grid, estimate.paths, modulation=link.constellation.name)
         return Attempt(grid, estimate, detection, link.unpack(detection.bits))
+
+
+def at_band_edge(frame: Frame, grid: Complex, width: float) -> Complex:
+    """What lies within `width` cycles a sample of either edge, where the model is least true.
+
+    A frame fills its band, so any filter on the way bends its edges. And the model puts the tone at
+    half the sample rate on the lower edge, while on the air it lies on both.
+    """
+    waveform, scheme = waveform_of(frame), scheme_of(frame)
+    edge = 0.5 - np.abs(waveform.frequencies) <= width + frame.max_doppler / waveform.period
+    left = slots = scheme.to_slots(grid)
+    for _ in range(_PASSES):
+        left = left - waveform.kept(np.fft.ifft(edge * np.fft.fft(waveform.padded(left))))
+    return scheme.to_grid(slots - left)
