@@ -47,7 +47,13 @@ def test_the_guards_cells_do_not_drive_a_dense_constellation_apart(index):
 
 @pytest.mark.parametrize(
     ("scheme", "modulation", "snr_db"),
-    [("otfs", "qpsk", 8), ("otfs", "64qam", 20), ("ofdm", "16qam", 16), ("afdm", "qpsk", 8)],
+    [
+        ("otfs", "qpsk", 8),
+        ("otfs", "64qam", 20),
+        ("ofdm", "16qam", 16),
+        ("afdm", "qpsk", 8),
+        ("single-carrier", "qpsk", 9),
+    ],
 )
 def test_bits_that_seem_sure_are_as_sure_as_they_seem(scheme, modulation, snr_db):
     size = ONE_BLOCK if scheme == "afdm" else {}

@@ -94,7 +94,7 @@ def _spread(task: Task, start: Start, limits: Limits, gains: Real | None) -> Bel
             break
         expected, state.iterations = state.noise[0] / 10, 0
     pooled = equaliser.pooled(state.variances) / equaliser.data_shares
-    tails = _tails(equaliser, denoiser, state)
+    tails = _tails(equaliser, denoiser, state, scheme_of(frame).axis is None)
     grids = np.empty((3, *values.shape), np.float32)
     grids[0], grids[1], grids[2] = state.precisions, pooled, tails
     facts = state.noise.repeat(frame.doppler_bins), state.iterations, state.converged, channel
@@ -119,7 +119,7 @@ def _on_subcarriers(
         iterate(equaliser, denoiser, state, limits)
     found = state.values, state.precisions, state.means, state.variances
     values, precisions, means, variances = (data_grids(frame, each) for each in found)
-    tails = data_grids(frame, _tails(equaliser, denoiser, state))
+    tails = data_grids(frame, _tails(equaliser, denoiser, state, False))
     facts = state.noise, state.iterations, state.converged, channel
     return Beliefs(values, precisions, means, variances, variances, tails, *facts)
 
@@ -168,10 +168,10 @@ def _cancel_ici(
     return bool(power * error / denoiser.step**2 < _LEFT_ICI * state.noise.mean())
 
 
-def _tails(equaliser: Equaliser, denoiser: Denoiser, state: Estimates) -> Real:
+def _tails(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, unspread: bool) -> Real:
     noise = state.noise_in(equaliser)
     _, variances = denoiser.prior(state.values.shape)
     ratios = noise / np.maximum(equaliser.pooled(variances), CERTAIN * noise)
     linear = equaliser.inverse(ratios).precisions(noise)
-    tails = tails_of(state.precisions, linear, state.converged)
+    tails = tails_of(state.precisions, linear, state.converged, unspread)
     return tails + state.noise_errors.astype(np.float32)[equaliser.groups]

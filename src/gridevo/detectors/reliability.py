@@ -16,6 +16,7 @@ from gridevo.model.parts import scheme_of
 # The relative variance of the part of a precision that comes from cancelling. It is fitted to the
 # errors of OTFS and AFDM frames, from QPSK to 64-QAM. Unsettled frames show twice as much.
 _SETTLED, _UNSETTLED = 1 / 3, 2 / 3
+_UNSPREAD = 0.6  # more on a single carrier, where an error stays beside those that confirm it
 
 # Fitted to the errors of OTFS and AFDM frames, from QPSK to 64-QAM.
 _HIDDEN = 5.0  # the noise that a line has, for each part of it that shows
@@ -23,10 +24,10 @@ _CHANCE = 0.6  # standard deviations of a line's distance that count for nothing
 _MOST = 7.0
 
 
-def tails_of(precisions: Real, linear: Real, settled: bool) -> Real:
+def tails_of(precisions: Real, linear: Real, settled: bool, unspread: bool) -> Real:
     """t = variance (1 - linear / precisions)^2, for the precisions of the `linear` equaliser."""
     cancelled = np.maximum(1 - linear / np.maximum(precisions, 1e-30), 0)
-    return cancelled**2 * (_SETTLED if settled else _UNSETTLED)
+    return cancelled**2 * ((_SETTLED if settled else _UNSETTLED) + _UNSPREAD * unspread)
 
 
 def tempered(llrs: Real, tails: Real) -> Real:

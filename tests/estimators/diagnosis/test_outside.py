@@ -23,8 +23,9 @@ def warnings_of(frame, received):
 
 
 @pytest.mark.parametrize("name", ["wifi_short", "wifi_long", "lte1p4_rtlsdr", "lte20_hackrf"])
-def test_a_real_capture_gets_no_advice_unless_its_order_is_wrong(name):
-    frame, received = capture(name, 1)
+@pytest.mark.parametrize("index", [0, 3])
+def test_a_real_capture_gets_no_advice_unless_its_order_is_wrong(name, index):
+    frame, received = capture(name, index)
     assert not any("fit" in text for text in warnings_of(frame, received))
     assert "FFT's order" in warnings_of(frame, np.fft.ifftshift(received, -1))[0]
 

@@ -1,13 +1,13 @@
 """Advice on a frame's settings. One is named only if a fit under it is clearly better."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real, energy
+from gridevo.arrays import Complex, Real, energy, mean_power
 from gridevo.estimators.diagnosis.identify import best_link, first_rivals
 from gridevo.estimators.diagnosis.misfit import Residual
 from gridevo.estimators.diagnosis.offset import doppler_aliases
@@ -37,6 +37,9 @@ _CANCELLING = 2.5  # times their echo's power, which close paths in a fade seldo
 _SHARPER = 0.3  # in log evidence a cell: the lead from which another order is worth a fit
 _LARGE = 2**13  # cells of a frame, past which no other link is tried
 
+_Rival = tuple[Frame, Complex, Complex | None, Notice | None]
+"""A frame, its received and sent grids, and the advice. With none, the fit's paths give it."""
+
 
 def advised(results: list[Estimate]) -> list[Estimate]:
     """A stack's `results`, with the cause in place of what was seen wherever a fit can name it."""
@@ -48,10 +51,15 @@ def advised(results: list[Estimate]) -> list[Estimate]:
         if not (residual := result._residual) or residual.frame.streams > 1:
             continue
         kinds = set(map(kind_of, result.warnings))
-        misplaced = bool(kinds & _SEEN) or _paths_cancel(residual)
-        if refitted < _REFITTED and ((orders := _sharper_orders(residual)) or misplaced):
+        raw = residual.uncleaned or residual  # what a wrong order leaves can pass for interference
+        orders = list(_orders(raw)) if refitted < _REFITTED else []
+        misplaced = refitted < _REFITTED and (kinds & _SEEN or _paths_cancel(residual))
+        if orders or misplaced:
             refitted += 1
-            if cause := _order(residual, orders) or (misplaced and _placement(residual)):
+            cause = _best_of(raw, orders) if orders else None
+            if misplaced and not cause:
+                cause = _best_of(residual, _placements(residual.exact))
+            if cause:
                 plain[index] = _with_cause(plain[index], cause)
                 continue
         if PilotWarning not in kinds:
@@ -72,89 +80,76 @@ def _paths_cancel(residual: Residual) -> bool:
     return power > _CANCELLING * energy(residual.echo)
 
 
-def _sharper_orders(stated: Residual) -> list[bool]:
-    """Whether the pilots move too, for each way in which the grid may be in an FFT's order.
+def _best_of(stated: Residual, rivals: Iterable[_Rival]) -> Notice | None:
+    """The one that leaves clearly less than the stated frame and all before it, and no misfit."""
+    best, most = None, _merit(stated.frame, stated.grid, stated.sent)[0]
+    for frame, grid, sent, advice in rivals:
+        merit, fit, left = _merit(frame, grid, sent)
+        is_lost = sent is None and pilot_warnings(frame, grid)
+        # An earlier pilot must be needed for the delays too, or a wider range is the simpler cause.
+        is_needless = advice and "earlier" in advice and fit.resolved.delays.min(initial=1) >= 1
+        if merit > most + _CLEAR and not (is_lost or is_needless or left.warning()):
+            best, most = advice or _wider(stated.frame, fit), merit
+    return best
+
+
+def _merit(frame: Frame, grid: Complex, sent: Complex | None) -> tuple[float, Estimate, Residual]:
+    """The log odds of a fit against noise alone in the cells that it reads; it; its residual."""
+    fit = refit(frame, grid, sent)
+    left = Residual.of(frame, grid, sent, fit).exact
+    gain = left.read.sum() * math.log(mean_power(left.grid[left.read]) / left.power + 1e-300)
+    return gain - PATH_PENALTY * len(fit.resolved), fit, left
+
+
+def _orders(stated: Residual) -> Iterator[_Rival]:
+    """The grid may be in an FFT's order, with DC first, and its pilots too.
 
     In a wrong order the response jumps in the middle of the band, which spreads it over all delays.
     That lowers Whittle's likelihood, so an order is worth a fit only if it raises that.
     """
-    if not scheme_of(stated.frame).on_subcarriers or stated.frame.subcarriers is not None:
-        return []
+    frame, sent = stated.frame, stated.sent
+    if not scheme_of(frame).on_subcarriers or frame.subcarriers is not None:
+        return
     rows = np.flatnonzero(stated.read.any(axis=1))[:4]
     grid, known = stated.grid[rows], stated.known[0, rows].conj()
     gains = np.array([grid * known, _centred(grid) * known, _centred(grid * known)])
-    taper = np.hanning(grid.shape[1] + 2)[1:-1]
+    taper = np.hanning(frame.delay_bins + 2)[1:-1]
     profiles = np.sum(np.abs(np.fft.fft(gains * taper, 2 * len(taper))) ** 2, axis=1) + 1e-300
     costs = np.log(profiles / profiles.mean(axis=1, keepdims=True) + 1e-3).mean(axis=1)
-    orders = [False] if np.array_equal(gains[1], gains[2]) else [False, True]
-    return [with_pilots for with_pilots in orders if costs[1 + with_pilots] < costs[0] - _SHARPER]
-
-
-def _order(stated: Residual, orders: list[bool]) -> Notice | None:
-    """The first of `orders` that fits clearly better, and leaves no misfit."""
-    for with_pilots in orders:
-        frame, grid, sent = stated.frame, _centred(stated.grid), stated.sent
-        if with_pilots:
-            masks = {"pilots": frame.embed(), "data_mask": frame.data_mask}
-            masks["ignored"] = ~frame.observed
-            frame = replace(frame, **{name: _centred(each) for name, each in masks.items()})
-            sent = None if sent is None else _centred(sent)
-        fit = refit(frame, grid, sent)
-        if Residual.of(frame, grid, sent, fit).warning():
-            continue
-        plain = refit(stated.frame, stated.grid, stated.sent)
-        if (fit.evidence or 0) > (plain.evidence or 0) + _CLEAR:
-            which = ", the pilots and any data_mask or --sent" if with_pilots else ""
-            return Notice(
-                WaveformWarning,
-                "the subcarriers fit clearly better in an FFT's order, with DC first, so these "
-                f"paths are false; gridevo has DC in column {frame.delay_bins // 2}, so apply "
-                f"fftshift along frequency to the received array{which}",
-            )
-    return None
+    text = (
+        "the subcarriers fit clearly better in an FFT's order, with DC first, so these paths are "
+        f"false; gridevo has DC in column {frame.delay_bins // 2}, so apply fftshift along "
+        "frequency to the received array"
+    )
+    if costs[1] < costs[0] - _SHARPER:
+        yield frame, _centred(stated.grid), sent, Notice(WaveformWarning, text)
+    if costs[2] < costs[0] - _SHARPER and not np.array_equal(gains[1], gains[2]):
+        masks = {"pilots": frame.embed(), "data_mask": frame.data_mask, "ignored": ~frame.observed}
+        moved = replace(frame, **{name: _centred(each) for name, each in masks.items()})
+        advice = Notice(WaveformWarning, text + ", the pilots and any data_mask or --sent")
+        yield moved, _centred(stated.grid), _centred(sent), advice
 
 
 def _centred(grid: Any) -> Any:
-    return np.fft.fftshift(grid, axes=-1)
+    return None if grid is None else np.fft.fftshift(grid, axes=-1)
 
 
-def _placement(seen: Residual) -> Notice | None:
-    """Another layout, pilot or range that leaves clearly less, and no misfit.
-
-    Each must be clearly better than the simpler ones before it, too.
-    """
-    frame, sent = seen.frame, seen.sent
-    plain = refit(frame, seen.grid, sent)
-    stated = Residual.of(frame, seen.grid, sent, plain).exact
-    best, most = None, 0.0
-    for rival, grid, advice in _placements(stated):
-        fit = refit(rival, grid, sent)
-        residual = Residual.of(rival, grid, sent, fit).exact
-        lead = stated.read.sum() * math.log(stated.power / residual.power)
-        lead += PATH_PENALTY * (len(plain.resolved) - len(fit.resolved))
-        is_lost = sent is None and pilot_warnings(rival, grid)
-        # An earlier pilot must be needed for the delays too, or a wider range is the simpler cause.
-        is_needless = "earlier" in advice and fit.resolved.delays.min(initial=1) >= 1
-        if lead > most + _CLEAR and not (is_lost or is_needless or residual.warning()):
-            best, most = Notice(PilotWarning, advice) if advice else _wider(frame, fit), lead
-    return best
-
-
-def _placements(stated: Residual) -> Iterator[tuple[Frame, Complex, str]]:
-    frame, grid, (n, m) = stated.frame, stated.grid, stated.frame.shape
-    guarded, (row, column) = stated.is_guarded, frame.pilot
-    if guarded and n == m:
-        yield frame, grid.T, "the transpose fits clearly better, so the layout is delay by Doppler"
-    if guarded and column:
-        advice = (
+def _placements(stated: Residual) -> Iterator[_Rival]:
+    """Another layout, pilot or range, the simplest first."""
+    frame, grid, (row, column) = stated.frame, stated.grid, stated.frame.pilot
+    if stated.is_guarded and frame.doppler_bins == frame.delay_bins:
+        text = "the transpose fits clearly better, so the layout is delay by Doppler"
+        yield frame, grid.T, None, Notice(PilotWarning, text)
+    if stated.is_guarded and column:
+        text = (
             "a pilot one cell earlier fits clearly better: MATLAB counts from 1 and gridevo from "
-            f"0, so try pilot {(row - 1) % n},{column - 1}, or else check the timing"
+            f"0, so try pilot {(row - 1) % len(grid)},{column - 1}, or else check the timing"
         )
-        yield frame, np.roll(grid, (1, 1), (0, 1)), advice
+        yield frame, np.roll(grid, (1, 1), (0, 1)), None, Notice(PilotWarning, text)
     # A wrong link, which is named later, must not pass for a narrow range. No path lies beyond it.
-    for rival in first_rivals(frame) if guarded and _has_rival_links(frame) else ():
-        yield rival, grid, ""
-    yield _widened(frame, stated.missed_path), grid, ""
+    for rival in first_rivals(frame) if stated.is_guarded and _has_rival_links(frame) else ():
+        yield rival, grid, None, None
+    yield _widened(frame, stated.missed_path), grid, stated.sent, None
 
 
 def _widened(frame: Frame, missed_path: Real | None) -> Frame:
