@@ -195,3 +195,10 @@ def test_the_error_of_the_given_paths_is_no_coloured_noise():
     for trial in (simulate(source, 35, 128, index) for index in range(6)):
         paths = method.estimate(trial.received).paths
         assert detect(frame, trial.received, paths).interference is None
+
+
+def test_the_data_that_a_weak_pilot_cannot_foresee_is_no_coloured_noise():
+    frame = Frame(64, 16, 1, 1, (63, 0), 4.75, waveform="zak", prefix_length=1)
+    source = channel("paper", frame, speed_kmh=0.9 * frame.doppler_bin_kmh, max_delay_s=4e-6)
+    grids = [simulate(source, 30, 1, index).received for index in range(12)]
+    assert not any(each.interference for each in estimator("refined", frame).estimate_stack(grids))
