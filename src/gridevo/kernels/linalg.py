@@ -13,7 +13,7 @@ from gridevo.kernels.simd import HEIGHT, ITEM, VECTOR, WIDTH, real_tile, tile
 
 Address = int | np.intp
 
-CONJUGATE, ADD, SUBTRACT, UPPER, LEFT_UPPER, NEGATE = 1, 2, 4, 8, 16, 32
+CONJUGATE, ADD, SUBTRACT, UPPER, LEFT_UPPER, NEGATE, RIGHT_UPPER = 1, 2, 4, 8, 16, 32, 64
 """Flags for `multiply`."""
 
 
@@ -66,7 +66,8 @@ def multiply(out: Complex, left: Complex, right: Complex, flags: int) -> None:
     """out = left @ right.
 
     CONJUGATE conjugates `left`, and NEGATE negates it. ADD and SUBTRACT update `out`. UPPER may
-    skip what lies below the diagonal of `out`. LEFT_UPPER says that `left` is upper triangular.
+    skip what lies below the diagonal of `out`. LEFT_UPPER and RIGHT_UPPER say that a factor is
+    upper triangular.
     """
     target = np.intp(out.ctypes.data), out.strides[0]
     weights = np.intp(left.ctypes.data), left.strides[0], left.strides[1]
@@ -90,6 +91,7 @@ def _product(
         # A last strip of one register would spend its time on loading `left`.
         first = last
         last = min(first + WIDTH - VECTOR * (WIDTH < width - first <= WIDTH + VECTOR), width)
+        terms = last if flags & RIGHT_UPPER else depth
         for i in range(0, min(last, height) if flags & UPPER else height, HEIGHT):
             start = max(first, i & ~3) if flags & UPPER else first
             skipped = i if flags & LEFT_UPPER else 0
@@ -97,7 +99,7 @@ def _product(
                 out[0] + i * out[1] + start * ITEM, out[1],
                 weights + i * down + skipped * along, down, along,
                 right[0] + skipped * right[1] + start * ITEM, right[1],
-                depth - skipped,
+                terms - skipped,
                 height - i, last - start, scale, sign, flags & (ADD | SUBTRACT) != 0,
             )  # fmt: skip
 

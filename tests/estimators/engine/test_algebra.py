@@ -72,14 +72,15 @@ def test_elimination_gives_the_inverse_and_the_schur_complement(rng):
     assert matrix[4:, 4:] == pytest.approx(c - b.conj().T @ np.linalg.solve(a, b))
 
 
-@pytest.mark.parametrize("noise_var", [0.1, 1e-7])  # in single and in double precision
+@pytest.mark.parametrize("noise_var", [0.1, 1e-7])
 @pytest.mark.parametrize("full", [True, False])
 def test_a_whitener_is_the_inverse_of_its_covariance(full, noise_var, rng):
     y, dmc, lattice = noise(rng, 2, 7, 12), some_dmc(rng), lattice_atoms()
     white = noise_var * np.eye(84, dtype=complex)
     covariance = white + (lattice.T * dmc.variances.ravel()) @ lattice.conj()
+    diagonal = np.full(84, 0.7 * noise_var)
     if full:
-        whitener = FullWhitener(DOPPLER, DELAY, y, white[None], dmc, noise_var)
+        whitener = FullWhitener(DOPPLER, DELAY, y, dmc, white[None], np.array([0.3]), diagonal)
     else:
         whitener = SeparableWhitener(DOPPLER, DELAY, y, noise_var, dmc)
 

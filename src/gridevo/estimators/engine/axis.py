@@ -106,7 +106,7 @@ def _evaluate(table: Complex, low: float, rate: float, positions: Real, orders: 
 
 @kernel
 def outer_atoms(by_doppler: Complex, by_delay: Complex, rows: int) -> Complex:
-    """[3 paths, rows x columns]: the atoms, their slopes in Doppler, and those in delay.
+    """[1, 3 paths, rows x columns]: the atoms, their slopes in Doppler, and those in delay.
 
     The factors are as `Axis.at` gives them. The Doppler's has a value for each row, or each cell.
     """
@@ -121,4 +121,4 @@ def outer_atoms(by_doppler: Complex, by_delay: Complex, rows: int) -> Complex:
                 out[p, cell] = by_doppler[0, p, own] * by_delay[0, p, column]
                 out[paths + p, cell] = by_doppler[1, p, own] * by_delay[0, p, column]
                 out[2 * paths + p, cell] = by_doppler[0, p, own] * by_delay[1, p, column]
-    return out
+    return out.reshape(1, 3 * paths, rows * columns)

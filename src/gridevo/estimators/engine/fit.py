@@ -60,6 +60,8 @@ class Fit:
         faintest: the weakest path's significance, in thresholds; 0 without paths.
         evidence: the logarithm of the measurement's probability under the hypothesis.
         rise: by how much the next round is expected to raise that.
+        is_full: whether it has as many paths as it may have.
+        errors: the standard errors of `parameters`.
         rounds, converged, operations: of the loop.
     """
 
@@ -77,6 +79,8 @@ class Fit:
     converged: bool = False
     operations: int = 0
     rise: float = 0.0
+    is_full: bool = False
+    errors: Real = field(default_factory=lambda: np.zeros((0, 2)))
 
     @cached_property
     def powers(self) -> Real:

@@ -1,21 +1,24 @@
 """A whitener for any covariance, at a cost that grows with the cube of the measurement's size."""
 
+import math
+
 import numpy as np
-from scipy.linalg import lapack
 
 from gridevo.arrays import Complex, Real
 from gridevo.estimators.engine.axis import Axis, outer_atoms
 from gridevo.estimators.engine.dmc import Dmc
+from gridevo.estimators.engine.projection import inner_products
+from gridevo.kernels.jit import kernel
+from gridevo.kernels.linalg import RIGHT_UPPER, inverse_root, matrix, multiply, padded
 
-SINGLE_PRECISION = 5e4
-"""Times the floor: with no larger variance, single precision is enough, and twice as fast."""
+_NO_DMC = np.zeros((0, 0), complex)
 
 
 class FullWhitener:
-    """Multiplies by the inverse Cholesky factor of `covariance` [B, cells, cells] plus the DMC's.
+    """Multiplies by the inverse Cholesky factor of a covariance, for y [antennas, rows, columns].
 
-    `y` is [antennas, rows, columns]. The covariance is overwritten. None of its eigenvalues is
-    under `floor`.
+    The covariance is `levels` [B] times `shapes` [B, cells, cells], plus a `diagonal` [cells],
+    plus the DMC's.
     """
 
     def __init__(
@@ -23,78 +26,107 @@ class FullWhitener:
         doppler: Axis,
         delay: Axis,
         y: Complex,
-        covariance: Complex,
         dmc: Dmc | None,
-        floor: float = 0.0,
+        shapes: Complex,
+        levels: Real,
+        diagonal: Real,
     ) -> None:
         self._doppler = doppler
         self._delay = delay
-        self._shape = rows, columns = y.shape[1:]
-        cells = rows * columns
-        if dmc is not None:
-            over_doppler, over_delay = dmc.covariances(doppler, delay)
-            groups = len(over_doppler) // rows
-            product = over_doppler.reshape(rows, groups, rows, groups) * over_delay[:, None, :]
-            covariance += product.reshape(cells, cells)
-        largest = max(covariance.diagonal(0, 1, 2).real.max(), np.vdot(y, y).real / 1000)
-        if largest < SINGLE_PRECISION * floor:
-            covariance = covariance.astype(np.complex64)
-        else:
-            np.einsum("bii->bi", covariance)[...] *= 1 + 1e-13  # against rounding
-        for each in covariance:
-            _invert_root(each)
-        self.root = covariance
+        self._shape = y.shape[1:]
+        systems, cells, _ = shapes.shape
+        factors = (_NO_DMC, _NO_DMC) if dmc is None else dmc.covariances(doppler, delay)
+        self._padded_roots, logdet = _inverse_roots(shapes, levels, diagonal, *factors)
+        self.roots = self._padded_roots[:, :, :cells]
         """[B, cells, cells], upper triangular: a row vector times this is whitened."""
-        self.y = self._whitened(y.reshape(len(covariance), -1, cells))
-        diagonals = self.root.diagonal(0, 1, 2).real
-        self.logdet = -2 * float(np.log(diagonals, dtype=float).sum()) * self.y.shape[1]
-        self.operations = len(covariance) * cells**3 // 3
+        self.y = _whitened(y.reshape(systems, -1, cells), self._padded_roots)
+        self.logdet = logdet * self.y.shape[1]
+        self.operations = systems * cells**3 // 3
 
     def atoms(self, parameters: Real) -> Complex:
         by_doppler = self._doppler.at(parameters[:, 0])
         by_delay = self._delay.at(parameters[:, 1])
-        self.operations += 3 * len(parameters) * self.root.size
-        return self._whitened(outer_atoms(by_doppler, by_delay, self._shape[0]))
+        self.operations += 3 * len(parameters) * self.roots.size // 2
+        return _whitened(outer_atoms(by_doppler, by_delay, self._shape[0]), self._padded_roots)
 
     def lattice(self, by_doppler: Complex, by_delay: Complex) -> "_Lattice":
+        systems, cells, _ = self.roots.shape
         rows, columns = self._shape
-        roots = self.root.reshape(len(self.root), rows, columns, -1).swapaxes(1, 2)
-        factors = by_doppler.reshape(len(by_doppler), rows, -1).transpose(2, 0, 1)
-        self.operations += len(by_doppler) * self.root.size
-        return _Lattice(factors.astype(self.root.dtype, order="C") @ roots, by_delay)
+        roots = self.roots.reshape(systems, rows, columns, cells).swapaxes(1, 2)
+        factors = by_doppler.reshape(len(by_doppler), rows, -1).transpose(2, 0, 1).copy()
+        whitened = np.empty((systems, len(by_doppler), columns, cells), complex)
+        np.matmul(factors, roots, out=whitened.swapaxes(1, 2))
+        self.operations += len(by_doppler) * self.roots.size
+        return _Lattice(whitened, by_delay)
 
     def adjoint_energy(self, whitened: Complex) -> float:
         """|L^-H x|^2, summed over the rows x of `whitened`."""
-        back = whitened.conj().astype(self.root.dtype) @ self.root.swapaxes(1, 2)
+        back = whitened.conj() @ self.roots.swapaxes(1, 2)
         return float(np.vdot(back, back).real)
 
-    def _whitened(self, rows: Complex) -> Complex:
-        return (rows.astype(self.root.dtype, copy=False) @ self.root).astype(complex, copy=False)
+    def trace(self) -> float:
+        """Of the covariances' inverses."""
+        return float(np.vdot(self._padded_roots, self._padded_roots).real)
 
 
 class _Lattice:
-    """`columns` [B, columns, K, values] holds each Doppler's vector, whitened, in each column."""
+    """`columns` [B, K, columns, values] holds each Doppler's vector, whitened, in each column."""
 
     def __init__(self, columns: Complex, by_delay: Complex) -> None:
-        self._conjugates = columns.conj()
-        self._by_delay = by_delay.conj()
-        grams = self._conjugates.swapaxes(1, 2) @ columns.transpose(0, 2, 3, 1)
-        self.energies: Real = np.vecdot(self._by_delay, self._by_delay @ grams).real
+        self._columns = columns
+        self._by_delay = by_delay
+        each = columns.reshape(-1, *columns.shape[2:])
+        grams = inner_products(each, np.zeros((len(each), 0, 0), complex))
+        weighted = grams.reshape(-1, grams.shape[2]) @ by_delay.T
+        energies = np.vecdot(by_delay, weighted.reshape(*columns.shape[:3], -1).swapaxes(2, 3))
+        self.energies: Real = energies.real
 
     def correlate(self, whitened: Complex) -> Complex:
-        count, columns, dopplers, values = self._conjugates.shape
-        sums = whitened.astype(self._conjugates.dtype) @ self._conjugates.reshape(
-            count, -1, values
-        ).swapaxes(1, 2)
-        return sums.reshape(count, -1, columns, dopplers).swapaxes(2, 3) @ self._by_delay.T
+        systems, dopplers, columns, values = self._columns.shape
+        sums = whitened.conj() @ self._columns.reshape(systems, -1, values).swapaxes(1, 2)
+        products = sums.reshape(-1, columns) @ self._by_delay.T
+        return products.conj().reshape(systems, -1, dopplers, len(self._by_delay))
 
 
-def _invert_root(covariance: Complex) -> None:
-    """Overwrite C with the transpose of L^-1, where C = L L^H."""
-    # LAPACK sees the transpose, which is C's conjugate.
-    potrf, trtri = lapack.get_lapack_funcs(("potrf", "trtri"), (covariance,))
-    factor, failed = potrf(covariance.T, lower=True, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("the covariance of the noise is not positive definite")
-    trtri(factor, lower=True, overwrite_c=True)
-    np.conjugate(covariance, out=covariance)
+@kernel
+def _inverse_roots(
+    shapes: Complex, levels: Real, diagonal: Real, over_doppler: Complex, over_delay: Complex
+) -> tuple[Complex, float]:
+    """Each covariance C's upper triangular Z, for which conj(Z) Z^T = C^-1, and sum ln det C.
+
+    The DMC's part is `over_doppler` (x) `over_delay`. The first has a row for each row of the
+    measurement, or for each cell. Z's rows are padded with zeros.
+    """
+    systems, cells, _ = shapes.shape
+    columns = len(over_delay)
+    repeats = cells // max(len(over_doppler), 1)
+    roots = matrix(systems * cells, padded(cells)).reshape(systems, cells, -1)
+    logdet = 0.0
+    for b in range(systems):
+        root = roots[b]
+        for i in range(cells):
+            row = root[i]
+            for j in range(len(row)):
+                row[j] = levels[b] * shapes[b, i, j].conjugate() if j < cells else 0j
+            if columns:
+                in_time, in_frequency = over_doppler[i // repeats], over_delay[i % columns]
+                for first in range(i - i % columns, cells, columns):
+                    own = first // repeats
+                    for c in range(columns):
+                        term = in_time[own + c if repeats == 1 else own] * in_frequency[c]
+                        row[first + c] += term.conjugate()
+            row[i] = (row[i].real + diagonal[i]) * (1 + 1e-13)  # against rounding
+        inverse_root(root[:, :cells])
+        for i in range(cells):
+            logdet -= 2 * math.log(root[i, i].real)
+    return roots, logdet
+
+
+@kernel
+def _whitened(rows: Complex, roots: Complex) -> Complex:
+    """[B, count, cells]: `rows` [1 or B, count, cells] times each of the padded `roots`."""
+    _, count, cells = rows.shape
+    out = np.empty((len(roots), count, cells), np.complex128)
+    for b in range(len(roots)):
+        multiply(out[b], rows[b % len(rows)], roots[b], RIGHT_UPPER)
+    return out

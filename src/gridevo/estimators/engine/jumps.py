@@ -43,5 +43,5 @@ def _better(search: Search, now: Projection, index: tuple[int, int], value: floa
     """`now`, or the paths moved from where one of their parameters has that `value`."""
     parameters = now.parameters.copy()
     parameters[index] = value
-    trial = search.move(search.project(parameters, now.variances))
+    trial = search.move(search.project(parameters, now.variances), now.cost)
     return trial if trial.cost < now.cost - SETTLED else now

@@ -13,18 +13,19 @@ def steering(antennas: int, beams: Real) -> Complex:
     return np.exp(1j * _rates(antennas)[:, None] * beams)
 
 
-def over_the_line(gram: Complex, matched: Complex, beams: Real) -> tuple[Complex, Complex]:
+def over_the_line(products: Complex, beams: Real) -> Complex:
     """The antennas' inner products as one system, which also has each atom's slope in its beam."""
-    antennas, paths = matched.shape[0] * matched.shape[2], len(beams)
+    paths = len(beams)
+    gram, matched = products[:, :, : 3 * paths], products[:, :, 3 * paths :]
+    antennas = matched.shape[0] * matched.shape[2]
     vectors = steering(antennas, beams)
     factors = np.hstack([vectors, vectors, vectors, 1j * _rates(antennas)[:, None] * vectors])
     factors = factors.reshape(len(gram), antennas // len(gram), 4 * paths).swapaxes(1, 2)
     sources = np.r_[: 3 * paths, :paths]
     shared = factors.conj() @ factors.swapaxes(1, 2)
-    return (
-        np.sum(shared * gram[:, sources[:, None], sources], axis=0, keepdims=True),
-        np.sum(factors.conj() * matched[:, sources], axis=(0, 2), keepdims=True),
-    )
+    gram = np.sum(shared * gram[:, sources[:, None], sources], axis=0)
+    matched = np.sum(factors.conj() * matched[:, sources], axis=(0, 2))
+    return np.ascontiguousarray(np.column_stack([gram, matched])[None])
 
 
 def _rates(antennas: int) -> Real:

@@ -37,27 +37,34 @@ STATED = 6.0
 
 def infer(measurement: Measurement, settings: Settings, first: Fit) -> list[Fit]:
     """A fit from the `first` start, which is sparse, and from each other one that applies."""
-    sparse = settle(measurement, settings, first)
+    sparse = one_round(measurement, settings, replace(first, rounds=0, operations=0))
+    if not sparse.is_full:  # else it has most likely met DMC, and waits to see if that is so
+        sparse = _continued(measurement, settings, sparse, None)
     fits = [sparse]
     for start_from in starts_for(settings):
         best = best_of(fits)
         start = start_from(measurement, settings, sparse, best)
         if start is not None:
-            fits.append(settle(measurement, settings, start, rival=best))
+            fits.append(settle(measurement, settings, start, best))
+    fits[0] = _continued(measurement, settings, sparse, best_of(fits))
     return fits
 
 
 def settle(measurement: Measurement, settings: Settings, fit: Fit, rival: Fit | None = None) -> Fit:
     """Rounds from a start, until the evidence stops rising or cannot catch up with a `rival`."""
-    fit = replace(fit, rounds=0, operations=0)
-    while fit.rounds < settings.max_iterations:
+    start = replace(fit, rounds=0, operations=0, converged=False)
+    return _continued(measurement, settings, start, rival)
+
+
+def _continued(measurement: Measurement, settings: Settings, fit: Fit, rival: Fit | None) -> Fit:
+    while fit.rounds < settings.max_iterations and not fit.converged:
+        if fit.rounds and rival and _log_odds(fit, rival, OUTLOOK * fit.rise) < -HOPELESS:
+            break
         before, fit = fit, one_round(measurement, settings, fit)
         enough = SETTLED[0] + SETTLED[1] * fit.unknowns * len(fit.gains)
         stalled = fit.rounds > 2 and fit.evidence < before.evidence + enough
         if stalled or (fit.rise < enough and before.error < np.inf):
-            return replace(fit, converged=True)
-        if rival is not None and _log_odds(fit, rival, OUTLOOK * fit.rise) < -HOPELESS:
-            break
+            fit = replace(fit, converged=True)
     return fit
 
 
@@ -70,7 +77,8 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
     if settings.jumps and not fit.hypothesis.whole[1]:
         found = hop(search, found)
     residual, basis, antennas = search.residual(found), search.basis(found), search.antennas
-    evidence = search.evidence(found) + measurement.evidence_outside(fit.noise)
+    uncertainty = search.uncertainty(found)
+    evidence = search.evidence(found, uncertainty) + measurement.evidence_outside(fit.noise)
     evidence += STATED * fit.hypothesis.line
     unknowns = len(found.parameters) * (len(found.gains) + search.free.sum() / 2) / antennas
     left_over = float(np.vdot(residual, residual).real)
@@ -101,6 +109,8 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
         search.faintest,
         evidence,
         fit.rounds + 1,
+        errors=np.sqrt(uncertainty.covariance.diagonal()).reshape(found.parameters.shape[::-1]).T,
+        is_full=len(found.parameters) >= search.most_paths,
         operations=fit.operations + search.whitener.operations,
     )
     leftover = Leftover(residual, basis, left_over)

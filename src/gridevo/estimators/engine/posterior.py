@@ -173,7 +173,9 @@ def _variance(
     of_slopes = of_slopes - follows.swapaxes(1, 2) @ of_gains
     gains = np.tile(found.gains, 2)
     moves = (
-        search.covariance(found)[: 2 * paths, : 2 * paths] * (gains.T @ gains.conj()) / len(gains)
+        search.uncertainty(found).covariance[: 2 * paths, : 2 * paths]
+        * (gains.T @ gains.conj())
+        / len(gains)
     )
     from_moves = np.sum(of_slopes * (moves @ of_slopes.conj()), axis=1).real
     return variance + (from_gains + from_moves).mean(axis=0).reshape(variance.shape)

@@ -1,17 +1,22 @@
 """The specular paths under one whitener, by Newtonized OMP: add, move and prune."""
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import blas
 from scipy.special import gammainccinv
 
-from gridevo.arrays import Complex, Mask, Real
+from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.estimators.engine.fit import Fit, Settings
 from gridevo.estimators.engine.line import over_the_line, steering
-from gridevo.estimators.engine.projection import Projection, damped_step, normal_equations
+from gridevo.estimators.engine.projection import (
+    Projection,
+    Uncertainty,
+    damped_step,
+    inner_products,
+    laplace,
+    normal_equations,
+)
 from gridevo.estimators.engine.protocols import Measurement
 
 TYPICAL_PATHS = 5
@@ -29,8 +34,16 @@ SETTLED = 0.05
 ROUGHLY = 0.05
 """Of what further paths may explain: smaller steps can wait for those."""
 
+HOPE = 2.0
+"""Of what the next step promises: what all further steps may bring."""
+
+ALONGSIDE = 0.2
+"""Of the highest peak, and well over its side lobes: other peaks so high are added with it."""
+
 PLAIN = 1.5
 """Thresholds of significance, beyond which a path is not tried for pruning."""
+
+_NO_PHASE = np.zeros(3)
 
 
 class Search:
@@ -52,7 +65,7 @@ class Search:
         bins = math.prod(high - low + 1 for low, high in ranges)
         self.threshold = _threshold(settings.threshold, bins, 1 if self.line else self.antennas)
         self.most_paths = most_paths(settings, bins)
-        self._y_adjoint = self.whitener.y.conj().swapaxes(1, 2)
+        self._widths = (self.bounds[1] - self.bounds[0]) * self.free
         self._y_energy = float(np.vdot(self.whitener.y, self.whitener.y).real)
         self.faintest = 0.0
         """After `run`, the weakest path's significance, in thresholds."""
@@ -72,24 +85,25 @@ class Search:
         """Add paths while each lowers the cost by the threshold; prune those that no longer do."""
         now = self.move(now)
         while len(now.parameters) < self.most_paths:
-            significance, parameters, power = self._candidate(now)
-            if significance < self.threshold / 2:
+            significance, parameters, powers = self._candidates(now)
+            if not len(parameters):
                 break
-            variances = np.append(now.variances, self._variances(np.array([power])))
-            grown = self.project(np.vstack([now.parameters, parameters]), variances)
-            grown = self.move(grown, significance)
+            variances = np.concatenate([now.variances, self._variances(powers)])
+            grown = self.project(np.concatenate([now.parameters, parameters]), variances)
+            grown = self.move(grown, now.cost - self.threshold, significance)
             if now.cost - grown.cost < self.threshold:
                 break
             now = grown
         now = self.move(now)
         while len(now.parameters):
-            variances = self.gain_variances(now)
+            variances = self.uncertainty(now).gain_variances
             significances = (np.abs(now.gains) ** 2 / variances).sum(axis=0)
             kept = np.arange(len(significances)) != significances.argmin()
             self.faintest = float(significances.min()) / self.threshold
             if self.faintest > PLAIN:
                 break
-            pruned = self.move(self.project(now.parameters[kept], now.variances[kept]))
+            pruned = self.project(now.parameters[kept], now.variances[kept])
+            pruned = self.move(pruned, now.cost + self.threshold)
             if pruned.cost - now.cost > self.threshold:
                 break
             now = pruned
@@ -98,15 +112,17 @@ class Search:
     def project(self, parameters: Real, variances: Real) -> Projection:
         """The best gains for paths at `parameters`."""
         atoms = self.whitener.atoms(parameters)
-        gram = _gram(atoms)
-        matched: Complex = (atoms @ self._y_adjoint).conj()
+        products = inner_products(atoms, self.whitener.y)
         if self.line:
-            gram, matched = over_the_line(gram, matched, parameters[:, 2])
-        solution = normal_equations(gram, matched, variances, self._y_energy)
+            products = over_the_line(products, parameters[:, 2])
+        solution = normal_equations(products, variances, self._y_energy)
         return Projection(parameters, variances, atoms[:, : len(parameters)], *solution)
 
-    def move(self, now: Projection, next_path: float = 0.0) -> Projection:
-        """All paths at once, by Levenberg-Marquardt; roughly, if a significant path may follow."""
+    def move(self, now: Projection, goal: float = np.inf, next_path: float = 0.0) -> Projection:
+        """All paths at once, by Levenberg-Marquardt; roughly, if a significant path may follow.
+
+        It gives up once its steps promise too little to bring the cost under a `goal`.
+        """
         damping = 1e-3
         for _ in range(MOST_STEPS if len(now.parameters) else 0):
             parameters, promised = damped_step(
@@ -114,6 +130,8 @@ class Search:
             )
             unexplained = min(next_path, now.cost - self.whitener.y.size)
             if promised < max(SETTLED * len(parameters), self._tolerance, ROUGHLY * unexplained):
+                break
+            if now.cost - HOPE * promised > goal:
                 break
             moved = self.project(parameters, now.variances)
             if moved.cost < now.cost:
@@ -139,42 +157,26 @@ class Search:
         roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
         return roots.swapaxes(1, 2) @ at.atoms
 
-    def covariance(self, at: Projection) -> Real:
-        """The posterior covariance of the parameters, which are uniform over the range a priori."""
-        widths = np.maximum((self.bounds[1] - self.bounds[0]) * self.free, 1e-9)
-        prior = np.repeat(12 / widths**2, len(at.parameters))
-        return np.linalg.inv(2 * at.hessian + np.diag(prior))
+    def uncertainty(self, at: Projection, phase_rates: Real = _NO_PHASE) -> Uncertainty:
+        """The gains are taken at the middle of the measurement, or else turn at `phase_rates`."""
+        return Uncertainty(*laplace(at.gains, at.solved, at.hessian, self._widths, phase_rates))
 
-    def gain_variances(self, at: Projection, phase_rates: Sequence[float] = ()) -> Real:
-        """[antennas, paths]: a gain's error also follows those of all parameters.
-
-        Its own path's turn it too, at the `phase_rates` that the atoms' slopes leave out.
-        """
-        paths, axes = at.parameters.shape
-        follows = at.solved[:, :, paths:] * np.tile(at.gains, axes)[:, None]
-        own = np.arange(paths)
-        for axis, rate in enumerate(phase_rates):
-            follows[:, own, axis * paths + own] += 1j * rate * at.gains
-        moved = np.vecdot(follows, follows @ self.covariance(at)).real
-        return at.solved.diagonal(0, 1, 2).real + moved
-
-    def evidence(self, at: Projection) -> float:
+    def evidence(self, at: Projection, uncertainty: Uncertainty) -> float:
         """Laplace's approximation, for parameters that are uniform over the range."""
-        paths = len(at.parameters)
-        widths = self.bounds[1] - self.bounds[0]
-        spans = np.repeat(widths * self.free, paths)
-        sharpness = np.eye(len(spans)) + spans * at.hessian * spans[:, None] / np.pi
-        of_parameters = np.linalg.slogdet(sharpness)[1] / 2
-        of_parameters += paths * (np.log1p(widths) @ ~self.free - math.log(TYPICAL_PATHS))
-        of_gains = at.logdet + len(at.gains) * np.log(at.variances).sum()
-        return float(-at.cost - self.whitener.logdet - of_gains - of_parameters)
+        evidence = -at.cost - self.whitener.logdet
+        if paths := len(at.parameters):
+            whole_bins = np.log1p(self.bounds[1] - self.bounds[0]) @ ~self.free
+            evidence -= paths * (whole_bins - math.log(TYPICAL_PATHS))
+            evidence -= uncertainty.logdet / 2
+            evidence -= at.logdet + len(at.gains) * np.log(at.variances).sum()
+        return float(evidence)
 
     def _variances(self, powers: Real) -> Real:
         """A gain's prior has heavy tails, so that one path may be far stronger than the rest."""
         return np.maximum(self._typical_variance, np.minimum(powers, self._energy) / 2)
 
-    def _candidate(self, now: Projection) -> tuple[float, Real, float]:
-        """The node that best explains the residual: its significance, parameters and power."""
+    def _candidates(self, now: Projection) -> tuple[float, Real, Real]:
+        """The nodes that best explain the residual: top significance, parameters and powers."""
         matched = self.lattice.correlate(self.residual(now))
         precisions = self.lattice.energies[:, None]
         nodes = list(self.nodes)
@@ -187,18 +189,29 @@ class Search:
         scores = (np.abs(matched) ** 2 / precisions).sum(axis=(0, 1))
         for axis in np.flatnonzero(~self.free):
             scores.swapaxes(0, axis)[nodes[axis] % 1 != 0] = 0
-        best = np.unravel_index(scores.argmax(), scores.shape)
-        parameters = np.array([each[index] for each, index in zip(nodes, best, strict=True)])
-        gains = matched[:, :, *best] / precisions[:, :, best[0], best[1]].reshape(-1, 1)
-        return float(scores[best]), parameters, float(np.vdot(gains, gains).real) / gains.size
+        significance = float(scores.max())
+        if significance < self.threshold / 2:
+            return significance, np.zeros((0, len(nodes))), np.zeros(0)
+        least = min(max(ALONGSIDE * significance, 2 * self.threshold), significance)
+        peaks = _peaks(scores, nodes, least, self.most_paths - len(now.parameters))
+        parameters = np.column_stack(
+            [each[index] for each, index in zip(nodes, peaks, strict=True)]
+        )
+        powers = scores[peaks] / precisions[:, 0, peaks[0], peaks[1]].mean(axis=0).ravel()
+        return significance, parameters, powers / (1 if self.line else self.antennas)
 
 
-def _gram(rows: Complex) -> Complex:
-    """[B, n, n]: conj(rows) rows^T. BLAS takes half the time for it, once it is large."""
-    if rows.size * rows.shape[1] < 2**18:
-        return rows.conj() @ rows.swapaxes(1, 2)
-    upper = np.array([blas.zherk(1.0, each.T, trans=2) for each in rows])
-    return upper + np.triu(upper, 1).conj().swapaxes(1, 2)
+def _peaks(scores: Real, nodes: list[Real], least: float, most: int) -> tuple[Integer, ...]:
+    """The indices of the `most` highest `scores` from `least` up, no two of them within a bin."""
+    index = np.nonzero(scores >= least)
+    if len(index[0]) == 1:
+        return index
+    positions = np.column_stack([each[own] for each, own in zip(nodes, index, strict=True)])
+    left, chosen = scores[index], []
+    while len(chosen) < most and left.max() >= least:
+        chosen.append(left.argmax())
+        left[(np.abs(positions - positions[chosen[-1]]) < 1).all(axis=1)] = -1
+    return tuple(each[chosen] for each in index)
 
 
 def most_paths(settings: Settings, bins: float) -> int:

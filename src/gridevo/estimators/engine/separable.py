@@ -37,8 +37,8 @@ class SeparableWhitener:
         by_delay = self._rotated(1, self._axes[1].at(parameters[:, 1]))
         atoms = outer_atoms(by_doppler, by_delay, len(self._scales))
         atoms *= self._scales.ravel()
-        self.operations += len(atoms) * atoms.size
-        return atoms[None]
+        self.operations += 3 * len(parameters) * atoms.size
+        return atoms
 
     def lattice(self, by_doppler: Complex, by_delay: Complex) -> "_Lattice":
         by_cell = by_doppler.reshape(len(by_doppler), len(self._scales), -1)

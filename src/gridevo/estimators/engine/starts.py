@@ -14,8 +14,14 @@ from gridevo.estimators.engine.protocols import Measurement
 PEDESTAL = 0.03
 """Of a first profile's power: what each node has, so that it can grow where no path was found."""
 
-NEAR_WHOLE = 0.1
-"""Bins: whole bins are tried if most paths lie so near one, give or take their errors."""
+CROWDED = 0.2
+"""Bins by which a path is off, beside its own error, if it stands in for several."""
+
+STRAY = 0.25
+"""The share of the paths that may lie anywhere, although the channel's lie on whole bins."""
+
+UNLIKELY = 2.0
+"""Log odds against whole bins, beyond which they are not tried."""
 
 GAP = 5.0
 """Thresholds of significance."""
@@ -35,6 +41,8 @@ def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) 
     doppler, delay = measurement.doppler, measurement.delay
     bins = (doppler.high - doppler.low + 1) * (delay.high - delay.low + 1)
     if sparse.faintest > GAP and 1 < len(sparse.parameters) < min(bins / 6, 8):
+        return None
+    if best.dmc is not None and not best.is_full:  # the slow start has explained it all
         return None
     has_two_symbols = doppler.vectors(doppler.nodes).shape[1] == measurement.y.shape[1] == 2
     spectrum = _capon(measurement) if has_two_symbols else _profile(sparse, 0, doppler)
@@ -60,21 +68,22 @@ def slow(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -
     return _with_dmc(measurement, sparse, kept, nodes, spectrum, spread)
 
 
-def whole_paths(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
+def whole(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
     """Simulators round their paths to bins, on either axis or on both."""
-    whole = _whole_axes(measurement, sparse)
-    return _rounded(sparse, whole) if any(whole) else None
-
-
-def whole_dmc(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
-    """The same for a channel of many rays."""
-    whole = _whole_axes(measurement, sparse)
-    if best.dmc is None or not any(whole):
+    axes = (
+        _may_be_whole(sparse, 0, measurement.doppler),
+        _may_be_whole(sparse, 1, measurement.delay),
+    )
+    if not any(axes):
         return None
-    dmc = best.dmc
-    spectrum = _on_whole_bins(dmc.dopplers, dmc.spectrum) if whole[0] else dmc.spectrum
-    profile = _on_whole_bins(dmc.delays, dmc.profile) if whole[1] else dmc.profile
-    return replace(_rounded(best, whole), dmc=replace(dmc, spectrum=spectrum, profile=profile))
+    base = best if best.evidence > sparse.evidence + UNLIKELY else sparse
+    dmc = base.dmc
+    if dmc is not None:
+        spectrum = _on_whole_bins(dmc.dopplers, dmc.spectrum) if axes[0] else dmc.spectrum
+        profile = _on_whole_bins(dmc.delays, dmc.profile) if axes[1] else dmc.profile
+        dmc = replace(dmc, spectrum=spectrum, profile=profile)
+    parameters = np.where(axes, base.parameters.round(), base.parameters)
+    return replace(base, parameters=parameters, hypothesis=Hypothesis(axes), dmc=dmc)
 
 
 def line(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
@@ -87,7 +96,7 @@ def line(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -
 
 def starts_for(settings: Settings) -> tuple[Start, ...]:
     """In the order in which they are tried."""
-    return (dense, slow, whole_paths, whole_dmc, line) if settings.priors else (line,)
+    return (slow, dense, whole, line) if settings.priors else (line,)
 
 
 def _with_dmc(
@@ -137,26 +146,18 @@ def _capon(measurement: Measurement) -> Real:
     return np.asarray(np.vecdot(vectors, vectors).real / inverses)
 
 
-def _whole_axes(measurement: Measurement, sparse: Fit) -> tuple[bool, bool]:
-    """Whether the Dopplers, and the delays, lie near whole bins of their range.
-
-    Each bin counts once, so that a static cluster does not speak for the other paths.
-    """
-    errors = 0.4 * np.sqrt(measurement.error_variance(sparse.noise) / (sparse.powers + 1e-300))
-
-    def on_bins(positions: Real, axis: Axis) -> bool:
-        bins = positions.round()
-        near = np.abs(positions - bins) < NEAR_WHOLE + 2 * errors
-        shares = 1 / np.sum(bins[:, None] == bins, axis=1)
-        return bool(shares @ near > shares.sum() / 2 and np.count_nonzero(axis.nodes % 1 == 0) > 1)
-
-    dopplers, delays = sparse.parameters.T
-    return on_bins(dopplers, measurement.doppler), on_bins(delays, measurement.delay)
-
-
-def _rounded(fit: Fit, whole: tuple[bool, bool]) -> Fit:
-    parameters = np.where(whole, fit.parameters.round(), fit.parameters)
-    return replace(fit, parameters=parameters, hypothesis=Hypothesis(whole))
+def _may_be_whole(sparse: Fit, index: int, axis: Axis) -> bool:
+    """Whether the paths lie as near whole bins of one axis as their errors would have it."""
+    if not len(sparse.parameters) or np.count_nonzero(axis.nodes % 1 == 0) < 2:
+        return False
+    positions = sparse.parameters[:, index]
+    bins = positions.round()
+    spreads = np.hypot(1.5 * sparse.errors[:, index], CROWDED if sparse.is_full else 1e-3)
+    densities = np.exp(-0.5 * ((positions - bins) / spreads) ** 2) / np.minimum(2.5 * spreads, 1)
+    odds = np.log(STRAY + (1 - STRAY) * densities)
+    # Any channel may have paths at 0, and at the ends of the range.
+    is_usual = (bins == 0) | (positions == axis.low) | (positions == axis.high)
+    return bool(np.where(is_usual, np.minimum(odds, 0), odds).sum() > -UNLIKELY)
 
 
 def _on_whole_bins(nodes: Real, powers: Real) -> Real:

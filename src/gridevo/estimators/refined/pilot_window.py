@@ -115,9 +115,11 @@ class PilotWindow:
         if fit.rounds or self._doubt == 1:  # a start may have dropped some of its channel
             self._follow(fit)
         data = np.maximum(self._totals - fit.noise, 0.1 * fit.noise)
-        covariance = self._leakage * data.reshape(len(self._leakage), 1, -1).mean(2, keepdims=True)
-        np.einsum("bii->bi", covariance)[...] += fit.noise + self._disturbance
-        return FullWhitener(self.doppler, self.delay, self.y, covariance, fit.dmc, fit.noise)
+        levels = data if len(self._leakage) > 1 else data.mean(keepdims=True)
+        diagonal = fit.noise + self._disturbance
+        return FullWhitener(
+            self.doppler, self.delay, self.y, fit.dmc, self._leakage, levels, diagonal
+        )
 
     def error_variance(self, noise: float) -> float:
         return noise + WHITENED * self._total * (1 + 10 * self._doubt)
@@ -125,7 +127,7 @@ class PilotWindow:
     def next_noise(self, fit: Fit, whitener: Whitener, leftover: Leftover) -> float:
         """MacKay's update, or for independent cells Fisher's scoring, within the bounds."""
         if isinstance(whitener, FullWhitener):
-            trace = float(np.vdot(whitener.root, whitener.root).real)
+            trace = whitener.trace()
             expected = max(trace - 2 * whitener.adjoint_energy(leftover.basis), trace / 5)
             seen = whitener.adjoint_energy(leftover.residual) / leftover.residual.shape[1]
             noise = fit.noise * (seen / expected) ** OVERSTEP

@@ -117,18 +117,18 @@ def _significant(posterior: Posterior, fit: Fit, false_alarm: float | None) -> N
     if not any(fit.hypothesis.whole):
         found = search.move(found)
     axes = found.parameters.shape[1]
-    covariance = search.covariance(found)
+    rates = phase_rates(posterior)
+    covariance, _, gain_variances = search.uncertainty(found, rates)
     parameters, errors = np.zeros((2, paths, 3))
     parameters[:, :axes] = found.parameters
     errors[:, :axes] = np.sqrt(covariance.diagonal()).reshape(axes, paths).T
-    rates = phase_rates(posterior)
     among = found.solved[:, :, :paths]
     each = Named(
         search.antenna_gains(found).T,
         parameters,
         errors,
         np.zeros((paths, 3)),
-        np.sqrt(search.gain_variances(found, rates[:2].tolist()).mean(axis=0)),
+        np.sqrt(gain_variances.mean(axis=0)),
         _crowded(parameters, among[0]),
     )
     level = (

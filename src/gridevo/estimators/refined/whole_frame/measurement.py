@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from gridevo.arrays import Complex
 from gridevo.estimators.engine.axis import Axis
 from gridevo.estimators.engine.fit import Fit
@@ -62,7 +64,10 @@ class Coefficients:
     def whitener(self, fit: Fit) -> Whitener:
         if self.covariance is None:
             return SeparableWhitener(self.doppler, self.delay, self.y, fit.noise, fit.dmc)
-        return FullWhitener(self.doppler, self.delay, self.y, fit.noise * self.covariance, fit.dmc)
+        levels, none = np.full(len(self.covariance), fit.noise), np.zeros(self.y[0].size)
+        return FullWhitener(
+            self.doppler, self.delay, self.y, fit.dmc, self.covariance, levels, none
+        )
 
     def error_variance(self, noise: float) -> float:
         return noise / self.information
