@@ -42,9 +42,19 @@ class Axis:
         return cls(table, low, high, factor.rate, _nodes(low, high, step))
 
     @property
+    def width(self) -> float:
+        """Of the range."""
+        return self.high - self.low
+
+    @property
+    def middle(self) -> float:
+        """Of the range."""
+        return (self.low + self.high) / 2
+
+    @property
     def step(self) -> float:
         """Between two nodes; 1 if there is only one."""
-        return (self.high - self.low) / (len(self.nodes) - 1) if self.high > self.low else 1.0
+        return self.width / (len(self.nodes) - 1) if self.width else 1.0
 
     def at(self, positions: Real) -> Complex:
         """[2, positions, values]: the vectors and their slopes.

@@ -1,11 +1,12 @@
 """Where the loop starts from. Each start is made from the fits so far, or declines with None."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from gridevo.arrays import Mask, Real
+from gridevo.arrays import Complex, Mask, Real
 from gridevo.estimators.engine.axis import Axis
 from gridevo.estimators.engine.dmc import SMOOTHING, Dmc, smoothing_width
 from gridevo.estimators.engine.fit import Fit, Hypothesis, Settings
@@ -27,10 +28,34 @@ GAP = 5.0
 """Thresholds of significance."""
 
 SLOW = 0.2
-"""Bins: a narrow Doppler spectrum is tried if half of the power lies so near its middle."""
+"""Bins: a narrow Doppler spectrum is tried if the RMS Doppler spread is under this."""
+
+UNRESOLVED = 2.0
+"""Bins: in so narrow a range, the Dopplers of a sparse fit's paths say little of the spectrum."""
+
+DIRECT = 0.8
+"""Of the channel's power: a path with so much is no part of the scatter."""
 
 Start = Callable[[Measurement, Settings, Fit, Fit], Fit | None]
 """From the sparse fit and the best fit so far."""
+
+
+def slow(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
+    """DMC of nearly one Doppler: a walker's channel, a carrier offset, or a radar's clutter."""
+    doppler, dopplers = measurement.doppler, sparse.parameters[:, 0]
+    if len(dopplers) < 2 or not doppler.width:
+        return None
+    near = np.abs(dopplers - _median(dopplers, sparse.powers)) < 1
+    if near.sum() < max(0.6 * len(near), 2):
+        return None
+    centre, spread = _doppler_moments(measurement, sparse, near)
+    # In a range that is not resolved, the dense start covers a spectrum around its middle.
+    if spread > (SLOW if doppler.width > UNRESOLVED else abs(centre - doppler.middle) / 3):
+        return None
+    return _with_bell(measurement, sparse, ~near, centre, A5 * spread)
+
+
+A5 = 1
 
 
 def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
@@ -38,34 +63,20 @@ def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) 
 
     Scatter has paths of every strength. A few paths that are all far above the noise are none.
     """
-    doppler, delay = measurement.doppler, measurement.delay
-    bins = (doppler.high - doppler.low + 1) * (delay.high - delay.low + 1)
+    doppler = measurement.doppler
+    bins = (doppler.width + 1) * (measurement.delay.width + 1)
     if sparse.faintest > GAP and 1 < len(sparse.parameters) < min(bins / 6, 8):
         return None
-    if best.dmc is not None and not best.is_full:  # the slow start has explained it all
+    direct = sparse.powers > DIRECT * sparse.powers.sum()
+    if 0 < doppler.width <= UNRESOLVED and not direct.all():
+        # Only the spectrum's width shows, so any lumps or tails that it started with would stay.
+        centre, spread = _doppler_moments(measurement, sparse, ~direct)
+        spread = math.hypot(spread, centre - doppler.middle)
+        return _with_bell(measurement, sparse, direct, doppler.middle, spread)
+    if best.dmc is not None and len(best.parameters) <= 2:  # the slow start has explained it all
         return None
-    has_two_symbols = doppler.vectors(doppler.nodes).shape[1] == measurement.y.shape[1] == 2
-    spectrum = _capon(measurement) if has_two_symbols else _profile(sparse, 0, doppler)
-    direct = sparse.powers > sparse.powers.sum() / 2
+    spectrum = _profile(sparse, 0, doppler)
     return _with_dmc(measurement, sparse, direct, doppler.nodes, spectrum, doppler.step)
-
-
-def slow(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
-    """DMC of nearly one Doppler: a walker's channel, a carrier offset, or a radar's clutter."""
-    doppler, dopplers = measurement.doppler, sparse.parameters[:, 0]
-    if len(dopplers) < 2 or doppler.high == doppler.low:
-        return None
-    centre = _median(dopplers, _seeds(sparse))
-    apart = np.abs(dopplers - centre)
-    spread = 1.5 * _median(apart[apart > 0], _seeds(sparse)[apart > 0]) if apart.any() else 0.0
-    if spread > min(SLOW, doppler.step):
-        return None
-    spread = max(spread, 1e-4)
-    deviations = np.linspace(-4, 4, 9)
-    nodes = np.append(doppler.nodes, (centre + spread * deviations).clip(doppler.low, doppler.high))
-    spectrum = np.append(0 * doppler.nodes, np.exp(-0.5 * deviations**2) + PEDESTAL)
-    kept = (apart > 4 * spread + doppler.step) | (sparse.powers > sparse.powers.sum() / 2)
-    return _with_dmc(measurement, sparse, kept, nodes, spectrum, spread)
 
 
 def whole(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
@@ -97,6 +108,19 @@ def line(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -
 def starts_for(settings: Settings) -> tuple[Start, ...]:
     """In the order in which they are tried."""
     return (slow, dense, whole, line) if settings.priors else (line,)
+
+
+def _with_bell(
+    measurement: Measurement, sparse: Fit, kept: Mask, centre: float, spread: float
+) -> Fit:
+    """`_with_dmc`, for a Gaussian Doppler spectrum on nodes of its own."""
+    doppler = measurement.doppler
+    ends = np.clip([centre - 2.5 * spread, centre + 2.5 * spread], doppler.low, doppler.high)
+    nodes, step = np.linspace(ends[0], ends[1], 9, retstep=True)
+    spectrum = np.exp(-0.5 * ((nodes - centre) / spread) ** 2)
+    if step < doppler.step:  # paths are still sought all over the range
+        nodes, spectrum = np.append(doppler.nodes, nodes), np.append(0 * doppler.nodes, spectrum)
+    return _with_dmc(measurement, sparse, kept, nodes, spectrum, float(step))
 
 
 def _with_dmc(
@@ -133,17 +157,27 @@ def _profile(sparse: Fit, index: int, axis: Axis) -> Real:
     return bells @ seeds + PEDESTAL * seeds.sum() * (width / widest) ** 4 + 1e-100
 
 
-def _capon(measurement: Measurement) -> Real:
-    """The Doppler spectrum of most entropy that two pilot symbols allow.
+def _doppler_moments(measurement: Measurement, fit: Fit, which: Mask) -> tuple[float, float]:
+    """The mean Doppler and the RMS Doppler spread of some paths' sum, from its slope in time.
 
-    They show only its middle and its width, so any lumps that it started with would stay.
+    Those do not depend on how a sparse fit has shared the channel out among its paths.
     """
-    rows = measurement.y.swapaxes(0, 1).reshape(2, -1)
-    vectors = measurement.doppler.vectors(measurement.doppler.nodes)
-    covariance = rows @ rows.conj().T
-    covariance += (1e-3 * covariance.trace() + 1e-100) * np.eye(2)
-    inverses = np.vecdot(vectors, np.linalg.solve(covariance, vectors.T).T).real
-    return np.asarray(np.vecdot(vectors, vectors).real / inverses)
+    doppler, (dopplers, delays) = measurement.doppler, fit.parameters[which].T
+    rows = measurement.y.shape[1]
+
+    def by_row(vectors: Complex) -> Complex:
+        return vectors.reshape(len(vectors), rows, -1)[:, :, 0]
+
+    profiles = fit.gains[:, which, None] * measurement.delay.vectors(delays)
+    channel = np.hstack(list(by_row(doppler.vectors(dopplers)).T @ profiles))
+    centre = _median(dopplers, fit.powers[which])
+    for _ in range(2):
+        basis = by_row(doppler.at(np.array([centre]))[:, 0])
+        mean, slope = np.linalg.lstsq(basis.T, channel)[0]
+        power = np.vdot(mean, mean).real + 1e-300
+        shift = np.vdot(mean, slope).real / power
+        centre = min(max(centre + shift, doppler.low), doppler.high)
+    return centre, math.sqrt(max(np.vdot(slope, slope).real / power - shift**2, 1e-8))
 
 
 def _may_be_whole(sparse: Fit, index: int, axis: Axis) -> bool:

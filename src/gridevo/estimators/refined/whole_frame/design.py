@@ -17,8 +17,11 @@ from gridevo.estimators.refined.whole_frame.operators import Operator
 UNSEEN = 1e-7
 """Of the largest eigenvalue: a direction with less is left out."""
 
-MOST_FULL = 1000
-"""Coefficients for which a full covariance is affordable."""
+WEAK = 0.02
+"""Of the largest eigenvalue in time: a direction with less is one that only ICI shows."""
+
+CHEAP, MOST_FULL = 250, 1000
+"""Coefficients for which a full covariance costs little, and for which it is still affordable."""
 
 SOLVABLE = 0.25
 """The share of a typical channel that one step misses."""
@@ -46,8 +49,9 @@ class Design:
     `weights` [N, M] are one over the cells' variances, up to a factor; 0 where a cell is not read.
     """
 
-    def __init__(self, operator: Operator, weights: Real) -> None:
+    def __init__(self, operator: Operator, weights: Real, weakest: float = UNSEEN) -> None:
         self.operator = operator
+        self._all_weights = weights
         self.weights = weights[operator.rows]
         self.cells = int(np.count_nonzero(self.weights))
         self._constant = float(np.log(self.weights[self.weights > 0] / np.pi).sum())
@@ -61,7 +65,7 @@ class Design:
         over_doppler = (echoes.conj() * self.weights.ravel()) @ echoes.T
         over_delay = operator.delay_gram(doppler[0], self.weights)
         self.information = float(np.vdot(delay, delay @ over_delay.T).real)
-        roots = _root(over_doppler), _root(over_delay / self.information)
+        roots = _root(over_doppler, weakest), _root(over_delay / self.information, UNSEEN)
         self.doppler, self.delay = (
             axis.transformed(root) for axis, root in zip(axes, roots, strict=True)
         )
@@ -76,13 +80,16 @@ class Design:
         """Whether a few steps solve the system. If not, only the engine's own fits approach it."""
 
     def chosen_by_cost(self, reused: bool) -> "Design":
-        """With the exact inverse, if the Kronecker product is too poor for what it saves."""
-        shape = self.zeros(2).shape
-        channels = np.exp(2j * np.pi * np.random.default_rng(0).random(shape))
-        probes = self.whitened(channels)
-        missed = probes - self.solution(channels, self.operator.apply(channels), 0).gradient
-        mismatch = np.vdot(missed, missed).real / np.vdot(probes, probes).real
-        size = probes[0].size
+        """Where the Kronecker product is too poor: with the exact inverse, if that is affordable.
+
+        Else without the weak directions, if the fault lies in those. The ICI of a chirp, for one,
+        looks like a change in its delay. They then act only through the exact residual.
+        """
+        mismatch, size = self._mismatch(), self.shape[0] * self.shape[1]
+        if size > CHEAP and mismatch > SOLVABLE:
+            simpler = Design(self.operator, self._all_weights, WEAK)
+            if simpler._mismatch() < SOLVABLE:
+                return simpler
         if size <= MOST_FULL and mismatch > min(size / (1500 if reused else 400), 0.5):
             echoes = self.echoes[:, self.weights.ravel() > 0]
             del self.echoes  # they may be many
@@ -93,6 +100,13 @@ class Design:
             self._constant -= logdet
         self.is_solvable = bool(self.covariance is not None or mismatch < SOLVABLE)
         return self
+
+    def _mismatch(self) -> float:
+        """The share of a typical channel that one step misses."""
+        channels = np.exp(2j * np.pi * np.random.default_rng(0).random(self.zeros(2).shape))
+        probes = self.whitened(channels)
+        missed = probes - self.solution(channels, self.operator.apply(channels), 0).gradient
+        return float(np.vdot(missed, missed).real / np.vdot(probes, probes).real)
 
     @cached_property
     def echoes(self) -> Complex:
@@ -203,8 +217,8 @@ def ridge_inverse(gram: Complex) -> tuple[Complex, float, float]:
     return (inverse + inverse.conj().T) / 2, rank, 2 * np.log(factor[0].diagonal().real).sum()
 
 
-def _root(gram: Complex) -> Complex:
+def _root(gram: Complex, least: float) -> Complex:
     """T with orthogonal columns, such that |c @ T|^2 = c^H gram c."""
     values, vectors = np.linalg.eigh(gram)
-    kept = values > UNSEEN * values[-1]
+    kept = values > least * values[-1]
     return vectors[:, kept].conj() * np.sqrt(values[kept])
