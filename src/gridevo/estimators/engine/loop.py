@@ -19,7 +19,7 @@ from gridevo.estimators.engine.protocols import Leftover, Measurement
 from gridevo.estimators.engine.search import Search
 from gridevo.estimators.engine.starts import starts_for
 
-SETTLED = 1.0, 0.03
+SETTLED = 1.0, 0.02
 """A rise in the log evidence that is not worth a round: so much, and so much for each unknown."""
 
 OUTLOOK = 2.0

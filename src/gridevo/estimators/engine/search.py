@@ -83,7 +83,7 @@ class Search:
 
     def run(self, now: Projection) -> Projection:
         """Add paths while each lowers the cost by the threshold; prune those that no longer do."""
-        now = self.move(now)
+        now = self.move(now, next_path=np.inf)
         while len(now.parameters) < self.most_paths:
             significance, parameters, powers = self._candidates(now)
             if not len(parameters):
@@ -94,7 +94,8 @@ class Search:
             if now.cost - grown.cost < self.threshold:
                 break
             now = grown
-        now = self.move(now)
+        if len(now.parameters) < self.most_paths:  # else the model is too rough for fine steps
+            now = self.move(now)
         while len(now.parameters):
             variances = self.uncertainty(now).gain_variances
             significances = (np.abs(now.gains) ** 2 / variances).sum(axis=0)

@@ -12,7 +12,7 @@ from gridevo.estimators.engine.dmc import SMOOTHING, Dmc, smoothing_width
 from gridevo.estimators.engine.fit import Fit, Hypothesis, Settings
 from gridevo.estimators.engine.protocols import Measurement
 
-PEDESTAL = 0.03
+PEDESTAL = 0.06
 """Of a first profile's power: what each node has, so that it can grow where no path was found."""
 
 CROWDED = 0.2
@@ -23,6 +23,9 @@ STRAY = 0.25
 
 UNLIKELY = 2.0
 """Log odds against whole bins, beyond which they are not tried."""
+
+DECISIVE = 5.0
+"""Log odds for DMC, from which it is put on whole bins in place of the paths."""
 
 GAP = 5.0
 """Thresholds of significance."""
@@ -52,10 +55,7 @@ def slow(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -
     # In a range that is not resolved, the dense start covers a spectrum around its middle.
     if spread > (SLOW if doppler.width > UNRESOLVED else abs(centre - doppler.middle) / 3):
         return None
-    return _with_bell(measurement, sparse, ~near, centre, A5 * spread)
-
-
-A5 = 1
+    return _with_bell(measurement, sparse, ~near, centre, 1.5 * spread)  # a few rays may cancel
 
 
 def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
@@ -87,7 +87,7 @@ def whole(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) 
     )
     if not any(axes):
         return None
-    base = best if best.evidence > sparse.evidence + UNLIKELY else sparse
+    base = best if best.evidence > sparse.evidence + DECISIVE else sparse
     dmc = base.dmc
     if dmc is not None:
         spectrum = _on_whole_bins(dmc.dopplers, dmc.spectrum) if axes[0] else dmc.spectrum

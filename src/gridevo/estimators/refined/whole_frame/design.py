@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from gridevo.arrays import Complex, Real
+from gridevo.estimators.engine.axis import Axis
 from gridevo.estimators.refined.whole_frame.measurement import Coefficients
 from gridevo.estimators.refined.whole_frame.operators import Operator
 
@@ -70,7 +71,7 @@ class Design:
             axis.transformed(root) for axis, root in zip(axes, roots, strict=True)
         )
         self._roots = roots
-        self.inverse_roots = [(root / np.sum(np.abs(root) ** 2, axis=0)).conj().T for root in roots]
+        self.inverse_roots = [_right_inverse(*pair) for pair in zip(roots, axes, strict=True)]
         self.shape = roots[0].shape[1], roots[1].shape[1]
         self.typical = self.whitened(doppler.T * delay).ravel()
         """The coefficients of a path of unit gain."""
@@ -222,3 +223,12 @@ def _root(gram: Complex, least: float) -> Complex:
     values, vectors = np.linalg.eigh(gram)
     kept = values > least * values[-1]
     return vectors[:, kept].conj() * np.sqrt(values[kept])
+
+
+def _right_inverse(root: Complex, axis: Axis) -> Complex:
+    """R with R @ root = I. It gives the directions that are left out their likeliest values."""
+    if root.shape[0] == root.shape[1]:
+        return (root / np.sum(np.abs(root) ** 2, axis=0)).conj().T
+    powers = np.mean(np.abs(axis.vectors(axis.nodes)) ** 2, axis=0)
+    scaled = np.sqrt(powers + UNSEEN * powers.max())
+    return np.linalg.pinv(scaled[:, None] * root, rtol=0) * scaled

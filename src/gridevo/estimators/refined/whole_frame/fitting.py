@@ -31,7 +31,7 @@ WIDER = 2.0
 """Log odds against paths outside the range that has been fitted."""
 
 MOST_PASSES = 8
-MOST_WIDENINGS = 4
+MOST_WIDENINGS = 8
 
 
 def fit_whole_frame(
@@ -41,11 +41,11 @@ def fit_whole_frame(
     stated = float(prepared.frame.min_delay), float(prepared.frame.max_delay)
     delays = reach.narrowest(stated) if narrows else stated
     residual = _least_squares(prepared, received, delays)
-    while delays != stated:
-        end = min(reach.covering(residual, stated, prepared.period)[1], stated[1])
-        if end == delays[1]:
+    for _ in range(MOST_WIDENINGS):
+        wider = reach.covering(residual, stated, prepared.period)
+        if wider == delays:
             break
-        delays = stated[0], end
+        delays = wider
         residual = _least_squares(prepared, received, delays)
     fitted, residual = _passes(prepared, received, settings, residual)
     for _ in range(MOST_WIDENINGS):
