@@ -24,7 +24,7 @@ STRAY = 0.25
 UNLIKELY = 2.0
 """Log odds against whole bins, beyond which they are not tried."""
 
-DECISIVE = 5.0
+DECISIVE = 15.0
 """Log odds for DMC, from which it is put on whole bins in place of the paths."""
 
 GAP = 5.0
@@ -36,8 +36,8 @@ SLOW = 0.2
 UNRESOLVED = 2.0
 """Bins: in so narrow a range, the Dopplers of a sparse fit's paths say little of the spectrum."""
 
-DIRECT = 0.8
-"""Of the channel's power: a path with so much is no part of the scatter."""
+DIRECT = 0.5, 0.9
+"""Of the power: a path with so much is no part of the scatter; and the same in a narrow range."""
 
 Start = Callable[[Measurement, Settings, Fit, Fit], Fit | None]
 """From the sparse fit and the best fit so far."""
@@ -55,7 +55,7 @@ def slow(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -
     # In a range that is not resolved, the dense start covers a spectrum around its middle.
     if spread > (SLOW if doppler.width > UNRESOLVED else abs(centre - doppler.middle) / 3):
         return None
-    return _with_bell(measurement, sparse, ~near, centre, 1.5 * spread)  # a few rays may cancel
+    return _with_bell(measurement, sparse, ~near | _direct(sparse, doppler), centre, 1.5 * spread)
 
 
 def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
@@ -67,11 +67,11 @@ def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) 
     bins = (doppler.width + 1) * (measurement.delay.width + 1)
     if sparse.faintest > GAP and 1 < len(sparse.parameters) < min(bins / 6, 8):
         return None
-    direct = sparse.powers > DIRECT * sparse.powers.sum()
+    direct = _direct(sparse, doppler)
     if 0 < doppler.width <= UNRESOLVED and not direct.all():
         # Only the spectrum's width shows, so any lumps or tails that it started with would stay.
         centre, spread = _doppler_moments(measurement, sparse, ~direct)
-        spread = math.hypot(spread, centre - doppler.middle)
+        spread = 1.2 * math.hypot(spread, centre - doppler.middle)
         return _with_bell(measurement, sparse, direct, doppler.middle, spread)
     if best.dmc is not None and len(best.parameters) <= 2:  # the slow start has explained it all
         return None
@@ -108,6 +108,11 @@ def line(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -
 def starts_for(settings: Settings) -> tuple[Start, ...]:
     """In the order in which they are tried."""
     return (slow, dense, whole, line) if settings.priors else (line,)
+
+
+def _direct(sparse: Fit, doppler: Axis) -> Mask:
+    """In a narrow range, one path easily stands in for most of a cluster."""
+    return sparse.powers > DIRECT[doppler.width <= UNRESOLVED] * sparse.powers.sum()
 
 
 def _with_bell(
