@@ -32,7 +32,7 @@ HOPELESS = 5.0
 """Tempered log odds against a start, beyond which it is dropped."""
 
 STATED = 6.0
-"""Log odds that the antennas form a line, if the user has said so."""
+"""Log odds for what a frame suggests: a line of antennas, or whole delays under a pulse that jumps."""
 
 
 def infer(measurement: Measurement, settings: Settings, first: Fit) -> list[Fit]:
@@ -79,7 +79,7 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
     residual, basis, antennas = search.residual(found), search.basis(found), search.antennas
     uncertainty = search.uncertainty(found)
     evidence = search.evidence(found, uncertainty) + measurement.evidence_outside(fit.noise)
-    evidence += STATED * fit.hypothesis.line
+    evidence += STATED * (fit.hypothesis.line + (settings.jumps and fit.hypothesis.whole[1]))
     unknowns = len(found.parameters) * (len(found.gains) + search.free.sum() / 2) / antennas
     left_over = float(np.vdot(residual, residual).real)
 

@@ -113,8 +113,9 @@ class Report:
         if any(map(_rejects_line, self.fitted.posteriors)):
             text = (
                 "the gains at the antennas do not follow the stated line, so the angles are only "
-                "those of the nearest line; calibrate the antennas, check their order and that "
-                "all are sampled at once, or leave out antenna_spacing"
+                "those of the nearest line; unless rays from several angles share a delay and a "
+                "Doppler, calibrate the antennas, and check their order and that all are sampled "
+                "at once; or leave out antenna_spacing"
             )
             warnings.append(Notice(CalibrationWarning, text))
         return tuple(warnings)

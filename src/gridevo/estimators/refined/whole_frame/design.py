@@ -71,7 +71,9 @@ class Design:
             axis.transformed(root) for axis, root in zip(axes, roots, strict=True)
         )
         self._roots = roots
-        self.inverse_roots = [_right_inverse(*pair) for pair in zip(roots, axes, strict=True)]
+        self.inverse_roots = [(root / np.sum(np.abs(root) ** 2, axis=0)).conj().T for root in roots]
+        if weakest > UNSEEN:
+            self.inverse_roots[0] = _likeliest_inverse(roots[0], axes[0])
         self.shape = roots[0].shape[1], roots[1].shape[1]
         self.typical = self.whitened(doppler.T * delay).ravel()
         """The coefficients of a path of unit gain."""
@@ -225,10 +227,8 @@ def _root(gram: Complex, least: float) -> Complex:
     return vectors[:, kept].conj() * np.sqrt(values[kept])
 
 
-def _right_inverse(root: Complex, axis: Axis) -> Complex:
+def _likeliest_inverse(root: Complex, axis: Axis) -> Complex:
     """R with R @ root = I. It gives the directions that are left out their likeliest values."""
-    if root.shape[0] == root.shape[1]:
-        return (root / np.sum(np.abs(root) ** 2, axis=0)).conj().T
     powers = np.mean(np.abs(axis.vectors(axis.nodes)) ** 2, axis=0)
     scaled = np.sqrt(powers + UNSEEN * powers.max())
     return np.linalg.pinv(scaled[:, None] * root, rtol=0) * scaled

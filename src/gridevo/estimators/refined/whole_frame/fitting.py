@@ -43,6 +43,8 @@ def fit_whole_frame(
     residual = _least_squares(prepared, received, delays)
     for _ in range(MOST_WIDENINGS):
         wider = reach.covering(residual, stated, prepared.period)
+        # Unknown data can pass for paths outside the range, which only a fit can rule out.
+        wider = (delays[0], min(wider[1], stated[1])) if received.has_data else wider
         if wider == delays:
             break
         delays = wider
