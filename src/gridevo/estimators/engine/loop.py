@@ -32,7 +32,7 @@ HOPELESS = 5.0
 """Tempered log odds against a start, beyond which it is dropped."""
 
 STATED = 6.0
-"""Log odds for what a frame suggests: a line of antennas, or whole delays under a pulse that jumps."""
+"""Log odds for what a frame suggests: its line of antennas, or whole delays if its pulse jumps."""
 
 
 def infer(measurement: Measurement, settings: Settings, first: Fit) -> list[Fit]:

@@ -39,8 +39,8 @@ QUIET = 0.5
 OVERSTEP = 1.4
 """The power of MacKay's ratio. It falls short, since leakage and DMC share the noise's cells."""
 
-QUIETER = 2.0
-"""Cells that are taken to have been seen free of noise. A tiny window cannot tell it from DMC."""
+QUIETER = 8.0
+"""Prior log odds that data cells hold signal and not noise, which a tiny window cannot tell."""
 
 IGNORED = 1e6
 """The variance of a cell that tells nothing, against a channel's energy."""
@@ -133,7 +133,7 @@ class PilotWindow:
             trace = whitener.trace()
             expected = max(trace - 2 * whitener.adjoint_energy(leftover.basis), trace / 5)
             seen = whitener.adjoint_energy(leftover.residual) / leftover.residual.shape[1]
-            noise = fit.noise * (seen / (expected + QUIETER / fit.noise)) ** OVERSTEP
+            noise = fit.noise * (seen / (expected + QUIETER / self._total)) ** OVERSTEP
         else:
             weights = 1 / self._cell_variances(fit.noise)
             excess = np.mean(np.abs(leftover.residual[0]) ** 2, axis=0) - 1

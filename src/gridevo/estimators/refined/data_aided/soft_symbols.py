@@ -14,6 +14,7 @@ from gridevo.detectors.moments import SentMoments, sent_moments
 from gridevo.estimators.refined.data_aided.slots import TrustedSlots
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame.design import Design
+from gridevo.estimators.refined.whole_frame.measurement import Coefficients
 from gridevo.estimators.refined.whole_frame.operators import StreamOperator
 from gridevo.estimators.refined.whole_frame.prepared import Prepared
 from gridevo.estimators.refined.whole_frame.streams import Residual
@@ -43,7 +44,7 @@ class SoftSymbols:
         self._prepared = prepared
         self._constellation = constellation
         self._received = received
-        self._start = start.posteriors
+        self._start = start
         self.undecided = 1.0
         self._moments: SentMoments | None = None
         self.slots = TrustedSlots()
@@ -65,8 +66,9 @@ class SoftSymbols:
         for stream, design in enumerate(designs):
             solution = design.solved(residual.solution(stream))
             measurement = design.measurement(solution, received.noise_var)
-            error_variance = measurement.error_variance(measurement.first_noise)
-            if self._frame.pilots is None and error_variance > self._start[stream].error_variance:
+            if self._frame.pilots is None and self._tells_less(
+                stream, measurement, weights, unknown
+            ):
                 return None
             posteriors[stream] = posteriors[stream].updated(measurement)
             if stream < len(designs) - 1:
@@ -75,6 +77,13 @@ class SoftSymbols:
         self.is_certain = bool(unknown.mean() < CERTAIN * noise_var)
         self.undecided = float(variances.mean())
         return replace(fitted, posteriors=posteriors, noise_var=noise_var)
+
+    def _tells_less(self, stream: int, frame: Coefficients, weights: Real, unknown: Real) -> bool:
+        """Than the pilot's window. That tells the noise only roughly, so both are given the same."""
+        window = self._start.posteriors[stream]
+        excess = max(white_noise(frame.first_noise, weights, unknown) / self._start.noise_var, 1)
+        least = window.measurement.error_variance(window.best.noise * min(excess, 3))
+        return frame.error_variance(frame.first_noise) > least
 
     def _detected(self, fitted: Fitted) -> tuple[Complex, Real]:
         """The mean and the variance of the sent grids, [streams, N, M]."""
