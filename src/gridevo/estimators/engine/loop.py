@@ -22,13 +22,10 @@ from gridevo.estimators.engine.starts import starts_for
 SETTLED = 1.0, 0.02
 """A rise in the log evidence that is not worth a round: so much, and so much for each unknown."""
 
-OUTLOOK = 2.0
-"""Rounds' worth of its expected rise that a start may still make up."""
-
 TEMPERING = 1.3
 """Doubt in the log evidence, times the root of the unknowns by which two fits differ."""
 
-HOPELESS = 5.0
+HOPELESS = 4.5
 """Tempered log odds against a start, beyond which it is dropped."""
 
 STATED = 6.0
@@ -58,7 +55,7 @@ def settle(measurement: Measurement, settings: Settings, fit: Fit, rival: Fit | 
 
 def _continued(measurement: Measurement, settings: Settings, fit: Fit, rival: Fit | None) -> Fit:
     while fit.rounds < settings.max_iterations and not fit.converged:
-        if fit.rounds and rival and _log_odds(fit, rival, OUTLOOK * fit.rise) < -HOPELESS:
+        if fit.rounds and rival and _log_odds(fit, rival, fit.rise) < -HOPELESS:
             break
         before, fit = fit, one_round(measurement, settings, fit)
         enough = SETTLED[0] + SETTLED[1] * fit.unknowns * len(fit.gains)
@@ -125,9 +122,13 @@ def best_of(fits: Sequence[Fit]) -> Fit:
 
 
 def weights_of(fits: Sequence[Fit]) -> Real:
-    """The posterior probability of each, tempered since the evidence is only approximate."""
+    """The posterior probability of each, tempered since the evidence is only approximate.
+
+    A hopeless one has none.
+    """
     best = best_of(fits)
-    odds = np.exp([_log_odds(fit, best) for fit in fits])
+    log_odds = np.array([_log_odds(fit, best) for fit in fits])
+    odds = np.exp(log_odds) * (log_odds > -HOPELESS)
     return odds / odds.sum()
 
 

@@ -14,9 +14,6 @@ from gridevo.estimators.engine.protocols import Measurement
 from gridevo.estimators.engine.search import Search
 from gridevo.model.paths import Paths, computed
 
-NEGLIGIBLE = 0.01
-"""A fit of less weight is left out of the channel."""
-
 LEARNT = 1.15
 """The DMC's error over Wiener's: its profiles were learnt from the same frame."""
 
@@ -71,9 +68,7 @@ class Posterior:
     @cached_property
     def weighted(self) -> list[tuple[float, Fit]]:
         """The fits that count, with weights that sum to 1."""
-        weights = weights_of(self.fits)
-        weights[weights < NEGLIGIBLE] = 0
-        pairs = zip((weights / weights.sum()).tolist(), self.fits, strict=True)
+        pairs = zip(weights_of(self.fits).tolist(), self.fits, strict=True)
         return [(weight, fit) for weight, fit in pairs if weight]
 
     @property

@@ -34,14 +34,11 @@ SETTLED = 0.05
 ROUGHLY = 0.05
 """Of what further paths may explain: smaller steps can wait for those."""
 
-HOPE = 2.0
+HOPE = 1.5
 """Of what the next step promises: what all further steps may bring."""
 
 ALONGSIDE = 0.2
 """Of the highest peak, and well over its side lobes: other peaks so high are added with it."""
-
-PLAIN = 1.5
-"""Thresholds of significance, beyond which a path is not tried for pruning."""
 
 _NO_PHASE = np.zeros(3)
 
@@ -101,7 +98,7 @@ class Search:
             significances = (np.abs(now.gains) ** 2 / variances).sum(axis=0)
             kept = np.arange(len(significances)) != significances.argmin()
             self.faintest = float(significances.min()) / self.threshold
-            if self.faintest > PLAIN:
+            if self.faintest > 1:
                 break
             pruned = self.project(now.parameters[kept], now.variances[kept])
             pruned = self.move(pruned, now.cost + self.threshold)

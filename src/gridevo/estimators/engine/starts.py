@@ -21,13 +21,13 @@ CROWDED = 0.2
 STRAY = 0.25
 """The share of the paths that may lie anywhere, although the channel's lie on whole bins."""
 
-UNLIKELY = 2.0
+UNLIKELY = 1.5
 """Log odds against whole bins, beyond which they are not tried."""
 
 DECISIVE = 15.0
 """Log odds for DMC, from which it is put on whole bins in place of the paths."""
 
-GAP = 5.0
+GAP = 2.5
 """Thresholds of significance."""
 
 SLOW = 0.2

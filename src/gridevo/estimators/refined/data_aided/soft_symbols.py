@@ -79,7 +79,7 @@ class SoftSymbols:
         return replace(fitted, posteriors=posteriors, noise_var=noise_var)
 
     def _tells_less(self, stream: int, frame: Coefficients, weights: Real, unknown: Real) -> bool:
-        """Than the pilot's window. That tells the noise only roughly, so both are given the same."""
+        """Than the pilot's window. That tells the noise only roughly, so both get the same."""
         window = self._start.posteriors[stream]
         excess = max(white_noise(frame.first_noise, weights, unknown) / self._start.noise_var, 1)
         least = window.measurement.error_variance(window.best.noise * min(excess, 3))
