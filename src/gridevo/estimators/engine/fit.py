@@ -60,7 +60,7 @@ class Fit:
         faintest: the weakest path's significance, in thresholds; 0 without paths.
         evidence: the logarithm of the measurement's probability under the hypothesis.
         rise: by how much the next round is expected to raise that.
-        is_full: whether it has as many paths as it may have.
+        is_full: whether it needs more paths than it may have.
         errors: the standard errors of `parameters`.
         rounds, converged, operations: of the loop.
     """

@@ -107,7 +107,7 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
         evidence,
         fit.rounds + 1,
         errors=np.sqrt(uncertainty.covariance.diagonal()).reshape(found.parameters.shape[::-1]).T,
-        is_full=len(found.parameters) >= search.most_paths,
+        is_full=search.is_full,
         operations=fit.operations + search.whitener.operations,
     )
     leftover = Leftover(residual, basis, left_over)

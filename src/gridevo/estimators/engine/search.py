@@ -66,6 +66,8 @@ class Search:
         self._y_energy = float(np.vdot(self.whitener.y, self.whitener.y).real)
         self.faintest = 0.0
         """After `run`, the weakest path's significance, in thresholds."""
+        self.is_full = False
+        """After `run`, whether it had no room for a further significant path."""
         self._tolerance = SETTLED / 2 * fit.unknowns * self.antennas
         self._energy = measurement.energy
         faintest = settings.threshold * measurement.error_variance(fit.noise)
@@ -81,9 +83,10 @@ class Search:
     def run(self, now: Projection) -> Projection:
         """Add paths while each lowers the cost by the threshold; prune those that no longer do."""
         now = self.move(now, next_path=np.inf)
-        while len(now.parameters) < self.most_paths:
+        while True:  # each pass adds a path, and there is room for `most_paths`
             significance, parameters, powers = self._candidates(now)
             if not len(parameters):
+                self.is_full = significance > self.threshold
                 break
             variances = np.concatenate([now.variances, self._variances(powers)])
             grown = self.project(np.concatenate([now.parameters, parameters]), variances)
@@ -91,7 +94,7 @@ class Search:
             if now.cost - grown.cost < self.threshold:
                 break
             now = grown
-        if len(now.parameters) < self.most_paths:  # else the model is too rough for fine steps
+        if not self.is_full:  # else the model is too rough for fine steps
             now = self.move(now)
         while len(now.parameters):
             variances = self.uncertainty(now).gain_variances
@@ -188,10 +191,11 @@ class Search:
         for axis in np.flatnonzero(~self.free):
             scores.swapaxes(0, axis)[nodes[axis] % 1 != 0] = 0
         significance = float(scores.max())
-        if significance < self.threshold / 2:
+        room = self.most_paths - len(now.parameters)
+        if significance < self.threshold / 2 or room <= 0:
             return significance, np.zeros((0, len(nodes))), np.zeros(0)
         least = min(max(ALONGSIDE * significance, 2 * self.threshold), significance)
-        peaks = _peaks(scores, nodes, least, self.most_paths - len(now.parameters))
+        peaks = _peaks(scores, nodes, least, room)
         parameters = np.column_stack(
             [each[index] for each, index in zip(nodes, peaks, strict=True)]
         )
