@@ -28,6 +28,17 @@ WHOLE = {"whole_delays": True, "whole_dopplers": True}
 WIDE = Frame(14, 1200, 0.6, 84, prefix_length=84, subcarrier_spacing=30e3, **OFDM)
 NARROW = Frame(14, 128, 0.5, 8, prefix_length=9, **OFDM)
 SPARSE = Frame(14, 144, 0.75, 20, scheme="ofdm", pilots={"layout": "comb", "symbols": [2, 11]})
+FAST = Frame(14, 144, 1.1, 8, scheme="ofdm", pilots={"layout": "comb", "symbols": [2, 7, 11]})
+SLOT = Frame(
+    14,
+    1200,
+    0.6,
+    84,
+    prefix_length=84,
+    subcarrier_spacing=30e3,
+    pilots={"layout": "comb", "symbols": [2, 7, 11]},
+    **OFDM,
+)
 
 # A frame, a channel, its options, the SNR, and a share of the frames.
 CASES: dict[str, tuple[Frame, str, dict[str, Any], float, float]] = {
@@ -37,18 +48,16 @@ CASES: dict[str, tuple[Frame, str, dict[str, Any], float, float]] = {
     "dense": (Frame(**RRC), "dense", {}, 20, 1),
     "slow": (Frame(**RRC), "slow", {}, 20, 1),
     "whole": (Frame(**RRC), "paper", WHOLE, 10, 1),
-    "tdl-d": (Frame(**RRC), "tdl-d", {}, 20, 1),
+    "direct": (FAST, "tdl-d", {"speed_kmh": FAST.doppler_bin_kmh}, 20, 1),
     "slow-5": (Frame(**RRC), "slow", {}, 5, 1),
     "plain": (Frame(**RRC), "paper", {"paths": 3}, 30, 1),
     "whole-dense": (Frame(**RRC), "dense", WHOLE, 20, 1),
-    "whole-jumps": (Frame(**RRC | {"pulse": "ofdm"}), "paper", {"whole_delays": True}, 20, 2),
     "tiny": (Frame(64, 16, 0, 3, pilot_value=3), "paper", {"speed_kmh": 0}, 20, 3),
     "two-symbols": (NARROW, "tdl-c", {"speed_kmh": 30}, 40, 1),
     "alias": (SPARSE, "paper", {"speed_kmh": 0.74 * SPARSE.doppler_bin_kmh, "paths": 2}, 15, 3),
-    "wide-fast": (WIDE, "tdl-c", {"delay_spread_s": 200e-9, "speed_kmh": 300}, 30, 0.1),
+    "wide-fast": (SLOT, "tdl-c", {"delay_spread_s": 200e-9, "speed_kmh": 300}, 30, 0.1),
     "line": (Frame(**RRC, antennas=4, antenna_spacing=0.5), "paper", {}, 20, 0.3),
     "jumps": (Frame(**RRC | {"pulse": "ofdm"}), "paper", {}, 30, 3),
-    "faint-pilot": (Frame(**RRC, pilot_value=1), "paper", {}, -5, 1),
     "large": (Frame(32, 64, 7, 13, **RRC | {"prefix_length": 13}), "tdl-c", {}, 20, 0.1),
     "wide": (WIDE, "tdl-c", {"delay_spread_s": 50e-9, "speed_kmh": 120}, 20, 0.2),
     "carrier": (
@@ -71,25 +80,27 @@ SWITCHES: dict[str, tuple[str, Any, list[str]]] = {
     "start: whole bins": ("engine.starts.whole", never, ["whole"]),
     "start: line": ("engine.starts.line", never, ["line"]),
     "a bell in a narrow range": ("engine.starts.UNRESOLVED", 0.0, ["two-symbols"]),
-    "a direct path beside DMC": ("engine.starts.DIRECT", (1, 1), ["tdl-d", "slow"]),
+    "a direct path beside DMC": ("engine.starts.DIRECT", (1, 1), ["direct"]),
     "whole bins for crowded paths": ("engine.starts.CROWDED", 1e-3, ["whole-dense"]),
     "whole bins for the DMC": ("engine.starts.DECISIVE", np.inf, ["whole-dense"]),
     "no whole bins if unlikely": ("engine.starts.UNLIKELY", np.inf, ["paper"]),
     "no DMC beside plain paths": ("engine.starts.GAP", np.inf, ["paper", "plain"]),
     "dropping hopeless starts": ("engine.loop.HOPELESS", 1e9, ["eva", "dense", "large"]),
-    "odds for what a frame suggests": ("engine.loop.STATED", 0.0, ["whole-jumps", "line"]),
+    "a start's outlook": ("engine.loop.OUTLOOK", 0.0, ["tdl-c", "large"]),
     "hopping over jumps": ("engine.loop.hop", lambda _, found: found, ["jumps"]),
     "trying the other alias": ("engine.loop.unalias", lambda _, found: found, ["alias"]),
     "adding peaks together": ("engine.search.ALONGSIDE", 1.0, ["dense", "large"]),
     "rough moves while adding": ("engine.search.ROUGHLY", 0.0, ["dense", "large"]),
     "giving up a move": ("engine.search.HOPE", 1e9, ["tdl-c", "large"]),
-    "caution with faint DMC": ("engine.dmc.CAUTION", 1e-9, ["faint-pilot"]),
-    "overstepping the noise": ("refined.pilot_window.OVERSTEP", 1.0, ["dense", "eva"]),
     "doubting high noise": ("refined.pilot_window.QUIETER", 0.0, ["tiny"]),
     "keeping the leakage": ("refined.pilot_window.FELT", 0.0, ["paper", "line"]),
     "narrowing the range": ("refined.whole_frame.reach.NARROWEST", 1e9, ["wide"]),
     "a chirp's ICI left out": ("refined.whole_frame.design.CHEAP", 1e9, ["wide-fast"]),
-    "afresh after a large change": ("refined.whole_frame.fitting.MISLED", np.inf, ["wide-fast"]),
+    "afresh after a large change": (
+        "refined.whole_frame.fitting.MISLED",
+        np.inf,
+        ["wide-fast", "wide"],
+    ),
     "exact leakage in few cells": ("refined.whole_frame.fitting.pilot_cells", never, ["carrier"]),
 }
 

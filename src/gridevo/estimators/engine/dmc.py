@@ -18,9 +18,6 @@ POOLED = 8.0
 OVERSTEP = 1.5
 """The power of MacKay's ratio, which falls short since neighbours stand in for each other."""
 
-CAUTION = 1.0
-"""Gains that are taken to have been seen empty, so that DMC which hardly shows fades away."""
-
 INERTIA = 0.1
 """Gains a bin that are taken to have been seen as expected, so that unseen nodes stay put."""
 
@@ -62,7 +59,7 @@ class Dmc:
         Both are [Dopplers, delays], in units of each node's variance. It also returns about how
         much the log evidence will rise.
         """
-        growth = (seen.sum() + 1e-30) / (expected.sum() + CAUTION)
+        growth = (seen.sum() + 1e-30) / (expected.sum() + 1e-30)
         seen = seen * (expected.sum() / (seen.sum() + 1e-30))
         spectrum, doppler_rise = _reshaped(
             self.dopplers,

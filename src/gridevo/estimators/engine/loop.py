@@ -22,6 +22,9 @@ from gridevo.estimators.engine.starts import starts_for
 SETTLED = 1.0, 0.02
 """A rise in the log evidence that is not worth a round: so much, and so much for each unknown."""
 
+OUTLOOK = 2.0
+"""Rounds' worth of its expected rise that a start may still make up."""
+
 TEMPERING = 1.3
 """Doubt in the log evidence, times the root of the unknowns by which two fits differ."""
 
@@ -29,7 +32,7 @@ HOPELESS = 4.5
 """Tempered log odds against a start, beyond which it is dropped."""
 
 STATED = 6.0
-"""Log odds for what a frame suggests: its line of antennas, or whole delays if its pulse jumps."""
+"""Log odds that the antennas form a line, if the user has said so."""
 
 
 def infer(measurement: Measurement, settings: Settings, first: Fit) -> list[Fit]:
@@ -55,7 +58,8 @@ def settle(measurement: Measurement, settings: Settings, fit: Fit, rival: Fit | 
 
 def _continued(measurement: Measurement, settings: Settings, fit: Fit, rival: Fit | None) -> Fit:
     while fit.rounds < settings.max_iterations and not fit.converged:
-        if fit.rounds and rival and _log_odds(fit, rival, fit.rise) < -HOPELESS:
+        has_shown = fit.rounds > (fit.dmc is not None)  # DMC needs a round to take its shape
+        if has_shown and rival and _log_odds(fit, rival, OUTLOOK * fit.rise) < -HOPELESS:
             break
         before, fit = fit, one_round(measurement, settings, fit)
         enough = SETTLED[0] + SETTLED[1] * fit.unknowns * len(fit.gains)
@@ -76,7 +80,7 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
     residual, basis, antennas = search.residual(found), search.basis(found), search.antennas
     uncertainty = search.uncertainty(found)
     evidence = search.evidence(found, uncertainty) + measurement.evidence_outside(fit.noise)
-    evidence += STATED * (fit.hypothesis.line + (settings.jumps and fit.hypothesis.whole[1]))
+    evidence += STATED * fit.hypothesis.line
     unknowns = len(found.parameters) * (len(found.gains) + search.free.sum() / 2) / antennas
     left_over = float(np.vdot(residual, residual).real)
 

@@ -91,7 +91,8 @@ class Design:
         mismatch, size = self._mismatch(), self.shape[0] * self.shape[1]
         if size > CHEAP and mismatch > SOLVABLE:
             simpler = Design(self.operator, self._all_weights, WEAK)
-            if simpler._mismatch() < SOLVABLE:
+            shows_curvature = simpler.shape[0] > 2  # else only the ICI does
+            if (shows_curvature or size > MOST_FULL) and simpler._mismatch() < SOLVABLE:
                 return simpler
         if size <= MOST_FULL and mismatch > min(size / (1500 if reused else 400), 0.5):
             echoes = self.echoes[:, self.weights.ravel() > 0]
