@@ -31,10 +31,10 @@ SPARSE = Frame(14, 144, 0.75, 20, scheme="ofdm", pilots={"layout": "comb", "symb
 FAST = Frame(14, 144, 1.1, 8, scheme="ofdm", pilots={"layout": "comb", "symbols": [2, 7, 11]})
 SLOT = Frame(
     14,
-    1200,
+    1800,
     0.6,
-    84,
-    prefix_length=84,
+    126,
+    prefix_length=126,
     subcarrier_spacing=30e3,
     pilots={"layout": "comb", "symbols": [2, 7, 11]},
     **OFDM,
@@ -92,11 +92,11 @@ SWITCHES: dict[str, tuple[str, Any, list[str]]] = {
     "adding peaks together": ("engine.search.ALONGSIDE", 1.0, ["dense", "large"]),
     "rough moves while adding": ("engine.search.ROUGHLY", 0.0, ["dense", "large"]),
     "giving up a move": ("engine.search.HOPE", 1e9, ["tdl-c", "large"]),
+    "overstepping the noise": ("refined.pilot_window.OVERSTEP", 1.0, ["whole", "plain"]),
     "doubting high noise": ("refined.pilot_window.QUIETER", 0.0, ["tiny"]),
     "keeping the leakage": ("refined.pilot_window.FELT", 0.0, ["paper", "line"]),
     "narrowing the range": ("refined.whole_frame.reach.NARROWEST", 1e9, ["wide"]),
     "a chirp's ICI left out": ("refined.whole_frame.design.CHEAP", 1e9, ["wide-fast"]),
-    "afresh after a large change": (
         "refined.whole_frame.fitting.MISLED",
         np.inf,
         ["wide-fast", "wide"],

@@ -21,8 +21,8 @@ UNSEEN = 1e-7
 WEAK = 0.02
 """Of the largest eigenvalue in time: a direction with less is one that only ICI shows."""
 
-CHEAP, MOST_FULL = 250, 1000
-"""Coefficients for which a full covariance costs little, and for which it is still affordable."""
+CHEAP, MOST_FULL = 500, 1000
+"""Coefficients for which a full covariance is worth its cost, and for which it can be borne."""
 
 SOLVABLE = 0.25
 """The share of a typical channel that one step misses."""
@@ -91,8 +91,7 @@ class Design:
         mismatch, size = self._mismatch(), self.shape[0] * self.shape[1]
         if size > CHEAP and mismatch > SOLVABLE:
             simpler = Design(self.operator, self._all_weights, WEAK)
-            shows_curvature = simpler.shape[0] > 2  # else only the ICI does
-            if (shows_curvature or size > MOST_FULL) and simpler._mismatch() < SOLVABLE:
+            if simpler._mismatch() < SOLVABLE:
                 return simpler
         if size <= MOST_FULL and mismatch > min(size / (1500 if reused else 400), 0.5):
             echoes = self.echoes[:, self.weights.ravel() > 0]
