@@ -97,10 +97,6 @@ SWITCHES: dict[str, tuple[str, Any, list[str]]] = {
     "keeping the leakage": ("refined.pilot_window.FELT", 0.0, ["paper", "line"]),
     "narrowing the range": ("refined.whole_frame.reach.NARROWEST", 1e9, ["wide"]),
     "a chirp's ICI left out": ("refined.whole_frame.design.CHEAP", 1e9, ["wide-fast"]),
-        "refined.whole_frame.fitting.MISLED",
-        np.inf,
-        ["wide-fast", "wide"],
-    ),
     "exact leakage in few cells": ("refined.whole_frame.fitting.pilot_cells", never, ["carrier"]),
 }
 

@@ -209,7 +209,8 @@ def _peaks(scores: Real, nodes: list[Real], least: float, most: int) -> tuple[In
     if len(index[0]) == 1:
         return index
     positions = np.column_stack([each[own] for each, own in zip(nodes, index, strict=True)])
-    left, chosen = scores[index], []
+    left = scores[index]
+    chosen: list[np.intp] = []
     while len(chosen) < most and left.max() >= least:
         chosen.append(left.argmax())
         left[(np.abs(positions - positions[chosen[-1]]) < 1).all(axis=1)] = -1
