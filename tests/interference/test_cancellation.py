@@ -197,8 +197,14 @@ def test_the_error_of_the_given_paths_is_no_coloured_noise():
         assert detect(frame, trial.received, paths).interference is None
 
 
-def test_the_data_that_a_weak_pilot_cannot_foresee_is_no_coloured_noise():
-    frame = Frame(64, 16, 1, 1, (63, 0), 4.75, waveform="zak", prefix_length=1)
-    source = channel("paper", frame, speed_kmh=0.9 * frame.doppler_bin_kmh, max_delay_s=4e-6)
-    grids = [simulate(source, 30, 1, index).received for index in range(12)]
-    assert not any(each.interference for each in estimator("refined", frame).estimate_stack(grids))
+def test_a_weak_pilot_is_spared_a_hump_too():
+    frame = Frame(waveform="rcp", prefix_length=4, pulse="rrc", pilot_value=8)
+    trials = frames(HUMP, 4, frame)
+    found = estimator("refined", frame).estimate_stack([t.received for t in trials])
+    assert nmse_db(frame, trials, found) < -13
+
+
+def test_a_loud_hump_is_found_without_any_pilot():
+    frame = Frame(waveform="rcp", prefix_length=4, pulse="rrc", pilots={"layout": "none"})
+    trials = frames(Impairments(hump_db=35), 2, frame)
+    assert ber(frame, trials, [t.paths for t in trials]) < 0.003

@@ -121,13 +121,6 @@ def channel_error(frame: Frame, sent: Complex, residual: Complex) -> float:
     return max(error, 0.0) / residual.size
 
 
-def unseen_error(frame: Frame, sent: Complex, residual: Complex) -> float:
-    """The error that the channel may have however well it fits, if little of `sent` is known."""
-    beside_data = residual if frame.data_mask.all() else residual[:, ~frame.data_mask]
-    unknowns = np.prod(np.ptp(window_of(frame).bounds, axis=0) + 1)
-    return float(unknowns) * mean_power(beside_data) / (energy(sent) + 1e-300)
-
-
 def local_excess(ratios: Real, width: int, period: int) -> Real:
     """How many times louder than 1 the surroundings of each of `ratios` are, and at least 1.
 

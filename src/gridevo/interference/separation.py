@@ -16,13 +16,7 @@ from functools import partial
 import numpy as np
 
 from gridevo.arrays import Complex, Mask, Real
-from gridevo.interference.background import (
-    MODEL_ERROR,
-    Background,
-    Expected,
-    channel_error,
-    unseen_error,
-)
+from gridevo.interference.background import MODEL_ERROR, Background, Expected, channel_error
 from gridevo.interference.colour import colour_in, filled, filtered
 from gridevo.interference.impulses import hits_in
 from gridevo.interference.result import Interference
@@ -80,11 +74,9 @@ def separate(
     time = Background.in_time(known, unknown)
     frequency = Background.in_frequency(stream, known, unknown)
     # A part that is no stronger than the model's own error could be that error.
-    spared = ((start.cleaned if start else received) - expected.mean) * observed
-    error = channel_error(frame, sent, spared)
+    spared = (start.cleaned if start else received) - expected.mean
+    error = channel_error(frame, sent, spared * observed)
     least = 2 * error + MODEL_ERROR * time.signal.mean()
-    # Unknown data has the spectrum of the true channel, so any error of it would pass for colour.
-    least_colour = least + 2 * unseen_error(frame, sent, spared)
     # A tone misleads the receiver, whose errors then look like more interference. So tones are
     # added one at a time, and colour is not sought until the receiver has been spared them.
     old_tones = len(start.interference.tone_powers) if start else 0
@@ -111,7 +103,7 @@ def separate(
         rows = filled(stream.rows(left), missing, gains)
         share = 1.0 if gains.min() < 1 else 1 - missing.mean()
         excess, floor = colour_in(stream, power(np.fft.fft(rows, norm="ortho")) / share, frequency)
-        if excess.mean() < least_colour or (len(tones.powers) > old_tones and gains.min() == 1):
+        if excess.mean() < least or (len(tones.powers) > old_tones and gains.min() == 1):
             excess = np.zeros_like(excess)
         if not (hits.any() or len(tones.powers) or excess.any()):
             return None

@@ -18,7 +18,6 @@ from gridevo.arrays import Complex, Integer, Real, energy
 Product = Callable[[Complex], Complex]
 
 _SOLVED = 0.003  # of the posterior variance: what conjugate gradients may leave
-_FIRST = 10.0  # times as much may be left of a first solution, which later ones start from
 _MAX_STEPS = 60
 _NO_SHARE = 1e-18
 _LOADING = 1e-5  # of a Gram matrix's diagonal, which keeps it regular in single precision
@@ -117,7 +116,6 @@ class Iterative(Equaliser):
     def solve(self, prior: Complex, ratios: Real, inverse: Inverse, noise: float) -> Solution:
         """It stops on the preconditioned gradient's energy: the error in the posterior's metric."""
         limit = self.tolerance * noise * float(self.sums(inverse.shares).sum())
-        limit *= 1 if self._last else _FIRST
         # The last guess is added too, and it is the more exact the stronger the prior is.
         limit *= (1 + float(ratios.min()) / (4 * self.power)) ** 2
         # While the prior is weak, the last solution is nearer than its mean.
