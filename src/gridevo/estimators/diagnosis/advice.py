@@ -1,8 +1,9 @@
 """Advice on a frame's settings. One is named only if a fit under it is clearly better."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -51,15 +52,9 @@ def advised(results: list[Estimate]) -> list[Estimate]:
         if not (residual := result._residual) or residual.frame.streams > 1:
             continue
         kinds = set(map(kind_of, result.warnings))
-        raw = residual.uncleaned or residual  # what a wrong order leaves can pass for interference
-        orders = list(_orders(raw)) if refitted < _REFITTED else []
-        misplaced = refitted < _REFITTED and (kinds & _SEEN or _paths_cancel(residual))
-        if orders or misplaced:
+        if refitted < _REFITTED and (trials := _trials(residual, bool(kinds & _SEEN))):
             refitted += 1
-            cause = _best_of(raw, orders) if orders else None
-            if misplaced and not cause:
-                cause = _best_of(residual, _placements(residual.exact))
-            if cause:
+            if cause := next(filter(None, starmap(_best_of, trials)), None):
                 plain[index] = _with_cause(plain[index], cause)
                 continue
         if PilotWarning not in kinds:
@@ -67,6 +62,15 @@ def advised(results: list[Estimate]) -> list[Estimate]:
     if sound and (better := _better_link(sound[:POOLED])):
         return [_with_cause(result, _link_advice(sound[0].frame, better)) for result in plain]
     return plain
+
+
+def _trials(residual: Residual, has_misfit: bool) -> list[tuple[Residual, list[_Rival]]]:
+    """The rivals that are worth a fit, with the residual that each kind must improve on."""
+    raw = residual.uncleaned or residual  # what a wrong order leaves can pass for interference
+    trials = [(raw, orders)] if (orders := list(_orders(raw))) else []
+    if has_misfit or _paths_cancel(residual):
+        trials.append((residual, list(_placements(residual.exact))))
+    return trials
 
 
 def _with_cause(result: Estimate, cause: Notice) -> Estimate:
@@ -80,7 +84,7 @@ def _paths_cancel(residual: Residual) -> bool:
     return power > _CANCELLING * energy(residual.echo)
 
 
-def _best_of(stated: Residual, rivals: Iterable[_Rival]) -> Notice | None:
+def _best_of(stated: Residual, rivals: list[_Rival]) -> Notice | None:
     """The one that leaves clearly less than the stated frame and all before it, and no misfit."""
     best, most = None, _merit(stated.frame, stated.grid, stated.sent)[0]
     for frame, grid, sent, advice in rivals:
@@ -94,7 +98,7 @@ def _best_of(stated: Residual, rivals: Iterable[_Rival]) -> Notice | None:
 
 
 def _merit(frame: Frame, grid: Complex, sent: Complex | None) -> tuple[float, Estimate, Residual]:
-    """The log odds of a fit against noise alone in the cells that it reads; it; its residual."""
+    """The log odds of a fit against noise alone in the cells read, that fit, and its residual."""
     fit = refit(frame, grid, sent)
     left = Residual.of(frame, grid, sent, fit).exact
     gain = left.read.sum() * math.log(mean_power(left.grid[left.read]) / left.power + 1e-300)

@@ -81,10 +81,12 @@ def best_link(
     best = _best_pulse(frame, scores)
     best = best if _is_clear(best, frame, scores) else frame
     # The taps and the window show in what a slot spills into the next, which takes known data.
+    # Unknown, that spill can also mislead about the pulse, so the data has the last word.
     if sent is None and waveform_of(frame).sampled:
         scores = _with_detected_data(best, scores) or scores
     finest = _climbed(_climbed(best, _advances, frame, scores), _cuts, frame, scores)
-    return finest if _is_clear(finest, best, scores) else best
+    best = finest if _is_clear(finest, best, scores) else best
+    return best if _is_clear(best, frame, scores) else frame
 
 
 def _is_clear(rival: Frame, frame: Frame, scores: Scores) -> bool:
