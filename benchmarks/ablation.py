@@ -39,6 +39,7 @@ SLOT = Frame(
     pilots={"layout": "comb", "symbols": [2, 7, 11]},
     **OFDM,
 )
+TRAINING = Frame(32, 128, 7, 52, waveform="zak", pulse="rrc", pilots={"layout": "training"})
 
 # A frame, a channel, its options, the SNR, and a share of the frames.
 CASES: dict[str, tuple[Frame, str, dict[str, Any], float, float]] = {
@@ -60,6 +61,7 @@ CASES: dict[str, tuple[Frame, str, dict[str, Any], float, float]] = {
     "jumps": (Frame(**RRC | {"pulse": "ofdm"}), "paper", {}, 30, 3),
     "large": (Frame(32, 64, 7, 13, **RRC | {"prefix_length": 13}), "tdl-c", {}, 20, 0.1),
     "wide": (WIDE, "tdl-c", {"delay_spread_s": 50e-9, "speed_kmh": 120}, 20, 0.2),
+    "training": (TRAINING, "paper", {"max_delay_s": 50 * TRAINING.delay_bin_s}, 25, 0.1),
     "carrier": (
         Frame(16, 32, 2, 4, **RRC, scheme="single-carrier"),
         "eva",
@@ -97,6 +99,7 @@ SWITCHES: dict[str, tuple[str, Any, list[str]]] = {
     "keeping the leakage": ("refined.pilot_window.FELT", 0.0, ["paper", "line"]),
     "narrowing the range": ("refined.whole_frame.reach.NARROWEST", 1e9, ["wide"]),
     "a chirp's ICI left out": ("refined.whole_frame.design.CHEAP", 1e9, ["wide-fast"]),
+    "afresh after a change": ("refined.whole_frame.fitting.MISLED", np.inf, ["training"]),
     "exact leakage in few cells": ("refined.whole_frame.fitting.pilot_cells", never, ["carrier"]),
 }
 

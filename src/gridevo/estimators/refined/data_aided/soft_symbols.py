@@ -52,9 +52,10 @@ class SoftSymbols:
         self.soft: Complex | None = None
 
     def refitted(self, fitted: Fitted) -> Fitted | None:
-        """After one detection. None if the whole frame tells less than the window did."""
+        """After one detection. None if the whole frame tells less than the pilots did."""
         received, prepared = self._received, self._prepared
         means, variances = self._detected(fitted)
+        self.undecided = float(variances.mean())
         energies = np.array([each.measurement.energy for each in fitted.posteriors])
         unknown = prepared.unknown.power(np.tensordot(energies, variances, 1))
         weights = self._frame.observed / (fitted.noise_var + unknown)
@@ -66,24 +67,24 @@ class SoftSymbols:
         for stream, design in enumerate(designs):
             solution = design.solved(residual.solution(stream))
             measurement = design.measurement(solution, received.noise_var)
-            if self._frame.pilots is None and self._tells_less(
-                stream, measurement, weights, unknown
-            ):
+            if self._tells_less(stream, measurement, weights, unknown):
                 return None
             posteriors[stream] = posteriors[stream].updated(measurement)
             if stream < len(designs) - 1:
                 residual.take(stream, posteriors[stream])
         noise_var = received.noise_var or white_noise(posteriors[-1].best.noise, weights, unknown)
         self.is_certain = bool(unknown.mean() < CERTAIN * noise_var)
-        self.undecided = float(variances.mean())
         return replace(fitted, posteriors=posteriors, noise_var=noise_var)
 
     def _tells_less(self, stream: int, frame: Coefficients, weights: Real, unknown: Real) -> bool:
-        """Than the pilot's window. That tells the noise only roughly, so both get the same."""
+        """Than the pilots alone. They tell the noise only roughly, so both get the same.
+
+        Data that is still undecided tells less than its variances say.
+        """
         window = self._start.posteriors[stream]
         excess = max(white_noise(frame.first_noise, weights, unknown) / self._start.noise_var, 1)
         least = window.measurement.error_variance(window.best.noise * min(excess, 3))
-        return frame.error_variance(frame.first_noise) > least
+        return frame.error_variance(frame.first_noise) * (1 + 0.4 * self.undecided) > least
 
     def _detected(self, fitted: Fitted) -> tuple[Complex, Real]:
         """The mean and the variance of the sent grids, [streams, N, M]."""

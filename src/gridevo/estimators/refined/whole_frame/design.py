@@ -93,7 +93,7 @@ class Design:
             simpler = Design(self.operator, self._all_weights, WEAK)
             if simpler._mismatch() < SOLVABLE:
                 return simpler
-        if size <= MOST_FULL and mismatch > min(size / (1500 if reused else 400), 0.5):
+        if size <= MOST_FULL and mismatch > min(size / (4000 if reused else 400), 0.5):
             echoes = self.echoes[:, self.weights.ravel() > 0]
             del self.echoes  # they may be many
             inverse, self.rank, logdet = ridge_inverse(

@@ -24,7 +24,10 @@ EFFICIENT = 0.9
 UNCHANGED = 0.03
 """Of its noise: a measurement that has changed less is not fitted again."""
 
-WIDER = 2.0
+MISLED = 0.3
+"""Of its noise: after a larger change, the paths so far fit errors that have gone."""
+
+WIDER = 8.0
 """Log odds against paths outside the range that has been fitted."""
 
 MOST_PASSES = 8
@@ -126,7 +129,10 @@ def _improved(
     if change < UNCHANGED * noise:
         return before
     risk = residual.misfit(stream) / noise + 2 * before.unknowns
-    after = before.updated(measurement)
+    if change > MISLED * noise and len(residual.designs) == 1:
+        after = Posterior.of(measurement, before.settings)
+    else:
+        after = before.updated(measurement)
     residual.take(stream, after)
     if residual.misfit(stream) / noise + 2 * after.unknowns < risk:
         return after

@@ -15,6 +15,9 @@ from gridevo.estimators.engine.separable import SeparableWhitener
 LEAST_NOISE = 1e-9
 """Of a cell's power. It keeps the cost above the rounding of its terms."""
 
+FIRST_NOISE = 0.003
+"""Of a cell's power, if no values are spare. A fit that starts with more is slow to lose it."""
+
 ENOUGH_SPARE = 8
 """Values that no path reaches, from which the noise can be read directly."""
 
@@ -53,7 +56,7 @@ class Coefficients:
         power = self.total / self.values_read
         self.least_noise = max(self.least_noise, LEAST_NOISE * power, 1e-100)
         spare = antennas * (self.cells - self.rank)
-        noise = self.outside / spare if spare >= ENOUGH_SPARE else power / 10
+        noise = self.outside / spare if spare >= ENOUGH_SPARE else FIRST_NOISE * power
         self.first_noise = max(noise, self.least_noise)
         heard = max(self.total - self.first_noise * self.values_read, antennas * self.first_noise)
         found = heard / (antennas * self.information)

@@ -37,11 +37,13 @@ class Prepared:
     steps: tuple[float, float]
     known: bytes
     has_data: bool
+    is_sent: bool
 
     @staticmethod
     def of(frame: Frame, steps: tuple[float, float], received: Received) -> "Prepared":
         """An equal one that is kept, or else a new one."""
-        return _kept(Prepared(frame, steps, received.known.tobytes(), received.has_data))
+        known = received.known.tobytes()
+        return _kept(Prepared(frame, steps, known, received.has_data, received.is_sent))
 
     @cached_property
     def doppler(self) -> DopplerBasis:
@@ -136,5 +138,5 @@ def _designs(prepared: Prepared, delays: Delays, decade: int, apart: bool) -> li
         if apart:
             read &= echo >= DROWNED * np.sum(prepared.echoes, axis=0)
         operator = operator_for(frame, prepared.doppler, prepared.delay(delays), grid, read)
-        designs.append(Design(operator, weights * read).chosen_by_cost(reused=prepared.has_data))
+        designs.append(Design(operator, weights * read).chosen_by_cost(reused=not prepared.is_sent))
     return designs
