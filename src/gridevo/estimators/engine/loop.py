@@ -19,8 +19,8 @@ from gridevo.estimators.engine.protocols import Leftover, Measurement
 from gridevo.estimators.engine.search import Search
 from gridevo.estimators.engine.starts import starts_for
 
-SETTLED = 1.0, 0.02
-"""A rise in the log evidence that is not worth a round: so much, and so much for each unknown."""
+SETTLED = 1.0, 0.03
+"""A rise in the log evidence that is not worth a round: in a sparse fit, and for each unknown."""
 
 OUTLOOK = 2.0
 """Rounds' worth of its expected rise that a start may still make up."""
@@ -62,7 +62,7 @@ def _continued(measurement: Measurement, settings: Settings, fit: Fit, rival: Fi
         if has_shown and rival and _log_odds(fit, rival, OUTLOOK * fit.rise) < -HOPELESS:
             break
         before, fit = fit, one_round(measurement, settings, fit)
-        enough = SETTLED[0] + SETTLED[1] * fit.unknowns * len(fit.gains)
+        enough = SETTLED[0] * (fit.dmc is None) + SETTLED[1] * fit.unknowns * len(fit.gains)
         stalled = fit.rounds > 2 and fit.evidence < before.evidence + enough
         if stalled or (fit.rise < enough and before.error < np.inf):
             fit = replace(fit, converged=True)
@@ -91,8 +91,8 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
         taken = (np.abs(lattice.correlate(basis)) ** 2).sum(axis=1)
         seen = variances * (np.abs(matched) ** 2).sum(axis=0)
         expected = variances * np.maximum(lattice.energies - taken, 0).mean(axis=0) * antennas
-        # The spectrum was learnt from the same measurement, which costs evidence.
-        evidence -= min(dmc.steps[0], 0.5) * float(np.log1p(expected.sum(axis=1)).sum())
+        # The level and the spectrum were learnt from the same measurement, which costs evidence.
+        evidence -= 1 + min(dmc.steps[0], 0.5) * float(np.log1p(expected.sum(axis=1)).sum())
         unknowns += float(expected.sum()) / antennas
         left_over -= float(seen.sum())
         dmc, rise = dmc.updated(seen, expected, measurement.most_energy)

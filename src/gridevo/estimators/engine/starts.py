@@ -49,7 +49,8 @@ def slow(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -
     if len(dopplers) < 2 or not doppler.width:
         return None
     near = np.abs(dopplers - _median(dopplers, sparse.powers)) < 1
-    if near.sum() < max(0.6 * len(near), 2):
+    is_most = near.mean() >= 0.6 or sparse.powers[near].sum() > 0.99 * sparse.powers.sum()
+    if near.sum() < 2 or not is_most:
         return None
     centre, spread = _doppler_moments(measurement, sparse, near)
     # In a range that is not resolved, the dense start covers a spectrum around its middle.
