@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import lru_cache, partial
 
 from gridevo.arrays import Complex
-from gridevo.kernels.workers import Workers, local_workers
+from gridevo.kernels.workers import Workers, local_workers, one_blas_thread
 from gridevo.radio.format2.link import CodedLink
 from gridevo.radio.format2.receiver import TurboReceiver
 from gridevo.radio.formats import receiver_for
@@ -51,7 +51,7 @@ class Pipeline:
 
     def bursts(self, blocks: Iterable[Complex], rate: float) -> Iterator[Burst]:
         """Each burst, as soon as it and all before it are decoded."""
-        with self._decoder() as decoding:
+        with self._decoder() as decoding, one_blas_thread:
             threading.Thread(target=self._feed, args=[blocks, rate, decoding], daemon=True).start()
             try:
                 while (step := self._steps.get()) is not None:
@@ -112,5 +112,6 @@ def _receiver(settings: bytes) -> Receiver:
     return receiver_for(*pickle.loads(settings))
 
 
+@one_blas_thread
 def _decode(settings: bytes, matches: list[PreambleMatch]) -> list[Burst | None]:
     return [_receiver(settings).decode(match) for match in matches]

@@ -23,7 +23,7 @@ from gridevo.radio.receiver import Attempt
 
 _CARRIER_LLR = 2.0  # the most that a bit is trusted where a leaking carrier would fall
 _SIDE_LOBES = 0.05  # of the window's mean power, that its fainter cells may hold without noise
-_MARGIN = 6.0  # the SNR that the first try assumes, over the least that the code could bear
+_MARGIN = 1.5  # the SNR that the first try assumes, over the least that the code could bear
 _ROUNDS = 10
 _PROGRESS = 0.97  # another round follows only if the last one cut the bits' variance to this share
 
