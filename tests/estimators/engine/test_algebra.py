@@ -125,7 +125,7 @@ def test_the_two_whiteners_give_the_same_channel(rays, rng):
     channels = [each.coefficients(DOPPLER, DELAY) for each in (full, separable)]
     assert np.linalg.norm(channels[0] - channels[1]) < 0.01 * np.linalg.norm(channels[0] - clean)
     assert full.best.evidence == pytest.approx(separable.best.evidence, abs=0.1)
-    assert (full.best.dmc is None) == (rays == 3)
+    assert (full.best.dmc_energy < 0.01 * full.best.energy) == (rays == 3)
 
 
 def test_the_variance_of_dmc_alone_is_wieners(rng):

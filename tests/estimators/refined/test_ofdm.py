@@ -61,7 +61,7 @@ def test_a_faint_slot_is_as_good_as_wieners_filter(shape, rows, snr_db):
 )
 def test_a_slow_channel_keeps_up_with_straight_lines(sizes, settings, model, snr_db, options):
     frame = Frame(*sizes, **OFDM | settings)
-    frames = slots(frame, model, snr_db, 12, **options)
+    frames = slots(frame, model, snr_db, 40, **options)
     assert error_db("refined", frame, frames) < error_db("ls-linear", frame, frames) + 3
 
 

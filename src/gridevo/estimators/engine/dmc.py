@@ -1,7 +1,7 @@
 """The dense multipath component (DMC): what is left of a channel beside its specular paths."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Dmc:
         spectrum: the variance at each Doppler, summed over the delays.
         profile: the power delay profile (PDP), which sums to 1.
         steps: between the nodes that have power, on each axis.
+        only_narrows: whether the spectrum is too little resolved to be let grow tails.
     """
 
     dopplers: Real
@@ -38,6 +39,7 @@ class Dmc:
     spectrum: Real
     profile: Real
     steps: tuple[float, float]
+    only_narrows: bool = False
 
     @property
     def variances(self) -> Real:
@@ -77,12 +79,16 @@ class Dmc:
             self.steps[1],
             SMOOTHING[1],
         )
+        if self.only_narrows:
+            peak = self.spectrum.argmax()
+            narrowed = np.minimum(spectrum, self.spectrum * (spectrum[peak] / self.spectrum[peak]))
+            spectrum = narrowed * (spectrum.sum() / narrowed.sum())
         total = profile.sum()
         energy = total * spectrum.sum()
         growth = min(max(growth * energy, 1e-20 * most_energy), most_energy) / energy
         rise = doppler_rise + delay_rise + expected.sum() * (growth - 1 - math.log(growth))
         spectrum *= growth * total
-        return Dmc(self.dopplers, self.delays, spectrum, profile / total, self.steps), float(rise)
+        return replace(self, spectrum=spectrum, profile=profile / total), float(rise)
 
 
 @kernel

@@ -144,6 +144,7 @@ def _with_dmc(
         power * spectrum / spectrum.sum(),
         profile / profile.sum(),
         (step, delay.step),
+        only_narrows=dopplers is not measurement.doppler.nodes,
     )
     return replace(sparse, parameters=sparse.parameters[kept], gains=sparse.gains[:, kept], dmc=dmc)
 
