@@ -7,6 +7,7 @@ Figures are mean NMSE in dB.
 """
 
 import argparse
+import itertools
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -29,6 +30,10 @@ def link(waveform: str = "rcp", pulse: str = "sinc", **settings: Any) -> Frame:
 
 def db(ratios: Iterable[float]) -> float:
     return float(10 * np.log10(np.mean(list(ratios))))
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    return rng.normal(size=(*shape, 2)) @ [1, 1j] / 2**0.5
 
 
 def percent(flags: Any) -> float:
@@ -232,18 +237,51 @@ def antennas(bench: Bench) -> None:
 
 
 def noise(bench: Bench) -> None:
-    """Frames of noise alone that show a path, of 50 times as many frames."""
+    """The percentage of frames of noise alone that show a path, in ten times as many frames."""
     rng = np.random.default_rng(bench.seed)
-    for frame in (
-        link("rcp", "rrc"),
-        Frame(32, 64, 7, 12, None, 1000**0.5, "rcp", 12, pulse="rrc"),
-    ):
-        shares = {}
-        for chance in (0.1, 0.01):
-            estimate = gridevo.estimator("refined", frame, false_alarm=chance).estimate
-            grids = (rng.normal(size=(*frame.shape, 2)) @ [1, 1j] for _ in range(50 * bench.frames))
-            shares[f"% at {chance}"] = percent([len(estimate(y).resolved) > 0 for y in grids])
-        show(f"range {frame.max_doppler, frame.max_delay}", shares, 2)
+    shapes = {
+        "single pilot, 4 by 4": {},
+        "known 24 x 80, 10 by 30": {
+            "doppler_bins": 24,
+            "delay_bins": 80,
+            "max_doppler": 10,
+            "max_delay": 30,
+            "prefix_length": 30,
+            "pilots": {"layout": "training"},
+        },
+    }
+    arrays = {"": {}, ", a line of 4": {"antennas": 4, "antenna_spacing": 0.5}}
+    for (title, shape), (line, array) in itertools.product(shapes.items(), arrays.items()):
+        for frame in (link("ideal", **shape, **array), link("rcp", "rrc", **shape, **array)):
+            shares = {}
+            for chance, count in ((0.1, 2), (0.01, 10), (None, 5)):
+                estimate = gridevo.estimator("refined", frame, false_alarm=chance).estimate
+                grids = (
+                    complex_normal(rng, *frame.received_shape) for _ in range(count * bench.frames)
+                )
+                shares[f"at {chance}"] = percent([len(estimate(y).resolved) > 0 for y in grids])
+            show(f"{title}{line}, {frame.waveform}", shares, 2)
+
+
+def clutter(bench: Bench) -> None:
+    """Three moving targets, 43 dB under a direct path, beside 100 rays of clutter."""
+    frame = Frame(32, 64, 15, 32, None, 1, "rcp", 32, pulse="rrc", pilots={"layout": "none"})
+    rng, refined = np.random.default_rng(bench.seed), gridevo.estimator("refined", frame)
+    found = []
+    for _ in range(bench.frames):
+        dopplers, delays = np.array([-1.9, 4.4, 0.9]), rng.uniform(3, 30, 3)
+        scene = gridevo.Paths(
+            np.r_[0.22 * np.exp(2j * np.pi * rng.random(3)), 30, 0.3 * complex_normal(rng, 100)],
+            np.r_[dopplers, 0, 0.02 * rng.normal(size=100)],
+            np.r_[delays, 0.6, rng.uniform(1, 31, 100)],
+        )
+        sent = 1j ** rng.integers(4, size=frame.shape)
+        received = frame.propagate(sent, scene) + complex_normal(rng, *frame.shape)
+        paths = refined.estimate(received, sent=sent).resolved
+        apart = np.abs([dopplers[:, None] - paths.dopplers, delays[:, None] - paths.delays])
+        found.append((apart.max(axis=0) < 0.5).any(axis=1))
+    lost = percent(~np.any(found, axis=1))
+    show("%", {"of targets found": percent(found), "of frames that lose all": lost})
 
 
 def interference(bench: Bench) -> None:
@@ -263,7 +301,7 @@ def interference(bench: Bench) -> None:
 
 
 _ALL = (pulses, channels, alarms, shapes, whole, padding, signs, reports, pilots, known, radar)
-_ALL += (antennas, noise, interference)
+_ALL += (antennas, noise, clutter, interference)
 SECTIONS: dict[str, Callable[[Bench], None]] = {each.__name__: each for each in _ALL}
 
 
