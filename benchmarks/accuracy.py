@@ -247,19 +247,22 @@ def noise(bench: Bench) -> None:
             "max_doppler": 10,
             "max_delay": 30,
             "prefix_length": 30,
-            "pilots": {"layout": "training"},
+            "pilots": {"layout": "none"},
         },
     }
     arrays = {"": {}, ", a line of 4": {"antennas": 4, "antenna_spacing": 0.5}}
     for (title, shape), (line, array) in itertools.product(shapes.items(), arrays.items()):
         for frame in (link("ideal", **shape, **array), link("rcp", "rrc", **shape, **array)):
+            sent = None if frame.pilots is None else 1j ** rng.integers(4, size=frame.shape)
             shares = {}
             for chance, count in ((0.1, 2), (0.01, 10), (None, 5)):
                 estimate = gridevo.estimator("refined", frame, false_alarm=chance).estimate
                 grids = (
                     complex_normal(rng, *frame.received_shape) for _ in range(count * bench.frames)
                 )
-                shares[f"at {chance}"] = percent([len(estimate(y).resolved) > 0 for y in grids])
+                shares[f"at {chance}"] = percent(
+                    [len(estimate(y, sent=sent).resolved) > 0 for y in grids]
+                )
             show(f"{title}{line}, {frame.waveform}", shares, 2)
 
 

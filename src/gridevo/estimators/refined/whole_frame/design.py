@@ -93,7 +93,8 @@ class Design:
             simpler = Design(self.operator, self._all_weights, WEAK)
             if simpler._mismatch() < SOLVABLE:
                 return simpler
-        if size <= MOST_FULL and mismatch > min(size / (4000 if reused else 400), 0.5):
+        bearable = (size / 1200) ** 2 if reused else size / 400
+        if size <= MOST_FULL and mismatch > min(bearable, 0.5):
             echoes = self.echoes[:, self.weights.ravel() > 0]
             del self.echoes  # they may be many
             inverse, self.rank, logdet = ridge_inverse(
