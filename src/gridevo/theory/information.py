@@ -15,6 +15,7 @@ from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, bins_of, scheme_of, waveform_of, window_of
 from gridevo.model.paths import Paths, computed
 from gridevo.model.streams import gains_of, one_stream, pilots_of
+from gridevo.model.superposition import EXACT
 from gridevo.theory.metrics import channel_energy, columns_in_use
 
 _AT_ONCE = 2**21  # values of a temporary array
@@ -222,13 +223,17 @@ class Cells:
         return np.linalg.solve(covariances, by_cell).T.reshape(rows.shape)
 
 
-def leakage(frame: Frame, index: tuple[Integer, Integer], *channels: Paths) -> Complex:
+def leakage(
+    frame: Frame, index: tuple[Integer, Integer], *channels: Paths, rough: bool = False
+) -> Complex:
     """The covariance of the data, of unit power, that the channels spread into `grid[index]`.
 
-    It is G G^H, where G maps the data cells to those cells. Antennas' cells follow in turn.
+    It is G G^H, where G maps the data cells to those cells. Antennas' cells follow in turn. If
+    `rough`, G is good to about 70 dB, and takes a quarter of the time.
     """
     to_grid, to_slots = scheme_of(frame).to_grid, scheme_of(frame).to_slots
-    maps = [waveform_of(frame).channel(each) for each in channels]
+    error, dtype = (3e-4, np.complex64) if rough else (EXACT, np.complex128)
+    maps = [waveform_of(frame).channel(each, error).astype(dtype) for each in channels]
     rows, columns = (each.ravel() for each in np.broadcast_arrays(*index))
     values = len(rows) * frame.data_mask.size
     batches = min(values * min(len(channels[0]), 16) // _AT_ONCE + 1, len(rows))
@@ -236,12 +241,12 @@ def leakage(frame: Frame, index: tuple[Integer, Integer], *channels: Paths) -> C
     def sources() -> Iterator[Complex]:
         """The columns of G^H, as grids."""
         for channel, cells in product(maps, np.array_split(np.arange(len(rows)), batches)):
-            probes = np.zeros((len(cells), *frame.shape), complex)
+            probes = np.zeros((len(cells), *frame.shape), dtype)
             probes[np.arange(len(cells)), rows[cells], columns[cells]] = 1
             yield to_grid(channel.adjoint(to_slots(probes))) * frame.data_mask
 
     if values * len(maps) <= _KEPT:
-        adjoint = np.concatenate([each[:, frame.data_mask] for each in sources()])
+        adjoint = np.concatenate([each[:, frame.data_mask] for each in sources()], dtype=complex)
         return adjoint.conj() @ adjoint.T
     parts = [
         np.hstack([to_grid(channel.apply(slots))[:, rows, columns] for channel in maps])

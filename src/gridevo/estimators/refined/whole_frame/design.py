@@ -94,7 +94,7 @@ class Design:
             if simpler._mismatch() < SOLVABLE:
                 return simpler
         bearable = (size / 1200) ** 2 if reused else size / 400
-        if size <= MOST_FULL and mismatch > min(bearable, 0.5):
+        if size <= (MOST_FULL if reused else CHEAP) and mismatch > min(bearable, 0.5):
             echoes = self.echoes[:, self.weights.ravel() > 0]
             del self.echoes  # they may be many
             inverse, self.rank, logdet = ridge_inverse(

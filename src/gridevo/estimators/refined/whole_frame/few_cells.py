@@ -44,7 +44,9 @@ def with_exact_leakage(
     doubt = np.diag(2 * before.best.error * prepared.from_data.flat[cells])
     channels = (computed(gains, paths.dopplers, paths.delays) for gains in paths.gains.T)
     index = np.divmod(cells, frame.delay_bins)
-    leaked, vectors = np.linalg.eigh([leakage(frame, index, each) + doubt for each in channels])
+    leaked, vectors = np.linalg.eigh(
+        [leakage(frame, index, each, rough=True) + doubt for each in channels]
+    )
     leaked, adjoints = np.maximum(leaked, 0), vectors.conj().swapaxes(1, 2)
     echoes, y = adjoints @ echoes, adjoints @ y[..., None]
 
