@@ -229,7 +229,7 @@ def leakage(
     """The covariance of the data, of unit power, that the channels spread into `grid[index]`.
 
     It is G G^H, where G maps the data cells to those cells. Antennas' cells follow in turn. If
-    `rough`, G is good to about 70 dB, and takes a quarter of the time.
+    `rough`, G is good to about 70 dB, and takes about half the time.
     """
     to_grid, to_slots = scheme_of(frame).to_grid, scheme_of(frame).to_slots
     error, dtype = (3e-4, np.complex64) if rough else (EXACT, np.complex128)

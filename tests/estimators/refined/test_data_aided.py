@@ -1,7 +1,7 @@
 import pytest
-from reference import mean_nmse_db, paper_frame, trials
+from reference import db, mean_nmse_db, noise, paper_frame, trials
 
-from gridevo import Frame, ModelWarning, estimator
+from gridevo import Frame, ModelWarning, Paths, estimator, nmse
 
 
 @pytest.mark.parametrize("link", ["ideal", "rcp", "rcp-rrc"])
@@ -43,3 +43,14 @@ def test_a_frame_without_data_gets_refineds_estimate():
     frames = trials(5, data=False)
     errors = [mean_nmse_db(estimator(name, Frame()), frames) for name in ("data-aided", "refined")]
     assert errors[0] == pytest.approx(errors[1])
+
+
+@pytest.mark.parametrize("pulse", ["ofdm", "ofdm-zero-based"])
+@pytest.mark.parametrize("delay", [1.996, 3.001, 0.993])
+def test_a_delay_just_beside_a_jump_ends_on_the_right_side(pulse, delay, rng):
+    frame = Frame(waveform="rcp", prefix_length=4, pulse=pulse)
+    paths = Paths([0.6, 0.3j, 0.45, -0.35], [1.3, -2.6, 3.2, -0.7], [1.8, delay, 3.9, 0.4])
+    aided = estimator("data-aided", frame)
+    for trial in trials(3, frame=frame, model="awgn"):
+        received = frame.propagate(trial.sent, paths) + 0.1 * noise(rng, 32, 32)
+        assert db(nmse(frame, paths, aided.estimate(received).paths)) < -35

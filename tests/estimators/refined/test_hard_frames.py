@@ -108,3 +108,48 @@ def test_dense_clutter_hides_no_moving_target(seed):
     moving = abs(found.dopplers) > 0.5
     assert np.sort(found.dopplers[moving]) == pytest.approx(dopplers, abs=0.3)
     assert abs(found.gains[moving]) == pytest.approx(0.22, abs=0.08)
+
+
+def five_paths(frame, snr_db, count, **options):
+    reach = {
+        "speed_kmh": 0.95 * frame.max_doppler * frame.doppler_bin_kmh,
+        "max_delay_s": 0.95 * frame.max_delay * frame.delay_bin_s,
+    }
+    return trials(count, snr_db, frame, options=reach | options)
+
+
+def test_fewer_pilots_than_unknowns_do_not_pass_for_noise():
+    pilots = {"layout": "comb", "symbols": [2, 11], "every": 6, "guard_carriers": [4, 3]}
+    frame = Frame(14, 48, 0.3, 3, None, 1, "cp", 3, pulse="ofdm", scheme="ofdm", pilots=pilots)
+    frames = five_paths(frame, 40, 20)
+    refined, rival = (
+        mean_nmse_db(estimator(name, frame), frames, False) for name in ("refined", "ls-linear")
+    )
+    assert refined < rival
+
+
+def test_a_window_of_one_row_does_not_pass_for_noise():
+    frame = Frame(64, 16, 0, 3, pilot_value=3)
+    frames = five_paths(frame, 20, 30)
+    refined, rival = (
+        mean_nmse_db(estimator(name, frame), frames, False) for name in ("refined", "lmmse")
+    )
+    assert refined < rival + 1
+
+
+def test_a_training_chirp_gives_no_false_paths_along_its_ridge():
+    frame = Frame(16, 128, 3, 24, waveform="zak", pulse="rrc", pilots={"layout": "training"})
+    for trial in five_paths(frame, 20, 3):
+        found = estimator("refined", frame).estimate(trial.received)
+        assert len(found.resolved) <= 5
+        bound = cramer_rao(frame, trial.paths, trial.noise_var).nmse
+        assert nmse(frame, trial.paths, found.paths) < 3 * bound
+
+
+def test_max_paths_at_the_true_number_costs_nothing():
+    frames = trials(30, 30)
+    capped, free = (
+        mean_nmse_db(estimator("refined", Frame(), max_paths=most), frames, False)
+        for most in (5, None)
+    )
+    assert capped < free + 0.5

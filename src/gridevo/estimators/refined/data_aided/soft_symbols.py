@@ -13,7 +13,7 @@ from gridevo.arrays import Complex, Real
 from gridevo.detectors.moments import SentMoments, sent_moments
 from gridevo.estimators.refined.data_aided.slots import TrustedSlots
 from gridevo.estimators.refined.fitted import Fitted, Received
-from gridevo.estimators.refined.whole_frame.design import Design
+from gridevo.estimators.refined.whole_frame.design import CHEAP, Design
 from gridevo.estimators.refined.whole_frame.measurement import Coefficients
 from gridevo.estimators.refined.whole_frame.operators import StreamOperator
 from gridevo.estimators.refined.whole_frame.prepared import Prepared
@@ -61,6 +61,10 @@ class SoftSymbols:
         weights = self._frame.observed / (fitted.noise_var + unknown)
         bases = prepared.doppler, prepared.delay(fitted.delays)
         designs = [Design(StreamOperator(self._frame, *bases, mean), weights) for mean in means]
+        jumps = waveform_of(self._frame).jumps
+        if jumps and math.prod(designs[0].shape) <= CHEAP:
+            # The side of a jump shows in a few cells, of which a Kronecker product knows nothing.
+            designs = [design.made_exact() for design in designs]
         residual, posteriors = Residual(designs, received.grids), list(fitted.posteriors)
         for stream, posterior in enumerate(posteriors):
             residual.take(stream, posterior)
@@ -73,7 +77,7 @@ class SoftSymbols:
             if stream < len(designs) - 1:
                 residual.take(stream, posteriors[stream])
         noise_var = received.noise_var or white_noise(posteriors[-1].best.noise, weights, unknown)
-        self.is_certain = bool(unknown.mean() < CERTAIN * noise_var)
+        self.is_certain = bool(unknown.mean() < CERTAIN * noise_var) and not jumps
         return replace(fitted, posteriors=posteriors, noise_var=noise_var)
 
     def _tells_less(self, stream: int, frame: Coefficients, weights: Real, unknown: Real) -> bool:

@@ -95,14 +95,19 @@ class Design:
                 return simpler
         bearable = (size / 1200) ** 2 if reused else size / 400
         if size <= (MOST_FULL if reused else CHEAP) and mismatch > min(bearable, 0.5):
-            echoes = self.echoes[:, self.weights.ravel() > 0]
-            del self.echoes  # they may be many
-            inverse, self.rank, logdet = ridge_inverse(
-                (echoes.conj() * self.weights[self.weights > 0]) @ echoes.T
-            )
-            self.covariance = inverse[None]
-            self._constant -= logdet
-        self.is_solvable = bool(self.covariance is not None or mismatch < SOLVABLE)
+            return self.made_exact()
+        self.is_solvable = mismatch < SOLVABLE
+        return self
+
+    def made_exact(self) -> "Design":
+        """With the exact inverse of the Gram matrix."""
+        read = self.weights > 0
+        echoes = self.echoes[:, read.ravel()]
+        del self.echoes  # they may be many
+        inverse, self.rank, logdet = ridge_inverse((echoes.conj() * self.weights[read]) @ echoes.T)
+        self.covariance = inverse[None]
+        self._constant -= logdet
+        self.is_solvable = True
         return self
 
     def _mismatch(self) -> float:
