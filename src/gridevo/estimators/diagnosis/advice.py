@@ -85,14 +85,15 @@ def _paths_cancel(residual: Residual) -> bool:
 
 
 def _best_of(stated: Residual, rivals: list[_Rival]) -> Notice | None:
-    """The one that leaves clearly less than the stated frame and all before it, and no misfit."""
+    """The one that leaves clearly less than the stated frame and all before it, and no echo."""
     best, most = None, _merit(stated.frame, stated.grid, stated.sent)[0]
     for frame, grid, sent, advice in rivals:
         merit, fit, left = _merit(frame, grid, sent)
         is_lost = sent is None and pilot_warnings(frame, grid)
+        misses = left.missed_path is not None
         # An earlier pilot must be needed for the delays too, or a wider range is the simpler cause.
         is_needless = advice and "earlier" in advice and fit.resolved.delays.min(initial=1) >= 1
-        if merit > most + _CLEAR and not (is_lost or is_needless or left.warning()):
+        if merit > most + _CLEAR and not (is_lost or is_needless or misses):
             best, most = advice or _wider(stated.frame, fit), merit
     return best
 
@@ -101,8 +102,11 @@ def _merit(frame: Frame, grid: Complex, sent: Complex | None) -> tuple[float, Es
     """The log odds of a fit against noise alone in the cells read, that fit, and its residual."""
     fit = refit(frame, grid, sent)
     left = Residual.of(frame, grid, sent, fit).exact
-    gain = left.read.sum() * math.log(mean_power(left.grid[left.read]) / left.power + 1e-300)
-    return gain - PATH_PENALTY * len(fit.resolved), fit, left
+    cells, power = left.read.sum(), mean_power(grid[left.read]) + 1e-300
+    if scheme_of(frame).on_subcarriers:
+        return (fit.evidence or 0) + cells * math.log(math.pi * math.e * power), fit, left
+    # Elsewhere each range reads other cells, so the evidence of two fits cannot be compared.
+    return cells * math.log(power / left.power) - PATH_PENALTY * len(fit.resolved), fit, left
 
 
 def _orders(stated: Residual) -> Iterator[_Rival]:
@@ -214,7 +218,7 @@ def _better_link(residuals: list[Residual]) -> Frame | None:
         return None
     grids = np.array([each.grid for each in residuals])
     sent = None if residuals[0].sent is None else np.array([each.sent for each in residuals])
-    better = best_link(frame, grids, sent, rival)
+    better = best_link(frame, grids, sent, rival if residuals[0].is_guarded else None)
     return None if better == frame else better
 
 

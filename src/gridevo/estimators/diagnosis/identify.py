@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, mean_power
 from gridevo.estimators.diagnosis.scores import Scores, usual_taps
 from gridevo.kernels.workers import one_blas_thread
 from gridevo.model.frame import Frame
@@ -174,7 +174,7 @@ def _penalty(rival: Frame, frame: Frame) -> float:
 def _with_detected_data(frame: Frame, scores: Scores) -> Scores | None:
     """The scores of those grids whose data can be detected, if most can."""
     fits = ((grid, scores.fit(frame, index).paths) for index, grid in enumerate(scores.grids))
-    pairs = [(grid, _detected(frame, grid, paths)) for grid, paths in fits]
+    pairs = [(grid, detected_grid(frame, grid, paths)) for grid, paths in fits]
     pairs = [(grid, sent) for grid, sent in pairs if sent is not None]
     if 2 * len(pairs) <= len(scores.grids):
         return None
@@ -182,16 +182,15 @@ def _with_detected_data(frame: Frame, scores: Scores) -> Scores | None:
     return Scores(frame, grids, sent)
 
 
-def _detected(frame: Frame, grid: Complex, paths: Paths) -> Complex | None:
-    """What was sent, if that is nearly certain under a usual modulation. The grid's power is 1."""
-    from gridevo.detectors.moments import SentMoments, sent_moments
+def detected_grid(frame: Frame, grid: Complex, paths: Paths) -> Complex | None:
+    """What was sent, if that is nearly certain under a usual modulation."""
+    from gridevo.detectors.moments import sent_moments
 
     if not (frame.data_mask.any() and len(paths)):
         return None
-
-    def doubt(found: SentMoments) -> float:
-        return float(found.beliefs.noise.mean() + found.beliefs.variances.mean())
-
-    tries = (sent_moments(frame, grid, paths, None, constellation(name)) for name in _MODULATIONS)
-    best = min(tries, key=doubt)
-    return best.posterior_mean if doubt(best) < _DETECTED else None
+    for name in _MODULATIONS:
+        found = sent_moments(frame, grid, paths, None, constellation(name))
+        noise, variances = found.beliefs.noise / mean_power(grid), found.beliefs.variances
+        if noise.mean() + variances.mean() < _DETECTED:
+            return found.posterior_mean
+    return None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridevo.arrays import Complex
+from gridevo.arrays import Complex, mean_power
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.parts import window_of
@@ -15,8 +15,8 @@ from gridevo.model.parts import window_of
 if TYPE_CHECKING:
     from gridevo.estimators.base import Estimator
 
+PATH_PENALTY = 12.0  # in log evidence
 _USUAL_TAILS = 6  # taps on each side of the delays
-PATH_PENALTY = 10.0  # in log evidence
 
 
 @lru_cache(maxsize=16)
@@ -40,8 +40,8 @@ def usual_taps(frame: Frame) -> tuple[int, int]:
 class Scores:
     """How well frames that differ in their link explain some grids, each with any `sent` one.
 
-    The single pilot's window brings the evidence of the fit. Every other cell counts by what is
-    left of it once the known part of the sent grid has gone through the fitted paths.
+    A fit brings its evidence. The cells that it did not read, or did not read under those taps and
+    that window, count by what is left of them once the known cells have gone through its paths.
     """
 
     def __init__(self, frame: Frame, grids: Complex, sent: Complex | None) -> None:
@@ -55,7 +55,7 @@ class Scores:
         unknown = frame.data_mask & (sent is None)
         self._regions = [cells for cells in (rest & unknown, rest & ~unknown) if cells.any()]
         self._fits: dict[tuple[Frame, int], Estimate] = {}
-        self._scores: dict[tuple[Frame, int], float] = {}
+        self._misfits: dict[tuple[Frame, int], float] = {}
 
     def of(self, frame: Frame, count: int | None = None) -> float:
         """The log evidence of the first `count` grids."""
@@ -74,10 +74,19 @@ class Scores:
         return self._fits[frame, index]
 
     def _score(self, frame: Frame, index: int) -> float:
-        if (frame, index) not in self._scores:
-            fit = self.fit(frame, index)
-            left = np.abs(self.grids[index] - frame.propagate(self._known[index], fit.paths)) ** 2
-            misfit = sum(cells.sum() * math.log(left[cells].mean()) for cells in self._regions)
-            own = fit.evidence if self._near_pilot else -PATH_PENALTY * len(fit.resolved)
-            self._scores[frame, index] = (own or 0.0) - misfit
-        return self._scores[frame, index]
+        fit = self.fit(frame, index)
+        if self._near_pilot:
+            own = fit.evidence or 0.0
+        elif self._sent is None:  # the evidence then rests on each link's own model of the data
+            own = -PATH_PENALTY * len(fit.resolved)
+        else:
+            own = (fit.evidence or 0.0) + self._misfit(fit.frame or frame, index)
+        return own - self._misfit(frame, index)
+
+    def _misfit(self, frame: Frame, index: int) -> float:
+        if (frame, index) not in self._misfits:
+            echo = frame.propagate(self._known[index], self.fit(frame, index).paths)
+            left = self.grids[index] - echo
+            costs = (cells.sum() * math.log(mean_power(left[cells])) for cells in self._regions)
+            self._misfits[frame, index] = sum(costs)
+        return self._misfits[frame, index]

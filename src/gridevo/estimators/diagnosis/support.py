@@ -4,19 +4,21 @@ The fit hides most of a wrong link in false paths, so nothing stands out of its 
 is correlated with the change that the right link would make to the echo, which needs no new fit.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real, energy, mean_power
-from gridevo.estimators.diagnosis.identify import first_rivals
+from gridevo.estimators.diagnosis.identify import detected_grid, first_rivals
 from gridevo.estimators.diagnosis.misfit import Residual, pilot_echo
 from gridevo.interference.background import echo_of
 from gridevo.model.frame import Frame
 from gridevo.model.parts import window_of
 
-_SELDOM, _AT_TIMES = 0.005, 0.04  # the chance that the right link leans so far to some rival
+# Chances that the right link leans so far to some rival.
+_SELDOM, _AT_TIMES, _OFTEN = 0.002, 0.04, 0.25
 _FEW = 6  # paths
 _DELAYS_A_BIN = 3
 _RIDGE = 1e-4  # of a path's energy
@@ -25,10 +27,22 @@ _RIDGE = 1e-4  # of a path's energy
 def likeliest_rival(residuals: list[Residual]) -> Frame | None:
     """That of the frame's `first_rivals` to which a stack's residuals lean, if they do.
 
-    A wrong link takes many paths, so beside a few the lean must be clear.
+    A wrong link takes many paths, so beside a few the lean must be clear. Data beside the pilots
+    sways the test, and tells far more once it is detected.
     """
+    first = residuals[0]
+    if first.is_guarded:
+        return _leaning(residuals, _AT_TIMES if len(first.paths) > _FEW else _SELDOM)
+    if first.sent is None and first.soft is None:
+        if not _leaning(residuals, _OFTEN):
+            return None
+        if (soft := detected_grid(first.frame, first.grid, first.paths)) is not None:
+            residuals = [replace(first, soft=soft)]
+    return _leaning(residuals, _SELDOM)
+
+
+def _leaning(residuals: list[Residual], chance: float) -> Frame | None:
     supports = sum(map(_supports, residuals), np.zeros(1)) / len(residuals) ** 0.5
-    chance = _AT_TIMES if len(residuals[0].paths) > _FEW else _SELDOM
     best, needed = int(supports.argmax()), NormalDist().inv_cdf(1 - chance / len(supports))
     return first_rivals(residuals[0].frame)[best] if supports[best] > needed else None
 
