@@ -14,7 +14,7 @@ from gridevo.estimators.diagnosis.misfit import Residual
 from gridevo.estimators.diagnosis.offset import doppler_aliases
 from gridevo.estimators.diagnosis.pilots import pilot_warnings
 from gridevo.estimators.diagnosis.scores import PATH_PENALTY, refit
-from gridevo.estimators.diagnosis.support import likeliest_rival
+from gridevo.estimators.diagnosis.support import leans_to_a_rival
 from gridevo.estimators.result import Estimate
 from gridevo.model.frame import Frame
 from gridevo.model.parts import changed, scheme_of, window_of
@@ -213,12 +213,11 @@ def _better_link(residuals: list[Residual]) -> Frame | None:
         if not Residual.of(other, first.grid, first.sent, fit).shows_interference():
             return other
     residuals = [each for each in residuals if each.frame == frame]
-    rival = likeliest_rival(residuals)
-    if not (rival or any(map(_paths_cancel, residuals))):
+    if not (leans_to_a_rival(residuals) or any(map(_paths_cancel, residuals))):
         return None
     grids = np.array([each.grid for each in residuals])
     sent = None if residuals[0].sent is None else np.array([each.sent for each in residuals])
-    better = best_link(frame, grids, sent, rival if residuals[0].is_guarded else None)
+    better = best_link(frame, grids, sent)
     return None if better == frame else better
 
 

@@ -26,7 +26,7 @@ _MOVES = (1, -1, 2, -2, 4, -4, 8, -8)  # of an end of the taps, or of the window
 _PENALTIES = {"rolloff": 3.0, "taps": 5.0}  # in log evidence, for a setting that was searched for
 _CLEAR, _JITTER = 8.0, 4.0  # the lead that is clear, and what one grid's fit adds by chance
 _MODULATIONS = ("qpsk", "bpsk", "16qam", "64qam")
-_DETECTED = 0.06  # the noise and the variance left in a data symbol that counts as known
+_DETECTED = 0.2  # the noise and the variance left in a data symbol that counts as known
 _MOST_STEPS = 8
 
 Changes = list[dict[str, Any]]
@@ -63,21 +63,19 @@ def identify(frame: Frame, received: ArrayLike, *, sent: ArrayLike | None = None
     return replace(found, antennas=frame.antennas, antenna_spacing=frame.antenna_spacing)
 
 
-def best_link(
-    frame: Frame, grids: Complex, sent: Complex | None, rival: Frame | None = None
-) -> Frame:
-    """`identify` on one antenna's checked grids. It may also find that "ideal" is "rcp".
-
-    If a `rival` is what raised the doubt, the search is only made once a fit bears that out.
-    """
+def scores_on(frame: Frame, grids: Complex, sent: Complex | None) -> Scores:
+    """On the first few of one antenna's checked grids, with a floor under their noise."""
     used = np.flatnonzero(frame.window(grids).any(axis=(1, 2)))
     used = used[: min(max(_CELLS // frame.data_mask.size, 1), 8)]
     grids = grids[used] / np.abs(grids[used]).max(axis=(1, 2), keepdims=True)
     grids /= np.sqrt(np.mean(np.abs(grids) ** 2, axis=(1, 2), keepdims=True))
     floor = np.random.default_rng(0).normal(0, math.sqrt(_FLOOR / 2), (*grids.shape, 2))
-    scores = Scores(frame, grids + floor @ [1, 1j], None if sent is None else sent[used])
-    if rival and scores.of(rival) < scores.of(frame):
-        return frame
+    return Scores(frame, grids + floor @ [1, 1j], None if sent is None else sent[used])
+
+
+def best_link(frame: Frame, grids: Complex, sent: Complex | None) -> Frame:
+    """`identify` on one antenna's checked grids. It may also find that "ideal" is "rcp"."""
+    scores = scores_on(frame, grids, sent)
     best = _best_pulse(frame, scores)
     best = best if _is_clear(best, frame, scores) else frame
     # The taps and the window show in what a slot spills into the next, which takes known data.
@@ -183,14 +181,15 @@ def _with_detected_data(frame: Frame, scores: Scores) -> Scores | None:
 
 
 def detected_grid(frame: Frame, grid: Complex, paths: Paths) -> Complex | None:
-    """What was sent, if that is nearly certain under a usual modulation."""
-    from gridevo.detectors.moments import sent_moments
+    """What was sent, if that is fairly sure under a usual modulation."""
+    from gridevo.detectors.moments import SentMoments, sent_moments
 
     if not (frame.data_mask.any() and len(paths)):
         return None
-    for name in _MODULATIONS:
-        found = sent_moments(frame, grid, paths, None, constellation(name))
-        noise, variances = found.beliefs.noise / mean_power(grid), found.beliefs.variances
-        if noise.mean() + variances.mean() < _DETECTED:
-            return found.posterior_mean
-    return None
+
+    def doubt(found: SentMoments) -> float:
+        return float(found.beliefs.noise.mean() / mean_power(grid) + found.beliefs.variances.mean())
+
+    tries = (sent_moments(frame, grid, paths, None, constellation(name)) for name in _MODULATIONS)
+    best = min(tries, key=doubt)
+    return best.posterior_mean if doubt(best) < _DETECTED else None

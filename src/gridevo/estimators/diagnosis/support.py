@@ -11,7 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from gridevo.arrays import Complex, Real, energy, mean_power
-from gridevo.estimators.diagnosis.identify import detected_grid, first_rivals
+from gridevo.estimators.diagnosis.identify import detected_grid, first_rivals, scores_on
 from gridevo.estimators.diagnosis.misfit import Residual, pilot_echo
 from gridevo.interference.background import echo_of
 from gridevo.model.frame import Frame
@@ -24,21 +24,25 @@ _DELAYS_A_BIN = 3
 _RIDGE = 1e-4  # of a path's energy
 
 
-def likeliest_rival(residuals: list[Residual]) -> Frame | None:
-    """That of the frame's `first_rivals` to which a stack's residuals lean, if they do.
+def leans_to_a_rival(residuals: list[Residual]) -> bool:
+    """Whether those of a stack do, and a fit under that rival bears it out.
 
     A wrong link takes many paths, so beside a few the lean must be clear. Data beside the pilots
     sways the test, and tells far more once it is detected.
     """
     first = residuals[0]
-    if first.is_guarded:
-        return _leaning(residuals, _AT_TIMES if len(first.paths) > _FEW else _SELDOM)
-    if first.sent is None and first.soft is None:
+    chance = _AT_TIMES if first.is_guarded and len(first.paths) > _FEW else _SELDOM
+    if not first.is_guarded and first.sent is None and first.soft is None:
         if not _leaning(residuals, _OFTEN):
-            return None
-        if (soft := detected_grid(first.frame, first.grid, first.paths)) is not None:
-            residuals = [replace(first, soft=soft)]
-    return _leaning(residuals, _SELDOM)
+            return False
+        soft = detected_grid(first.frame, first.grid, first.paths)
+        residuals = residuals if soft is None else [replace(first, soft=soft)]
+    if not (rival := _leaning(residuals, chance)):
+        return False
+    known = [each.soft if each.sent is None else each.sent for each in residuals]
+    sent = None if any(each is None for each in known) else np.array(known)
+    scores = scores_on(first.frame, np.array([each.grid for each in residuals]), sent)
+    return scores.of(rival) > scores.of(first.frame)
 
 
 def _leaning(residuals: list[Residual], chance: float) -> Frame | None:
