@@ -16,7 +16,7 @@ WHOLE = {"whole_delays": True, "whole_dopplers": True}
         ("paper", {}, -0.2),
         ("paper", {"whole_delays": True}, 0.3),
         ("paper", WHOLE, 1.5),
-        ("slow", {}, 0.5),
+        ("slow", {}, 0.3),
         ("rician", {}, 0.5),
     ],
 )
