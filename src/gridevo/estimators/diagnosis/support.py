@@ -19,6 +19,7 @@ from gridevo.model.parts import window_of
 
 # Chances that the right link leans so far to some rival.
 _SELDOM, _AT_TIMES, _OFTEN = 0.002, 0.04, 0.25
+_AUDIBLE = 100.0  # times the noise of a cell: a fainter echo cannot tell two links apart
 _FEW = 6  # paths
 _DELAYS_A_BIN = 3
 _RIDGE = 1e-4  # of a path's energy
@@ -30,6 +31,8 @@ def leans_to_a_rival(residuals: list[Residual]) -> bool:
     A wrong link takes many paths, so beside a few the lean must be clear. Data beside the pilots
     sways the test, and tells far more once it is detected.
     """
+    if sum(energy(each.echo) / each.power for each in residuals) < _AUDIBLE:
+        return False
     first = residuals[0]
     chance = _AT_TIMES if first.is_guarded and len(first.paths) > _FEW else _SELDOM
     if not first.is_guarded and first.sent is None and first.soft is None:
