@@ -11,6 +11,9 @@ JUST_AFTER = 1e-9
 NEAR = 0.25
 """Bins, within which a path and its mirror image are alike."""
 
+ON_TIME = 3.0
+"""Log odds for a delay of exactly 0, against one just after it."""
+
 
 def hop(search: Search, now: Projection) -> Projection:
     """Try each path at its mirror image in the nearest whole delay, where the channel jumps.
@@ -22,6 +25,17 @@ def hop(search: Search, now: Projection) -> Projection:
         image = 2 * whole - delay + JUST_AFTER * (delay == whole)
         if abs(delay - whole) < NEAR and search.bounds[0, 1] <= image <= search.bounds[1, 1]:
             now = _better(search, now, (path, 1), image)
+    return _on_zero(search, now)
+
+
+def _on_zero(search: Search, now: Projection) -> Projection:
+    """The first arrival often sets the timing. So a delay that may as well be 0 is taken to be."""
+    delays = now.parameters[:, 1]
+    for path in np.flatnonzero((search.bounds[0, 1] <= 0) & (delays > 0) & (delays < NEAR)):
+        parameters = now.parameters.copy()
+        parameters[path, 1] = 0
+        trial = search.project(parameters, now.variances)
+        now = trial if trial.cost < now.cost + ON_TIME else now
     return now
 
 

@@ -39,7 +39,7 @@ QUIET = 0.5
 OVERSTEP = 1.4
 """The power of MacKay's ratio. It falls short, since leakage and DMC share the noise's cells."""
 
-QUIETER = 8.0
+QUIETER = 5.0
 """Prior log odds that data cells hold signal and not noise, which a tiny window cannot tell."""
 
 IGNORED = 1e6

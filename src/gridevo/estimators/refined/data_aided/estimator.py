@@ -26,6 +26,9 @@ CERTAIN = 0.2
 UNDECIDED = 0.3
 """Of the data's power: if more is unknown, the data cannot vouch for the channel."""
 
+UNINFORMATIVE = 0.7
+"""Of the data's power: if more is unknown, the data mostly echoes the error of the channel."""
+
 FAINT = 25.0
 """The pilots' total SNR, under which they cannot either."""
 
@@ -66,7 +69,7 @@ class DataAided(Refined):
             rounds += 1
             refitted = data.refitted(fitted)
             if refitted is None:
-                settled = True
+                fitted, settled = start, True
                 break
             change, error = _change(fitted, refitted)
             is_certain = rounds == 1 and data.is_certain and change < CERTAIN * refitted.noise_var
@@ -80,6 +83,8 @@ class DataAided(Refined):
         )
         if (undecided and faint) or not _agrees_with_pilots(prepared, received, start, fitted):
             fitted, settled = start, False
+        if data.undecided > UNINFORMATIVE:
+            fitted = start
         if undecided and (received.known.any(axis=0) & self.frame.data_mask).any():
             settled = False
         warnings = self._lost_data + (() if settled else (self._unsure,))

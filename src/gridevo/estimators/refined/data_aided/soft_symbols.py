@@ -11,6 +11,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.moments import SentMoments, sent_moments
+from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.data_aided.slots import TrustedSlots
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame.design import CHEAP, Design
@@ -25,6 +26,9 @@ from gridevo.model.streams import paths_with
 
 MOSTLY_KNOWN = 0.1
 """Of the data's power: less variance needs no calibration."""
+
+SHOWN = 0.8
+"""Of the noise that the pilots or the detector show: the least that it may be."""
 
 CERTAIN = 0.05
 """Of the noise: with less unknown data, another round would fit the same."""
@@ -76,9 +80,19 @@ class SoftSymbols:
             posteriors[stream] = posteriors[stream].updated(measurement)
             if stream < len(designs) - 1:
                 residual.take(stream, posteriors[stream])
-        noise_var = received.noise_var or white_noise(posteriors[-1].best.noise, weights, unknown)
+        noise_var = received.noise_var or self._noise_var(posteriors[-1], weights, unknown)
         self.is_certain = bool(unknown.mean() < CERTAIN * noise_var) and not jumps
         return replace(fitted, posteriors=posteriors, noise_var=noise_var)
+
+    def _noise_var(self, posterior: Posterior, weights: Real, unknown: Real) -> float:
+        """What the fit leaves beyond the unknown data.
+
+        That is a difference, and may come out near zero. The few cells without data would then get
+        all the weight. So the noise that the pilots or the detector show is a floor.
+        """
+        assert self._moments
+        shown = min(self._start.noise_var, float(self._moments.beliefs.noise.mean()))
+        return max(white_noise(posterior.best.noise, weights, unknown), SHOWN * shown)
 
     def _tells_less(self, stream: int, frame: Coefficients, weights: Real, unknown: Real) -> bool:
         """Than the pilots alone. They tell the noise only roughly, so both get the same.
