@@ -18,6 +18,9 @@ POOLED = 8.0
 OVERSTEP = 1.5
 """The power of MacKay's ratio, which falls short since neighbours stand in for each other."""
 
+MODEST = 5.0
+"""The most energy that the frame allows, over the mean of the energy's exponential prior."""
+
 INERTIA = 0.1
 """Gains a bin that are taken to have been seen as expected, so that unseen nodes stay put."""
 
@@ -61,7 +64,8 @@ class Dmc:
         Both are [Dopplers, delays], in units of each node's variance. It also returns about how
         much the log evidence will rise.
         """
-        growth = (seen.sum() + 1e-30) / (expected.sum() + 1e-30)
+        prior = MODEST * self.spectrum.sum() / most_energy
+        growth = (seen.sum() + 1e-30) / (expected.sum() + prior + 1e-30)
         seen = seen * (expected.sum() / (seen.sum() + 1e-30))
         spectrum, doppler_rise = _reshaped(
             self.dopplers,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridevo.arrays import Complex, Integer, Real
+from gridevo.arrays import Complex, Integer, Real, energy
 from gridevo.estimators.engine.axis import Axis
 from gridevo.estimators.engine.fit import Fit
 from gridevo.estimators.engine.full import FullWhitener
@@ -81,6 +81,14 @@ class Others(NamedTuple):
     echoes: Real | None = None
 
 
+class _Leaked(NamedTuple):
+    """The data's `covariances`, through a channel of `taps` whose relative error is `doubt`."""
+
+    covariances: Complex
+    taps: Complex | float
+    doubt: float
+
+
 class PilotWindow:
     """One frame's window, over the pilot's value. `grids` is [antennas, N M]."""
 
@@ -103,9 +111,9 @@ class PilotWindow:
         if others.echoes is not None:
             self._disturbance += others.echoes.take(geometry.cells).ravel() * self.data_power
         self._set_levels((np.abs(self.y) ** 2).mean(axis=0).ravel(), noise_var)
-        self._leakage = geometry.typical[None]
-        self._doubt = 1.0
-        self._taps: Complex | float = 0.0
+        self._typical = self._leaked = _Leaked(geometry.typical[None], 0.0, 1.0)
+        self._best = -np.inf, self._typical
+        """The highest evidence so far, and the leakage under which it was reached."""
 
     def whitener(self, fit: Fit) -> Whitener:
         """The data leaks through the latest channel, and through a typical one for its error.
@@ -115,21 +123,24 @@ class PilotWindow:
         if fit.error == np.inf:
             variances = self._cell_variances(fit.noise).reshape(self.y.shape[1:])
             return SeparableWhitener(self.doppler, self.delay, self.y, variances, None)
-        if fit.rounds or self._doubt == 1:  # a start may have dropped some of its channel
+        if not fit.rounds:  # a start may have dropped some of its channel
+            self._leaked = self._best[1]
+        if fit.rounds or self._leaked is self._typical:
             self._follow(fit)
+        shapes = self._leaked.covariances
         data = np.maximum(self._totals - fit.noise, 0.1 * fit.noise)
-        levels = data if len(self._leakage) > 1 else data.mean(keepdims=True)
+        levels = data if len(shapes) > 1 else data.mean(keepdims=True)
         diagonal = fit.noise + self._disturbance
-        return FullWhitener(
-            self.doppler, self.delay, self.y, fit.dmc, self._leakage, levels, diagonal
-        )
+        return FullWhitener(self.doppler, self.delay, self.y, fit.dmc, shapes, levels, diagonal)
 
     def error_variance(self, noise: float) -> float:
-        return noise + WHITENED * self._total * (1 + 10 * self._doubt)
+        return noise + WHITENED * self._total * (1 + 10 * self._leaked.doubt)
 
     def next_noise(self, fit: Fit, whitener: Whitener, leftover: Leftover) -> float:
         """MacKay's update, or for independent cells Fisher's scoring, within the bounds."""
         if isinstance(whitener, FullWhitener):
+            if fit.evidence > self._best[0]:
+                self._best = fit.evidence, self._leaked
             trace = whitener.trace()
             expected = max(trace - 2 * whitener.adjoint_energy(leftover.basis), trace / 5)
             seen = whitener.adjoint_energy(leftover.residual) / leftover.residual.shape[1]
@@ -188,21 +199,19 @@ class PilotWindow:
     def _follow(self, fit: Fit) -> None:
         """Take the leakage from `fit`, if that would change it by enough to matter."""
         taps = self._geometry.leakage.taps(fit)
-        change = np.sum(np.abs(taps - self._taps) ** 2) / (len(taps) * taps.shape[1] * self.energy)
+        change = energy(taps - self._leaked.taps) / (len(taps) * taps.shape[1] * self.energy)
         doubt = 1.2 * fit.error / self.energy + self._geometry.unmodelled
-        if (change + abs(doubt - self._doubt)) * self._total > FELT * fit.noise:
+        if (change + abs(doubt - self._leaked.doubt)) * self._total > FELT * fit.noise:
             covariances, energies = self._geometry.leakage.of(fit)
             for other in self._others.fits:
-                more, energy = self._geometry.leakage.of(other)
+                more, their_energies = self._geometry.leakage.of(other)
                 covariances += more
-                energies += energy
+                energies += their_energies
             missed = doubt * self.energy + sum(each.error for each in self._others.fits)
             covariances *= 1 / self._geometry.filled
             covariances += missed * self._geometry.typical
             covariances *= 1 / (energies + missed)[:, None, None]
-            self._leakage = covariances
-            self._doubt = doubt
-            self._taps = taps
+            self._leaked = _Leaked(covariances, taps, doubt)
 
 
 def _by_cell(response: Response, dopplers: Real) -> Complex:

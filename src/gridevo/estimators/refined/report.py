@@ -141,7 +141,8 @@ def _rejects_line(posterior: Posterior) -> bool:
         return False
     line, free = on_line[0], best_of([fit for fit in posterior.fits if not fit.hypothesis.line])
     is_plain = free.powers.max(initial=0) > PLAIN * posterior.error_variance
-    is_split = free.dmc is None and len(line.powers) > 1.5 * len(free.powers) + 1
+    is_sparse = all(fit.dmc is None for _, fit in posterior.weighted)
+    is_split = is_sparse and len(line.powers) > 1.5 * len(free.powers) + 1
     is_worse = line.evidence < free.evidence + (2 if is_split else -3) * STATED
     return bool(is_plain and free.dmc_energy < free.energy / 2 and is_worse)
 

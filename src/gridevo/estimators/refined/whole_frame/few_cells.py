@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridevo.arrays import Integer
+from gridevo.arrays import Integer, energy
 from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame.design import Design, ridge_inverse
@@ -16,6 +16,10 @@ FEW = 160
 """Cells whose covariance is cheap."""
 
 MOST_COEFFICIENTS = 300
+
+MOST_POWER = 1.1
+"""Of a data cell with its noise. The frame is scaled for 1, and chance adds a little."""
+
 NOISES = np.logspace(-4, 1, 51)
 """That are tried, against the residual's power."""
 
@@ -50,13 +54,18 @@ def with_exact_leakage(
     leaked, adjoints = np.maximum(leaked, 0), vectors.conj().swapaxes(1, 2)
     echoes, y = adjoints @ echoes, adjoints @ y[..., None]
 
+    # The data and the noise share the frame's power, so more of one means less of the other.
     powers = np.abs(y - echoes @ coefficients[..., None]).ravel() ** 2
     noises = NOISES * powers.mean() + 1e-12
-    variances = noises[:, None] + leaked.ravel()
-    likeliest = noises[np.sum(np.log(variances) + powers / variances, axis=1).argmin()]
-    noise_var = received.noise_var or float(likeliest)
+    if received.noise_var is not None:
+        noises = np.array([received.noise_var + 1e-12])
+    channel = before.measurement.error_variance(energy(coefficients)) / len(y)
+    shares = np.clip((MOST_POWER - noises) / (channel + 2 * before.best.error + 1e-30), 0.01, 1)
+    variances = noises[:, None] + shares[:, None] * leaked.ravel()
+    likeliest = np.sum(np.log(variances) + powers / variances, axis=1).argmin()
+    noise_var = float(noises[likeliest])
 
-    scales = (noise_var + leaked[..., None]) ** -0.5
+    scales = variances[likeliest].reshape(y.shape) ** -0.5
     echoes, y = scales * echoes, scales * y
     grams, matched = (echoes.conj().swapaxes(1, 2) @ each for each in (echoes, y))
     inverses, ranks, logdets = map(np.array, zip(*map(ridge_inverse, grams), strict=True))
