@@ -29,7 +29,7 @@ from gridevo.files.stored.arrays import described
 from gridevo.report.bench import SIZES
 
 TURNS, SEED = 5, 2026
-ESTIMATED, DETECTED, STACK_TRIES, A_CHANNEL = 48, 128, 3, 40
+ESTIMATED, DETECTED, STACK_TRIES, A_CHANNEL = 400, 1200, 2, 40
 TARGETS = [{"range_m": 300, "speed_m_s": 30}, {"range_m": 900, "speed_m_s": -50}]
 
 IDEAL, SINC, RRC = (
@@ -142,12 +142,12 @@ def on_the_clock(job: Callable[[], Any]) -> float:
 
 
 def stack_gains() -> dict[str, float]:
-    """The best time on one thread over the best time on two."""
+    """The best time on one core over the best time on two."""
     trials = [gridevo.simulate(RRC, 10, SEED, i) for i in range(DETECTED)]
     stack, paths = np.array([each.received for each in trials]), [each.paths for each in trials]
     refined = gridevo.estimator("refined", RRC.frame)
     scattered = gridevo.channel("tdl-c", RRC.frame)
-    dense = [gridevo.simulate(scattered, 20, SEED, i).received for i in range(ESTIMATED)]
+    dense = [gridevo.simulate(scattered, 20, SEED, i).received for i in range(ESTIMATED // 2)]
     jobs = {
         "estimate_stack, TDL-C": partial(refined.estimate_stack, np.array(dense)),
         "estimate_stack, rcp rrc": partial(refined.estimate_stack, stack[:ESTIMATED]),
@@ -270,7 +270,7 @@ def sionna() -> None:
 
 
 def stacks() -> None:
-    """Two threads' speed over one's."""
+    """Two cores' speed over one's."""
     for name, gain in stack_gains().items():
         show(name, f"{gain:.2f} x")
 

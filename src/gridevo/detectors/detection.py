@@ -1,5 +1,6 @@
 """From received grids and their paths to bits."""
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -14,7 +15,7 @@ from gridevo.detectors import cancellation, own
 from gridevo.detectors.baselines.base import baseline
 from gridevo.detectors.beliefs import MAX_ITERATIONS, Task
 from gridevo.detectors.result import Detection
-from gridevo.kernels.workers import on_threads, one_blas_thread, usable_cores
+from gridevo.kernels.workers import on_cores, one_blas_thread
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation, constellation
 from gridevo.model.parts import lost_data_warnings, without_ignored
@@ -25,8 +26,6 @@ __all__ = ["DETECTORS", "Detection", "detect"]
 
 DETECTORS = ("ep", "lmmse", "mp", "mrc", "one-tap")
 """The names that `detect` takes."""
-
-_LARGE = 2**13  # received cells; a smaller frame spends its time in the interpreter, on one thread
 
 
 @one_blas_thread
@@ -56,7 +55,7 @@ def detect(
             LLRs, or its name as "module:function".
         prior_llrs: a decoder's ln P(0) / P(1) for each bit, as [bits] or [frames, bits]; infinite
             for a known bit. The result's `llrs` are then extrinsic, and its `bits` take in both.
-        workers: threads for a stack. Unless given, large frames get all cores and small ones one.
+        workers: processes for a long stack; by default all cores, or one for your own method.
 
     >>> import gridevo
     >>> frame, paths = gridevo.Frame(), gridevo.Paths([1, 0.6j], [-1.4, 2.5], [0.3, 2.2])
@@ -72,7 +71,8 @@ def detect(
     run, limit = _detector(method), checks.whole("max_iterations", max_iterations, 1, 2**31)
     noise = None if noise_var is None else checks.number("noise_var", noise_var, 0)
     llrs = None if prior_llrs is None else _llrs(prior_llrs, frames, frame, points)
-    threads = None if workers is None else checks.whole("workers", workers, 1)
+    if workers is None and str(method).lower() not in DETECTORS:
+        workers = 1  # a user's function may keep a state
     issue(lost_data_warnings(frame))
     if frame.streams > frame.antennas:
         warn(
@@ -81,18 +81,18 @@ def detect(
             "errors at any SNR; receive on at least as many antennas as there are streams",
         )
 
-    def detect_one(i: int) -> Detection:
-        priors = None if llrs is None else llrs[i]
-        return run(Task(frame, points, stack[i], channels[i], noise, priors, limit))
+    tasks = [
+        Task(frame, points, grid, channels[i], noise, None if llrs is None else llrs[i], limit)
+        for i, grid in enumerate(stack)
+    ]
+    found = on_cores(partial(_detected, run), tasks, workers)
+    issue(dict.fromkeys(text for each in found for text in each.warnings))
+    return found if frames else found[0]
 
-    if not frames:
-        issue((one := detect_one(0)).warnings)
-        return one
-    # A user's function may not be safe on threads.
-    shared = str(method).lower() in DETECTORS and frame.antennas * frame.data_mask.size >= _LARGE
-    found = on_threads(detect_one, range(len(stack)), threads or (usable_cores() if shared else 1))
-    issue({text for each in found for text in each.warnings})
-    return found
+
+def _detected(run: Callable[[Task], Detection], task: Task) -> Detection:
+    """On a copy of the `task`, so that what it caches is freed."""
+    return run(copy.copy(task))
 
 
 def detector_name(method: Any) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from gridevo.estimators.dictionary.observation import Observation
 from gridevo.estimators.each_antenna import combined, of_streams
 from gridevo.estimators.measured_response import as_measured, is_measured
 from gridevo.estimators.result import Estimate, Iteration, ResolvedPaths
-from gridevo.kernels.workers import on_threads, one_blas_thread, usable_cores
+from gridevo.kernels.workers import on_cores, one_blas_thread
 from gridevo.model.frame import Frame
 from gridevo.model.parts import antennas_of, checked_received, one_antenna
 from gridevo.model.paths import Paths
@@ -82,24 +82,17 @@ class Estimator:
         sent: ArrayLike | None = None,
         pilots: ArrayLike | None = None,
     ) -> list[Estimate]:
-        """`estimate` for each of [frames, N, M] or [frames, A, N, M], on `workers` threads.
+        """`estimate` for each of [frames, N, M] or [frames, A, N, M], on `workers` processes.
 
-        It takes all cores by default. `sent` and `pilots` are each one grid for all frames, or one
-        for each. Warnings are only in the results.
+        It takes all cores by default, if the stack is long enough to gain. `sent` and `pilots` are
+        each one grid for all frames, or one for each. Warnings are only in the results.
         """
         stack, noise = checked_received(self.frame, received, stacked=True), _noise(noise_var)
         methods = self._for_each(pilots, len(stack))
         known = (methods[0] if methods else self)._checked_sent(sent, len(stack))
-        threads = usable_cores() if workers is None else checks.whole("workers", workers, 1)
-
-        def one(index: int) -> Estimate:
-            result = methods[index]._estimate(stack[index], noise, False, known[index])
-            if index >= POOLED and not result.warnings:
-                result = result.changed(_residual=None)
-            return result.finished() if len(stack) > _LONG_STACK else result
-
-        results = on_threads(one, range(len(stack)), threads)
-        return advised(results)
+        jobs = list(zip(range(len(stack)), methods, stack, known, strict=True))
+        found = on_cores(partial(_estimated, noise, len(stack) > _LONG_STACK), jobs, workers)
+        return advised([Estimate._with_fields(fields) for fields in found])
 
     def _for_each(self, pilots: ArrayLike | None, frames: int) -> list["Estimator"]:
         """This method, with the pilots of each of so many frames."""
@@ -198,6 +191,17 @@ class Estimator:
                 f"a grid of {points:.0f} points is past the limit of {most} for this window; "
                 f"raise {option}, or use a smaller window"
             )
+
+
+def _estimated(
+    noise_var: float | None, finished: bool, job: tuple[int, Estimator, Complex, Complex | None]
+) -> dict[str, object]:
+    """One frame of a stack. As fields, its result can leave a process without being `finished`."""
+    index, method, received, sent = job
+    result = method._estimate(received, noise_var, False, sent)
+    if index >= POOLED and not result.warnings:
+        result = result.changed(_residual=None)
+    return vars(result.finished() if finished else result)
 
 
 def checked_sent(frame: Frame, sent: ArrayLike | None, frames: int) -> Complex | None:

@@ -179,6 +179,13 @@ class Estimate(Tabular):
         variance = variance() if callable(variance) else variance
         return replace(self, resolved=self.resolved, error_variance=variance)
 
+    @classmethod
+    def _with_fields(cls, fields: dict[str, object]) -> "Estimate":
+        """The one whose `vars` those are."""
+        estimate = cls.__new__(cls)
+        vars(estimate).update(fields)
+        return estimate
+
     def __getstate__(self) -> dict[str, object]:
         return vars(self.finished())
 

@@ -1,4 +1,4 @@
-"""Sharing work between this machine's cores: by threads, which kernels let run, or by processes."""
+"""Sharing work between this machine's cores: by processes, since Python's threads take turns."""
 
 import logging
 import multiprocessing
@@ -9,10 +9,10 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import ContextDecorator, contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -23,6 +23,11 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+# Seconds of work: that is timed first, that goes to a process at once, and that pays for starting
+# processes as copies of this one, or afresh.
+_TRIAL, _BATCH, _FORK, _SPAWN = 0.02, 0.1, 0.3, 5.0
 
 
 class _OneBlasThread(ContextDecorator):
@@ -67,15 +72,34 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def on_threads(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
-    """`work` for each item, in order. An error or an interrupt drops the items not yet begun."""
-    if min(threads, len(items)) <= 1:
-        return [work(item) for item in items]
-    pool = ThreadPoolExecutor(threads)
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+def on_cores(
+    work: Callable[[Item], Result], items: Sequence[Item], count: int | None
+) -> list[Result]:
+    """`work` for each item, in order, on `count` processes; by default one for each core.
+
+    The first items are done here, and show whether the rest are worth starting processes for.
+    """
+    count = usable_cores() if count is None else checks.whole("workers", count, 1)
+    forked = sys.platform == "linux" and threading.active_count() == 1
+    may_start = count > 1 and not multiprocessing.current_process().daemon
+    results: list[Result] = []
+    began = time.perf_counter()
+    for item in items:
+        start = time.perf_counter()
+        results.append(work(item))
+        left, now = len(items) - len(results), time.perf_counter()
+        is_worth = left > 1 and left * (now - start) > (_FORK if forked else _SPAWN)
+        if may_start and is_worth and now - began > _TRIAL:
+            size = max(min(int(_BATCH / (now - start)), left // count), 1)
+            batches = (items[i : i + size] for i in range(len(results), len(items), size))
+            for batch in in_order(partial(_each, work), batches, min(count, left), forked=forked):
+                results += batch
+            break
+    return results
+
+
+def _each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return [work(item) for item in items]
 
 
 class WorkerError(RuntimeError):
@@ -115,14 +139,14 @@ def local_workers(count: int | None, *, forked: bool = False) -> Iterator[Worker
 
 
 def in_order(
-    work: Callable[[Any], Any], items: Iterable[Any], count: int | None
+    work: Callable[[Any], Any], items: Iterable[Any], count: int | None, *, forked: bool = False
 ) -> Generator[Any, None, None]:
     """`work` for each item, on local workers that stay only a few items ahead of the reader."""
     if (count or usable_cores()) == 1:
         yield from map(work, items)
         return
     try:
-        with local_workers(count) as workers:
+        with local_workers(count, forked=forked) as workers:
             running = deque[Future[Any]]()
             for item in items:
                 running.append(workers.submit(work, item))

@@ -159,6 +159,11 @@ class PilotWindow:
     def evidence_outside(self, noise: float) -> float:
         return self.y.size * math.log(self.data_power / math.pi)
 
+    def forget_leakage(self) -> None:
+        """It is most of a result's memory, and is worked out again if the fits are read."""
+        self._leaked = self._typical._replace(doubt=self._leaked.doubt)
+        self._best = -np.inf, self._typical
+
     def _cell_variances(self, noise: float) -> Real:
         """With a typical channel's leakage."""
         data = max(self._total - noise, 0.1 * noise)

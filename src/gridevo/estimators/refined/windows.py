@@ -42,6 +42,7 @@ class Windows:
                 window = PilotWindow(geometry, grids, received.noise_var, others)
                 before = posteriors.get(stream)
                 posteriors[stream] = Posterior.of(window, settings, before)
+                window.forget_leakage()
         noise = np.mean([each.best.noise for each in posteriors.values()])
         return Fitted(list(posteriors.values()), float(noise) / window.data_power)
 
