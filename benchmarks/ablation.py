@@ -39,7 +39,6 @@ SLOT = Frame(
     pilots={"layout": "comb", "symbols": [2, 7, 11]},
     **OFDM,
 )
-TRAINING = Frame(32, 128, 7, 52, waveform="zak", pulse="rrc", pilots={"layout": "training"})
 
 # A frame, a channel, its options, the SNR, and a share of the frames.
 CASES: dict[str, tuple[Frame, str, dict[str, Any], float, float]] = {
@@ -59,9 +58,10 @@ CASES: dict[str, tuple[Frame, str, dict[str, Any], float, float]] = {
     "wide-fast": (SLOT, "tdl-c", {"delay_spread_s": 200e-9, "speed_kmh": 300}, 30, 0.1),
     "line": (Frame(**RRC, antennas=4, antenna_spacing=0.5), "paper", {}, 20, 0.3),
     "jumps": (Frame(**RRC | {"pulse": "ofdm"}), "paper", {}, 30, 3),
+    "jumps-eva": (Frame(**RRC | {"pulse": "ofdm"}), "eva", {}, 35, 1),
+    "faint": (Frame(**RRC, pilot_value=1.5), "dense", {}, -2, 1),
     "large": (Frame(32, 64, 7, 13, **RRC | {"prefix_length": 13}), "tdl-c", {}, 20, 0.1),
     "wide": (WIDE, "tdl-c", {"delay_spread_s": 50e-9, "speed_kmh": 120}, 20, 0.2),
-    "training": (TRAINING, "paper", {"max_delay_s": 50 * TRAINING.delay_bin_s}, 25, 0.1),
     "carrier": (
         Frame(16, 32, 2, 4, **RRC, scheme="single-carrier"),
         "eva",
@@ -89,17 +89,16 @@ SWITCHES: dict[str, tuple[str, Any, list[str]]] = {
     "no DMC beside plain paths": ("engine.starts.GAP", np.inf, ["paper", "plain"]),
     "dropping hopeless starts": ("engine.loop.HOPELESS", 1e9, ["eva", "dense", "large"]),
     "a start's outlook": ("engine.loop.OUTLOOK", 0.0, ["tdl-c", "large"]),
-    "hopping over jumps": ("engine.loop.hop", lambda _, found: found, ["jumps"]),
+    "hopping over jumps": ("engine.loop.hop", lambda _, found: found, ["jumps", "jumps-eva"]),
+    "a first arrival on time": ("engine.jumps.ON_TIME", -np.inf, ["jumps-eva"]),
+    "a modest DMC": ("engine.dmc.MODEST", 0.0, ["faint"]),
     "trying the other alias": ("engine.loop.unalias", lambda _, found: found, ["alias"]),
     "adding peaks together": ("engine.search.ALONGSIDE", 1.0, ["dense", "large"]),
-    "rough moves while adding": ("engine.search.ROUGHLY", 0.0, ["dense", "large"]),
-    "giving up a move": ("engine.search.HOPE", 1e9, ["tdl-c", "large"]),
-    "overstepping the noise": ("refined.pilot_window.OVERSTEP", 1.0, ["whole", "plain"]),
+    "rough moves while adding": ("engine.search.ROUGHLY", 0.0, ["dense", "large", "wide-fast"]),
     "doubting high noise": ("refined.pilot_window.QUIETER", 0.0, ["tiny"]),
-    "keeping the leakage": ("refined.pilot_window.FELT", 0.0, ["paper", "line"]),
+    "keeping the leakage": ("refined.pilot_window.FELT", 0.0, ["dense", "line"]),
     "narrowing the range": ("refined.whole_frame.reach.NARROWEST", 1e9, ["wide"]),
     "a chirp's ICI left out": ("refined.whole_frame.design.CHEAP", 1e9, ["wide-fast"]),
-    "afresh after a change": ("refined.whole_frame.fitting.MISLED", np.inf, ["training"]),
     "exact leakage in few cells": ("refined.whole_frame.fitting.pilot_cells", never, ["carrier"]),
 }
 

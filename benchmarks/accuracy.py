@@ -237,7 +237,7 @@ def antennas(bench: Bench) -> None:
 
 
 def noise(bench: Bench) -> None:
-    """The percentage of frames of noise alone that show a path, in ten times as many frames."""
+    """The percentage of frames of noise alone that show a path, in 2, 10 and 5 times as many."""
     rng = np.random.default_rng(bench.seed)
     shapes = {
         "single pilot, 4 by 4": {},
@@ -256,13 +256,12 @@ def noise(bench: Bench) -> None:
             sent = None if frame.pilots is None else 1j ** rng.integers(4, size=frame.shape)
             shares = {}
             for chance, count in ((0.1, 2), (0.01, 10), (None, 5)):
-                estimate = gridevo.estimator("refined", frame, false_alarm=chance).estimate
-                grids = (
-                    complex_normal(rng, *frame.received_shape) for _ in range(count * bench.frames)
-                )
-                shares[f"at {chance}"] = percent(
-                    [len(estimate(y, sent=sent).resolved) > 0 for y in grids]
-                )
+                method, shown = gridevo.estimator("refined", frame, false_alarm=chance), []
+                for _ in range(count):
+                    grids = complex_normal(rng, bench.frames, *frame.received_shape)
+                    found = method.estimate_stack(grids, sent=sent, workers=1)
+                    shown += [len(each.resolved) > 0 for each in found]
+                shares[f"at {chance}"] = percent(shown)
             show(f"{title}{line}, {frame.waveform}", shares, 2)
 
 

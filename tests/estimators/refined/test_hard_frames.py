@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 from reference import db, mean_nmse_db, noise, trials
 
-from gridevo import AmbiguityWarning, Frame, Paths, constellation, cramer_rao, estimator, nmse
+from gridevo import (
+    AmbiguityWarning,
+    Frame,
+    Paths,
+    channel,
+    constellation,
+    cramer_rao,
+    estimator,
+    nmse,
+    simulate,
+)
 
 OFDM_PULSE = {"waveform": "rcp", "prefix_length": 4, "pulse": "ofdm"}
 RRC = {"waveform": "rcp", "pulse": "rrc"}
@@ -153,3 +163,31 @@ def test_max_paths_at_the_true_number_costs_nothing():
         for most in (5, None)
     )
     assert capped < free + 0.5
+
+
+def test_a_faint_pilot_does_not_take_the_noise_for_data():
+    pilots = {"layout": "cells", "at": [[0, 0]], "power_db": 1, "guard": [2, 6]}
+    frame = Frame(16, 32, 1, 6, waveform="cp", prefix_length=6, pilots=pilots)
+    frames, refined = five_paths(frame, -1, 16), estimator("refined", frame)
+    noises = [refined.estimate(each.received).noise_var / each.noise_var for each in frames]
+    assert db(np.median(noises)) > -5
+    assert mean_nmse_db(refined, frames, False) < 0.5
+
+
+def test_each_start_is_judged_under_the_same_leakage():
+    """Under a weak pilot at a high SNR, the leakage rules the evidence."""
+    frame = Frame(14, 64, 2, 6, None, 1.8, "zak", pulse="rrc", antennas=2, antenna_spacing=0.5)
+    model = channel("paper", frame, speed_kmh=500, whole_delays=True, whole_dopplers=True)
+    refined = estimator("refined", frame)
+    found = [refined.estimate(simulate(model, 27, 3, i).received) for i in range(12)]
+    assert not any(each.warnings for each in found)
+
+
+def test_undecided_data_does_no_harm_to_a_single_carrier():
+    frame = Frame(1, 512, 0.35, 3, scheme="single-carrier", prefix_length=3, **RRC)
+    model = channel("paper", frame, speed_kmh=0.3 * frame.doppler_bin_kmh, max_delay_s=3e-7)
+    frames = [simulate(model, 9, 3, i, modulation="64qam") for i in range(16)]
+    aided = estimator("data-aided", frame, modulation="64qam")
+    start = mean_nmse_db(estimator("refined", frame), frames, False)
+    assert mean_nmse_db(aided, frames, False) < start + 0.5
+    assert min(aided.estimate(each.received).noise_var / each.noise_var for each in frames) > 0.1

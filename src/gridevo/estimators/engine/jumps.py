@@ -11,7 +11,7 @@ JUST_AFTER = 1e-9
 NEAR = 0.25
 """Bins, within which a path and its mirror image are alike."""
 
-ON_TIME = 3.0
+ON_TIME = 2.0
 """Log odds for a delay of exactly 0, against one just after it."""
 
 
@@ -57,5 +57,5 @@ def _better(search: Search, now: Projection, index: tuple[int, int], value: floa
     """`now`, or the paths moved from where one of their parameters has that `value`."""
     parameters = now.parameters.copy()
     parameters[index] = value
-    trial = search.move(search.project(parameters, now.variances), now.cost)
+    trial = search.move(search.project(parameters, now.variances))
     return trial if trial.cost < now.cost - SETTLED else now

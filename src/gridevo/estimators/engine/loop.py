@@ -62,7 +62,7 @@ def _continued(measurement: Measurement, settings: Settings, fit: Fit, rival: Fi
         if has_shown and rival and _log_odds(fit, rival, OUTLOOK * fit.rise) < -HOPELESS:
             break
         before, fit = fit, one_round(measurement, settings, fit)
-        enough = SETTLED[0] * (fit.dmc is None) + SETTLED[1] * fit.unknowns * len(fit.gains)
+        enough = SETTLED[0] * (fit.dmc is None) + SETTLED[1] * (fit.unknowns * len(fit.gains) + 2)
         stalled = fit.rounds > 2 and fit.evidence < before.evidence + enough
         if stalled or (fit.rise < enough and before.error < np.inf):
             fit = replace(fit, converged=True)

@@ -34,11 +34,11 @@ SETTLED = 0.05
 ROUGHLY = 0.05
 """Of what further paths may explain: smaller steps can wait for those."""
 
-HOPE = 1.5
-"""Of what the next step promises: what all further steps may bring."""
-
 ALONGSIDE = 0.2
 """Of the highest peak, and well over its side lobes: other peaks so high are added with it."""
+
+BEAM_STEP = 0.25
+"""Of the lattice on a line, in beam widths."""
 
 _NO_PHASE = np.zeros(3)
 
@@ -90,7 +90,7 @@ class Search:
                 break
             variances = np.concatenate([now.variances, self._variances(powers)])
             grown = self.project(np.concatenate([now.parameters, parameters]), variances)
-            grown = self.move(grown, now.cost - self.threshold, significance)
+            grown = self.move(grown, significance)
             if now.cost - grown.cost < self.threshold:
                 break
             now = grown
@@ -104,7 +104,7 @@ class Search:
             if self.faintest > 1:
                 break
             pruned = self.project(now.parameters[kept], now.variances[kept])
-            pruned = self.move(pruned, now.cost + self.threshold)
+            pruned = self.move(pruned)
             if pruned.cost - now.cost > self.threshold:
                 break
             now = pruned
@@ -119,11 +119,8 @@ class Search:
         solution = normal_equations(products, variances, self._y_energy)
         return Projection(parameters, variances, atoms[:, : len(parameters)], *solution)
 
-    def move(self, now: Projection, goal: float = np.inf, next_path: float = 0.0) -> Projection:
-        """All paths at once, by Levenberg-Marquardt; roughly, if a significant path may follow.
-
-        It gives up once its steps promise too little to bring the cost under a `goal`.
-        """
+    def move(self, now: Projection, next_path: float = 0.0) -> Projection:
+        """All paths at once, by Levenberg-Marquardt; roughly, if a significant path may follow."""
         damping = 1e-3
         for _ in range(MOST_STEPS if len(now.parameters) else 0):
             parameters, promised = damped_step(
@@ -131,8 +128,6 @@ class Search:
             )
             unexplained = min(next_path, now.cost - self.whitener.y.size)
             if promised < max(SETTLED * len(parameters), self._tolerance, ROUGHLY * unexplained):
-                break
-            if now.cost - HOPE * promised > goal:
                 break
             moved = self.project(parameters, now.variances)
             if moved.cost < now.cost:
@@ -182,7 +177,7 @@ class Search:
         precisions = self.lattice.energies[:, None]
         nodes = list(self.nodes)
         if self.line:
-            nodes.append(np.arange(self.bounds[0, 2], self.bounds[1, 2], 0.5))
+            nodes.append(np.arange(self.bounds[0, 2], self.bounds[1, 2], BEAM_STEP))
             by_antenna = matched.reshape(self.antennas, *matched.shape[2:]).transpose(1, 2, 0)
             matched = (by_antenna @ steering(self.antennas, nodes[2]).conj())[None, None]
             precisions = self.antennas * precisions.mean(axis=0, keepdims=True)[..., None]

@@ -36,9 +36,6 @@ FELT = 0.5
 QUIET = 0.5
 """Of a data cell's power: cells with less leakage tell of the pilot's echo and of the noise."""
 
-OVERSTEP = 1.4
-"""The power of MacKay's ratio. It falls short, since leakage and DMC share the noise's cells."""
-
 QUIETER = 5.0
 """Prior log odds that data cells hold signal and not noise, which a tiny window cannot tell."""
 
@@ -144,7 +141,7 @@ class PilotWindow:
             trace = whitener.trace()
             expected = max(trace - 2 * whitener.adjoint_energy(leftover.basis), trace / 5)
             seen = whitener.adjoint_energy(leftover.residual) / leftover.residual.shape[1]
-            noise = fit.noise * (seen / (expected + QUIETER / self._total)) ** OVERSTEP
+            noise = fit.noise * seen / (expected + QUIETER / self._total)
         else:
             weights = 1 / self._cell_variances(fit.noise)
             excess = np.mean(np.abs(leftover.residual[0]) ** 2, axis=0) - 1

@@ -24,9 +24,6 @@ EFFICIENT = 0.9
 UNCHANGED = 0.03
 """Of its noise: a measurement that has changed less is not fitted again."""
 
-MISLED = 0.3
-"""Of its noise: after a larger change, the paths so far fit errors that have gone."""
-
 WIDER = 8.0
 """Log odds against paths outside the range that has been fitted."""
 
@@ -129,10 +126,7 @@ def _improved(
     if change < UNCHANGED * noise:
         return before
     risk = residual.misfit(stream) / noise + 2 * before.unknowns
-    if change > MISLED * noise and len(residual.designs) == 1:
-        after = Posterior.of(measurement, before.settings)
-    else:
-        after = before.updated(measurement)
+    after = before.updated(measurement)
     residual.take(stream, after)
     if residual.misfit(stream) / noise + 2 * after.unknowns < risk:
         return after
