@@ -117,3 +117,10 @@ def test_bad_input_gets_one_message(cli, arguments, cause):
     cli("simulate --frames 2 --out two.npz")
     np.save("grid.npy", np.load("y.npz")["received"][0])
     assert cause in cli(f"detect y.npz {arguments}").refusal()
+
+
+@pytest.mark.parametrize("modulation", ["64qam", "256qam"])
+def test_sent_grids_of_a_dense_constellation_give_the_ber(cli, modulation):
+    cli(f"simulate {FLAGS} --modulation {modulation} --snr 50")
+    found = cli("detect frames.npz --paths frames.npz --sent frames.npz:sent --json").json
+    assert found["bit_errors"] == 0

@@ -14,6 +14,7 @@ from gridevo.model.modulation import MODULATIONS, Bits, Constellation
 from gridevo.notices import FileWarning, note, warn
 
 _FRAMES_COMPARED = 16
+_NO_NOISE = 1e-4  # so little that each bit is that of the nearest point
 _OFF_POINT = 0.1  # the distance from which a sent symbol is not of this modulation
 
 
@@ -79,7 +80,7 @@ def _bits_of_grids(sent: Sent, loaded: Loaded, points: Constellation) -> Bits:
     for index, grid in enumerate(sent.grids(loaded)):
         own = loaded.frame_at(index)
         symbols = (grid - own.embed())[..., own.data_mask].ravel()
-        rows.append((points.llrs(symbols, 1) < 0).astype(np.uint8))
+        rows.append((points.llrs(symbols, _NO_NOISE) < 0).astype(np.uint8))
         if np.abs(points.modulate(rows[-1]) - symbols).max() > _OFF_POINT:
             raise ValueError(
                 f"the data cells of the sent {sent.variable} are not {points.name} of unit "
