@@ -72,7 +72,9 @@ def kind_of(text: str) -> type[Warning]:
 
 def issue(texts: Iterable[str]) -> None:
     """Issue each as a warning of its kind, from the line that called gridevo."""
-    for text in () if _silent.get() else texts:
+    if _silent.get():
+        return
+    for text in texts:
         level, frame = 1, inspect.currentframe()
         while frame and str(frame.f_globals.get("__name__")).startswith(("gridevo.", "contextlib")):
             level, frame = level + 1, frame.f_back

@@ -88,3 +88,12 @@ def test_llrs_own_up_to_what_zero_padding_takes(method):
     wrong, chances = (llrs < 0) != [t.bits for t in frames], expit(-np.abs(llrs))
     assert wrong.sum() == pytest.approx(chances.sum(), rel=0.2)
     assert wrong[np.abs(llrs) > 7].sum() < 12
+
+
+def test_symbols_that_fade_into_zero_padding_are_no_less_sure_than_they_should_be():
+    frame = Frame(waveform="zp", prefix_length=4, pulse="rrc", scheme="single-carrier")
+    frames = [simulate(channel("paper", frame), 25, 7, i) for i in range(40)]
+    with pytest.warns(ModelWarning):
+        found = detect(frame, [t.received for t in frames], [t.paths for t in frames])
+    llrs = np.array([each.llrs for each in found])
+    assert 1 / 2 < np.sum((llrs < 0) != [t.bits for t in frames]) / expit(-np.abs(llrs)).sum() < 2

@@ -1,7 +1,7 @@
 import numpy as np
 from reference import error_db, noise
 
-from gridevo.radio.polyphase import turned
+from gridevo.radio.polyphase import frequency_shifted
 from gridevo.radio.stream import subtract_mean
 
 
@@ -15,4 +15,4 @@ def test_each_sample_loses_the_mean_of_those_before_it(rng):
 def test_a_carrier_offset_is_a_running_phase(rng):
     samples = noise(rng, 10_001)
     expected = samples * np.exp(-2j * np.pi * 0.0137 * np.arange(samples.size))
-    assert error_db(turned(samples, -0.0137, 0.0), expected) < -200
+    assert error_db(frequency_shifted(samples, -0.0137, 0.0), expected) < -200

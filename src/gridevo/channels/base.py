@@ -67,8 +67,8 @@ class Channel(ABC):
             gains[:, :, user] = antennas_of(self.frame).gains(paths)[..., None]
             # On a line, a path arrives from one angle whichever antenna sent it.
             free = self.frame.antennas if paths.angles is None else 1
-            turns = np.exp(2j * np.pi * rng.random((len(paths), free, layers - 1)))
-            gains[:, :, user, 1:] *= turns
+            phasors = np.exp(2j * np.pi * rng.random((len(paths), free, layers - 1)))
+            gains[:, :, user, 1:] *= phasors
             senders.append(paths_with(self.frame, gains, paths))
         return joined(*senders)
 
@@ -121,8 +121,8 @@ class Channel(ABC):
         if array.tells_angles and angles is None:
             angles = rng.uniform(-self.max_angle_deg, self.max_angle_deg, len(paths))
         elif array.spacing is None and array.count > 1:
-            turns = np.exp(2j * np.pi * rng.random((array.count - 1, len(paths))))
-            gains = np.vstack([gains, gains * turns]).T
+            phasors = np.exp(2j * np.pi * rng.random((array.count - 1, len(paths))))
+            gains = np.vstack([gains, gains * phasors]).T
         return Paths(gains, paths.dopplers, paths.delays, angles)
 
     @abstractmethod

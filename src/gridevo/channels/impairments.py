@@ -136,12 +136,12 @@ def impaired(
     for_phase, *for_interference = rng.spawn(4)
     sent, gain = _through_amplifier(frame, sent, faults)
     paths = _offset(frame, paths, faults.carrier_offset_hz)
-    turns = np.exp(1j * _phases(frame, faults, for_phase))
-    samples = to_samples(frame, frame.propagate(sent, paths)) * turns + to_samples(frame, noise)
+    phasors = np.exp(1j * _phases(frame, faults, for_phase))
+    samples = to_samples(frame, frame.propagate(sent, paths)) * phasors + to_samples(frame, noise)
     for source, stream in zip((_tone, _impulses, _hump), for_interference, strict=True):
         samples += np.reshape(source(frame, faults, noise_var, stream), samples.shape)
     direct, image = hardware.mixer_gains(faults.iq_gain_db, faults.iq_phase_deg)
-    samples, gain = direct * samples + image * samples.conj(), gain * turns.mean() * direct
+    samples, gain = direct * samples + image * samples.conj(), gain * phasors.mean() * direct
     if faults.converter_bits:
         rounded = hardware.quantised(samples, faults.converter_bits, faults.headroom_db)
         samples, gain = rounded, gain * _linear_gain(samples, rounded)
@@ -167,8 +167,8 @@ def _through_amplifier(frame: Frame, sent: Complex, faults: Impairments) -> tupl
 def _offset(frame: Frame, paths: Paths, hertz: float) -> Paths:
     """An offset turns what arrives, and a Doppler what leaves: the delay lies between them."""
     bins = hertz / frame.doppler_bin_hz
-    turns = np.exp(2j * np.pi * bins * paths.delays / waveform_of(frame).period)
-    return replace(paths, gains=(paths.gains.T * turns).T, dopplers=paths.dopplers + bins)
+    phasors = np.exp(2j * np.pi * bins * paths.delays / waveform_of(frame).period)
+    return replace(paths, gains=(paths.gains.T * phasors).T, dopplers=paths.dopplers + bins)
 
 
 def _phases(frame: Frame, faults: Impairments, rng: np.random.Generator) -> Real:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridevo.coding.graph import LONGEST_BLOCK, base_graph_for
-from gridevo.coding.ldpc import ITERATIONS, Decoding, as_bits, as_llrs, ldpc
+from gridevo.coding.ldpc import Decoding, as_bits, as_llrs, ldpc
 from gridevo.coding.pseudorandom import fixed_permutation
 from gridevo.model.modulation import Bits
 
@@ -55,29 +55,29 @@ class FrameCode:
         self.blocks = math.ceil(most / LONGEST_BLOCK[base_graph_for(most, float(self.rate))])
         self.information_bits = most - most % self.blocks
         order = fixed_permutation(b"gridevo interleaver", coded_bits)
-        self._places = np.array_split(order, self.blocks)
+        self._indices = np.array_split(order, self.blocks)
         sized = cache(ldpc)
-        self._codes = [sized(most // self.blocks, places.size) for places in self._places]
+        self._codes = [sized(most // self.blocks, indices.size) for indices in self._indices]
 
     def encode(self, bits: ArrayLike) -> Bits:
         """A frame's `coded_bits`, from its `information_bits`."""
         blocks, coded = self._split(bits), np.empty(self.coded_bits, np.uint8)
-        for code, places, block in zip(self._codes, self._places, blocks, strict=True):
-            coded[places] = code.encode(block)
+        for code, indices, block in zip(self._codes, self._indices, blocks, strict=True):
+            coded[indices] = code.encode(block)
         return coded
 
-    def decode(self, llrs: ArrayLike, iterations: int = ITERATIONS) -> Bits:
+    def decode(self, llrs: ArrayLike) -> Bits:
         """The information bits, from the LLRs of the frame's bits."""
-        return self.posterior(llrs, iterations).bits
+        return self.posterior(llrs).bits
 
-    def posterior(self, llrs: ArrayLike, iterations: int = ITERATIONS) -> Decoding:
+    def posterior(self, llrs: ArrayLike) -> Decoding:
         """As `decode`, with the posterior LLRs of the frame's bits."""
         given, beliefs = as_llrs(llrs, self.coded_bits), np.empty(self.coded_bits)
         bits, converged = [], True
-        for code, places in zip(self._codes, self._places, strict=True):
-            block = code.posterior(given[places], iterations)
+        for code, indices in zip(self._codes, self._indices, strict=True):
+            block = code.posterior(given[indices])
             bits.append(block.bits)
-            beliefs[places], converged = block.llrs, converged and block.converged
+            beliefs[indices], converged = block.llrs, converged and block.converged
         return Decoding(np.concatenate(bits), beliefs, converged)
 
     def block_errors(self, sent: ArrayLike, decoded: ArrayLike) -> int:

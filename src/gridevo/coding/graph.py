@@ -79,8 +79,8 @@ class Graph:
     @cached_property
     def _bits(self) -> Integer:
         """[blocks, lifting]: the bit that each block brings to each of its row's checks."""
-        turned = (np.arange(self.lifting) + self.shifts[:, None]) % self.lifting
-        return self.columns[:, None] * self.lifting + turned
+        rotated = (np.arange(self.lifting) + self.shifts[:, None]) % self.lifting
+        return self.columns[:, None] * self.lifting + rotated
 
     def _syndrome(self, word: Bits, rows: int) -> Bits:
         return np.bitwise_xor.reduceat(word[self._bits[: self.starts[rows]]], self.starts[:rows])

@@ -23,7 +23,7 @@ def propagate_beliefs(
     """Turn LLRs [columns, lifting] into posterior ones, in place. True once all checks are met."""
     count, lifting = llrs.shape
     width = -(-lifting // _LANES) * _LANES
-    beliefs, turns = np.zeros((count, lifting + width), np.float32), np.zeros(count, np.int64)
+    beliefs, rotations = np.zeros((count, lifting + width), np.float32), np.zeros(count, np.int64)
     for column in range(count):
         for z in range(lifting):
             beliefs[column, z] = beliefs[column, lifting + z] = llrs[column, z]
@@ -37,15 +37,15 @@ def propagate_beliefs(
             first, degree = starts[row], starts[row + 1] - starts[row]
             for i in range(degree):
                 column, shift = columns[first + i], shifts[first + i]
-                _copy(beliefs, column, (shift - turns[column]) % lifting, gathered, i, 0, width)
-                turns[column] = shift
+                _copy(beliefs, column, (shift - rotations[column]) % lifting, gathered, i, 0, width)
+                rotations[column] = shift
             _update_checks(gathered, messages[first : first + degree], running)
             for i in range(degree):
                 _copy(gathered, i, 0, beliefs, columns[first + i], 0, width)
                 _copy(gathered, i, 0, beliefs, columns[first + i], lifting, width)
-        met = _checks_met(beliefs, turns, starts, columns, shifts, running)
+        met = _checks_met(beliefs, rotations, starts, columns, shifts, running)
     for column in range(count):
-        _copy(beliefs, column, -turns[column] % lifting, llrs, column, 0, lifting)
+        _copy(beliefs, column, -rotations[column] % lifting, llrs, column, 0, lifting)
     return met
 
 
@@ -86,7 +86,12 @@ def _box_plus(a: np.float32, b: np.float32) -> np.float32:
 
 @kernel
 def _checks_met(
-    beliefs: Real, turns: Integer, starts: Integer, columns: Integer, shifts: Integer, signs: Real
+    beliefs: Real,
+    rotations: Integer,
+    starts: Integer,
+    columns: Integer,
+    shifts: Integer,
+    signs: Real,
 ) -> bool:
     """A bit of which nothing is known meets no check."""
     lifting = beliefs.shape[1] - len(signs)
@@ -95,9 +100,9 @@ def _checks_met(
             signs[z] = 1
         for block in range(starts[row], starts[row + 1]):
             column = columns[block]
-            turned = beliefs[column, (shifts[block] - turns[column]) % lifting :]
+            rotated = beliefs[column, (shifts[block] - rotations[column]) % lifting :]
             for z in range(len(signs)):
-                signs[z] *= np.float32(turned[z] > _ZERO) - np.float32(turned[z] < _ZERO)
+                signs[z] *= np.float32(rotated[z] > _ZERO) - np.float32(rotated[z] < _ZERO)
         for z in range(lifting):
             if signs[z] <= _ZERO:
                 return False

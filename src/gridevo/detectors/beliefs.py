@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids
+from gridevo.detectors.linear.ofdm import CellEqualiser
 from gridevo.detectors.symbols import Denoiser
 from gridevo.model.frame import Frame
 from gridevo.model.modulation import Constellation
@@ -24,21 +26,39 @@ _SILENT = 1e-6  # the size of no channel at all, against the received grid's or 
 
 @dataclass
 class Beliefs:
-    """What has been learnt of one frame, as grids [S, N, M].
+    """Each symbol is as if received alone, at `values`, in noise of variance 1 / `precisions`.
 
-    Each symbol is as if received alone, at `values`, in noise of variance 1 / `precisions`.
+    The arrays are grids [S, N, M]. Within OFDM's iteration they are the data cells [S, cells].
     """
 
     values: Complex
     precisions: Real
     means: Complex  # of the posterior
     variances: Real
-    pooled_variances: Real  # their mean over the data cells that `ep` gave one variance
-    tails: Real  # how far that noise is from Gaussian; see `reliability`
-    noise: Real  # [N]: in each slot, in the received grid's units
+    noise: Real  # of each group of cells within the iteration, and afterwards of each slot
+    noise_errors: Real  # the relative variance of each learnt noise
+    tails: Real  # how far the noise in `values` is from Gaussian; see `reliability`
+    pooled_variances: Real  # the mean over the data cells that `ep` gave one variance
     iterations: int = 0
     converged: bool = True
     channel: GridChannel | None = None  # that `ep` worked with, whose gains have unit norm
+    cells: CellEqualiser | None = None  # on that channel, if `list_search` is to give the LLRs
+
+    @classmethod
+    def at(cls, denoiser: Denoiser, values: Complex, precisions: Real, noise: Real) -> "Beliefs":
+        """Those that follow from Gaussian estimates."""
+        if precisions.any():
+            means, variances = denoiser(values, precisions)
+        else:
+            means, variances = denoiser.prior(values.shape)
+        tails = np.zeros_like(variances)
+        return cls(values, precisions, means, variances, noise, 0 * noise, tails, variances)
+
+    def on_grids(self, frame: Frame) -> "Beliefs":
+        """From those of the data cells."""
+        names = "values", "precisions", "means", "variances", "tails"
+        grids: dict[str, Any] = {name: data_grids(frame, getattr(self, name)) for name in names}
+        return replace(self, **grids)
 
 
 @dataclass(frozen=True)
@@ -74,8 +94,8 @@ class Task:
         if (response := response_in(self.frame, self.paths)) is not None:
             gains = response / self.frame.data_mask.size**0.5
         size = float(np.hypot.reduce(np.abs(gains), axis=None, initial=0))
-        heard = np.abs(self.received).sum() / self.received.size
-        least = _SILENT * max(heard, (self.noise_var or 0) ** 0.5)
+        mean_size = np.abs(self.received).sum() / self.received.size
+        least = _SILENT * max(mean_size, (self.noise_var or 0) ** 0.5)
         return size if size > least and self.bits else 0.0
 
     @property
@@ -91,13 +111,9 @@ class Task:
 
     def beliefs_at(self, values: Complex, precisions: Real, noise: float) -> Beliefs:
         """Those that follow from Gaussian estimates of the data cells [S, cells]."""
-        means, variances = self.denoiser(values, precisions)
-        values, precisions, means, variances = (
-            data_grids(self.frame, each.reshape(self.frame.streams, -1))
-            for each in (values, precisions, means, variances)
-        )
-        noises = np.full(self.frame.doppler_bins, noise)
-        return Beliefs(values, precisions, means, variances, variances, 0 * variances, noises)
+        shape, noises = (self.frame.streams, -1), np.full(self.frame.doppler_bins, noise)
+        cells = Beliefs.at(self.denoiser, values.reshape(shape), precisions.reshape(shape), noises)
+        return cells.on_grids(self.frame)
 
     def no_beliefs(self, noise: float) -> Beliefs:
         """What is known before anything is received."""

@@ -12,7 +12,7 @@ from gridevo.detectors import ep
 from gridevo.detectors.beliefs import Beliefs, Task
 from gridevo.detectors.linear.channel import ICI, resampled
 from gridevo.detectors.moments import moments_of
-from gridevo.detectors.reliability import doubt_lines
+from gridevo.detectors.reliability import derate_lines
 from gridevo.detectors.result import Detection, detection
 from gridevo.interference.background import arriving, echo_of, probes
 from gridevo.interference.cancellation import Explanation, Receiver, cancelled
@@ -47,9 +47,9 @@ def detect(task: Task) -> Detection:
 
 def _is_suspect(stream: Stream, task: Task, beliefs: Beliefs, plain: Detection) -> bool:
     """At the strongest antenna, under the detected data, and under the pilots if that is unsure."""
-    frame, channel, heard = task.frame, beliefs.channel, mean_power(task.received)
-    least = max(_AS_GIVEN * (task.noise_var or 0), _HARMLESS * heard)
-    if not (channel and least < plain.noise_var <= _UNRELATED * heard):
+    frame, channel, received_power = task.frame, beliefs.channel, mean_power(task.received)
+    least = max(_AS_GIVEN * (task.noise_var or 0), _HARMLESS * received_power)
+    if not (channel and least < plain.noise_var <= _UNRELATED * received_power):
         return False
     antenna = np.vecdot(task.received, task.received).real.sum(axis=1).argmax()
     grid, pilots = task.received[antenna] / task.size, pilots_of(frame)
@@ -80,7 +80,7 @@ def detected(stream: Stream, task: Task, last: Explanation) -> Explanation:
     if found and stream.on_subcarriers:
         beliefs.precisions /= _shortfall(stream, found) ** 2
     elif found:
-        doubt_lines(task, beliefs, found.interference)
+        derate_lines(task, beliefs, found.interference)
     soft = moments.posterior_mean
     # A detector that has not settled can leave extrinsic means far outside the constellation.
     mean = np.where(np.abs(moments.mean - soft) > _WILD, soft, moments.mean)
@@ -91,8 +91,8 @@ def _by_subcarrier(stream: Stream, last: Explanation, found: Separation) -> tupl
     """Under OFDM: the filter that the detector is to expect, and the grids through it."""
     frame, gains = stream.frame, found.filter.clip(min=math.sqrt(ICI))
     expected = echo_of(frame, last.paths, last.mean)
-    left = stream.grids(_without_hits(stream, found)) * _shortfall(stream, found)
-    return gains, expected * _in_cells(stream, gains) + left
+    residual = stream.grids(_without_hits(stream, found)) * _shortfall(stream, found)
+    return gains, expected * _in_cells(stream, gains) + residual
 
 
 def _by_frequency(stream: Stream, last: Explanation, found: Separation) -> tuple[Real, Complex]:
@@ -105,10 +105,10 @@ def _by_frequency(stream: Stream, last: Explanation, found: Separation) -> tuple
     tones = found.interference.tone_frequencies / frame.sample_rate
     apart = bins * np.abs((np.fft.fftfreq(bins)[:, None] - tones + 0.5) % 1 - 0.5)
     notches = np.where(np.any(apart < _NOTCH_BINS, axis=1), _NOTCH_GAIN, 1)
-    left = filtered(spaced(_without_hits(stream, found), stream.times, bins), notches)
+    residual = filtered(spaced(_without_hits(stream, found), stream.times, bins), notches)
     gains = notches * resampled(found.filter, bins)
     (expected,) = arriving(frame, last.paths, last.mean.reshape(1, -1, *frame.shape), gains)
-    return gains, expected + stream.grids(left[:, stream.times])
+    return gains, expected + stream.grids(residual[:, stream.times])
 
 
 def _without_hits(stream: Stream, found: Separation) -> Complex:

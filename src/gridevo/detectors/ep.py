@@ -9,10 +9,11 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real, energy
 from gridevo.detectors.beliefs import LEAST_NOISE, Beliefs, Task
-from gridevo.detectors.iteration import CERTAIN, Estimates, Limits, iterate
+from gridevo.detectors.iteration import CERTAIN, Limits, iterate
 from gridevo.detectors.linear.base import Equaliser
-from gridevo.detectors.linear.channel import GridChannel, data_cells, data_grids, resampled
+from gridevo.detectors.linear.channel import GridChannel, data_cells, resampled
 from gridevo.detectors.linear.ofdm import BandEqualiser, CellEqualiser
+from gridevo.detectors.linear.pools import pools_of
 from gridevo.detectors.linear.tones import DataEqualiser, IdealEqualiser, ToneEqualiser
 from gridevo.detectors.reliability import tails_of
 from gridevo.detectors.symbols import Denoiser
@@ -30,6 +31,8 @@ _MODEL_ERROR = 0.003  # of the noise: what the form in which the channel is held
 _NEGLIGIBLE_ICI = 0.04
 _WEAK_ICI = 0.25  # above which a faded cell is better received in its neighbours
 _LEFT_ICI = 0.05  # times the share of the symbols that were wrong when it was cancelled
+
+_BEFORE_A_LIST = 10  # iterations on several streams, of whose cells a few would never settle
 
 
 def infer(
@@ -82,7 +85,7 @@ def _spread(task: Task, start: Start, limits: Limits, gains: Real | None) -> Bel
     frame, (values, precisions, noise) = task.frame, start
     mask = frame.data_mask[None].repeat(frame.streams, axis=0)
     denoiser = Denoiser(task.constellation, task.llrs, mask)
-    state = Estimates.at(denoiser, values, precisions, noise[:1])
+    state = Beliefs.at(denoiser, values, precisions, noise[:1])
     expected = min(limits.floor if limits.floor > LEAST_NOISE else noise[0] / 10, 0.1)
     exact = not waveform_of(frame).sampled and gains is None and frame.ignored is None
     kind = IdealEqualiser if exact else DataEqualiser if frame.streams > 1 else ToneEqualiser
@@ -93,12 +96,16 @@ def _spread(task: Task, start: Start, limits: Limits, gains: Real | None) -> Bel
         if exact or not state.noise[0] < expected / 10:
             break
         expected, state.iterations = state.noise[0] / 10, 0
-    pooled = equaliser.pooled(state.variances) / equaliser.data_shares
     tails = _tails(equaliser, denoiser, state, scheme_of(frame).axis is None)
+    if pools_of(frame).tail:
+        # A symbol that is mostly lost in the padding is too faint to turn its neighbours.
+        tails = tails * np.minimum(state.precisions / state.precisions[..., :1], 1)
+    pooled = equaliser.pooled(state.variances) / equaliser.data_shares
     grids = np.empty((3, *values.shape), np.float32)
     grids[0], grids[1], grids[2] = state.precisions, pooled, tails
-    facts = state.noise.repeat(frame.doppler_bins), state.iterations, state.converged, channel
-    return Beliefs(state.values, grids[0], state.means, state.variances, grids[1], grids[2], *facts)
+    state.precisions, state.pooled_variances, state.tails = grids
+    state.noise, state.channel = state.noise.repeat(frame.doppler_bins), channel
+    return state
 
 
 def _on_subcarriers(
@@ -109,19 +116,23 @@ def _on_subcarriers(
     values, precisions = (data_cells(frame, each) for each in start[:2])
     channel = _channel(task, gains, min(noise.min(), max(limits.floor, _LOW_NOISE)))
     received = task.received.astype(np.complex64)
+    takes_list = frame.streams > 1 and task.llrs is None and gains is None
+    by_cell = limits
+    if takes_list:
+        by_cell = limits._replace(iterations=min(limits.iterations, _BEFORE_A_LIST))
     equaliser: Equaliser
     equaliser = cells = CellEqualiser.of(channel, received)
-    state = Estimates.at(denoiser, values, precisions, noise)
-    iterate(equaliser, denoiser, state, limits)
-    if ici and not (channel.diagonal or _cancel_ici(channel, cells, denoiser, state, limits)):
+    state = Beliefs.at(denoiser, values, precisions, noise)
+    iterate(equaliser, denoiser, state, by_cell)
+    if ici and not (channel.diagonal or _cancel_ici(channel, cells, denoiser, state, by_cell)):
         equaliser = BandEqualiser(channel, received)
-        state = Estimates.at(denoiser, values, precisions, noise)
+        state = Beliefs.at(denoiser, values, precisions, noise)
         iterate(equaliser, denoiser, state, limits)
-    found = state.values, state.precisions, state.means, state.variances
-    values, precisions, means, variances = (data_grids(frame, each) for each in found)
-    tails = data_grids(frame, _tails(equaliser, denoiser, state, False))
-    facts = state.noise, state.iterations, state.converged, channel
-    return Beliefs(values, precisions, means, variances, variances, tails, *facts)
+    elif takes_list:
+        state.cells = cells
+        state.converged |= state.iterations >= _BEFORE_A_LIST
+    state.tails, state.channel = _tails(equaliser, denoiser, state, False), channel
+    return state.on_grids(frame)
 
 
 def _channel(task: Task, gains: Real | None, noise: float) -> GridChannel:
@@ -140,7 +151,7 @@ def _cancel_ici(
     channel: GridChannel,
     equaliser: CellEqualiser,
     denoiser: Denoiser,
-    state: Estimates,
+    state: Beliefs,
     limits: Limits,
 ) -> bool:
     """Subtract the ICI of the posterior means and detect again. Say whether that was enough.
@@ -168,10 +179,10 @@ def _cancel_ici(
     return bool(power * error / denoiser.step**2 < _LEFT_ICI * state.noise.mean())
 
 
-def _tails(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, unspread: bool) -> Real:
-    noise = state.noise_in(equaliser)
+def _tails(equaliser: Equaliser, denoiser: Denoiser, state: Beliefs, unspread: bool) -> Real:
+    noise = equaliser.by_cell(state.noise)
     _, variances = denoiser.prior(state.values.shape)
     ratios = noise / np.maximum(equaliser.pooled(variances), CERTAIN * noise)
     linear = equaliser.inverse(ratios).precisions(noise)
     tails = tails_of(state.precisions, linear, state.converged, unspread)
-    return tails + state.noise_errors.astype(np.float32)[equaliser.groups]
+    return tails + equaliser.by_cell(state.noise_errors)

@@ -4,12 +4,12 @@ Each iteration divides the posterior by what the equaliser said, gives the quoti
 as its prior, and takes the new estimates to the constellation.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real, energy
+from gridevo.arrays import Complex, Real, mean_power
+from gridevo.detectors.beliefs import Beliefs
 from gridevo.detectors.linear.base import Equaliser, Inverse, Solution
 from gridevo.detectors.symbols import Denoiser
 
@@ -30,31 +30,7 @@ class Limits(NamedTuple):
     iterations: int
 
 
-@dataclass
-class Estimates:
-    """Each symbol is as if received alone, at `values`, in noise of variance 1 / `precisions`."""
-
-    values: Complex
-    precisions: Real
-    means: Complex  # of the posterior
-    variances: Real
-    noise: Real  # [groups]
-    noise_errors: Real  # [groups]: the relative variance of each learnt noise
-    iterations: int = 0
-    converged: bool = False
-
-    @classmethod
-    def at(cls, denoiser: Denoiser, values: Complex, precisions: Real, noise: Real) -> "Estimates":
-        """Where to start from."""
-        moments = denoiser(values, precisions) if precisions.any() else denoiser.prior(values.shape)
-        return cls(values, precisions, *moments, noise, 0 * noise)
-
-    def noise_in(self, equaliser: Equaliser) -> Real:
-        """That of each of its cells."""
-        return self.noise.astype(np.float32)[equaliser.groups]
-
-
-def iterate(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, limits: Limits) -> None:
+def iterate(equaliser: Equaliser, denoiser: Denoiser, state: Beliefs, limits: Limits) -> None:
     """Improve `state` until its means settle, and its noise too if that is to be learnt."""
     state.converged, variance = False, _mean(state.variances)
     # Streams come apart slowly at first.
@@ -72,7 +48,7 @@ def iterate(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, limits: 
             else:
                 prior_variances = _damped(variances, prior_variances)
 
-        noise = state.noise_in(equaliser)
+        noise = equaliser.by_cell(state.noise)
         ratios = noise / np.maximum(prior_variances, CERTAIN * noise)
         inverse = equaliser.inverse(ratios)
         solution = equaliser.solve(prior, ratios, inverse, float(state.noise.min()))
@@ -90,10 +66,10 @@ def iterate(equaliser: Equaliser, denoiser: Denoiser, state: Estimates, limits: 
                 learnt = _noise_of_groups(equaliser, state, solution, inverse, freedoms, denoiser)
             steady = _learn(state, *learnt, limits.floor, certain)
         variance = _mean(state.variances)
-        still = energy(state.means - before) / before.size < settled * variance + CERTAIN
+        still = mean_power(state.means - before) < settled * variance + CERTAIN
         if still and steady and (certain or variance >= CERTAIN):
             if certain:
-                state.precisions = inverse.precisions(state.noise_in(equaliser))
+                state.precisions = inverse.precisions(equaliser.by_cell(state.noise))
             state.converged = True
             return
 
@@ -107,7 +83,7 @@ def _mean(values: Real) -> float:
 
 
 def _extrinsic(
-    equaliser: Equaliser, denoiser: Denoiser, state: Estimates
+    equaliser: Equaliser, denoiser: Denoiser, state: Beliefs
 ) -> tuple[Complex, Real, Real]:
     """The mean and variance of the posterior over the equaliser's message.
 
@@ -150,7 +126,7 @@ def _residual_noise(
 
 def _noise_of_groups(
     equaliser: Equaliser,
-    state: Estimates,
+    state: Beliefs,
     solution: Solution,
     inverse: Inverse,
     factors: Real,
@@ -173,7 +149,7 @@ def _noise_of_groups(
     return (energies + _POOLED_CELLS * typical) / (freedoms + _POOLED_CELLS), freedoms
 
 
-def _learn(state: Estimates, noise: Real, freedoms: Real, floor: float, certain: bool) -> bool:
+def _learn(state: Beliefs, noise: Real, freedoms: Real, floor: float, certain: bool) -> bool:
     """Move each group's noise towards `noise`, and say if it is steady."""
     used = state.noise
     least = floor if certain else np.maximum(used / 10, floor)

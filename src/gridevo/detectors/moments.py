@@ -8,7 +8,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.beliefs import Beliefs, Task
 from gridevo.detectors.ep import infer
-from gridevo.detectors.iteration import Estimates, Limits, iterate
+from gridevo.detectors.iteration import Limits, iterate
 from gridevo.detectors.linear.ofdm import CellEqualiser
 from gridevo.detectors.symbols import Denoiser
 from gridevo.model.frame import Frame
@@ -106,11 +106,10 @@ def cell_posteriors(
     `noise_vars` is positive: one number, or one for each cell.
     """
     scales, shape = 1 / np.sqrt(noise_vars), response.shape[1:]
-    whitened = ((each * scales).astype(np.complex64) for each in (response, received))
-    equaliser = CellEqualiser(next(whitened), next(whitened), np.zeros(shape[1], int), 1)
-    denoiser = Denoiser(constellation)
-    zeros = np.zeros(shape, np.complex64)
-    state = Estimates(zeros, zeros.real, zeros, zeros.real + 1, np.ones(1), np.zeros(1))
+    response, received = ((each * scales).astype(np.complex64) for each in (response, received))
+    equaliser = CellEqualiser(response, received, np.zeros(shape[1], int), 1)
+    denoiser, zeros = Denoiser(constellation), np.zeros(shape, np.complex64)
+    state = Beliefs.at(denoiser, zeros, zeros.real, np.ones(1))
     iterate(equaliser, denoiser, state, Limits(1.0, False, _ITERATIONS if shape[0] > 1 else 1))
     # The equaliser's correlations, with the constellation's variances.
     matrix, own = equaliser.last_inverse, np.arange(shape[0])

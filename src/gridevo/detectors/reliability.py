@@ -36,7 +36,7 @@ def tempered(llrs: Real, tails: Real) -> Real:
     return np.copysign(np.log1p(np.abs(llrs) * tails) / tails, llrs)
 
 
-def doubt_lines(task: Task, beliefs: Beliefs, found: Interference) -> None:
+def derate_lines(task: Task, beliefs: Beliefs, found: Interference) -> None:
     """Lower the precision of lines on which `ep` settled wrongly, where the signal was cut.
 
     A notch takes the same few dimensions from every symbol of a row, and under OTFS an impulse

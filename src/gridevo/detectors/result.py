@@ -7,6 +7,7 @@ import numpy as np
 from gridevo.arrays import Complex, Real
 from gridevo.detectors.beliefs import Beliefs, Task
 from gridevo.detectors.linear.channel import data_cells, data_grids
+from gridevo.detectors.list_search import list_llrs
 from gridevo.detectors.reliability import tempered
 from gridevo.interference.result import Interference
 from gridevo.model.modulation import Bits
@@ -71,8 +72,12 @@ def detection(task: Task, beliefs: Beliefs) -> Detection:
     values, precisions, tails = (
         data_cells(frame, each) for each in (beliefs.values, beliefs.precisions, beliefs.tails)
     )
-    llrs = tempered(task.denoiser.llrs(values, precisions), tails.reshape(-1, 1))
-    llrs = llrs.ravel().astype(float)
+    llrs = tempered(task.denoiser.llrs(values, precisions), tails.ravel())
+    llrs = np.ascontiguousarray(llrs.T, float).ravel()
+    if cells := beliefs.cells:
+        noises = cells.by_cell(beliefs.noise / task.size / task.size)
+        listed = list_llrs(cells, task.denoiser, data_cells(frame, beliefs.means), noises).ravel()
+        llrs = np.where(np.isfinite(listed), listed, llrs)
     bits = ((llrs if task.llrs is None else llrs + task.llrs) < 0).astype(np.uint8)
     labels = bits.reshape(-1, points.bits_per_symbol) @ 2 ** np.arange(points.bits_per_symbol)[::-1]
     decided = data_grids(frame, points.points[labels].reshape(values.shape))
@@ -81,5 +86,7 @@ def detection(task: Task, beliefs: Beliefs) -> Detection:
         (each + pilots).reshape(frame.sent_shape)
         for each in (decided, beliefs.means, beliefs.values * frame.data_mask)
     )
-    facts = float(beliefs.noise.mean()), beliefs.iterations, beliefs.converged
-    return Detection(symbols, bits, llrs, soft, equalized, *facts)
+    noise = float(beliefs.noise.mean())
+    return Detection(
+        symbols, bits, llrs, soft, equalized, noise, beliefs.iterations, beliefs.converged
+    )

@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from gridevo.arrays import Complex, Mask, Real
+from gridevo.arrays import Complex, Integer, Mask, Real
 from gridevo.kernels.jit import kernel
 from gridevo.model.modulation import Constellation, axis_levels
 
 _NEGLIGIBLE = -32  # the logarithm of a weight, short of slow subnormal numbers
+_SMALLEST = -85  # the same where the weight is not multiplied
 _SURE = 1e30  # an LLR that stands for infinity
 
 
@@ -25,8 +26,8 @@ class Denoiser:
         self, points: Constellation, llrs: Real | None = None, mask: Mask | None = None
     ) -> None:
         self._levels, self.mask = axis_levels(points).astype(np.float32), mask
-        self._depth = len(self._levels).bit_length() - 1  # bits on one axis
-        self.axes = points.bits_per_symbol // self._depth
+        self.depth = len(self._levels).bit_length() - 1  # bits on one axis
+        self.axes = points.bits_per_symbol // self.depth
         self._priors = None if llrs is None else self._by_axis(llrs)
 
     @property
@@ -51,16 +52,33 @@ class Denoiser:
         return means, variances if self.mask is None else variances * self.mask
 
     def llrs(self, values: Complex, precisions: Real) -> Real:
-        """[cells, bits of a symbol]. Each leaves its own prior out."""
-        llrs = np.empty((values.size, self._depth, self.axes), np.float32)
-        for bit in range(self._depth):
+        """[bits of a symbol, cells]. Each leaves its own prior out."""
+        llrs = np.empty((self.depth, self.axes, values.size), np.float32)
+        for bit in range(self.depth):
             if not bit or self._priors is not None:
                 logs = self._log_weights(values, precisions, self._penalties(but=bit), -np.inf)
+                weights = np.exp(np.maximum(logs, _SMALLEST))
             # The second axis is the bit's value, and the first and third are the other bits'.
-            by_value = logs.reshape(2**bit, 2, len(logs) // 2 ** (bit + 1), *logs.shape[1:])
-            zero, one = _log_of_sums(by_value) if self._depth > 1 else logs
-            llrs[:, bit] = (zero - one).T
-        return llrs.reshape(values.size, self._depth * self.axes)
+            shape = 2**bit, 2, len(logs) // 2 ** (bit + 1), *logs.shape[1:]
+            largest = logs.reshape(shape).max(axis=(0, 2))
+            sums = np.log(weights.reshape(shape).sum(axis=(0, 2)))
+            # A sum that is too small for single precision is taken as its largest term.
+            zero, one = np.where(largest > _SMALLEST + 10, sums, largest)
+            llrs[bit] = zero - one
+        return llrs.reshape(self.depth * self.axes, values.size)
+
+    def nearest(self, values: Complex) -> Complex:
+        """Hard decisions."""
+        points = (self._levels.min() + self.step * self._ranks(values)).view(np.complex64)
+        return points if self.axes == 2 else points.real.astype(np.complex64)
+
+    def labels(self, values: Complex) -> Integer:
+        """[..., 2 cells]: those of the hard decisions, on the real and imaginary axis in turn."""
+        return np.argsort(self._levels).astype(np.uint8).take(self._ranks(values).astype(np.intp))
+
+    def _ranks(self, values: Complex) -> Real:
+        parts = np.ascontiguousarray(values, np.complex64).view(np.float32)
+        return np.rint((parts - self._levels.min()) / self.step).clip(0, len(self._levels) - 1)
 
     def in_use(self, values: Complex) -> Complex:
         """The part of `values` that lies in the cells, and on the axes, that carry data."""
@@ -77,9 +95,9 @@ class Denoiser:
 
     def _by_axis(self, llrs: Real) -> Real:
         """[bits on an axis, axes, cells]."""
-        by_cell = llrs.clip(-_SURE, _SURE).reshape(-1, self._depth, self.axes)
+        by_cell = llrs.clip(-_SURE, _SURE).reshape(-1, self.depth, self.axes)
         if self.mask is not None:
-            with_data, by_cell = by_cell, np.zeros((self.mask.size, self._depth, self.axes))
+            with_data, by_cell = by_cell, np.zeros((self.mask.size, self.depth, self.axes))
             by_cell[self.mask.ravel()] = with_data
         return np.ascontiguousarray(by_cell.transpose(1, 2, 0), np.float32)
 
@@ -94,18 +112,10 @@ class Denoiser:
         penalties = np.zeros((len(self._levels), *self._priors.shape[1:]), np.float32)
         for bit, llrs in enumerate(self._priors):
             if bit != but:
-                by_value = penalties.reshape(2**bit, 2, 2 ** (self._depth - 1 - bit), *llrs.shape)
+                by_value = penalties.reshape(2**bit, 2, 2 ** (self.depth - 1 - bit), *llrs.shape)
                 by_value[:, 0] += np.maximum(-llrs, 0)
                 by_value[:, 1] += np.maximum(llrs, 0)
         return penalties
-
-
-def _log_of_sums(logs: Real) -> Real:
-    """ln sum exp over the first and the third axis."""
-    best = logs.max(axis=(0, 2))
-    terms = logs - best[:, None]
-    np.exp(np.maximum(terms, _NEGLIGIBLE, out=terms), out=terms)
-    return best + np.log(terms.sum(axis=(0, 2)))
 
 
 @kernel

@@ -61,14 +61,14 @@ def _pooled_estimate(
 def _pooled(channels: Sequence[Paths]) -> tuple[Paths, Real, Integer]:
     """All antennas' paths, their places [paths, 2], and whose each is."""
     every, counts = joined(*channels), [len(each) for each in channels]
-    places = np.column_stack([every.dopplers, every.delays])
-    return every, places, np.repeat(np.arange(len(channels)), counts)
+    positions = np.column_stack([every.dopplers, every.delays])
+    return every, positions, np.repeat(np.arange(len(channels)), counts)
 
 
 def _side_by_side(channels: Sequence[Paths]) -> Paths:
     """A path has no gain at the antennas that did not put one in the very same place."""
-    every, places, owners = _pooled(channels)
-    distinct, rows = np.unique(places, axis=0, return_inverse=True)
+    every, positions, owners = _pooled(channels)
+    distinct, rows = np.unique(positions, axis=0, return_inverse=True)
     gains = np.zeros((len(distinct), len(channels)), complex)
     np.add.at(gains, (rows.ravel(), owners), every.gains)
     return Paths(gains, distinct[:, 0], distinct[:, 1]).strongest_first()
@@ -76,8 +76,8 @@ def _side_by_side(channels: Sequence[Paths]) -> Paths:
 
 def _matched(frame: Frame, channels: Sequence[Paths]) -> ResolvedPaths:
     """The antennas' paths, with those that lie close together taken as one."""
-    every, places, owners = _pooled(channels)
-    gains, centres = merged(frame, every.gains, places, owners)
+    every, positions, owners = _pooled(channels)
+    gains, centres = merged(frame, every.gains, positions, owners)
     paths = Paths(gains, centres[:, 0], centres[:, 1]).strongest_first()
     return ResolvedPaths.with_best_angles(paths, antennas_of(frame))
 

@@ -52,11 +52,11 @@ def as_measured(frame: Frame, received: Complex, fit: Fit, finish: Finish) -> Es
     rows = oddities > 0
     result, factors = _despite_offsets(_without(frame, rows, columns), values, fit)
     if suspects := rows.sum() + columns.sum():
-        left = np.abs(values / factors - result.response) ** 2 * frame.observed
+        squares = np.abs(values / factors - result.response) ** 2 * frame.observed
         expected = result.noise_var + result.response_variance + 1e-12 * mean_power(values)
-        misfits = np.mean(left / expected, axis=0)
+        misfits = np.mean(squares / expected, axis=0)
         # A fit that foresees most of what sets a row apart has only extrapolated imperfectly.
-        is_unforeseen = _STRAYS * left[..., ~columns].sum(axis=(0, 2)) > oddities
+        is_unforeseen = _STRAYS * squares[..., ~columns].sum(axis=(0, 2)) > oddities
         rows, columns = (
             rows & is_unforeseen & (misfits[:, ~columns].mean(axis=1) > _STRAYS),
             columns & (misfits[~rows].mean(axis=0) > _STRAYS),
@@ -214,5 +214,5 @@ def _further_factors(frame: Frame, values: Complex, result: Estimate) -> Complex
     scales, ramps = (along.reshape(norms.shape) / norms)[..., None]
     # If the strongest path moves against the mean row, it is the one that is made to stand still.
     doppler = paths.dopplers[0] if 0 in moving else 0
-    turns = ramps.imag * distances + 2 * np.pi * doppler * frame.row_times[:, None]
-    return np.exp(scales + 1j * turns)
+    angles = ramps.imag * distances + 2 * np.pi * doppler * frame.row_times[:, None]
+    return np.exp(scales + 1j * angles)

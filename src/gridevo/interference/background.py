@@ -114,9 +114,9 @@ def channel_error(frame: Frame, sent: Complex, residual: Complex) -> float:
     bounds = window_of(frame).bounds + np.array([[-0.5], [0.5]]) * (1, 2)
     error = 0.0
     for known in scheme.to_slots(sent.reshape(-1, *frame.shape)):
-        for left in scheme.to_slots(residual):
-            matches = cross_ambiguity(waveform, known, left, bounds)
-            chance = matches.size * mean_power(left)
+        for unexplained in scheme.to_slots(residual):
+            matches = cross_ambiguity(waveform, known, unexplained, bounds)
+            chance = matches.size * mean_power(unexplained)
             error += (energy(matches) / (energy(known) + 1e-300) - chance) / _POINTS_IN_A_BIN
     return max(error, 0.0) / residual.size
 

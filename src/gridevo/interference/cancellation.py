@@ -61,11 +61,11 @@ def cancelled(
 
     def from_the_pilots(is_wary: bool) -> Explanation:
         start = plain._replace(soft=plain.mean)
-        blind = _in_turns(stream, received, start, receiver.fit_pilots, _unchanged, is_wary)
+        blind = _alternated(stream, received, start, receiver.fit_pilots, _unchanged, is_wary)
         if receiver.detect is _unchanged:
             return blind
         start = receiver.detect(blind._replace(result=plain.result))
-        return _in_turns(stream, received, start, receiver.fit_data, receiver.detect, False)
+        return _alternated(stream, received, start, receiver.fit_data, receiver.detect, False)
 
     best = from_the_pilots(is_wary=False)
     if best.found and best.found.hits.any():
@@ -78,7 +78,7 @@ def cancelled(
     return best if unexplained(best) < unexplained(plain) else None
 
 
-def _in_turns(
+def _alternated(
     stream: Stream, received: Complex, current: Explanation, fit: Step, detect: Step, is_wary: bool
 ) -> Explanation:
     """Separate the interference and explain the rest, for as long as the evidence asks for any."""

@@ -12,7 +12,7 @@ _LEAST_VALUES = 4  # in the narrowest step
 _STEP_PENALTY = 3.0  # in log evidence: half the logarithm of a few hundred values, as in the BIC
 _PENALTY = 10.0  # for any colour at all
 _TOLERANCE = 1.4  # of the expected density: so much may be the model's own error
-_DOUBT = 0.25  # of the unknown data's density, whose estimate is that rough
+_DATA_ERROR = 0.25  # of the unknown data's density, whose estimate is that rough
 _SOLVED = 1e-3  # of the noise in a sample, for the gaps
 _MOST_STEPS = 40
 
@@ -34,17 +34,19 @@ def colour_in(stream: Stream, periodogram: Real, background: Background) -> Colo
     def in_steps(values: Real) -> Real:
         return np.add.reduceat(values, edges[:-1]) / widths
 
-    held, data = in_steps(densities), in_steps(background.data)
-    floor = max(float(np.quantile(np.repeat(held - data, widths), 0.25)), 1e-3 * held.min())
-    doubt = _DOUBT * np.average(data, weights=widths)
+    measured, data = in_steps(densities), in_steps(background.data)
+    floor = max(float(np.quantile(np.repeat(measured - data, widths), 0.25)), 1e-3 * measured.min())
+    data_error = _DATA_ERROR * np.average(data, weights=widths)
     # If all the rest is an error of the channel, the data's own density is wrong by their product.
     rest = in_steps(background.rest(floor))
-    levels = _TOLERANCE * (data + rest) + np.maximum(doubt, 2 * np.sqrt(data * rest))
-    ratios = np.maximum(held / levels, 1)
+    levels = _TOLERANCE * (data + rest) + np.maximum(data_error, 2 * np.sqrt(data * rest))
+    ratios = np.maximum(measured / levels, 1)
     evidence = (looks * widths * (ratios - 1 - np.log(ratios)) - _STEP_PENALTY).clip(min=0)
     excess = np.zeros(len(periodogram))
     if evidence.sum() > _PENALTY:
-        steps = (held - floor - (1 + _DOUBT) * data - doubt).clip(min=0) * (ratios > 1)
+        steps = (measured - floor - (1 + _DATA_ERROR) * data - data_error).clip(min=0) * (
+            ratios > 1
+        )
         excess[used] = np.repeat(steps, widths)
     return Colour(excess, floor + 1e-300)
 
@@ -77,15 +79,15 @@ def filled(rows: Complex, missing: Mask, gains: Real) -> Complex:
     """
     rows = rows * ~missing
     white = filtered(rows, gains)
-    direction = left = -white * missing
-    size = np.vdot(left, left).real
+    direction = residual = -white * missing
+    size = np.vdot(residual, residual).real
     enough = _SOLVED * gains.mean() * np.vdot(rows, white).real * missing.mean() * gains.min()
     for _ in range(_MOST_STEPS):
         if not size > enough:
             break
         image = filtered(direction, gains) * missing
         length = size / np.vdot(direction, image).real
-        rows, left, before = rows + length * direction, left - length * image, size
-        size = np.vdot(left, left).real
-        direction = left + size / before * direction
+        rows, residual, before = rows + length * direction, residual - length * image, size
+        size = np.vdot(residual, residual).real
+        direction = residual + size / before * direction
     return rows

@@ -28,24 +28,24 @@ def stands_out(stream: Stream, received: Complex, known: Complex, data: Complex)
     spectra = grids if stream.on_subcarriers else dft(scheme_of(stream.frame).to_slots(grids))
     bands = np.vecdot(spectra.mT, spectra.mT).real @ _bands(stream)
     bands[1] += bands[2] + 1e-30
-    held, signal, unknown = bands
-    mean_held, mean_signal, mean_unknown = (bands.sum(axis=1) / len(held)).tolist()
+    measured, signal, unknown = bands
+    mean_measured, mean_signal, mean_unknown = (bands.sum(axis=1) / len(measured)).tolist()
     least = MODEL_ERROR * mean_signal
-    rest = max(mean_held - mean_unknown, mean_unknown / 5, least)
+    rest = max(mean_measured - mean_unknown, mean_unknown / 5, least)
     levels = unknown + rest * np.sqrt(np.maximum(signal / mean_signal, 1))
-    ratios = np.maximum(held / (_ROUGH * levels), 1)
+    ratios = np.maximum(measured / (_ROUGH * levels), 1)
     if known.size * (ratios - 1 - np.log(ratios)).sum() / len(ratios) > _RAISED:
         return True
     samples = stream.samples(grids[0])
     powers = np.abs(samples) ** 2
     # As in `separation`, impulses count only if together they are over the model's own error.
-    in_peaks = powers @ (powers > _LOUD * mean_held) / len(powers)
+    in_peaks = powers @ (powers > _LOUD * mean_measured) / len(powers)
     if in_peaks > least and _has_peak(powers, least, stream.frame.fft_size):
         return True
     bins = np.fft.fft(spaced(samples, stream.times, fast_length(int(stream.times[-1]) + 1)))
     # A tone half way between two bins shows in their difference.
     powers = np.maximum(np.abs(bins[1:]), np.abs(bins[1:] - bins[:-1]) * 0.5**0.5) ** 2
-    return _has_peak(powers, least * len(samples), len(powers), mean=mean_held * known.size)
+    return _has_peak(powers, least * len(samples), len(powers), mean=mean_measured * known.size)
 
 
 @lru_cache(maxsize=8)

@@ -97,10 +97,10 @@ def separate(
         whiten = partial(_whitened, stream, ~hits, weights)
         density = max(least, _LINE * error * len(powers)) * np.mean(weights**2)
         tones = tones_in(stream, residual, whiten, density, most_tones)
-        left = residual - stream.samples(stream.grids(tones.samples) * observed)
+        toneless = residual - stream.samples(stream.grids(tones.samples) * observed)
 
         missing = stream.rows(~hits * (1 + 0j)) == 0
-        rows = filled(stream.rows(left), missing, gains)
+        rows = filled(stream.rows(toneless), missing, gains)
         share = 1.0 if gains.min() < 1 else 1 - missing.mean()
         excess, floor = colour_in(stream, power(np.fft.fft(rows, norm="ortho")) / share, frequency)
         if excess.mean() < least or (len(tones.powers) > old_tones and gains.min() == 1):
@@ -112,7 +112,7 @@ def separate(
         gains = level / (level + excess)
         rows = filled(rows, missing, gains)
         white = stream.of_rows(filtered(rows, gains)) * ~hits
-        smooth = residual - left + stream.of_rows(rows) - white
+        smooth = residual - toneless + stream.of_rows(rows) - white
 
     passed = np.average(gains[stream.shares > 0], weights=frequency.signal + 1e-300)
     kept = float((1 - hits.mean()) * passed)

@@ -19,13 +19,13 @@ _SEAM = 8  # unknown samples at least, through which a coloured noise can join i
 class Stream:
     """Samples are [..., T], in the order of their `times`.
 
-    `places` are where they lie in the rows that a spectrum is taken of, which have `shape`. There
+    `indices` are where they lie in the rows that a spectrum is taken of, which have `shape`. There
     is one row, but under OFDM each symbol has its own, so that a bin is a subcarrier.
     """
 
     frame: Frame
     times: Integer
-    places: Integer
+    indices: Integer
     shape: tuple[int, int]
 
     @property
@@ -53,12 +53,12 @@ class Stream:
 
     def rows(self, samples: Complex) -> Complex:
         """[..., rows, bins], with zeros in the gaps."""
-        rows = spaced(samples, self.places, self.shape[0] * self.shape[1])
+        rows = spaced(samples, self.indices, self.shape[0] * self.shape[1])
         return rows.reshape(*samples.shape[:-1], *self.shape)
 
     def of_rows(self, rows: Complex) -> Complex:
         """The samples among `rows`."""
-        return rows.reshape(*rows.shape[:-2], -1)[..., self.places]
+        return rows.reshape(*rows.shape[:-2], -1)[..., self.indices]
 
     def spectrum(self, samples: Complex) -> Real:
         """The periodogram, at which white samples have their own power."""
@@ -85,12 +85,12 @@ def fast_length(least: int) -> int:
     return -(-least // unit) * unit
 
 
-def spaced(samples: Complex, places: Integer, length: int) -> Complex:
-    """Samples at their `places` among zeros."""
-    if length == len(places):
+def spaced(samples: Complex, indices: Integer, length: int) -> Complex:
+    """Samples at their `indices` among zeros."""
+    if length == len(indices):
         return samples
     out = np.zeros((*samples.shape[:-1], length), complex)
-    out[..., places] = samples
+    out[..., indices] = samples
     return out
 
 

@@ -68,6 +68,6 @@ def _fitted(samples: Complex, times: Integer, whiten: Whitener, frequencies: Rea
         gram += 1e-6 * np.trace(gram) * np.eye(len(shapes))
         gains, slopes = np.split(np.linalg.solve(gram, shapes.conj() @ white.T), [count])
         if step < _STEPS:
-            turns = np.sum(slopes * gains.conj(), axis=1).real / np.sum(np.abs(gains) ** 2, axis=1)
-            frequencies = frequencies + turns.clip(-0.5, 0.5) / size
+            steps = np.sum(slopes * gains.conj(), axis=1).real / np.sum(np.abs(gains) ** 2, axis=1)
+            frequencies = frequencies + steps.clip(-0.5, 0.5) / size
     return Tones(frequencies, power(gains.T), gains.T @ waves)

@@ -24,7 +24,7 @@ def power(value: complex) -> float:
 
 
 @kernel
-def turn(angle: float) -> complex:
+def phasor(angle: float) -> complex:
     """exp(j angle)."""
     return complex(math.cos(angle), math.sin(angle))
 

@@ -88,13 +88,13 @@ class _Emitter:
         term.add_incoming(builder.add(term, index(1), flags=["nsw"]), body)
         builder.branch(test)
         builder.position_at_end(done)
-        turn, results = builder.fmul(self.splat(sign), self.vector([-1.0, 1.0] * self.lanes)), []
+        signs, results = builder.fmul(self.splat(sign), self.vector([-1.0, 1.0] * self.lanes)), []
         for row, own in zip(rows, sums, strict=True):
             target = builder.add(out, builder.mul(row, out_step))
             for offset, (total, *imaginary) in zip(offsets, own, strict=True):
                 for each in imaginary:
                     swapped = self.shuffle(each, [i ^ 1 for i in range(2 * self.lanes)])
-                    total = self.add_product(total, swapped, turn)
+                    total = self.add_product(total, swapped, signs)
                 place = self.pointer(self.vector, target, offset)
                 before = builder.select(keep, builder.load(place, align=8), self.vector(None))
                 results.append((self.add_product(before, total, self.splat(scale)), place))

@@ -79,20 +79,20 @@ class AntennaArray:
         >>> line.best_angles(2j * line.steering(np.array([20.0, -55.0])))[0].round(6).tolist()
         [20.0, -55.0]
         """
-        places = np.arange(self.count) - (self.count - 1) / 2
+        positions = np.arange(self.count) - (self.count - 1) / 2
         reach = 2 * np.pi * (self.spacing or 0)
         rows = gains / np.maximum(np.abs(gains).max(axis=1, keepdims=True), np.finfo(float).tiny)
         scan = min(reach, np.pi) * np.linspace(-1, 1, _SCAN * self.count + 1)
-        steps = scan[np.abs(rows @ np.exp(-1j * np.outer(places, scan))).argmax(axis=1)]
+        steps = scan[np.abs(rows @ np.exp(-1j * np.outer(positions, scan))).argmax(axis=1)]
         for _ in range(4):  # Newton's steps on the beam's power
-            turned = rows * np.exp(-1j * np.outer(steps, places))
-            beam, first, second = (turned @ (-1j * places) ** n for n in range(3))
+            steered = rows * np.exp(-1j * np.outer(steps, positions))
+            beam, first, second = (steered @ (-1j * positions) ** n for n in range(3))
             bend = np.abs(first) ** 2 + (beam.conj() * second).real
             move = (beam.conj() * first).real / np.where(bend < -1e-9, -bend, np.inf)
             steps = steps + np.clip(move, scan[0] - scan[1], scan[1] - scan[0])
         sines = np.clip(np.angle(np.exp(1j * steps)) / reach, -1, 1)
         fitted = np.abs(beam) ** 2 / self.count
         residual = np.maximum(np.sum(np.abs(rows) ** 2, axis=1) - fitted, 0) / (self.count - 1.5)
-        spread = np.sqrt(residual / np.maximum(2 * fitted * np.mean(places**2), 1e-30)) / reach
+        spread = np.sqrt(residual / np.maximum(2 * fitted * np.mean(positions**2), 1e-30)) / reach
         angles = np.degrees(np.arcsin(sines))
         return angles, self.angle_errors(angles, spread * self.count * (self.spacing or 0))

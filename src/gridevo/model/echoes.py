@@ -66,7 +66,7 @@ def cross_ambiguity(waveform: Waveform, sent: Complex, received: Complex, bounds
     halves = (2 * delays % 2).astype(int)
     parts, batches = [], min(len(dopplers) * sent.size // _AT_ONCE + 1, len(dopplers))
     for some in np.array_split(dopplers, batches):
-        turned = received * waveform.doppler_gains(some, waveform.times).conj()
-        spectra = bank.cross_spectra(sent, turned)[:, None] * bank.spectra.conj()
+        mixed = received * waveform.doppler_gains(some, waveform.times).conj()
+        spectra = bank.cross_spectra(sent, mixed)[:, None] * bank.spectra.conj()
         parts.append(np.fft.ifft(spectra)[:, halves, lags])
     return np.concatenate(parts)

@@ -44,7 +44,7 @@ def _finer(waveform: Waveform, factor: int) -> Waveform:
         prefix=factor * waveform.prefix,
         extra=tuple(factor * each for each in waveform.extra),
         advance=0,
-        prefix_turns=(),
+        prefix_phases=(),
     )
 
 

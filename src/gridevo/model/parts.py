@@ -3,7 +3,7 @@
 import math
 from dataclasses import fields
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -117,59 +117,43 @@ def lost_data_warnings(frame: Geometry) -> tuple[str, ...]:
     return (Notice(LostDataWarning, text),)
 
 
-class _Settings(NamedTuple):
-    """Those of a frame's fields that choose its scheme and waveform. Arrays are given as bytes."""
-
-    scheme: str
-    waveform: str
-    pulse: str
-    doppler_bins: int
-    delay_bins: int
-    fft_size: int
-    prefix_length: int | tuple[int, ...]
-    window_advance: int
-    chirp_rates: tuple[float, float] | None
-    rolloff: float
-    taps: tuple[int, int] | None
-    subcarriers: bytes | None
-    symbol_times: bytes | None
-
-
 def _parts(frame: Geometry) -> tuple[Scheme, Waveform]:
     if "_parts" not in vars(frame):
-        values = (getattr(frame, name) for name in _Settings._fields)
-        key = _Settings._make(x.tobytes() if isinstance(x, np.ndarray) else x for x in values)
-        vars(frame)["_parts"] = _made(key)
+        vars(frame)["_parts"] = _shared(*_made(frame))
     return vars(frame)["_parts"]
 
 
 @lru_cache(maxsize=64)
-def _made(of: _Settings) -> tuple[Scheme, Waveform]:
-    size, kind = int(of.fft_size), WAVEFORMS[of.waveform]
-    numbers = np.frombuffer(of.subcarriers) if of.subcarriers else centred(of.delay_bins)
-    # Fractional subcarriers take the default bins, which are then given their frequencies.
-    whole = centred(of.delay_bins) if (numbers % 1).any() else numbers
-    columns = None if len(whole) == size else tuple((whole + size // 2).astype(int).tolist())
-    scheme = SCHEMES[of.scheme](size, of.chirp_rates, columns)
+def _shared(scheme: Scheme, waveform: Waveform) -> tuple[Scheme, Waveform]:
+    """Frames with equal parts get the same objects, with all that those have worked out."""
+    return scheme, waveform
 
-    prefixes = np.atleast_1d(of.prefix_length)
+
+def _made(frame: Geometry) -> tuple[Scheme, Waveform]:
+    size, kind = int(frame.fft_size), WAVEFORMS[frame.waveform]
+    numbers = centred(frame.delay_bins) if frame.subcarriers is None else frame.subcarriers
+    # Fractional subcarriers take the default bins, which are then given their frequencies.
+    whole = centred(frame.delay_bins) if (numbers % 1).any() else numbers
+    columns = None if len(whole) == size else tuple((whole + size // 2).astype(int).tolist())
+    scheme = SCHEMES[frame.scheme](size, frame.chirp_rates, columns)
+
+    prefixes = np.atleast_1d(frame.prefix_length)
     prefix = int(prefixes.min())
-    options: dict[str, Any] = {"advance": of.window_advance}
-    if of.waveform == "cp":
-        options["prefix_turns"] = scheme.prefix_turns(prefix)
+    options: dict[str, Any] = {"advance": frame.window_advance}
+    if frame.waveform == "cp":
+        options["prefix_phases"] = scheme.prefix_phases(prefix)
     if len(prefixes) > 1:
         options["extra"] = tuple((prefixes - prefix).tolist())
     if (numbers % 1).any():
         tones = np.fft.fftfreq(size)
         tones[whole.astype(int)] = numbers / size
         options["tones"] = tuple(tones.tolist())
-    if of.symbol_times:
-        seconds = np.frombuffer(of.symbol_times)
+    if (seconds := frame.symbol_times) is not None:
         steps = (seconds - seconds[0]) / np.diff(seconds).mean()
-        options["row_times"] = tuple((steps / of.doppler_bins).tolist())
-    name = of.pulse if kind.sampled else str(scheme.ideal_pulse)
-    pulse = PULSES[name](**{field: getattr(of, field) for field in pulse_fields(name)})
-    return scheme, kind(of.doppler_bins, size, prefix, pulse, **options)
+        options["row_times"] = tuple((steps / frame.doppler_bins).tolist())
+    name = frame.pulse if kind.sampled else str(scheme.ideal_pulse)
+    pulse = PULSES[name](**{field: getattr(frame, field) for field in pulse_fields(name)})
+    return scheme, kind(frame.doppler_bins, size, prefix, pulse, **options)
 
 
 _window = lru_cache(maxsize=64)(Window)

@@ -39,7 +39,7 @@ class Scheme:
         """The unit factors [M] before the DFT and after it, if there are any."""
         return None
 
-    def prefix_turns(self, length: int) -> tuple[complex, ...]:
+    def prefix_phases(self, length: int) -> tuple[complex, ...]:
         """The unit factor on each sample of a slot's own prefix; none if that is cyclic."""
         return ()
 
@@ -114,7 +114,7 @@ class Afdm(Scheme):
         (c1, c2), squares = self.chirp_rates, np.arange(self.carriers) ** 2
         return np.exp(2j * np.pi * c2 * squares), np.exp(2j * np.pi * c1 * squares)
 
-    def prefix_turns(self, length: int) -> tuple[complex, ...]:
+    def prefix_phases(self, length: int) -> tuple[complex, ...]:
         m = self.carriers
         phases = np.exp(-2j * np.pi * self.chirp_rates[0] * m * (m + 2 * np.arange(-length, 0)))
         return () if np.allclose(phases, 1, rtol=0, atol=1e-9) else tuple(phases.tolist())

@@ -46,7 +46,7 @@ class Framing:
     advance: int = field(default=0, kw_only=True)
     """How early the receiver reads each slot. It takes the last columns from the prefix."""
 
-    prefix_turns: tuple[complex, ...] = field(default=(), kw_only=True)
+    prefix_phases: tuple[complex, ...] = field(default=(), kw_only=True)
     """The unit factor on each sample of a slot's prefix; none if that is cyclic."""
 
     spaced: ClassVar[bool] = False
@@ -99,7 +99,7 @@ class Framing:
     @cached_property
     def phases(self) -> Complex:
         """[M]: the factor on each column's copy in the prefix; 0 if it has none."""
-        copies = self.prefix_turns or np.ones(self.copied_columns, complex)
+        copies = self.prefix_phases or np.ones(self.copied_columns, complex)
         return np.pad(copies, (self.carriers - self.copied_columns, 0))
 
     def stream(self, slots: Complex) -> Complex:
@@ -115,14 +115,14 @@ class Framing:
         if self.period == self.slots * self.carriers:
             return stream.reshape(*stream.shape[:-1], self.slots, self.carriers)
         slots = stream.take(self._read_at, axis=-1)
-        return slots * self._read_phases.conj() if self.prefix_turns else slots
+        return slots * self._read_phases.conj() if self.prefix_phases else slots
 
     def padded(self, slots: Complex) -> Complex:
         """The adjoint of `kept`: each sample where it was read, and zeros between."""
         if self.period == self.slots * self.carriers:
             return slots.reshape(*slots.shape[:-2], self.period).copy()
         stream = np.zeros((*slots.shape[:-2], self.period), slots.dtype)
-        stream[..., self._read_at] = slots * self._read_phases if self.prefix_turns else slots
+        stream[..., self._read_at] = slots * self._read_phases if self.prefix_phases else slots
         return stream
 
     def filtered(self, slots: Complex, gains: Real | None) -> Complex:

@@ -82,11 +82,11 @@ class Response:
         """
         if len(dopplers) <= FEW_PATHS:
             return np.tensordot(gains, self.atoms(dopplers, delays), 1)
-        turned = gains * np.exp(-1j * self.cross * dopplers * delays)
+        twisted = gains * np.exp(-1j * self.cross * dopplers * delays)
         dopplers, row_of = np.unique(dopplers, return_inverse=True)
         delays, column_of = np.unique(delays, return_inverse=True)
         lattice = np.zeros((*gains.shape[:-1], len(dopplers), len(delays)), complex)
-        np.add.at(lattice.T, (column_of, row_of), turned.T)
+        np.add.at(lattice.T, (column_of, row_of), twisted.T)
         twists = np.exp(1j * np.outer(dopplers, self.twist))
         weighted = lattice @ self.delay.values(delays) * twists
         rows = self.doppler.values(dopplers)

@@ -11,13 +11,13 @@ from scipy import fft, special
 from gridevo.arrays import Complex, Real
 from gridevo.model.frame import Frame
 from gridevo.radio.resampling import REACH
-from gridevo.radio.stream import PreambleMatch, Stream
+from gridevo.radio.stream import PreambleMatch, SampleBuffer
 
 _WIDEST_OFFSET = 0.6  # subcarrier spacings, before the Doppler of the paths
 _FALSE_ALARMS = 1e-9  # for each sample and offset, in white noise
 _AT_ONCE = 2**22  # values of a temporary array
 _LEAN = 0.1  # what the widest offset loses against none
-_RIVAL = 0.75  # of a preamble's match, below which a match within its frame is mere chance
+_CHANCE = 0.75  # of a preamble's match, below which a match within its frame is mere chance
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,9 @@ class PreambleSearch:
         return explained / np.maximum(energies[:lags], energies[taps - 1 :])
 
 
-def preamble_matches(stream: Stream, preamble: Complex, frame: Frame) -> Iterator[PreambleMatch]:
+def preamble_matches(
+    stream: SampleBuffer, preamble: Complex, frame: Frame
+) -> Iterator[PreambleMatch]:
     """Each preamble in a stream at the frame's rate, timed by its strongest path."""
     length, taps = preamble.size, math.ceil(frame.max_delay) + 1
     doppler = max(frame.max_doppler, -frame.min_doppler) / frame.doppler_bins
@@ -102,7 +104,7 @@ def preamble_matches(stream: Stream, preamble: Complex, frame: Frame) -> Iterato
             origin += peak.lag + taps
         else:
             origin += peak.lag + length
-            busy_until, to_beat = origin + frame.sample_count, _RIVAL * peak.share
+            busy_until, to_beat = origin + frame.sample_count, _CHANCE * peak.share
             samples = stream.take(origin - margin, frame.sample_count + 2 * margin)
             yield PreambleMatch(samples, origin - margin, margin, peak.offset, peak.share)
         stream.release(origin - margin)

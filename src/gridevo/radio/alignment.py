@@ -22,7 +22,7 @@ _DRIFT_STEP = 0.05  # between trial drifts
 
 
 def _best_centre(
-    places: Real | Integer,
+    positions: Real | Integer,
     weights: Real,
     half_width: float,
     centres: Real | Integer,
@@ -32,7 +32,7 @@ def _best_centre(
 
     A tie goes to the first. Places that lie a `period` apart are the same.
     """
-    offsets = (places - centres[:, None] + period / 2) % period - period / 2
+    offsets = (positions - centres[:, None] + period / 2) % period - period / 2
     distances = np.abs(offsets) / (half_width + 0.5)
     return int(((distances.clip(max=1) ** 6) @ weights).argmin())
 
@@ -95,10 +95,10 @@ def centred(frame: Frame, match: PreambleMatch, paths: Paths) -> PreambleMatch:
     return replace(match, start=max(round(match.start + delay, 6), 0.0), offset=offset)
 
 
-def _middle(places: Real, sizes: Real, half_width: float) -> float:
+def _middle(positions: Real, sizes: Real, half_width: float) -> float:
     """These are paths and not noise, so a weak one counts nearly as much as a strong one."""
-    centres = np.arange(places.min(), places.max() + _STEP, _STEP)
-    return float(centres[_best_centre(places, np.sqrt(sizes), half_width, centres)])
+    centres = np.arange(positions.min(), positions.max() + _STEP, _STEP)
+    return float(centres[_best_centre(positions, np.sqrt(sizes), half_width, centres)])
 
 
 def clock_error(frame: Frame, grid: Complex) -> float:

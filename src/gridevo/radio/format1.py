@@ -21,7 +21,7 @@ from gridevo.radio.link import Link
 from gridevo.radio.packets import Packet, PacketLayout
 from gridevo.radio.receiver import Attempt, Burst, measured_burst
 from gridevo.radio.resampling import at_frame_rate, grid_at
-from gridevo.radio.stream import PreambleMatch, Stream, cleaned
+from gridevo.radio.stream import PreambleMatch, SampleBuffer, cleaned
 
 _SCRAMBLERS = 4
 
@@ -60,7 +60,7 @@ class UncodedReceiver:
 
     def matches(self, blocks: Iterable[Complex], rate: float) -> Iterator[PreambleMatch]:
         frame = self._link.frame
-        stream = Stream(at_frame_rate(cleaned(blocks, rate / frame.sample_rate), rate, frame))
+        stream = SampleBuffer(at_frame_rate(cleaned(blocks, rate / frame.sample_rate), rate, frame))
         return preamble_matches(stream, self._link.preamble, frame)
 
     @silenced()
@@ -111,7 +111,7 @@ def at_band_edge(frame: Frame, grid: Complex, width: float) -> Complex:
     """
     waveform, scheme = waveform_of(frame), scheme_of(frame)
     edge = 0.5 - np.abs(waveform.frequencies) <= width + frame.max_doppler / waveform.period
-    left = slots = scheme.to_slots(grid)
+    inside = slots = scheme.to_slots(grid)
     for _ in range(_PASSES):
-        left = left - waveform.kept(np.fft.ifft(edge * np.fft.fft(waveform.padded(left))))
-    return scheme.to_grid(slots - left)
+        inside = inside - waveform.kept(np.fft.ifft(edge * np.fft.fft(waveform.padded(inside))))
+    return scheme.to_grid(slots - inside)

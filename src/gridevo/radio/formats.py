@@ -54,7 +54,7 @@ def possible_links(
 def receiver_for(link: Link, method: str | None) -> Receiver:
     """The receiver of a link's format. It tries the estimator `method` first, or its own choice."""
     from gridevo.radio.format1 import UncodedLink, UncodedReceiver
-    from gridevo.radio.format2.receiver import TurboReceiver
+    from gridevo.radio.format2.turbo import TurboReceiver
 
     if isinstance(link, CodedLink):
         return TurboReceiver(link, method)

@@ -11,7 +11,7 @@ from functools import lru_cache, partial
 from gridevo.arrays import Complex
 from gridevo.kernels.workers import Workers, local_workers, one_blas_thread
 from gridevo.radio.format2.link import CodedLink
-from gridevo.radio.format2.receiver import TurboReceiver
+from gridevo.radio.format2.turbo import TurboReceiver
 from gridevo.radio.formats import receiver_for
 from gridevo.radio.link import Link
 from gridevo.radio.packets import Packet
@@ -75,9 +75,10 @@ class Pipeline:
         found: list[PreambleMatch] = []
 
         def hand_on() -> None:
-            for step in decoding(found.copy()) if found else []:
-                self.enqueue(step)
-            found.clear()
+            if found:
+                for step in decoding(found.copy()):
+                    self.enqueue(step)
+                found.clear()
 
         def read() -> Iterator[Complex]:
             for block in blocks:

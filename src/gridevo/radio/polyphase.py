@@ -8,7 +8,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
-from gridevo.radio.stream import PreambleMatch, Stream
+from gridevo.radio.stream import PreambleMatch, SampleBuffer
 
 _PHASES = 2048  # to a unit of the filter's time, which keeps the timing error 70 dB down
 _LANES = 16  # values that one pass of a vectorised sum takes
@@ -40,10 +40,14 @@ class Polyphase:
         """`count` outputs from a match's start on, `step` units of t apart, without its offset."""
         start = match.start * self.oversampling
         # The offset goes first: it has moved the band, and the filter needs it centred.
-        centred = turned(match.samples.astype(complex), -match.offset / self.oversampling, start)
+        centred = frequency_shifted(
+            match.samples.astype(complex), -match.offset / self.oversampling, start
+        )
         return self.at(centred, start, step * self.oversampling, count)
 
-    def cut(self, stream: Stream, start: float, length: float, offset: float) -> PreambleMatch:
+    def cut(
+        self, stream: SampleBuffer, start: float, length: float, offset: float
+    ) -> PreambleMatch:
         """The samples that `read` needs for that stretch of t."""
         rate, first = int(self.oversampling), math.floor(start - self.reach / self.oversampling)
         samples = stream.take(first * rate, math.ceil((start + length - first) * rate) + self.reach)
@@ -68,7 +72,7 @@ def low_pass(bandwidth: float) -> Callable[[Real], Real]:
 
 
 @kernel
-def turned(samples: Complex, frequency: float, origin: float) -> Complex:
+def frequency_shifted(samples: Complex, frequency: float, origin: float) -> Complex:
     """samples[n] exp(j 2 pi frequency (n - origin))."""
     out, step = np.empty(len(samples), np.complex128), np.exp(2j * np.pi * frequency)
     phasor = np.exp(-2j * np.pi * frequency * origin)

@@ -15,7 +15,7 @@ from gridevo.notices import LostDataWarning, silenced, warn
 from gridevo.radio.acquisition import preamble_matches
 from gridevo.radio.alignment import centred, pilot_echoes
 from gridevo.radio.resampling import grid_at
-from gridevo.radio.stream import PreambleMatch, Stream
+from gridevo.radio.stream import PreambleMatch, SampleBuffer
 
 _EDGE = 0.13  # bins: the error of a rough path
 _PILOT_ERROR = 0.2  # bins: that which the peak of a pilot's echo adds in Doppler
@@ -27,7 +27,7 @@ _FAINTEST = 0.02  # of the strongest echo's power
 
 
 def after_preambles(
-    stream: Stream, frame: Frame, preamble: Complex
+    stream: SampleBuffer, frame: Frame, preamble: Complex
 ) -> Iterator[tuple[Complex, float, float]]:
     """The frame after each preamble, with its start and the carrier offset taken out, in hertz.
 
@@ -80,16 +80,16 @@ class _Sounder:
         self.doppler_error = self._bins / 10
 
     @silenced()
-    def echoes(self, stream: Stream, start: int, offset: float) -> Paths:
+    def echoes(self, stream: SampleBuffer, start: int, offset: float) -> Paths:
         """At least one, strongest first, counted from the frame's `start` and from `offset`."""
         count = self._frame.delay_bins
-        heard = stream.take(start + self._reach - count, count)[None]
-        heard = heard * np.exp(-2j * np.pi * offset * np.arange(count))
+        received = stream.take(start + self._reach - count, count)[None]
+        received = received * np.exp(-2j * np.pi * offset * np.arange(count))
         # What a first fit leaves is the noise of the second.
-        residual = heard
+        residual = received
         for _ in range(2):
-            result = self._method.estimate(heard, mean_power(residual))
-            residual = heard - self._frame.propagate(self._frame.embed(), result.paths)
+            result = self._method.estimate(received, mean_power(residual))
+            residual = received - self._frame.propagate(self._frame.embed(), result.paths)
         found = result.resolved
         if not len(found):
             return Paths([1], [0], [0])

@@ -24,7 +24,7 @@ class PreambleMatch:
     share: float = 1.0  # of the energy there, that the preamble explains
 
 
-class Stream:
+class SampleBuffer:
     """Samples by index. Outside the recording they are zero."""
 
     def __init__(self, blocks: Iterable[Complex]) -> None:

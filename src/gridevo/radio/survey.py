@@ -16,7 +16,7 @@ _TRIES = 3  # of those, that are decoded
 _SURE = 0.4  # the share of the energy that a preamble must explain to tell the format
 
 
-def first_heard(links: Sequence[tuple[Link, float]], blocks: Iterable[Complex]) -> int:
+def first_received(links: Sequence[tuple[Link, float]], blocks: Iterable[Complex]) -> int:
     """Which of the links, each at its sample rate, has the first preamble; 0 if none has."""
     receivers = [(receiver_for(link, None), rate) for link, rate in links]
     overlap = max(

@@ -18,13 +18,13 @@ class Tuning:
     swap_iq: bool = False
 
     def applied(self, blocks: Iterable[Complex], rate: float) -> Iterator[Complex]:
-        turn, step = 0.0, -self.shift / rate
+        phase, step = 0.0, -self.shift / rate
         for block in blocks:
             with np.errstate(invalid="ignore"):
                 block = 1j * block.conj() if self.swap_iq else block
                 if step:
-                    block = block * np.exp(2j * np.pi * (turn + step * np.arange(block.size)))
-            turn = (turn + step * block.size) % 1
+                    block = block * np.exp(2j * np.pi * (phase + step * np.arange(block.size)))
+            phase = (phase + step * block.size) % 1
             yield block
 
     def alternatives(self, samples: Complex, rate: float, bandwidth: float) -> list["Tuning"]:

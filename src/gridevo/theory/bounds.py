@@ -131,13 +131,13 @@ def oracle(
     """
     noise_var = checks.positive("noise_var", noise_var)
     cells = Cells.of(frame, leakage, margin, sent)
-    heard = checked_received(frame, received).reshape(-1, *frame.shape)[:, cells.mask]
+    cells_read = checked_received(frame, received).reshape(-1, *frame.shape)[:, cells.mask]
     if not len(true):
         return true
     rays = Rays.of(frame, true)
     sizes = np.abs(rays.gains)
     signals = _of_gains(rays, cells.shapes(rays)[0], sizes)
-    count, observed = len(signals), Signals.each(np.eye(frame.antennas, dtype=complex), heard)
+    count, observed = len(signals), Signals.each(np.eye(frame.antennas, dtype=complex), cells_read)
     products = cells.products(signals + observed, noise_var, true)[:count]
     weights = np.linalg.lstsq(products[:, :count] + np.eye(count), products[:, count:].sum(1))[0]
     gains = rays.as_gains(sizes * rays.directions * weights.reshape(len(rays), -1))

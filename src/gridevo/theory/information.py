@@ -120,8 +120,9 @@ class Cells:
         margin = None if margin is None else checks.whole("margin", margin)
         near_pilot = frame.pilots is None
         mask = np.full(frame.shape, not near_pilot)
-        for stream in range(frame.streams) if near_pilot else ():
-            mask[window_of(one_stream(frame, stream), margin).index] = True
+        if near_pilot:
+            for stream in range(frame.streams):
+                mask[window_of(one_stream(frame, stream), margin).index] = True
         with_data = with_data and bool(frame.data_mask.any())
         return cls(frame, to_slots(pilots_of(frame)), mask & frame.observed, near_pilot, with_data)
 
@@ -156,8 +157,8 @@ class Cells:
         if self.with_data:
             links = np.concatenate([gains_of(self.frame, part) for part in channel])
             dopplers, delays = np.hstack([(part.dopplers, part.delays) for part in channel])
-            heard = links.swapaxes(1, 2).reshape(-1, self.frame.antennas)
-            beams = np.linalg.svd(heard, full_matrices=False)[2]
+            by_path = links.swapaxes(1, 2).reshape(-1, self.frame.antennas)
+            beams = np.linalg.svd(by_path, full_matrices=False)[2]
             by_beam = computed(beams.conj() @ links, dopplers, delays)
             inside = gains @ beams.conj().T
             rows = (inside[:, :, None] * shapes[which, None]).reshape(len(gains), -1)
@@ -182,25 +183,19 @@ class Cells:
             return np.linalg.solve(leaked + floor * np.eye(len(leaked)), rows.T).T
         if self.white_between_carriers and scheme_of(self.frame).on_subcarriers:
             return self._solve_each_cell(links, noise_var, rows)
-        return self._solve_iteratively(links, noise_var, rows)
+        return self._solve_iteratively(channel, noise_var, rows)
 
-    def _solve_iteratively(
-        self, links: list[list[Paths]], noise_var: float, rows: Complex
-    ) -> Complex:
+    def _solve_iteratively(self, channel: Paths, noise_var: float, rows: Complex) -> Complex:
         from scipy.sparse.linalg import LinearOperator, cg
 
         frame, scheme = self.frame, scheme_of(self.frame)
-        maps = [[waveform_of(frame).channel(link) for link in beams] for beams in links]
+        h = waveform_of(frame).channel(channel)
 
         def times(x: Complex) -> Complex:
-            grids = np.zeros((len(maps[0]), *frame.shape), complex)
-            grids[:, self.mask] = x.reshape(len(grids), -1)
-            slots = scheme.to_slots(grids)
-            leaked = np.zeros_like(slots)
-            for beams in maps:
-                back = np.sum([h.adjoint(own) for h, own in zip(beams, slots, strict=True)], axis=0)
-                data = scheme.to_slots(frame.data_mask * scheme.to_grid(back))
-                leaked += np.array([h.apply(data) for h in beams])
+            grids = np.zeros((channel.gains.shape[1], 1, *frame.shape), complex)
+            grids[..., self.mask] = x.reshape(len(grids), 1, -1)
+            data = frame.data_mask * scheme.to_grid(h.adjoint(scheme.to_slots(grids)).sum(axis=0))
+            leaked = h.apply(scheme.to_slots(data)[None]).sum(axis=1)
             return scheme.to_grid(leaked)[:, self.mask].ravel() + noise_var * x
 
         covariance = LinearOperator((rows.shape[1],) * 2, times, dtype=complex)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from air import Air
 
-from gridevo.radio.format2.receiver import TurboReceiver
+from gridevo.radio.format2.turbo import TurboReceiver
 from gridevo.radio.formats import link_for
 from gridevo.radio.packets import Packet
 

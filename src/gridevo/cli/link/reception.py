@@ -26,7 +26,7 @@ from gridevo.radio.link import Link
 from gridevo.radio.pipeline import Pipeline, warm_up
 from gridevo.radio.receiver import Burst
 from gridevo.radio.stream import cleaned
-from gridevo.radio.survey import better_tuning, first_heard
+from gridevo.radio.survey import better_tuning, first_received
 from gridevo.radio.tuning import Tuning
 
 _KEPT_BLOCKS = 16
@@ -134,7 +134,7 @@ def opened(possible: list[Input], method: str | None, stop: Stop) -> Iterator[In
                 _until(stop, chosen.recording) if chosen.recording else _noted(arrivals, recent)
             )
             links = [(each.link, each.rate) for each in possible]
-            chosen = possible[first_heard(links, chosen.tuned(blocks, chosen.tuning))]
+            chosen = possible[first_received(links, chosen.tuned(blocks, chosen.tuning))]
             arrivals = chain(recent, arrivals)
         if chosen.rate != chosen.link.sample_rate(None):
             own = chosen.link.frame.sample_rate

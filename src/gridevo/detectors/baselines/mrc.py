@@ -18,16 +18,13 @@ _DENSE_WEIGHT = 0.25  # of a decision under 64-QAM, where too many of the first 
 
 def equalise(problem: Problem) -> Equalised:
     frame, points = problem.task.frame, problem.task.constellation.points
-    n, m = frame.shape
+    (n, m), decided = frame.shape, problem.task.denoiser.nearest
     # Only OTFS decides in another domain than it combines in.
     spreads, weight = scheme_of(frame).axis == -2, 1.0 if len(points) < 64 else _DENSE_WEIGHT
     form, mask = sample_matrix if spreads else grid_matrix, frame.data_mask
 
     def spread(cells: Complex, axis: int = 0) -> Complex:
         return np.fft.ifft(cells, axis=axis, norm="ortho") if spreads else cells
-
-    def decided(cells: Complex) -> Complex:
-        return points[np.abs(cells[..., None] - points).argmin(axis=-1)]
 
     matrix = stacked(form, frame, problem.task.paths, _LEFT_OUT * problem.noise)
     sent = np.zeros((n, m), complex)

@@ -112,5 +112,5 @@ def _strongest(powers: Real, budget: float, most: int, cells: int) -> Integer:
 
 def _matrix(gains: Complex, rows: Integer, columns: Integer, size: int) -> csc_array:
     kept = np.abs(gains) > 1e-9
-    places = tuple(np.broadcast_to(each, gains.shape)[kept] for each in (rows, columns))
-    return csc_array((gains[kept], places), shape=(size, size))
+    indices = tuple(np.broadcast_to(each, gains.shape)[kept] for each in (rows, columns))
+    return csc_array((gains[kept], indices), shape=(size, size))

@@ -78,6 +78,10 @@ class Equaliser(ABC):
         """Each cell's variance as the equaliser takes it, which may be a mean over many."""
         return variances
 
+    def by_cell(self, values: Real) -> Real:
+        """[cells], from a value for each group."""
+        return values.astype(np.float32)[self.groups]
+
     def sums(self, values: Real) -> Real:
         """[groups], of values [any, cells]."""
         firsts, filled = self._runs

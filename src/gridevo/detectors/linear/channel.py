@@ -110,7 +110,7 @@ def _summed(terms: Complex) -> Complex:
 
 def data_cells(frame: Frame, grids: NDArray[Any]) -> NDArray[Any]:
     """[..., data cells] from [..., N, M]."""
-    return grids.reshape(*grids.shape[:-2], -1).take(_places(frame), axis=-1)
+    return grids.reshape(*grids.shape[:-2], -1).take(_data_indices(frame), axis=-1)
 
 
 def data_grids(frame: Frame, cells: NDArray[Any]) -> NDArray[Any]:
@@ -122,7 +122,7 @@ def data_grids(frame: Frame, cells: NDArray[Any]) -> NDArray[Any]:
 
 
 @lru_cache(maxsize=8)
-def _places(frame: Frame) -> Integer:
+def _data_indices(frame: Frame) -> Integer:
     return np.flatnonzero(frame.data_mask)
 
 

@@ -76,20 +76,20 @@ class BandEqualiser(Iterative):
         # Where each unknown lies in a matrix whose rows are the subcarriers' streams in turn.
         self._shape = frame.delay_bins * frame.streams, self._gram.shape[-1]
         rows = columns * frame.streams + np.arange(frame.streams)[:, None]
-        self._places = rows * self._shape[1] + self.groups
+        self._indices = rows * self._shape[1] + self.groups
 
     def inverse(self, ratios: Real) -> Inverse:
         factor = factored(self._gram, self._matrix(ratios, np.float32(1)))
-        diagonal, shares = (x.take(self._places) for x in inverse_diagonals(self._gram, factor))
+        diagonal, shares = (x.take(self._indices) for x in inverse_diagonals(self._gram, factor))
 
         def times(cells: Complex) -> Complex:
-            return solved(factor, self._matrix(cells, np.complex64(0))).take(self._places)
+            return solved(factor, self._matrix(cells, np.complex64(0))).take(self._indices)
 
         return Inverse(times, diagonal, shares)
 
     def _matrix(self, cells: Complex | Real, elsewhere: np.number) -> Any:
         matrix = np.full(self._shape, elsewhere)
-        matrix.put(self._places, cells)
+        matrix.put(self._indices, cells)
         return matrix
 
     def _forward(self, unknowns: Complex) -> Complex:

@@ -12,9 +12,7 @@ from gridevo.arrays import Complex, Integer, Real
 from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings
 from gridevo.estimators.dictionary.merging import on_grid
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
-from gridevo.estimators.dictionary.uniform import (
-    UniformGrid,
-)
+from gridevo.estimators.dictionary.uniform import UniformGrid
 from gridevo.estimators.registry import estimator
 from gridevo.estimators.result import Estimate
 from gridevo.model.echoes import echoes
@@ -23,6 +21,7 @@ from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.notices import silenced
 
 _prepared = lru_cache(maxsize=4)(estimator)
+ambiguities = lru_cache(maxsize=4)(ambiguity_warnings)
 
 _PROBES = 256  # grid points, over which the mean power in each cell is taken
 _BATCH = 8  # points whose echoes are made at once, and which share one draw of the data
@@ -30,14 +29,16 @@ _INFORMATION_KEPT = 0.995
 _TYPICAL_NOISE = 0.01  # against a data symbol, for choosing the cells
 
 
-def noise_of(seen: Observation) -> float:
+def noise_of(observation: Observation) -> float:
     """The given variance, or else the one that `refined` estimates, in the observation's units."""
-    if seen.noise_var is None:
-        received = seen.grid * (seen.unit * seen.scale)
+    if observation.noise_var is None:
+        received = observation.grid * (observation.unit * observation.scale)
         with silenced():
-            result = _prepared("refined", seen.frame).estimate(received, sent=seen.sent)
-        seen = replace(seen, noise_var=result.noise_var)
-    return seen.noise or LEAST_NOISE
+            result = _prepared("refined", observation.frame).estimate(
+                received, sent=observation.sent
+            )
+        observation = replace(observation, noise_var=result.noise_var)
+    return observation.noise or LEAST_NOISE
 
 
 @dataclass(frozen=True)
@@ -85,10 +86,10 @@ class FrameDictionary:
         parts = (_echoes(self.frame, self.known, some) for some in _batches(self.positions))
         return np.concatenate([part[:, self.cells] for part in parts])
 
-    def read(self, seen: Observation, noise: float) -> tuple[Complex, Real, float]:
+    def read(self, observation: Observation, noise: float) -> tuple[Complex, Real, float]:
         """The cells' values, the variance of noise and data in each, and the channel's power."""
-        power = max(1 - noise / float(np.mean(np.abs(seen.y) ** 2)), 1 / seen.y.size)
-        return seen.y[self.cells], noise + power * self.data_power, power
+        power = max(1 - noise / float(np.mean(np.abs(observation.y) ** 2)), 1 / observation.y.size)
+        return observation.y[self.cells], noise + power * self.data_power, power
 
 
 def _batches(positions: Real) -> Iterator[Real]:
@@ -118,31 +119,33 @@ class AnyPilots(UniformGrid):
         if pilots is not None and pilots.any() and self.frame.streams == 1:
             self._pilot_dictionary = self._dictionary(None)
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        if seen.sent is not None:
-            return self._fit_frame(seen, self._dictionary(seen.sent))
+    def _fit(self, observation: Observation, trace: bool) -> Estimate:
+        if observation.sent is not None:
+            return self._fit_frame(observation, self._dictionary(observation.sent))
         if self.frame.pilots is None:
-            return self._fit_window(seen)
-        return self._fit_frame(seen, self._pilot_dictionary).changed(warnings=self._ambiguity)
+            return self._fit_window(observation)
+        result = self._fit_frame(observation, self._pilot_dictionary)
+        return result.changed(warnings=ambiguities(self.frame))
 
     @abstractmethod
-    def _fit_window(self, seen: Observation) -> Estimate: ...
+    def _fit_window(self, observation: Observation) -> Estimate: ...
 
     @abstractmethod
-    def _fit_frame(self, seen: Observation, dictionary: FrameDictionary) -> Estimate: ...
+    def _fit_frame(self, observation: Observation, dictionary: FrameDictionary) -> Estimate: ...
 
     def _dictionary(self, sent: Complex | None) -> FrameDictionary:
         return FrameDictionary.of(self.frame, self._positions, self._most_values, sent)
 
-    @cached_property
-    def _ambiguity(self) -> tuple[str, ...]:
-        return ambiguity_warnings(self.frame)
-
     def _report(
-        self, seen: Observation, gains: Complex, positions: Real, noise: float, operations: int
+        self,
+        observation: Observation,
+        gains: Complex,
+        positions: Real,
+        noise: float,
+        operations: int,
     ) -> Estimate:
-        in_window = seen.sent is None and self.frame.pilots is None
-        cells, points = 1 if in_window else seen.y.size, len(self._positions)
+        in_window = observation.sent is None and self.frame.pilots is None
+        cells, points = 1 if in_window else observation.y.size, len(self._positions)
         return on_grid(
-            seen, gains, positions, noise, cells, grid_points=points, operations=operations
+            observation, gains, positions, noise, cells, grid_points=points, operations=operations
         )

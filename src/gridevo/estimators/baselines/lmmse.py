@@ -23,23 +23,25 @@ class Linear(AnyPilots):
 
     _most_values = 2**22  # which take some seconds to decompose
 
-    def _fit_window(self, seen: Observation) -> Estimate:
-        noise, y = noise_of(seen), self._window(seen).ravel()
+    def _fit_window(self, observation: Observation) -> Estimate:
+        noise, y = noise_of(observation), self._window(observation).ravel()
         values, analysis, synthesis = self._window_modes
         power = max(1 - y.size * noise, 1 / y.size) / values.sum()
         weights = synthesis @ (analysis @ y * (power / (power * values + noise)))
         gains = gains_of(self._table, weights, self._positions)
-        return self._report(seen, gains, self._positions, noise, y.size * (y.size + gains.size))
+        return self._report(
+            observation, gains, self._positions, noise, y.size * (y.size + gains.size)
+        )
 
-    def _fit_frame(self, seen: Observation, dictionary: FrameDictionary) -> Estimate:
-        noise = noise_of(seen)
-        y, variances, power = dictionary.read(seen, noise)
-        modes = self._pilot_modes if seen.sent is None else _modes(dictionary.atoms)
+    def _fit_frame(self, observation: Observation, dictionary: FrameDictionary) -> Estimate:
+        noise = noise_of(observation)
+        y, variances, power = dictionary.read(observation, noise)
+        modes = self._pilot_modes if observation.sent is None else _modes(dictionary.atoms)
         values, analysis, synthesis = modes
         weighted = analysis / variances
         precision = weighted @ analysis.conj().T + np.diag(len(synthesis) / (power * values))
         gains = synthesis @ (np.linalg.solve(precision, weighted @ y) / values)
-        return self._report(seen, gains, self._positions, noise, len(values) ** 2 * y.size)
+        return self._report(observation, gains, self._positions, noise, len(values) ** 2 * y.size)
 
     @cached_property
     def _window_modes(self) -> tuple[Real, Complex, Complex]:

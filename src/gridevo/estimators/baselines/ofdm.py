@@ -8,7 +8,7 @@ import numpy as np
 from gridevo import checks
 from gridevo.arrays import Complex, Mask, Real
 from gridevo.estimators.base import Estimator
-from gridevo.estimators.diagnosis.ambiguity import ambiguity_warnings
+from gridevo.estimators.baselines.any_pilots import ambiguities
 from gridevo.estimators.dictionary.merging import on_grid
 from gridevo.estimators.dictionary.modes import Modes
 from gridevo.estimators.dictionary.observation import Observation
@@ -63,9 +63,9 @@ class OnSubcarriers(Estimator):
         """The mean power at each delay."""
         return np.ones(len(delays))
 
-    def _wiener(self, seen: Observation) -> Wiener:
-        if seen.sent is not None:
-            return Wiener(self._modes, seen.sent * self.frame.observed)
+    def _wiener(self, observation: Observation) -> Wiener:
+        if observation.sent is not None:
+            return Wiener(self._modes, observation.sent * self.frame.observed)
         return self._on_pilots
 
     @cached_property
@@ -77,16 +77,14 @@ class OnSubcarriers(Estimator):
             )
         return Wiener(self._modes, self._pilots)
 
-    @cached_property
-    def _ambiguity(self) -> tuple[str, ...]:
-        return ambiguity_warnings(self.frame)
-
-    def _report(self, seen: Observation, weights: Complex, noise: float) -> Estimate:
+    def _report(self, observation: Observation, weights: Complex, noise: float) -> Estimate:
         """The paths that make the modes' `weights`."""
-        gains, places = self._modes.points(weights)
-        operations = 2 * weights.size**2 + seen.y.size * sum(weights.shape)
-        result = on_grid(seen, gains, places, noise, seen.y.size, grid_points=gains.size)
-        warnings = self._ambiguity if seen.sent is None else ()
+        gains, positions = self._modes.points(weights)
+        operations = 2 * weights.size**2 + observation.y.size * sum(weights.shape)
+        result = on_grid(
+            observation, gains, positions, noise, observation.y.size, grid_points=gains.size
+        )
+        warnings = ambiguities(self.frame) if observation.sent is None else ()
         return result.changed(operations=operations, warnings=warnings)
 
 
@@ -108,11 +106,11 @@ class LmmseInterpolation(OnSubcarriers):
             return super()._profile(delays)
         return np.exp(-np.abs(delays) / checks.positive("delay_spread", self.delay_spread))
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        wiener = self._wiener(seen)
-        if not (heard := seen.grid * (wiener.known != 0)).any():
-            return self._no_paths(seen.noise_var)
-        return self._report(seen, *wiener.weights(heard, seen.noise or 0.0))
+    def _fit(self, observation: Observation, trace: bool) -> Estimate:
+        wiener = self._wiener(observation)
+        if not (at_pilots := observation.grid * (wiener.known != 0)).any():
+            return self._no_paths(observation.noise_var)
+        return self._report(observation, *wiener.weights(at_pilots, observation.noise or 0.0))
 
 
 @dataclass(eq=False, kw_only=True)
@@ -133,18 +131,18 @@ class LsLinear(OnSubcarriers):
         super().__post_init__()
         checks.flag("centred", self.centred)
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        wiener = self._wiener(seen)
+    def _fit(self, observation: Observation, trace: bool) -> Estimate:
+        wiener = self._wiener(observation)
         known = wiener.known != 0
-        if not (heard := seen.grid * known).any():
-            return self._no_paths(seen.noise_var)
-        quotients = heard / np.where(known, wiener.known, 1)
+        if not (at_pilots := observation.grid * known).any():
+            return self._no_paths(observation.noise_var)
+        quotients = at_pilots / np.where(known, wiener.known, 1)
         ramp = self._ramp(quotients, known) if self.centred else 1
         response = self._interpolated(quotients / ramp, known) * ramp
         weights = self._modes.nearest(response, _RIDGE)
-        noise = seen.noise or wiener.weights(heard, 0.0)[1]
-        result = self._report(seen, weights, noise)
-        paths = with_response(result.paths, response * seen.scale)
+        noise = observation.noise or wiener.weights(at_pilots, 0.0)[1]
+        result = self._report(observation, weights, noise)
+        paths = with_response(result.paths, response * observation.scale)
         return result.changed(paths=paths, operations=int(known.sum()) + 2 * response.size)
 
     def _ramp(self, quotients: Complex, known: Mask) -> Complex:
@@ -159,7 +157,7 @@ class LsLinear(OnSubcarriers):
         gap = np.quantile(gaps[in_one_row], 0.5, method="lower")
         products = quotients[known][1:] * quotients[known][:-1].conj()
         total = products[in_one_row & np.isclose(gaps, gap)].sum()
-        middle = self._modes.frequency.places.mean()
+        middle = self._modes.frequency.positions.mean()
         delay = middle - np.angle(total * np.exp(2j * np.pi * gap * middle)) / (2 * np.pi * gap)
         return np.exp(-2j * np.pi * delay * frequencies)
 
@@ -172,11 +170,11 @@ class LsLinear(OnSubcarriers):
         return _lines(times[rows], np.hstack(symbols).T, times)
 
 
-def _lines(places: Real, values: Complex, wanted: Real) -> Complex:
+def _lines(positions: Real, values: Complex, wanted: Real) -> Complex:
     """[wanted, ...]: the line through the two nearest of `values` [places, ...]."""
-    if len(places) == 1:
+    if len(positions) == 1:
         return values.repeat(len(wanted), axis=0)
-    after = np.searchsorted(places, wanted).clip(1, len(places) - 1)
+    after = np.searchsorted(positions, wanted).clip(1, len(positions) - 1)
     before = after - 1
-    share = (wanted - places[before]) / (places[after] - places[before])
+    share = (wanted - positions[before]) / (positions[after] - positions[before])
     return values[before] + share[:, None] * (values[after] - values[before])

@@ -1,12 +1,11 @@
 """Off-grid SBL one axis at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridevo.arrays import Complex, Real
-from gridevo.estimators.dictionary.atoms import atoms_at, gains_of
-from gridevo.estimators.dictionary.merging import off_grid
+from gridevo.arrays import Complex
+from gridevo.estimators.dictionary.atoms import atoms_at
 from gridevo.estimators.dictionary.observation import LEAST_NOISE, Observation
 from gridevo.estimators.dictionary.uniform import lattice
 from gridevo.estimators.evolution import grid as grids
@@ -15,25 +14,6 @@ from gridevo.estimators.result import Estimate
 from gridevo.model.parts import window_of
 
 DOPPLER, DELAY = 0, 1
-
-
-@dataclass(frozen=True)
-class _Pass:
-    """The two stages, run in one order."""
-
-    weights: Complex
-    positions: Real
-    first: Learner
-    second: list[Learner]
-
-    @property
-    def steps(self) -> int:
-        """The second stage's runs are independent, so the longest of them counts."""
-        return self.first.steps + max((run.steps for run in self.second), default=0)
-
-    @property
-    def operations(self) -> int:
-        return self.first.operations + sum(run.operations for run in self.second)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -54,41 +34,38 @@ class OffGrid2D(OffGrid1D):
             for axis, factor in zip(self._axes, (response.doppler, response.delay), strict=True)
         ]
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        done = self._two_stages(seen, DOPPLER)
-        gains = gains_of(self._table, done.weights, done.positions)
-        noise = float(done.first.grid.noise[0])
-        return off_grid(
-            seen,
-            gains,
-            done.positions,
-            noise,
-            iterations=done.steps,
-            converged=done.first.settled,
-            grid_points=len(self._positions),
-            operations=done.operations,
-        )
+    def _fit(self, observation: Observation, trace: bool) -> Estimate:
+        return self._result(observation, self._two_stages(observation, DOPPLER))
 
-    def _two_stages(self, seen: Observation, axis: int) -> _Pass:
-        window, twist = self._window(seen)[0], self._table.twist
+    def _two_stages(self, observation: Observation, axis: int) -> Learner:
+        """The first stage's run, with the points, the means and the cost of the second too."""
+        window, twist = self._window(observation)[0], self._table.twist
         if axis == DELAY:
             # A sampled waveform turns the phase across the columns at the path's Doppler. That is
             # not known yet, so each row's own Doppler stands in for it.
             window = window * np.exp(-1j * np.outer(window_of(self.frame).rows, twist))
-        first = self._learn_line(seen, axis, window if axis == DELAY else window.T, seen.noise)
+        first = self._learn_line(
+            observation, axis, window if axis == DELAY else window.T, observation.noise
+        )
         profiles = first.grid.mean
         if axis == DOPPLER:
             profiles = profiles * np.exp(-1j * first.positions * twist)
-        second = [self._learn_line(seen, 1 - axis, row[None], None) for row in profiles]
+        second = [self._learn_line(observation, 1 - axis, row[None], None) for row in profiles]
         positions = np.empty((len(second), len(self._axes[1 - axis]), 2))
         positions[..., axis] = first.positions
         positions[..., 1 - axis] = [run.positions[:, 0] for run in second]
-        weights = np.concatenate([run.grid.mean[:, 0] for run in second])
-        return _Pass(weights, positions.reshape(-1, 2), first, second)
+        points, mean = positions.reshape(-1, 2), np.vstack([run.grid.mean for run in second])
+        grid = first.grid._replace(positions=points, offsets=0 * points, mean=mean)
+        # The second stage's runs are independent, so the longest of them counts.
+        steps = first.steps + max(run.steps for run in second)
+        operations = sum(run.operations for run in (first, *second))
+        return replace(first, grid=grid, steps=steps, operations=operations)
 
-    def _learn_line(self, seen: Observation, axis: int, y: Complex, noise: float | None) -> Learner:
+    def _learn_line(
+        self, observation: Observation, axis: int, y: Complex, noise: float | None
+    ) -> Learner:
         y = np.ascontiguousarray(y)[:, None]
-        priors = self._priors(seen)._replace(least_noise=noise or LEAST_NOISE)
+        priors = self._priors(observation)._replace(least_noise=noise or LEAST_NOISE)
         learner = Learner(grids.start(*self._lines[axis], y), y, priors, self.max_iterations)
         learner.learn()
         return learner
@@ -104,15 +81,14 @@ class Combined2D(OffGrid2D):
 
     a: float = 1e-4  # the joint stage undoes any shrinking, and gains from a sparser pool
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        passes = [self._two_stages(seen, axis) for axis in (DOPPLER, DELAY)]
-        pool = np.concatenate(
-            [done.positions[np.argsort(-np.abs(done.weights))[: seen.y.size]] for done in passes]
-        )
+    def _fit(self, observation: Observation, trace: bool) -> Estimate:
+        passes = [self._two_stages(observation, axis) for axis in (DOPPLER, DELAY)]
+        strongest = (done.positions[np.argsort(-np.abs(done.grid.mean[:, 0]))] for done in passes)
+        pool = np.vstack([positions[: observation.y.size] for positions in strongest])
         intervals, atoms = np.zeros((len(pool), 2, 2)), atoms_at(self._table, pool)
-        learner = self._learner(seen, False, pool, intervals, atoms)
+        learner = self._learner(observation, False, pool, intervals, atoms)
         learner.priors = learner.priors._replace(off_grid=False)
         learner.learn()
         learner.steps += max(done.steps for done in passes)
         learner.operations += sum(done.operations for done in passes)
-        return self._result(seen, learner)
+        return self._result(observation, learner)

@@ -37,24 +37,24 @@ class MatchingPursuit(AnyPilots):
         if self.max_paths is not None:
             checks.whole("max_paths", self.max_paths, 1)
 
-    def _fit_window(self, seen: Observation) -> Estimate:
-        noise, y = noise_of(seen), self._window(seen).ravel()
+    def _fit_window(self, observation: Observation) -> Estimate:
+        noise, y = noise_of(observation), self._window(observation).ravel()
         most = min(self.max_paths or (y.size + 1) // 2, y.size)
         picked, weights = pursue(self._factors, self._atoms, self._energies, y, noise, most)
         gains = gains_of(self._table, weights, self._positions[picked])
-        return self._found(seen, gains, picked, noise, y.size, most)
+        return self._found(observation, gains, picked, noise, y.size, most)
 
-    def _fit_frame(self, seen: Observation, dictionary: FrameDictionary) -> Estimate:
-        noise = noise_of(seen)
-        y, variances, _ = dictionary.read(seen, noise)
+    def _fit_frame(self, observation: Observation, dictionary: FrameDictionary) -> Estimate:
+        noise = noise_of(observation)
+        y, variances, _ = dictionary.read(observation, noise)
         most = min(self.max_paths or min((y.size + 1) // 2, _MOST_ON_A_FRAME), y.size)
         deviations = np.sqrt(variances)
         picked, gains = _pursue_whitened(dictionary.atoms / deviations, y / deviations, most)
-        return self._found(seen, gains, picked, noise, y.size, most)
+        return self._found(observation, gains, picked, noise, y.size, most)
 
     def _found(
         self,
-        seen: Observation,
+        observation: Observation,
         gains: Complex,
         picked: Integer,
         noise: float,
@@ -62,7 +62,7 @@ class MatchingPursuit(AnyPilots):
         most: int,
     ) -> Estimate:
         operations = len(picked) * cells * (len(self._positions) + len(picked))
-        result = self._report(seen, gains, self._positions[picked], noise, operations)
+        result = self._report(observation, gains, self._positions[picked], noise, operations)
         return result.changed(iterations=len(picked), converged=len(picked) < most)
 
     @cached_property
@@ -94,14 +94,16 @@ def pursue(
 ) -> tuple[Integer, Complex]:
     """The points picked and their least-squares weights, by Gram-Schmidt."""
     cells, count = len(y), 0
-    left, basis = y.copy().reshape(1, cells), np.empty((most, cells), np.complex128)
+    residual, basis = y.copy().reshape(1, cells), np.empty((most, cells), np.complex128)
     picked, weights = np.empty(most, np.intp), np.empty(most, np.complex128)
     triangle = np.empty((most, most), np.complex128)
-    while count < most and energy(left[0]) > cells * noise:
-        matched, best = correlations(factors, left), 0
+    while count < most and energy(residual[0]) > cells * noise:
+        matched = correlations(factors, residual)
+        best, most_explained = 0, 0.0
         for i in range(len(energies)):
-            if power(matched[i, 0]) * energies[best] > power(matched[best, 0]) * energies[i]:
-                best = i
+            explained = power(matched[i, 0])
+            if explained > most_explained * energies[i]:
+                best, most_explained = i, explained / energies[i]
         new = basis[count]
         for w in range(cells):
             new[w] = atoms[best, 0, w]
@@ -113,10 +115,10 @@ def pursue(
         if length < 1e-6:
             break
         picked[count], triangle[count, count] = best, length
-        weights[count] = inner(new, left[0]) * (1 / length)
+        weights[count] = inner(new, residual[0]) * (1 / length)
         for w in range(cells):
             new[w] *= 1 / length
-            left[0, w] -= weights[count] * new[w]
+            residual[0, w] -= weights[count] * new[w]
         count += 1
     for i in range(count - 1, -1, -1):
         for j in range(i + 1, count):

@@ -33,9 +33,9 @@ class Threshold(Estimator):
         atoms = window_of(self.frame).response.atoms(*self._positions.T)
         self._own_phase = atoms.reshape(len(atoms), -1).diagonal().copy()
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        noise = noise_of(seen)
-        kept = np.abs(seen.y) > self.sigmas * np.sqrt(noise)
-        gains, positions = seen.y[kept] / self._own_phase[kept], self._positions[kept]
-        cells = seen.y.size
-        return on_grid(seen, gains, positions, noise, 1, grid_points=cells, operations=cells)
+    def _fit(self, observation: Observation, trace: bool) -> Estimate:
+        noise = noise_of(observation)
+        kept = np.abs(observation.y) > self.sigmas * np.sqrt(noise)
+        gains, positions = observation.y[kept] / self._own_phase[kept], self._positions[kept]
+        cells = observation.y.size
+        return on_grid(observation, gains, positions, noise, 1, grid_points=cells, operations=cells)

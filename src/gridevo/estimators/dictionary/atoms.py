@@ -11,7 +11,7 @@ import numpy as np
 
 from gridevo.arrays import Complex, Real
 from gridevo.kernels.jit import kernel
-from gridevo.kernels.linalg import multiply, turn
+from gridevo.kernels.linalg import multiply, phasor
 from gridevo.model.factor import PIECE, TERMS
 from gridevo.model.window import Response
 
@@ -44,13 +44,13 @@ def fill_cells(table: AtomTable, k: float, l: float, out: Complex) -> None:
     u = expanded(table.doppler, k, table.bounds[0, 0])
     v = expanded(table.delay, l, table.bounds[0, 1])
     for b in range(v.shape[1]):
-        twisted = turn(table.twist[b] * k) if table.twist[b] else 1 + 0j
+        twisted = phasor(table.twist[b] * k) if table.twist[b] else 1 + 0j
         value, slope = v[0, b] * twisted, v[1, b] * twisted
-        turning = value * complex(0, table.twist[b])
+        by_twist = value * complex(0, table.twist[b])
         for a in range(u.shape[1]):
             cell = np.uintp(a * v.shape[1] + b)
             out[0, cell], out[2, cell] = u[0, a] * value, u[0, a] * slope
-            out[1, cell] = u[1, a] * value + u[0, a] * turning
+            out[1, cell] = u[1, a] * value + u[0, a] * by_twist
 
 
 @kernel
@@ -70,7 +70,7 @@ def gains_of(table: AtomTable, weights: Complex, positions: Real) -> Complex:
     for i in range(len(weights)):
         k, l = positions[i, 0], positions[i, 1]
         phase = rates[0] * k + rates[1] * k * l
-        gains[i] = weights[i] * turn(-phase)
+        gains[i] = weights[i] * phasor(-phase)
     return gains
 
 

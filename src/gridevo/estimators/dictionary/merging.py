@@ -22,39 +22,46 @@ _MOST = 0.9  # of the power, which must lie that near
 
 
 def on_grid(
-    seen: Observation, gains: Complex, positions: Real, noise: float, cells: int, **fields: Any
+    observation: Observation,
+    gains: Complex,
+    positions: Real,
+    noise: float,
+    cells: int,
+    **fields: Any,
 ) -> Estimate:
     """The result of a method whose gains each average the noise of so many `cells`."""
 
     def resolved() -> ResolvedPaths:
-        return _above_noise(seen, gains, positions, noise / cells)[0]
+        return _above_noise(observation, gains, positions, noise / cells)[0]
 
-    return Estimate(seen.paths(gains, positions), resolved, seen.reported_noise(noise), **fields)
+    return Estimate(
+        observation.paths(gains, positions), resolved, observation.reported_noise(noise), **fields
+    )
 
 
 def off_grid(
-    seen: Observation, gains: Complex, positions: Real, noise: float, **fields: Any
+    observation: Observation, gains: Complex, positions: Real, noise: float, **fields: Any
 ) -> Estimate:
     """The result of a method that moves its points, and learns the noise beside them."""
-    paths = _before_jumps(seen.frame, seen.paths(gains, positions))
-    return Estimate(paths, *_above_noise(seen, gains, positions, noise), **fields)
+    paths = _before_jumps(observation.frame, observation.paths(gains, positions))
+    return Estimate(paths, *_above_noise(observation, gains, positions, noise), **fields)
 
 
 def _above_noise(
-    seen: Observation, gains: Complex, positions: Real, noise: float
+    observation: Observation, gains: Complex, positions: Real, noise: float
 ) -> tuple[ResolvedPaths, float]:
     """Merge neighbouring points, and keep the groups that stand above the noise.
 
     Also return the noise variance to report. A grid with more points than the window has cells
     fits most of the noise, so the power of the groups that are left out is added back to `noise`.
     """
-    sums, centres = merged(seen.frame, gains, positions, np.zeros(len(gains), np.intp))
+    sums, centres = merged(observation.frame, gains, positions, np.zeros(len(gains), np.intp))
     powers = np.abs(sums[:, 0]) ** 2
     order = (-powers).argsort()
-    kept = order[: _count_above_noise(powers[order], seen.y.size, float(noise))]
-    left = (powers.sum() - powers[kept].sum()) / max(seen.y.size - 2 * kept.size, 1)
-    paths = _before_jumps(seen.frame, seen.paths(sums[kept, 0], centres[kept]))
-    return ResolvedPaths.detailed(paths), seen.reported_noise(noise + left)
+    kept = order[: _count_above_noise(powers[order], observation.y.size, float(noise))]
+    remainder = (powers.sum() - powers[kept].sum()) / max(observation.y.size - 2 * kept.size, 1)
+    paths = _before_jumps(observation.frame, observation.paths(sums[kept, 0], centres[kept]))
+    return ResolvedPaths.detailed(paths), observation.reported_noise(noise + remainder)
 
 
 def merged(
@@ -63,8 +70,8 @@ def merged(
     """Each group's gains [groups, A] and its centre of power. A point belongs to one antenna."""
     rates, order = phase_rates(frame), (-np.abs(gains)).argsort(kind="stable")
     # Neighbours add up only once the phase that turns with position is taken out.
-    turned = gains * np.exp(1j * (positions @ rates))
-    sums, centres = _merge(turned[order], positions[order], antennas[order], frame.antennas)
+    aligned = gains * np.exp(1j * (positions @ rates))
+    sums, centres = _merge(aligned[order], positions[order], antennas[order], frame.antennas)
     return sums * np.exp(-1j * (centres @ rates))[:, None], centres
 
 
@@ -72,8 +79,8 @@ def _count_above_noise(powers: Real, cells: int, noise: float) -> int:
     """The last group that stands above both the noise and what all weaker groups leave a cell."""
     strong, total = powers[: max(cells // 3, 1)], powers.sum()
     counts = np.arange(1, len(strong) + 1)
-    left = (total - strong.cumsum()) / np.maximum(cells - 2 * counts, 1)
-    least = np.maximum(_ABOVE_NOISE * left, max(_ABOVE_NOISE * noise, _GRID_ERROR * total))
+    remainder = (total - strong.cumsum()) / np.maximum(cells - 2 * counts, 1)
+    least = np.maximum(_ABOVE_NOISE * remainder, max(_ABOVE_NOISE * noise, _GRID_ERROR * total))
     return int(counts[strong > least].max(initial=0))
 
 
@@ -128,5 +135,5 @@ def _before_jumps(frame: Frame, paths: Paths) -> Paths:
     if powers[np.abs(past) < _NEAR].sum() < _MOST * powers.sum():
         return paths
     moved = (past > 0) & (past < _NEAR)
-    turns = np.exp(1j * phase_rates(frame)[1] * past * moved)
-    return computed(paths.gains * turns, paths.dopplers, np.where(moved, whole, paths.delays))
+    phasors = np.exp(1j * phase_rates(frame)[1] * past * moved)
+    return computed(paths.gains * phasors, paths.dopplers, np.where(moved, whole, paths.delays))

@@ -24,17 +24,17 @@ _LEAST_RIDGE = 1e-6
 class AxisModes:
     """The eigenvectors of a response's covariance along one axis, times their deviations."""
 
-    places: Real  # Dopplers or delays
+    positions: Real  # Dopplers or delays
     responses: Complex  # [cells, modes]
     gains: Complex  # [places, modes]: the paths that make each
 
     @classmethod
-    def of(cls, places: Real, responses: Complex, powers: Real) -> "AxisModes":
+    def of(cls, positions: Real, responses: Complex, powers: Real) -> "AxisModes":
         """From the `responses` [places, cells] of paths of these mean `powers`."""
         sizes = np.sqrt(powers / powers.sum())[:, None]
         left, values, right = np.linalg.svd(sizes * responses, full_matrices=False)
         kept = values**2 > _LEAST_MODE * values[0] ** 2
-        return cls(places, right[kept].T * values[kept], sizes * left[:, kept].conj())
+        return cls(positions, right[kept].T * values[kept], sizes * left[:, kept].conj())
 
 
 @dataclass(frozen=True)
@@ -77,12 +77,12 @@ class Modes:
 
     def points(self, weights: Complex) -> tuple[Complex, Real]:
         """The gains [points, ...] and places [points, 2] of the paths that make these weights."""
-        places = lattice(self.time.places, self.frequency.places)[0]
+        positions = lattice(self.time.positions, self.frequency.positions)[0]
         gains = (self.time.gains @ weights @ self.frequency.gains.T).reshape(
             *weights.shape[:-2], -1
         )
-        twists = np.exp(2j * np.pi * places.prod(axis=1) / waveform_of(self.frame).period)
-        return np.moveaxis(gains * twists, -1, 0), places
+        twists = np.exp(2j * np.pi * positions.prod(axis=1) / waveform_of(self.frame).period)
+        return np.moveaxis(gains * twists, -1, 0), positions
 
 
 _even_modes = lru_cache(maxsize=4)(Modes.of)
@@ -91,8 +91,8 @@ _even_modes = lru_cache(maxsize=4)(Modes.of)
 def paths_for(frame: Frame, response: Complex) -> ResponsePaths:
     """A response of the frame's `response_shape`, with the paths in range that come nearest."""
     modes = _even_modes(frame)
-    gains, places = modes.points(modes.nearest(response, _LEAST_RIDGE))
-    return with_response(Paths(gains, *places.T), response)
+    gains, positions = modes.points(modes.nearest(response, _LEAST_RIDGE))
+    return with_response(Paths(gains, *positions.T), response)
 
 
 def _ridge_inverse(modes: Complex, ridge: float) -> Complex:

@@ -67,6 +67,6 @@ class UniformGrid(Estimator):
     def _atoms(self) -> Complex:
         return atoms_at(self._table, self._positions)
 
-    def _window(self, seen: Observation) -> Complex:
+    def _window(self, observation: Observation) -> Complex:
         """The window as these atoms describe it: one snapshot [1, rows, columns]."""
-        return seen.y.reshape(1, *self.frame.window_shape) * self._row_phase[:, None]
+        return observation.y.reshape(1, *self.frame.window_shape) * self._row_phase[:, None]

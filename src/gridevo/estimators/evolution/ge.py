@@ -43,16 +43,16 @@ class FixedEvolution(OffGrid1D):
         )
         self.max_adjustments = checks.whole("max_adjustments", self.max_adjustments)
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
+    def _fit(self, observation: Observation, trace: bool) -> Estimate:
         own = self._positions.copy(), self._intervals.copy(), self._atoms.copy()
-        learner = self._learner(seen, trace, *own)
+        learner = self._learner(observation, trace, *own)
         self._grow(learner)
         for _ in range(self.max_adjustments):
             learner.learn("adjustment", 1)
             if self._adjust(learner) < self.adjustment_tolerance:
                 break
         learner.learn()
-        return self._result(seen, learner)
+        return self._result(observation, learner)
 
     def _grow(self, learner: Learner) -> None:
         """The fission process, of which this method has none."""

@@ -29,47 +29,50 @@ def update_offsets(
     1 lengthens the move that many times.
     """
     count, offsets, intervals = len(points), grid.offsets, grid.intervals
-    curvature, pull = _quadratic(grid, points, alpha, atoms, solved)
-    for row in range(len(pull)):
-        pull[row] *= stride
+    hessian, descent = _quadratic(grid, points, alpha, atoms, solved)
+    for row in range(len(descent)):
+        descent[row] *= stride
     dropped = np.ones(count, np.bool_)
     for j in chosen:
         dropped[j] = False
     for axis in range(offsets.shape[1]):
         for j in range(count):
             if dropped[j]:
-                _follow(curvature, pull, axis * count + j, -offsets[points[j], axis])
+                _follow(hessian, descent, axis * count + j, -offsets[points[j], axis])
                 offsets[points[j], axis] = 0.0
         for _ in range(_SWEEPS):
             longest = 0.0
             for j in chosen:
                 i, row, offset = points[j], axis * count + j, 0.0
-                if curvature[row, row] > 0:
-                    offset = offsets[i, axis] + pull[row] / curvature[row, row]
+                if hessian[row, row] > 0:
+                    offset = offsets[i, axis] + descent[row] / hessian[row, row]
                     offset = max(offset, -intervals[i, axis, BELOW] / 2)
                     offset = min(offset, intervals[i, axis, ABOVE] / 2)
                 step, offsets[i, axis] = offset - offsets[i, axis], offset
-                _follow(curvature, pull, row, step)
+                _follow(hessian, descent, row, step)
                 longest = max(longest, abs(step))
             if longest < _STILL:
                 break
 
 
 @kernel
-def _follow(curvature: Real, pull: Real, row: int, step: float) -> None:
+def _follow(hessian: Real, descent: Real, row: int, step: float) -> None:
     """Keep v true of the offsets after one of them has moved."""
-    for column in range(len(pull)):
-        pull[column] -= curvature[row, column] * step
+    for column in range(len(descent)):
+        descent[column] -= hessian[row, column] * step
 
 
 @kernel
 def _quadratic(
     grid: Grid, points: Integer, alpha: Real, atoms: Complex, solved: Complex
 ) -> tuple[Real, Real]:
-    """P and v such that changing the offsets by x changes the misfit by x^T P x - 2 v^T x."""
+    """P and v such that changing the offsets by x changes the misfit by x^T P x - 2 v^T x.
+
+    But for a factor of 2, P is the Hessian, and the `descent` v is minus the gradient.
+    """
     count, axes, cells = len(points), grid.offsets.shape[1], grid.atoms.shape[2]
     mean, snapshots, size = grid.mean, grid.mean.shape[1], axes * count
-    slopes, pull = matrix(cells, padded(size)), np.empty(size)
+    slopes, descent = matrix(cells, padded(size)), np.empty(size)
     for axis in range(axes):
         for j, i in enumerate(points):
             slope = grid.atoms[i, 1 + axis]
@@ -78,9 +81,9 @@ def _quadratic(
             total = -snapshots * alpha[i] * inner(slope, solved[snapshots + j])
             for t in range(snapshots):
                 total += mean[i, t].conjugate() * inner(slope, solved[t])
-            pull[axis * count + j] = grid.noise[0] * total.real
+            descent[axis * count + j] = grid.noise[0] * total.real
 
-    overlaps, curvature = matrix(size, size), np.empty((size, size))
+    overlaps, hessian = matrix(size, size), np.empty((size, size))
     multiply(overlaps, slopes[:, :size].T, slopes, CONJUGATE | UPPER)
     for j, i in enumerate(points):
         for j2 in range(j, count):
@@ -96,5 +99,5 @@ def _quadratic(
                         value = (overlaps[row, column].conjugate() * moment).real
                     else:
                         value = (overlaps[column, row] * moment).real
-                    curvature[row, column] = curvature[column, row] = value
-    return curvature, pull
+                    hessian[row, column] = hessian[column, row] = value
+    return hessian, descent

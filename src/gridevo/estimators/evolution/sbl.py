@@ -47,9 +47,9 @@ class Learner:
             self.steps += taken
             self.operations += taken * cost
             if self.recorded:
-                seen, table = self.recorded
+                observation, table = self.recorded
                 gains = gains_of(table, self.grid.mean.ravel(), self.positions)
-                paths = seen.paths(gains, self.positions)
+                paths = observation.paths(gains, self.positions)
                 self.trace.append(
                     Iteration(phase, self.grid.positions.copy(), paths, self.operations)
                 )
@@ -90,29 +90,34 @@ class OffGrid1D(UniformGrid):
         self.max_iterations = checks.whole("max_iterations", self.max_iterations, 1)
         self.refresh_every = checks.whole("refresh_every", self.refresh_every, 1, 1000)
 
-    def _fit(self, seen: Observation, trace: bool) -> Estimate:
-        learner = self._learner(seen, trace, self._positions, self._intervals, self._atoms)
+    def _fit(self, observation: Observation, trace: bool) -> Estimate:
+        learner = self._learner(observation, trace, self._positions, self._intervals, self._atoms)
         learner.learn()
-        return self._result(seen, learner)
+        return self._result(observation, learner)
 
-    def _priors(self, seen: Observation) -> Priors:
-        least, b = seen.noise or LEAST_NOISE, self.b * seen.data_power
+    def _priors(self, observation: Observation) -> Priors:
+        least, b = observation.noise or LEAST_NOISE, self.b * observation.data_power
         return Priors(
             self.rho, self.a, b, least, self.tolerance, self._off_grid, self.refresh_every
         )
 
     def _learner(
-        self, seen: Observation, trace: bool, positions: Real, intervals: Real, atoms: Complex
+        self,
+        observation: Observation,
+        trace: bool,
+        positions: Real,
+        intervals: Real,
+        atoms: Complex,
     ) -> Learner:
-        y, recorded = self._window(seen), (seen, self._table) if trace else None
+        y, recorded = self._window(observation), (observation, self._table) if trace else None
         grid = grids.start(positions, intervals, atoms, y)
-        return Learner(grid, y, self._priors(seen), self.max_iterations, recorded)
+        return Learner(grid, y, self._priors(observation), self.max_iterations, recorded)
 
-    def _result(self, seen: Observation, learner: Learner) -> Estimate:
+    def _result(self, observation: Observation, learner: Learner) -> Estimate:
         positions, noise = learner.positions, float(learner.grid.noise[0])
         gains = gains_of(self._table, learner.grid.mean.ravel(), positions)
         return off_grid(
-            seen,
+            observation,
             gains,
             positions,
             noise,

@@ -124,9 +124,10 @@ def _from_arrays(
     source: Source, antennas: list[Variable], lead: int, frames: Frames, known: Known | None
 ) -> Loaded:
     variable = antennas[lead]
-    for each in antennas if frames.settings.get("ignored") is None else ():
-        name = f"{each.path}: {each.name}"
-        checks.scale(name, checks.finite_array(name, each.read()))
+    if frames.settings.get("ignored") is None:
+        for each in antennas:
+            name = f"{each.path}: {each.name}"
+            checks.scale(name, checks.finite_array(name, each.read()))
     is_vector = len(variable.shape) == 1
     if not is_vector:
         source.refuse(OF_SAMPLES, f"{source.path} holds {variable}, not one vector of time samples")

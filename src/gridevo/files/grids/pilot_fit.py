@@ -84,8 +84,10 @@ def slips(frame: Frame, grids: Complex) -> dict[int, tuple[int, int]]:
 
     Each has how many samples early it starts, and the last sound frame before it.
     """
+    if frame.pilots is not None or len(grids) < 2:
+        return {}
     found, sound, half = {}, None, frame.delay_bins // 2
-    for index, grid in enumerate(grids if frame.pilots is None and len(grids) > 1 else ()):
+    for index, grid in enumerate(grids):
         if grid.any() and holds_its_echoes(frame, grid[None]):
             sound = index
         elif grid.any() and sound is not None:

@@ -29,7 +29,7 @@ from gridevo.model.parts import one_antenna
 from gridevo.notices import LostDataWarning, Notice, note, warn
 
 if TYPE_CHECKING:
-    from gridevo.radio.stream import Stream
+    from gridevo.radio.stream import SampleBuffer
 
 
 def from_samples(
@@ -149,18 +149,18 @@ def _after_preambles(
     ratio: float,
 ) -> Loaded:
     from gridevo.radio.slicing import after_preambles
-    from gridevo.radio.stream import Stream
+    from gridevo.radio.stream import SampleBuffer
 
     assert source.preamble
     preamble = as_recording(open_source(Source(source.preamble, source.preamble_key), "preamble"))
     checks.whole("the preamble's length", preamble.length, 1, limits.MAX_PREAMBLE)
     pattern = checks.finite_array("the preamble", _taken(preamble.blocks(), 0, preamble.length))
     most = _most_frames(frame)
-    search = after_preambles(Stream(blocks(lead)), one_antenna(frame), pattern)
+    search = after_preambles(SampleBuffer(blocks(lead)), one_antenna(frame), pattern)
     found = list(islice(search, min(source.count or most, most)))
     if not found:
         cause = "the preamble, followed by a whole frame, is not in these samples"
-        mirrored = Stream(1j * block.conj() for block in blocks(lead))
+        mirrored = SampleBuffer(1j * block.conj() for block in blocks(lead))
         if next(after_preambles(mirrored, one_antenna(frame), pattern), None):
             remedy = "leave out" if source.swap_iq else "give"
             cause = f"the preamble is there only with I and Q swapped; {remedy} --swap-iq"
@@ -170,13 +170,15 @@ def _after_preambles(
     details = [{"start": start * ratio, "offset_hz": offset} for _, start, offset in found]
     grids, timings = [each[0] for each in found], [each[1:] for each in found]
     stacks = (
-        np.stack(grids if i == lead else list(_cut(Stream(blocks(i)), frame, timings)))
+        np.stack(grids if i == lead else list(_cut(SampleBuffer(blocks(i)), frame, timings)))
         for i in range(frame.antennas)
     )
     return Loaded(frame, by_antenna(frame, stacks), preamble.files, details=details)
 
 
-def _cut(stream: "Stream", frame: Frame, timings: list[tuple[float, float]]) -> Iterator[Complex]:
+def _cut(
+    stream: "SampleBuffer", frame: Frame, timings: list[tuple[float, float]]
+) -> Iterator[Complex]:
     """The grids at another antenna's starts and offsets, so that their phases stay comparable."""
     from gridevo.radio.resampling import REACH, grid_at, interpolator
 

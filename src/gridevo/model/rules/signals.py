@@ -109,7 +109,7 @@ def _chirp_rates(frame: Any) -> None:
         frame.chirp_rates = (2 * math.ceil(cycles - 1e-9) + 3) / (2 * m), 1 / (2 * math.pi * m)
     c1, c2 = checks.pair("chirp_rates", frame.chirp_rates, "c1 then c2")
     frame.chirp_rates = checks.number("chirp_rates' c1", c1), checks.number("chirp_rates' c2", c2)
-    if waveform_of(frame).prefix_turns and PULSES[frame.pulse].bank is SlotFilters:
+    if waveform_of(frame).prefix_phases and PULSES[frame.pulse].bank is SlotFilters:
         raise ValueError(
             f"the pulse {frame.pulse!r} needs a cyclic prefix, and AFDM's is one only if M is even "
             "and 2 M c1 whole; change delay_bins or chirp_rates, or set pulse to 'sinc' or 'rrc'"

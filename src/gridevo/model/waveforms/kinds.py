@@ -82,15 +82,15 @@ class CyclicPrefix(Waveform):
 
     def stream(self, slots: Complex) -> Complex:
         stream = slots.reshape(*slots.shape[:-2], -1).take(self._sources, axis=-1)
-        if self.prefix_turns:
-            stream[..., self._copies] *= np.tile(self.prefix_turns, self.slots)
+        if self.prefix_phases:
+            stream[..., self._copies] *= np.tile(self.prefix_phases, self.slots)
         return stream
 
     def stream_adjoint(self, stream: Complex) -> Complex:
         cells = stream.take(self._bodies.ravel(), axis=-1)
         copies = stream.take(self._copies, axis=-1)
-        if self.prefix_turns:
-            copies *= np.tile(self.prefix_turns, self.slots).conj()
+        if self.prefix_phases:
+            copies *= np.tile(self.prefix_phases, self.slots).conj()
         cells[..., self._sources[self._copies]] += copies
         return cells.reshape(*stream.shape[:-1], self.slots, self.carriers)
 

@@ -110,8 +110,8 @@ def pulse_filter(rolloff: float, oversampling: int = 1) -> Polyphase:
         # The inverse Fourier transform of the flat part, and of the cosine's two exponentials.
         width, middle, slope = edge - flat, (edge + flat) / 2, 1 / (4 * rolloff)
         skirts = (
-            np.sinc(width * (times + turn)) * np.cos(np.pi * (2 * middle * times + width * turn))
-            for turn in (slope, -slope)
+            np.sinc(width * (times + shift)) * np.cos(np.pi * (2 * middle * times + width * shift))
+            for shift in (slope, -slope)
         )
         return 2 * flat * np.sinc(2 * flat * times) + width * sum(skirts)
 

@@ -12,12 +12,12 @@ from gridevo.arrays import Complex, Real, mean_power
 from gridevo.radio.acquisition import PreambleSearch
 from gridevo.radio.alignment import WORST_CLOCK, peak_at
 from gridevo.radio.format2.link import CodedLink
-from gridevo.radio.stream import PreambleMatch, Stream
+from gridevo.radio.stream import PreambleMatch, SampleBuffer
 
 _WIDEST_OFFSET = 2.1  # subcarrier spacings
-_WIDEST_TURN = 0.07  # cycles a symbol: a carrier further off leaves the receiver's filters
+_WIDEST_FREQUENCY = 0.07  # cycles a symbol: a carrier further off leaves the receiver's filters
 _PHASES = 4  # timings tried in each symbol
-_TRIAL_TURNS = np.arange(-4, 5) / 4  # trial offsets, in cycles over the preamble
+_TRIAL_OFFSETS = np.arange(-4, 5) / 4  # trial offsets, in cycles over the preamble
 _FALSE_ALARMS = 1e-8  # for each timing and offset, in white noise
 _NEWEST = 0.3  # a preamble's weight against the average of those before it
 _EDGE_LOSS = 0.1  # a path at the window's edge counts this much less than one in its middle
@@ -43,7 +43,7 @@ class Synchroniser:
         self._link, self._matched = link, link.matched
         # No longer than a burst, so that a search never waits for samples past the one it finds.
         size = min(2 ** int(math.log2(link.burst_length)), 16 * link.preamble.size)
-        widest = min(_WIDEST_OFFSET / link.frame.delay_bins, _WIDEST_TURN)
+        widest = min(_WIDEST_OFFSET / link.frame.delay_bins, _WIDEST_FREQUENCY)
         self._search = PreambleSearch(link.preamble, link.frame, widest, size)
         taps = link.frame.max_delay + 1
         # An average would trail behind a timing that drifts far from one burst to the next.
@@ -54,12 +54,12 @@ class Synchroniser:
         echoes = sliding_window_view(link.preamble, span)[:, ::-1]
         self._rows = len(echoes)
         self._least_squares = np.linalg.pinv(echoes)
-        self._offsets = _TRIAL_TURNS / link.preamble.size
-        self._turns = np.exp(-2j * np.pi * np.outer(np.arange(self._rows), self._offsets))
+        self._offsets = _TRIAL_OFFSETS / link.preamble.size
+        self._mixers = np.exp(-2j * np.pi * np.outer(np.arange(self._rows), self._offsets))
         self._threshold = special.betainccinv(taps, self._rows - span, _FALSE_ALARMS)
         self._windows = _window_weights(taps, _PHASES * span)
 
-    def matches(self, stream: Stream) -> Iterator[PreambleMatch]:
+    def matches(self, stream: SampleBuffer) -> Iterator[PreambleMatch]:
         """Each preamble in a stream of `matched.oversampling` samples a symbol."""
         link, matched, search = self._link, self._matched, self._search
         searched, due, oversampling = -link.preamble.size, None, int(matched.oversampling)
@@ -81,13 +81,13 @@ class Synchroniser:
             stream.release((searched - 2 * link.preamble.size - 1) * oversampling - matched.reach)
 
     def _read(
-        self, stream: Stream, start: float, count: int, offset: float = 0.0, step: float = 1.0
+        self, stream: SampleBuffer, start: float, count: int, offset: float = 0.0, step: float = 1.0
     ) -> Complex:
         """`count` outputs of the matched filter, `step` symbols apart."""
         samples = self._matched.cut(stream, start, count * step, offset)
         return self._matched.read(samples, count, step)
 
-    def _measured(self, stream: Stream, due: _Lock) -> _Lock | None:
+    def _measured(self, stream: SampleBuffer, due: _Lock) -> _Lock | None:
         """The timing and offset of the preamble near `due`, or None if there is none."""
         powers = self._tap_powers(stream, due)
         taken = self._windows @ powers
@@ -105,13 +105,13 @@ class Synchroniser:
         moved = np.interp(delays + shift, delays, profile, 0, 0)
         return _Lock(due.start + shift / _PHASES, due.offset + float(offset), moved)
 
-    def _tap_powers(self, stream: Stream, due: _Lock) -> Real:
+    def _tap_powers(self, stream: SampleBuffer, due: _Lock) -> Real:
         """[delays, trial offsets]: each tap's share of the received power, by least squares."""
         first = due.start + self._link.frame.max_delay + self._slack
         symbols = self._read(stream, first, _PHASES * self._rows, due.offset, 1 / _PHASES)
         symbols /= math.sqrt(mean_power(symbols)) or 1
-        turned = symbols.reshape(-1, _PHASES, 1) * self._turns[:, None, :]
-        taps = self._least_squares @ turned.reshape(self._rows, -1)
+        mixed = symbols.reshape(-1, _PHASES, 1) * self._mixers[:, None, :]
+        taps = self._least_squares @ mixed.reshape(self._rows, -1)
         return np.abs(taps.reshape(-1, self._offsets.size)) ** 2
 
 

@@ -86,8 +86,8 @@ class Transmission:
             return {}
         if self.source:
             self.source.load()
-        heard, start = (frame, trial.received, paths, noise_var), time.perf_counter()
-        found = detect(*heard, modulation=self.modulation, method=self.detector)
+        given, start = (frame, trial.received, paths, noise_var), time.perf_counter()
+        found = detect(*given, modulation=self.modulation, method=self.detector)
         record: Record = {"detector_seconds": time.perf_counter() - start}
         record |= {"bits": trial.bits.size, "bit_errors": int(np.sum(found.bits != trial.bits))}
         if code := self._code(frame):
