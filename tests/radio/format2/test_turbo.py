@@ -24,3 +24,11 @@ def test_the_decoders_beliefs_rescue_frames(modulation, snr_db, limit, rng):
     decoded = [receiver.decode(each).packet for each in matches]
     assert sum(map(bool, decoded)) >= sum(map(bool, first_tries)) + 3
     assert all(each in packets for each in decoded if each)
+
+
+def test_no_rounds_are_spent_on_a_frame_that_the_recording_cuts_off(rng):
+    link = link_for({})
+    sent = np.concatenate(list(link.samples([Packet(1, 0, 93, rng.bytes(93))], 960e3)))
+    receiver = TurboReceiver(link, "refined")
+    (match,) = receiver.matches([sent[: sent.size // 3]], 960e3)
+    assert len(list(receiver._aligned(match)[1])) == 1

@@ -107,7 +107,9 @@ class TurboReceiver:
             # Not `detect`, to which the error of these paths would pass for interference.
             yield self._attempt(grid, rough, detection(task, ep.infer(task)))
         yield (read := self._read(grid, self._from_pilot.estimate(grid)))
-        if not len(read.estimate.paths):
+        # No round can make up for a recording that ends before the code's share of the frame.
+        recorded = np.count_nonzero(match.samples) / match.samples.size
+        if not read.estimate.paths or recorded < link.code.rate:
             return
         faults = Distortion(link, match, clock)
         for _ in range(_ROUNDS):
