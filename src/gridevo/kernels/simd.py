@@ -53,10 +53,8 @@ class _Emitter:
         return self.builder.fadd(total, self.builder.fmul(left, right, flags=_FUSED), flags=_FUSED)
 
     def emit(self, count: int, arguments: Any) -> None:
-        builder, (out, out_step, left, left_step, term_step, right, right_step) = (
-            self.builder,
-            arguments[:7],
-        )
+        builder = self.builder
+        out, out_step, left, left_step, term_step, right, right_step = arguments[:7]
         terms, height, width, scale, sign, keep = arguments[7:]
         index = width.type
         # The last vector ends at `width`, and the last row is repeated. Reads precede all writes.

@@ -44,9 +44,8 @@ class _OneBlasThread(ContextDecorator):
     def __enter__(self) -> None:
         with self._lock:
             if not self._inside:
-                self._limits = _controller("scipy.linalg" in sys.modules).limit(
-                    limits=1, user_api="blas"
-                )
+                controller = _controller("scipy.linalg" in sys.modules)
+                self._limits = controller.limit(limits=1, user_api="blas")
             self._inside += 1
 
     def __exit__(self, *_: object) -> None:

@@ -137,10 +137,7 @@ class GaussianSinc(ShapedPulse):
     """Zak-OTFS's: the autocorrelation of sinc(t) exp(-0.044 t^2). It is not zero at whole t."""
 
     waveforms = ("zak",)
-
-    @property
-    def bandwidth(self) -> float:
-        return 0.8
+    bandwidth = 0.8
 
     def spectrum(self, frequencies: Real) -> Real:
         band = np.linspace(-1, 1, 401)
@@ -162,10 +159,7 @@ class OfdmPulse(Pulse):
 
     waveforms = ("rcp", "cp")
     bank = SlotFilters
-
-    @property
-    def bandwidth(self) -> float:
-        return 0.5
+    bandwidth = 0.5
 
     def spectra(self, delays: Real, frequencies: Real) -> Complex:
         return phasors(delays, frequencies, -1)
@@ -187,9 +181,7 @@ class OfdmPulse(Pulse):
 class OfdmZeroBased(OfdmPulse):
     """Subcarriers numbered 0 to M - 1: most papers' "rectangular pulse"."""
 
-    @property
-    def band(self) -> tuple[float, float]:
-        return -0.5, 1.0
+    band = -0.5, 1.0
 
     def frequencies(self, count: int) -> Real:
         return np.arange(count) / count

@@ -51,9 +51,8 @@ def estimate_picture(
             axes.set_title(f"Delay-Doppler map: {count} target{'s' * (count != 1)}")
         else:
             grid, paths = figure.subplots(1, 2)
-            planes.plot_grid(checked_received(frame, received), frame, ax=grid).set_title(
-                "Received grid"
-            )
+            planes.plot_grid(checked_received(frame, received), frame, ax=grid)
+            grid.set_title("Received grid")
             planes.plot_paths(result, None, frame, ax=paths)
             planes.number_paths(paths, result.resolved)
             paths.set_title(f"{count} resolved path{'s' * (count != 1)}")

@@ -39,12 +39,9 @@ class UncodedLink(Link):
     def __init__(self, frame: Frame, modulation: str) -> None:
         super().__init__(frame, modulation, b"gridevo preamble")
         bits = self.data_bits
+        self.bandwidth = frame.sample_rate
         self.layout = PacketLayout(self.version, bits)
         self._scramblers = fixed_bits(b"gridevo scrambler", _SCRAMBLERS * bits).reshape(-1, bits)
-
-    @property
-    def bandwidth(self) -> float:
-        return self.frame.sample_rate
 
     def unpack(self, bits: Bits) -> Packet | None:
         """The packet in a frame's bits, or None if its CRC fails under every scrambler."""

@@ -1,6 +1,5 @@
 """What the two ends of a link agree on, whatever its packet format."""
 
-from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import ClassVar
 
@@ -15,7 +14,7 @@ from gridevo.radio.packets import PacketLayout
 from gridevo.radio.resampling import MOST_OVERSAMPLING
 
 
-class Link(ABC):
+class Link:
     """A frame and a modulation. A burst is a preamble and then a frame."""
 
     version: ClassVar[int]
@@ -23,6 +22,7 @@ class Link(ABC):
     """The default sample rate, over the frame's."""
 
     layout: PacketLayout
+    bandwidth: float  # of the signal, in hertz
 
     def __init__(self, frame: Frame, modulation: str, preamble_name: bytes) -> None:
         if frame.scheme != "otfs" or frame.window_advance:
@@ -60,11 +60,6 @@ class Link(ABC):
     def burst_length(self) -> int:
         """Samples of a preamble and its frame, at the frame's rate."""
         return self.preamble.size + self.frame.sample_count
-
-    @property
-    @abstractmethod
-    def bandwidth(self) -> float:
-        """Of the signal, in hertz."""
 
     def suits(self, rate: float) -> bool:
         """Whether a radio's sample rate holds the signal's band."""

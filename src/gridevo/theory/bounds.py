@@ -102,9 +102,8 @@ def cramer_rao(
         if (covariance := _inverse(2 * (mixing.conj().T @ products @ mixing).real)) is not None:
             variances = np.zeros(len(free))
             variances[free] = covariance.diagonal()
-            nmse = (
-                _error_energy(frame, rays, signals, mixing @ covariance @ mixing.conj().T) / energy
-            )
+            of_weights = mixing @ covariance @ mixing.conj().T
+            nmse = _error_energy(frame, rays, signals, of_weights) / energy
 
     dopplers, delays, sines = variances[2 * gains :].reshape(3, -1)
     angles = None

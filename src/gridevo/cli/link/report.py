@@ -47,12 +47,9 @@ class TableLog:
     def finish(self, assembly: Assembly) -> None:
         if assembly.total is not None:
             payload = "the first {} bytes" if assembly.open_ended else "a {}-byte payload"
-            self._print(
-                f"{assembly.whole} of {assembly.frames} frame(s) of "
-                f"{payload.format(assembly.total)} came whole"
-                + ", but they do not belong together"
-                * assembly.is_mixed
-            )
+            mixed = ", but they do not belong together" if assembly.is_mixed else ""
+            frames = f"{assembly.whole} of {assembly.frames} frame(s)"
+            self._print(f"{frames} of {payload.format(assembly.total)} came whole{mixed}")
 
     def _print(self, *parts: str) -> None:
         try:

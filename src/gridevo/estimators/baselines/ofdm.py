@@ -81,11 +81,9 @@ class OnSubcarriers(Estimator):
         """The paths that make the modes' `weights`."""
         gains, positions = self._modes.points(weights)
         operations = 2 * weights.size**2 + observation.y.size * sum(weights.shape)
-        result = on_grid(
-            observation, gains, positions, noise, observation.y.size, grid_points=gains.size
-        )
         warnings = ambiguities(self.frame) if observation.sent is None else ()
-        return result.changed(operations=operations, warnings=warnings)
+        result = on_grid(observation, gains, positions, noise, observation.y.size)
+        return result.changed(grid_points=gains.size, operations=operations, warnings=warnings)
 
 
 @dataclass(eq=False, kw_only=True)

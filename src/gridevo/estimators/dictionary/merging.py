@@ -94,11 +94,8 @@ def _merge(gains: Complex, positions: Real, antennas: Integer, width: int) -> tu
             continue
         total = 0.0
         for i in range(first, len(gains)):
-            apart = max(
-                abs(positions[i, 0] - positions[first, 0]),
-                abs(positions[i, 1] - positions[first, 1]),
-            )
-            if group[i] < 0 and apart < _REACH:
+            k, l = positions[i, 0] - positions[first, 0], positions[i, 1] - positions[first, 1]
+            if group[i] < 0 and max(abs(k), abs(l)) < _REACH:
                 group[i], weight = count, power(gains[i] / gains[first])
                 total += weight
                 centres[count, 0] += weight * positions[i, 0]

@@ -37,10 +37,8 @@ class FixedEvolution(OffGrid1D):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.epsilon = checks.number("epsilon", self.epsilon, 0)
-        self.adjustment_tolerance = checks.number(
-            "adjustment_tolerance", self.adjustment_tolerance, 0
-        )
+        for name in ("epsilon", "adjustment_tolerance"):
+            setattr(self, name, checks.number(name, getattr(self, name), 0))
         self.max_adjustments = checks.whole("max_adjustments", self.max_adjustments)
 
     def _fit(self, observation: Observation, trace: bool) -> Estimate:

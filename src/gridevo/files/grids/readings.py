@@ -229,12 +229,10 @@ def _tries(shape: Shape, frames: Frames) -> Iterator[tuple[str, Shape, Frame, bo
             own = [shape[-2:] if form[0] == "f" else shape[:2]]
         elif form in _END_TO_END and len(shape) == 2 and math.prod(shape) <= _MOST_DIVIDED:
             rows, columns = shape
-            cuts = [(rows // k, columns) if form[0] == "f" else (rows, columns // k) for k in _FEW]
-            own = [
-                cut
-                for k, cut in zip(_FEW, cuts, strict=True)
-                if k * math.prod(cut) == rows * columns
-            ]
+            if form[0] == "f":
+                own = [(rows // k, columns) for k in _FEW if rows % k == 0]
+            else:
+                own = [(rows, columns // k) for k in _FEW if columns % k == 0]
         for grid in dict.fromkeys([*(x[::-1] if transposed else x for x in own), *usual]):
             yield from ((form, grid, frame, False) for frame in frames.of_shape(grid, transposed))
     for grid in usual:

@@ -120,16 +120,13 @@ class Zak(ReducedPrefix):
     pulse: ShapedPulse
 
     separable = False
+    time_centre = 0.0
     takes_taps = False
 
     def __post_init__(self) -> None:
         # On both axes this is the plain sinc, which shares the edge's tone between the two edges.
         if self.pulse == Sinc():
             object.__setattr__(self, "pulse", RaisedCosine(0.0))
-
-    @property
-    def time_centre(self) -> float:
-        return 0.0
 
     @property
     def doppler_bandwidth(self) -> float:

@@ -37,6 +37,7 @@ class CodedLink(Link):
             raise ValueError(
                 f"no filter is as sharp as rolloff={frame.rolloff:g}; use at least {LEAST_ROLLOFF}"
             )
+        self.bandwidth = (1 + frame.rolloff) * frame.sample_rate
         self.code = FrameCode(self.data_bits, rate)
         self.layout = PacketLayout(self.version, self.code.information_bits)
         self._scrambler = fixed_bits(b"gridevo scrambler 2", self.code.information_bits)
@@ -53,10 +54,6 @@ class CodedLink(Link):
     def matched(self) -> Polyphase:
         """The receiver's."""
         return pulse_filter(self.frame.rolloff, oversampling_for(self.frame))
-
-    @property
-    def bandwidth(self) -> float:
-        return (1 + self.frame.rolloff) * self.frame.sample_rate
 
     @property
     def metadata(self) -> dict[str, Any]:

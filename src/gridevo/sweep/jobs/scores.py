@@ -76,9 +76,6 @@ def _offsets(true: Paths, found: Paths) -> Real:
 
 def _located(squares: Real) -> Record:
     """From the squared errors [Doppler or delay, scored paths]."""
-    sums = zip(
-        ("located_doppler_squares", "located_delay_squares"),
-        squares.sum(axis=1).tolist(),
-        strict=True,
-    )
-    return {"located": squares.shape[1], **dict(sums)}
+    dopplers, delays = squares.sum(axis=1).tolist()
+    sums = {"located_doppler_squares": dopplers, "located_delay_squares": delays}
+    return {"located": squares.shape[1], **sums}

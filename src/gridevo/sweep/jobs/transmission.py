@@ -63,10 +63,9 @@ class Transmission:
         level = level if level == math.inf else checks.number(measure, level, -200)
         if measure == "snr_db":
             return level
-        offset = (
-            self.ebn0_db(frame, 0) if measure == "ebn0_db" else decibels(self.mean_power(frame))
-        )
-        if not math.isfinite(offset) or (measure == "ebn0_db" and not self.data):
+        is_per_bit = measure == "ebn0_db"
+        offset = self.ebn0_db(frame, 0) if is_per_bit else decibels(self.mean_power(frame))
+        if not math.isfinite(offset) or (is_per_bit and not self.data):
             raise ValueError(f"{measure} needs frames that carry data; give snr_db instead")
         return level - offset
 
@@ -74,9 +73,8 @@ class Transmission:
         """Eb is the grid's energy, pilots included, over its information bits."""
         code = self._code(frame)
         rate = code.information_bits / code.coded_bits if code else 1
-        return ebn0_db(frame, snr_db, constellation(self.modulation).bits_per_symbol) - decibels(
-            rate
-        )
+        bits = constellation(self.modulation).bits_per_symbol
+        return ebn0_db(frame, snr_db, bits) - decibels(rate)
 
     def errors(
         self, frame: Frame, trial: Trial, paths: Paths, noise_var: float | None, seed: list[int]

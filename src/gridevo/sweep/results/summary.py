@@ -46,10 +46,7 @@ def summarise(job: dict[str, Any], records: list[Record]) -> Row:
         row |= _detections(columns, [record["targets"] for record in records])
     if "bits" in columns:
         row |= _bit_errors(columns)
-    return {
-        name: value.item() if isinstance(value, np.generic) else value
-        for name, value in row.items()
-    }
+    return {name: x.item() if isinstance(x, np.generic) else x for name, x in row.items()}
 
 
 def summarise_targets(records: list[Record]) -> list[Row]:
