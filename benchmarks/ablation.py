@@ -48,6 +48,7 @@ CASES: dict[str, tuple[Frame, str, dict[str, Any], float, float]] = {
     "dense": (Frame(**RRC), "dense", {}, 20, 1),
     "slow": (Frame(**RRC), "slow", {}, 20, 1),
     "whole": (Frame(**RRC), "paper", WHOLE, 10, 1),
+    "half-whole": (Frame(**RRC | {"pulse": "ofdm"}), "paper", {"whole_delays": True}, 20, 3),
     "direct": (FAST, "tdl-d", {"speed_kmh": FAST.doppler_bin_kmh}, 20, 1),
     "slow-5": (Frame(**RRC), "slow", {}, 5, 1),
     "plain": (Frame(**RRC), "paper", {"paths": 3}, 30, 1),
@@ -80,6 +81,7 @@ def never(*_: Any) -> None:
 SWITCHES: dict[str, tuple[str, Any, list[str]]] = {
     "start: slow": ("engine.starts.slow", never, ["slow", "slow-5"]),
     "start: whole bins": ("engine.starts.whole", never, ["whole"]),
+    "start: one axis whole": ("engine.starts.half_whole", never, ["half-whole"]),
     "start: line": ("engine.starts.line", never, ["line"]),
     "a bell in a narrow range": ("engine.starts.UNRESOLVED", 0.0, ["two-symbols"]),
     "a direct path beside DMC": ("engine.starts.DIRECT", (1, 1), ["direct"]),

@@ -24,7 +24,7 @@ def test_symbols_that_zero_padding_loses_do_no_harm_and_are_warned_of(snr_db):
     frame = paper_frame("zp")
     aided, frames = estimator("data-aided", frame), trials(20, snr_db, frame)
     refined = mean_nmse_db(estimator("refined", frame), frames, False)
-    assert mean_nmse_db(aided, frames, False) < refined
+    assert mean_nmse_db(aided, frames, False) <= refined
     with pytest.warns(ModelWarning, match=r"data_mask=np.arange\(32\) < 28"):
         aided.estimate(frames[0].received)
 

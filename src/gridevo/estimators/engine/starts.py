@@ -82,20 +82,16 @@ def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) 
 
 def whole(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
     """Simulators round their paths to bins, on either axis or on both."""
-    axes = (
-        _may_be_whole(sparse, 0, measurement.doppler),
-        _may_be_whole(sparse, 1, measurement.delay),
-    )
-    if not any(axes):
+    axes = _odds_of_whole(measurement, sparse) > -UNLIKELY
+    return _on_bins(sparse, best, axes) if axes.any() else None
+
+
+def half_whole(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
+    """The likelier axis alone, if both seemed whole and did not fit so."""
+    odds = _odds_of_whole(measurement, sparse)
+    if any(best.hypothesis.whole) or odds.min() <= -UNLIKELY:
         return None
-    base = best if best.evidence > sparse.evidence + DECISIVE else sparse
-    dmc = base.dmc
-    if dmc is not None:
-        spectrum = _on_whole_bins(dmc.dopplers, dmc.spectrum) if axes[0] else dmc.spectrum
-        profile = _on_whole_bins(dmc.delays, dmc.profile) if axes[1] else dmc.profile
-        dmc = replace(dmc, spectrum=spectrum, profile=profile)
-    parameters = np.where(axes, base.parameters.round(), base.parameters)
-    return replace(base, parameters=parameters, hypothesis=Hypothesis(axes), dmc=dmc)
+    return _on_bins(sparse, best, odds == odds.max())
 
 
 def line(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -> Fit | None:
@@ -108,7 +104,7 @@ def line(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) -
 
 def starts_for(settings: Settings) -> tuple[Start, ...]:
     """In the order in which they are tried."""
-    return (slow, dense, whole, line) if settings.priors else (line,)
+    return (slow, dense, whole, half_whole, line) if settings.priors else (line,)
 
 
 def _direct(sparse: Fit, doppler: Axis) -> Mask:
@@ -187,18 +183,33 @@ def _doppler_moments(measurement: Measurement, fit: Fit, which: Mask) -> tuple[f
     return centre, math.sqrt(max(np.vdot(slope, slope).real / power - shift**2, 1e-8))
 
 
-def _may_be_whole(sparse: Fit, index: int, axis: Axis) -> bool:
-    """Whether the paths lie as near whole bins of one axis as their errors would have it."""
-    if not len(sparse.parameters) or np.count_nonzero(axis.nodes % 1 == 0) < 2:
-        return False
-    positions = sparse.parameters[:, index]
+def _odds_of_whole(measurement: Measurement, sparse: Fit) -> Real:
+    """[2]: the log odds that the paths lie on each axis's whole bins, given their errors."""
+    axes = measurement.doppler, measurement.delay
+    has_bins = [np.count_nonzero(axis.nodes % 1 == 0) > 1 for axis in axes]
+    positions = sparse.parameters
     bins = positions.round()
-    spreads = np.hypot(1.5 * sparse.errors[:, index], CROWDED if sparse.is_full else 1e-3)
+    spreads = np.hypot(1.5 * sparse.errors, CROWDED if sparse.is_full else 1e-3)
     densities = np.exp(-0.5 * ((positions - bins) / spreads) ** 2) / np.minimum(2.5 * spreads, 1)
     odds = np.log(STRAY + (1 - STRAY) * densities)
     # Any channel may have paths at 0, and at the ends of the range.
-    is_usual = (bins == 0) | (positions == axis.low) | (positions == axis.high)
-    return bool(np.where(is_usual, np.minimum(odds, 0), odds).sum() > -UNLIKELY)
+    lows, highs = [axis.low for axis in axes], [axis.high for axis in axes]
+    is_usual = (bins == 0) | (positions == lows) | (positions == highs)
+    odds = np.where(is_usual, np.minimum(odds, 0), odds).sum(axis=0)
+    return np.where(np.logical_and(has_bins, len(positions)), odds, -np.inf)
+
+
+def _on_bins(sparse: Fit, best: Fit, axes: Mask) -> Fit:
+    """`sparse`, or `best` if that is decisively better, rounded on some `axes`."""
+    base = best if best.evidence > sparse.evidence + DECISIVE else sparse
+    dmc = base.dmc
+    if dmc is not None:
+        spectrum = _on_whole_bins(dmc.dopplers, dmc.spectrum) if axes[0] else dmc.spectrum
+        profile = _on_whole_bins(dmc.delays, dmc.profile) if axes[1] else dmc.profile
+        dmc = replace(dmc, spectrum=spectrum, profile=profile)
+    parameters = np.where(axes, base.parameters.round(), base.parameters)
+    hypothesis = Hypothesis((bool(axes[0]), bool(axes[1])))
+    return replace(base, parameters=parameters, hypothesis=hypothesis, dmc=dmc)
 
 
 def _on_whole_bins(nodes: Real, powers: Real) -> Real:

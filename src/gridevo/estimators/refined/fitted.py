@@ -19,6 +19,7 @@ class Received:
         has_data: whether unknown data lies beside that.
         noise_var: if it was given.
         is_sent: whether `known` is the caller's `sent`.
+        least_noise: a floor under the noise, for a fit to start from.
     """
 
     grids: Complex
@@ -26,6 +27,7 @@ class Received:
     has_data: bool
     noise_var: float | None
     is_sent: bool
+    least_noise: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,7 +36,7 @@ FELT = 0.5
 QUIET = 0.5
 """Of a data cell's power: cells with less leakage tell of the pilot's echo and of the noise."""
 
-QUIETER = 5.0
+QUIETER = 10.0
 """Prior log odds that data cells hold signal and not noise, which a tiny window cannot tell."""
 
 IGNORED = 1e6
@@ -102,7 +102,7 @@ class PilotWindow:
         data = grids.take(geometry.data_cells, axis=1)
         self._totals = np.vecdot(data, data).real / data.shape[1] * self.data_power
         """The power of data and noise in a cell, at each antenna."""
-        self._total = float(self._totals.mean())
+        self._total = float(self._totals.mean()) + 1e-100
 
         self._disturbance = geometry.ignored * IGNORED
         if others.echoes is not None:

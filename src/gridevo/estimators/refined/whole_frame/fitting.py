@@ -4,6 +4,8 @@ Least squares turns the cells into a measurement of the channel's coefficients, 
 fits. Its covariance may be only roughly right, so passes on the exact residual follow.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridevo.estimators.engine.fit import Settings
@@ -35,6 +37,7 @@ def fit_whole_frame(
     prepared: Prepared, received: Received, settings: Settings, narrows: bool
 ) -> Fitted:
     """Over the delays at which paths show. If it `narrows`, it starts from a part of the range."""
+    received = replace(received, least_noise=received.noise_var or prepared.least_noise(received))
     stated = float(prepared.frame.min_delay), float(prepared.frame.max_delay)
     delays = reach.narrowest(stated) if narrows else stated
     residual = _least_squares(prepared, received, delays)
@@ -71,9 +74,9 @@ def _least_squares(prepared: Prepared, received: Received, delays: reach.Delays)
 
     if received.noise_var is not None:
         return solved(received.noise_var)
-    residual = solved(USUAL_NOISE)
+    residual = solved(max(USUAL_NOISE, received.least_noise))
     design = residual.designs[0]
-    noise_var = _noise_var(prepared, residual, design.rank)
+    noise_var = max(_noise_var(prepared, residual, design.rank), received.least_noise)
     if design.rank < 0.75 * design.cells and prepared.efficiency(design, noise_var) < EFFICIENT:
         return solved(noise_var)
     return residual
@@ -87,7 +90,9 @@ def _passes(
     def fitted(stream: int, before: Posterior | None) -> Posterior:
         design = residual.designs[stream]
         solution = design.solved(residual.solution(stream))
-        posterior = Posterior.of(design.measurement(solution, received.noise_var), settings, before)
+        posterior = Posterior.of(
+            design.measurement(solution, received.least_noise), settings, before
+        )
         residual.take(stream, posterior)
         return posterior
 
@@ -107,20 +112,18 @@ def _passes(
     for _ in range(MOST_PASSES):
         before = list(posteriors)
         for stream, posterior in enumerate(before):
-            posteriors[stream] = _improved(residual, stream, posterior, received.noise_var)
+            posteriors[stream] = _improved(residual, stream, posterior, received.least_noise)
         if posteriors == before:
             break
     return so_far(), residual
 
 
-def _improved(
-    residual: Residual, stream: int, before: Posterior, noise_var: float | None
-) -> Posterior:
+def _improved(residual: Residual, stream: int, before: Posterior, least_noise: float) -> Posterior:
     """A refit of one stream, if by Stein's estimate it predicts its cells better; else `before`."""
     design = residual.designs[stream]
     if design.covariance is not None and len(residual.designs) == 1:
         return before  # the measurement was exact
-    measurement = design.measurement(design.solved(residual.solution(stream)), noise_var)
+    measurement = design.measurement(design.solved(residual.solution(stream)), least_noise)
     noise = measurement.first_noise
     change = np.mean(np.abs(measurement.y - before.measurement.y) ** 2)
     if change < UNCHANGED * noise:

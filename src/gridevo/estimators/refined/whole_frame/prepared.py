@@ -25,6 +25,15 @@ DROWNED = 0.05
 ALIKE = 0.6
 """The correlation of two delays' echoes."""
 
+QUIET = 0.5
+"""Of a data cell's power: cells with less echo and data tell of the noise."""
+
+NOISES = np.geomspace(0.02, 1, 18)
+"""That are tried. Less would hide under what a typical channel gets wrong."""
+
+LIKELY = 0.1
+"""In the log likelihood of a cell."""
+
 _doppler_basis = lru_cache(maxsize=4)(DopplerBasis)
 _delay_basis = lru_cache(maxsize=6)(DelayBasis)
 
@@ -86,6 +95,21 @@ class Prepared:
         """
         decade = min(max(round(math.log10(noise_var + 1e-9)), -5), 1) if self.has_data else 0
         return _designs(self, delays, decade, apart and self.frame.streams > 1)
+
+    def least_noise(self, received: Received) -> float:
+        """What a guard's cells show without a fit, which could take their noise for paths.
+
+        It is the least noise that their likelihood allows under a typical channel, or 0.
+        """
+        typical = self.from_data + np.sum(self.echoes, axis=0)
+        quiet = (typical < QUIET) & self.frame.observed
+        if not self.has_data or scheme_of(self.frame).on_subcarriers or not quiet.any():
+            return 0.0
+        powers = np.mean(np.abs(received.grids[:, quiet]) ** 2, axis=0)
+        variances = NOISES[:, None] + (1 - NOISES[:, None]) * typical[quiet]
+        costs = np.mean(np.log(variances) + powers / variances, axis=1)
+        least = int(np.argmax(costs < costs.min() + LIKELY))
+        return float(NOISES[least]) if least else 0.0
 
     def efficiency(self, design: Design, noise_var: float) -> float:
         """The share of the information that the first stream's weights keep, at that noise."""
