@@ -38,7 +38,7 @@ def checked(
         if result.interference:
             received = received - result.interference.removed
             residual = replace(Residual.of(frame, received, sent, result), uncleaned=residual)
-        seen = (warning,) if (warning := residual.warning()) else ()
+        seen = (warning,) if (warning := residual.notice()) else ()
         seen += sign_warnings(frame, result)
     # Without a pilot, whatever else the method has noticed is a mere symptom.
     missing = pilot_warnings(frame, received) if sent is None else ()

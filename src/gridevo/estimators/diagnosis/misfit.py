@@ -102,7 +102,7 @@ class Residual:
             return False
         return replace(self, sent=self.soft, soft=None).shows_interference()
 
-    def warning(self) -> Notice | None:
+    def notice(self) -> Notice | None:
         """What was seen, if the fit leaves a clear misfit."""
         return self._misfit and self.exact._misfit
 
