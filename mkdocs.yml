@@ -14,9 +14,8 @@ nav:
       - files.md
       - real-grids.md
       - sionna.md
-      - warnings.md
-      - interference.md
       - detection.md
+      - warnings.md
   - Design a frame:
       - schemes.md
       - pilots.md
@@ -25,12 +24,8 @@ nav:
   - Simulate and compare:
       - channels.md
       - sweeps.md
-      - plots.md
-      - own-estimator.md
       - training-sets.md
-  - Send bytes:
-      - link.md
-      - packets.md
+  - Send bytes: link.md
   - See how it works, and how well:
       - methods.md
       - results.md

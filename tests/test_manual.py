@@ -17,10 +17,9 @@ from gridevo.sweep.settings.config import plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNABLE = ["README.md"]
-RUNNABLE += [f"docs/{x}.md" for x in ("tutorial", "pilots", "detection", "plots", "own-estimator")]
-RUNNABLE += ["docs/channels.md", "docs/antennas.md", "docs/sensing.md", "docs/schemes.md"]
-RUNNABLE += ["docs/real-grids.md"]
+_NAMES = """tutorial pilots detection sweeps python channels antennas sensing schemes real-grids
+warnings"""
+RUNNABLE = ["README.md", *(f"docs/{name}.md" for name in _NAMES.split())]
 
 
 def blocks(page, language):
@@ -38,7 +37,7 @@ def test_the_pages_code_and_commands_run(page, cli, capsys):
     shutil.copy(ROOT / "README.md", ".")
     for sweep in Path("examples").glob("*.toml"):
         sweep.write_text(re.sub(r"(?m)^frames = \d+", "frames = 2", sweep.read_text("utf-8")))
-    assert commands(page)
+    assert commands(page) or blocks(page, "python")
     for _, name, *arguments in commands(page):
         if name != "reproduce":  # it has a test of its own
             run = cli(name, *arguments)
