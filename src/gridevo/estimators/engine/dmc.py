@@ -19,7 +19,10 @@ OVERSTEP = 1.5
 """The power of MacKay's ratio, which falls short since neighbours stand in for each other."""
 
 MODEST = 5.0
-"""The most energy that the frame allows, over the mean of the energy's exponential prior."""
+"""The greatest rate of the energy's exponential prior, in units of one over the most energy."""
+
+FAINT = 30.0
+"""That rate, times the pilots' SNR: only faint pilots leave the prior a say."""
 
 INERTIA = 0.1
 """Gains a bin that are taken to have been seen as expected, so that unseen nodes stay put."""
@@ -58,13 +61,16 @@ class Dmc:
             (by_delay.T * self.profile) @ by_delay.conj(),
         )
 
-    def updated(self, seen: Real, expected: Real, most_energy: float) -> tuple["Dmc", float]:
+    def updated(
+        self, seen: Real, expected: Real, most_energy: float, error_variance: float
+    ) -> tuple["Dmc", float]:
         """MacKay's update: a variance grows by the power that it sees over what it expects.
 
         Both are [Dopplers, delays], in units of each node's variance. It also returns about how
         much the log evidence will rise.
         """
-        prior = MODEST * self.spectrum.sum() / most_energy
+        rate = min(FAINT * error_variance / most_energy, MODEST)
+        prior = rate * self.spectrum.sum() / most_energy
         growth = (seen.sum() + 1e-30) / (expected.sum() + prior + 1e-30)
         seen = seen * (expected.sum() / (seen.sum() + 1e-30))
         spectrum, doppler_rise = _reshaped(

@@ -82,6 +82,7 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
     evidence = search.evidence(found, uncertainty) + measurement.evidence_outside(fit.noise)
     evidence += STATED * fit.hypothesis.line
     unknowns = len(found.parameters) * (len(found.gains) + search.free.sum() / 2) / antennas
+    error_variance = measurement.error_variance(fit.noise)
     left_over = float(np.vdot(residual, residual).real)
 
     dmc, dmc_gains, rise = fit.dmc, None, 0.0
@@ -95,7 +96,7 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
         evidence -= 1 + min(dmc.steps[0], 0.5) * float(np.log1p(expected.sum(axis=1)).sum())
         unknowns += float(expected.sum()) / antennas
         left_over -= float(seen.sum())
-        dmc, rise = dmc.updated(seen, expected, measurement.most_energy)
+        dmc, rise = dmc.updated(seen, expected, measurement.most_energy, error_variance)
         dmc_gains = variances * matched
 
     fit = Fit(
@@ -106,7 +107,7 @@ def one_round(measurement: Measurement, settings: Settings, fit: Fit) -> Fit:
         search.antenna_gains(found),
         dmc_gains,
         unknowns,
-        unknowns * measurement.error_variance(fit.noise),
+        unknowns * error_variance,
         search.faintest,
         evidence,
         fit.rounds + 1,

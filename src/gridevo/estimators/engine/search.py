@@ -222,5 +222,5 @@ def most_paths(settings: Settings, bins: float) -> int:
 @lru_cache(maxsize=256)
 def _threshold(stated: float, bins: float, gains: int) -> float:
     """The significance that noise gives some node as seldom as it passes `stated` in the paper."""
-    chance = math.exp(-min(stated, 600)) * min(PAPER_BINS / bins, 1)
-    return max(float(gammainccinv(gains, chance)), stated)
+    chance = min(math.exp(-min(stated, 600)) * PAPER_BINS / bins, 0.9)
+    return max(float(gammainccinv(gains, chance)), stated - math.log(PAPER_BINS))

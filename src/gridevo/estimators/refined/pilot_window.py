@@ -36,7 +36,7 @@ FELT = 0.5
 QUIET = 0.5
 """Of a data cell's power: cells with less leakage tell of the pilot's echo and of the noise."""
 
-QUIETER = 10.0
+QUIETER = 20.0
 """Prior log odds that data cells hold signal and not noise, which a tiny window cannot tell."""
 
 IGNORED = 1e6

@@ -42,7 +42,7 @@ class Refined(Estimator):
             in bins: one number, or Doppler and delay. By default (0.5, 0.25), or 0.5 if the range
             is wide.
         threshold: the rise in log evidence that a path must bring in a window of 45 cells; 8 by
-            default. It grows with the logarithm of the window's size.
+            default. It follows the logarithm of the window's size.
         false_alarm: in place of `threshold`, the chance that noise alone shows a resolved path in
             a frame.
         ridge: a gain's prior variance is the channel's energy over this. The strongest path may
