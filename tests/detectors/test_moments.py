@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from reference import paper_frame, trials
 
-from gridevo import Paths, constellation
+from gridevo import Frame, Paths, constellation
 from gridevo.detectors.moments import sent_moments
 
 
@@ -37,3 +37,11 @@ def test_a_warm_start_ends_at_the_same_place_sooner(snr_db):
     (cold_error, cold_steps), (warm_error, warm_steps) = np.mean([cold, warm], axis=1)
     assert warm_error < 1.05 * cold_error + 1e-6
     assert warm_steps < 0.8 * cold_steps
+
+
+@pytest.mark.parametrize("scheme", ["otfs", "ofdm"])
+def test_no_channel_tells_nothing_of_the_data(scheme):
+    frame = Frame(scheme=scheme)
+    found = sent_moments(frame, frame.embed(1), Paths([], [], []), None, constellation())
+    assert np.array_equal(found.mean, frame.embed())
+    assert found.variances == pytest.approx(frame.data_mask * 1.0)

@@ -208,3 +208,10 @@ def test_a_loud_hump_is_found_without_any_pilot():
     frame = Frame(waveform="rcp", prefix_length=4, pulse="rrc", pilots={"layout": "none"})
     trials = frames(Impairments(hump_db=35), 2, frame)
     assert ber(frame, trials, [t.paths for t in trials]) < 0.003
+
+
+def test_impulses_on_the_pilots_echo_are_not_kept_as_paths():
+    """Two in neighbouring slots of this faded frame look like scatter at one delay."""
+    trial = simulate(channel("paper", FRAME), 20, 2026, 52, impairments=IMPULSES)
+    found = estimator("data-aided", FRAME).estimate(trial.received)
+    assert nmse_db(FRAME, [trial], [found]) < -28

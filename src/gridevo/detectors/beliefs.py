@@ -56,7 +56,7 @@ class Beliefs:
 
     def on_grids(self, frame: Frame) -> "Beliefs":
         """From those of the data cells."""
-        names = "values", "precisions", "means", "variances", "tails"
+        names = "values", "precisions", "means", "variances", "tails", "pooled_variances"
         grids: dict[str, Any] = {name: data_grids(frame, getattr(self, name)) for name in names}
         return replace(self, **grids)
 

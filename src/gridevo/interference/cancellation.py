@@ -1,12 +1,13 @@
 """The one loop that takes interference out, for estimators and for the detector alike."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from gridevo.arrays import Complex, Real, mean_power
 from gridevo.interference.background import echo_of, expectation
-from gridevo.interference.separation import Separation, separate
+from gridevo.interference.separation import Separation, blanked, separate
 from gridevo.interference.stream import Stream
 from gridevo.model.paths import Paths
 
@@ -59,18 +60,21 @@ def cancelled(
     """
     unexplained = partial(_unexplained, stream, received)
 
-    def from_the_pilots(is_wary: bool) -> Explanation:
-        start = plain._replace(soft=plain.mean)
+    def from_the_pilots(paths: Paths, is_wary: bool) -> Explanation:
+        start = plain._replace(paths=paths, soft=plain.mean)
         blind = _alternated(stream, received, start, receiver.fit_pilots, _unchanged, is_wary)
         if receiver.detect is _unchanged:
             return blind
         start = receiver.detect(blind._replace(result=plain.result))
         return _alternated(stream, received, start, receiver.fit_data, receiver.detect, False)
 
-    best = from_the_pilots(is_wary=False)
+    best = from_the_pilots(plain.paths, is_wary=False)
     if best.found and best.found.hits.any():
         # An impulse that hides under the data turns many decisions, which then confirm it.
-        wary = from_the_pilots(is_wary=True)
+        # One on the pilots' echo may have been fitted as paths, so the first fit is spared it too.
+        spared = replace(best.found, cleaned=blanked(stream, received))
+        paths = receiver.fit_pilots(plain._replace(found=spared)).paths
+        wary = from_the_pilots(paths, is_wary=True)
         best = wary if unexplained(wary) < _BETTER * unexplained(best) else best
     # Interference adds power. What would only cancel the echo of false paths does not.
     if not best.found or mean_power(best.found.cleaned) > _AS_LOUD * mean_power(received):

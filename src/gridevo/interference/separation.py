@@ -131,6 +131,14 @@ def separate(
     return Separation(cleaned, found, kept, noise, hits, gains, smooth, whitening, whitened)
 
 
+def blanked(stream: Stream, received: Complex) -> Complex:
+    """Grids [A, N, M] without the samples that stand out before any channel is known."""
+    samples = stream.samples(received * stream.frame.observed)
+    powers = power(samples)
+    flat = Background(np.zeros_like(powers), np.full_like(powers, powers.mean()))
+    return stream.grids(samples * ~hits_in(powers / flat.levels(powers, stream.frame.fft_size)))
+
+
 def _whitened(stream: Stream, sound: Mask, weights: Real, samples: Complex) -> Complex:
     return stream.samples(stream.grids(samples * sound) * weights)
 
