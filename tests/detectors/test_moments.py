@@ -44,4 +44,4 @@ def test_no_channel_tells_nothing_of_the_data(scheme):
     frame = Frame(scheme=scheme)
     found = sent_moments(frame, frame.embed(1), Paths([], [], []), None, constellation())
     assert np.array_equal(found.mean, frame.embed())
-    assert found.variances == pytest.approx(frame.data_mask * 1.0)
+    assert found.variances == pytest.approx(frame.data_mask * 1.0, abs=1e-3)

@@ -61,6 +61,8 @@ class Coefficients:
         heard = max(self.total - self.first_noise * self.values_read, antennas * self.first_noise)
         found = heard / (antennas * self.information)
         doubt = 3 * self.first_noise * math.sqrt(self.rank / antennas) / self.information
+        if spare < ENOUGH_SPARE:  # the noise is then only a floor, and may well be twice that
+            doubt += self.first_noise * self.rank / self.information
         self.most_energy = max(1.0, 2 * (found - doubt))  # all that was received has a power of 1
         self.energy = min(found, self.most_energy)
 
