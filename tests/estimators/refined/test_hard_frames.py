@@ -191,3 +191,23 @@ def test_undecided_data_does_no_harm_to_a_single_carrier():
     start = mean_nmse_db(estimator("refined", frame), frames, False)
     assert mean_nmse_db(aided, frames, False) < start + 0.5
     assert min(aided.estimate(each.received).noise_var / each.noise_var for each in frames) > 0.1
+
+
+def test_a_strong_block_of_pilots_in_a_small_guard():
+    """The first fit reads only the guard, where some directions of the channel do not show."""
+    pilots = {"layout": "block", "size": [2, 4], "power_db": 30, "guard": [2, 1]}
+    frame = Frame(12, 48, 2, 1, pilots=pilots)
+    assert mean_nmse_db(estimator("refined", frame), five_paths(frame, 29, 6), False) < -30
+
+
+def test_a_sparse_comb_under_a_long_and_fast_channel():
+    comb = {"layout": "comb", "symbols": [2, 5, 8, 11], "every": 6, "guard_carriers": [100, 99]}
+    link = {"scheme": "ofdm", "waveform": "cp", "pulse": "ofdm", "prefix_length": 78}
+    frame = Frame(14, 1200, 1.2, 78, pilots=comb, **link)
+    spread = {"speed_kmh": 1.18 * frame.doppler_bin_kmh, "delay_spread_s": 8.5 * frame.delay_bin_s}
+    frames = [simulate(channel("tdl-c", frame, rays=8, **spread), 24, 3)]
+    refined, wiener = (
+        mean_nmse_db(estimator(name, frame), frames, False)
+        for name in ("refined", "lmmse-interpolation")
+    )
+    assert refined < wiener

@@ -91,7 +91,8 @@ class Design:
         mismatch, size = self._mismatch(), self.shape[0] * self.shape[1]
         if size > CHEAP and mismatch > SOLVABLE:
             simpler = Design(self.operator, self._all_weights, WEAK)
-            if simpler._mismatch() < SOLVABLE:
+            simpler.is_solvable = simpler._mismatch() < SOLVABLE
+            if simpler.is_solvable:
                 return simpler
         bearable = (size / 1200) ** 2 if reused else size / 400
         if size <= (MOST_FULL if reused else CHEAP) and mismatch > min(bearable, 0.5):

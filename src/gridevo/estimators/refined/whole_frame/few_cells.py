@@ -1,5 +1,7 @@
 """Pilots whose echoes fall in few cells: the data's leakage into those can be whitened exactly."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from gridevo.arrays import Integer, energy
@@ -7,6 +9,7 @@ from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.refined.fitted import Fitted, Received
 from gridevo.estimators.refined.whole_frame.design import Design, ridge_inverse
 from gridevo.estimators.refined.whole_frame.measurement import Coefficients
+from gridevo.estimators.refined.whole_frame.operators import Operator
 from gridevo.estimators.refined.whole_frame.prepared import Prepared
 from gridevo.model.parts import scheme_of, waveform_of
 from gridevo.model.paths import computed
@@ -38,10 +41,10 @@ def pilot_cells(prepared: Prepared, design: Design) -> Integer | None:
 
 
 def with_exact_leakage(
-    prepared: Prepared, received: Received, design: Design, cells: Integer, before: Posterior
+    prepared: Prepared, received: Received, operator: Operator, cells: Integer, before: Posterior
 ) -> Fitted:
     """Generalised least squares on those `cells`, given the leakage of an earlier fit."""
-    frame = prepared.frame
+    frame, design = prepared.frame, _design(operator, tuple(cells), prepared.frame.shape)
     paths, echoes = before.paths(waveform_of(frame).period), design.echoes[:, cells].T
     y = received.grids.reshape(len(received.grids), -1)[:, cells]
     coefficients = before.coefficients(design.doppler, design.delay).reshape(len(y), -1)
@@ -59,7 +62,7 @@ def with_exact_leakage(
     noises = NOISES * powers.mean() + 1e-12
     if received.noise_var is not None:
         noises = np.array([received.noise_var + 1e-12])
-    channel = before.measurement.error_variance(energy(coefficients)) / len(y)
+    channel = energy(coefficients) / (design.information * len(y))
     shares = np.clip((MOST_POWER - noises) / (channel + 2 * before.best.error + 1e-30), 0.01, 1)
     variances = noises[:, None] + shares[:, None] * leaked.ravel()
     likeliest = np.sum(np.log(variances) + powers / variances, axis=1).argmin()
@@ -85,3 +88,11 @@ def with_exact_leakage(
         constant=float(np.log(scales**2 / np.pi).sum() - logdets.sum()),
     )
     return Fitted([Posterior.of(measurement, before.settings, before)], noise_var)
+
+
+@lru_cache(maxsize=4)
+def _design(operator: Operator, cells: tuple[int, ...], shape: tuple[int, int]) -> Design:
+    """Those cells may show more of a channel than the ones that the first fit has read."""
+    weights = np.zeros(shape)
+    weights.flat[list(cells)] = 1
+    return Design(operator, weights)

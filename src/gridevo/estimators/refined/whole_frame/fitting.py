@@ -61,7 +61,8 @@ def fit_whole_frame(
     cells = pilot_cells(prepared, residual.designs[0])
     if cells is None:
         return fitted
-    return with_exact_leakage(prepared, received, residual.designs[0], cells, fitted.posteriors[0])
+    operator = residual.designs[0].operator
+    return with_exact_leakage(prepared, received, operator, cells, fitted.posteriors[0])
 
 
 def _least_squares(prepared: Prepared, received: Received, delays: reach.Delays) -> Residual:
