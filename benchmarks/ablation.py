@@ -96,7 +96,7 @@ SWITCHES: dict[str, tuple[str, Any, list[str]]] = {
     "a modest DMC": ("engine.dmc.MODEST", 0.0, ["faint"]),
     "trying the other alias": ("engine.loop.unalias", lambda _, found: found, ["alias"]),
     "adding peaks together": ("engine.search.ALONGSIDE", 1.0, ["dense", "large"]),
-    "rough moves while adding": ("engine.search.ROUGHLY", 0.0, ["dense", "large", "wide-fast"]),
+    "rough moves while adding": ("engine.search.ROUGHLY", 0.0, ["dense", "large"]),
     "doubting high noise": ("refined.pilot_window.QUIETER", 0.0, ["tiny"]),
     "keeping the leakage": ("refined.pilot_window.FELT", 0.0, ["dense", "line"]),
     "narrowing the range": ("refined.whole_frame.reach.NARROWEST", 1e9, ["wide"]),

@@ -66,7 +66,7 @@ def dense(measurement: Measurement, settings: Settings, sparse: Fit, best: Fit) 
     """
     doppler = measurement.doppler
     bins = (doppler.width + 1) * (measurement.delay.width + 1)
-    if sparse.faintest > GAP and 1 < len(sparse.parameters) < min(bins / 6, 8):
+    if sparse.faintest > GAP and 1 < len(sparse.parameters) < min(bins / 6, 7):
         return None
     direct = _direct(sparse, doppler)
     if 0 < doppler.width <= UNRESOLVED and not direct.all():
