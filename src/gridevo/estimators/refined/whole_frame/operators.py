@@ -1,5 +1,6 @@
 """The linear map from a channel's coefficients [A, I, J] to the cells that it makes of one grid."""
 
+from collections.abc import Hashable
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from gridevo.model.frame import Frame
 from gridevo.model.parts import scheme_of, waveform_of
 
 
-class Operator(Protocol):
+class Operator(Hashable, Protocol):
     """It makes only the `rows` of the grid that are read."""
 
     doppler: DopplerBasis
