@@ -9,7 +9,9 @@ from gridevo.radio.formats import link_for
 from gridevo.radio.packets import Packet
 
 
-@pytest.mark.parametrize(("modulation", "snr_db", "limit"), [("qpsk", -3.5, 9), ("16qam", 30, 0.7)])
+@pytest.mark.parametrize(
+    ("modulation", "snr_db", "limit"), [("qpsk", -3.5, 9), ("16qam", 30, 0.65)]
+)
 def test_the_decoders_beliefs_rescue_frames(modulation, snr_db, limit, rng):
     """From noise that spoils the pilot, and from an amplifier that clips."""
     link = link_for({}, modulation)

@@ -9,7 +9,7 @@ from gridevo.estimators.engine.fit import Fit, Hypothesis
 from gridevo.estimators.engine.loop import settle
 from gridevo.estimators.engine.posterior import Posterior
 from gridevo.estimators.engine.projection import Projection
-from gridevo.estimators.engine.search import Search
+from gridevo.estimators.engine.search import PAPER_BINS, Search
 from gridevo.estimators.refined.false_alarms import level_of
 
 SHOWN = 4.5
@@ -131,9 +131,11 @@ def _significant(posterior: Posterior, fit: Fit, false_alarm: float | None) -> N
         np.sqrt(gain_variances.mean(axis=0)),
         _crowded(parameters, among[0]),
     )
-    level = (
-        search.threshold + SHOWN if false_alarm is None else level_of(search, found, false_alarm)
-    )
+    # A small range admits fainter paths, which help the fit, but it names no more of them.
+    bins = np.prod(search.bounds[1] - search.bounds[0] + 1)
+    level = search.threshold + SHOWN + max(float(np.log(PAPER_BINS / bins)), 0)
+    if false_alarm is not None:
+        level = level_of(search, found, false_alarm)
     parts = [each.taken(np.zeros(0, int))]
     for members in _groups(parameters, errors):
         # The prior's share of the precision is no evidence.
