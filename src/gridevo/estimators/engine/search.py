@@ -59,7 +59,7 @@ class Search:
         ranges += [settings.array.beam_range] * self.line
         self.bounds: Real = np.array(ranges).T.copy()
         self.free: Mask = ~np.array([*fit.hypothesis.whole, False][: len(ranges)])
-        bins = math.prod(high - low + 1 for low, high in ranges)
+        self.bins = bins = math.prod(high - low + 1 for low, high in ranges)
         self.threshold = _threshold(settings.threshold, bins, 1 if self.line else self.antennas)
         self.most_paths = most_paths(settings, bins)
         self._widths = (self.bounds[1] - self.bounds[0]) * self.free

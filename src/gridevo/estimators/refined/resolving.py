@@ -132,8 +132,7 @@ def _significant(posterior: Posterior, fit: Fit, false_alarm: float | None) -> N
         _crowded(parameters, among[0]),
     )
     # A small range admits fainter paths, which help the fit, but it names no more of them.
-    bins = np.prod(search.bounds[1] - search.bounds[0] + 1)
-    level = search.threshold + SHOWN + max(float(np.log(PAPER_BINS / bins)), 0)
+    level = search.threshold + SHOWN + max(float(np.log(PAPER_BINS / search.bins)), 0)
     if false_alarm is not None:
         level = level_of(search, found, false_alarm)
     parts = [each.taken(np.zeros(0, int))]

@@ -101,9 +101,11 @@ class Prepared:
 
         It is the least noise that their likelihood allows under a typical channel, or 0.
         """
+        if not self.has_data or scheme_of(self.frame).on_subcarriers:
+            return 0.0
         typical = self.from_data + np.sum(self.echoes, axis=0)
         quiet = (typical < QUIET) & self.frame.observed
-        if not self.has_data or scheme_of(self.frame).on_subcarriers or not quiet.any():
+        if not quiet.any():
             return 0.0
         powers = np.mean(np.abs(received.grids[:, quiet]) ** 2, axis=0)
         variances = NOISES[:, None] + (1 - NOISES[:, None]) * typical[quiet]
